@@ -1,0 +1,64 @@
+"""Progress of a run: live on a terminal, plain lines anywhere else."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+from ibi.cli import output
+from ibi.workflows.progress import Progress
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+class Display(Progress):
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._what, self._latest = "preparing", ""
+        self._ends: float | None = None
+        self._spinner = Spinner("dots")
+        self._console = Console(stderr=True)
+
+    def note(self, text: str) -> None:
+        if self._console.is_terminal:
+            self._console.print(Text(text))
+        else:
+            output.note(text)
+
+    def working(self, what: str, seconds_left: float | None) -> None:
+        self._what = what
+        self._ends = None if seconds_left is None else time.monotonic() + seconds_left
+        if not self._console.is_terminal and what != "report":
+            output.note(f"  sampling {what}" + ("" if seconds_left is None else f", about {_duration(seconds_left)} left"))
+
+    def finished(self, row: dict[str, Any]) -> None:
+        self._latest = f"RMSE(g) {row['rmse_g']:.4f}  RMSE(S) {row['rmse_sq'] or 0:.4f}"
+        if "iteration" not in row:
+            self.note(f"{row['name']}: {self._latest}")
+            return
+        overlap = "" if row["overlap"] is None else f"  overlap {row['overlap']:.1%}"
+        self.note(
+            f"Iteration {row['iteration']:>2} {row['method']:<8} {self._latest}{overlap}  next step {row['potential_step_kt']:.3f} kT"
+            f"  {row['seconds']:.1f} s" + ("" if row["accepted"] else "  worse: rolled back")
+        )
+
+    def __rich__(self) -> Spinner:
+        now = time.monotonic()
+        left = "" if self._ends is None else f", about {_duration(max(self._ends - now, 1))} left"
+        self._spinner.update(text=Text(f"{self._what}  {self._latest}  ({_duration(now - self._began)} so far{left})"))
+        return self._spinner
+
+    @contextmanager
+    def shown(self) -> Iterator["Display"]:
+        if not self._console.is_terminal:
+            yield self
+            return
+        with Live(self, console=self._console, refresh_per_second=5, transient=True, redirect_stdout=False):
+            yield self

@@ -1,0 +1,50 @@
+"""The `ibi` command. Commands import what they need when they run, so that --help is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from ibi.cli import recipes
+from ibi.cli.output import note, say
+from ibi.core.errors import IbiError, SimulationError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (recipes.run, recipes.check, recipes.init):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        import ibi
+
+        say(f"ibi {ibi.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    """Pair potentials from structure, and force fields scored against it."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Å or ± must not end the run
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="ibi")
+    except (IbiError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(recipes.NOT_CONVERGED if isinstance(error, SimulationError) else BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except SystemExit as leaving:
+        if leaving.code == INTERRUPTED:
+            note("Interrupted. A run goes on from its last iteration when the same command is given again.")
+        raise

@@ -1,0 +1,123 @@
+"""ibi run, ibi check and ibi init."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ibi.cli.output import Json, print_json, print_table, say
+from ibi.core.errors import InputError, suggestion
+
+RecipeArgument = Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe file, or the name of a shipped one.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a key of the recipe.")]
+
+NOT_CONVERGED = 3
+
+
+def run(
+    recipe: RecipeArgument,
+    out: Annotated[Path | None, typer.Option("-o", "--out", help="The run folder. Default: runs/<recipe name>.")] = None,
+    overrides: Overrides = None,
+    json: Json = False,
+) -> None:
+    """Run a recipe. The same command resumes it."""
+    from ibi.cli.display import Display
+
+    with Display().shown() as display:
+        from ibi.recipe.loading import load_recipe, parse_overrides
+        from ibi.workflows.run import run_with_progress
+
+        result = run_with_progress(load_recipe(recipe, parse_overrides(overrides or [])), out, display)
+        if json and not result.converged:
+            display.note(result.summary["message"])
+    if json:
+        print_json({**result.summary, "folder": result.folder})
+    else:
+        _print_fit(result.summary)
+        for name in result.potentials:
+            say(f"Potential: {result.folder / 'potentials' / name}.csv")
+        say(f"Report:    {result.folder / 'report.html'}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _print_fit(summary: dict[str, Any]) -> None:
+    from ibi.report.page import number, with_error
+
+    say(summary["message"])
+    for name, state in summary.get("states", {"": summary}).items():
+        if reduced := state.get("reduced"):
+            pressure = f"{with_error(reduced['pressure'], reduced['pressure_error'])} ε/σ³"
+            kappa = f"{with_error(reduced['compressibility'], reduced['compressibility_error'])} σ³/ε"
+        else:
+            pressure = f"{with_error(state['pressure_bar'], state['pressure_error_bar'])} bar"
+            kappa = f"{with_error(state['compressibility_per_bar'], state['compressibility_error_per_bar'])} /bar"
+        say(f"{name}{': ' if name else ''}RMSE(g) {state['rmse_g']:.4f}, RMSE(S) {state['rmse_sq']:.4f}, pressure {pressure}, compressibility {kappa}")
+    if "rmse_g_before" in summary:
+        pressure = with_error(summary["pressure_bar_before"], summary["pressure_error_bar_before"])
+        say(f"Before: RMSE(g) {summary['rmse_g_before']:.4f}" + ("" if reduced else f", pressure {pressure} bar"))
+    if cost := summary.get("constraint_cost"):
+        say(f"The constraints cost {cost['rmse_g_added']:.4f} in RMSE(g).")
+    say("Error of the potential: " + ", ".join(f"{name} {number(p['error_kt'], 2)} kT" for name, p in summary["potentials"].items()))
+    for name, parameters in summary.get("parameters", {}).items():
+        say(f"{name}: " + ", ".join(f"{key} = {with_error(p['value'], p['error'])}" + " (at its bound)" * p["at_bound"] for key, p in parameters.items()))
+
+
+def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = False) -> None:
+    """Validate a recipe and show its plan, without simulating."""
+    from ibi.recipe.loading import load_recipe, parse_overrides
+    from ibi.workflows import check as workflow
+
+    plan = workflow.check(load_recipe(recipe, parse_overrides(overrides or [])))
+    if json:
+        print_json(plan)
+        return
+    reduced = plan["recipe"]["units"] == "reduced"
+    length, (time, per_ps) = "σ" if reduced else "nm", ("τ", 1) if reduced else ("fs", 1000)
+    say(f"{recipe} is a valid {plan['task']} recipe.")
+    for each in plan["simulations"]:
+        say(f"\n{each['name']}".rstrip())
+        say(f"  Box        {each['particles']:,} particles in {' × '.join(f'{side:.4g}' for side in each['box_nm'])} {length}")
+        say(f"  Time step  {each['timestep_ps'] * per_ps:g} {time}, friction {each['friction_per_ps']:g} /{'τ' if reduced else 'ps'}")
+        say(f"  Sampling   {each['steps']:,} steps, a frame every {each['stride']}; {each['replicas']} replicas on {each['platform']}")
+        for name, target in each["targets"].items():
+            low, high = target["window"]
+            say(f"  Target     {name}: {target['source']}")
+            say(f"             grid of {target['bins']} bins of {target['bin_width']:.4g}; RMSE from {low:.4g} to {high:.4g}")
+            for text in target["notes"]:
+                say(f"             {text}")
+    if "coefficients" in plan:
+        limits = ", ".join(f"{key} {'off' if value is None else value}" for key, value in plan["recipe"]["convergence"].items())
+        say(f"\n  Update     {plan['recipe']['update']['method']}, {sum(plan['coefficients'].values())} coefficients\n  Stop at    {limits}")
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(help="A shipped recipe. Leave it out to list them.")] = None,
+    out: Annotated[Path | None, typer.Option("-o", "--out", help="The file to write. Default: NAME.yaml.")] = None,
+    json: Json = False,
+) -> None:
+    """List the shipped recipes, or write one out as a commented starting point."""
+    from ibi.formats import shipped
+    from ibi.formats.atomic import write_file
+
+    texts = {key: path.read_text(encoding="utf-8") for key, path in shipped.recipes().items()}
+    if name is None:
+        about = {key: text.splitlines()[0].lstrip("# ") for key, text in texts.items()}
+        if json:
+            print_json({"recipes": about})
+        else:
+            width = max(map(len, about.values()))
+            print_table(["Recipe", ""], [(key, line.ljust(width)) for key, line in about.items()])
+            say("\nRun one with 'ibi run NAME', or write it out to edit with 'ibi init NAME'.")
+        return
+    if name not in texts:
+        raise InputError(f"There is no shipped recipe '{name}'. {suggestion(name, texts)}")
+    path = out or Path(f"{name}.yaml")
+    path = path / f"{name}.yaml" if path.is_dir() else path
+    if path.exists():
+        raise InputError(f"{path} exists already, and is left as it is. Choose another name with -o.")
+    write_file(path, texts[name])
+    if json:
+        print_json({"recipe": path})
+    else:
+        say(f"Wrote {path}. Edit it, then: ibi run {path}")

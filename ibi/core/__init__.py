@@ -1,0 +1,1 @@
+"""Boxes, grids, curves, units and errors."""

@@ -1,0 +1,61 @@
+"""A measured curve."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ibi.core.arrays import Floats
+
+CurveKind = Literal["g", "sq"]
+Normalisation = Literal["pairs", "density"]
+
+
+@dataclass(frozen=True)
+class ClosedBox:
+    """The box a g(r) was measured in, as far as its normalisation depends on it."""
+
+    counts: tuple[float, float]
+    normalisation: Normalisation
+    pairs: float | None = None  # ordered pairs counted; by default N(N−1) if alike, else N_a·N_b
+
+    def to_density_normalisation(self, alike: bool) -> float:
+        """The factor that turns this g into one normalised by N_a·N_b."""
+        if self.normalisation == "density":
+            return 1.0
+        a, b = self.counts
+        return (self.pairs or a * (b - alike)) / (a * b)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """g(r) against r in nm, or S(q) against q in 1/nm; `x` increases strictly."""
+
+    x: Floats
+    y: Floats
+    error: Floats | None = None
+    kind: CurveKind = "g"
+    source: str = ""
+    column: str = ""
+    notes: tuple[str, ...] = ()
+    density: float | None = None
+    box: ClosedBox | None = None
+
+    def _of_kind(self, kind: CurveKind, values: Floats) -> Floats:
+        if self.kind != kind:
+            raise AttributeError(f"{self.source} holds {'S(q): use q and s' if kind == 'g' else 'g(r): use r and g'}")
+        return values
+
+    @property
+    def r(self) -> Floats:
+        return self._of_kind("g", self.x)
+
+    @property
+    def g(self) -> Floats:
+        return self._of_kind("g", self.y)
+
+    @property
+    def q(self) -> Floats:
+        return self._of_kind("sq", self.x)
+
+    @property
+    def s(self) -> Floats:
+        return self._of_kind("sq", self.y)

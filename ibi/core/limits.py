@@ -1,0 +1,12 @@
+"""Sizes past which input is refused rather than left to exhaust the machine."""
+
+CURVE_FILE_BYTES = 100_000_000
+CURVE_LINES = 1_000_000
+RECIPE_BYTES = 1_000_000
+YAML_DEPTH = 20
+YAML_NODES = 200_000
+BINS = 100_000
+WORKING_BINS = 5_000
+COEFFICIENTS = 3_000
+SIMULATED_BEADS = 2_000_000
+REPLICAS = 10_000

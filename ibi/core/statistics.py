@@ -1,0 +1,82 @@
+"""Standard errors of correlated series."""
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+
+
+def standard_error(series: Floats) -> Floats:
+    """Error of the mean of `series`, shaped (independent runs, consecutive blocks, ...).
+
+    Correlation between blocks is summed lag by lag for as long as it stays above its own noise.
+    Deviations are from the grand mean, so runs that disagree count as slow correlation.
+    """
+    runs, length = series.shape[:2]
+    count = runs * length
+    if count < 2:
+        return np.full(series.shape[2:], np.nan)
+    centred = series - series.mean(axis=(0, 1))
+    variance = (centred**2).sum(axis=(0, 1)) / count
+    total, window = variance.copy(), np.ones_like(variance)
+    correlated = np.ones(variance.shape, dtype=bool)
+    for lag in range(1, min(length, count // 4 + 1)):
+        covariance = (centred[:, lag:] * centred[:, :-lag]).sum(axis=(0, 1)) / count
+        correlated &= covariance > variance / np.sqrt(count)
+        if not correlated.any():
+            break
+        total = total + 2 * covariance * correlated
+        window = window + 2 * correlated
+    # Each lag summed has lost one share of the variance to the estimated mean.
+    return np.sqrt(total / np.maximum(count - window, 1))
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0
+
+
+def leave_one_out(series: Floats, groups: int = 16) -> Floats:
+    """Means of a (runs, blocks, ...) series with each of `groups` stretches left out in turn."""
+    flat = series.reshape(-1, *series.shape[2:])
+    total = flat.sum(axis=0)
+    parts = np.array_split(flat, min(groups, len(flat)))
+    return np.array([(total - part.sum(axis=0)) / (len(flat) - len(part)) for part in parts])
+
+
+def jackknife_error(estimates: Floats) -> Floats:
+    """Standard error from estimates made on `leave_one_out` means."""
+    return np.sqrt((len(estimates) - 1) * np.var(estimates, axis=0))
+
+
+class RunningBlocks:
+    """The mean of a stream of arrays and its block-averaged error, in bounded memory."""
+
+    MOST_BLOCKS = 64
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._block_length = 1
+        self._sums: list[Floats] = []
+
+    def add(self, values: Floats) -> None:
+        if self.count == self._block_length * self.MOST_BLOCKS:
+            self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
+            self._block_length *= 2
+        if self.count % self._block_length == 0:
+            self._sums.append(np.array(values, dtype=float))
+        else:
+            self._sums[-1] += values
+        self.count += 1
+
+    @property
+    def mean(self) -> Floats:
+        return np.sum(self._sums, axis=0) / self.count
+
+    @property
+    def blocks(self) -> Floats:
+        """Means of the complete blocks, shaped (1, blocks, ...)."""
+        return np.array(self._sums[: self.count // self._block_length])[None] / self._block_length
+
+    @property
+    def error(self) -> Floats:
+        blocks = self.blocks
+        return standard_error(blocks) * np.sqrt(blocks.shape[1] * self._block_length / self.count)

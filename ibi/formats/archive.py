@@ -1,0 +1,60 @@
+"""Dataclasses of numbers, text and arrays as npz files. Nothing is pickled."""
+
+import dataclasses
+import io
+import json
+import types
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class DamagedArchive(Exception):
+    pass
+
+
+def pack(record: Any) -> bytes:
+    """The member 'index' is JSON in which {"array": name} stands for another member."""
+    arrays: dict[str, Any] = {}
+
+    def encoded(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name := f"a{len(arrays)}"] = value
+            return {"array": name}
+        if dataclasses.is_dataclass(value):
+            return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return value.item()
+
+    index = json.dumps(record, default=encoded)
+    content = io.BytesIO()
+    np.savez_compressed(content, index=np.frombuffer(index.encode(), np.uint8), **arrays)
+    return content.getvalue()
+
+
+def unpack(path: Path, kind: type[T]) -> T:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            record: T = _decoded(json.loads(arrays["index"].tobytes()), kind, arrays)
+            return record
+    except Exception as error:  # zip, zlib, JSON and NumPy each fail in their own way; zip checks every CRC
+        raise DamagedArchive(f"{path.name} is damaged ({error})") from None
+
+
+def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if value is None:
+        return None
+    if origin in (types.UnionType, typing.Union):
+        return _decoded(value, arguments[0], arrays)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        hints = typing.get_type_hints(hint)
+        return hint(**{name: _decoded(item, hints[name], arrays) for name, item in value.items() if name in hints})
+    if origin is dict:
+        return {key: _decoded(item, arguments[1], arrays) for key, item in value.items()}
+    if origin in (list, tuple):
+        return origin(_decoded(item, arguments[0], arrays) for item in value)
+    return arrays[value["array"]] if isinstance(value, dict) else value

@@ -1,0 +1,173 @@
+"""When to stop, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.inversion.constraints import measured, tolerance
+from ibi.inversion.problem import Problem
+from ibi.inversion.records import Accuracy, Iteration, StateResult
+from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
+
+Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
+
+_PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    cause: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure against its tolerance."""
+
+    label: str
+    value: float
+    noise: float
+    limit: float
+    is_constraint: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.limit and (not self.is_constraint or self.noise <= self.limit / 2)
+
+    def __str__(self) -> str:
+        return f"{self.label} is {self.value:.3g} (noise {self.noise:.2g}, tolerance {self.limit:.3g})"
+
+
+def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
+    limits, found = problem.tolerances, []
+    for state, result in zip(problem.states, results, strict=True):
+        where = f" in {state.name}" if len(results) > 1 else ""
+        for name, seen in result.comparisons.items():
+            if name not in problem.forms:  # a fixed interaction's target is only shown
+                continue
+            if seen.kind == "pair" and limits.rmse_g is not None:
+                found.append(Check(f"RMSE(g) of {name}{where}", seen.rmse, seen.noise, limits.rmse_g))
+            if seen.spectrum and limits.rmse_sq is not None:
+                found.append(Check(f"RMSE(S) of {name}{where}", seen.spectrum.rmse, seen.spectrum.noise, limits.rmse_sq))
+            if seen.overlap is not None and limits.overlap is not None:
+                noise = 0.4 * seen.error.sum() * (seen.x[1] - seen.x[0])
+                found.append(Check(f"the missed overlap of {name}{where}", 1 - seen.overlap, noise, 1 - limits.overlap))
+        for constraint in state.constraints:
+            estimate = measured(constraint, result)
+            scale, unit = {
+                "pressure": (BAR_PER_INTERNAL, "bar"),
+                "compressibility": (1 / BAR_PER_INTERNAL, "1/bar"),
+                "kirkwood_buff": (1.0, "nm³"),
+            }[constraint.quantity]
+            label = f"the miss in {constraint.quantity} {constraint.term}".strip() + f"{where} ({unit})"
+            figures = abs(estimate.value - constraint.value), estimate.error, tolerance(problem, state, constraint)
+            found.append(Check(label, scale * figures[0], scale * figures[1], scale * figures[2], is_constraint=True))
+    return found
+
+
+def is_still(accuracy: Accuracy) -> bool:
+    """Whether the potential is moving by no more than its own error."""
+    return accuracy.step <= max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, accuracy.lasting_error / 4)
+
+
+def _is_settled(problem: Problem, iteration: Iteration) -> bool:
+    limits = ((a, problem.tolerances.potential_limit(a)) for a in iteration.accuracy.values())
+    return all(limit is None or (is_still(a) and a.sampling_error <= limit) for a, limit in limits)
+
+
+def delivered(history: Sequence[Iteration]) -> Iteration:
+    """The iteration whose potential is handed over: the last that was not rolled back."""
+    return next(iteration for iteration in reversed(history) if iteration.accepted)
+
+
+def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
+    """None while the loop should go on."""
+    if not history:
+        return None
+    last = delivered(history)
+    failed = [check for check in checks(problem, last.states) if not check.passed]
+    fluid = all(state.phase == "fluid" for state in last.states)
+    if not failed and fluid and _is_settled(problem, last):
+        return Verdict("converged", "converged", "Converged: every test passed on fresh samples of this potential.")
+    if _has_stalled(problem, history):
+        return Verdict("stalled", *_diagnose(problem, history, stalled=True))
+    if len(history) >= problem.tolerances.max_iterations:
+        return Verdict("max_iterations", *_diagnose(problem, history, stalled=False))
+    return None
+
+
+def _out_of_reach(problem: Problem, iteration: Iteration) -> list[Check]:
+    """Misses far above the noise, of a potential that has stopped moving and is precisely known."""
+    if not all(is_still(a) and a.step_noise <= max(0.04, a.lasting_error) for a in iteration.accuracy.values()):
+        return []
+    found = checks(problem, iteration.states)
+    return [c for c in found if not c.is_constraint and c.value**2 - c.noise**2 > c.limit**2 and c.value > 2.5 * c.noise]
+
+
+def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
+    accepted = [iteration for iteration in history if iteration.accepted]
+    recent = accepted[-3:]
+    if len(recent) == 3:
+        if all(any(state.phase != "fluid" for state in i.states) for i in accepted[-6:]) and len(accepted) >= 6:
+            return True
+        if all(_out_of_reach(problem, iteration) for iteration in recent[1:]):
+            return True
+        longest = all(iteration.effort >= problem.tolerances.max_effort for iteration in recent)
+        if longest and all(is_still(a) for iteration in recent[1:] for a in iteration.accuracy.values()):
+            return True
+    patience = _PATIENCE[problem.update.method]
+    if len(history) <= patience:
+        return False
+
+    def distances(iteration: Iteration) -> list[float]:
+        misses = [check.value / check.limit for check in checks(problem, iteration.states)]
+        return [max(misses, default=0.0), max(a.sampling_error for a in iteration.accuracy.values())]
+
+    before, since = ([distances(i) for i in part] for part in (history[:-patience], history[-patience:]))
+    return all(min(row[k] for row in since) >= 0.9 * min(row[k] for row in before) for k in (0, 1))
+
+
+def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
+    last = delivered(history)
+    failed = [check for check in checks(problem, last.states) if not check.passed]
+    worst = max(last.accuracy.values(), key=lambda accuracy: accuracy.sampling_error)
+    if failed:
+        fact = f"Not converged: {max(failed, key=lambda check: check.value / check.limit)}."
+    else:
+        fact = f"Not converged: the structure matches, but the potential is uncertain by {worst.sampling_error:.2g} kT."
+    phases = {state.phase for iteration in (last, history[-1]) for state in iteration.states}
+    if "phase_separated" in phases:
+        return "phase_separated", (
+            f"{fact} The box separated into phases, so its g(r) is not that of one fluid. Check the density "
+            "and temperature, the target's normalisation, and any constraint."
+        )
+    if "frozen" in phases:
+        return "frozen", (
+            f"{fact} The box froze: the beads no longer move, so the samples are not at equilibrium. Check "
+            "the density, and that the target is a fluid's."
+        )
+    quiet = all(check.value < 2.5 * check.noise or check.value <= check.limit for check in failed)
+    if quiet and all(map(is_still, last.accuracy.values())):
+        return "needs_sampling", (
+            f"{fact} It needs more sampling: what is left is noise. Raise "
+            f"{'simulation.max_steps' if stalled else 'convergence.max_iterations'} and run the same command."
+        )
+    if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
+        if failed and problem.tolerances.rmse_g and last.unconstrained_rmse_g > max(problem.tolerances.rmse_g, 0.7 * last.rmse_g):
+            return "rough_target", (
+                f"{fact} The target has noise or detail of about {last.unconstrained_rmse_g:.2g} that no smooth "
+                "potential follows. Raise convergence.rmse_g above that, or if the detail is real, lower the "
+                "pair's knot_spacing."
+            )
+        others = "; the constraints may conflict with it" if any(s.constraints for s in problem.states) else ""
+        others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
+        what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"
+        return "unreachable", (
+            f"{fact} No {what} gives this target{others}. Try a longer cutoff, check the density and "
+            "temperature, or accept the fit by raising the tolerance."
+        )
+    if stalled:
+        return "not_improving", f"{fact} Plain IBI has stopped improving. Lower update.damping, or use update.method: auto."
+    return "still_improving", f"{fact} It was still improving. Raise convergence.max_iterations and run the same command."

@@ -1,0 +1,1 @@
+"""numba loops: neighbour search, histograms and forces."""

@@ -1,0 +1,1 @@
+"""Tables, splines and cores."""

@@ -1,0 +1,61 @@
+"""Arithmetic expressions in r and named parameters. They are parsed, and never run as Python."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError, suggestion
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
+    "tanh": np.tanh, "erf": special.erf, "erfc": special.erfc,
+}  # fmt: skip
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
+    ast.USub: np.negative, ast.UAdd: np.positive,
+}  # fmt: skip
+_LONGEST = 500
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+
+    def __call__(self, values: Mapping[str, float | Floats]) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(self._value(self._tree(), {"pi": np.pi, **values}), dtype=float)
+
+    def names(self) -> set[str]:
+        return {node.id for node in ast.walk(self._tree()) if isinstance(node, ast.Name)} - {*_FUNCTIONS, "pi"}
+
+    def _tree(self) -> ast.expr:
+        if len(self.text) > _LONGEST:
+            raise InputError(f"The expression is longer than {_LONGEST} characters. Give a table instead.")
+        try:
+            return ast.parse(" ".join(self.text.replace("^", "**").split()), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise InputError(f"Cannot read the expression '{self.text}'. Write it like 'a*exp(-r/b)'.") from None
+
+    def _value(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
+                return float(number)
+            case ast.Name(id=name):
+                if name not in values:
+                    raise InputError(f"'{name}' in the expression has no value. {suggestion(name, values)}")
+                return values[name]
+            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+                return _OPERATORS[type(operator)](self._value(left, values), self._value(right, values))
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](self._value(operand, values))
+            case ast.Call(ast.Name(id=name), [argument], []) if name in _FUNCTIONS:
+                return _FUNCTIONS[name](self._value(argument, values))
+        raise InputError(
+            f"'{ast.unparse(node)}' is not allowed in an expression. Use numbers, names, + - * / ^ and "
+            f"{', '.join(_FUNCTIONS)}."
+        )

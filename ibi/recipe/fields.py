@@ -1,0 +1,161 @@
+"""Field types of the schema: quantities with units, names and files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
+
+from ibi.core import units
+from ibi.core.errors import InputError, suggestion
+from ibi.formats import shipped
+
+
+@dataclass(frozen=True)
+class Context:
+    """What reading and writing a recipe depends on."""
+
+    folder: Path = Path()
+    reduced: bool = False
+    file_name: Callable[[Path], str] = str
+
+
+class UnknownKey(InputError):
+    def __init__(self, key: object, known: list[str]) -> None:
+        super().__init__(f"unknown key. {suggestion(key, known)}")
+        self.key = str(key)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, extra="forbid", coerce_numbers_to_str=True)
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """Turn a short form into the full mapping."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, value: Any) -> Any:
+        value = {} if value is None else cls.expand(value)
+        if not isinstance(value, dict):
+            return value
+        for key in value:
+            if key not in cls.model_fields:
+                raise UnknownKey(key, list(cls.model_fields))
+        return value
+
+
+def context_of(info: Any) -> Context:
+    return info.context or Context()
+
+
+def read_quantity(value: Any, dimension: str, reduced: bool, bare: str | None = None) -> float:
+    """In reduced units σ is kept as 1 nm, ε as 1 kJ/mol and m as 1 Da, which makes τ 1 ps."""
+    if not reduced or dimension == "angle":
+        return units.parse(value, dimension, bare)
+    number, unit = units.split_quantity(value)
+    if unit:
+        raise InputError(f"with units: reduced, numbers carry no unit. Write {number:g} in units of σ, ε and m.")
+    return number / units.BOLTZMANN if dimension == "temperature" else number
+
+
+def _reader(dimension: str, bare: str | None = None, signed: bool = False) -> BeforeValidator:
+    def read(value: Any, info: Any) -> float:
+        number = read_quantity(value, dimension, context_of(info).reduced, bare)
+        if not signed and not 1e-12 < number < 1e15:
+            raise InputError(f"must be above 0 and of a physical size; got {value}.")
+        return number
+
+    return BeforeValidator(read)
+
+
+def _writer(unit: str, factor: float = 1.0, reduced_factor: float = 1.0) -> PlainSerializer:
+    def write(value: float, info: Any) -> str | float:
+        return float(f"{value * reduced_factor:.12g}") if context_of(info).reduced else f"{value * factor:.12g} {unit}"
+
+    return PlainSerializer(write)
+
+
+def _shown(name: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": ["string", "number"], "title": name})
+
+
+Length = Annotated[float, _reader("length"), _writer("nm"), _shown("length")]
+Time = Annotated[float, _reader("time"), _writer("ps"), _shown("time")]
+Rate = Annotated[float, _reader("rate"), _writer("/ps"), _shown("rate")]
+Mass = Annotated[float, _reader("mass", "Da"), _writer("Da"), _shown("mass")]
+Temperature = Annotated[float, _reader("temperature", "K"), _writer("K", 1.0, units.BOLTZMANN), _shown("temperature")]
+Pressure = Annotated[float, _reader("pressure", signed=True), _writer("bar", units.BAR_PER_INTERNAL), _shown("pressure")]
+Compressibility = Annotated[float, _reader("compressibility"), _writer("/bar", 1 / units.BAR_PER_INTERNAL), _shown("1/pressure")]
+Volume = Annotated[float, _reader("volume", signed=True), _writer("nm^3"), _shown("volume")]
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A density in nm⁻³, or with `by_mass` in Da/nm³."""
+
+    value: float
+    by_mass: bool = False
+
+    def per_volume(self, mean_mass: float) -> float:
+        return self.value / mean_mass if self.by_mass else self.value
+
+
+def read_density(value: Any, reduced: bool = False) -> Amount:
+    number, unit = units.split_quantity(value)
+    by_mass = None if reduced or not unit else units.convert(number, unit.replace("cc", "cm^3"), "mass density")
+    amount = Amount(by_mass, True) if by_mass else Amount(read_quantity(value, "number density", reduced))
+    if not 1e-15 < amount.value < 1e9:
+        raise InputError(f"must be above 0 and of a physical size; got {value}.")
+    return amount
+
+
+def _write_density(amount: Amount, info: Any) -> str | float:
+    if context_of(info).reduced:
+        return amount.value
+    return f"{amount.value * 1e21 / units.AVOGADRO:.12g} g/cm^3" if amount.by_mass else f"{amount.value:.12g} /nm^3"
+
+
+Density = Annotated[
+    Amount,
+    BeforeValidator(lambda value, info: read_density(value, context_of(info).reduced)),
+    PlainSerializer(_write_density),
+    _shown("density"),
+]
+
+
+def checked_name(name: str) -> str:
+    """Names become file names and words in other engines' scripts."""
+    if not re.fullmatch(r"\w[\w+.-]{0,64}", name):
+        raise InputError(f"{name[:70]!r} cannot be a name. Use letters, digits and _ + - . only, starting with a letter or digit.")
+    return name
+
+
+Name = Annotated[str, AfterValidator(checked_name)]
+
+
+def _locate(value: Any, info: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+        raise InputError("must be the path of a file.")
+    folder = context_of(info).folder
+    path = shipped.curve_path(Path(value), folder)
+    portable = folder / str(value).replace("\\", "/")  # as written on Windows
+    return (portable if "\\" in str(value) else path).absolute()
+
+
+File = Annotated[
+    Path, BeforeValidator(_locate), PlainSerializer(lambda path, info: context_of(info).file_name(path)), _shown("path")
+]
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError("must be a number.")
+    return value
+
+
+Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1, le=10**12)]
+Positive = Annotated[float, BeforeValidator(_not_a_switch), Field(gt=0, lt=1e12)]

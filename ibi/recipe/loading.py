@@ -1,0 +1,146 @@
+"""From a path, a shipped name or a dict to a validated recipe, with errors that point at the line."""
+
+import copy
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ibi.core.errors import InputError, suggestion
+from ibi.formats import shipped
+from ibi.formats.yaml_file import Document, Key, parse_yaml, read_yaml
+from ibi.recipe.fields import Context, UnknownKey
+from ibi.recipe.schema import Recipe
+
+RecipeLike = str | Path | Mapping[str, Any]
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    recipe: Recipe
+    name: str
+    document: Document
+
+    def error(self, key: Key, message: str) -> InputError:
+        return self.document.error(key, message)
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Blame bad input met inside on this key."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+
+
+def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
+    if isinstance(source, Mapping):
+        document, folder, name = Document(copy.deepcopy(dict(source)), "recipe"), Path(), "recipe"
+    else:
+        path = recipe_path(source)
+        document, folder, name = read_yaml(path), path.parent, path.stem
+    if not isinstance(document.data, dict):
+        raise InputError(f"{document.source} is not a recipe: it needs lines like 'temperature: 300 K'. See ibi init.")
+    for dotted, value in (overrides or {}).items():
+        _override(document, dotted, value)
+    return Loaded(validated(Recipe, document, Context(folder, document.data.get("units") == "reduced")), name, document)
+
+
+def recipe_path(source: str | Path) -> Path:
+    path = Path(os.path.expanduser(source))
+    if os.path.isfile(path):
+        return path
+    if str(source) in shipped.recipes():
+        return shipped.recipes()[str(source)]
+    if not path.suffix and len(path.parts) == 1 and not os.path.exists(path):
+        raise InputError(f"'{source}' is neither a file nor a shipped recipe. {suggestion(source, shipped.recipes())}")
+    return path
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    """{'a.b': 1} from ['a.b=1']."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as key.path=value, such as simulation.seed=2.")
+        overrides[key.strip()] = parse_yaml(text, f"--set {key}").data
+    return overrides
+
+
+def _override(document: Document, dotted: str, value: Any) -> None:
+    parts, section, key = dotted.split("."), document.data, ()
+    while True:
+        # A name may itself hold a dot.
+        length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in section), 1)
+        name, parts = ".".join(parts[:length]), parts[length:]
+        key += (name,)
+        if not parts or name not in section:
+            document.overridden.add(key)
+        if not parts:
+            section[name] = value
+            return
+        inner = section.get(name)
+        if isinstance(inner, str) and name in ("target", "fixed", "start"):
+            inner = {"file": inner}
+        if not isinstance(inner, dict | None):
+            raise InputError(f"--set {dotted}: '{name}' has no keys under it.")
+        section[name] = section = dict(inner or {})
+
+
+def validated(schema: type[M], document: Document, context: Context) -> M:
+    try:
+        return schema.model_validate(document.data, context=context)
+    except ValidationError as failure:
+        messages: dict[Key, tuple[int, str]] = {}
+        for error in failure.errors():
+            key, message = _explained(error, document.data)
+            # A value with several allowed forms fails once for each: keep the one that got furthest.
+            rank = 2 * (error["type"] == "value_error") + (error["type"] not in ("literal_error", "string_type"))
+            messages[key] = max(messages.get(key, (-1, "")), (rank, message), key=lambda entry: entry[0])
+        deepest = [key for key in messages if not any(other[: len(key)] == key != other for other in list(messages)[:200])]
+        raise InputError("\n".join(f"{document.where(key)}: {messages[key][1]}" for key in deepest[:8])) from None
+
+
+def _explained(error: Any, data: Any) -> tuple[Key, str]:
+    key: Key = ()
+    for part in error["loc"]:  # pydantic's path also names the branches of unions
+        if (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int) and part < len(data)):
+            key, data = (*key, part), data[part]  # type: ignore[index]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        return (*key, cause.key), str(cause)
+    if cause is not None:
+        return key, str(cause)
+    if error["type"] == "missing":
+        return (*key, error["loc"][-1]), "is missing. Add it."
+    got = repr(error["input"])[:60]
+    if error["type"] == "literal_error":
+        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return key, f"cannot be {got}. {suggestion(error['input'], choices)}"
+    if error["type"] in ("model_type", "dict_type"):
+        return key, f"must hold keys and values, like {{key: value}}; got {got}."
+    return key, f"{error['msg'].replace('Input should', 'must')}; got {got}."
+
+
+def dump(recipe: Recipe, file_name: Callable[[Path], str] = str, **options: Any) -> dict[str, Any]:
+    """The recipe as it would be written, without what is unset."""
+    context = Context(reduced=recipe.units == "reduced", file_name=file_name)
+    data = recipe.model_dump(mode="json", context=context, **options)
+    return {key: value if key == "convergence" else _pruned(value) for key, value in data.items() if value not in (None, {}, [])}
+
+
+def _pruned(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_pruned(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _pruned(item) for key, item in value.items() if item is not None and (item != {} or key not in _OPTIONAL_MAPS)}
+    return value
+
+
+_OPTIONAL_MAPS = {"parameters", "bonds", "angles", "dihedrals", "targets", "counts"}

@@ -1,0 +1,266 @@
+"""The recipe. Each key's docstring is its entry in the reference."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ibi.core import limits, units
+from ibi.core.errors import InputError
+from ibi.recipe.fields import (
+    Compressibility, Count, Density, File, Length, Mass, Name, Positive, Pressure, Rate, Section, Temperature, Time, Volume,
+)
+
+
+class CurveSource(Section):
+    """A target. A path, or the name of a shipped curve, is short for `{file: ...}`."""
+
+    file: File
+    """The file, relative to the recipe."""
+    unit: str | None = None
+    """Unit of the abscissa. Default: from the header, or the one unit that fits the density."""
+    column: int | str | None = None
+    """Name or number (the file's first column is 1). Needed where there are several curves."""
+    kind: Literal["g", "sq"] | None = None
+    """g(r) or S(q). Default: from the header and the shape."""
+    errors: bool = True
+    """Weigh the fit by the file's error column, if it has one."""
+    core: Length | None = None
+    """Empty the curve below this radius, for example to drop a peak from within a molecule."""
+    clean: bool = True
+    """Replace ripples in the core by a smooth foot. Negative values are always removed."""
+    count: Annotated[list[Count], BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]), Field(min_length=2, max_length=2)] | None = None
+    """Particles in the closed box the curve came from; two numbers for an unlike pair."""
+    normalisation: Literal["pairs", "density", "bulk"] | None = None
+    """With `count`: `pairs` for N(N−1), as in LAMMPS; `density` for N², as in GROMACS and VOTCA."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | list | cls) else {"file": value}
+
+    @model_validator(mode="after")
+    def _box_is_whole(self) -> "CurveSource":
+        if (self.count is None) != (self.normalisation in (None, "bulk")):
+            raise InputError("count and normalisation (pairs or density) go together. Give both or neither.")
+        return self
+
+
+class FreeParameter(Section):
+    """A parameter to be fitted."""
+
+    start: str
+    """First value, with its unit."""
+    min: str | None = None
+    """Lowest value allowed."""
+    max: str | None = None
+    """Highest value allowed."""
+
+
+class PotentialSource(Section):
+    """A potential: one of `form`, `expression` and `file`. A path is short for `{file: ...}`."""
+
+    form: str | None = None
+    """Pairs: `lennard-jones` (epsilon, sigma), `mie` (epsilon, sigma, n, m), `morse` (depth, alpha, r0),
+    `buckingham` (a, rho, c), `none`. Bonds: `harmonic` (k, r0). Angles: `harmonic` (k, theta0).
+    Dihedrals: `periodic` (k, n, phi0). Harmonic is k/2·(x − x0)²."""
+    expression: str | None = None
+    """A formula in `r` (nm), `theta` or `phi` (radians) that gives kJ/mol, such as `a*exp(-r/b)`."""
+    parameters: dict[Name, FreeParameter | str] = Field(default_factory=dict)
+    """A value holds a parameter; `{start, min, max}` frees it, under `fit`."""
+    file: File | None = None
+    """A table of x and u, such as another run's potential."""
+    unit: str | None = None
+    """Unit of the table's abscissa, if its header has none."""
+    energy_unit: str | None = None
+    """Unit of the table's energies, if its header has none: kJ/mol, kcal/mol, eV or kT."""
+    column: int | str | None = None
+    """The table's column of energies. Default: the first after the abscissa."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, dict | list | cls):
+            return value
+        return {"form": value} if value == "none" else {"file": value}
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "PotentialSource":
+        if sum(part is not None for part in (self.form, self.expression, self.file)) != 1:
+            raise InputError("give exactly one of form, expression and file.")
+        return self
+
+
+class Interaction(Section):
+    """A bond, angle or dihedral type."""
+
+    target: CurveSource | None = None
+    """The distribution to match. For bonded terms a plain histogram, with its Jacobian left in."""
+    fixed: PotentialSource | None = None
+    """Hold the potential at this, in place of fitting it."""
+    start: Literal["auto", "hnc", "pmf", "zero"] | PotentialSource = "auto"
+    """First potential. `auto` is `hnc` for simple fluids under Newton's method, else the potential of mean force."""
+    knot_spacing: Length | None = None
+    """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall."""
+
+
+class Pair(Interaction):
+    """A pair of bead types, named `A-B`."""
+
+    cutoff: Length | None = None
+    """Range of the potential, which is zero there."""
+    fit: PotentialSource | None = None
+    """Fit the free parameters of this formula, in place of a spline."""
+    kirkwood_buff: Volume | None = None
+    """Constrain the Kirkwood-Buff integral G to this volume per particle."""
+
+
+class Bead(Section):
+    """A bead type."""
+
+    mass: Mass
+    """A bare number is in dalton."""
+    count: Count | None = None
+    """Free beads of this type in the box. Default, for a single type: enough for the cutoff."""
+    fraction: Positive | None = None
+    """In a mixture, in place of `count`: their mole fraction."""
+    charge: float = 0.0
+    """In elementary charges; summed by PME beside the tables."""
+
+
+class Molecule(Section):
+    """A kind of molecule. Its beads are numbered from 1."""
+
+    beads: Annotated[list[Name], Field(min_length=1)]
+    """The type of each bead."""
+    count: Count | None = None
+    """Molecules in the box."""
+    fraction: Positive | None = None
+    """In place of `count`: their mole fraction."""
+    bonds: dict[Name, list[tuple[Count, Count]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each bond type, its pairs of beads; `chain` joins each bead to the next."""
+    angles: dict[Name, list[tuple[Count, Count, Count]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each angle type, its triples, or `chain`."""
+    dihedrals: dict[Name, list[tuple[Count, Count, Count, Count]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each dihedral type, its quadruples, or `chain`."""
+
+
+class Conditions(Section):
+    temperature: Temperature | None = None
+    """A bare number is in kelvin."""
+    density: Density | None = None
+    """Beads per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`)."""
+    structure: File | None = None
+    """In place of `density`: a GRO, PDB or other file with a box, holding the molecules in the recipe's order."""
+    pressure: Pressure | None = None
+    """Constrain the pressure to this."""
+    compressibility: Compressibility | None = None
+    """Constrain the isothermal compressibility to this."""
+
+
+class StatePoint(Conditions):
+    """One of several states that share the potentials. What it leaves out comes from the top level."""
+
+    targets: dict[Name, CurveSource] = Field(default_factory=dict)
+    """This state's target for each interaction."""
+    counts: dict[Name, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
+    """This state's number of each free bead or molecule."""
+    weight: Positive = 1.0
+    """Its weight in the fit."""
+
+
+class Update(Section):
+    """How the potential is corrected."""
+
+    method: Literal["auto", "newton", "ibi"] = "auto"
+    """`auto` is Newton's method, falling back to IBI where that cannot be trusted."""
+    damping: Annotated[Positive, Field(le=2)] | None = None
+    """Factor on every step. Default: 1, or 0.5 for IBI on several pairs."""
+    smoothing: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """Width in bins of a Gaussian that smooths IBI's update."""
+
+
+def _in_kt(value: Any) -> Any:
+    if value is None or value == "auto":
+        return value
+    number, unit = units.split_quantity(value)
+    if unit not in ("", "kT") or number <= 0:
+        raise InputError("must be auto, null or a positive number of kT, like '0.01 kT'.")
+    return number
+
+
+class Convergence(Section):
+    """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
+
+    rmse_g: Positive | Literal["auto"] | None = "auto"
+    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints or several states, and off for `fit`."""
+    rmse_sq: Positive | Literal["auto"] | None = "auto"
+    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 with constraints or several states, and off for `fit`."""
+    overlap: Annotated[Positive, Field(lt=1)] | None = 0.99
+    """Least overlap of each bonded distribution with its target."""
+    potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
+    """The potential must have stopped moving, with at most this RMS sampling error in kT. `auto` is 0.01,
+    or a third of the error that the target itself leaves if that is more; and off for `ibi`."""
+    pressure: Pressure | None = None
+    """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
+    max_iterations: Count = 60
+    """Stop after this many."""
+
+
+class Simulation(Section):
+    """How the model is sampled. Defaults follow from the targets, masses and temperature."""
+
+    platform: Literal["auto", "cpu", "cuda", "hip", "opencl", "dilute"] = "auto"
+    """`auto` takes a GPU if OpenMM has one. `dilute` is g = exp(−u/kT), without any simulation."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """The same seed gives the same result on the same CPU with as many replicas."""
+    timestep: Time | None = None
+    """Default: the time to cross 15% of the steepest wall."""
+    friction: Rate | None = None
+    """Of the Langevin thermostat. Default: thermal speed over mean spacing."""
+    steps: Count | None = None
+    """Sampled steps in the shortest iteration, over all replicas."""
+    max_steps: Count | None = None
+    """The most that sampling may grow to. Default: 100 times `steps`."""
+    equilibration: Count | None = None
+    """Steps that each replica takes before it samples; four times as many in a new box."""
+    stride: Count | None = None
+    """Steps between frames."""
+    replicas: Annotated[Count, Field(le=limits.REPLICAS)] | None = None
+    """Independent copies of each state. Default: enough for every core or worker."""
+    dr: Length | None = None
+    """Width of the bins of g(r)."""
+    r_max: Length | None = None
+    """Range of g(r), which S(q) is taken over. Default: 1.4 cutoffs, within half the box."""
+
+
+class Recipe(Conditions):
+    """The top level."""
+
+    task: Literal["derive", "refine"] = "derive"
+    """What to do."""
+    title: str | None = None
+    """Heading of the report."""
+    units: Literal["real", "reduced"] = "real"
+    """With `reduced`, every number is bare and in units of σ, ε and m, in the recipe's files too."""
+    beads: dict[Name, Bead] = Field(default_factory=dict)
+    """The bead types."""
+    molecules: dict[Name, Molecule] = Field(default_factory=dict)
+    """The kinds of molecule."""
+    pairs: dict[Name, Pair] = Field(default_factory=dict)
+    """One entry for every pair of bead types."""
+    bonds: dict[Name, Interaction] = Field(default_factory=dict)
+    """The bond types."""
+    angles: dict[Name, Interaction] = Field(default_factory=dict)
+    """The angle types."""
+    dihedrals: dict[Name, Interaction] = Field(default_factory=dict)
+    """The dihedral types: 0 is cis, ±180° is trans."""
+    exclusions: Annotated[int, Field(ge=0)] = 3
+    """Beads this many bonds apart or fewer are left out of pair forces and of g(r)."""
+    dielectric: Positive = 1.0
+    """Relative permittivity between charges."""
+    states: dict[Name, StatePoint] = Field(default_factory=dict)
+    """Several states to fit at once."""
+    update: Update = Update()
+    """The update rule."""
+    convergence: Convergence = Convergence()
+    """The stopping rule."""
+    simulation: Simulation = Simulation()
+    """The sampling."""

@@ -1,0 +1,1 @@
+"""Samplers: potentials in, measured distributions out."""

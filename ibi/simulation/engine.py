@@ -1,0 +1,151 @@
+"""One OpenMM context, advanced by Langevin dynamics."""
+
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from ibi.core.arrays import Floats
+from ibi.core.units import BOLTZMANN
+from ibi.simulation import platforms
+from ibi.simulation.kernel_forces import KernelForces, read_positions
+from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_system
+from ibi.simulation.observer import ideal_pressure
+from ibi.simulation.packing import random_positions
+from ibi.simulation.protocol import BeadModel, Configuration, Request
+
+_STEPS_IN_A_SKIN = 12
+
+
+class BlowUp(Exception):
+    """The integration became unstable."""
+
+
+def draw_seed(random: np.random.Generator) -> int:
+    return int(random.integers(1, 2**31 - 1))  # OpenMM takes 0 to mean the clock
+
+
+class Engine:
+    """What bead and atomistic simulations share."""
+
+    def __init__(self, request: Request, system: Any, platform: str, timestep: float, random: np.random.Generator) -> None:
+        self.model, self.box, self._random = request.model, request.model.box, random
+        self.integrator = openmm.LangevinMiddleIntegrator(self.model.temperature, request.dynamics.friction, timestep)
+        self.integrator.setRandomNumberSeed(draw_seed(random))
+        if platform in platforms.GPU_PLATFORMS:
+            name, properties = platforms.GPU_PLATFORMS[platform], platforms.device_properties(platform)
+        else:
+            name, properties = platform, {"Threads": "1", "DeterministicForces": "true"} if platform == "CPU" else {}
+        self.context = openmm.Context(system, self.integrator, openmm.Platform.getPlatform(name), properties)
+        self._masses = np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())])
+        self._freedom = 3 * np.count_nonzero(self._masses) - system.getNumConstraints()
+
+    def place(self, start: Configuration, relax: bool) -> None:
+        self.context.setPeriodicBoxVectors(*start.box.tolist())
+        self.context.setPositions(start.positions)
+        if relax:
+            self._minimise()
+        self.context.setVelocitiesToTemperature(self.model.temperature, draw_seed(self._random))
+
+    def _minimise(self) -> None:
+        openmm.LocalEnergyMinimizer.minimize(self.context, 1e-3, 60)
+
+    def advance(self, steps: int, friction: float | None = None) -> None:
+        if friction is not None:
+            self.integrator.setFriction(friction)
+        try:
+            self.integrator.step(steps)
+        except openmm.OpenMMException as error:
+            if "nan" not in str(error).lower():
+                raise
+            raise BlowUp("coordinates became NaN") from error
+
+    def frame(self) -> Floats:
+        """Unwrapped positions, with molecules whole."""
+        positions = np.empty((len(self._masses), 3))
+        read_positions(self.context.getState(positions=True), positions)
+        if not np.abs(positions).max() < 1e6 * self.box.lengths.max():
+            raise BlowUp("particles left for infinity")
+        return positions
+
+    def _velocities(self) -> Floats:
+        return self.context.getState(velocities=True).getVelocities(asNumpy=True).value_in_unit(unit.nanometer / unit.picosecond)
+
+    def heat(self) -> float:
+        """Kinetic temperature over the thermostat's."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            twice_kinetic = self._masses @ (self._velocities() ** 2).sum(axis=1)
+        return float(twice_kinetic / (self._freedom * BOLTZMANN * self.model.temperature))
+
+    def release_thermostat(self) -> None:
+        """Go on at constant energy, without drift, at the mean total energy of the last stretch."""
+        energies = []
+        for _ in range(50):
+            self.advance(10)
+            energies.append(self._total_energy())
+        velocities = self._velocities()
+        velocities = velocities - self._masses @ velocities / self._masses.sum()
+        kinetic = self._masses @ (velocities**2).sum(axis=1) / 2
+        self.context.setVelocities(velocities * np.sqrt(max(1 + (np.mean(energies) - energies[-1]) / kinetic, 0.5)))
+        self.integrator.setFriction(0.0)
+
+    def _total_energy(self) -> float:
+        state = self.context.getState(energy=True)
+        return float((state.getPotentialEnergy() + state.getKineticEnergy()).value_in_unit(unit.kilojoule_per_mole))
+
+    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
+        """The frame's pressure and energy, given the tables' parts of them."""
+        raise NotImplementedError
+
+
+class BeadEngine(Engine):
+    def __init__(
+        self, request: Request, model: BeadModel, start: Configuration | None, timestep: float, random: np.random.Generator
+    ) -> None:
+        platform = platforms.resolve(request.dynamics.platform)
+        self._charged, self._ideal = bool(model.charges.any()), ideal_pressure(model)
+        self.kernel: KernelForces | None = None
+        if platform == "cpu":
+            fastest = 6 * np.sqrt(BOLTZMANN * model.temperature / model.masses.min())
+            self.kernel = KernelForces(model, request.tables, _STEPS_IN_A_SKIN * fastest * timestep)
+            system = bare_system(model, request.tables)
+            system.addForce(openmm.PythonForce(self.kernel))
+            # The Reference platform has the cheapest callback, but its PME is slow.
+            platform = "CPU" if self._charged else "Reference"
+        else:
+            system = native_system(model, request.tables)
+        super().__init__(request, system, platform, timestep, random)
+        if start is None:
+            given = model.positions
+            positions = random_positions(model, request.tables, random) if given is None else given
+            self.place(Configuration(positions, model.box.vectors), relax=True)
+        else:
+            self.place(start, relax=False)
+
+    def _want_energy(self, wanted: bool) -> None:
+        if self.kernel:
+            self.kernel.with_energy = wanted
+
+    def _minimise(self) -> None:
+        self._want_energy(True)
+        super()._minimise()
+        self._want_energy(False)
+
+    def _total_energy(self) -> float:
+        self._want_energy(True)
+        energy = super()._total_energy()
+        self._want_energy(False)
+        return energy
+
+    def frame(self) -> Floats:
+        if self.kernel and self.kernel.diverged:
+            raise BlowUp("particles left for infinity")
+        return super().frame()
+
+    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
+        coulomb = 0.0
+        if self._charged:  # Coulomb's virial equals its energy
+            state = self.context.getState(energy=True, groups={COULOMB_GROUP})
+            coulomb = state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
+        return self._ideal + pressure + coulomb / (3 * self.box.volume), energy + coulomb

@@ -1,0 +1,112 @@
+"""One replica, from its start to its statistics. This is what a worker process runs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import openmm
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError, SimulationError
+from ibi.simulation.engine import BeadEngine, BlowUp, Engine
+from ibi.simulation.observer import Observer, observable_rows, whole_bins
+from ibi.simulation.protocol import ENERGY, PRESSURE, BeadModel, Configuration, Request
+from ibi.simulation.tally import Tally, Workload
+
+_RETRIES = 4
+
+
+def run_replica(request: Request, replica: int, work: Workload) -> Tally:
+    """Sample from `request.starts[0]`. An unstable run is thrown away and repeated with half the step."""
+    notes = []
+    for attempt in range(_RETRIES + 1):
+        random = np.random.default_rng([*request.seed, replica, attempt])
+        timestep = request.dynamics.timestep / 2**attempt
+        try:
+            return replace(_sample(request, work, timestep, 2**attempt, random), notes=notes)
+        except BlowUp as cause:
+            notes.append(
+                f"The simulation blew up with a step of {1e3 * timestep:.3g} fs ({cause}). Its frames were "
+                "discarded and the step was halved."
+            )
+        except (openmm.OpenMMException, InputError) as error:
+            raise SimulationError(f"The simulation failed: {error}") from None
+    raise SimulationError(
+        f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs. Lower simulation.timestep or "
+        "leave it out, and check the masses and any starting or fixed potential."
+    )
+
+
+def start_engine(request: Request, timestep: float, random: np.random.Generator) -> Engine:
+    assert isinstance(request.model, BeadModel)
+    return BeadEngine(request, request.model, request.starts[0], timestep, random)
+
+
+@dataclass
+class _Thermometer:
+    """A step too long heats the box well before it gives NaN."""
+
+    engine: Engine
+    total: float = 0.0
+    readings: int = 0
+
+    def read(self) -> None:
+        heat, spread = self.engine.heat(), np.sqrt(2 / len(self.engine.model.masses))
+        self.total, self.readings = self.total + heat, self.readings + 1
+        if not heat < 1.1 + 6 * spread or (self.readings > 8 and self.total / self.readings > 1.03 + 2 * spread):
+            raise BlowUp("the box heated up")
+
+
+def _sample(request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator) -> Tally:
+    model, dynamics = request.model, request.dynamics
+    engine = start_engine(request, timestep, random)
+    began = engine.frame()
+    # A new potential releases heat: strong friction first takes it away.
+    quench = dynamics.equilibration // 4
+    engine.advance(quench * slowdown, friction=max(dynamics.friction, 0.03 / dynamics.timestep))
+    engine.advance((dynamics.equilibration - quench) * slowdown, friction=dynamics.friction)
+    if not dynamics.thermostat:
+        engine.release_thermostat()
+
+    observer, rows, thermometer = Observer(model), observable_rows(request), _Thermometer(engine)
+    blocks: list[list[Floats]] = []
+    kept: list[Configuration] = []
+    origin: Floats | None = None  # taken off before squaring, against round-off
+    products = np.zeros((rows.shape[0], rows.shape[0]))
+    for _ in range(work.blocks):
+        counts, values, waves, volumes = [], [], [], []
+        for frame in range(work.frames_per_block):
+            engine.advance(dynamics.stride * slowdown)
+            positions = engine.frame()
+            if frame % 8 == 0:
+                thermometer.read()
+            histogram = observer.histogram(positions, engine.box)
+            observables = rows @ histogram
+            observables[[PRESSURE, ENERGY]] = engine.complete(observables[PRESSURE], observables[ENERGY])
+            counts.append(whole_bins(histogram))
+            values.append(observables)
+            volumes.append(engine.box.volume)
+            if frame % 2 == 0:  # long waves are slow
+                waves.append(model.molecules.long_waves(positions, engine.box))
+            if request.keep_frames:
+                kept.append(Configuration(positions.astype(np.float32), engine.box.vectors))
+        origin = values[0] if origin is None else origin
+        centred = np.array(values) - origin
+        products += centred.T @ centred
+        blocks.append([np.mean(series, axis=0) for series in (counts, values, waves, volumes)])
+    thermometer.read()
+
+    means = [np.array(series) for series in zip(*blocks, strict=True)]
+    drift = means[1].mean(axis=0) - origin
+    moved = positions - began
+    spacing = (engine.box.volume / len(positions)) ** (1 / 3)
+    return Tally(
+        counts=means[0],
+        observables=means[1],
+        long_waves=means[2],
+        volumes=means[3],
+        covariance=products / work.frames - np.outer(drift, drift),
+        mobility=float(np.median(((moved - np.median(moved, axis=0)) ** 2).sum(axis=1)) / spacing**2),
+        timestep=timestep,
+        end=Configuration(positions, engine.box.vectors),
+        trajectory=kept,
+    )

@@ -1,0 +1,93 @@
+"""The statistics a replica sends back, and their merger into samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.statistics import leave_one_out
+from ibi.core.units import BOLTZMANN
+from ibi.simulation.observer import split_by_term
+from ibi.simulation.protocol import BeadModel, Configuration, Request, Samples
+from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers
+from ibi.structure.transform import to_reciprocal
+
+_BLOCKS = 128  # over all replicas
+
+
+@dataclass(frozen=True)
+class Workload:
+    """One replica's share of a request."""
+
+    blocks: int
+    frames_per_block: int
+
+    @classmethod
+    def of(cls, request: Request) -> "Workload":
+        replicas = len(request.starts)
+        frames = max(request.dynamics.steps / request.dynamics.stride / replicas, 4)
+        per_block = max(1, math.ceil(frames / max(_BLOCKS / replicas, 2)))
+        return cls(max(2, round(frames / per_block)), per_block)
+
+    @property
+    def frames(self) -> int:
+        return self.blocks * self.frames_per_block
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Block means have the block as their first axis."""
+
+    counts: Floats
+    observables: Floats
+    long_waves: Floats
+    volumes: Floats
+    covariance: Floats
+    mobility: float
+    timestep: float
+    end: Configuration
+    trajectory: list[Configuration]
+    notes: list[str] = field(default_factory=list)
+
+
+def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
+    model = request.model
+    observables = np.array([tally.observables for tally in tallies])
+    between = observables.mean(axis=1) - observables.mean(axis=(0, 1))
+    waves = np.array([tally.long_waves for tally in tallies])
+    q = long_wavenumbers(model.box)
+    known = _long_ranged_part(request, np.r_[0.0, q])
+    return Samples(
+        counts=split_by_term(model.terms, np.array([tally.counts for tally in tallies])),
+        observables=observables,
+        covariance=(sum(tally.covariance for tally in tallies) + between.T @ between) / len(tallies),
+        frames=Workload.of(request).frames * len(tallies),
+        volumes=np.array([tally.volumes for tally in tallies]),
+        s_zero=np.array([extrapolate_to_zero(q, s, known) for s in leave_one_out(waves)]),
+        longest_wave=float(np.linalg.eigvalsh(waves.mean(axis=(0, 1))[q < 1.01 * q.min()].mean(axis=0)).max()),
+        mobility=min(tally.mobility for tally in tallies),
+        timestep=min(tally.timestep for tally in tallies),
+        ends=[tally.end for tally in tallies],
+        trajectories=[tally.trajectory for tally in tallies if tally.trajectory],
+        notes=list(dict.fromkeys(note for tally in tallies for note in tally.notes)),
+    )
+
+
+def _long_ranged_part(request: Request, q: Floats) -> Floats | None:
+    """The Mayer function's share of 1/S(q): exact when dilute, and in the tail of any potential."""
+    model = request.model
+    counts = model.molecules.counts
+    known = np.zeros((len(q), len(counts), len(counts)))
+    if not isinstance(model, BeadModel):
+        return known
+    if np.abs(np.bincount(model.molecules.of_particle, model.charges)).max() > 1e-6:
+        return None
+    if model.molecules.are_single_particles:
+        for term in model.terms:
+            r = term.grid.centres
+            mayer = 1 - np.exp(np.minimum(-request.tables[term.name].energy(r) / (BOLTZMANN * model.temperature), 3))
+            a, b = (model.molecules.species[members[0]] for members in term.members)
+            known[:, a, b] = known[:, b, a] = to_reciprocal(r, q) @ mayer * np.sqrt(counts[a] * counts[b])
+    return known / model.box.volume

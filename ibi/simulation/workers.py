@@ -1,0 +1,81 @@
+"""Long-lived worker processes on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from typing import Any, Protocol
+
+from ibi.core.errors import IbiError, SimulationError
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENMM_CPU_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+_RESTARTS = 2
+
+
+class Workers(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+        """Yield each job's index and its result, or the IbiError it raised, as it ends."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def returning_errors(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except IbiError as error:
+        return error
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+class LocalWorkers:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool: Any = None
+
+    def _started(self) -> Any:
+        if self._pool is None:
+            from loky import ProcessPoolExecutor
+
+            self._pool = ProcessPoolExecutor(
+                self.size, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        return self._pool
+
+    def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+        waiting = set(range(len(jobs)))
+        for _ in range(_RESTARTS + 1):
+            try:
+                pool = self._started()
+                futures = {pool.submit(returning_errors, function, *jobs[index]): index for index in sorted(waiting)}
+                for future in as_completed(futures):
+                    result = future.result()
+                    waiting.remove(futures[future])
+                    yield futures[future], result
+                return
+            except BrokenExecutor:  # jobs carry their own seeds, so repeating them changes nothing
+                self.close()
+        for index in waiting:
+            yield index, SimulationError("Worker processes keep dying. Check the memory, or use fewer replicas.")
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)
+            self._pool = None

@@ -1,0 +1,130 @@
+"""Cleaning a target g(r): find the excluded core, empty it, and give the wall a smooth foot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.grid import edges_around, shell_volumes
+from ibi.structure.landmarks import find_landmarks
+from ibi.structure.resample import evenly_spaced
+
+
+@dataclass(frozen=True, eq=False)
+class CleanCurve:
+    """An evenly spaced, non-negative g(r) that starts at r = 0, and its length scales in nm."""
+
+    r: Floats
+    g: Floats
+    first_peak: float
+    diameter: float  # where the innermost wall is half climbed; 0 for beads that pass through each other
+    rise: float  # the shortest distance over which g changes by its own size
+    removed_volume: float  # ∫(raw − clean) dV: times the density, the neighbours that were moved
+    notes: tuple[str, ...]
+
+
+def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
+    """`core` empties the curve below that radius, in place of the search; 0 only removes negative values."""
+    r, raw = _from_the_origin(*evenly_spaced(r, g))
+    g, notes = raw.copy(), []
+    peaks = find_landmarks(r, np.where(r < (core or 0), 0, g)).peaks
+    peak = int(np.searchsorted(r, peaks[0].r)) if peaks else _where_level(r, g)
+    if core:
+        g[r < core] = 0
+        notes.append(f"emptied below {core:.4g} nm, as asked")
+    if core != 0 and (anchor := _last_trusted_point(r, g, peak)):
+        inner = g[:anchor].copy()
+        g[:anchor] = _foot(r, g, anchor)
+        found = f"ripples from {inner.min():.2g} to {inner.max():.2g}" if inner.any() else "an abrupt start"
+        notes.append(f"core: replaced {found} below {r[anchor]:.4g} nm by a smooth foot that falls to 0")
+    if (g < 0).any():
+        notes.append(f"set {(g < 0).sum()} negative values (down to {g.min():.2g}) to 0")
+        g = np.maximum(g, 0)
+    volumes = shell_volumes(edges_around(r))
+    removed = 0.0 if core is not None else float((raw - g) @ volumes)
+    if notes and removed:
+        # Ripples move neighbours about and leave their number right. That number sets S(0), to which the
+        # potential is very sensitive, so what the core held goes back to the shells nearest to it.
+        nearby = g * np.exp(-((r / (1.5 * r[peak])) ** 2))
+        change = nearby * np.clip(removed / (nearby @ volumes), -0.03, 0.03)
+        g = g + change
+        notes.append(f"kept the number of neighbours by changing the first shells by up to {change[peak]:+.2g}")
+    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), removed, tuple(notes))
+
+
+def _from_the_origin(r: Floats, g: Floats) -> tuple[Floats, Floats]:
+    step = (r[-1] - r[0]) / (len(r) - 1)
+    missing = int(r[0] / step + 1e-3)
+    inner = np.maximum(r[0] - step * np.arange(missing, 0, -1), 0)
+    return np.r_[inner, r], np.r_[np.full(missing, g[0] if missing <= 3 else 0.0), g]
+
+
+def _where_level(r: Floats, g: Floats) -> int:
+    """For a curve without a peak: where most of its hole or hump lies behind."""
+    weight = np.cumsum((r * (g - 1)) ** 2)
+    return int(np.clip(np.searchsorted(weight, 0.95 * weight[-1]), 2, len(r) - 2))
+
+
+def _crossing(r: Floats, g: Floats, peak: int, level: float) -> float:
+    """Where g, followed inwards from `peak`, first falls to `level`; 0 if it never does."""
+    under = np.flatnonzero(g[:peak] <= level)
+    if len(under) == 0:
+        return 0.0
+    k = under[-1]
+    return float(np.interp(level, g[k : k + 2], r[k : k + 2]))
+
+
+def _last_trusted_point(r: Floats, g: Floats, peak: int) -> int:
+    """The innermost point of the wall that stands clear of ripples, or 0 if all can be trusted."""
+    half = _crossing(r, g, peak, min(0.5, g[peak] / 2))
+    if half < 0.4 * r[peak]:
+        return 0
+    base = int(np.searchsorted(r, half)) - 1
+    while base > 0 and 0 < g[base] > g[base - 1]:
+        base -= 1
+    inside = g[: base + 1]
+    near = inside[r[: base + 1] >= 0.6 * r[base]]
+    # A histogram rises from zero once. Ripples go negative, return to zero or never reach it.
+    islands = inside[: np.flatnonzero(inside <= 0).max(initial=0)]
+    steep = r[peak] - half < 0.3 * half
+    floor = steep and inside[r[: base + 1] < 0.6 * half].mean() > 0.005 and near.max() < 0.2
+    if inside.min() < -1e-3 or (steep and 0.01 < islands.max(initial=0) < 0.5) or floor:
+        level = float(np.clip(2.5 * np.abs(near).max(), 0.05, 0.3 * g[peak]))
+        return base + 1 + int(np.argmax(g[base + 1 : peak + 1] >= level))
+    # Cut off by its authors: a step up from zero as large as the next, on a wall several points wide.
+    if g[base] == 0 and peak - base >= 5 and 0.1 < g[base + 1] < 0.3 * g[peak] and g[base + 2] < 3 * g[base + 1]:
+        return base + 1
+    return 0
+
+
+def _foot(r: Floats, g: Floats, anchor: int) -> Floats:
+    """Continue ln g inwards from `anchor` as a parabola, as a wall that keeps stiffening would."""
+    end = anchor + max(3, int(np.argmax(g[anchor:] > 2.5 * g[anchor])) + 1)
+    x, logs = r[anchor:end] - r[anchor], np.log(np.maximum(g[anchor:end], 1e-9))
+    bend, slope, _ = np.polyfit(x, logs, 2)
+    slope = max(slope, (logs[-1] - logs[0]) / x[-1], 10 / r[anchor])
+    depth = r[:anchor] - r[anchor]
+    foot = g[anchor] * np.exp(slope * depth + np.clip(bend, -0.4 * slope**2, -0.15 * slope**2) * depth**2)
+    return np.where(foot > 1e-6, foot, 0.0)
+
+
+def _diameter(r: Floats, g: Floats, peak: int) -> float:
+    touching = _crossing(r, g, peak, 0.01)
+    if touching < 0.3 * r[peak]:
+        return 0.0
+    return min(_crossing(r, g, peak, min(0.5, g[peak] / 2)), 1.1 * touching)
+
+
+def _rise(r: Floats, g: Floats, peak: int) -> float:
+    step = r[-1] - r[-2]
+    upper, lower = (_crossing(r, g, peak, part * g[peak]) for part in (0.8, 0.2))
+    rise = (upper - lower) / 0.6 if lower else r[peak] / 2
+    if (touching := _crossing(r, g, peak, 0.01)) > 0.3 * r[peak]:
+        rise = min(rise, 5 * (_crossing(r, g, peak, 0.1) - touching))
+    # A shoulder or a well can put a sharper feature further out.
+    apart = max(1, round(rise / 2 / step))
+    outer = g[peak:]
+    if len(outer) > apart:
+        change = np.abs(outer[apart:] - outer[:-apart]) / np.maximum(np.maximum(outer[apart:], outer[:-apart]), 1)
+        rise = min(rise, apart * step / max(change.max(), 1e-9))
+    return float(max(rise, step))

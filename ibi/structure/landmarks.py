@@ -1,0 +1,113 @@
+"""Peaks, minima and coordination numbers of a g(r), robust to noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ibi.core.arrays import Floats
+from ibi.core.grid import edges_around
+from ibi.structure.resample import evenly_spaced
+
+
+@dataclass(frozen=True)
+class Extremum:
+    r: float
+    g: float
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Peaks from the first shell outwards, the minimum after each, and the neighbours within each minimum."""
+
+    peaks: tuple[Extremum, ...]
+    minima: tuple[Extremum, ...]
+    coordination: tuple[float, ...]
+
+    def figures(self) -> dict[str, float | None]:
+        """The figures that two curves are compared by."""
+        found: dict[str, float | None] = {}
+        for name, points in (("first_peak", self.peaks[:1]), ("first_minimum", self.minima[:1]), ("second_peak", self.peaks[1:2])):
+            found[f"{name}_r_nm"] = points[0].r if points else None
+            found[f"{name}_g"] = points[0].g if points else None
+        found["coordination"] = self.coordination[0] if self.coordination else None
+        return found
+
+
+def noise_profile(r: Floats, g: Floats) -> Floats:
+    """Point-to-point noise of an evenly spaced g(r): counting noise, which falls off as 1/r."""
+    shape = np.sqrt(np.maximum(g, 0.3)) / np.maximum(r, r[1] - r[0])
+    filled = np.flatnonzero(g[2:-2] > 0.1)
+    if len(filled) < 8:
+        return np.zeros_like(g)
+    scaled = np.abs(np.diff(g, 4))[filled] / shape[2:-2][filled]
+    return 1.4826 * np.median(scaled) / np.sqrt(70) * shape
+
+
+def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Floats:
+    """4πρ∫g·r² dr up to each radius in `at`; `density` is that of the neighbours."""
+    volumes = 4 * np.pi / 3 * edges_around(r) ** 3
+    return density * np.interp(4 * np.pi / 3 * at**3, volumes, np.r_[0, np.cumsum(g * np.diff(volumes))])
+
+
+def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landmarks:
+    """Landmarks of g(r), with r in nm. Coordination numbers need the neighbours' `density` in nm⁻³."""
+    r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
+    noise = noise_profile(r, g)
+    # Smooth until the noise is small beside the structure, but never so far as to merge shells.
+    tallest = int(np.argmax(r * (g - 1) - 3 * r * noise))
+    width = min((noise[tallest] / 0.01) ** 2 / 3.5, 0.03 * r[tallest] / (r[1] - r[0]))
+    smooth = gaussian_filter1d(g, width, mode="nearest") if width > 0.4 else g
+    threshold = np.maximum(6 * noise / np.sqrt(max(1, 3.5 * width)), 0.004)
+    # r·(g − 1) evens out noise and transform ripples, which both grow as 1/r.
+    excess = r * (smooth - 1)
+    turns = _turning_points(smooth, threshold)
+    tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= 0.2 * excess[turns[::2]].max()]
+    if not tops:
+        return Landmarks((), (), ())
+    turns = _without_ripples(turns[turns.index(tops[0]) :], excess)
+    points = [_refined(r, g, smooth, k, noise[k], (-1) ** n) for n, k in enumerate(turns)]
+    minima = np.array([point.r for point in points[1::2]])
+    numbers = running_coordination(r, g, density, minima).tolist() if density else []
+    return Landmarks(tuple(points[::2]), tuple(points[1::2]), tuple(numbers))
+
+
+def _turning_points(y: Floats, threshold: Floats) -> list[int]:
+    """Maxima and minima in turn, from a maximum; each is confirmed by a retreat past the threshold."""
+    turns, sign, best = [], -1, 0
+    for k in range(len(y)):
+        if sign * y[k] > sign * y[best]:
+            best = k
+        elif sign * (y[best] - y[k]) > threshold[best]:
+            turns.append(best)
+            sign, best = -sign, k
+    return turns[1:]
+
+
+def _without_ripples(turns: list[int], excess: Floats) -> list[int]:
+    """Drop swings that are small beside a larger one further out: real shells only decay."""
+    while len(turns) > 2:
+        swings = np.abs(np.diff(excess[turns]))
+        later = np.maximum.accumulate(swings[::-1])[::-1]
+        k = int(np.argmin(swings / later))
+        if swings[k] > 0.25 * later[k]:
+            break
+        if k == 0:
+            turns = turns[2:] if excess[turns[2]] > excess[turns[0]] else turns[:1] + turns[3:]
+        else:
+            turns = turns[:k] + turns[k + 2 :]
+    return turns
+
+
+def _refined(r: Floats, g: Floats, smooth: Floats, k: int, noise: float, sign: int) -> Extremum:
+    """Fit a polynomial over the stretch that noise cannot tell from the extremum."""
+    level = np.r_[False, np.abs(smooth - smooth[k]) <= 6 * noise + 1e-9, False]
+    low = k + 1 - int(np.argmin(level[k + 1 :: -1]))
+    high = k + int(np.argmin(level[k + 1 :]))
+    if sign < 0 and smooth[k] < 1e-6:  # an empty gap between shells
+        return Extremum(float(r[(low + high - 1) // 2]), 0.0)
+    span = slice(max(min(low, k - 1), 0), max(high, k + 2))
+    fit = np.polynomial.Polynomial.fit(r[span], g[span], 2 if len(r[span]) < 7 else 3)
+    trial = np.linspace(r[span][0], r[span][-1], 201)
+    best = trial[np.argmax(sign * fit(trial))]
+    return Extremum(float(best), float(fit(best)))

@@ -1,0 +1,55 @@
+"""Pair counts between selections of particles, all from one pass over a frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibi.core.arrays import Floats, Ints
+from ibi.core.box import Box
+from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
+from ibi.core.grid import Grid
+from ibi.kernels.histogram import pair_histogram
+
+
+class PairCounter:
+    """Counts ordered pairs (i in the first set, j in the second, i ≠ j). The sets may overlap."""
+
+    def __init__(
+        self, selections: Sequence[tuple[Ints, Ints]], exclusions: Exclusions, grid: Grid, threads: int = 1
+    ) -> None:
+        self.grid, self._threads = grid, threads
+        self.sizes = np.array([(len(a), len(b)) for a, b in selections])
+        self.pairs = np.array([exclusions.allowed_pairs(a, b) for a, b in selections])
+        # Particles that are in the same sets form one kind, and each selection is a sum over kinds.
+        label = np.zeros(len(exclusions.molecule), np.int64)
+        sets = [members for selection in selections for members in selection]
+        for members in sets:
+            label *= 2
+            label[members] += 1
+            label = _renumbered(label)
+        self._kept = np.flatnonzero(label)
+        self._kinds = label[self._kept] - 1
+        holds = np.array([np.bincount(label[members], minlength=label.max() + 1)[1:] > 0 for members in sets])
+        self._weights = (holds[0::2, :, None] & holds[1::2, None, :]).reshape(len(selections), -1).astype(float)
+        self._everything = len(self._kept) == len(label)
+        self._exclusions = exclusions if self._everything else exclusions.subset(self._kept)
+
+    def count(self, positions: Floats, box: Box) -> Floats:
+        """Counts shaped (selections, bins)."""
+        if self.grid.stop > box.max_radius * (1 + 1e-9):
+            raise InputError(
+                f"g(r) to {self.grid.stop:.4g} nm does not fit this box: the limit is "
+                f"{np.floor(box.max_radius * 1e3 + 1e-6) / 1e3:g} nm, half its shortest lattice vector. "
+                "Ask for a shorter range."
+            )
+        positions = positions if self._everything else positions[self._kept]
+        counts = pair_histogram(positions, box, self.grid, self._kinds, self._exclusions, self._threads)
+        return self._weights @ counts.reshape(-1, self.grid.size)
+
+
+def _renumbered(label: Ints) -> Ints:
+    """The same classes numbered without gaps, with 0 left as it is."""
+    present = np.bincount(label) > 0
+    present[0] = False
+    return np.cumsum(present)[label]

@@ -1,0 +1,42 @@
+"""Moving a distribution to other bins without losing counts."""
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+from ibi.core.arrays import Floats
+from ibi.core.grid import edges_around
+
+
+def bin_average(x: Floats, y: Floats, edges: Floats, radial: bool = True) -> Floats:
+    """Averages of a curve over bins, weighted by r² if `radial`. The curve is 0 outside its range.
+
+    Each value is taken as the average over its own bin. The running count is what is interpolated,
+    so bins that coincide come back unchanged and no neighbour is gained or lost.
+    """
+    power = 3 if radial else 1
+    own = edges_around(x)
+    amounts = y * np.diff(own**power)
+    running = np.r_[0.0, np.cumsum(amounts)]
+    slopes = CubicSpline(own, running)(own, 1)
+    # Hyman's filter keeps the count from running backwards at the foot of a wall.
+    secants = amounts / np.diff(own)
+    smaller = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
+    slopes = np.where(smaller >= 0, np.clip(slopes, 0, 3 * np.abs(smaller)), slopes)
+    counts = CubicHermiteSpline(own, running, slopes)(np.clip(edges, own[0], own[-1]))
+    return np.diff(counts) / np.diff(edges**power)
+
+
+def even_spacing(x: Floats) -> float | None:
+    """The step of evenly spaced values, allowing for rounding in a file; None if they are uneven."""
+    step = (x[-1] - x[0]) / (len(x) - 1)
+    return float(step) if np.abs(x - x[0] - step * np.arange(len(x))).max() < 0.03 * step else None
+
+
+def evenly_spaced(x: Floats, y: Floats, most: int = 4000) -> tuple[Floats, Floats]:
+    """The curve as it is if evenly spaced and not too long, or else averaged onto even bins."""
+    if even_spacing(x) and len(x) <= most:
+        return x, y
+    own = edges_around(x)
+    step = max(float(np.median(np.diff(x))), (own[-1] - own[0]) / most)
+    edges = np.arange(own[0], own[-1] + 1e-9 * step, step)
+    return (edges[1:] + edges[:-1]) / 2, bin_average(x, y, edges, radial=False)

@@ -1,0 +1,42 @@
+"""A g(r) for a target that was measured as S(q), with the uncertainty of what was not measured."""
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.curve import Curve
+from ibi.structure.resample import evenly_spaced
+from ibi.structure.transform import to_real
+
+_RELATIVE_ERROR = 0.005  # assumed where the file gives none
+
+
+def real_space_target(curve: Curve, density: float, r_max: float) -> tuple[Floats, Floats, Floats]:
+    """r, g, and a matrix F whose F·Fᵀ is the covariance of g.
+
+    S is known to its error over the measured range and hardly at all outside. The result is the
+    Gaussian estimate given also that the core, if the plain transform shows one, is empty.
+    """
+    q, s = evenly_spaced(curve.q, curve.s, most=1000)
+    dq = (q[-1] - q[0]) / (len(q) - 1)
+    error = np.interp(q, curve.q, curve.error) if curve.error is not None else _RELATIVE_ERROR * np.abs(s)
+    below = np.arange(q[0] - dq, 0, -dq)[::-1]
+    above = np.arange(q[-1] + dq, 2.5 * q[-1], dq)
+    # Unmeasured oscillations go on decaying, and stay coherent over about half a period.
+    coherent = np.sqrt(max(q[np.argmax(s)] / 2 / dq, 1))
+    tail = coherent * np.std(s[-max(len(s) // 4, 3) :]) * (q[-1] / above) ** 3
+    spread = np.r_[np.full(len(below), 0.2 * s[0] * np.sqrt(len(below))), np.maximum(error, 1e-4), tail]
+
+    step = np.pi / q[-1] / 8
+    r = np.arange(0.5 * step, min(r_max, np.pi / dq), step)
+    matrix = to_real(np.r_[below, q, above], r) / density
+    g = 1 + matrix @ (np.r_[np.full(len(below), s[0]), s, np.ones(len(above))] - 1)
+    factor = matrix * spread
+    wall = int(np.argmax((r * (g - 1))[: max(len(r) * 2 // 3, 1)]))
+    empty = np.flatnonzero(g[:wall] <= 0.02)
+    if len(empty) and r[empty[-1]] > 0.5 * r[wall]:
+        core = r < 0.95 * r[empty[-1]]
+        rows = factor[core]
+        gain = np.linalg.solve(rows @ rows.T + 1e-6 * np.eye(len(rows)), rows).T
+        g, factor = g - factor @ (gain @ g[core]), factor - (factor @ gain) @ rows
+        g[core], factor[core] = 0.0, 0.0
+    return r, g, factor

@@ -1,0 +1,1 @@
+"""From a recipe or a file to a finished result."""
