@@ -7,7 +7,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
 
-_MOST_BINS = 150
+_MOST_UNKNOWNS = 200
 _SLACK = 1e-4  # keeps c finite for a target that no fluid could have
 
 
@@ -20,7 +20,7 @@ def indirect_correlation(
     where h ends, and solved for so that Ornstein-Zernike returns h. That is a convex problem, and
     its S(q) is positive whatever the target.
     """
-    merge = -(-max(map(len, h.values())) // _MOST_BINS)
+    merge = -(-max(map(len, h.values())) // max(_MOST_UNKNOWNS // len(h), 60))
     coarse = {pair: values[: len(values) // merge * merge] for pair, values in h.items()}
     volumes = {pair: grid.shell_volumes[: len(values)].reshape(-1, merge) for pair, values in coarse.items()}
     r = Grid(grid.step * merge, max(map(len, volumes.values()))).centres

@@ -32,7 +32,7 @@ class Response:
     covariance: Floats  # of the residual: sampling and target together
     target_covariance: Floats  # the target's stated part of that
     target_noise: float  # the target's unstated variance, as a multiple of the samples'
-    box_bias: Floats  # the shift of the moments that the finite-size correction may have missed
+    biases: Floats  # columns of shifts that the cleaning or the finite-size correction may have left
     metric: Floats  # what the Hessian would be in an ideal gas
     pressure_response: Floats  # ∂P/∂θ through the structure
     unexplained_rmse: float  # RMSE(g) of the part of the residual that no spline could remove
@@ -91,7 +91,8 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
         modes += [] if target.error is None else [np.diag(target.error)]
         spread = (probes.T * unit) @ np.hstack(modes)
         stated.append(spread @ spread.T)
-        bias.append(probes.T @ wanted * closed_box_offset(model, term, samples) * samples.closed_box / 2)
+        box = target.values * closed_box_offset(model, term, samples) * samples.closed_box / 2
+        bias.append((probes.T * unit) @ np.column_stack([box] if target.doubts is None else [box, target.doubts]))
         ratio, rest = _roughness(samples.counts[term.name], wanted, probes, target.window)
         ratios.append(ratio if target.error is None else 0.0)
         unexplained.append(float(np.sqrt(np.mean((rest / unit[target.window]) ** 2))) * (term.kind == "pair"))
@@ -110,7 +111,7 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
         covariance=(sampling + ridge * ideal_covariance) * _CORRELATED_FRAMES / samples.frames + target_covariance,
         target_covariance=target_covariance,
         target_noise=float(np.mean(ratios)),
-        box_bias=np.concatenate(bias),
+        biases=linalg.block_diag(*bias),
         metric=metric * samples.frames / _CORRELATED_FRAMES,
         pressure_response=-samples.covariance[PRESSURE, energies] / state.kt,
         unexplained_rmse=max(unexplained),

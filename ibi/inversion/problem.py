@@ -27,6 +27,7 @@ class Target:
     window: Mask  # bins that RMSE(g) is taken over
     error: Floats | None = None
     modes: Floats | None = None  # F, where F·Fᵀ is the covariance of errors that span bins
+    doubts: Floats | None = None  # the like for the cleaning; they widen the band but do not weigh the fit
     q: Floats | None = None  # where S(q) is compared
     q_max: float | None = None  # for a target measured as S(q): nothing finer is known
     box: ClosedBox | None = None
@@ -93,7 +94,7 @@ class Tolerances:
     def potential_limit(self, accuracy: Accuracy) -> float | None:
         if self.potential is None:
             return None
-        return max(self.potential, accuracy.lasting_error / 3 * self.potential_follows_target)
+        return max(self.potential, min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_follows_target)
 
 
 @dataclass(frozen=True, eq=False)

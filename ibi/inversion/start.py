@@ -1,8 +1,10 @@
 """First potentials."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ibi.core.arrays import Floats
 from ibi.core.term import Term, jacobian
@@ -43,6 +45,43 @@ def hnc_corrections(state: State, cutoffs: Mapping[str, float]) -> dict[str, Flo
         h[species[term.name][0], species[term.name][1]] = scale * target.values[inside] - 1
     gamma = indirect_correlation(model.terms[0].grid, h, model.molecules.counts / model.box.volume)
     return {name: gamma[pair[0], pair[1]] for name, pair in species.items()}
+
+
+def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
+    """Within what its cleaning leaves in doubt, move each target to where it needs the weakest long-ranged potential.
+
+    A change of 0.001 in g over many shells changes the potential by tenths of kT. Matched to the letter,
+    a target that had ripples gives a potential dominated by them.
+    """
+    doubts = {name: target.doubts for name, target in state.targets.items() if target.doubts is not None}
+    doubts = {name: columns for name, columns in doubts.items() if np.abs(columns).max() > 1e-5}
+    if not doubts or hnc_corrections(state, cutoffs) is None:
+        return state
+
+    def moved(amounts: Floats) -> State:
+        targets = dict(state.targets)
+        for (name, columns), part in zip(doubts.items(), amounts.reshape(len(doubts), -1), strict=True):
+            targets[name] = replace(targets[name], values=np.maximum(targets[name].values + columns @ part, 0))
+        return replace(state, targets=targets)
+
+    def costs(amounts: Floats) -> Floats:
+        trial, parts = moved(amounts), [amounts]
+        for name, gamma in (hnc_corrections(trial, cutoffs) or {}).items():
+            r, g = state.model.terms[0].grid.centres[: len(gamma)], trial.targets[name].values[: len(gamma)]
+            # Past the first peak, a potential is expected within kT·(r_peak/r)³, in some four independent stretches.
+            peak = int(np.argmax((r * (state.targets[name].values[: len(gamma)] - 1))))
+            u = (gamma - np.log(np.maximum(g, 1e-3)))[peak:]
+            parts.append((u - u[-1]) * (r[peak:] / r[peak]) ** 3 * np.sqrt(4 / len(u)))
+        return np.concatenate(parts)
+
+    count = sum(columns.shape[1] for columns in doubts.values())
+    # Offset by 10, since the step of the finite differences is relative.
+    best = least_squares(lambda x: costs(x - 10), np.full(count, 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10)
+    settled, left = moved(best.x - 10), np.linalg.inv(best.jac.T @ best.jac)
+    targets = dict(settled.targets)
+    for name, part in zip(doubts, np.split(np.arange(count), len(doubts)), strict=True):
+        targets[name] = replace(targets[name], doubts=doubts[name] @ np.linalg.cholesky(left[np.ix_(part, part)]))
+    return replace(state, targets=targets)
 
 
 def from_table(form: SplineForm, table: Table, kt: float) -> Floats:

@@ -69,7 +69,7 @@ def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
 
 def is_still(accuracy: Accuracy) -> bool:
     """Whether the potential is moving by no more than its own error."""
-    return accuracy.step <= max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, accuracy.lasting_error / 4)
+    return accuracy.step <= max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, min(accuracy.lasting_error / 4, 0.02))
 
 
 def _is_settled(problem: Problem, iteration: Iteration) -> bool:

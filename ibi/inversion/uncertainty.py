@@ -38,7 +38,7 @@ class Uncertainty:
         for response, gain, blocks in zip(linear.responses, solution.gains, self._blocks, strict=True):
             variance, carried = standard_error(blocks @ rows.T) ** 2, rows @ gain
             sampling += variance
-            lasting += response.target_noise * variance + (carried @ response.box_bias) ** 2
+            lasting += response.target_noise * variance + ((carried @ response.biases) ** 2).sum(axis=1)
             lasting += ((carried @ response.target_covariance) * carried).sum(axis=1)
         return sampling, lasting
 

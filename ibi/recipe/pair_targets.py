@@ -9,6 +9,7 @@ from ibi.core.arrays import Floats
 from ibi.core.curve import ClosedBox, Curve
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid, edges_around, round_down
+from ibi.core.statistics import rms
 from ibi.formats.curves import UnitHint, read_curve
 from ibi.inversion.problem import Target
 from ibi.recipe.schema import CurveSource
@@ -109,12 +110,11 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> Target:
     known = grid.edges[1:] <= curve.end * (1 + 1e-6)
     values = np.where(known, np.maximum(bin_average(cleaned.r, cleaned.g, grid.edges), 0), 1.0)
     window = (np.cumsum(values > WINDOW_STARTS_AT) > 0) & (r < cutoff) & known
-    modes = [] if curve.modes is None else [make_interp_spline(cleaned.r, curve.modes, k=1)(r) * known[:, None]]
+    modes, doubts = (
+        None if columns is None else make_interp_spline(cleaned.r, columns, k=1)(r) * known[:, None]
+        for columns in (curve.modes, cleaned.doubts)
+    )
     notes = [*raw.notes, *cleaned.notes]
-    if cleaned.notes and raw.kind == "g":
-        # Where the neighbours taken from the core belong is a guess: they might lie nearer, or further out.
-        shapes = values[:, None] * np.exp(-(np.divide.outer(r, cleaned.first_peak * np.array([1.0, 1.5, 2.25])) ** 2))
-        modes.append(np.diff(cleaned.removed_volume * shapes / (grid.shell_volumes @ shapes), axis=1) / 2)
     q = comparison_wavenumbers(r[known][-1], cleaned.first_peak, grid.step)
     if raw.kind == "sq":
         q = np.linspace(max(q[0], raw.q[0]), raw.q[-1], len(q))
@@ -125,6 +125,16 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> Target:
     notes += ["weighted by its error column"] if raw.error is not None else []
     notes.append(f"averaged onto bins of {grid.step:.4g} nm")
     return Target(
-        values, known, window, error, np.hstack(modes) if modes else None, q,
+        values, known, window, error, modes, doubts, q,
         q_max=float(raw.q[-1]) if raw.kind == "sq" else None, box=curve.box, source=raw.source, notes=tuple(notes),
     )  # fmt: skip
+
+
+def with_change_noted(target: Target, curve: PairCurve, grid: Grid) -> Target:
+    """The target, with a note of how far all the cleaning has taken it from the file."""
+    if target.doubts is None or curve.raw.kind != "g":
+        return target
+    outside_core = target.window & (np.cumsum(target.values > 0.5) > 0)
+    change = (target.values - bin_average(curve.raw.r, curve.raw.g, grid.edges))[outside_core]
+    note = f"outside the core it now differs from the file by {rms(change):.2g} RMS"
+    return replace(target, notes=(*target.notes, note))

@@ -13,6 +13,7 @@ from ibi.core.grid import Grid
 from ibi.core.term import Term
 from ibi.core.units import BOLTZMANN
 from ibi.inversion.problem import Constraint, Problem, State, Target
+from ibi.inversion.start import with_settled_targets
 from ibi.potentials.analytic import tabulate
 from ibi.potentials.spline import SplineForm
 from ibi.potentials.table import Table
@@ -83,7 +84,10 @@ def plan_beads(loaded: Loaded, platform: str, workers: int, known_splines: Mappi
         times = _time_scales(loaded, points, widths, bonded)
         dynamics = settings.dynamics(given, platform, *times, sum(s.size for s in splines.values()), replicas)
         found = constraints(loaded, point.given, targets[name])
-        states.append(State(name, model, targets[name], dynamics, replicas, point.given.weight, found))
+        state = State(name, model, targets[name], dynamics, replicas, point.given.weight, found)
+        state = state if platform == "dilute" else with_settled_targets(state, cutoffs)
+        noted = {t.name: pair_targets.with_change_noted(state.targets[t.name], point.pairs[t.name], t.grid) for t in terms[name] if t.name in point.pairs}
+        states.append(replace(state, targets={**state.targets, **noted}))
     problem = Problem(
         tuple(states), unknowns(loaded, splines, states), settings.update_rule(recipe),
         settings.tolerances(recipe, tuple(states)), given.seed, fixed,

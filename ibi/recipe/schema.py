@@ -197,7 +197,7 @@ class Convergence(Section):
     """Least overlap of each bonded distribution with its target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The potential must have stopped moving, with at most this RMS sampling error in kT. `auto` is 0.01,
-    or a third of the error that the target itself leaves if that is more; and off for `ibi`."""
+    or up to 0.02 where the target itself leaves three times that; and off for `ibi`."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
     max_iterations: Count = 60

@@ -9,6 +9,10 @@ from ibi.core.grid import edges_around, shell_volumes
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.resample import evenly_spaced
 
+# Of the neighbours given to the near, middle and far shells (rows), three ways to be wrong (columns):
+# in their number, and in their lying nearer or further out.
+_DOUBTS = np.array([[0.3, 0.45, 0.0], [0.0, -0.45, -0.3], [0.0, 0.0, 0.3]])
+
 
 @dataclass(frozen=True, eq=False)
 class CleanCurve:
@@ -19,7 +23,7 @@ class CleanCurve:
     first_peak: float
     diameter: float  # where the innermost wall is half climbed; 0 for beads that pass through each other
     rise: float  # the shortest distance over which g changes by its own size
-    removed_volume: float  # ∫(raw − clean) dV: times the density, the neighbours that were moved
+    doubts: Floats | None  # columns of smooth changes, each a standard error of what the cleaning did
     notes: tuple[str, ...]
 
 
@@ -40,16 +44,18 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
     if (g < 0).any():
         notes.append(f"set {(g < 0).sum()} negative values (down to {g.min():.2g}) to 0")
         g = np.maximum(g, 0)
-    volumes = shell_volumes(edges_around(r))
-    removed = 0.0 if core is not None else float((raw - g) @ volumes)
-    if notes and removed:
+    doubts = None
+    if notes and core is None:
         # Ripples move neighbours about and leave their number right. That number sets S(0), to which the
-        # potential is very sensitive, so what the core held goes back to the shells nearest to it.
-        nearby = g * np.exp(-((r / (1.5 * r[peak])) ** 2))
-        change = nearby * np.clip(removed / (nearby @ volumes), -0.03, 0.03)
-        g = g + change
-        notes.append(f"kept the number of neighbours by changing the first shells by up to {change[peak]:+.2g}")
-    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), removed, tuple(notes))
+        # potential is very sensitive, so what the core held is given to the shells around it.
+        volumes = shell_volumes(edges_around(r))
+        shapes = g[:, None] * np.exp(-(np.divide.outer(r, r[peak] * np.array([1.0, 1.5, 2.3])) ** 2))
+        doubts = shapes * ((raw - g) @ volumes) / (volumes @ shapes)
+        doubts *= min(1, 0.03 * g[peak] / max(abs(doubts[peak, 1]), 1e-12))
+        g = np.maximum(g + doubts[:, 1], 0)
+        doubts = doubts @ _DOUBTS
+        notes.append("kept the number of neighbours by adjusting the shells around the core")
+    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), doubts, tuple(notes))
 
 
 def _from_the_origin(r: Floats, g: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,55 @@
+"""Steps per second on one core beside LAMMPS's pair_style table: 2,180 beads, 0.9 nm, 2 fs."""
+
+import itertools
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from common import TUTORIALS, best_time, spce_box
+from lammps_peer import Fluid, steps_per_second
+
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
+from ibi.inversion.loop import requests, upcoming
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.planning import plan_beads
+from ibi.simulation.protocol import Configuration, Request
+from ibi.simulation.replica import start_engine
+
+
+def request_for(positions: Floats, sides: Floats) -> Request:
+    recipe = {
+        "temperature": 300,
+        "density": f"{len(positions) / sides.prod()} /nm^3",
+        "beads": {"W": {"mass": 18.0154, "count": len(positions)}},
+        "pairs": {"W-W": {"target": TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt", "cutoff": "0.9 nm"}},
+    }
+    problem = plan_beads(load_recipe(recipe), "cpu", 1).problem
+    (request,) = requests(problem, upcoming(problem, []), 1)
+    return replace(request, model=replace(request.model, box=Box.of(sides)), starts=[Configuration(positions, np.diag(sides))])
+
+
+def own_speed(request: Request, steps: int) -> float:
+    engine = start_engine(request, 0.002, np.random.default_rng(1))
+    engine.advance(100)
+    return steps / best_time(lambda: engine.advance(steps), 3)
+
+
+def main() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    positions, side = spce_box()
+    small = request_for(positions, np.full(3, side))
+    fluid = Fluid({(1, 1): small.tables["W-W"].spline}, 0.1, 0.9, [18.0154], 300, 0.002)
+    with tempfile.TemporaryDirectory() as folder:  # LAMMPS gets its best skin
+        lammps = max(steps_per_second(fluid, positions, side, Path(folder), 1000, skin) for skin in (0.06, 0.1, 0.15, 0.2))
+    ours = own_speed(small, 2000)
+    copies = np.vstack([positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])])
+    large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 300)
+    print(f"2,180 beads: ibi {ours:.0f} steps/s, LAMMPS {lammps:.0f}: {ours / lammps:.1f} times")
+    print(f"21,800 beads: ibi {large:.0f} steps/s, {ours / large / 10:.2f} times the cost per bead")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Whole-process time to RMSE(g) ≤ 0.01 on the SPC/E target of VOTCA's tutorials, beside VOTCA's IMC.
+
+VOTCA drives LAMMPS: 512 beads, 6 fs, 6,000 sampled steps an iteration, a frame every 10, IMC from
+0.24 nm without regularisation. It is timed up to the first iteration whose g(r) passes.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import TUTORIALS, command, run_ibi
+from lammps_peer import lattice
+
+TARGET = TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt"
+DENSITY = 2180 / 4.031**3
+SCRIPT = """units real
+atom_style atomic
+read_data spce.data
+velocity all create 300 87287
+pair_style table linear 1000
+pair_coeff 1 1 CG_CG.pot VOTCA 9
+timestep 6.0
+fix 1 all nve
+fix 2 all langevin 300 300 1000 545454
+run 1000
+dump 1 all custom 10 traj.dump id type x y z
+run 6000
+"""
+
+
+def set_up_votca(folder: Path) -> None:
+    folder.mkdir()
+    shutil.copy(TARGET, folder)
+    settings = (TUTORIALS / "spce" / "ibi_lammps" / "settings.xml").read_text()
+    for old, new in (
+        ("<min>0.0<", "<min>0.24<"),
+        ("<method>ibi</method>", "<method>imc</method><imc><CG-CG><reg>0</reg></CG-CG></imc>"),
+        ("</target>", "</target><imc><group>CG-CG</group></imc>"),
+        ("<script>", "<command>lmp</command><script>"),
+    ):
+        settings = settings.replace(old, new)
+    (folder / "settings.xml").write_text(settings)
+    (folder / "spce.in").write_text(SCRIPT)
+    positions, side = lattice(8, DENSITY)
+    atoms = "".join(f"{n} 1 {x:.5f} {y:.5f} {z:.5f}\n" for n, (x, y, z) in enumerate(10 * positions + 1, 1))
+    bounds = "".join(f"0 {10 * side:.6f} {axis}lo {axis}hi\n" for axis in "xyz")
+    (folder / "spce.data").write_text(f"box\n\n512 atoms\n1 atom types\n\n{bounds}\nMasses\n\n1 18.0154\n\nAtoms\n\n{atoms}")
+
+
+def time_votca(folder: Path) -> tuple[float, int, float]:
+    set_up_votca(folder)
+    target, total = np.loadtxt(TARGET, usecols=(0, 1), unpack=True), 0.0
+    for iteration in range(1, 16):
+        total += command(["csg_inverse", "--options", "settings.xml", "--do-iterations", 1, "--nowait"], folder)[0]
+        r, g = np.loadtxt(folder / f"step_{iteration:03d}" / "CG-CG.dist.new", usecols=(0, 1), unpack=True)
+        rmse = float(np.sqrt(np.mean((g - np.interp(r, *target))[r > 0.245] ** 2)))
+        if rmse <= 0.01:
+            break
+    return total, iteration, rmse
+
+
+def main(scratch: Path) -> None:
+    recipe = {
+        "temperature": 300,
+        "density": f"{DENSITY} /nm^3",
+        "beads": {"W": {"mass": 18.0154}},
+        "pairs": {"W-W": {"target": str(TARGET), "cutoff": "0.9 nm"}},
+        "convergence": {"rmse_g": 0.01, "potential": None},
+    }
+    run_ibi(recipe, scratch / "warm-up")
+    runs = [run_ibi(recipe, scratch / str(seed), f"simulation.seed={seed}") for seed in (1, 2, 3)]
+    for seconds, summary in runs:
+        print(f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, {summary['status']}")
+    seconds, iterations, rmse = time_votca(scratch / "votca")
+    print(f"VOTCA: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}")
+    print(f"ibi is {seconds / np.median([time for time, _ in runs]):.1f} times faster")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
