@@ -3,22 +3,36 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ibi.core.errors import IbiError, InputError, SimulationError
-
 if TYPE_CHECKING:
+    from ibi.core.curve import Curve
+    from ibi.core.errors import IbiError, InputError, SimulationError
+    from ibi.structure.rdf import RDF
+    from ibi.structure.scoring import Score, score
+    from ibi.structure.sq import StructureFactor
+    from ibi.structure.transform import transform
+    from ibi.workflows.measure import partial_rdfs, rdf, read_curve, structure_factor
     from ibi.workflows.run import Potential, Result, open_run, run
 
 # Loaded on first use: NumPy, numba and OpenMM take seconds to import.
 _MODULES = {
+    "ibi.core.errors": ("IbiError", "InputError", "SimulationError"),
+    "ibi.core.curve": ("Curve",),
+    "ibi.structure.rdf": ("RDF",),
+    "ibi.structure.scoring": ("Score", "score"),
+    "ibi.structure.sq": ("StructureFactor",),
+    "ibi.structure.transform": ("transform",),
+    "ibi.workflows.measure": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
     "ibi.workflows.run": ("Potential", "Result", "open_run", "run"),
 }
 
-__all__ = ["IbiError", "InputError", "Potential", "Result", "SimulationError", "open_run", "run"]
+__all__ = ['RDF', 'Curve', 'IbiError', 'InputError', 'Potential', 'Result', 'Score', 'SimulationError', 'StructureFactor', 'open_run', 'partial_rdfs', 'rdf', 'read_curve', 'run', 'score', 'structure_factor', 'transform']
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("ibi")
+    if name == "analysis":
+        return import_module("ibi.analysis")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(module), name)

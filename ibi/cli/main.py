@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ibi.cli import recipes
+from ibi.cli import curves, recipes, structure
+from ibi.cli.options import spread_values
 from ibi.cli.output import note, say
 from ibi.core.errors import IbiError, SimulationError
 
@@ -14,7 +15,7 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (recipes.run, recipes.check, recipes.init):
+for command in (recipes.run, recipes.check, recipes.init, curves.curve, curves.score, structure.rdf, structure.sq):
     app.command()(command)
 
 
@@ -38,7 +39,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Å or ± must not end the run
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="ibi")
+        app(spread_values(sys.argv[1:] if arguments is None else arguments), prog_name="ibi")
     except (IbiError, OSError) as error:
         note(f"Error: {error}")
         sys.exit(recipes.NOT_CONVERGED if isinstance(error, SimulationError) else BAD_INPUT)

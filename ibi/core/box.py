@@ -80,6 +80,14 @@ class Box:
         """Half the shortest lattice vector: within it, no pair is seen twice."""
         return float(self.reduced.lengths.min() / 2)
 
+    def require_radius(self, radius: float) -> None:
+        if not 0 < radius <= self.max_radius * (1 + 1e-9):
+            limit = np.floor(self.max_radius * 1e3 + 1e-6) / 1e3
+            raise InputError(
+                f"A range of {radius:.5g} nm does not fit this box: the limit is {limit:g} nm, half its shortest "
+                "lattice vector. Ask for a range above 0 and within that."
+            )
+
     def minimum_image(self, offsets: Floats) -> Floats:
         """The shortest periodic image of each row of `offsets`."""
         cell = self.reduced

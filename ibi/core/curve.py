@@ -36,7 +36,8 @@ class Curve:
     source: str = ""
     column: str = ""
     notes: tuple[str, ...] = ()
-    density: float | None = None
+    density: float | None = None  # of the neighbours, where the file records it
+    total_density: float | None = None  # of all species, which scales a Faber-Ziman S(q)
     box: ClosedBox | None = None
 
     def _of_kind(self, kind: CurveKind, values: Floats) -> Floats:

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -72,11 +73,11 @@ def read_curve(
     size, notes = length_scale(series, kind, unit, hint, file)
     if len(found) > 1 and column is None:
         notes.insert(0, f"read column {series}")
-    density, box = _metadata(series)
+    recorded = _metadata(series)
     if series.sheet.program == "lammps":
         notes.append("LAMMPS normalises by N(N−1): as a target, state its count and normalisation: pairs")
     x = series.x * size if kind == "g" else series.x / size
-    return Curve(x, series.y, series.error, kind, str(path), series.name, (*series.notes, *notes), density, box)
+    return Curve(x, series.y, series.error, kind, str(path), series.name, (*series.notes, *notes), **recorded)
 
 
 def classify(series: Series, unit: str | None = None) -> str:
@@ -147,7 +148,7 @@ def length_scale(series: Series, kind: str, unit: str | None, hint: UnitHint | N
     )
 
 
-def _metadata(series: Series) -> tuple[float | None, ClosedBox | None]:
+def _metadata(series: Series) -> dict[str, Any]:
     """The density and box that `ibi rdf` records above its table."""
     for line in series.sheet.preamble.split("\n"):
         if line.startswith(METADATA_PREFIX):
@@ -157,7 +158,22 @@ def _metadata(series: Series) -> tuple[float | None, ClosedBox | None]:
                     closed = entry["normalisation"] in ("pairs", "density")
                     a, b = map(float, entry["counts"])
                     box = ClosedBox((a, b), entry["normalisation"], float(entry["pairs"])) if closed else None
-                    return float(entry["density_per_nm3"]), box
+                    densities = {key: float(entry[f"{key}_per_nm3"]) for key in ("density", "total_density")}
+                    return {**densities, "box": box}
             except (ValueError, KeyError, TypeError, RecursionError):
                 raise InputError(f"The line '{line[:60]}' is damaged. Remove it, or write the file again with ibi rdf.") from None
-    return None, None
+    return {}
+
+
+Source = tuple[str | Path, str | None, int | str | None]  # path, unit, column
+
+
+def read_pair(first: Source, second: Source, density: float | None) -> tuple[Curve, Curve]:
+    """Two curves of the same fluid. One without a unit takes the one that fits the other, or the density."""
+    by_density = UnitHint.from_density(density) if density else None
+    try:
+        reference = read_curve(*second, None, by_density)
+    except UnknownUnit:
+        curve = read_curve(*first, None, by_density)
+        return curve, read_curve(*second, None, UnitHint.from_curve(curve))
+    return read_curve(*first, None, UnitHint.from_curve(reference)), reference

@@ -15,10 +15,9 @@ from ibi.inversion.problem import Target
 from ibi.recipe.schema import CurveSource
 from ibi.structure.cleaning import CleanCurve, clean
 from ibi.structure.resample import bin_average, even_spacing
+from ibi.structure.scoring import WINDOW_STARTS_AT
 from ibi.structure.sq_target import real_space_target
 from ibi.structure.transform import comparison_wavenumbers, to_reciprocal
-
-WINDOW_STARTS_AT = 0.01  # core zeros would flatter RMSE(g)
 
 
 @dataclass(frozen=True, eq=False)

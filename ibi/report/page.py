@@ -56,3 +56,22 @@ def render(title: str, verdict: str, good: bool, sections: Sequence[Section], su
     environment = Environment(loader=PackageLoader("ibi.report", "."), autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("page.html").render(title=title, verdict=verdict, good=good, sections=sections, summary=summary)
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {shown(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(shown, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value, 4) if value is None or isinstance(value, float) else str(value)
+
+
+def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Label and text of each figure that has a value; one named x_error is shown as the ± of x."""
+    return [
+        (key.replace("_", " "), with_error(value, figures[f"{key}_error"]) if f"{key}_error" in figures else shown(value))
+        for key, value in figures.items()
+        if value not in (None, [], {}) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
+    ]

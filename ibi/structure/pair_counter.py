@@ -15,10 +15,8 @@ from ibi.kernels.histogram import pair_histogram
 class PairCounter:
     """Counts ordered pairs (i in the first set, j in the second, i ≠ j). The sets may overlap."""
 
-    def __init__(
-        self, selections: Sequence[tuple[Ints, Ints]], exclusions: Exclusions, grid: Grid, threads: int = 1
-    ) -> None:
-        self.grid, self._threads = grid, threads
+    def __init__(self, selections: Sequence[tuple[Ints, Ints]], exclusions: Exclusions, grid: Grid) -> None:
+        self.grid = grid
         self.sizes = np.array([(len(a), len(b)) for a, b in selections])
         self.pairs = np.array([exclusions.allowed_pairs(a, b) for a, b in selections])
         # Particles that are in the same sets form one kind, and each selection is a sum over kinds.
@@ -32,19 +30,15 @@ class PairCounter:
         self._kinds = label[self._kept] - 1
         holds = np.array([np.bincount(label[members], minlength=label.max() + 1)[1:] > 0 for members in sets])
         self._weights = (holds[0::2, :, None] & holds[1::2, None, :]).reshape(len(selections), -1).astype(float)
+        self.particles = len(self._kept)
         self._everything = len(self._kept) == len(label)
         self._exclusions = exclusions if self._everything else exclusions.subset(self._kept)
 
-    def count(self, positions: Floats, box: Box) -> Floats:
+    def count(self, positions: Floats, box: Box, threads: int = 1) -> Floats:
         """Counts shaped (selections, bins)."""
-        if self.grid.stop > box.max_radius * (1 + 1e-9):
-            raise InputError(
-                f"g(r) to {self.grid.stop:.4g} nm does not fit this box: the limit is "
-                f"{np.floor(box.max_radius * 1e3 + 1e-6) / 1e3:g} nm, half its shortest lattice vector. "
-                "Ask for a shorter range."
-            )
+        box.require_radius(self.grid.stop)
         positions = positions if self._everything else positions[self._kept]
-        counts = pair_histogram(positions, box, self.grid, self._kinds, self._exclusions, self._threads)
+        counts = pair_histogram(positions, box, self.grid, self._kinds, self._exclusions, threads)
         return self._weights @ counts.reshape(-1, self.grid.size)
 
 

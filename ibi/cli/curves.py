@@ -1,0 +1,73 @@
+"""ibi curve and ibi score."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ibi.cli import options
+from ibi.cli.delivery import deliver
+from ibi.cli.output import Json
+
+if TYPE_CHECKING:
+    from ibi.core.curve import Curve
+
+CurveFile = Annotated[str, typer.Argument(metavar="FILE", help="A curve file, or the name of a shipped curve.")]
+
+
+def read(file: str, unit: str | None, column: str | None, kind: Any, density: str | None) -> tuple["Curve", float | None]:
+    """The curve, and the density given or else the one its file records."""
+    from ibi.formats.curves import UnitHint, read_curve
+
+    value = options.quantity(density, "number density", "--density")
+    curve = read_curve(file, unit, column, kind, UnitHint.from_density(value) if value else None)
+    return curve, value or curve.density
+
+
+def curve(
+    file: CurveFile,
+    unit: options.Unit = None,
+    column: options.Column = None,
+    kind: options.Kind = None,
+    density: options.Density = None,
+    out: options.Out = None,
+    plot: options.Plot = None,
+    json: Json = False,
+) -> None:
+    """Show what is read from a curve file, with its peaks and minima."""
+    from ibi.workflows.measurement import of_curve
+
+    deliver(of_curve(*read(file, unit, column, kind, density)), out, plot, json, [file])
+
+
+def score(
+    curve: Annotated[str, typer.Argument(help="The curve to judge.")],
+    reference: Annotated[str, typer.Argument(help="The curve to judge it by: a file, or a shipped curve.")],
+    unit: options.Unit = None,
+    column: options.Column = None,
+    ref_unit: Annotated[str | None, typer.Option(help="The reference's unit of length.")] = None,
+    ref_column: Annotated[str | None, typer.Option(help="The reference's column.")] = None,
+    window: Annotated[tuple[str, str] | None, typer.Option(metavar="FROM TO", help="Default: from the end of the reference's core.")] = None,
+    density: options.Density = None,
+    out: options.Out = None,
+    plot: options.Plot = None,
+    json: Json = False,
+) -> None:
+    """RMSE and landmark errors of one curve against another."""
+    from dataclasses import replace
+
+    from ibi.formats.curves import read_pair
+    from ibi.structure import scoring
+    from ibi.workflows.measurement import of_score
+
+    given = options.quantity(density, "number density", "--density")
+    ours, theirs = read_pair((curve, unit, column), (reference, ref_unit, ref_column), given)
+    kind = "sq" if ours.kind == theirs.kind == "sq" else "g"
+    low, high = (
+        None if text is None else 0.0 if text == "0" else options.quantity(text, "length" if kind == "g" else "wavenumber", "--window")
+        for text in window or (None, None)
+    )
+    result = scoring.score(ours, theirs, (low, high), given or ours.density or theirs.density)
+    notes = [f"{Path(each.source).name}: {text}" for each in (ours, theirs) for text in each.notes]
+    measurement = replace(of_score(result, kind, (Path(curve).name, Path(reference).name)), notes=notes)
+    deliver(measurement, out, plot or (None if json or out else Path(f"{Path(curve).stem}-score.png")), json, [curve, reference])

@@ -1,0 +1,152 @@
+"""g(r) from a stream of frames."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibi.core.arrays import Floats, Ints
+from ibi.core.errors import InputError, suggestion
+from ibi.core.exclusions import Exclusions
+from ibi.core.frames import Frame
+from ibi.core.grid import Grid, round_down
+from ibi.core.machine import map_in_threads
+from ibi.core.statistics import RunningBlocks
+from ibi.kernels.reciprocal import density_modes
+from ibi.structure.finite_size import LONG_WAVES, extrapolate_to_zero, long_wavenumbers
+from ibi.structure.pair_counter import PairCounter
+
+NORMALISATIONS = ("pairs", "density", "bulk")
+TOTAL = "total"
+
+_FRAMES_FOR_BLOCKS = 4
+_LARGE_FRAME = 50_000  # particles; past this, threads share a frame rather than hold one each
+
+Selections = Mapping[str, tuple[Ints, Ints]]
+FrameMap = Callable[[Callable[[Frame], Any], Iterable[Frame]], Iterable[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class RDF:
+    """g at the bin centres `r`, in nm, with its standard `error`.
+
+    `coordination` is the number of neighbours within each bin's outer edge. `density` is that of the
+    neighbours, and `pairs` the number of ordered pairs left after self pairs and exclusions.
+    """
+
+    r: Floats
+    g: Floats
+    error: Floats
+    edges: Floats
+    coordination: Floats
+    normalisation: str
+    counts: tuple[int, int]
+    pairs: int
+    density: float
+    total_density: float
+    frames: int
+
+
+def default_grid(frame: Frame, particles: int, r_max: float | None, dr: float | None, margin: float = 1.0) -> Grid:
+    """By default: ten mean spacings or `margin` times the box's limit, in bins of a fiftieth of a spacing."""
+    spacing = (frame.box.volume / particles) ** (1 / 3)
+    if r_max is not None:
+        frame.box.require_radius(r_max)
+    r_max = min(margin * frame.box.max_radius, 10 * spacing) if r_max is None else r_max
+    return Grid.up_to(r_max, round_down(min(spacing, r_max) / 50) if dr is None else dr)
+
+
+@dataclass(frozen=True, eq=False)
+class _FrameCounter:
+    counter: PairCounter
+    wave_sets: list[tuple[Ints, ...]]
+    threads: int
+
+    def __call__(self, frame: Frame) -> tuple[Floats, float, Floats]:
+        waves = np.zeros((len(self.wave_sets), len(LONG_WAVES), 2, 2))
+        for k, sets in enumerate(self.wave_sets):
+            fractions = [frame.positions[members] @ frame.box.reduced.inverse for members in sets]
+            modes = np.column_stack([density_modes(f, LONG_WAVES) / np.sqrt(len(f)) for f in fractions])
+            waves[k] = (modes[:, :, None] * modes[:, None, :].conj()).real
+        return self.counter.count(frame.positions, frame.box, self.threads), frame.box.volume, waves
+
+
+def measure_rdfs(
+    frames: Iterator[Frame],
+    selections: Selections,
+    exclusions: Exclusions,
+    grid: Grid,
+    normalisation: str = "pairs",
+    threads: int = 1,
+    spread: FrameMap | None = None,
+) -> dict[str, RDF]:
+    """g = ⟨V·counts⟩/(pairs·shell volume), each frame with its own volume.
+
+    `spread` maps a function over the frames, in order, in place of local threads.
+    """
+    if normalisation not in NORMALISATIONS:
+        raise InputError(f"There is no normalisation '{normalisation}'. {suggestion(normalisation, NORMALISATIONS)}")
+    counter = PairCounter(list(selections.values()), exclusions, grid)
+    if not counter.pairs.any():
+        raise InputError("The selections leave no pairs to count. Select more particles, or exclude fewer pairs.")
+    first = list(itertools.islice(frames, 2))
+    shared = spread is None and (len(first) == 1 or counter.particles > _LARGE_FRAME)
+    count = _FrameCounter(counter, list(selections.values()) * (normalisation == "bulk"), threads if shared else 1)
+    stream = itertools.chain(first, frames)
+    weighted, totals, waves, inverse_volume = RunningBlocks(), np.zeros(1), np.zeros(1), 0.0
+    for counts, volume, modes in spread(count, stream) if spread else map_in_threads(count, stream, 1 if shared else threads):
+        weighted.add(counts * volume)
+        totals, waves, inverse_volume = totals + counts, waves + modes, inverse_volume + 1 / volume
+
+    number, mean = weighted.count, weighted.mean
+    if number >= _FRAMES_FOR_BLOCKS:
+        error = weighted.error
+    else:  # counting noise; a pair within one set is counted twice
+        shares = np.array([len(np.intersect1d(a, b, assume_unique=True)) ** 2 / len(a) / len(b) if a is not b else 1 for a, b in selections.values()])
+        error = mean * np.sqrt((1 + shares[:, None]) / np.maximum(totals, 1))
+    found = {}
+    for k, (name, (a, b)) in enumerate(selections.items()):
+        pairs = float(counter.pairs[k] if normalisation == "pairs" else len(a) * len(b))
+        if normalisation == "bulk":
+            q, s = long_wavenumbers(first[0].box), waves[k] / number
+            alike = np.array_equal(a, b)
+            s_zero = extrapolate_to_zero(q, s[:, :1, :1], np.zeros((len(q) + 1, 1, 1))) if alike else extrapolate_to_zero(q, s, None)
+            pairs *= 1 - s_zero[0, -1] / np.sqrt(pairs)
+        scale = 1 / ((pairs or np.nan) * grid.shell_volumes)
+        found[name] = RDF(
+            r=grid.centres,
+            g=mean[k] * scale,
+            error=error[k] * scale,
+            edges=grid.edges,
+            coordination=np.cumsum(totals[k]) / number / len(a),
+            normalisation=normalisation,
+            counts=(len(a), len(b)),
+            pairs=int(counter.pairs[k]),
+            density=len(b) * inverse_volume / number,
+            total_density=counter.particles * inverse_volume / number,
+            frames=number,
+        )
+    return found
+
+
+def partial_selections(types: Any, among: Ints) -> dict[str, tuple[Ints, Ints]]:
+    """Every pair of types, and the total. Over N_a·N_b, the total is exactly Σ x_a·x_b·g_ab."""
+    sets = sets_by_type(types, among)
+    pairs = {f"{a}-{b}": (sets[a], sets[b]) for a, b in itertools.combinations_with_replacement(sets, 2)}
+    return {**pairs, TOTAL: (among, among)}
+
+
+def sets_by_type(types: Any, among: Ints) -> dict[str, Ints]:
+    names = np.asarray(types).astype(str)[among]
+    distinct = list(dict.fromkeys(names.tolist()))
+    if len(distinct) > 30:
+        raise InputError(f"There are {len(distinct)} types; partials are limited to 30. Select fewer, or group them by element.")
+    return {name: among[names == name] for name in distinct}
+
+
+def potential_of_mean_force(g: Floats) -> Floats:
+    """w/kT = −ln g; NaN where g is not positive."""
+    g = np.asarray(g, dtype=float)
+    return -np.log(np.where(g > 0, g, np.nan))
