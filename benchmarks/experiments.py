@@ -54,7 +54,10 @@ def main(scratch: Path) -> None:
         r, u = read_csv(scratch / name / "run" / "potentials" / "W-W.csv")[:2]
         fluid = Fluid({(1, 1): CubicSpline(r, u)}, 0.1, 0.9, [18.015], 295.15, 0.004)
         r, g = sample_rdf(fluid, *lattice(10, 33.36), scratch / "lammps", 20_000, 180, 0.9)
-        print(f"{name} in LAMMPS: RMSE {from_raw(r, g, *water):.4f} from the raw curve, 0.25 to 0.9 nm", flush=True)
+        print(
+            f"{name} in LAMMPS: RMSE {from_raw(r, g, *water):.4f} from the raw curve, 0.25 to 0.9 nm",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -43,13 +43,24 @@ def _script(fluid: Fluid, positions: Floats, side: float, folder: Path, skin: fl
     with (folder / "pair.table").open("w") as file:
         for (a, b), u in fluid.potentials.items():
             file.write(f"\nP{a}{b}\nN {POINTS} RSQ {fluid.inner} {fluid.cutoff}\n\n")
-            np.savetxt(file, np.column_stack([np.arange(POINTS) + 1, r, u(r), (u(r - 2 * h) - u(r - h)) / h]), "%.12g")
+            np.savetxt(
+                file,
+                np.column_stack([np.arange(POINTS) + 1, r, u(r), (u(r - 2 * h) - u(r - h)) / h]),
+                "%.12g",
+            )
     lines = [
-        "units lj", "read_data box.data", *(f"mass {n} {mass}" for n, mass in enumerate(fluid.masses, 1)),
-        f"pair_style table linear {POINTS}", *(f"pair_coeff {a} {b} pair.table P{a}{b}" for a, b in fluid.potentials),
-        f"neighbor {skin} bin", "neigh_modify delay 0 every 1 check yes", f"timestep {fluid.timestep}",
-        f"velocity all create {kt} 1", "fix 1 all nve", f"fix 2 all langevin {kt} {kt} {200 * fluid.timestep} 1 zero yes",
-    ]  # fmt: skip
+        "units lj",
+        "read_data box.data",
+        *(f"mass {n} {mass}" for n, mass in enumerate(fluid.masses, 1)),
+        f"pair_style table linear {POINTS}",
+        *(f"pair_coeff {a} {b} pair.table P{a}{b}" for a, b in fluid.potentials),
+        f"neighbor {skin} bin",
+        "neigh_modify delay 0 every 1 check yes",
+        f"timestep {fluid.timestep}",
+        f"velocity all create {kt} 1",
+        "fix 1 all nve",
+        f"fix 2 all langevin {kt} {kt} {200 * fluid.timestep} 1 zero yes",
+    ]
     return "\n".join(lines) + "\n"
 
 
@@ -59,15 +70,22 @@ def steps_per_second(fluid: Fluid, positions: Floats, side: float, folder: Path,
     return steps / float(re.findall(r"Loop time of (\S+)", output)[-1])
 
 
-def sample_rdf(fluid: Fluid, positions: Floats, side: float, folder: Path, steps: int, bins: int, r_max: float) -> Floats:
+def sample_rdf(
+    fluid: Fluid, positions: Floats, side: float, folder: Path, steps: int, bins: int, r_max: float
+) -> Floats:
     """Rows of r and of each pair's g, normalised by N²."""
     pairs = " ".join(f"{a} {b}" for a, b in fluid.potentials)
     skin = 0.1 * fluid.cutoff
     script = _script(fluid, positions, side, folder, skin) + (
-        f"minimize 0 0 50 100\nrun 4000\nreset_timestep 0\ncomm_modify cutoff {r_max + 1.01 * skin}\n"
+        f"run 4000\nreset_timestep 0\ncomm_modify cutoff {r_max + 1.01 * skin}\n"
         f"compute g all rdf {bins} {pairs} cutoff {r_max}\n"
         f"fix 3 all ave/time 20 {steps // 20} {steps} c_g[*] file g.dat mode vector\nrun {steps}\n"
     )
     command(["lmp", "-log", "none"], folder, text=script)
     table, each = np.loadtxt(folder / "g.dat", skiprows=4).T, len(positions) / len(fluid.masses)
-    return np.array([table[1], *(g * (1 - (a == b) / each) for g, (a, b) in zip(table[2::2], fluid.potentials, strict=True))])
+    return np.array(
+        [
+            table[1],
+            *(g * (1 - (a == b) / each) for g, (a, b) in zip(table[2::2], fluid.potentials, strict=True)),
+        ]
+    )

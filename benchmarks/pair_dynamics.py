@@ -28,7 +28,11 @@ def request_for(positions: Floats, sides: Floats) -> Request:
     }
     problem = plan_beads(load_recipe(recipe), "cpu", 1).problem
     (request,) = requests(problem, upcoming(problem, []), 1)
-    return replace(request, model=replace(request.model, box=Box.of(sides)), starts=[Configuration(positions, np.diag(sides))])
+    return replace(
+        request,
+        model=replace(request.model, box=Box.of(sides)),
+        starts=[Configuration(positions, np.diag(sides))],
+    )
 
 
 def own_speed(request: Request, steps: int) -> float:
@@ -43,9 +47,13 @@ def main() -> None:
     small = request_for(positions, np.full(3, side))
     fluid = Fluid({(1, 1): small.tables["W-W"].spline}, 0.1, 0.9, [18.0154], 300, 0.002)
     with tempfile.TemporaryDirectory() as folder:  # LAMMPS gets its best skin
-        lammps = max(steps_per_second(fluid, positions, side, Path(folder), 1000, skin) for skin in (0.06, 0.1, 0.15, 0.2))
+        lammps = max(
+            steps_per_second(fluid, positions, side, Path(folder), 1000, skin) for skin in (0.06, 0.1, 0.15, 0.2)
+        )
     ours = own_speed(small, 2000)
-    copies = np.vstack([positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])])
+    copies = np.vstack(
+        [positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])]
+    )
     large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 300)
     print(f"2,180 beads: ibi {ours:.0f} steps/s, LAMMPS {lammps:.0f}: {ours / lammps:.1f} times")
     print(f"21,800 beads: ibi {large:.0f} steps/s, {ours / large / 10:.2f} times the cost per bead")

@@ -45,7 +45,9 @@ def set_up_votca(folder: Path) -> None:
     positions, side = lattice(8, DENSITY)
     atoms = "".join(f"{n} 1 {x:.5f} {y:.5f} {z:.5f}\n" for n, (x, y, z) in enumerate(10 * positions + 1, 1))
     bounds = "".join(f"0 {10 * side:.6f} {axis}lo {axis}hi\n" for axis in "xyz")
-    (folder / "spce.data").write_text(f"box\n\n512 atoms\n1 atom types\n\n{bounds}\nMasses\n\n1 18.0154\n\nAtoms\n\n{atoms}")
+    (folder / "spce.data").write_text(
+        f"box\n\n512 atoms\n1 atom types\n\n{bounds}\nMasses\n\n1 18.0154\n\nAtoms\n\n{atoms}"
+    )
 
 
 def time_votca(folder: Path) -> tuple[float, int, float]:
@@ -71,7 +73,9 @@ def main(scratch: Path) -> None:
     run_ibi(recipe, scratch / "warm-up")
     runs = [run_ibi(recipe, scratch / str(seed), f"simulation.seed={seed}") for seed in (1, 2, 3)]
     for seconds, summary in runs:
-        print(f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, {summary['status']}")
+        print(
+            f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, {summary['status']}"
+        )
     seconds, iterations, rmse = time_votca(scratch / "votca")
     print(f"VOTCA: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}")
     print(f"ibi is {seconds / np.median([time for time, _ in runs]):.1f} times faster")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ibi.structure.scoring import Score, score
     from ibi.structure.sq import StructureFactor
     from ibi.structure.transform import transform
+    from ibi.workflows.export import export
     from ibi.workflows.measure import partial_rdfs, rdf, read_curve, structure_factor
     from ibi.workflows.run import Potential, Result, open_run, run
 
@@ -21,11 +22,31 @@ _MODULES = {
     "ibi.structure.scoring": ("Score", "score"),
     "ibi.structure.sq": ("StructureFactor",),
     "ibi.structure.transform": ("transform",),
+    "ibi.workflows.export": ("export",),
     "ibi.workflows.measure": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
     "ibi.workflows.run": ("Potential", "Result", "open_run", "run"),
 }
 
-__all__ = ['RDF', 'Curve', 'IbiError', 'InputError', 'Potential', 'Result', 'Score', 'SimulationError', 'StructureFactor', 'open_run', 'partial_rdfs', 'rdf', 'read_curve', 'run', 'score', 'structure_factor', 'transform']
+__all__ = [
+    "RDF",
+    "Curve",
+    "IbiError",
+    "InputError",
+    "Potential",
+    "Result",
+    "Score",
+    "SimulationError",
+    "StructureFactor",
+    "export",
+    "open_run",
+    "partial_rdfs",
+    "rdf",
+    "read_curve",
+    "run",
+    "score",
+    "structure_factor",
+    "transform",
+]
 
 
 def __getattr__(name: str) -> Any:

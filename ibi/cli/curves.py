@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 CurveFile = Annotated[str, typer.Argument(metavar="FILE", help="A curve file, or the name of a shipped curve.")]
 
 
-def read(file: str, unit: str | None, column: str | None, kind: Any, density: str | None) -> tuple["Curve", float | None]:
+def read(
+    file: str, unit: str | None, column: str | None, kind: Any, density: str | None
+) -> tuple["Curve", float | None]:
     """The curve, and the density given or else the one its file records."""
     from ibi.formats.curves import UnitHint, read_curve
 
@@ -47,7 +49,10 @@ def score(
     column: options.Column = None,
     ref_unit: Annotated[str | None, typer.Option(help="The reference's unit of length.")] = None,
     ref_column: Annotated[str | None, typer.Option(help="The reference's column.")] = None,
-    window: Annotated[tuple[str, str] | None, typer.Option(metavar="FROM TO", help="Default: from the end of the reference's core.")] = None,
+    window: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="FROM TO", help="Default: from the end of the reference's core."),
+    ] = None,
     density: options.Density = None,
     out: options.Out = None,
     plot: options.Plot = None,
@@ -64,10 +69,20 @@ def score(
     ours, theirs = read_pair((curve, unit, column), (reference, ref_unit, ref_column), given)
     kind = "sq" if ours.kind == theirs.kind == "sq" else "g"
     low, high = (
-        None if text is None else 0.0 if text == "0" else options.quantity(text, "length" if kind == "g" else "wavenumber", "--window")
+        None
+        if text is None
+        else 0.0
+        if text == "0"
+        else options.quantity(text, "length" if kind == "g" else "wavenumber", "--window")
         for text in window or (None, None)
     )
     result = scoring.score(ours, theirs, (low, high), given or ours.density or theirs.density)
     notes = [f"{Path(each.source).name}: {text}" for each in (ours, theirs) for text in each.notes]
     measurement = replace(of_score(result, kind, (Path(curve).name, Path(reference).name)), notes=notes)
-    deliver(measurement, out, plot or (None if json or out else Path(f"{Path(curve).stem}-score.png")), json, [curve, reference])
+    deliver(
+        measurement,
+        out,
+        plot or (None if json or out else Path(f"{Path(curve).stem}-score.png")),
+        json,
+        [curve, reference],
+    )

@@ -14,7 +14,13 @@ _PLOT_KINDS = ("png", "svg", "pdf")
 
 
 def deliver(
-    measurement: "Measurement", out: Path | None, plot: Path | None, json: bool, inputs: Sequence[Path | str], default: str | None = None, notes: Sequence[str] = ()
+    measurement: "Measurement",
+    out: Path | None,
+    plot: Path | None,
+    json: bool,
+    inputs: Sequence[Path | str],
+    default: str | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
     """`default` names the CSV of a command that is run for its file; --json alone writes nothing."""
     from ibi.formats.atomic import write_file
@@ -42,7 +48,15 @@ def deliver(
     for text in notes:
         note(f"Note: {text}.")
     if json:
-        print_json({**measurement.columns, **measurement.figures, **measurement.details, "notes": notes, "files": list(files)})
+        print_json(
+            {
+                **measurement.columns,
+                **measurement.figures,
+                **measurement.details,
+                "notes": notes,
+                "files": list(files),
+            }
+        )
         return
     _print_figures(measurement.figures)
     if files:
@@ -59,7 +73,10 @@ def _print_figures(figures: Mapping[str, Any]) -> None:
     for key, value in tables.items():
         entries = value if isinstance(value, dict) else dict(enumerate(value, 1))
         say()
-        print_table([key, *next(iter(entries.values()))], ([str(name), *map(shown, row.values())] for name, row in entries.items()))
+        print_table(
+            [key, *next(iter(entries.values()))],
+            ([str(name), *map(shown, row.values())] for name, row in entries.items()),
+        )
 
 
 def _is_table(value: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ibi.cli import curves, recipes, structure
+from ibi.cli import analyze_curves, analyze_frames, beads, curves, recipes, structure
 from ibi.cli.options import spread_values
 from ibi.cli.output import note, say
 from ibi.core.errors import IbiError, SimulationError
@@ -15,8 +15,25 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (recipes.run, recipes.check, recipes.init, curves.curve, curves.score, structure.rdf, structure.sq):
+for command in (
+    recipes.run,
+    recipes.check,
+    recipes.init,
+    curves.curve,
+    curves.score,
+    structure.rdf,
+    structure.sq,
+):
     app.command()(command)
+app.command("map")(beads.map_trajectory)
+app.command()(beads.export)
+
+analyze = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Read the physics out of a curve or a trajectory."
+)
+for command in (*analyze_curves.COMMANDS, *analyze_frames.COMMANDS):
+    analyze.command()(command)
+app.add_typer(analyze, name="analyze")
 
 
 def _print_version(asked: bool) -> None:
@@ -29,7 +46,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     """Pair potentials from structure, and force fields scored against it."""
 

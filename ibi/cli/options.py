@@ -21,19 +21,36 @@ Density = Annotated[str | None, typer.Option(help="Number density, like '33.4 /n
 Temperature = Annotated[str | None, typer.Option(help="In K.")]
 Out = Annotated[Path | None, typer.Option("-o", "--out", help="The CSV to write; the plot goes beside it.")]
 Plot = Annotated[Path | None, typer.Option(help="The plot to write: png, svg or pdf.")]
-TrajectoryFile = Annotated[Path, typer.Argument(metavar="TRAJECTORY", help="XTC, TRR, DCD, LAMMPS dump, GRO, PDB, GSD, NetCDF or XYZ.")]
+TrajectoryFile = Annotated[
+    Path,
+    typer.Argument(metavar="TRAJECTORY", help="XTC, TRR, DCD, LAMMPS dump, GRO, PDB, GSD, NetCDF or XYZ."),
+]
 Top = Annotated[Path | None, typer.Option(help="A topology: TPR, GRO, PDB, PSF, LAMMPS data, ...")]
-Select = Annotated[list[str] | None, typer.Option(metavar="A [B]", help="One or two MDAnalysis selections, or atom names or types.")]
-Box = Annotated[str | None, typer.Option(help="For a file without one: '3.1 3.1 3.1 nm', with angles or 9 components if tilted.")]
+Select = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A [B]", help="One or two MDAnalysis selections, or atom names or types."),
+]
+Box = Annotated[
+    str | None,
+    typer.Option(help="For a file without one: '3.1 3.1 3.1 nm', with angles or 9 components if tilted."),
+]
 Start = Annotated[int, typer.Option(help="The first frame, counting from 0.")]
 Stop = Annotated[int | None, typer.Option(help="The frame to stop before.")]
 Step = Annotated[int, typer.Option(help="Use every n-th frame.")]
 Com = Annotated[bool, typer.Option("--com", help="Use the centre of mass of the selected atoms of each molecule.")]
 RMax = Annotated[str | None, typer.Option(metavar="L", help="Range, like '1.2 nm' or '12 A'; a bare number is nm.")]
 Dr = Annotated[str | None, typer.Option(metavar="L", help="Bin width.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")]
 Threads = Annotated[int | None, typer.Option(help="Default: every core this process may use.")]
 
-_BARE = {"length": "nm", "wavenumber": "1/nm", "number density": "1/nm^3", "temperature": "K", "time": "ps", "mass": "Da"}
+_BARE = {
+    "length": "nm",
+    "wavenumber": "1/nm",
+    "number density": "1/nm^3",
+    "temperature": "K",
+    "time": "ps",
+    "mass": "Da",
+}
 
 
 def quantity(text: str | None, dimension: str, option: str) -> float | None:
@@ -65,7 +82,9 @@ def spread_values(arguments: list[str]) -> list[str]:
 
 
 @contextmanager
-def reading(path: Path, top: Path | None, box: str | None, unit: str | None, start: int, stop: int | None, step: int) -> Iterator["Trajectory"]:
+def reading(
+    path: Path, top: Path | None, box: str | None, unit: str | None, start: int, stop: int | None, step: int
+) -> Iterator["Trajectory"]:
     """A trajectory, with a progress bar on a terminal."""
     from rich.console import Console
     from rich.progress import Progress

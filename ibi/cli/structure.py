@@ -24,14 +24,19 @@ def rdf(
     partials: Partials = False,
     by: By = None,
     com: options.Com = False,
-    exclude: Annotated[str | None, typer.Option(help="Leave out pairs in one 'molecule', or within this many bonds.")] = None,
-    normalisation: Annotated[str, typer.Option(help="pairs (exact pair count), density (N²) or bulk (finite-size corrected).")] = "pairs",
+    exclude: Annotated[
+        str | None, typer.Option(help="Leave out pairs in one 'molecule', or within this many bonds.")
+    ] = None,
+    normalisation: Annotated[
+        str, typer.Option(help="pairs (exact pair count), density (N²) or bulk (finite-size corrected).")
+    ] = "pairs",
     box: options.Box = None,
     unit: options.Unit = None,
     start: options.Start = 0,
     stop: options.Stop = None,
     step: options.Step = 1,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     plot: options.Plot = None,
     json: Json = False,
@@ -44,8 +49,23 @@ def rdf(
     lengths = quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr")
     with options.reading(trajectory, top, box, unit, start, stop, step) as source:
         particles = from_file(source, select or [], exclude, com)
-        found = rdfs_of(particles, *lengths, normalisation, threads, particles.labels(by) if partials or by else None)
-    deliver(of_rdfs(found), out, plot, json, [trajectory, top or trajectory], f"{trajectory.stem}-rdf.csv", source.all_notes())
+        found = rdfs_of(
+            particles,
+            *lengths,
+            normalisation,
+            threads,
+            particles.labels(by) if partials or by else None,
+            scheduler,
+        )
+    deliver(
+        of_rdfs(found),
+        out,
+        plot,
+        json,
+        [trajectory, top or trajectory],
+        f"{trajectory.stem}-rdf.csv",
+        source.all_notes(),
+    )
 
 
 def sq(
@@ -63,7 +83,10 @@ def sq(
     partials: Partials = False,
     by: By = None,
     weights: Annotated[str | None, typer.Option(help="For a trajectory: weigh the total for xray or neutron.")] = None,
-    element: Annotated[list[str] | None, typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D or 1=O.")] = None,
+    element: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D or 1=O."),
+    ] = None,
     com: options.Com = False,
     box: options.Box = None,
     unit: options.Unit = None,
@@ -83,12 +106,21 @@ def sq(
         from ibi.workflows.measurement import of_transform
 
         if weights or partials or select:
-            raise InputError("--weights, --partials and --select need a trajectory. For a curve, choose a partial with --column.")
+            raise InputError(
+                "--weights, --partials and --select need a trajectory. For a curve, choose a partial with --column."
+            )
         curve, given = curves.read(str(file), unit, column, kind, density)
         if not (given := given if density else curve.total_density):
             raise InputError(f"{file} records no density. Give the number density, like --density '33.4 /nm^3'.")
         grid = q_grid if curve.kind == "g" else (quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr"))
-        deliver(of_transform(curve, given, window, *grid), out, plot, json, [file], f"{file.stem}-{'sq' if curve.kind == 'g' else 'rdf'}.csv")
+        deliver(
+            of_transform(curve, given, window, *grid),
+            out,
+            plot,
+            json,
+            [file],
+            f"{file.stem}-{'sq' if curve.kind == 'g' else 'rdf'}.csv",
+        )
         return
 
     from ibi.workflows.measure import structure_factor_of
@@ -103,4 +135,12 @@ def sq(
         by = by or ("element" if weights and source.topology.has("names") else None)
         types = particles.labels(by) if partials or by or weights else None
         found = structure_factor_of(particles, *q_grid, types, weights, elements, threads)
-    deliver(of_structure_factor(found, weights), out, plot, json, [file, top or file], f"{file.stem}-sq.csv", source.all_notes())
+    deliver(
+        of_structure_factor(found, weights),
+        out,
+        plot,
+        json,
+        [file, top or file],
+        f"{file.stem}-sq.csv",
+        source.all_notes(),
+    )

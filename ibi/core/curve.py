@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
 
 CurveKind = Literal["g", "sq"]
 Normalisation = Literal["pairs", "density"]
@@ -16,6 +17,7 @@ class ClosedBox:
     counts: tuple[float, float]
     normalisation: Normalisation
     pairs: float | None = None  # ordered pairs counted; by default N(N−1) if alike, else N_a·N_b
+    alike: bool | None = None
 
     def to_density_normalisation(self, alike: bool) -> float:
         """The factor that turns this g into one normalised by N_a·N_b."""
@@ -39,6 +41,11 @@ class Curve:
     density: float | None = None  # of the neighbours, where the file records it
     total_density: float | None = None  # of all species, which scales a Faber-Ziman S(q)
     box: ClosedBox | None = None
+
+    def as_g(self) -> "Curve":
+        if self.kind != "g":
+            raise InputError(f"{self.source} is an S(q). Turn it into g(r) first, with ibi sq.")
+        return self
 
     def _of_kind(self, kind: CurveKind, values: Floats) -> Floats:
         if self.kind != kind:

@@ -35,7 +35,9 @@ def frames_of(positions: Any, box: Any) -> Iterator[Frame]:
         if array.ndim != 2 or array.shape[1] != 3:
             raise InputError(f"Positions must be shaped (n, 3) or (frames, n, 3); frame {number} is {array.shape}.")
         if len(array) != count:
-            raise InputError(f"Frame {number} has {len(array)} particles and frame 0 has {count}. Measure them separately.")
+            raise InputError(
+                f"Frame {number} has {len(array)} particles and frame 0 has {count}. Measure them separately."
+            )
         yield Frame(array, cell)
 
 
@@ -47,7 +49,9 @@ def _boxes(box: Any, frames: int) -> list[Box]:
     except (TypeError, ValueError):
         return [Box.of(box)] * frames
     if values.shape == (3, 3) and frames == 3 and (values > 0).all():
-        raise InputError("With three frames, this 3×3 box may be one cell or three sets of lengths. Give a (3, 3, 3) array.")
+        raise InputError(
+            "With three frames, this 3×3 box may be one cell or three sets of lengths. Give a (3, 3, 3) array."
+        )
     if values.ndim == 3 or (values.ndim == 2 and values.shape != (3, 3)):
         if len(values) != frames:
             raise InputError(f"There are {len(values)} boxes for {frames} frames. Give one box, or one for each frame.")

@@ -9,6 +9,7 @@ from ibi.core.errors import InputError
 
 BOLTZMANN = 0.00831446261815324  # kJ/mol/K
 BAR_PER_INTERNAL = 16.605390671738466  # bar in one kJ/mol/nm³
+COULOMB = 138.935457644  # kJ/mol·nm/e²
 AVOGADRO = 6.02214076e23
 
 # For each dimension: the internal unit as pint writes it, and an example for messages.
@@ -26,6 +27,8 @@ _DIMENSIONS = {
     "wavenumber": ("1/nm", "200 /nm"),
     "number density": ("1/nm**3", "33.4 /nm^3"),
     "mass density": ("Da/nm**3", "0.997 g/cm^3"),
+    "diffusion": ("nm**2/ps", "2.3e-9 m^2/s"),
+    "viscosity": ("Da/nm/ps", "0.9 mPa*s"),
     "dispersion": ("kJ/mol*nm**6", "0.006 kJ/mol*nm^6"),
     "bond stiffness": ("kJ/mol/nm**2", "5000 kJ/mol/nm^2"),
     "angle stiffness": ("kJ/mol/radian**2", "50 kJ/mol/rad^2"),

@@ -67,9 +67,13 @@ def read_curve(
         raise InputError(f"{file}: column {series} is labelled as S(q), not g(r). Leave out the kind.")
     kind = kind or ("sq" if seen == "sq" else "g")
     if series.x[0] < 0:
-        raise InputError(f"{file}: the abscissa of column {series} goes down to {series.x[0]:g}; r and q cannot be negative.")
+        raise InputError(
+            f"{file}: the abscissa of column {series} goes down to {series.x[0]:g}; r and q cannot be negative."
+        )
     if len(series.x) > limits.BINS:
-        raise InputError(f"{file} has {len(series.x):,} points; the limit is {limits.BINS:,}. Average it onto wider bins.")
+        raise InputError(
+            f"{file} has {len(series.x):,} points; the limit is {limits.BINS:,}. Average it onto wider bins."
+        )
     size, notes = length_scale(series, kind, unit, hint, file)
     if len(found) > 1 and column is None:
         notes.insert(0, f"read column {series}")
@@ -99,7 +103,10 @@ def classify(series: Series, unit: str | None = None) -> str:
         return "sq"
     if named == "g" or axis == "r":
         return "g"
-    mentions = [bool(re.search(p, series.sheet.preamble, re.I)) for p in (r"\bs\w*\([qk]\)|structure factor", r"\bg\w*\(r\)|rdf")]
+    mentions = [
+        bool(re.search(p, series.sheet.preamble, re.I))
+        for p in (r"\bs\w*\([qk]\)|structure factor", r"\bg\w*\(r\)|rdf")
+    ]
     if mentions[0] != mentions[1]:
         return "sq" if mentions[0] else "g"
     inner = y[x < 0.4 * _peak_distance(x, y, "g")]
@@ -108,11 +115,15 @@ def classify(series: Series, unit: str | None = None) -> str:
 
 def _only_candidate(found: list[Series], kind: CurveKind | None, file: Path) -> Series:
     kinds = [classify(series) for series in found]
-    for wanted in ([kind, "g", "unclear"] if kind else ["g", "sq", "unclear"]):
+    for wanted in [kind, "g", "unclear"] if kind else ["g", "sq", "unclear"]:
         # Beside a measured column, a run folder's file repeats the target.
-        candidates = [s for s, seen in zip(found, kinds, strict=True) if seen == wanted and s.name not in ("g_target", "s_target")]
+        candidates = [
+            s for s, seen in zip(found, kinds, strict=True) if seen == wanted and s.name not in ("g_target", "s_target")
+        ]
         if len(candidates) > 1:
-            raise InputError(f"{file} holds several curves: {listing(candidates)}. Choose one by its number or name (--column, or column: in a recipe).")
+            raise InputError(
+                f"{file} holds several curves: {listing(candidates)}. Choose one by its number or name (--column, or column: in a recipe)."
+            )
         if candidates:
             return candidates[0]
     return found[0]
@@ -126,10 +137,16 @@ def _peak_distance(x: np.ndarray, y: np.ndarray, kind: str) -> float:
     return peak if kind == "g" else 7.5 / peak  # Ehrenfest's relation
 
 
-def length_scale(series: Series, kind: str, unit: str | None, hint: UnitHint | None, file: Path) -> tuple[float, list[str]]:
+def length_scale(
+    series: Series, kind: str, unit: str | None, hint: UnitHint | None, file: Path
+) -> tuple[float, list[str]]:
     """Nanometres in the file's unit of length, and notes on how that was decided."""
     sheet = series.sheet
-    stated = labels.length_unit(series.x_name) or sheet.unit or labels.unit_in_preamble(sheet.preamble, "q" if kind == "sq" else "r")
+    stated = (
+        labels.length_unit(series.x_name)
+        or sheet.unit
+        or labels.unit_in_preamble(sheet.preamble, "q" if kind == "sq" else "r")
+    )
     if unit:
         size = labels.nanometres(unit)
         differs = stated and not np.isclose(labels.nanometres(stated), size)
@@ -141,7 +158,9 @@ def length_scale(series: Series, kind: str, unit: str | None, hint: UnitHint | N
         return 1.0, ["no unit is stated; took nm, as VOTCA writes"]
     fitting = [name for name in ("nm", "Å", "pm") if hint and hint.low <= peak * labels.nanometres(name) <= hint.high]
     if hint and len(fitting) == 1:
-        return labels.nanometres(fitting[0]), [f"no unit is stated; took {fitting[0]}, the only one that fits {hint.reason}"]
+        return labels.nanometres(fitting[0]), [
+            f"no unit is stated; took {fitting[0]}, the only one that fits {hint.reason}"
+        ]
     raise UnknownUnit(
         f"{file} does not say what unit {'q' if kind == 'sq' else 'r'} is in (it runs to {series.x[-1]:.4g}). "
         "Give the unit: nm, A or pm (--unit, or unit: in a recipe)."
@@ -157,11 +176,17 @@ def _metadata(series: Series) -> dict[str, Any]:
                 if entry["column"] == series.name:
                     closed = entry["normalisation"] in ("pairs", "density")
                     a, b = map(float, entry["counts"])
-                    box = ClosedBox((a, b), entry["normalisation"], float(entry["pairs"])) if closed else None
+                    box = (
+                        ClosedBox((a, b), entry["normalisation"], float(entry["pairs"]), bool(entry["alike"]))
+                        if closed
+                        else None
+                    )
                     densities = {key: float(entry[f"{key}_per_nm3"]) for key in ("density", "total_density")}
                     return {**densities, "box": box}
             except (ValueError, KeyError, TypeError, RecursionError):
-                raise InputError(f"The line '{line[:60]}' is damaged. Remove it, or write the file again with ibi rdf.") from None
+                raise InputError(
+                    f"The line '{line[:60]}' is damaged. Remove it, or write the file again with ibi rdf."
+                ) from None
     return {}
 
 

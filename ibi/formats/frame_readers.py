@@ -71,7 +71,10 @@ def gro_frames(path: Path, _: str) -> Iterator[RawFrame]:
                 continue
             *atoms, last = _take(file, int(counted) + 1)
             width = atoms[0].index(".", atoms[0].index(".", 20) + 1) - atoms[0].index(".", 20)
-            positions = np.array([[line[20 + k * width : 20 + (k + 1) * width] for k in range(3)] for line in atoms], dtype=float)
+            positions = np.array(
+                [[line[20 + k * width : 20 + (k + 1) * width] for k in range(3)] for line in atoms],
+                dtype=float,
+            )
             numbers = np.array(last.split(), dtype=float)
             if len(numbers) not in (3, 9):
                 raise Truncated
@@ -97,9 +100,17 @@ def xyz_frames(path: Path, _: str) -> Iterator[RawFrame]:
                 first = xyz_columns(comment)[1]
                 if not atoms[-1].endswith("\n") and read and len(atoms[-1].split()[-1]) < len(atoms[0].split()[-1]) - 2:
                     raise Truncated
-                lattice, read = re.search(r'Lattice\s*=\s*"([^"]*)"', comment, re.I), read + len(atoms) * len(atoms[0])
+                lattice, read = (
+                    re.search(r'Lattice\s*=\s*"([^"]*)"', comment, re.I),
+                    read + len(atoms) * len(atoms[0]),
+                )
                 cell = np.array(lattice[1].split(), dtype=float).reshape(3, 3) if lattice else None
-                yield RawFrame(np.loadtxt(atoms, usecols=range(first, first + 3), ndmin=2, comments=None), cell, None, read / size)
+                yield RawFrame(
+                    np.loadtxt(atoms, usecols=range(first, first + 3), ndmin=2, comments=None),
+                    cell,
+                    None,
+                    read / size,
+                )
 
 
 def gsd_frames(path: Path, _: str) -> Iterator[RawFrame]:
@@ -121,7 +132,10 @@ def dump_frames(path: Path, _: str) -> Iterator[RawFrame]:
             style = next((s for s in ("", "u", "s", "su") if all(f"{axis}{s}" in columns for axis in "xyz")), None)
             if style is None:
                 raise InputError(f"{path} has no x y z, xu yu zu or xs ys zs columns. Dump the positions.")
-            wanted = [columns.index(name) for name in (f"x{style}", f"y{style}", f"z{style}", "id" if "id" in columns else f"x{style}")]
+            wanted = [
+                columns.index(name)
+                for name in (f"x{style}", f"y{style}", f"z{style}", "id" if "id" in columns else f"x{style}")
+            ]
             table, read = np.loadtxt(atoms, usecols=wanted, ndmin=2), read + len(atoms) * len(atoms[0])
             positions = table[np.argsort(table[:, 3]) if "id" in columns else slice(None), :3]
             yield RawFrame(positions @ cell if "s" in style else positions, cell, None, read / size)
@@ -157,7 +171,12 @@ def library_frames(path: Path, kind: str) -> Iterator[RawFrame]:
         total, count = len(reader), 0
         for count, step in enumerate(reader, 1):
             cell = None if step.dimensions is None else np.array(step.triclinic_dimensions, dtype=float)
-            yield RawFrame(step.positions.copy(), cell, float(step.time) if kind in ("DCD", "NCDF") else None, count / total)
+            yield RawFrame(
+                step.positions.copy(),
+                cell,
+                float(step.time) if kind in ("DCD", "NCDF") else None,
+                count / total,
+            )
         if kind == "DCD":
             file = reader._file
             total += (path.stat().st_size - file._header_size - file._firstframesize) % file._framesize > 0
@@ -212,12 +231,33 @@ def netcdf_frames(path: Path, kind: str) -> Iterator[RawFrame]:
 
 Reader = Callable[[Path, str], Iterator[RawFrame]]
 READERS: dict[str, Reader] = {
-    "XTC": xdr_frames, "TRR": xdr_frames, "GRO": gro_frames, "XYZ": xyz_frames, "GSD": gsd_frames,
-    "LAMMPSDUMP": dump_frames, "NCDF": netcdf_frames, "DATA": data_frames,
-}  # fmt: skip
+    "XTC": xdr_frames,
+    "TRR": xdr_frames,
+    "GRO": gro_frames,
+    "XYZ": xyz_frames,
+    "GSD": gsd_frames,
+    "LAMMPSDUMP": dump_frames,
+    "NCDF": netcdf_frames,
+    "DATA": data_frames,
+}
 
-_MAGIC = {b"\0\0\x07\xcb": "XTC", b"\0\0\x07\xe7": "XTC", b"\0\0\x07\xc9": "TRR", b"CDF\x01": "NCDF", b"CDF\x02": "NCDF", b"\xdf\x65\xdf\x65": "GSD"}
-_SUFFIXES = {"gro": "GRO", "pdb": "PDB", "ent": "PDB", "xyz": "XYZ", "extxyz": "XYZ", "data": "DATA", "lmp": "DATA"}
+_MAGIC = {
+    b"\0\0\x07\xcb": "XTC",
+    b"\0\0\x07\xe7": "XTC",
+    b"\0\0\x07\xc9": "TRR",
+    b"CDF\x01": "NCDF",
+    b"CDF\x02": "NCDF",
+    b"\xdf\x65\xdf\x65": "GSD",
+}
+_SUFFIXES = {
+    "gro": "GRO",
+    "pdb": "PDB",
+    "ent": "PDB",
+    "xyz": "XYZ",
+    "extxyz": "XYZ",
+    "data": "DATA",
+    "lmp": "DATA",
+}
 
 
 def trajectory_format(path: Path) -> str | None:

@@ -15,7 +15,10 @@ _LENGTHS = {
 }
 _BARE_A = re.compile(r"(?:[(\[/_ ,]|in )\s*A(?:\^?\{?-1\}?|⁻¹|°)?\s*(?:[)\].,]|$)")
 _DISTANCE = r"r|rr|dist|distances?|radius|radii|separation|bins?[ _]?(?:cent(?:er|re)s?|mids?)?"
-_ERROR = re.compile(r"err(?:or)?s?(?![a-z])|(?<![a-z])(?:std|stdev|stddev|sd|sem?|sigma|σ|unc|uncert\w*|dg|δg|ds|dy)(?![a-z])|±|\+/-|deviation", re.I)
+_ERROR = re.compile(
+    r"err(?:or)?s?(?![a-z])|(?<![a-z])(?:std|stdev|stddev|sd|sem?|sigma|σ|unc|uncert\w*|dg|δg|ds|dy)(?![a-z])|±|\+/-|deviation",
+    re.I,
+)
 
 
 def is_error(name: str) -> bool:
@@ -23,9 +26,11 @@ def is_error(name: str) -> bool:
 
 
 def abscissa(name: str) -> str | None:
-    """'r' or 'q' if the name is that of a distance or a wavenumber."""
+    """'r', 'q' or 'angle', if the name is that of one."""
     if re.match(r"\W*(?:q|k|wave ?number|momentum transfer|scattering vector)(?![^\W_])", name, re.I):
         return "q"
+    if re.match(r"\W*(?:theta|phi|angle)(?![^\W_])", name, re.I):
+        return "angle"
     return "r" if re.match(rf"\W*(?:(?:pair|radial) )?(?:{_DISTANCE})(?![^\W_])(?! distribution)", name, re.I) else None
 
 
@@ -53,7 +58,11 @@ def unit_in_preamble(preamble: str, axis: str) -> str | None:
     found = set()
     for line in preamble.split("\n")[-200:]:
         line = re.sub(r"\b[gGS]\w*\([rqQ]\)", "", line[:500])
-        for match in re.finditer(rf"{subject}(?:\s*[(\[/:=,]\s*|[^\d\n]{{0,60}}?\bin\s+)((?:units of |inverse |1/)?[^\s,;]+)", line, re.I):
+        for match in re.finditer(
+            rf"{subject}(?:\s*[(\[/:=,]\s*|[^\d\n]{{0,60}}?\bin\s+)((?:units of |inverse |1/)?[^\s,;]+)",
+            line,
+            re.I,
+        ):
             found.add(length_unit(f"({match[1].strip(')].')})"))
     found.discard(None)
     return found.pop() if len(found) == 1 else None

@@ -20,18 +20,27 @@ def lammps_blocks(rows: Sequence[Row], source: str) -> list[Sheet] | None:
     """fix ave/time in vector mode: 'timestep rows', then numbered rows, again and again."""
     data = [row for row in rows if any(cell == cell for cell in row.cells)]
     data = [replace(row, cells=[cell for cell in row.cells if cell == cell or row.numbers > 2]) for row in data]
-    if len(data) <= FEWEST_ROWS or not _is_count(data[0]) or data[1].numbers < 3 or [r.cells[0] for r in data[1:4]] != [1, 2, 3]:
+    if (
+        len(data) <= FEWEST_ROWS
+        or not _is_count(data[0])
+        or data[1].numbers < 3
+        or [r.cells[0] for r in data[1:4]] != [1, 2, 3]
+    ):
         return None
     length, width = int(data[0].cells[1]), len(data[1].cells)
     blocks, notes = [], []
     for first in range(0, len(data), max(length, 0) + 1):
         block = data[first + 1 : first + 1 + length]
-        wrong = [r for k, r in enumerate(block, 1) if len(r.cells) != width or r.cells[0] != k or str in map(type, r.cells)]
+        wrong = [
+            r for k, r in enumerate(block, 1) if len(r.cells) != width or r.cells[0] != k or str in map(type, r.cells)
+        ]
         if blocks and first + 1 + length >= len(data) and (len(block) < length or wrong == block[-1:]):
             notes.append("left out an incomplete last block")
         elif wrong or len(block) < max(length, 1):
             line = (wrong[0] if wrong else data[-1]).line
-            raise InputError(f"{source}, line {line}: this LAMMPS block of {length} rows is broken. Correct or remove the block.")
+            raise InputError(
+                f"{source}, line {line}: this LAMMPS block of {length} rows is broken. Correct or remove the block."
+            )
         else:
             blocks.append([row.cells for row in block])
     values = np.array(blocks, dtype=float)
@@ -94,7 +103,12 @@ def with_grace_labels(sheets: list[Sheet], text: str) -> list[Sheet]:
 def with_epsr_names(sheet: Sheet) -> Sheet:
     """EPSR and Dissolve name each pair once, above a value and its error."""
     words = sheet.preamble.split("\n")[-1].lstrip("# ").split()
-    if any(sheet.names) or len(words) < 2 or 2 * len(words) - 1 != len(sheet.names) or words[0].lower() not in ("r", "q"):
+    if (
+        any(sheet.names)
+        or len(words) < 2
+        or 2 * len(words) - 1 != len(sheet.names)
+        or words[0].lower() not in ("r", "q")
+    ):
         return sheet
     if not all("-" in word for word in words[1:]):
         return sheet

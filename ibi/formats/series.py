@@ -56,10 +56,16 @@ def choose(found: Sequence[Series], column: int | str, path: Path) -> Series:
         return {plain(name), plain(bare), plain(re.sub(r"^[gs](?=[_(])|\s[gs]$", "", bare, flags=re.I))}
 
     wanted = str(column).strip()
-    for test in (lambda s: str(s.number) == wanted, lambda s: s.name == wanted, lambda s: plain(wanted) in cores(s.name) - {""}):
+    for test in (
+        lambda s: str(s.number) == wanted,
+        lambda s: s.name == wanted,
+        lambda s: plain(wanted) in cores(s.name) - {""},
+    ):
         if len(matches := [series for series in found if test(series)]) == 1:
             return matches[0]
-    raise InputError(f"{path} has no single column of values '{wanted}'. Choose from {listing(found)}; the file's first column is 1.")
+    raise InputError(
+        f"{path} has no single column of values '{wanted}'. Choose from {listing(found)}; the file's first column is 1."
+    )
 
 
 def listing(found: Sequence[Series]) -> str:
@@ -96,13 +102,23 @@ def _regrouped(sheets: Sequence[Sheet]) -> list[Sheet]:
         for k in _abscissae(sheet)[:1]:
             x = sheet.values[:, k]
             cuts = np.flatnonzero(np.diff(x) < -0.5 * (np.nanmax(x) - np.nanmin(x))) + 1
-            if all(len(part) >= FEWEST_ROWS and (_orderliness(part) > 0.9 or not part.any()) for part in np.split(x, cuts)):
-                parts = [part for part in np.split(sheet.values, cuts) if np.nan_to_num(part[:, k]).any() or len(_abscissae(sheet)) > 1]
+            if all(
+                len(part) >= FEWEST_ROWS and (_orderliness(part) > 0.9 or not part.any()) for part in np.split(x, cuts)
+            ):
+                parts = [
+                    part
+                    for part in np.split(sheet.values, cuts)
+                    if np.nan_to_num(part[:, k]).any() or len(_abscissae(sheet)) > 1
+                ]
             parts = parts if len(_abscissae(sheet)) == 1 else [sheet.values]
         for number, part in enumerate(parts, 1):
             piece = replace(sheet, values=part, title=sheet.title if len(parts) == 1 else f"block {number}")
             if pieces and _carries_on(pieces[-1], piece):
-                pieces[-1] = replace(pieces[-1], values=np.vstack([pieces[-1].values, part]), notes=pieces[-1].notes + piece.notes)
+                pieces[-1] = replace(
+                    pieces[-1],
+                    values=np.vstack([pieces[-1].values, part]),
+                    notes=pieces[-1].notes + piece.notes,
+                )
             else:
                 pieces.append(piece)
     return pieces
@@ -127,14 +143,19 @@ def _series_of(sheet: Sheet) -> list[Series]:
         axes[first] = values[:, first : first + 2].mean(axis=1)
         skipped.add(first + 1)
     columns = [
-        k for k in range(len(names))
-        if k not in skipped and np.isfinite(values[:, k]).sum() >= FEWEST_ROWS and not (k < first and _is_row_number(values[:, k]))
-    ]  # fmt: skip
+        k
+        for k in range(len(names))
+        if k not in skipped
+        and np.isfinite(values[:, k]).sum() >= FEWEST_ROWS
+        and not (k < first and _is_row_number(values[:, k]))
+    ]
     errors: dict[int, int] = {}
     for before, k in itertools.pairwise(columns):
         if match := re.fullmatch(r"error of column (\d+)", names[k]):
             errors[int(match[1]) - 1] = k
-        elif before not in errors.values() and (labels.is_error(names[k]) or (not names[k] and _could_be_error(values[:, k], values[:, before]))):
+        elif before not in errors.values() and (
+            labels.is_error(names[k]) or (not names[k] and _could_be_error(values[:, k], values[:, before]))
+        ):
             errors[before] = k
     found = []
     for k in columns:
@@ -176,7 +197,9 @@ def _tidied(x: Floats, y: Floats, error: Floats | None) -> tuple[Floats, Floats,
         even = np.linspace(table[0, 0], table[-1, 0], len(table))
         if np.abs(table[:, 0] - even).max() <= steps[steps > 0].min() and (steps == 0).sum() > 2:
             table[:, 0] = even
-            notes.append(f"rounding had repeated {(steps == 0).sum()} values of the abscissa; restored its even spacing")
+            notes.append(
+                f"rounding had repeated {(steps == 0).sum()} values of the abscissa; restored its even spacing"
+            )
     x, group, repeats = np.unique(table[:, 0], return_inverse=True, return_counts=True)
     if len(x) < len(table):
         notes.append(f"averaged {len(table) - len(x)} rows that repeat an abscissa")

@@ -1,5 +1,6 @@
 """A block of numbers with its column names, found among titles, comments and footers."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -14,7 +15,10 @@ from ibi.formats.cells import Row, split
 
 FEWEST_ROWS = 5
 
-_UNIT_WORD = re.compile(r"[(\[].*[)\]]|-*|1|(?:1/)?(?:nm|pm|å|a|ang\w*|deg\w*|rad\w*)(?:\^?-1)?|kj/mol|kcal/mol|a\.u\.|unitless|dimensionless", re.I)
+_UNIT_WORD = re.compile(
+    r"[(\[].*[)\]]|-*|1|(?:1/)?(?:nm|pm|å|a|ang\w*|deg\w*|rad\w*)(?:\^?-1)?|kj/mol|kcal/mol|a\.u\.|unitless|dimensionless",
+    re.I,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,11 @@ def find_sheets(rows: Sequence[Row], delimiter: str, source: str) -> list[Sheet]
         raise InputError(f"{source} holds no table of at least {FEWEST_ROWS} unbroken rows of numbers.")
     first = sheets[0]
     return [
-        replace(s, names=s.names if any(s.names) or len(s.names) != len(first.names) else first.names, preamble=first.preamble)
+        replace(
+            s,
+            names=s.names if any(s.names) or len(s.names) != len(first.names) else first.names,
+            preamble=first.preamble,
+        )
         for s in sheets
     ]
 
@@ -97,7 +105,7 @@ def _sheet(header: list[Row], body: list[Row], delimiter: str, source: str) -> S
     if delimiter == " ":  # without delimiters, a missing cell would shift the others unseen
         while len(body[0].cells) != width and len(body) > 1 and len(body[1].cells) != len(body[0].cells):
             header, body = [*header, body[0]], body[1:]
-        for row, following in zip(body[:-1], body[1:], strict=True):
+        for row, following in itertools.pairwise(body):
             if row.numbers < following.numbers and len(row.cells) < len(following.cells):
                 odd = row if len(row.cells) != width else following
                 raise InputError(
@@ -120,7 +128,14 @@ def _sheet(header: list[Row], body: list[Row], delimiter: str, source: str) -> S
         notes.append(f"left out {flags.count('u')} rows flagged as undefined")
     names = column_names([row.text for row in header], width, delimiter)
     title = "" if any(names) or not header else re.sub(r"^[\s#!%&;]+|^@.*", "", header[-1].text).strip()
-    return Sheet(values, names, "\n".join(row.text for row in header), title[:40], notes, program="votca" if votca else "")
+    return Sheet(
+        values,
+        names,
+        "\n".join(row.text for row in header),
+        title[:40],
+        notes,
+        program="votca" if votca else "",
+    )
 
 
 def column_names(lines: Sequence[str], width: int, delimiter: str) -> list[str]:

@@ -16,6 +16,13 @@ from ibi.formats import labels
 from ibi.formats.curves import length_scale
 from ibi.formats.series import Series, choose, listing, read_series
 
+AXES = {
+    "pair": ("r_nm", "nm"),
+    "bond": ("r_nm", "nm"),
+    "angle": ("theta_rad", "rad"),
+    "dihedral": ("phi_rad", "rad"),
+}
+
 
 def _abscissa(series: Series, kind: Kind, unit: str | None, path: Path) -> Floats:
     if kind in ("pair", "bond"):
@@ -33,7 +40,9 @@ def read_distribution(path: Path, kind: Kind, unit: str | None, column: int | st
         raise InputError(f"{path} holds several distributions: {listing(found)}. Choose one with column:.")
     series = candidates[0] if column is None else choose(found, column, path)
     if series.y.max() <= 0 or series.y.min() < -0.05 * series.y.max():
-        raise InputError(f"{path}: column {series} is not a distribution, which is positive. A potential goes under fixed:.")
+        raise InputError(
+            f"{path}: column {series} is not a distribution, which is positive. A potential goes under fixed:."
+        )
     return _abscissa(series, kind, unit, path), np.maximum(series.y, 0)
 
 
@@ -45,8 +54,12 @@ def read_potential(
     series = found[0] if column is None else choose(found, column, path)
     named = energy_unit or labels.energy_unit(series.name) or ("kJ/mol" if series.sheet.program == "votca" else None)
     if named is None:
-        raise InputError(f"{path} does not say what unit its energies are in. Give energy_unit: kJ/mol, kcal/mol, eV or kT.")
-    return _abscissa(series, kind, unit, path), series.y * (kt if named == "kT" else units.parse(f"1 {named}", "energy"))
+        raise InputError(
+            f"{path} does not say what unit its energies are in. Give energy_unit: kJ/mol, kcal/mol, eV or kT."
+        )
+    return _abscissa(series, kind, unit, path), series.y * (
+        kt if named == "kT" else units.parse(f"1 {named}", "energy")
+    )
 
 
 def csv_text(columns: Mapping[str, Floats | Sequence[object]], comments: Sequence[str] = ()) -> str:
@@ -55,7 +68,9 @@ def csv_text(columns: Mapping[str, Floats | Sequence[object]], comments: Sequenc
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, columns))
     for row in zip(*columns.values(), strict=True):
-        writer.writerow(_inert(cell) if isinstance(cell, str) else "" if cell is None else f"{cell:.10g}" for cell in row)
+        writer.writerow(
+            _inert(cell) if isinstance(cell, str) else "" if cell is None else f"{cell:.10g}" for cell in row
+        )
     return text.getvalue()
 
 

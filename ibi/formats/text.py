@@ -10,10 +10,14 @@ from pathlib import Path
 from ibi.core.errors import InputError, suggestion
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
-_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u212b": "Å", "\ufeff": None, "\u200b": None, "\x1a": None})
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u212b": "Å", "\ufeff": None, "\u200b": None, "\x1a": None}
+)
 
 
 def require_file(path: Path) -> None:

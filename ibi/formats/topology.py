@@ -22,7 +22,9 @@ def _bare_universe(count: int, molecule: Any = None, **columns: Any) -> Any:
     import MDAnalysis
 
     ids, residue = np.unique(np.zeros(count) if molecule is None else molecule, return_inverse=True)
-    universe = MDAnalysis.Universe.empty(count, len(ids), atom_resindex=residue, residue_segindex=np.zeros(len(ids), int))
+    universe = MDAnalysis.Universe.empty(
+        count, len(ids), atom_resindex=residue, residue_segindex=np.zeros(len(ids), int)
+    )
     universe.add_TopologyAttr("resids", ids.astype(int))
     for name, values in columns.items():
         universe.add_TopologyAttr(name, values)
@@ -47,7 +49,11 @@ def _universe(path: Path, count: int) -> Any:
         table = dict(zip(header, np.array([line.split() for line in lines]).T, strict=True))
         order = np.argsort(table["id"].astype(int)) if "id" in table else slice(None)
         known = {"types": "type", "names": "element", "elements": "element", "masses": "mass"}
-        columns = {name: table[key][order].astype(float if key == "mass" else object) for name, key in known.items() if key in table}
+        columns = {
+            name: table[key][order].astype(float if key == "mass" else object)
+            for name, key in known.items()
+            if key in table
+        }
         return _bare_universe(len(lines), table["mol"][order].astype(int) if "mol" in table else None, **columns)
     options = data_options(path) if kind == "DATA" else {}
     with open_text(path) as file:
@@ -71,7 +77,33 @@ class Topology:
                 return cls(_universe(path, count), str(path))
         except Exception as error:  # MDAnalysis raises whatever its parser met
             cause = str(error).strip().split("\n")[0][:200]
-            raise InputError(f"{path} cannot be read as a topology ({cause}). Give a GRO, PDB, TPR, PSF or LAMMPS data file.") from None
+            raise InputError(
+                f"{path} cannot be read as a topology ({cause}). Give a GRO, PDB, TPR, PSF or LAMMPS data file."
+            ) from None
+
+    @classmethod
+    def of(cls, source: str, molecule: Ints, names: Any, elements: Any, resnames: Any) -> "Topology":
+        """For particles that are already in memory. A residue is a run of one resname within a molecule."""
+        resnames = np.asarray(resnames, dtype=object)
+        starts = np.r_[True, (np.diff(molecule) != 0) | (resnames[1:] != resnames[:-1])]
+        return cls(
+            _bare_universe(len(molecule), np.cumsum(starts), names=names, elements=elements, resnames=resnames[starts]),
+            source,
+        )
+
+    def select_pair(self, name: str, texts: list[str] | None) -> tuple[Ints, Ints]:
+        """The atoms of a pair: its selections, or else the halves of its name, as elements before anything else."""
+        if texts:
+            return self.select(texts[0]), self.select(texts[-1])
+        if name.count("-") != 1:
+            raise InputError("needs select, since its name is not two elements or atom names joined by '-'.")
+        halves = []
+        for word in name.split("-"):
+            try:
+                halves.append(self.select(f"element {word}"))
+            except InputError:
+                halves.append(self.select(word))
+        return halves[0], halves[1]
 
     @property
     def size(self) -> int:
@@ -82,7 +114,13 @@ class Topology:
 
     def select(self, text: str) -> Ints:
         """An MDAnalysis selection; a single word is also tried as a name, type, element and residue name."""
-        single = len(text.split()) == 1 and text.strip() not in ("all", "protein", "backbone", "nucleic", "water")
+        single = len(text.split()) == 1 and text.strip() not in (
+            "all",
+            "protein",
+            "backbone",
+            "nucleic",
+            "water",
+        )
         for trial in [f"{label} {text}" for label in LABELS if self.has(f"{label}s")] if single else [text]:
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -95,7 +133,11 @@ class Topology:
         raise InputError(f"'{text}' selects nothing in {self.source}. {self._choices()}")
 
     def _choices(self) -> str:
-        known = [f"{label}s {', '.join(list(dict.fromkeys(self.labels(label)))[:12])}" for label in LABELS if self.has(f"{label}s")]
+        known = [
+            f"{label}s {', '.join(list(dict.fromkeys(self.labels(label)))[:12])}"
+            for label in LABELS
+            if self.has(f"{label}s")
+        ]
         return f"It has {'; '.join(known)}." if known else "It names no atoms: give a topology with --top."
 
     def labels(self, label: str | None = None) -> Any:
@@ -110,8 +152,13 @@ class Topology:
         from MDAnalysis.guesser import DefaultGuesser
 
         names, guesser = self.universe.atoms.names, DefaultGuesser(None)
-        guessed = {name: name if re.fullmatch("[A-Z][a-z]", name) else guesser.guess_atom_element(name).capitalize() for name in dict.fromkeys(names)}
-        self.notes.append("guessed elements from names: " + ", ".join(f"{a} is {b}" for a, b in list(guessed.items())[:12]))
+        guessed = {
+            name: name if re.fullmatch("[A-Z][a-z]", name) else guesser.guess_atom_element(name).capitalize()
+            for name in dict.fromkeys(names)
+        }
+        self.notes.append(
+            "guessed elements from names: " + ", ".join(f"{a} is {b}" for a, b in list(guessed.items())[:12])
+        )
         return np.array([guessed[name] for name in names])
 
     def masses(self) -> Floats:
@@ -119,10 +166,15 @@ class Topology:
             return np.asarray(self.universe.atoms.masses, dtype=float)
         import periodictable
 
-        known = {element.symbol: element.mass for element in periodictable.elements} | {"D": 2.014, "Dummy": 0.0}
+        known = {element.symbol: element.mass for element in periodictable.elements} | {
+            "D": 2.014,
+            "Dummy": 0.0,
+        }
         elements = self.labels("element")
         if unknown := set(elements) - set(known):
-            raise InputError(f"{self.source} has no masses, and '{unknown.pop()}' is no element. Give a topology with masses.")
+            raise InputError(
+                f"{self.source} has no masses, and '{unknown.pop()}' is no element. Give a topology with masses."
+            )
         return np.array([known[element] for element in elements])
 
     def bonds(self) -> Ints:
@@ -138,7 +190,9 @@ class Topology:
             links = [self.bonds()] + ([self._links_by_order(atoms.resindices)] if atoms.n_residues > 1 else [])
             return Exclusions.within_bonds(self.size, np.vstack(links), 1).molecule
         if atoms.n_residues == 1:
-            raise InputError(f"{self.source} does not say which atoms form a molecule. Give a topology that does, with --top.")
+            raise InputError(
+                f"{self.source} does not say which atoms form a molecule. Give a topology that does, with --top."
+            )
         return np.asarray(atoms.resindices)
 
     def _links_by_order(self, molecule: Ints) -> Ints:
@@ -159,5 +213,7 @@ class Topology:
         if not str(exclude).isdecimal():
             raise InputError(f"What is excluded is 'molecule' or a number of bonds, not '{exclude}'.")
         if not len(self.bonds()):
-            raise InputError(f"{self.source} lists no bonds. Give a TPR, PSF or LAMMPS data file with --top, or exclude by molecule.")
+            raise InputError(
+                f"{self.source} lists no bonds. Give a TPR, PSF or LAMMPS data file with --top, or exclude by molecule."
+            )
         return Exclusions.within_bonds(self.size, self.bonds(), int(exclude or 0))

@@ -34,15 +34,22 @@ class Trajectory:
     top: Path | None
     scale: float  # nm in the file's unit of length
     span: slice
+    length_unit: str | None
     box: Box | None = None
     notes: list[str] = field(default_factory=list)
     on_progress: Callable[[float], None] = lambda done: None
 
     @classmethod
     def open(
-        cls, path: Path, top: Path | None = None, box: str | None = None, length_unit: str | None = None,
-        start: int = 0, stop: int | None = None, step: int = 1,
-    ) -> "Trajectory":  # fmt: skip
+        cls,
+        path: Path,
+        top: Path | None = None,
+        box: str | None = None,
+        length_unit: str | None = None,
+        start: int = 0,
+        stop: int | None = None,
+        step: int = 1,
+    ) -> "Trajectory":
         require_file(path)
         if start < 0 or step < 1 or (stop is not None and stop <= start):
             raise InputError("Frames count from 0: start must be at least 0, stop above start, and step at least 1.")
@@ -50,7 +57,7 @@ class Trajectory:
         scale = 1.0 if kind in _IN_NM else 0.1
         if length_unit and kind in (*_UNSTATED, "DCD"):
             scale = labels.nanometres(length_unit)
-        trajectory = cls(path, kind, top, scale, slice(start, stop, step))
+        trajectory = cls(path, kind, top, scale, slice(start, stop, step), length_unit)
         if kind in _UNSTATED and not length_unit:
             trajectory.notes.append(f"{path.name} states no unit of length; took Å (--unit changes that)")
         if box is not None:
@@ -70,24 +77,32 @@ class Trajectory:
     def topology(self) -> Topology:
         topology = Topology.read(self.top or self.path, self.size)
         if topology.size != self.size:
-            raise InputError(f"{self.top} has {topology.size} atoms and {self.path} has {self.size}. Give the topology of this trajectory.")
+            raise InputError(
+                f"{self.top} has {topology.size} atoms and {self.path} has {self.size}. Give the topology of this trajectory."
+            )
         from MDAnalysis.coordinates.memory import MemoryReader
         from MDAnalysis.lib.mdamath import triclinic_box
 
         first = self._in_nm(self._first, 0)  # for selections by position, which hold as in the first frame
-        topology.universe.load_new(10 * first.positions[None], format=MemoryReader, dimensions=triclinic_box(*10 * first.box.vectors))
+        topology.universe.load_new(
+            10 * first.positions[None], format=MemoryReader, dimensions=triclinic_box(*10 * first.box.vectors)
+        )
         return topology
 
     def labels(self) -> list[Any]:
         """Every kind of label that the atoms have."""
-        return [self.topology.labels(label) for label in LABELS if label != "element" and self.topology.has(f"{label}s")]
+        return [
+            self.topology.labels(label) for label in LABELS if label != "element" and self.topology.has(f"{label}s")
+        ]
 
     def all_notes(self) -> list[str]:
         return list(dict.fromkeys([*self.notes, *(self.topology.notes if "topology" in vars(self) else [])]))
 
     def frames(self) -> Iterator[Frame]:
         number = None
-        for number, raw in itertools.islice(enumerate(self._raw_frames()), self.span.start, self.span.stop, self.span.step):
+        for number, raw in itertools.islice(
+            enumerate(self._raw_frames()), self.span.start, self.span.stop, self.span.step
+        ):
             if len(raw.positions) != self.size:
                 raise InputError(
                     f"{self.path}: frame {number} has {len(raw.positions)} particles and frame 0 has {self.size}. "
@@ -100,7 +115,9 @@ class Trajectory:
 
     def _in_nm(self, raw: RawFrame, number: int) -> Frame:
         if self.box is None and (raw.cell is None or not np.abs(raw.cell).sum(axis=1).all()):
-            raise InputError(f"{self.path} has no periodic box in frame {number}. Give one, like --box '3.1 3.1 3.1 nm'.")
+            raise InputError(
+                f"{self.path} has no periodic box in frame {number}. Give one, like --box '3.1 3.1 3.1 nm'."
+            )
         if not np.isfinite(raw.positions).all():
             raise InputError(f"{self.path}: frame {number} holds NaN. Use the frames before it, with --stop {number}.")
         box = self.box or Box.of(np.asarray(raw.cell, dtype=float) * self.scale)
@@ -121,7 +138,9 @@ class Trajectory:
                         f"{self.path} cannot be read as a trajectory ({cause}). Give an XTC, TRR, DCD, LAMMPS dump, GRO, "
                         "PDB, GSD, NetCDF or XYZ file."
                     ) from None
-                self.notes.append(f"{self.path} is truncated or damaged at frame {read} (counting from 0); used the {read} frames before it")
+                self.notes.append(
+                    f"{self.path} is truncated or damaged at frame {read} (counting from 0); used the {read} frames before it"
+                )
                 return
             if frame is None:
                 if read == 0:
@@ -136,7 +155,9 @@ class Trajectory:
         values = np.array(re.findall(number, text), dtype=float)
         named = set(re.sub(rf"{number}|[,;x×\[\]]", " ", text).split())
         if len(values) not in (1, 3, 6, 9) or len(named) > 1:
-            raise InputError(f"--box {text}: give 1 or 3 lengths, 3 lengths and 3 angles, or 9 components, and one unit.")
+            raise InputError(
+                f"--box {text}: give 1 or 3 lengths, 3 lengths and 3 angles, or 9 components, and one unit."
+            )
         cell: Floats = values.reshape(3, 3) if len(values) == 9 else np.diag(np.resize(values[:3], 3))
         if len(values) == 6:
             from MDAnalysis.lib.mdamath import triclinic_vectors

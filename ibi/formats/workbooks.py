@@ -28,7 +28,9 @@ def read_sheets(path: Path) -> list[Sheet]:
         if content.startswith(b"PK"):
             members = zipfile.ZipFile(io.BytesIO(content)).infolist()
             if sum(member.file_size for member in members) > limits.CURVE_FILE_BYTES:
-                raise InputError(f"{path} unpacks to more than {limits.CURVE_FILE_BYTES / 1e6:g} MB, the limit for a curve.")
+                raise InputError(
+                    f"{path} unpacks to more than {limits.CURVE_FILE_BYTES / 1e6:g} MB, the limit for a curve."
+                )
             if any(member.filename.startswith("xl/") for member in members):
                 return _from_xlsx(content, str(path))
         return _from_numpy(np.load(io.BytesIO(content), allow_pickle=False), str(path))
@@ -40,7 +42,9 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 def _from_text(text: str, source: str) -> list[Sheet]:
     if text.count("\n") > limits.CURVE_LINES:
-        raise InputError(f"{source} has more than {limits.CURVE_LINES:,} lines, the limit for a curve. Is it a trajectory?")
+        raise InputError(
+            f"{source} has more than {limits.CURVE_LINES:,} lines, the limit for a curve. Is it a trajectory?"
+        )
     rows, delimiter = parse_rows(text)
     if sheets := programs.lammps_blocks(rows, source) or programs.dl_poly(rows):
         return sheets
@@ -62,11 +66,19 @@ def _from_xlsx(content: bytes, source: str) -> list[Sheet]:
         for number, values in enumerate(page, 1):
             words = ["" if value is None else " ".join(str(value).split()) for value in values]
             if any(words):
-                rows.append(Row(number, "\t".join(words), [to_cell(word, "," if "," in word else ".") for word in words]))
+                rows.append(
+                    Row(
+                        number,
+                        "\t".join(words),
+                        [to_cell(word, "," if "," in word else ".") for word in words],
+                    )
+                )
         if sum(row.numbers >= 2 for row in rows) >= FEWEST_ROWS:
             sheets += [replace(sheet, title=title) for sheet in find_sheets(rows, "\t", f"{source}, sheet '{title}'")]
     if not sheets:
-        raise InputError(f"{source} has no sheet with two columns of numbers. If they are formulas, save it from a spreadsheet program.")
+        raise InputError(
+            f"{source} has no sheet with two columns of numbers. If they are formulas, save it from a spreadsheet program."
+        )
     return sheets
 
 
@@ -76,7 +88,11 @@ def _from_numpy(loaded: Any, source: str) -> list[Sheet]:
         if isinstance(array, np.ndarray) and array.dtype.names:
             del arrays[name]
             arrays |= {field: array[field] for field in array.dtype.names}
-    numeric = {name: np.squeeze(a).astype(float) for name, a in arrays.items() if isinstance(a, np.ndarray) and a.dtype.kind in "fiu"}
+    numeric = {
+        name: np.squeeze(a).astype(float)
+        for name, a in arrays.items()
+        if isinstance(a, np.ndarray) and a.dtype.kind in "fiu"
+    }
     sheets = [
         Sheet(a if len(a) > a.shape[1] else a.T, [""] * min(a.shape), title=name)
         for name, a in numeric.items()
@@ -86,7 +102,9 @@ def _from_numpy(loaded: Any, source: str) -> list[Sheet]:
     for name, edges in list(columns.items()):
         if any(len(a) == len(edges) - 1 for a in columns.values()) and (np.diff(edges) > 0).all():
             del columns[name]
-            if not any(len(a) == len(edges) - 1 and np.allclose(a, (edges[1:] + edges[:-1]) / 2) for a in columns.values()):
+            if not any(
+                len(a) == len(edges) - 1 and np.allclose(a, (edges[1:] + edges[:-1]) / 2) for a in columns.values()
+            ):
                 columns = {f"r ({name})": (edges[1:] + edges[:-1]) / 2, **columns}
     for length in dict.fromkeys(map(len, columns.values())):
         same = {name: a for name, a in columns.items() if len(a) == length}

@@ -1,6 +1,8 @@
 """YAML with line numbers, no duplicate keys, and bounded size."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +35,14 @@ class Document:
     def error(self, key: Key, message: str) -> InputError:
         return InputError(f"{self.where(key)}: {message}")
 
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Blame bad input met inside on this key."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+
 
 def read_yaml(path: Path) -> Document:
     return parse_yaml(decode(read_bytes(path, limits.RECIPE_BYTES), path), str(path))
@@ -51,7 +61,9 @@ def parse_yaml(text: str, source: str) -> Document:
         roots = [n for n in yaml.compose_all(text, yaml.SafeLoader) if n.value != ""]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{line}: not valid YAML ({error.problem}). Check the indentation, colons and quotes.") from None
+        raise InputError(
+            f"{source}{line}: not valid YAML ({error.problem}). Check the indentation, colons and quotes."
+        ) from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(f"{source} is not valid YAML ({' '.join(str(error).split())}).") from None
     if len(roots) > 1:
@@ -121,7 +133,9 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _list(dumper: _Dumper, items: list[Any]) -> Any:
-    return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=not any(isinstance(i, dict) for i in items))
+    return dumper.represent_sequence(
+        "tag:yaml.org,2002:seq", items, flow_style=not any(isinstance(i, dict) for i in items)
+    )
 
 
 def _text(dumper: _Dumper, text: str) -> Any:

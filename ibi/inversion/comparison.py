@@ -4,7 +4,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import SimulationError
-from ibi.core.statistics import jackknife_error, rms, standard_error
+from ibi.core.statistics import jackknife_error, rms, rmse_error, standard_error
 from ibi.core.term import Term
 from ibi.inversion.problem import State, Target
 from ibi.inversion.records import Comparison, Estimate, Spectrum, StateResult
@@ -12,7 +12,7 @@ from ibi.simulation.protocol import PRESSURE, Model, Samples
 from ibi.structure.finite_size import kirkwood_buff, long_wavenumbers, reduced_compressibility
 from ibi.structure.transform import to_real, to_reciprocal
 
-_FROZEN_MOBILITY = 0.12  # about twice what vibration alone gives a crystal at its melting point
+FROZEN_MOBILITY = 0.12  # about twice what vibration alone gives a crystal at its melting point
 _STEPS_TO_JUDGE_MOBILITY = 1500
 
 
@@ -41,7 +41,9 @@ def bulk_target(model: Model, term: Term, target: Target, samples: Samples) -> F
 
 def compare(state: State, samples: Samples) -> StateResult:
     model = state.model
-    comparisons = {term.name: _compare_term(model, term, state.targets[term.name], samples) for term in state.fitted_terms}
+    comparisons = {
+        term.name: _compare_term(model, term, state.targets[term.name], samples) for term in state.fitted_terms
+    }
     pressure = samples.observables[..., PRESSURE]
     molecules = model.molecules.counts
     kappa = reduced_compressibility(samples.s_zero, molecules) * model.box.volume / (molecules.sum() * state.kt)
@@ -70,16 +72,26 @@ def _compare_term(model: Model, term: Term, target: Target, samples: Samples) ->
     chi = None
     if target.error is not None:
         chi = rms(residual[window] / np.maximum(np.hypot(target.error, error)[window], 1e-9))
-    common = (term.kind, x, values, error, np.where(target.known, wanted, np.nan), (float(x[window][0]), float(x[window][-1])))
+    common = (
+        term.kind,
+        x,
+        values,
+        error,
+        np.where(target.known, wanted, np.nan),
+        (float(x[window][0]), float(x[window][-1])),
+    )
     figures = (rms(residual[window]), rms(error[window]), chi)
     if term.kind != "pair":
         _require_overlap(term, values, wanted)
         return Comparison(*common, *figures, overlap=float(np.minimum(values, wanted).sum() * term.grid.step))
+    known = target.known
     shares = [model.molecules.share(members) for members in term.members]
     return Comparison(
         *common,
         *figures,
-        spectrum=_spectrum(model, term, target, blocks, wanted),
+        spectrum=None
+        if target.q is None
+        else spectrum(x[known], blocks[..., known], wanted[known], target.q, mean_density(model, term)),
         density=len(term.members[1]) / model.box.volume,
         kirkwood_buff=_jackknifed(kirkwood_buff(samples.s_zero, shares[0], shares[1], model.box.volume)),
     )
@@ -100,15 +112,17 @@ def _require_overlap(term: Term, values: Floats, wanted: Floats) -> None:
         )
 
 
-def _spectrum(model: Model, term: Term, target: Target, blocks: Floats, wanted: Floats) -> Spectrum | None:
-    """Model and target through one window and range. Unlike pairs are weighted by √(ρ_a·ρ_b)."""
-    if target.q is None:
-        return None
-    density = np.sqrt(np.prod([len(members) for members in term.members])) / model.box.volume
-    matrix = density * to_reciprocal(term.grid.centres[target.known], target.q, "lorch").T
-    spectra = 1 + (blocks[..., target.known] - 1) @ matrix
-    s, error, s_target = spectra.mean(axis=(0, 1)), standard_error(spectra), 1 + (wanted[target.known] - 1) @ matrix
-    return Spectrum(target.q, s, error, s_target, rms(s - s_target), rms(error))
+def mean_density(model: Model, term: Term) -> float:
+    """√(ρ_a·ρ_b), which scales a pair's S(q)."""
+    return float(np.sqrt(np.prod([len(members) for members in term.members])) / model.box.volume)
+
+
+def spectrum(r: Floats, blocks: Floats, wanted: Floats, q: Floats, density: float) -> Spectrum:
+    """Block means of g, and the target, through one window and range."""
+    matrix = density * to_reciprocal(r, q, "lorch").T
+    spectra = 1 + (blocks - 1) @ matrix
+    s, error, s_target = spectra.mean(axis=(0, 1)), standard_error(spectra), 1 + (wanted - 1) @ matrix
+    return Spectrum(q, s, error, s_target, rms(s - s_target), rms(error), rmse_error(spectra, s_target))
 
 
 def phase_of(state: State, samples: Samples) -> str:
@@ -119,8 +133,11 @@ def phase_of(state: State, samples: Samples) -> str:
         target = state.targets[term.name]
         if term.alike:
             transform = to_reciprocal(term.grid.centres[target.known], q, "lorch")[0]
-            allowed = max(allowed, 1 + transform @ (target.values[target.known] - 1) * len(term.members[0]) / model.box.volume)
+            allowed = max(
+                allowed,
+                1 + transform @ (target.values[target.known] - 1) * len(term.members[0]) / model.box.volume,
+            )
     if samples.longest_wave > 5 * allowed:
         return "phase_separated"
     steps = samples.frames * state.dynamics.stride / state.replicas
-    return "frozen" if samples.mobility < _FROZEN_MOBILITY and steps >= _STEPS_TO_JUDGE_MOBILITY else "fluid"
+    return "frozen" if samples.mobility < FROZEN_MOBILITY and steps >= _STEPS_TO_JUDGE_MOBILITY else "fluid"

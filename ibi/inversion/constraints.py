@@ -44,7 +44,12 @@ def tolerance(problem: Problem, state: State, constraint: Constraint) -> float:
 
 
 def conditions(
-    problem: Problem, index: int, coefficients: Floats, samples: Samples, result: StateResult, response: Response
+    problem: Problem,
+    index: int,
+    coefficients: Floats,
+    samples: Samples,
+    result: StateResult,
+    response: Response,
 ) -> list[Condition]:
     state, found = problem.states[index], []
     for constraint in state.constraints:
@@ -84,7 +89,9 @@ def _inverse_structure_slope(problem: Problem, state: State, coefficients: Float
     slope = np.zeros((len(molecules.counts), len(molecules.counts), problem.size))
     for term in state.model.terms:
         if term.kind == "pair":
-            energy = samples.counts[term.name].mean(axis=(0, 1)) @ gradient(problem, term.name, coefficients, term.grid.centres)
+            energy = samples.counts[term.name].mean(axis=(0, 1)) @ gradient(
+                problem, term.name, coefficients, term.grid.centres
+            )
             shares = np.outer(*(molecules.share(members) for members in term.members))
             slope += (shares + shares.T)[:, :, None] * energy / state.kt
     return slope

@@ -74,7 +74,10 @@ def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, w
         gradient = measure @ (columns * traces[:, owner]) - wanted + slack * x
         curvature = measure[:, None, None] * np.einsum("qpab,qsba->qps", products, products)
         hessian = np.block(
-            [[(columns[:, a].T * curvature[:, i, j]) @ columns[:, b] for j, b in enumerate(parts)] for i, a in enumerate(parts)]
+            [
+                [(columns[:, a].T * curvature[:, i, j]) @ columns[:, b] for j, b in enumerate(parts)]
+                for i, a in enumerate(parts)
+            ]
         )
         step = -np.linalg.solve(hessian + np.diag(slack), gradient)
         before = cost(x)

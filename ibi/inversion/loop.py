@@ -78,7 +78,11 @@ def requests(problem: Problem, plan: Plan, number: int) -> list[Request]:
         steps = round(base.steps * plan.effort)
         settling = max(base.equilibration * (1 if ends else _NEW_BOX), steps // (20 * state.replicas))
         dynamics = replace(
-            base, timestep=base.timestep / slowdown, steps=steps * slowdown, equilibration=settling * slowdown, stride=base.stride * slowdown
+            base,
+            timestep=base.timestep / slowdown,
+            steps=steps * slowdown,
+            equilibration=settling * slowdown,
+            stride=base.stride * slowdown,
         )
         starts = [ends[replica % len(ends)] if ends else None for replica in range(state.replicas)]
         rows = projection(problem, state, plan.coefficients)

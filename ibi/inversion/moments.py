@@ -78,7 +78,10 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
     for term in _unknown_terms(problem, state):
         target, probes = state.targets[term.name], _probes(problem, state, term)
         unit = bulk_counts(model, term, samples)
-        counts, wanted = samples.counts[term.name].mean(axis=(0, 1)), unit * bulk_target(model, term, target, samples)
+        counts, wanted = (
+            samples.counts[term.name].mean(axis=(0, 1)),
+            unit * bulk_target(model, term, target, samples),
+        )
         slopes = gradient(problem, term.name, coefficients, term.grid.centres)
         expected = (counts + wanted) / 2
         residual.append(probes.T @ (counts - wanted))

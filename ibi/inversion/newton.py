@@ -91,7 +91,9 @@ class Linearisation:
         for weighted, response in zip(self._weighted, self.responses, strict=True):
             hessian += weighted @ response.jacobian + levenberg * response.metric
             slope += weighted @ response.residual
-        low, high = (np.concatenate(side) for side in zip(*(f.bounds() for f in self.problem.forms.values()), strict=True))
+        low, high = (
+            np.concatenate(side) for side in zip(*(f.bounds() for f in self.problem.forms.values()), strict=True)
+        )
         rows, misses = [c.slope for c in self.conditions], [c.miss for c in self.conditions]
         free = _solve_scaled(hessian, np.eye(len(hessian)))
         held = np.zeros(len(hessian), bool)

@@ -94,7 +94,10 @@ class Tolerances:
     def potential_limit(self, accuracy: Accuracy) -> float | None:
         if self.potential is None:
             return None
-        return max(self.potential, min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_follows_target)
+        return max(
+            self.potential,
+            min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_follows_target,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ class Spectrum:
     target: Floats
     rmse: float
     noise: float
+    rmse_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from ibi.inversion.hnc import indirect_correlation
 from ibi.inversion.problem import State
 from ibi.potentials.spline import SplineForm
 from ibi.potentials.table import Table
-from ibi.simulation.protocol import BeadModel
+from ibi.simulation.protocol import AtomisticModel, BeadModel
 
 
 def boltzmann_inverse(form: SplineForm, state: State, term: Term, indirect: Floats | None = None) -> Floats:
@@ -32,6 +32,8 @@ def boltzmann_inverse(form: SplineForm, state: State, term: Term, indirect: Floa
 def hnc_corrections(state: State, cutoffs: Mapping[str, float]) -> dict[str, Floats] | None:
     """γ for each pair, or None where the theory does not apply: molecules, charges, missing targets."""
     model = state.model
+    if isinstance(model, AtomisticModel):
+        return _as_simple_fluid(state, cutoffs)
     if not isinstance(model, BeadModel) or not model.molecules.are_single_particles or model.charges.any():
         return None
     if any(term.name not in state.targets for term in model.terms):
@@ -45,6 +47,17 @@ def hnc_corrections(state: State, cutoffs: Mapping[str, float]) -> dict[str, Flo
         h[species[term.name][0], species[term.name][1]] = scale * target.values[inside] - 1
     gamma = indirect_correlation(model.terms[0].grid, h, model.molecules.counts / model.box.volume)
     return {name: gamma[pair[0], pair[1]] for name, pair in species.items()}
+
+
+def _as_simple_fluid(state: State, cutoffs: Mapping[str, float]) -> dict[str, Floats] | None:
+    """γ of an atom that occurs once in each molecule, such as water's oxygen, as if it were the only one."""
+    model = state.model
+    for term in state.fitted_terms:
+        if term.alike and term.name in cutoffs and len(term.members[0]) == len(model.molecules.species):
+            h = state.targets[term.name].values[term.grid.centres < cutoffs[term.name]] - 1
+            density = np.array([len(term.members[0]) / model.box.volume])
+            return {term.name: indirect_correlation(term.grid, {(0, 0): h}, density)[0, 0]}
+    return None
 
 
 def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
@@ -69,14 +82,16 @@ def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
         for name, gamma in (hnc_corrections(trial, cutoffs) or {}).items():
             r, g = state.model.terms[0].grid.centres[: len(gamma)], trial.targets[name].values[: len(gamma)]
             # Past the first peak, a potential is expected within kT·(r_peak/r)³, in some four independent stretches.
-            peak = int(np.argmax((r * (state.targets[name].values[: len(gamma)] - 1))))
+            peak = int(np.argmax(r * (state.targets[name].values[: len(gamma)] - 1)))
             u = (gamma - np.log(np.maximum(g, 1e-3)))[peak:]
             parts.append((u - u[-1]) * (r[peak:] / r[peak]) ** 3 * np.sqrt(4 / len(u)))
         return np.concatenate(parts)
 
     count = sum(columns.shape[1] for columns in doubts.values())
     # Offset by 10, since the step of the finite differences is relative.
-    best = least_squares(lambda x: costs(x - 10), np.full(count, 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10)
+    best = least_squares(
+        lambda x: costs(x - 10), np.full(count, 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10
+    )
     settled, left = moved(best.x - 10), np.linalg.inv(best.jac.T @ best.jac)
     targets = dict(settled.targets)
     for name, part in zip(doubts, np.split(np.arange(count), len(doubts)), strict=True):

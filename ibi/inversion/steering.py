@@ -52,7 +52,15 @@ def rolled_back(problem: Problem, plan: Plan, anchor: Iteration, samples: Sequen
     if plan.rejections == 1 and problem.update.method == "auto" and anchor.fallback is not None:
         coefficients, method = anchor.fallback, "ibi"
     timesteps = [sample.timestep for sample in samples]
-    return Plan(coefficients, method, plan.effort, plan.trust * 0.5, timesteps, anchor.next.starts, rejections=plan.rejections + 1)
+    return Plan(
+        coefficients,
+        method,
+        plan.effort,
+        plan.trust * 0.5,
+        timesteps,
+        anchor.next.starts,
+        rejections=plan.rejections + 1,
+    )
 
 
 def fallback(coefficients: Floats, boltzmann: Floats | None) -> Floats | None:
@@ -83,7 +91,12 @@ def advanced(
         effort = _effort_for_checks(problem, plan, results) if noise > misfit / 5 else plan.effort
         if update.method == "auto" and all(result.phase == "fluid" for result in results):
             effort = 2 * plan.effort
-        return replace(following, coefficients=plan.coefficients + damping * boltzmann, trust=trust, effort=_bounded(problem, plan, effort))
+        return replace(
+            following,
+            coefficients=plan.coefficients + damping * boltzmann,
+            trust=trust,
+            effort=_bounded(problem, plan, effort),
+        )
 
     trust = min(1.0, plan.trust * 1.5) if misfit < before + noise else plan.trust
     step = linear.trusted_step(TRUST_RADIUS * trust)
@@ -110,7 +123,11 @@ def _effort_for_checks(problem: Problem, plan: Plan, results: Sequence[StateResu
 
 
 def _newton_effort(
-    problem: Problem, plan: Plan, results: Sequence[StateResult], accuracy: dict[str, Accuracy], noise: dict[str, float]
+    problem: Problem,
+    plan: Plan,
+    results: Sequence[StateResult],
+    accuracy: dict[str, Accuracy],
+    noise: dict[str, float],
 ) -> float:
     """Sampling is wasted while the next step will be far above the noise, so it grows as steps shrink."""
     needed = _effort_for_checks(problem, plan, results)

@@ -50,7 +50,9 @@ def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
             if seen.kind == "pair" and limits.rmse_g is not None:
                 found.append(Check(f"RMSE(g) of {name}{where}", seen.rmse, seen.noise, limits.rmse_g))
             if seen.spectrum and limits.rmse_sq is not None:
-                found.append(Check(f"RMSE(S) of {name}{where}", seen.spectrum.rmse, seen.spectrum.noise, limits.rmse_sq))
+                found.append(
+                    Check(f"RMSE(S) of {name}{where}", seen.spectrum.rmse, seen.spectrum.noise, limits.rmse_sq)
+                )
             if seen.overlap is not None and limits.overlap is not None:
                 noise = 0.4 * seen.error.sum() * (seen.x[1] - seen.x[0])
                 found.append(Check(f"the missed overlap of {name}{where}", 1 - seen.overlap, noise, 1 - limits.overlap))
@@ -62,14 +64,20 @@ def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
                 "kirkwood_buff": (1.0, "nm³"),
             }[constraint.quantity]
             label = f"the miss in {constraint.quantity} {constraint.term}".strip() + f"{where} ({unit})"
-            figures = abs(estimate.value - constraint.value), estimate.error, tolerance(problem, state, constraint)
+            figures = (
+                abs(estimate.value - constraint.value),
+                estimate.error,
+                tolerance(problem, state, constraint),
+            )
             found.append(Check(label, scale * figures[0], scale * figures[1], scale * figures[2], is_constraint=True))
     return found
 
 
 def is_still(accuracy: Accuracy) -> bool:
     """Whether the potential is moving by no more than its own error."""
-    return accuracy.step <= max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, min(accuracy.lasting_error / 4, 0.02))
+    return accuracy.step <= max(
+        STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, min(accuracy.lasting_error / 4, 0.02)
+    )
 
 
 def _is_settled(problem: Problem, iteration: Iteration) -> bool:
@@ -103,7 +111,9 @@ def _out_of_reach(problem: Problem, iteration: Iteration) -> list[Check]:
     if not all(is_still(a) and a.step_noise <= max(0.04, a.lasting_error) for a in iteration.accuracy.values()):
         return []
     found = checks(problem, iteration.states)
-    return [c for c in found if not c.is_constraint and c.value**2 - c.noise**2 > c.limit**2 and c.value > 2.5 * c.noise]
+    return [
+        c for c in found if not c.is_constraint and c.value**2 - c.noise**2 > c.limit**2 and c.value > 2.5 * c.noise
+    ]
 
 
 def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
@@ -155,7 +165,11 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             f"{'simulation.max_steps' if stalled else 'convergence.max_iterations'} and run the same command."
         )
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
-        if failed and problem.tolerances.rmse_g and last.unconstrained_rmse_g > max(problem.tolerances.rmse_g, 0.7 * last.rmse_g):
+        if (
+            failed
+            and problem.tolerances.rmse_g
+            and last.unconstrained_rmse_g > max(problem.tolerances.rmse_g, 0.7 * last.rmse_g)
+        ):
             return "rough_target", (
                 f"{fact} The target has noise or detail of about {last.unconstrained_rmse_g:.2g} that no smooth "
                 "potential follows. Raise convergence.rmse_g above that, or if the detail is real, lower the "
@@ -169,5 +183,11 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             "temperature, or accept the fit by raising the tolerance."
         )
     if stalled:
-        return "not_improving", f"{fact} Plain IBI has stopped improving. Lower update.damping, or use update.method: auto."
-    return "still_improving", f"{fact} It was still improving. Raise convergence.max_iterations and run the same command."
+        return (
+            "not_improving",
+            f"{fact} Plain IBI has stopped improving. Lower update.damping, or use update.method: auto.",
+        )
+    return (
+        "still_improving",
+        f"{fact} It was still improving. Raise convergence.max_iterations and run the same command.",
+    )

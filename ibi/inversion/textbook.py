@@ -27,16 +27,24 @@ def boltzmann_step(problem: Problem, results: Sequence[StateResult], conditions:
                 wanted = np.nan_to_num(seen.target)
                 floor = 1e-4 * wanted.max()
                 change = np.clip(np.log((seen.values + floor) / (wanted + floor)), -_LARGEST_CHANGE, _LARGEST_CHANGE)
-                weights_of_bins = np.where(np.isnan(seen.target), 1e-12, np.maximum(seen.values, wanted) / wanted.max() + 1e-8)
+                weights_of_bins = np.where(
+                    np.isnan(seen.target), 1e-12, np.maximum(seen.values, wanted) / wanted.max() + 1e-8
+                )
                 if problem.update.smoothing:
                     mode = "wrap" if form.kind == "dihedral" else "nearest"
-                    blurred = gaussian_filter1d([change * weights_of_bins, weights_of_bins], problem.update.smoothing, mode=mode)
+                    blurred = gaussian_filter1d(
+                        [change * weights_of_bins, weights_of_bins], problem.update.smoothing, mode=mode
+                    )
                     change = blurred[0] / blurred[1]
-                fitted = form.fit(seen.x, state.kt * change, 0.003 * state.kt / np.sqrt(weights_of_bins), 0.1 * state.kt)
+                fitted = form.fit(
+                    seen.x, state.kt * change, 0.003 * state.kt / np.sqrt(weights_of_bins), 0.1 * state.kt
+                )
                 step[problem.slices[name]] += weight / sum(weights) * fitted
         if form.kind == "pair":
             ramps.append(np.zeros(problem.size))
-            ramps[-1][problem.slices[name]] = form.fit(form.nodes, 1 - form.nodes / form.nodes[-1], np.ones_like(form.nodes), 1.0)
+            ramps[-1][problem.slices[name]] = form.fit(
+                form.nodes, 1 - form.nodes / form.nodes[-1], np.ones_like(form.nodes), 1.0
+            )
     if conditions and ramps:
         slopes = np.array([condition.direct_slope for condition in conditions])
         misses = np.array([condition.miss for condition in conditions])

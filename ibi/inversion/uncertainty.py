@@ -70,7 +70,10 @@ class Uncertainty:
                 # It came from a full Newton step, which these samples confirm: its error is that step's noise.
                 variance, noise = plan.variance[name], plan.noise[name]
             else:
-                variance, noise = variance + (stick.nodes @ self.linear.full.step) ** 2, float(np.hypot(noise, step))
+                variance, noise = (
+                    variance + (stick.nodes @ self.linear.full.step) ** 2,
+                    float(np.hypot(noise, step)),
+                )
             form = self.linear.problem.forms[name]
             x = form.table(self.linear.coefficients[self.linear.problem.slices[name]]).x
             # No data reach the walls, so they are uncertain by their whole height.

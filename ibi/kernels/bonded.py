@@ -13,7 +13,11 @@ Vector = tuple[float, float, float]
 
 @inlined
 def _between(positions: Floats, i: int, j: int) -> Vector:
-    return positions[j, 0] - positions[i, 0], positions[j, 1] - positions[i, 1], positions[j, 2] - positions[i, 2]
+    return (
+        positions[j, 0] - positions[i, 0],
+        positions[j, 1] - positions[i, 1],
+        positions[j, 2] - positions[i, 2],
+    )
 
 
 @inlined

@@ -93,7 +93,11 @@ def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int
                 sz = ia * vectors[0, 2] + ib * vectors[1, 2] + ic * vectors[2, 2]
                 first = row - ia * shape[0]
                 for j in range(np.uint64(start[first + a]), np.uint64(start[first + stop])):
-                    near[0, count], near[1, count], near[2, count] = xyz[0, j] + sx, xyz[1, j] + sy, xyz[2, j] + sz
+                    near[0, count], near[1, count], near[2, count] = (
+                        xyz[0, j] + sx,
+                        xyz[1, j] + sy,
+                        xyz[2, j] + sz,
+                    )
                     slots[count] = j
                     count += np.uint64(1)
                 a = stop

@@ -65,7 +65,10 @@ def _near_clusters(
     bottom, top = low[own, 2] - reach[2], high[own, 2] + reach[2]
     # Counted from the cell below, so that truncation rounds down.
     for a in range(int((low[own, 0] - reach[0] + 1) * columns[0]), int((high[own, 0] + reach[0] + 1) * columns[0]) + 1):
-        for b in range(int((low[own, 1] - reach[1] + 1) * columns[1]), int((high[own, 1] + reach[1] + 1) * columns[1]) + 1):
+        for b in range(
+            int((low[own, 1] - reach[1] + 1) * columns[1]),
+            int((high[own, 1] + reach[1] + 1) * columns[1]) + 1,
+        ):
             column = a % columns[0] * columns[1] + b % columns[1]
             for c in range(0 if bottom < 0 else 1, 3 if top > 1 else 2):
                 image = 9 * (a // columns[0]) + 3 * (b // columns[1]) + c

@@ -130,7 +130,12 @@ class PairForces:
     """Forces and energy of particles in a fixed box. Positions need not be wrapped."""
 
     def __init__(
-        self, tables: Mapping[tuple[int, int], PairTable], kinds: Ints, box: Box, exclusions: Exclusions, skin: float
+        self,
+        tables: Mapping[tuple[int, int], PairTable],
+        kinds: Ints,
+        box: Box,
+        exclusions: Exclusions,
+        skin: float,
     ) -> None:
         self._box, self._kinds = box, kinds
         self._excluded = exclusions.start, exclusions.partners
@@ -187,15 +192,32 @@ class PairForces:
         reach = self._radius / self._box.widths
         while True:
             start, fitted = list_pairs(
-                xyz, fractions, particle, first_cluster, self._columns, self._shifts,
-                self._radius, reach, self._excluded, self._entries,
-            )  # fmt: skip
+                xyz,
+                fractions,
+                particle,
+                first_cluster,
+                self._columns,
+                self._shifts,
+                self._radius,
+                reach,
+                self._excluded,
+                self._entries,
+            )
             if fitted:
                 break
             self._entries = np.empty(2 * len(self._entries), np.uint64)
         kinds = self._kinds[particle]
         scratch = _aligned(6 * WIDTH * int(np.diff(start).max() + 1))
         self._listing = (
-            xyz, particle, kinds, start, self._entries, self._shift_lanes, self._padding,
-            self._scale.take(kinds, axis=1), self._first_row.take(kinds, axis=1), _aligned(3, slots), scratch,
-        )  # fmt: skip
+            xyz,
+            particle,
+            kinds,
+            start,
+            self._entries,
+            self._shift_lanes,
+            self._padding,
+            self._scale.take(kinds, axis=1),
+            self._first_row.take(kinds, axis=1),
+            _aligned(3, slots),
+            scratch,
+        )

@@ -12,13 +12,25 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, suggestion
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
-    "tanh": np.tanh, "erf": special.erf, "erfc": special.erfc,
-}  # fmt: skip
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "erf": special.erf,
+    "erfc": special.erfc,
+}
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
-}  # fmt: skip
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
 _LONGEST = 500
 
 
@@ -31,7 +43,10 @@ class Expression:
             return np.asarray(self._value(self._tree(), {"pi": np.pi, **values}), dtype=float)
 
     def names(self) -> set[str]:
-        return {node.id for node in ast.walk(self._tree()) if isinstance(node, ast.Name)} - {*_FUNCTIONS, "pi"}
+        return {node.id for node in ast.walk(self._tree()) if isinstance(node, ast.Name)} - {
+            *_FUNCTIONS,
+            "pi",
+        }
 
     def _tree(self) -> ast.expr:
         if len(self.text) > _LONGEST:

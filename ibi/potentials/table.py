@@ -10,7 +10,6 @@ from ibi.core.arrays import Floats
 from ibi.core.term import Kind
 
 
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """Energies `u` in kJ/mol at evenly spaced `x`, in nm or radians.

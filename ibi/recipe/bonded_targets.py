@@ -40,7 +40,13 @@ class BondedCurve:
         step = self.x[1] - self.x[0]
         extent = self.p.sum() * step / self.p.max()
         smooth = gaussian_filter1d(self.p, extent / step / 25, mode="nearest")
-        return float(min(smooth.max() * step / max(np.abs(np.diff(smooth)).max(), 1e-300), 0.66 * extent, 0.6 if self.kind != "bond" else np.inf))
+        return float(
+            min(
+                smooth.max() * step / max(np.abs(np.diff(smooth)).max(), 1e-300),
+                0.66 * extent,
+                0.6 if self.kind != "bond" else np.inf,
+            )
+        )
 
     def grid(self) -> Grid:
         step = max(self.width / 5, (self.x[1] - self.x[0]) / 2)
@@ -69,9 +75,13 @@ def load_bonded_curve(source: CurveSource, kind: Kind, reduced: bool) -> BondedC
     curve = BondedCurve(kind, x, p, str(source.file))
     low, high = curve.support
     if (kind != "dihedral" and low < 0) or (kind == "angle" and high > np.pi + 0.05):
-        raise InputError(f"{source.file} is populated from {low:.4g} to {high:.4g}, which no {kind} can be. Check its unit.")
+        raise InputError(
+            f"{source.file} is populated from {low:.4g} to {high:.4g}, which no {kind} can be. Check its unit."
+        )
     if (p > 0.01 * p.max()).sum() < 4:
-        raise InputError(f"{source.file} has fewer than four populated bins. Use narrower bins, or hold the {kind} fixed.")
+        raise InputError(
+            f"{source.file} has fewer than four populated bins. Use narrower bins, or hold the {kind} fixed."
+        )
     return curve
 
 
@@ -82,5 +92,7 @@ def boltzmann_curve(function: Callable[[Floats], Floats], kind: Kind, kt: float,
     u = np.nan_to_num(function(x), nan=np.inf) / kt
     curve = BondedCurve(kind, x, jacobian(kind, x) * np.exp(u.min() - u))
     if kind == "bond" and curve.support[1] >= x[-1]:
-        raise InputError(f"this potential does not hold the bond within {reach:.3g} nm. Check its parameters and units.")
+        raise InputError(
+            f"this potential does not hold the bond within {reach:.3g} nm. Check its parameters and units."
+        )
     return curve

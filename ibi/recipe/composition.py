@@ -12,6 +12,7 @@ from ibi.core.box import Box
 from ibi.core.errors import suggestion
 from ibi.core.exclusions import Exclusions
 from ibi.core.term import BONDED_SIZES, Kind, Term
+from ibi.core.units import COULOMB
 from ibi.formats.yaml_file import Key
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import Interaction, Molecule, Recipe, StatePoint
@@ -21,7 +22,6 @@ from ibi.structure.finite_size import Molecules
 _FEWEST_BEADS = 500
 _FEWEST_OF_A_SPECIES = 20
 _BOX_IN_CUTOFFS = 2.6
-_COULOMB = 138.935457644  # kJ/mol·nm/e²
 
 
 def interactions(recipe: Recipe) -> dict[str, tuple[Kind, Interaction]]:
@@ -33,7 +33,9 @@ def state_points(recipe: Recipe) -> dict[str, StatePoint]:
     """Every state with what it inherits filled in. A recipe without states has one, named ''."""
     points = {}
     for name, own in (recipe.states or {"": StatePoint()}).items():
-        inherited = ["temperature", "pressure", "compressibility"] + ([] if own.density or own.structure else ["density", "structure"])
+        inherited = ["temperature", "pressure", "compressibility"] + (
+            [] if own.density or own.structure else ["density", "structure"]
+        )
         shared = {term: entry.target for term, (_, entry) in interactions(recipe).items() if entry.target}
         filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) is None}
         points[name] = own.model_copy(update={**filled, "targets": shared | own.targets})
@@ -81,8 +83,15 @@ class Composition:
         size, first = BONDED_SIZES[kind], 0
         rows = [np.zeros((0, size), np.int64)]
         for name, count in self.counts.items():
-            length, listed = len(self.species[name].beads), getattr(self.species[name], f"{kind}s").get(term, [])
-            own = np.arange(length - size + 1)[:, None] + np.arange(size) if listed == "chain" else np.array(listed, np.int64) - 1
+            length, listed = (
+                len(self.species[name].beads),
+                getattr(self.species[name], f"{kind}s").get(term, []),
+            )
+            own = (
+                np.arange(length - size + 1)[:, None] + np.arange(size)
+                if listed == "chain"
+                else np.array(listed, np.int64) - 1
+            )
             rows.append((first + length * np.arange(count)[:, None] + own.ravel()).reshape(-1, size))
             first += length * count
         return np.vstack(rows)
@@ -96,7 +105,7 @@ class Composition:
         kinds = np.array([types.index(name) for name in self.bead_names])
         species = np.repeat(np.arange(len(self.counts)), list(self.counts.values()))
         lengths = np.array([len(self.species[name].beads) for name in self.counts])[species]
-        screening = recipe.dielectric * (_COULOMB if recipe.units == "reduced" else 1.0)
+        screening = recipe.dielectric * (COULOMB if recipe.units == "reduced" else 1.0)
         return BeadModel(
             temperature=temperature,
             box=self.box,
@@ -117,7 +126,9 @@ def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
     species = dict(recipe.molecules)
     for name, molecule in recipe.molecules.items():
         for bead in set(molecule.beads) - set(recipe.beads):
-            raise loaded.error(("molecules", name, "beads"), f"'{bead}' is not under beads. {suggestion(bead, recipe.beads)}")
+            raise loaded.error(
+                ("molecules", name, "beads"), f"'{bead}' is not under beads. {suggestion(bead, recipe.beads)}"
+            )
         for kind in BONDED_SIZES:
             for term, rows in getattr(molecule, f"{kind}s").items():
                 key, known = ("molecules", name, f"{kind}s", term), getattr(recipe, f"{kind}s")
@@ -125,7 +136,9 @@ def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
                     raise loaded.error(key, f"is not under the top-level {kind}s. {suggestion(term, known)}")
                 for row in [] if rows == "chain" else rows:
                     if max(row) > len(molecule.beads) or len(set(row)) < len(row):
-                        raise loaded.error(key, f"{list(row)} must be different beads, numbered 1 to {len(molecule.beads)}.")
+                        raise loaded.error(
+                            key, f"{list(row)} must be different beads, numbered 1 to {len(molecule.beads)}."
+                        )
     bound = {bead for molecule in recipe.molecules.values() for bead in molecule.beads}
     for name, bead in recipe.beads.items():
         if name not in bound or bead.count or bead.fraction or (name in point.counts and name not in species):
@@ -138,7 +151,9 @@ def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
 def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Composition:
     recipe, species = loaded.recipe, _species(loaded, point)
     for name in set(point.counts) - set(species):
-        raise loaded.error(("states", state, "counts", name), f"is no free bead or molecule. {suggestion(name, species)}")
+        raise loaded.error(
+            ("states", state, "counts", name), f"is no free bead or molecule. {suggestion(name, species)}"
+        )
     given = {name: point.counts.get(name, molecule.count) for name, molecule in species.items()}
     if point.structure:
         from ibi.recipe.structure_file import composition_from_file
@@ -146,20 +161,31 @@ def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Com
         with loaded.at(*state_key(recipe, state, "structure")):
             return composition_from_file(recipe, point, species, given)
     if point.density is None:
-        raise loaded.error(state_key(recipe, state, "density"), "is missing. Add it, like '33.4 /nm^3' or '0.997 g/cm^3', or give a structure file.")
+        raise loaded.error(
+            state_key(recipe, state, "density"),
+            "is missing. Add it, like '33.4 /nm^3' or '0.997 g/cm^3', or give a structure file.",
+        )
     lengths = np.array([len(molecule.beads) for molecule in species.values()])
     masses = np.array([sum(recipe.beads[bead].mass for bead in molecule.beads) for molecule in species.values()])
     counted = None not in given.values()
-    shares = list(given.values()) if counted else [molecule.fraction or (len(species) == 1) for molecule in species.values()]
+    shares = (
+        list(given.values()) if counted else [molecule.fraction or (len(species) == 1) for molecule in species.values()]
+    )
     if not counted and (not all(shares) or any(given.values())):
-        raise loaded.error(("molecules" if recipe.molecules else "beads",), f"give each of {', '.join(species)} a count, or each a fraction.")
+        raise loaded.error(
+            ("molecules" if recipe.molecules else "beads",),
+            f"give each of {', '.join(species)} a count, or each a fraction.",
+        )
     numbers = np.array(shares, dtype=float)
     if numbers @ lengths < 2 * counted:
         raise loaded.error(("beads",), "the box needs at least two beads. Raise the count, or leave it out.")
     density = point.density.per_volume(numbers @ masses / (numbers @ lengths))
     if not counted:
         beads = max(_FEWEST_BEADS, density * (_BOX_IN_CUTOFFS * cutoff) ** 3)
-        scale = max(beads / (numbers @ lengths), min(_FEWEST_OF_A_SPECIES / numbers.min(), 20 * beads / (numbers @ lengths)))
+        scale = max(
+            beads / (numbers @ lengths),
+            min(_FEWEST_OF_A_SPECIES / numbers.min(), 20 * beads / (numbers @ lengths)),
+        )
         numbers = np.maximum(np.round(numbers * math.ceil(scale * numbers.min()) / numbers.min()), 1)
     if numbers @ lengths > limits.SIMULATED_BEADS:
         raise loaded.error(

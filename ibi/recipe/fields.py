@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+    model_validator,
+)
 
 from ibi.core import units
 from ibi.core.errors import InputError, suggestion
@@ -29,7 +38,13 @@ class UnknownKey(InputError):
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -88,8 +103,14 @@ Time = Annotated[float, _reader("time"), _writer("ps"), _shown("time")]
 Rate = Annotated[float, _reader("rate"), _writer("/ps"), _shown("rate")]
 Mass = Annotated[float, _reader("mass", "Da"), _writer("Da"), _shown("mass")]
 Temperature = Annotated[float, _reader("temperature", "K"), _writer("K", 1.0, units.BOLTZMANN), _shown("temperature")]
-Pressure = Annotated[float, _reader("pressure", signed=True), _writer("bar", units.BAR_PER_INTERNAL), _shown("pressure")]
-Compressibility = Annotated[float, _reader("compressibility"), _writer("/bar", 1 / units.BAR_PER_INTERNAL), _shown("1/pressure")]
+Pressure = Annotated[
+    float, _reader("pressure", signed=True), _writer("bar", units.BAR_PER_INTERNAL), _shown("pressure")
+]
+Compressibility = Annotated[
+    float, _reader("compressibility"), _writer("/bar", 1 / units.BAR_PER_INTERNAL), _shown("1/pressure")
+]
+Diffusivity = Annotated[float, _reader("diffusion"), _shown("length²/time")]
+Viscosity = Annotated[float, _reader("viscosity"), _shown("pressure·time")]
 Volume = Annotated[float, _reader("volume", signed=True), _writer("nm^3"), _shown("volume")]
 
 
@@ -130,7 +151,9 @@ Density = Annotated[
 def checked_name(name: str) -> str:
     """Names become file names and words in other engines' scripts."""
     if not re.fullmatch(r"\w[\w+.-]{0,64}", name):
-        raise InputError(f"{name[:70]!r} cannot be a name. Use letters, digits and _ + - . only, starting with a letter or digit.")
+        raise InputError(
+            f"{name[:70]!r} cannot be a name. Use letters, digits and _ + - . only, starting with a letter or digit."
+        )
     return name
 
 
@@ -147,7 +170,10 @@ def _locate(value: Any, info: Any) -> Path:
 
 
 File = Annotated[
-    Path, BeforeValidator(_locate), PlainSerializer(lambda path, info: context_of(info).file_name(path)), _shown("path")
+    Path,
+    BeforeValidator(_locate),
+    PlainSerializer(lambda path, info: context_of(info).file_name(path)),
+    _shown("path"),
 ]
 
 

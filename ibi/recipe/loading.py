@@ -2,8 +2,8 @@
 
 import copy
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,13 +29,8 @@ class Loaded:
     def error(self, key: Key, message: str) -> InputError:
         return self.document.error(key, message)
 
-    @contextmanager
-    def at(self, *key: str | int) -> Iterator[None]:
-        """Blame bad input met inside on this key."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(key, str(error)) from None
+    def at(self, *key: str | int) -> AbstractContextManager[None]:
+        return self.document.at(*key)
 
 
 def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
@@ -48,7 +43,53 @@ def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) 
         raise InputError(f"{document.source} is not a recipe: it needs lines like 'temperature: 300 K'. See ibi init.")
     for dotted, value in (overrides or {}).items():
         _override(document, dotted, value)
-    return Loaded(validated(Recipe, document, Context(folder, document.data.get("units") == "reduced")), name, document)
+    loaded = Loaded(
+        validated(Recipe, document, Context(folder, document.data.get("units") == "reduced")), name, document
+    )
+    _refuse_unused_keys(loaded)
+    return loaded
+
+
+def _refuse_unused_keys(loaded: Loaded) -> None:
+    """A key that this task would ignore is more likely a mistake than a comment."""
+    recipe = loaded.recipe
+    bead_keys = (
+        "beads",
+        "molecules",
+        "bonds",
+        "angles",
+        "dihedrals",
+        "states",
+        "structure",
+        "exclusions",
+        "dielectric",
+        "units",
+    )
+    if recipe.task == "validate":
+        what, unused, in_pairs = (
+            "task: validate",
+            (*bead_keys, "model", "compressibility", "update", "convergence"),
+            ("cutoff", "fixed", "fit", "start", "kirkwood_buff", "knot_spacing"),
+        )
+    elif recipe.task == "refine" and recipe.model:
+        what, unused, in_pairs = (
+            "a refinement of atoms",
+            (*bead_keys, "models", "thresholds"),
+            ("window", "typical", "fixed"),
+        )
+    else:
+        what, unused, in_pairs = (
+            f"task: {recipe.task} on beads",
+            ("model", "models", "thresholds"),
+            ("select", "window", "typical"),
+        )
+    for section, keys, place in [
+        (recipe, unused, ()),
+        *((pair, in_pairs, ("pairs", name)) for name, pair in recipe.pairs.items()),
+    ]:
+        for key in keys:
+            if getattr(section, key) != type(section).model_fields[key].get_default(call_default_factory=True):
+                raise loaded.error((*place, key), f"has no meaning for {what}. Remove it, or change the task.")
 
 
 def recipe_path(source: str | Path) -> Path:
@@ -103,14 +144,18 @@ def validated(schema: type[M], document: Document, context: Context) -> M:
             # A value with several allowed forms fails once for each: keep the one that got furthest.
             rank = 2 * (error["type"] == "value_error") + (error["type"] not in ("literal_error", "string_type"))
             messages[key] = max(messages.get(key, (-1, "")), (rank, message), key=lambda entry: entry[0])
-        deepest = [key for key in messages if not any(other[: len(key)] == key != other for other in list(messages)[:200])]
+        deepest = [
+            key for key in messages if not any(other[: len(key)] == key != other for other in list(messages)[:200])
+        ]
         raise InputError("\n".join(f"{document.where(key)}: {messages[key][1]}" for key in deepest[:8])) from None
 
 
 def _explained(error: Any, data: Any) -> tuple[Key, str]:
     key: Key = ()
     for part in error["loc"]:  # pydantic's path also names the branches of unions
-        if (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int) and part < len(data)):
+        if (isinstance(data, dict) and part in data) or (
+            isinstance(data, list) and isinstance(part, int) and part < len(data)
+        ):
             key, data = (*key, part), data[part]  # type: ignore[index]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
@@ -132,15 +177,33 @@ def dump(recipe: Recipe, file_name: Callable[[Path], str] = str, **options: Any)
     """The recipe as it would be written, without what is unset."""
     context = Context(reduced=recipe.units == "reduced", file_name=file_name)
     data = recipe.model_dump(mode="json", context=context, **options)
-    return {key: value if key == "convergence" else _pruned(value) for key, value in data.items() if value not in (None, {}, [])}
+    return {
+        key: value if key == "convergence" else _pruned(value)
+        for key, value in data.items()
+        if value not in (None, {}, [])
+    }
 
 
 def _pruned(value: Any) -> Any:
     if isinstance(value, list):
         return [_pruned(item) for item in value]
     if isinstance(value, dict):
-        return {key: _pruned(item) for key, item in value.items() if item is not None and (item != {} or key not in _OPTIONAL_MAPS)}
+        return {
+            key: _pruned(item)
+            for key, item in value.items()
+            if item is not None and (item != {} or key not in _OPTIONAL_MAPS)
+        }
     return value
 
 
-_OPTIONAL_MAPS = {"parameters", "bonds", "angles", "dihedrals", "targets", "counts"}
+_OPTIONAL_MAPS = {
+    "parameters",
+    "bonds",
+    "angles",
+    "dihedrals",
+    "targets",
+    "counts",
+    "typical",
+    "curves",
+    "select",
+}

@@ -1,5 +1,6 @@
 """A pair's target: read, cleaned, checked against the density, and put on the working grid."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid, edges_around, round_down
 from ibi.core.statistics import rms
 from ibi.formats.curves import UnitHint, read_curve
-from ibi.inversion.problem import Target
+from ibi.inversion.problem import State, Target
+from ibi.inversion.start import with_settled_targets
 from ibi.recipe.schema import CurveSource
 from ibi.structure.cleaning import CleanCurve, clean
 from ibi.structure.resample import bin_average, even_spacing
@@ -56,7 +58,11 @@ def load_pair_curve(source: CurveSource, density: float, cutoff: float, reduced:
 
 def check_cutoff(curve: PairCurve, cutoff: float) -> None:
     if cutoff > curve.end * (1 + 1e-6):
-        hint = f" Did you mean {cutoff:g} Å?" if curve.clean.first_peak < cutoff / 10 <= curve.end else " Shorten it, or check the target's unit."
+        hint = (
+            f" Did you mean {cutoff:g} Å?"
+            if curve.clean.first_peak < cutoff / 10 <= curve.end
+            else " Shorten it, or check the target's unit."
+        )
         raise InputError(f"{cutoff:g} nm is past the end of the target, {curve.end:.4g} nm.{hint}")
     inside = curve.clean.r < cutoff
     if cutoff < 1.05 * curve.clean.diameter or (curve.clean.g[inside] > WINDOW_STARTS_AT).sum() < 3:
@@ -81,10 +87,14 @@ def check_density(curve: CleanCurve, density: float, bonded: bool) -> list[str]:
     q = np.linspace(0.1, 2, 100) * 2 * np.pi / curve.first_peak
     s = 1 + density * to_reciprocal(curve.r[near], q, "hann") @ (curve.g[near] - 1)
     if s.min() < -0.25:
-        raise InputError(f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be negative. {cure}")
+        raise InputError(
+            f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be negative. {cure}"
+        )
     shells = curve.g[curve.r > curve.first_peak]
     if packing < 0.02 and curve.diameter and shells.max() > 1.8 and shells.min() < 0.9:
-        return [f"it has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} of space. {cure}"]
+        return [
+            f"it has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} of space. {cure}"
+        ]
     return []
 
 
@@ -119,18 +129,39 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> Target:
         q = np.linspace(max(q[0], raw.q[0]), raw.q[-1], len(q))
         notes.insert(0, f"S(q) is fitted from {raw.q[0]:.3g} to {raw.q[-1]:.3g} /nm; its g(r) is an estimate")
     if curve.box:
-        notes.append(f"corrected for its closed box ({curve.box.counts[0]:g} particles, normalised by {curve.box.normalisation})")
+        notes.append(
+            f"corrected for its closed box ({curve.box.counts[0]:g} particles, normalised by {curve.box.normalisation})"
+        )
     error = np.interp(r, raw.x, raw.error) * (values > 0) if raw.error is not None and raw.kind == "g" else None
     notes += ["weighted by its error column"] if raw.error is not None else []
     notes.append(f"averaged onto bins of {grid.step:.4g} nm")
     return Target(
-        values, known, window, error, modes, doubts, q,
-        q_max=float(raw.q[-1]) if raw.kind == "sq" else None, box=curve.box, source=raw.source, notes=tuple(notes),
-    )  # fmt: skip
+        values,
+        known,
+        window,
+        error,
+        modes,
+        doubts,
+        q,
+        q_max=float(raw.q[-1]) if raw.kind == "sq" else None,
+        box=curve.box,
+        source=raw.source,
+        notes=tuple(notes),
+    )
 
 
-def with_change_noted(target: Target, curve: PairCurve, grid: Grid) -> Target:
-    """The target, with a note of how far all the cleaning has taken it from the file."""
+def finished(state: State, curves: Mapping[str, PairCurve], cutoffs: Mapping[str, float]) -> State:
+    """The state with its targets settled, and with notes of how far all the cleaning took them from their files."""
+    state = state if state.dynamics.platform == "dilute" else with_settled_targets(state, cutoffs)
+    noted = {
+        t.name: _with_change_noted(state.targets[t.name], curves[t.name], t.grid)
+        for t in state.model.terms
+        if t.name in curves
+    }
+    return replace(state, targets={**state.targets, **noted})
+
+
+def _with_change_noted(target: Target, curve: PairCurve, grid: Grid) -> Target:
     if target.doubts is None or curve.raw.kind != "g":
         return target
     outside_core = target.window & (np.cumsum(target.values > 0.5) > 0)

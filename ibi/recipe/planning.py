@@ -13,7 +13,6 @@ from ibi.core.grid import Grid
 from ibi.core.term import Term
 from ibi.core.units import BOLTZMANN
 from ibi.inversion.problem import Constraint, Problem, State, Target
-from ibi.inversion.start import with_settled_targets
 from ibi.potentials.analytic import tabulate
 from ibi.potentials.spline import SplineForm
 from ibi.potentials.table import Table
@@ -45,7 +44,9 @@ class _Point:
     doubts: dict[str, list[str]]
 
 
-def plan_beads(loaded: Loaded, platform: str, workers: int, known_splines: Mapping[str, SplineForm] | None = None) -> Planned:
+def plan_beads(
+    loaded: Loaded, platform: str, workers: int, known_splines: Mapping[str, SplineForm] | None = None
+) -> Planned:
     """`known_splines` are those of a run being resumed, whose coefficients mean nothing on others."""
     _check_entries(loaded)
     recipe, given = loaded.recipe, loaded.recipe.simulation
@@ -58,7 +59,9 @@ def plan_beads(loaded: Loaded, platform: str, workers: int, known_splines: Mappi
     bonded = _bonded_shapes(loaded, points, kt)
     grids = {name: _common_grid(found) for name, found in bonded.items()}
 
-    terms = {name: _terms(loaded, point, _pair_grid(loaded, point, cutoffs, step), grids) for name, point in points.items()}
+    terms = {
+        name: _terms(loaded, point, _pair_grid(loaded, point, cutoffs, step), grids) for name, point in points.items()
+    }
     targets = {name: _targets(point, terms[name], cutoffs) for name, point in points.items()}
     splines, fixed, spacings = {}, {}, {}
     for name, (kind, entry) in interactions(recipe).items():
@@ -70,7 +73,10 @@ def plan_beads(loaded: Loaded, platform: str, workers: int, known_splines: Mappi
             values = [np.resize(found[name].values, grid.size) for found in targets.values() if name in found]
             splines[name] = pair_spline(grid, values, cutoffs[name], widths[name], spacings[name], kt)
         else:
-            width, (lows, highs) = min(c.width for c in bonded[name]), zip(*(c.support for c in bonded[name]), strict=True)
+            width, (lows, highs) = (
+                min(c.width for c in bonded[name]),
+                zip(*(c.support for c in bonded[name]), strict=True),
+            )
             spacing = (kind == "bond" and entry.knot_spacing) or max(width / 2, 2 * grid.step)
             splines[name] = bonded_spline(kind, grid, (min(lows), max(highs)), width, spacing, kt)
     splines = dict(known_splines or splines)
@@ -80,39 +86,56 @@ def plan_beads(loaded: Loaded, platform: str, workers: int, known_splines: Mappi
     for name, point in points.items():
         model = point.composition.model(recipe, point.temperature, terms[name])
         if abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
-            raise loaded.error(("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts.")
+            raise loaded.error(
+                ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
+            )
         times = _time_scales(loaded, points, widths, bonded)
         dynamics = settings.dynamics(given, platform, *times, sum(s.size for s in splines.values()), replicas)
         found = constraints(loaded, point.given, targets[name])
         state = State(name, model, targets[name], dynamics, replicas, point.given.weight, found)
-        state = state if platform == "dilute" else with_settled_targets(state, cutoffs)
-        noted = {t.name: pair_targets.with_change_noted(state.targets[t.name], point.pairs[t.name], t.grid) for t in terms[name] if t.name in point.pairs}
-        states.append(replace(state, targets={**state.targets, **noted}))
+        states.append(pair_targets.finished(state, point.pairs, cutoffs))
     problem = Problem(
-        tuple(states), unknowns(loaded, splines, states), settings.update_rule(recipe),
-        settings.tolerances(recipe, tuple(states)), given.seed, fixed,
-    )  # fmt: skip
+        tuple(states),
+        unknowns(loaded, splines, states),
+        settings.update_rule(recipe),
+        settings.tolerances(recipe, tuple(states)),
+        given.seed,
+        fixed,
+    )
     counts = {name: point.composition.counts for name, point in points.items()}
     return Planned(resolved_recipe(recipe, problem, counts, cutoffs, spacings), problem, splines)
 
 
 def _check_entries(loaded: Loaded) -> None:
     recipe = loaded.recipe
-    for key, example in (("beads", "{W: {mass: 18.015}}"), ("pairs", "{W-W: {target: rdf.xvg, cutoff: 0.9 nm}}")):
+    for key, example in (
+        ("beads", "{W: {mass: 18.015}}"),
+        ("pairs", "{W-W: {target: rdf.xvg, cutoff: 0.9 nm}}"),
+    ):
         if not getattr(recipe, key):
             raise loaded.error((key,), f"is missing. Add it, like {example}.")
     names = [name.lower() for key in ("pairs", "bonds", "angles", "dihedrals") for name in getattr(recipe, key)]
     entries, points = interactions(recipe), state_points(recipe)
     for state, point in points.items():
         if point.temperature is None:
-            raise loaded.error(("states", state, "temperature") if state else ("temperature",), "is missing. Add it, like '300 K'.")
+            raise loaded.error(
+                ("states", state, "temperature") if state else ("temperature",),
+                "is missing. Add it, like '300 K'.",
+            )
         for name in set(point.targets) - set(entries):
-            raise loaded.error(("states", state, "targets", name), f"is no interaction of this recipe. {suggestion(name, entries)}")
+            raise loaded.error(
+                ("states", state, "targets", name),
+                f"is no interaction of this recipe. {suggestion(name, entries)}",
+            )
     for name, (kind, entry) in entries.items():
         if names.count(name.lower()) > 1:
-            raise loaded.error((f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one.")
+            raise loaded.error(
+                (f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one."
+            )
         if not entry.fixed and not any(name in point.targets for point in points.values()):
-            raise loaded.error((f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed.")
+            raise loaded.error(
+                (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
+            )
         if entry.fixed and isinstance(entry, Pair) and entry.fit:
             raise loaded.error(("pairs", name), "has both fixed and fit. Keep one.")
     if all(entry.fixed for _, entry in entries.values()):
@@ -127,7 +150,10 @@ def _cutoff(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:
     with loaded.at("pairs", name, "fixed"):
         end = pair.fixed and energy_function(pair.fixed, "pair", loaded.recipe.units == "reduced", kt)[1]
     if not end:
-        raise loaded.error(("pairs", name, "cutoff"), "is missing. Add it, like '0.9 nm': about three times the first peak's distance.")
+        raise loaded.error(
+            ("pairs", name, "cutoff"),
+            "is missing. Add it, like '0.9 nm': about three times the first peak's distance.",
+        )
     return end
 
 
@@ -137,14 +163,28 @@ def _read_point(loaded: Loaded, state: str, given: StatePoint, cutoffs: Mapping[
     names = np.array(composition.bead_names)
     for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
         if (a, b) not in types.values() and (b, a) not in types.values():
-            raise loaded.error(("pairs",), f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact.")
+            raise loaded.error(
+                ("pairs",),
+                f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact.",
+            )
     point = _Point(given, given.temperature or 0.0, composition, {}, {}, {}, {})
     for name, (kind, _) in interactions(recipe).items():
-        members = tuple(np.flatnonzero(names == t) for t in types[name]) if kind == "pair" else tuple(composition.members(kind, name).T)
-        key = ("states", state, "targets", name) if state and name in recipe.states[state].targets else (f"{kind}s", name, "target")
+        members = (
+            tuple(np.flatnonzero(names == t) for t in types[name])
+            if kind == "pair"
+            else tuple(composition.members(kind, name).T)
+        )
+        key = (
+            ("states", state, "targets", name)
+            if state and name in recipe.states[state].targets
+            else (f"{kind}s", name, "target")
+        )
         if min(map(len, members)) == 0:
             if key[0] == "states" or not state:
-                raise loaded.error(key if name in given.targets else key[:2], "nothing in the box has this interaction. Remove it, or add it to a molecule.")
+                raise loaded.error(
+                    key if name in given.targets else key[:2],
+                    "nothing in the box has this interaction. Remove it, or add it to a molecule.",
+                )
             continue
         point.members[name] = members
         if name not in given.targets:
@@ -153,7 +193,9 @@ def _read_point(loaded: Loaded, state: str, given: StatePoint, cutoffs: Mapping[
             if kind != "pair":
                 point.bonded[name] = load_bonded_curve(given.targets[name], kind, reduced)
                 continue
-            curve = point.pairs[name] = pair_targets.load_pair_curve(given.targets[name], composition.density, cutoffs[name], reduced)
+            curve = point.pairs[name] = pair_targets.load_pair_curve(
+                given.targets[name], composition.density, cutoffs[name], reduced
+            )
         if types[name][0] == types[name][1]:
             with loaded.at(*state_key(recipe, state, "structure" if given.structure else "density")):
                 unjudged = bool(recipe.molecules) or recipe.simulation.platform == "dilute"
@@ -179,7 +221,9 @@ def _fixed_table(loaded: Loaded, name: str, nodes: np.ndarray, kt: float) -> Tab
         return tabulate(energy_function(entry.fixed, kind, loaded.recipe.units == "reduced", kt)[0], nodes, kind, kt)
 
 
-def _pair_shapes(loaded: Loaded, points: Mapping[str, _Point], cutoffs: Mapping[str, float], kt: float) -> dict[str, list[CleanCurve]]:
+def _pair_shapes(
+    loaded: Loaded, points: Mapping[str, _Point], cutoffs: Mapping[str, float], kt: float
+) -> dict[str, list[CleanCurve]]:
     """The curves that set each pair's length scales: its targets, or its fixed potential's Boltzmann factor."""
     shapes = {}
     for name, pair in loaded.recipe.pairs.items():
@@ -189,7 +233,9 @@ def _pair_shapes(loaded: Loaded, points: Mapping[str, _Point], cutoffs: Mapping[
             table = _fixed_table(loaded, name, np.linspace(0, cutoffs[name], 1001), kt)
             shapes[name].append(clean(r, np.exp(np.minimum(-table.energy(r) / kt, 50)), core=0))
         elif not shapes[name]:
-            raise loaded.error(("pairs", name), "occurs in no state that has its target. Remove it, or correct the counts.")
+            raise loaded.error(
+                ("pairs", name), "occurs in no state that has its target. Remove it, or correct the counts."
+            )
     return shapes
 
 
@@ -204,9 +250,15 @@ def _bonded_shapes(loaded: Loaded, points: Mapping[str, _Point], kt: float) -> d
                 function, _ = energy_function(entry.fixed, kind, loaded.recipe.units == "reduced", kt)
                 shapes[name].append(boltzmann_curve(function, kind, kt, reach))
         if not shapes[name]:
-            raise loaded.error((f"{kind}s", name), "occurs in no state that has its target. Remove it, or correct the counts.")
+            raise loaded.error(
+                (f"{kind}s", name),
+                "occurs in no state that has its target. Remove it, or correct the counts.",
+            )
         if kind == "bond" and (longest := max(curve.support[1] for curve in shapes[name])) > reach:
-            raise loaded.error(("bonds", name), f"reaches {longest:.3g} nm, past half the box ({reach:.3g} nm). Check the target's unit.")
+            raise loaded.error(
+                ("bonds", name),
+                f"reaches {longest:.3g} nm, past half the box ({reach:.3g} nm). Check the target's unit.",
+            )
     return shapes
 
 
@@ -218,19 +270,31 @@ def _common_grid(curves: list[BondedCurve]) -> Grid:
 
 
 def _pair_grid(loaded: Loaded, point: _Point, cutoffs: Mapping[str, float], step: float) -> Grid:
-    longest, half, given = max(cutoffs.values()), point.composition.box.max_radius, loaded.recipe.simulation.r_max
+    longest, half, given = (
+        max(cutoffs.values()),
+        point.composition.box.max_radius,
+        loaded.recipe.simulation.r_max,
+    )
     if given and not longest <= given <= half * (1 + 1e-9):
-        raise loaded.error(("simulation", "r_max"), f"must lie between the cutoff, {longest:g} nm, and half the box, {half:.4g} nm.")
+        raise loaded.error(
+            ("simulation", "r_max"),
+            f"must lie between the cutoff, {longest:g} nm, and half the box, {half:.4g} nm.",
+        )
     if not 10 <= min(cutoffs.values()) / step <= longest / step <= limits.WORKING_BINS:
         raise loaded.error(
-            ("simulation", "dr"), f"bins of {step:.3g} nm must divide each cutoff into 10 to {limits.WORKING_BINS:,} parts. Set dr accordingly."
+            ("simulation", "dr"),
+            f"bins of {step:.3g} nm must divide each cutoff into 10 to {limits.WORKING_BINS:,} parts. Set dr accordingly.",
         )
-    return Grid.up_to(min(max(given or _RANGE_IN_CUTOFFS * longest, math.ceil(longest / step - 1e-6) * step), half), step)
+    return Grid.up_to(
+        min(max(given or _RANGE_IN_CUTOFFS * longest, math.ceil(longest / step - 1e-6) * step), half), step
+    )
 
 
 def _terms(loaded: Loaded, point: _Point, pair_grid: Grid, grids: Mapping[str, Grid]) -> tuple[Term, ...]:
     entries = interactions(loaded.recipe)
-    return tuple(Term(name, entries[name][0], grids.get(name, pair_grid), members) for name, members in point.members.items())
+    return tuple(
+        Term(name, entries[name][0], grids.get(name, pair_grid), members) for name, members in point.members.items()
+    )
 
 
 def _targets(point: _Point, terms: tuple[Term, ...], cutoffs: Mapping[str, float]) -> dict[str, Target]:
@@ -250,21 +314,31 @@ def constraints(loaded: Loaded, point: StatePoint, targets: Mapping[str, Target]
     for name, pair in loaded.recipe.pairs.items():
         if pair.kirkwood_buff is not None:
             if name not in targets or loaded.recipe.states:
-                raise loaded.error(("pairs", name, "kirkwood_buff"), "needs a pair with a target, in a recipe of one state.")
+                raise loaded.error(
+                    ("pairs", name, "kirkwood_buff"), "needs a pair with a target, in a recipe of one state."
+                )
             found.append(Constraint("kirkwood_buff", pair.kirkwood_buff, name))
     return tuple(found)
 
 
 def _time_scales(
-    loaded: Loaded, points: Mapping[str, _Point], widths: Mapping[str, float], bonded: Mapping[str, list[BondedCurve]]
+    loaded: Loaded,
+    points: Mapping[str, _Point],
+    widths: Mapping[str, float],
+    bonded: Mapping[str, list[BondedCurve]],
 ) -> tuple[float, float, float]:
     """The time step, and the times to cross a wall and the mean spacing. All states share the hottest's."""
     beads, types = loaded.recipe.beads, pair_types(loaded)
     kt = BOLTZMANN * max(point.temperature for point in points.values())
     masses = [bead.mass for bead in beads.values()]
-    wall_time = min(width / math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name, width in widths.items())
+    wall_time = min(
+        width / math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name, width in widths.items()
+    )
     timestep = settings.PAIR_STEP * wall_time
-    arm = min((c.typical for found in bonded.values() for c in found if c.kind == "bond"), default=min(widths.values()) * 10)
+    arm = min(
+        (c.typical for found in bonded.values() for c in found if c.kind == "bond"),
+        default=min(widths.values()) * 10,
+    )
     for curve in itertools.chain(*bonded.values()):
         # An angle or dihedral is moved by three or four beads, each on an arm of about one bond.
         length = curve.width * {"bond": 1.0, "angle": arm / 1.7, "dihedral": arm / 3}[curve.kind]

@@ -15,7 +15,15 @@ from ibi.potentials.expression import Expression
 from ibi.recipe.fields import read_quantity
 from ibi.recipe.schema import FreeParameter, PotentialSource
 
-_ANY_DIMENSION = ("energy", "length", "wavenumber", "angle", "dispersion", "bond stiffness", "angle stiffness")
+_ANY_DIMENSION = (
+    "energy",
+    "length",
+    "wavenumber",
+    "angle",
+    "dispersion",
+    "bond stiffness",
+    "angle stiffness",
+)
 
 
 def formula(
@@ -42,7 +50,11 @@ def formula(
         values[name] = _parameter(name, given.start if isinstance(given, FreeParameter) else given, dimension, reduced)
         if isinstance(given, FreeParameter):
             positive = source.form is not None and values[name] > 0  # every built-in form's parameters are
-            low = _parameter(name, given.min, dimension, reduced) if given.min else (1e-3 * values[name] if positive else -np.inf)
+            low = (
+                _parameter(name, given.min, dimension, reduced)
+                if given.min
+                else (1e-3 * values[name] if positive else -np.inf)
+            )
             free[name] = low, _parameter(name, given.max, dimension, reduced) if given.max else np.inf
             if not (low <= values[name] <= free[name][1] and low < free[name][1]):
                 raise InputError(f"the start of {name} must lie between its min and its max.")
@@ -63,15 +75,21 @@ def _parameter(name: str, text: str, dimension: str | None, reduced: bool) -> fl
         raise InputError(f"{name}: {error}") from None
 
 
-def energy_function(source: PotentialSource, kind: Kind, reduced: bool, kt: float) -> tuple[Callable[[Floats], Floats], float | None]:
+def energy_function(
+    source: PotentialSource, kind: Kind, reduced: bool, kt: float
+) -> tuple[Callable[[Floats], Floats], float | None]:
     """u(x), and where it ends if it is a table."""
     if source.file is None:
         expression, values, free = formula(source, kind, reduced)
         if free:
-            raise InputError(f"{', '.join(free)} cannot be free here. Give plain values, or move the formula under fit.")
+            raise InputError(
+                f"{', '.join(free)} cannot be free here. Give plain values, or move the formula under fit."
+            )
         return lambda x: expression({**values, VARIABLES[kind]: x}) + np.zeros_like(x), None
     unit = source.unit or ("nm" if reduced and kind in ("pair", "bond") else None)
-    x, u = read_potential(source.file, kind, unit, source.energy_unit or ("kJ/mol" if reduced else None), source.column, kt)
+    x, u = read_potential(
+        source.file, kind, unit, source.energy_unit or ("kJ/mol" if reduced else None), source.column, kt
+    )
     if kind == "dihedral":
         once = x < x[0] + 2 * np.pi - 1e-4
         return CubicSpline(np.r_[x[once], x[0] + 2 * np.pi], np.r_[u[once], u[0]], bc_type="periodic"), None

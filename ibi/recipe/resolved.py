@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ibi.formats.text import require_file
 from ibi.inversion.problem import Problem
 from ibi.potentials.spline import SplineForm
 from ibi.recipe.loading import dump
 from ibi.recipe.schema import Recipe
 
 # Keys that may change between runs on one folder: they say when to stop and where to run, not what.
-_FREE_KEYS = ("title", "convergence")
+_FREE_KEYS = ("title", "convergence", "thresholds", "analyze", "save_trajectory")
+_END = 2**20
 _FREE_SIMULATION_KEYS = ("max_steps", "replicas", "platform")
 
 
@@ -26,13 +26,17 @@ class Planned:
 
 
 def resolved_recipe(
-    recipe: Recipe, problem: Problem, counts: Mapping[str, Mapping[str, int]], cutoffs: Mapping[str, float], spacings: Mapping[str, float]
+    recipe: Recipe,
+    problem: Problem,
+    counts: Mapping[str, Mapping[str, int]],
+    cutoffs: Mapping[str, float],
+    spacings: Mapping[str, float],
 ) -> Recipe:
     state, limits = problem.states[0], problem.tolerances
     grid, dynamics = state.model.terms[0].grid, state.dynamics
     changes: dict[str, Any] = {
         "pairs": {
-            name: pair.model_copy(update={"cutoff": cutoffs[name], "knot_spacing": spacings.get(name)})
+            name: pair.model_copy(update={"cutoff": cutoffs.get(name), "knot_spacing": spacings.get(name)})
             for name, pair in recipe.pairs.items()
         },
         "update": recipe.update.model_copy(update={"damping": problem.update.damping}),
@@ -41,7 +45,10 @@ def resolved_recipe(
         ),
         "simulation": recipe.simulation.model_copy(
             update={
-                **{key: getattr(dynamics, key) for key in ("platform", "timestep", "friction", "steps", "equilibration", "stride")},
+                **{
+                    key: getattr(dynamics, key)
+                    for key in ("platform", "timestep", "friction", "steps", "equilibration", "stride")
+                },
                 "max_steps": round(limits.max_effort * dynamics.steps),
                 "replicas": state.replicas,
                 "dr": grid.step,
@@ -49,7 +56,8 @@ def resolved_recipe(
             }
         ),
         "states": {
-            name: point.model_copy(update={"counts": {**point.counts, **counts[name]}}) for name, point in recipe.states.items()
+            name: point.model_copy(update={"counts": {**point.counts, **counts[name]}})
+            for name, point in recipe.states.items()
         },
     }
     for key in ("beads", "molecules") if "" in counts else ():
@@ -62,14 +70,22 @@ def resolved_recipe(
 
 
 def content_hash(path: Path) -> str:
-    require_file(path)
+    """Of a file, or of a run folder's potentials. A very large file is known by its size and its ends."""
+    if path.is_dir():
+        return hashlib.sha256("".join(map(content_hash, sorted(path.glob("potentials/*.csv")))).encode()).hexdigest()
+    if not path.is_file():  # one of OpenMM's own force fields, or a mistake that its reader will report
+        return path.name
     with path.open("rb") as file:
+        if (size := path.stat().st_size) > 64 * _END:
+            head = file.read(_END)
+            file.seek(-_END, 2)
+            return hashlib.sha256(head + file.read() + str(size).encode()).hexdigest()
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def identity(recipe: Recipe) -> dict[str, Any]:
     """What decides the result, with files standing as their content. Keys at their default are left out."""
-    data = dump(recipe, content_hash, exclude_defaults=True, exclude=set(_FREE_KEYS))
+    data = dump(recipe, content_hash, exclude_defaults=True, exclude={*_FREE_KEYS, "models"})
     simulation = data.pop("simulation", {})
     kept = {key: value for key, value in simulation.items() if key not in _FREE_SIMULATION_KEYS or value == "dilute"}
     return dict(json.loads(json.dumps({**data, "simulation": kept})))

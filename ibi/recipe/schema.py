@@ -5,10 +5,53 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from ibi.core import limits, units
-from ibi.core.errors import InputError
+from ibi.core.errors import InputError, suggestion
 from ibi.recipe.fields import (
-    Compressibility, Count, Density, File, Length, Mass, Name, Positive, Pressure, Rate, Section, Temperature, Time, Volume,
+    Compressibility,
+    Count,
+    Density,
+    File,
+    Length,
+    Mass,
+    Name,
+    Positive,
+    Pressure,
+    Rate,
+    Section,
+    Temperature,
+    Time,
+    Volume,
 )
+from ibi.simulation.water_models import WATER_MODELS, water_key
+
+Selection = Annotated[
+    list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1, max_length=2)
+]
+Landmark = Literal[
+    "first_peak_r_nm",
+    "first_peak_g",
+    "first_minimum_r_nm",
+    "first_minimum_g",
+    "second_peak_r_nm",
+    "second_peak_g",
+    "coordination",
+]
+Analysis = Literal[
+    "peaks",
+    "pmf",
+    "kirkwood-buff",
+    "offset",
+    "phase",
+    "mayer",
+    "entropy",
+    "lattice",
+    "time-resolved",
+    "nucleation",
+    "angles",
+    "sdf",
+    "steinhardt",
+    "msd",
+]
 
 
 class CurveSource(Section):
@@ -28,7 +71,14 @@ class CurveSource(Section):
     """Empty the curve below this radius, for example to drop a peak from within a molecule."""
     clean: bool = True
     """Replace ripples in the core by a smooth foot. Negative values are always removed."""
-    count: Annotated[list[Count], BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]), Field(min_length=2, max_length=2)] | None = None
+    count: (
+        Annotated[
+            list[Count],
+            BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
+            Field(min_length=2, max_length=2),
+        ]
+        | None
+    ) = None
     """Particles in the closed box the curve came from; two numbers for an unlike pair."""
     normalisation: Literal["pairs", "density", "bulk"] | None = None
     """With `count`: `pairs` for N(N−1), as in LAMMPS; `density` for N², as in GROMACS and VOTCA."""
@@ -110,6 +160,12 @@ class Pair(Interaction):
     """Fit the free parameters of this formula, in place of a spline."""
     kirkwood_buff: Volume | None = None
     """Constrain the Kirkwood-Buff integral G to this volume per particle."""
+    select: Selection | None = None
+    """For atoms: one or two MDAnalysis selections. Default: the two halves of the name, as elements or atom names."""
+    window: tuple[Length, Length] | None = None
+    """For `validate`: where RMSE(g) is taken. Default: from the end of the target's core to 3.2 times the first peak's distance."""
+    typical: dict[Landmark, tuple[float, float]] = Field(default_factory=dict)
+    """For `validate`: ranges to show beside the landmarks, such as `first_peak_r_nm: [0.275, 0.285]`."""
 
 
 class Bead(Section):
@@ -146,11 +202,11 @@ class Conditions(Section):
     temperature: Temperature | None = None
     """A bare number is in kelvin."""
     density: Density | None = None
-    """Beads per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`)."""
+    """Beads, or molecules of an atomistic model, per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`)."""
     structure: File | None = None
     """In place of `density`: a GRO, PDB or other file with a box, holding the molecules in the recipe's order."""
     pressure: Pressure | None = None
-    """Constrain the pressure to this."""
+    """Constrain the pressure to this. For `validate`, hold it there (NPT)."""
     compressibility: Compressibility | None = None
     """Constrain the isothermal compressibility to this."""
 
@@ -164,6 +220,99 @@ class StatePoint(Conditions):
     """This state's number of each free bead or molecule."""
     weight: Positive = 1.0
     """Its weight in the fit."""
+
+
+class ModelSource(Section):
+    """A model: one of `water`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`. A name is short for `{water: ...}`."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    """What the report calls it. Default: from its file."""
+    water: str | None = None
+    """TIP3P, SPC/E, TIP4P-Ew, TIP4P/2005, OPC, OPC3, TIP3P-FB or TIP4P-FB."""
+    forcefield: Annotated[list[File], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] | None = None
+    """OpenMM force-field XML files, yours or OpenMM's own, with a PDB `structure`."""
+    topology: File | None = None
+    """A GROMACS or Amber topology with its `structure`; or the topology of a `trajectory`."""
+    system: File | None = None
+    """A serialised OpenMM System, with a PDB `structure`."""
+    structure: File | None = None
+    """The box, which is scaled to the recipe's density. With `forcefield`, a lone molecule is copied to fill one."""
+    count: Annotated[Count, Field(le=200_000)] | None = None
+    """Molecules in a box that is built. Default: the fewest that hold the cutoff."""
+    trajectory: File | None = None
+    """A trajectory that already exists, from any engine."""
+    start: Annotated[int, Field(ge=0)] = 0
+    """The trajectory's first frame to use."""
+    step: Count = 1
+    """Use every n-th frame."""
+    box: str | None = None
+    """The box of a trajectory that has none, as for `ibi rdf --box`."""
+    unit: str | None = None
+    """The unit of length of a trajectory that states none."""
+    curve: CurveSource | None = None
+    """Its g(r) for the recipe's first pair."""
+    curves: dict[Name, CurveSource] = Field(default_factory=dict)
+    """Or its g(r) for each pair."""
+    run: File | None = None
+    """The folder of a derive or refine run. It is simulated afresh, at its own state point."""
+    select: dict[Name, Selection] = Field(default_factory=dict)
+    """For each pair, selections that replace the pair's own. In a `run` of beads, atoms are named by their type."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"water": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "ModelSource":
+        sources = (
+            self.water,
+            self.forcefield,
+            self.system,
+            self.trajectory or self.topology,
+            self.curve,
+            self.curves,
+            self.run,
+        )
+        if sum(map(bool, sources)) != 1:
+            raise InputError(
+                "give exactly one of water, forcefield, topology, system, trajectory, curve, curves and run."
+            )
+        if self.water and water_key(self.water) not in WATER_MODELS:
+            raise InputError(
+                f"'{self.water}' is no built-in water model. {suggestion(self.water, [name for name, _ in WATER_MODELS.values()])}"
+            )
+        if (self.forcefield or self.system or (self.topology and not self.trajectory)) and not self.structure:
+            raise InputError("needs a structure: the file that holds its atoms' positions.")
+        return self
+
+    @property
+    def label(self) -> str:
+        if self.name or self.water:
+            return self.name or WATER_MODELS[water_key(self.water or "")][0]
+        curves = [source.file for source in (self.curve, *self.curves.values()) if source]
+        return next(
+            path
+            for path in (
+                self.run,
+                self.trajectory,
+                self.system,
+                self.topology,
+                *(self.forcefield or ()),
+                *curves,
+            )
+            if path
+        ).stem
+
+
+class Thresholds(Section):
+    """For `validate`: what every model must meet, or the command exits with 3."""
+
+    rmse_g: Positive | None = None
+    """The largest RMSE(g), on any pair."""
+    rmse_sq: Positive | None = None
+    """The largest RMSE(S), on any pair."""
+    density: Positive | None = None
+    """Under NPT, the largest relative error of the density, such as 0.01."""
 
 
 class Update(Section):
@@ -190,14 +339,14 @@ class Convergence(Section):
     """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
 
     rmse_g: Positive | Literal["auto"] | None = "auto"
-    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints or several states, and off for `fit`."""
+    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints, several states or atoms, and off for `fit`."""
     rmse_sq: Positive | Literal["auto"] | None = "auto"
-    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 with constraints or several states, and off for `fit`."""
+    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 in those cases, and off for `fit`."""
     overlap: Annotated[Positive, Field(lt=1)] | None = 0.99
     """Least overlap of each bonded distribution with its target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The potential must have stopped moving, with at most this RMS sampling error in kT. `auto` is 0.01,
-    or up to 0.02 where the target itself leaves three times that; and off for `ibi`."""
+    or up to 0.02 where the target itself leaves three times that; and off for `ibi` and for atoms."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
     max_iterations: Count = 60
@@ -225,6 +374,8 @@ class Simulation(Section):
     """Steps between frames."""
     replicas: Annotated[Count, Field(le=limits.REPLICAS)] | None = None
     """Independent copies of each state. Default: enough for every core or worker."""
+    cutoff: Length | None = None
+    """Of an atomistic force field's own nonbonded forces. Default: 0.9 nm, or what a given box allows."""
     dr: Length | None = None
     """Width of the bins of g(r)."""
     r_max: Length | None = None
@@ -234,7 +385,7 @@ class Simulation(Section):
 class Recipe(Conditions):
     """The top level."""
 
-    task: Literal["derive", "refine"] = "derive"
+    task: Literal["derive", "validate", "refine"] = "derive"
     """What to do."""
     title: str | None = None
     """Heading of the report."""
@@ -258,6 +409,16 @@ class Recipe(Conditions):
     """Relative permittivity between charges."""
     states: dict[Name, StatePoint] = Field(default_factory=dict)
     """Several states to fit at once."""
+    models: list[ModelSource] = Field(default_factory=list)
+    """For `validate`: the models to rank."""
+    model: ModelSource | None = None
+    """For `refine`: the atomistic model to correct. Without one, `beads` are refined."""
+    thresholds: Thresholds = Thresholds()
+    """For `validate`: pass or fail."""
+    analyze: list[Analysis] = Field(default_factory=list)
+    """Analyses of the final model, or of each validated one, for the report."""
+    save_trajectory: bool = False
+    """Write a short trajectory of the final model."""
     update: Update = Update()
     """The update rule."""
     convergence: Convergence = Convergence()

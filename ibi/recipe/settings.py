@@ -21,7 +21,13 @@ def two_figures(value: float) -> float:
 
 
 def dynamics(
-    given: Simulation, platform: str, timestep: float, wall_time: float, spacing_time: float, coefficients: int, replicas: int
+    given: Simulation,
+    platform: str,
+    timestep: float,
+    wall_time: float,
+    spacing_time: float,
+    coefficients: int,
+    replicas: int,
 ) -> Dynamics:
     """`wall_time` and `spacing_time` are the times to cross a pair's wall and the mean spacing."""
     timestep = given.timestep or two_figures(timestep)
@@ -47,14 +53,16 @@ def tolerances(recipe: Recipe, states: tuple[State, ...]) -> Tolerances:
     given = recipe.convergence
     # A formula, a constraint or a second state each takes away the freedom to match exactly.
     formula = any(pair.fit for pair in recipe.pairs.values())
-    slack = 2 if len(states) > 1 or any(state.constraints for state in states) else 1
+    slack = 2 if recipe.model or len(states) > 1 or any(state.constraints for state in states) else 1
     model, steps = states[0].model, states[0].dynamics.steps
     ideal_bar = states[0].kt * len(model.masses) / model.box.volume * BAR_PER_INTERNAL
     return Tolerances(
         rmse_g=(None if formula else 0.01 * slack) if given.rmse_g == "auto" else given.rmse_g,
         rmse_sq=(None if formula else 0.02 * slack) if given.rmse_sq == "auto" else given.rmse_sq,
         overlap=given.overlap,
-        potential=(None if recipe.update.method == "ibi" else 0.01) if given.potential == "auto" else given.potential,
+        potential=(None if recipe.update.method == "ibi" or recipe.model else 0.01)
+        if given.potential == "auto"
+        else given.potential,
         potential_follows_target=given.potential == "auto",
         pressure=abs(given.pressure or two_figures(0.03 * ideal_bar) / BAR_PER_INTERNAL),
         max_iterations=given.max_iterations,

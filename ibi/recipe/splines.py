@@ -19,11 +19,21 @@ def table_nodes(kind: Kind, grid: Grid, cutoff: float | None = None) -> Floats:
     return np.linspace(grid.start, stop, max(round(4 * (stop - grid.start) / grid.step), 500) + 1)
 
 
-def pair_spline(grid: Grid, targets: list[Floats], cutoff: float, width: float, spacing: float, kt: float, walled: bool = True) -> SplineForm:
+def pair_spline(
+    grid: Grid,
+    targets: list[Floats],
+    cutoff: float,
+    width: float,
+    spacing: float,
+    kt: float,
+    walled: bool = True,
+) -> SplineForm:
     """Knots lie `spacing` apart where g is steep, and up to twice that where it is not."""
     r, envelope = grid.centres, np.max(targets, axis=0)
     # Stray counts near r = 0 do not make the range; where g stays above the threshold does.
-    empty = np.flatnonzero((envelope < _SAMPLED) & (np.cumsum(envelope * grid.shell_volumes) < 0.02 * width * r**2) & (r < cutoff))
+    empty = np.flatnonzero(
+        (envelope < _SAMPLED) & (np.cumsum(envelope * grid.shell_volumes) < 0.02 * width * r**2) & (r < cutoff)
+    )
     low = float(grid.edges[empty[-1] + 1]) if len(empty) and empty[-1] > 2 else 0.0
     span = max(round(width / grid.step / 2), 1)
     slope = np.abs(np.gradient(uniform_filter1d(np.array(targets), span, axis=1), r, axis=1)).max(axis=0)
@@ -34,7 +44,9 @@ def pair_spline(grid: Grid, targets: list[Floats], cutoff: float, width: float, 
     return SplineForm("pair", knots, table_nodes("pair", grid, cutoff), walled * _PAIR_WALL * kt / width**2)
 
 
-def bonded_spline(kind: Kind, grid: Grid, support: tuple[float, float], width: float, spacing: float, kt: float) -> SplineForm:
+def bonded_spline(
+    kind: Kind, grid: Grid, support: tuple[float, float], width: float, spacing: float, kt: float
+) -> SplineForm:
     low, high = (-np.pi, np.pi) if kind == "dihedral" else support
     if kind == "angle":  # sin θ empties the ends without any help from the potential
         low, high = 0.0 if low < width / 2 else low, np.pi if high > np.pi - width / 2 else high

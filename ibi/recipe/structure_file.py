@@ -25,18 +25,26 @@ def composition_from_file(
     elif len(species) == 1:
         counts = {name: total // len(molecule.beads) for name, molecule in species.items()}
     elif None in given.values():
-        raise InputError(f"its atoms are not named {', '.join(species)}. Give each of those a count, in the file's order.")
+        raise InputError(
+            f"its atoms are not named {', '.join(species)}. Give each of those a count, in the file's order."
+        )
     else:
         counts = {name: count or 0 for name, count in given.items()}
-    composition = Composition(species, {name: count for name, count in counts.items() if count}, frame.box.as_openmm_wants(), None)
+    composition = Composition(
+        species, {name: count for name, count in counts.items() if count}, frame.box.as_openmm_wants(), None
+    )
     if len(composition.bead_names) != total or any(given[name] not in (None, count) for name, count in counts.items()):
         raise InputError(f"its {total} particles do not match the recipe's molecules and counts. Correct the counts.")
     mean_mass = np.mean([recipe.beads[name].mass for name in composition.bead_names])
     if point.density and abs(point.density.per_volume(float(mean_mass)) / composition.density - 1) > 0.005:
-        raise InputError(f"its density is {composition.density:.5g} /nm³, which is not the recipe's. Remove one of the two.")
+        raise InputError(
+            f"its density is {composition.density:.5g} /nm³, which is not the recipe's. Remove one of the two."
+        )
     bonds = composition.bonds()
     positions = BondTree.of(total, bonds).make_whole(positions, frame.box)
     lengths = np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
     if len(bonds) and lengths.max() > 0.7 * frame.box.max_radius:
-        raise InputError(f"a bond in it is {lengths.max():.3g} nm long. List the molecules and their beads in the file's order.")
+        raise InputError(
+            f"a bond in it is {lengths.max():.3g} nm long. List the molecules and their beads in the file's order."
+        )
     return replace(composition, positions=positions)

@@ -19,11 +19,12 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
     recipe, reduced = loaded.recipe, loaded.recipe.units == "reduced"
     if (size := sum(spline.size for spline in splines.values())) > limits.COEFFICIENTS:
         raise loaded.error(
-            ("pairs",), f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise knot_spacing or shorten the cutoffs."
+            ("pairs",),
+            f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise knot_spacing or shorten the cutoffs.",
         )
     cutoffs = {name: pair.cutoff or 0.0 for name, pair in recipe.pairs.items()}
     dilute = recipe.simulation.platform == "dilute"
-    corrections = [hnc_corrections(state, cutoffs) for state in states]
+    corrections = [None if recipe.model else hnc_corrections(state, cutoffs) for state in states]
     found = []
     for name, spline in splines.items():
         kind, entry = interactions(recipe)[name]
@@ -37,6 +38,8 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
                 guesses["pmf"].append(boltzmann_inverse(spline, state, term))
                 guesses["hnc"] += [boltzmann_inverse(spline, state, term, correction[name])] if correction else []
         expected = np.mean(guesses["pmf"] if dilute or not guesses["hnc"] else guesses["hnc"], axis=0)
+        if recipe.model:  # a correction is expected to be small
+            expected, guesses = np.zeros(spline.size), {"pmf": [], "hnc": []}
         if isinstance(entry.start, PotentialSource):
             with loaded.at(*key, "start"):
                 function, _ = energy_function(entry.start, kind, reduced, kt)
@@ -44,11 +47,14 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
         elif entry.start == "zero":
             start = np.zeros(spline.size)
         elif entry.start == "auto":
-            start = np.mean(guesses["pmf"], axis=0) if recipe.update.method == "ibi" else expected
+            start = np.mean(guesses["pmf"], axis=0) if recipe.update.method == "ibi" and not recipe.model else expected
         elif guesses[entry.start]:
             start = np.mean(guesses[entry.start], axis=0)
         else:
-            raise loaded.error((*key, "start"), "hnc needs uncharged free beads with a target for every pair. Use auto or pmf.")
+            raise loaded.error(
+                (*key, "start"),
+                f"{entry.start} does not suit this system; hnc needs uncharged free beads, with a target for every pair. Use auto.",
+            )
         found.append(Unknown(name, spline, start, expected))
     return tuple(found)
 

@@ -13,7 +13,16 @@ from matplotlib.figure import Figure
 from ibi.core.arrays import Floats
 
 Z95 = 1.96
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31"]  # safe for colour blindness
+COLOURS = [
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#7f3c8d",
+    "#8c6d31",
+]  # safe for colour blindness
 TARGET: dict[str, Any] = {"color": "black", "linestyle": (0, (3, 2)), "linewidth": 1.1, "zorder": 3}
 
 _STYLE: Any = {
@@ -38,12 +47,18 @@ class Canvas:
 
 @contextmanager
 def canvas(
-    columns: int = 1, heights: tuple[float, ...] = (1,), size: tuple[float, float] = (5.4, 3.7), kind: str = "png", **subplot: Any
+    columns: int = 1,
+    heights: tuple[float, ...] = (1,),
+    size: tuple[float, float] = (5.4, 3.7),
+    kind: str = "png",
+    **subplot: Any,
 ) -> Iterator[Canvas]:
     """Panels side by side, or stacked on one x axis with the given relative `heights`."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=size, dpi=140, layout="constrained")
-        axes = figure.subplots(len(heights), columns, sharex="col", height_ratios=heights, squeeze=False, subplot_kw=subplot)
+        axes = figure.subplots(
+            len(heights), columns, sharex="col", height_ratios=heights, squeeze=False, subplot_kw=subplot
+        )
         drawing = Canvas(list(axes.ravel()))
         yield drawing
         content = io.BytesIO()
@@ -51,7 +66,9 @@ def canvas(
         drawing.image = content.getvalue()
 
 
-def line_with_band(axes: Any, x: Floats, y: Floats, error: Floats | None, label: str | None = None, **style: Any) -> None:
+def line_with_band(
+    axes: Any, x: Floats, y: Floats, error: Floats | None, label: str | None = None, **style: Any
+) -> None:
     """A curve with its 95% band."""
     (line,) = axes.plot(x, y, label=label and label.lstrip("_"), **style)
     if error is not None:

@@ -67,7 +67,11 @@ def _fill(axes: Any, panel: Panel) -> None:
         if scale == "log":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
-    styles: dict[str, Any] = {"line": {}, "reference": TARGET, "points": {"linestyle": "", "marker": "o", "markersize": 4.5}}
+    styles: dict[str, Any] = {
+        "line": {},
+        "reference": TARGET,
+        "points": {"linestyle": "", "marker": "o", "markersize": 4.5},
+    }
     for line in panel.lines:
         shown = np.isfinite(line.y)
         error = None if line.error is None else np.nan_to_num(line.error[shown])

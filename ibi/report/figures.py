@@ -21,13 +21,19 @@ class Units:
 
     def axis(self, kind: str) -> tuple[str, float]:
         """The label of a term's abscissa, and the factor from internal units."""
-        return {"angle": ("θ (°)", 180 / np.pi), "dihedral": ("φ (°)", 180 / np.pi)}.get(kind, (f"r ({self.length})", 1.0))
+        return {"angle": ("θ (°)", 180 / np.pi), "dihedral": ("φ (°)", 180 / np.pi)}.get(
+            kind, (f"r ({self.length})", 1.0)
+        )
 
 
 def _against_target(
-    curves: Mapping[str, tuple[Floats, Floats, Floats, Floats]], labels: tuple[str, str], title: str,
-    span: tuple[float, float] | None, window: tuple[float, float] | None, kind: str = "png",
-) -> bytes:  # fmt: skip
+    curves: Mapping[str, tuple[Floats, Floats, Floats, Floats]],
+    labels: tuple[str, str],
+    title: str,
+    span: tuple[float, float] | None,
+    window: tuple[float, float] | None,
+    kind: str = "png",
+) -> bytes:
     with canvas(heights=(2.6, 1), size=(5.4, 4.3), kind=kind) as drawing:
         top, bottom = drawing.axes
         for name, (x, y, error, target) in curves.items():
@@ -52,7 +58,9 @@ def distribution(comparisons: Mapping[str, Comparison], title: str, units: Units
     pair, margin = first.kind == "pair", 0.1 * (high - low)
     end = scale * first.x[np.isfinite(first.target)][-1]
     span = (max(low - margin, scale * first.x[0]), end if pair else min(high + margin, end))
-    curves = {name: (c.x * scale, c.values / scale, c.error / scale, c.target / scale) for name, c in comparisons.items()}
+    curves = {
+        name: (c.x * scale, c.values / scale, c.error / scale, c.target / scale) for name, c in comparisons.items()
+    }
     return _against_target(curves, (label, "g(r)" if pair else "probability density"), title, span, (low, high), kind)
 
 
@@ -61,7 +69,9 @@ def structure_factor(comparisons: Mapping[str, Comparison], title: str, units: U
     return _against_target(curves, (f"q (1/{units.length})", "S(q)"), title, None, None)
 
 
-def potential(tables: Sequence[Table], error: Floats, window: tuple[float, float], kt: float, title: str, units: Units) -> bytes:
+def potential(
+    tables: Sequence[Table], error: Floats, window: tuple[float, float], kt: float, title: str, units: Units
+) -> bytes:
     """The last table with its band, over the earlier ones."""
     final = tables[-1]
     label, scale = units.axis(final.kind)
@@ -74,12 +84,23 @@ def potential(tables: Sequence[Table], error: Floats, window: tuple[float, float
             top.plot(table.x * scale, table.u, color=shade, linewidth=0.9, label=name)
             bottom.plot(table.x[inside] * scale, (table.u - final.u)[inside], color=shade, linewidth=0.9)
         line_with_band(top, final.x * scale, final.u, error, "delivered, with 95% band", color=COLOURS[0])
-        line_with_band(bottom, final.x[inside] * scale, np.zeros(inside.sum()), error[inside], color=COLOURS[0], linewidth=0.8)
+        line_with_band(
+            bottom,
+            final.x[inside] * scale,
+            np.zeros(inside.sum()),
+            error[inside],
+            color=COLOURS[0],
+            linewidth=0.8,
+        )
         low = min(table.u[inside].min() for table in (tables[0], final))
         high = max(final.u[inside].max(), tables[0].u[inside].max() if final.kind != "pair" else low, low + 0.1 * kt)
         margin, reach = 0.08 * (window[1] - window[0]), 5 * max(float(np.median(error[inside])), 1e-4 * kt)
         top.axhline(0, color="black", linewidth=0.6)
-        top.set(ylabel=f"u ({units.energy})", title=title, ylim=(low - 0.08 * (high - low), high + 0.1 * (high - low)))
+        top.set(
+            ylabel=f"u ({units.energy})",
+            title=title,
+            ylim=(low - 0.08 * (high - low), high + 0.1 * (high - low)),
+        )
         top.legend()
         span = max(window[0] - margin, final.x[0]) * scale, min(window[1] + margin, final.x[-1]) * scale
         bottom.set(xlabel=label, ylabel="− delivered", xlim=span, ylim=(-1.5 * reach, 1.5 * reach))
@@ -100,7 +121,13 @@ def convergence(history: Sequence[Iteration], limits: Tolerances) -> bytes:
             if limit:
                 axes.axhline(limit, color=colour, linewidth=0.9, linestyle=":")
         if rejected := [i for i in history if not i.accepted]:
-            axes.plot([i.number for i in rejected], [i.rmse_g for i in rejected], "kx", markersize=9, label="rolled back")
+            axes.plot(
+                [i.number for i in rejected],
+                [i.rmse_g for i in rejected],
+                "kx",
+                markersize=9,
+                label="rolled back",
+            )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,5 +1,7 @@
 """One OpenMM context, advanced by Langevin dynamics."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ import openmm
 from openmm import unit
 
 from ibi.core.arrays import Floats
+from ibi.core.box import Box
 from ibi.core.units import BOLTZMANN
 from ibi.simulation import platforms
 from ibi.simulation.kernel_forces import KernelForces, read_positions
@@ -29,19 +32,29 @@ def draw_seed(random: np.random.Generator) -> int:
 class Engine:
     """What bead and atomistic simulations share."""
 
-    def __init__(self, request: Request, system: Any, platform: str, timestep: float, random: np.random.Generator) -> None:
+    kernel: Any = None  # the callback, on the CPU path
+
+    def __init__(
+        self, request: Request, system: Any, platform: str, timestep: float, random: np.random.Generator
+    ) -> None:
         self.model, self.box, self._random = request.model, request.model.box, random
         self.integrator = openmm.LangevinMiddleIntegrator(self.model.temperature, request.dynamics.friction, timestep)
         self.integrator.setRandomNumberSeed(draw_seed(random))
         if platform in platforms.GPU_PLATFORMS:
             name, properties = platforms.GPU_PLATFORMS[platform], platforms.device_properties(platform)
         else:
-            name, properties = platform, {"Threads": "1", "DeterministicForces": "true"} if platform == "CPU" else {}
+            name, properties = (
+                platform,
+                {"Threads": "1", "DeterministicForces": "true"} if platform == "CPU" else {},
+            )
         self.context = openmm.Context(system, self.integrator, openmm.Platform.getPlatform(name), properties)
-        self._masses = np.array([system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())])
+        self._masses = np.array(
+            [system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())]
+        )
         self._freedom = 3 * np.count_nonzero(self._masses) - system.getNumConstraints()
 
     def place(self, start: Configuration, relax: bool) -> None:
+        self.box = Box(start.box)
         self.context.setPeriodicBoxVectors(*start.box.tolist())
         self.context.setPositions(start.positions)
         if relax:
@@ -49,7 +62,16 @@ class Engine:
         self.context.setVelocitiesToTemperature(self.model.temperature, draw_seed(self._random))
 
     def _minimise(self) -> None:
-        openmm.LocalEnergyMinimizer.minimize(self.context, 1e-3, 60)
+        with self._energies():
+            openmm.LocalEnergyMinimizer.minimize(self.context, 1e-3, 60)
+
+    @contextmanager
+    def _energies(self) -> Iterator[None]:
+        if self.kernel:
+            self.kernel.with_energy = True
+        yield
+        if self.kernel:
+            self.kernel.with_energy = False
 
     def advance(self, steps: int, friction: float | None = None) -> None:
         if friction is not None:
@@ -70,7 +92,11 @@ class Engine:
         return positions
 
     def _velocities(self) -> Floats:
-        return self.context.getState(velocities=True).getVelocities(asNumpy=True).value_in_unit(unit.nanometer / unit.picosecond)
+        return (
+            self.context.getState(velocities=True)
+            .getVelocities(asNumpy=True)
+            .value_in_unit(unit.nanometer / unit.picosecond)
+        )
 
     def heat(self) -> float:
         """Kinetic temperature over the thermostat's."""
@@ -91,7 +117,8 @@ class Engine:
         self.integrator.setFriction(0.0)
 
     def _total_energy(self) -> float:
-        state = self.context.getState(energy=True)
+        with self._energies():
+            state = self.context.getState(energy=True)
         return float((state.getPotentialEnergy() + state.getKineticEnergy()).value_in_unit(unit.kilojoule_per_mole))
 
     def complete(self, pressure: float, energy: float) -> tuple[float, float]:
@@ -101,11 +128,15 @@ class Engine:
 
 class BeadEngine(Engine):
     def __init__(
-        self, request: Request, model: BeadModel, start: Configuration | None, timestep: float, random: np.random.Generator
+        self,
+        request: Request,
+        model: BeadModel,
+        start: Configuration | None,
+        timestep: float,
+        random: np.random.Generator,
     ) -> None:
         platform = platforms.resolve(request.dynamics.platform)
         self._charged, self._ideal = bool(model.charges.any()), ideal_pressure(model)
-        self.kernel: KernelForces | None = None
         if platform == "cpu":
             fastest = 6 * np.sqrt(BOLTZMANN * model.temperature / model.masses.min())
             self.kernel = KernelForces(model, request.tables, _STEPS_IN_A_SKIN * fastest * timestep)
@@ -122,21 +153,6 @@ class BeadEngine(Engine):
             self.place(Configuration(positions, model.box.vectors), relax=True)
         else:
             self.place(start, relax=False)
-
-    def _want_energy(self, wanted: bool) -> None:
-        if self.kernel:
-            self.kernel.with_energy = wanted
-
-    def _minimise(self) -> None:
-        self._want_energy(True)
-        super()._minimise()
-        self._want_energy(False)
-
-    def _total_energy(self) -> float:
-        self._want_energy(True)
-        energy = super()._total_energy()
-        self._want_energy(False)
-        return energy
 
     def frame(self) -> Floats:
         if self.kernel and self.kernel.diverged:

@@ -21,14 +21,14 @@ class KernelForces:
         self.diverged = False
         self._positions = np.empty((len(model.masses), 3))
         self._forces = np.zeros_like(self._positions)
-        pairs = {
-            (int(model.kinds[term.members[0][0]]), int(model.kinds[term.members[1][0]])): tables[term.name]
-            for term in model.terms
-            if term.kind == "pair"
-        }
+        pairs = {model.pair_kinds(term): tables[term.name] for term in model.terms_of("pair") if term.name in tables}
         self._pairs = PairForces(pairs, model.kinds, model.box, model.exclusions, skin) if pairs else None
         self._bonded = [
-            (np.column_stack(term.members), tables[term.name].x, np.ascontiguousarray(tables[term.name].spline.c.T))
+            (
+                np.column_stack(term.members),
+                tables[term.name].x,
+                np.ascontiguousarray(tables[term.name].spline.c.T),
+            )
             for term in model.terms
             if term.kind != "pair"
         ]

@@ -12,6 +12,7 @@ from ibi.potentials.table import Table
 from ibi.simulation.protocol import BeadModel
 
 COULOMB_GROUP = 1
+BETWEEN_MOLECULES = "(1 - delta(molecule1 - molecule2))*"
 
 
 def _function(table: Table) -> Any:
@@ -20,21 +21,34 @@ def _function(table: Table) -> Any:
     return openmm.Continuous1DFunction(values.tolist(), float(table.x[0]), float(table.x[-1]), periodic)
 
 
-def pair_force(terms: Sequence[Term], tables: Mapping[str, Table], count: int, excluded: Ints) -> Any:
-    """One force for all pair terms; each particle carries a 0 or 1 for each set it may be in."""
+def pair_force(
+    terms: Sequence[Term],
+    tables: Mapping[str, Table],
+    count: int,
+    excluded: Ints,
+    molecule: Ints | None = None,
+) -> Any:
+    """One force for all pair terms; each particle carries a 0 or 1 for each set it may be in.
+
+    With each particle's `molecule`, it acts between molecules only.
+    """
     sets: dict[bytes, Ints] = {m.tobytes(): m for term in terms for m in term.members}
     flag = {key: f"in{_letters(number)}" for number, key in enumerate(sets)}
     parts = []
     for number, term in enumerate(terms):
         a, b = (flag[members.tobytes()] for members in term.members)
         parts.append(f"{a}1*{a}2*table{number}(r)" if term.alike else f"({a}1*{b}2+{b}1*{a}2)*table{number}(r)")
-    force = openmm.CustomNonbondedForce(" + ".join(parts))
+    apart = "" if molecule is None else BETWEEN_MOLECULES
+    force = openmm.CustomNonbondedForce(f"{apart}({' + '.join(parts)})")
     for number, term in enumerate(terms):
         force.addTabulatedFunction(f"table{number}", _function(tables[term.name]))
     flags = np.zeros((count, len(sets)))
     for column, (key, members) in enumerate(sets.items()):
         force.addPerParticleParameter(flag[key])
         flags[members, column] = 1
+    if molecule is not None:
+        force.addPerParticleParameter("molecule")
+        flags = np.column_stack([flags, molecule])
     for row in flags.tolist():
         force.addParticle(row)
     for i, j in excluded.tolist():
@@ -94,7 +108,7 @@ def bare_system(model: BeadModel, tables: Mapping[str, Table]) -> Any:
 
 def native_system(model: BeadModel, tables: Mapping[str, Table]) -> Any:
     system = bare_system(model, tables)
-    if pairs := [term for term in model.terms if term.kind == "pair"]:
+    if pairs := [term for term in model.terms_of("pair") if term.name in tables]:
         system.addForce(pair_force(pairs, tables, len(model.masses), excluded_once(model)))
     for term in model.terms:
         if term.kind != "pair":

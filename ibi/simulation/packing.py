@@ -42,7 +42,10 @@ def random_positions(model: BeadModel, tables: Mapping[str, Table], random: np.r
 
 
 def _next_bead(
-    positions: Floats, path: tuple[int, ...], drawn: Mapping[tuple[int, ...], float], random: np.random.Generator
+    positions: Floats,
+    path: tuple[int, ...],
+    drawn: Mapping[tuple[int, ...], float],
+    random: np.random.Generator,
 ) -> Floats:
     """The last bead of `path` from its bond, angle and dihedral; what is not defined is random."""
     c = positions[path[-2]]

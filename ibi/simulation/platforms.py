@@ -1,7 +1,9 @@
 """Which OpenMM platform runs a simulation."""
 
+import contextlib
 import multiprocessing
 import re
+import sys
 from functools import cache
 
 from ibi.core.errors import InputError
@@ -42,6 +44,10 @@ def usable_devices(platform: str) -> list[dict[str, str]]:
 def device_properties(platform: str) -> dict[str, str]:
     """Context properties that put this worker on its own device."""
     found = usable_devices(platform)
-    number = re.search(r"\d+$", multiprocessing.current_process().name)  # workers are numbered in turn
+    name = multiprocessing.current_process().name
+    if "distributed" in sys.modules:
+        with contextlib.suppress(ValueError):  # raised outside a Dask worker
+            name = str(sys.modules["distributed"].get_worker().name)
+    number = re.search(r"\d+$", name)  # the workers of one machine are numbered in turn
     device = found[int(number[0]) % len(found) if number else 0]
     return {key: device[key] for key in ("DeviceIndex", "OpenCLPlatformIndex") if key in device}

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from ibi.core.arrays import Floats
+import numpy as np
+
+from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import SimulationError
 from ibi.core.exclusions import Exclusions
-from ibi.core.term import Term
+from ibi.core.term import BONDED_SIZES, Kind, Term
 from ibi.potentials.table import Table
 from ibi.structure.finite_size import Molecules
 
@@ -39,9 +41,30 @@ class BeadModel(Model):
     """Beads that feel one table for each term, and PME if they are charged."""
 
     bead_types: tuple[str, ...]
-    kinds: Floats  # each bead's index into bead_types
+    kinds: Ints  # each bead's index into bead_types
     species_names: tuple[str, ...]
     charges: Floats  # already divided by √(dielectric constant)
+
+    def terms_of(self, kind: Kind) -> list[Term]:
+        return [term for term in self.terms if term.kind == kind]
+
+    def bonded_rows(self, kind: Kind) -> tuple[Ints, Ints]:
+        """The beads of every bond, angle or dihedral, and each one's index into `terms_of(kind)`."""
+        rows = [np.column_stack(term.members) for term in self.terms_of(kind)]
+        types = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
+        return np.vstack([np.zeros((0, BONDED_SIZES[kind]), int), *rows]), types
+
+    def bead_labels(self) -> tuple[Ints, list[str], list[str]]:
+        molecule = self.molecules.of_particle
+        return (
+            molecule,
+            [self.bead_types[k] for k in self.kinds],
+            [self.species_names[s] for s in self.molecules.species[molecule]],
+        )
+
+    def pair_kinds(self, term: Term) -> tuple[int, int]:
+        a, b = sorted(int(self.kinds[members[0]]) for members in term.members)
+        return a, b
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +72,12 @@ class AtomisticModel(Model):
     """An OpenMM System, as XML. Tables are added on top of its forces."""
 
     system: str
+    pdb: str
+    labels: dict[str, list[str]]  # names, elements and resnames
+    force_fields: tuple[str, ...] = ()  # the XML it was made from, if it was
+    atom_types: tuple[str, ...] = ()
+    known_types: tuple[str, ...] = ()
+    small_molecules: bool = False  # no two atoms of one are more than three bonds apart
     barostat: float | None = None  # the pressure held, for NPT
 
 

@@ -7,9 +7,10 @@ import openmm
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
+from ibi.simulation.atomistic import AtomisticEngine
 from ibi.simulation.engine import BeadEngine, BlowUp, Engine
 from ibi.simulation.observer import Observer, observable_rows, whole_bins
-from ibi.simulation.protocol import ENERGY, PRESSURE, BeadModel, Configuration, Request
+from ibi.simulation.protocol import ENERGY, PRESSURE, AtomisticModel, BeadModel, Configuration, Request
 from ibi.simulation.tally import Tally, Workload
 
 _RETRIES = 4
@@ -37,6 +38,8 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally:
 
 
 def start_engine(request: Request, timestep: float, random: np.random.Generator) -> Engine:
+    if isinstance(request.model, AtomisticModel):
+        return AtomisticEngine(request, request.model, request.starts[0], timestep, random)
     assert isinstance(request.model, BeadModel)
     return BeadEngine(request, request.model, request.starts[0], timestep, random)
 

@@ -1,5 +1,6 @@
 """Molecular dynamics as a sampler: independent replicas, spread over workers."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,11 +9,15 @@ from ibi.simulation.protocol import Request, Samples
 from ibi.simulation.tally import Tally, Workload, merge
 from ibi.simulation.workers import Workers
 
+# OpenMM's Reference platform has one random stream to a process, which threads of a Dask worker would share.
+_ONE_AT_A_TIME = threading.Lock()
+
 
 def _run_replica(request: Request, replica: int, work: Workload) -> Tally:
     from ibi.simulation.replica import run_replica  # only workers need OpenMM and the force kernels
 
-    return run_replica(request, replica, work)
+    with _ONE_AT_A_TIME:
+        return run_replica(request, replica, work)
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,11 @@ class DynamicsSampler:
     def sample(self, requests: Sequence[Request]) -> Iterator[tuple[int, Samples | SimulationError]]:
         owners = [(index, replica) for index, request in enumerate(requests) for replica in range(len(request.starts))]
         jobs = [
-            (replace(requests[index], starts=[requests[index].starts[replica]]), replica, Workload.of(requests[index]))
+            (
+                replace(requests[index], starts=[requests[index].starts[replica]]),
+                replica,
+                Workload.of(requests[index]),
+            )
             for index, replica in owners
         ]
         waiting: dict[int, dict[int, Tally]] = {index: {} for index in range(len(requests))}

@@ -85,7 +85,7 @@ def _long_ranged_part(request: Request, q: Floats) -> Floats | None:
     if np.abs(np.bincount(model.molecules.of_particle, model.charges)).max() > 1e-6:
         return None
     if model.molecules.are_single_particles:
-        for term in model.terms:
+        for term in (term for term in model.terms if term.name in request.tables):
             r = term.grid.centres
             mayer = 1 - np.exp(np.minimum(-request.tables[term.name].energy(r) / (BOLTZMANN * model.temperature), 3))
             a, b = (model.molecules.species[members[0]] for members in term.members)

@@ -4,14 +4,15 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from typing import Any, Protocol
 
 from ibi.core.errors import IbiError, SimulationError
 
 _ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENMM_CPU_THREADS", "NUMBA_NUM_THREADS"), "1"
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENMM_CPU_THREADS", "NUMBA_NUM_THREADS"),
+    "1",
 )
 _RESTARTS = 2
 
@@ -27,7 +28,7 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def returning_errors(function: Callable[..., Any], *arguments: Any) -> Any:
+def returning_errors(function: Callable[..., Any], arguments: Iterable[Any]) -> Any:
     try:
         return function(*arguments)
     except IbiError as error:
@@ -64,7 +65,7 @@ class LocalWorkers:
         for _ in range(_RESTARTS + 1):
             try:
                 pool = self._started()
-                futures = {pool.submit(returning_errors, function, *jobs[index]): index for index in sorted(waiting)}
+                futures = {pool.submit(returning_errors, function, jobs[index]): index for index in sorted(waiting)}
                 for future in as_completed(futures):
                     result = future.result()
                     waiting.remove(futures[future])
@@ -73,7 +74,10 @@ class LocalWorkers:
             except BrokenExecutor:  # jobs carry their own seeds, so repeating them changes nothing
                 self.close()
         for index in waiting:
-            yield index, SimulationError("Worker processes keep dying. Check the memory, or use fewer replicas.")
+            yield (
+                index,
+                SimulationError("Worker processes keep dying. Check the memory, or use fewer replicas."),
+            )
 
     def close(self) -> None:
         if self._pool is not None:

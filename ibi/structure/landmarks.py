@@ -27,7 +27,11 @@ class Landmarks:
     def figures(self) -> dict[str, float | None]:
         """The figures that two curves are compared by."""
         found: dict[str, float | None] = {}
-        for name, points in (("first_peak", self.peaks[:1]), ("first_minimum", self.minima[:1]), ("second_peak", self.peaks[1:2])):
+        for name, points in (
+            ("first_peak", self.peaks[:1]),
+            ("first_minimum", self.minima[:1]),
+            ("second_peak", self.peaks[1:2]),
+        ):
             found[f"{name}_r_nm"] = points[0].r if points else None
             found[f"{name}_g"] = points[0].g if points else None
         found["coordination"] = self.coordination[0] if self.coordination else None

@@ -6,7 +6,6 @@ import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
-from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
 from ibi.kernels.histogram import pair_histogram

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
+from ibi.core.curve import ClosedBox, Curve
 from ibi.core.errors import InputError, suggestion
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
@@ -43,10 +44,21 @@ class RDF:
     coordination: Floats
     normalisation: str
     counts: tuple[int, int]
+    alike: bool
     pairs: int
     density: float
     total_density: float
     frames: int
+    blocks: Floats  # g over consecutive stretches of frames
+
+    def as_curve(self) -> Curve:
+        """For `ibi.score` and `ibi.transform`."""
+        box = None
+        if self.normalisation != "bulk":
+            box = ClosedBox(
+                self.counts, "pairs" if self.normalisation == "pairs" else "density", self.pairs, self.alike
+            )
+        return Curve(self.r, self.g, self.error, density=self.density, total_density=self.total_density, box=box)
 
 
 def default_grid(frame: Frame, particles: int, r_max: float | None, dr: float | None, margin: float = 1.0) -> Grid:
@@ -96,23 +108,34 @@ def measure_rdfs(
     count = _FrameCounter(counter, list(selections.values()) * (normalisation == "bulk"), threads if shared else 1)
     stream = itertools.chain(first, frames)
     weighted, totals, waves, inverse_volume = RunningBlocks(), np.zeros(1), np.zeros(1), 0.0
-    for counts, volume, modes in spread(count, stream) if spread else map_in_threads(count, stream, 1 if shared else threads):
+    for counts, volume, modes in (
+        spread(count, stream) if spread else map_in_threads(count, stream, 1 if shared else threads)
+    ):
         weighted.add(counts * volume)
         totals, waves, inverse_volume = totals + counts, waves + modes, inverse_volume + 1 / volume
 
-    number, mean = weighted.count, weighted.mean
+    number, mean, blocks = weighted.count, weighted.mean, weighted.blocks[0]
     if number >= _FRAMES_FOR_BLOCKS:
         error = weighted.error
     else:  # counting noise; a pair within one set is counted twice
-        shares = np.array([len(np.intersect1d(a, b, assume_unique=True)) ** 2 / len(a) / len(b) if a is not b else 1 for a, b in selections.values()])
+        shares = np.array(
+            [
+                len(np.intersect1d(a, b, assume_unique=True)) ** 2 / len(a) / len(b) if a is not b else 1
+                for a, b in selections.values()
+            ]
+        )
         error = mean * np.sqrt((1 + shares[:, None]) / np.maximum(totals, 1))
     found = {}
     for k, (name, (a, b)) in enumerate(selections.items()):
+        alike = a is b or np.array_equal(a, b)
         pairs = float(counter.pairs[k] if normalisation == "pairs" else len(a) * len(b))
         if normalisation == "bulk":
             q, s = long_wavenumbers(first[0].box), waves[k] / number
-            alike = np.array_equal(a, b)
-            s_zero = extrapolate_to_zero(q, s[:, :1, :1], np.zeros((len(q) + 1, 1, 1))) if alike else extrapolate_to_zero(q, s, None)
+            s_zero = (
+                extrapolate_to_zero(q, s[:, :1, :1], np.zeros((len(q) + 1, 1, 1)))
+                if alike
+                else extrapolate_to_zero(q, s, None)
+            )
             pairs *= 1 - s_zero[0, -1] / np.sqrt(pairs)
         scale = 1 / ((pairs or np.nan) * grid.shell_volumes)
         found[name] = RDF(
@@ -123,10 +146,12 @@ def measure_rdfs(
             coordination=np.cumsum(totals[k]) / number / len(a),
             normalisation=normalisation,
             counts=(len(a), len(b)),
+            alike=alike,
             pairs=int(counter.pairs[k]),
             density=len(b) * inverse_volume / number,
             total_density=counter.particles * inverse_volume / number,
             frames=number,
+            blocks=blocks[:, k] * scale,
         )
     return found
 
@@ -142,7 +167,9 @@ def sets_by_type(types: Any, among: Ints) -> dict[str, Ints]:
     names = np.asarray(types).astype(str)[among]
     distinct = list(dict.fromkeys(names.tolist()))
     if len(distinct) > 30:
-        raise InputError(f"There are {len(distinct)} types; partials are limited to 30. Select fewer, or group them by element.")
+        raise InputError(
+            f"There are {len(distinct)} types; partials are limited to 30. Select fewer, or group them by element."
+        )
     return {name: among[names == name] for name in distinct}
 
 

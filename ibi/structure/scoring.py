@@ -34,7 +34,12 @@ class Score:
     landmarks: dict[str, dict[str, float | None]]  # each with curve, reference and difference
 
 
-def score(curve: Curve, reference: Curve, window: tuple[float | None, float | None] | None = None, density: float | None = None) -> Score:
+def score(
+    curve: Curve,
+    reference: Curve,
+    window: tuple[float | None, float | None] | None = None,
+    density: float | None = None,
+) -> Score:
     """RMSE of `curve` from `reference`; with the `density` in nm⁻³, also in S(q) and coordination.
 
     The window, in nm, runs by default from where the cleaned reference first exceeds 0.01 to the end
@@ -50,7 +55,9 @@ def score(curve: Curve, reference: Curve, window: tuple[float | None, float | No
     start, stop = max(curve.x[0], reference.x[0]), min(curve.x[-1], reference.x[-1])
     shared = (x >= start * (1 - 1e-9)) & (x <= stop * (1 + 1e-9))
     if shared.sum() < 3:
-        raise InputError(f"The curves do not overlap: one runs to {curve.x[-1]:.4g}, the other to {reference.x[-1]:.4g}. Check their units.")
+        raise InputError(
+            f"The curves do not overlap: one runs to {curve.x[-1]:.4g}, the other to {reference.x[-1]:.4g}. Check their units."
+        )
     x, edges = x[shared], edges[np.r_[shared, False] | np.r_[False, shared]]
     ours, theirs = (each.y[shared] if each is coarse else _on_bins(each, x, edges) for each in (curve, reference))
     cleaned = clean(reference.x, reference.y) if real else None
@@ -59,7 +66,9 @@ def score(curve: Curve, reference: Curve, window: tuple[float | None, float | No
         low = float(cleaned.r[np.argmax(cleaned.g > WINDOW_STARTS_AT)]) if cleaned else 0.0
     inside = (x >= low - 1e-9) & (x <= (np.inf if high is None else high + 1e-9))
     if inside.sum() < 2:
-        raise InputError(f"The window holds fewer than two points; the curves share {x[0]:.4g} to {x[-1]:.4g}. Widen it.")
+        raise InputError(
+            f"The window holds fewer than two points; the curves share {x[0]:.4g} to {x[-1]:.4g}. Widen it."
+        )
     difference = (ours - theirs)[inside]
     variances = [np.interp(x, each.x, each.error) ** 2 for each in (curve, reference) if each.error is not None]
     error = np.sqrt(np.sum(variances, axis=0)) if variances else None

@@ -42,9 +42,15 @@ def scattering_factor(element: str, radiation: str, q: Floats) -> Floats:
         raise InputError(f"The weights are 'xray' or 'neutron', not '{radiation}'.")
     try:
         atom = periodictable.elements.isotope(element.capitalize())
-        factor = getattr(atom, "element", atom).xray.f0(q / 10) if radiation == "xray" else np.full(len(q), float(atom.neutron.b_c))
+        factor = (
+            getattr(atom, "element", atom).xray.f0(q / 10)
+            if radiation == "xray"
+            else np.full(len(q), float(atom.neutron.b_c))
+        )
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"'{element}' is not an element with known {radiation} scattering. Name the element of each type.") from None
+        raise InputError(
+            f"'{element}' is not an element with known {radiation} scattering. Name the element of each type."
+        ) from None
     return np.asarray(factor)
 
 
@@ -52,7 +58,9 @@ def _waves(box: Box, q_max: float) -> tuple[Ints, Floats]:
     """Half of the wave vectors shorter than `q_max`, as integer triples, and their lengths."""
     top = (q_max * box.lengths / (2 * np.pi)).astype(int)
     if 2 * top.prod(dtype=float) > _MOST_WAVES:
-        raise InputError(f"q up to {q_max:.4g} /nm takes over {_MOST_WAVES:,} wave vectors in this box. Lower q_max, or transform g(r).")
+        raise InputError(
+            f"q up to {q_max:.4g} /nm takes over {_MOST_WAVES:,} wave vectors in this box. Lower q_max, or transform g(r)."
+        )
     indices = np.mgrid[0 : top[0] + 1, -top[1] : top[1] + 1, -top[2] : top[2] + 1].reshape(3, -1).T
     indices = indices[(2 * top[1] + 1) * (2 * top[2] + 1) // 2 + 1 :]
     lengths = 2 * np.pi * np.linalg.norm(indices @ box.inverse.T, axis=1)
@@ -60,7 +68,11 @@ def _waves(box: Box, q_max: float) -> tuple[Ints, Floats]:
 
 
 def measure_structure_factor(
-    frames: Iterable[Frame], sets: Mapping[str, Ints], grid: Grid, factors: Mapping[str, Floats] | None, threads: int
+    frames: Iterable[Frame],
+    sets: Mapping[str, Ints],
+    grid: Grid,
+    factors: Mapping[str, Floats] | None,
+    threads: int,
 ) -> StructureFactor:
     """S_ab = 1 + (⟨ρ_a·ρ_b*⟩/√(N_a·N_b) − δ_ab)/√(x_a·x_b), and S = 1 + Σ x_a·x_b·f_a·f_b·(S_ab − 1)/⟨f⟩²."""
     pairs = list(itertools.combinations_with_replacement(sets, 2))
@@ -75,7 +87,12 @@ def measure_structure_factor(
         indices, lengths = _waves(box, grid.stop)
         shell = np.minimum(lengths / grid.step, grid.size - 1).astype(int)
         modes = {n: density_modes(frame.positions[m] @ box.inverse, indices) / np.sqrt(len(m)) for n, m in sets.items()}
-        sums = np.array([np.bincount(shell, (modes[a] * modes[b].conj()).real - (a == b), grid.size) / np.sqrt(x[a] * x[b]) for a, b in pairs])
+        sums = np.array(
+            [
+                np.bincount(shell, (modes[a] * modes[b].conj()).real - (a == b), grid.size) / np.sqrt(x[a] * x[b])
+                for a, b in pairs
+            ]
+        )
         return np.vstack([sums, (weights * sums).sum(axis=0), np.bincount(shell, minlength=grid.size)])
 
     running = RunningBlocks()
@@ -85,5 +102,8 @@ def measure_structure_factor(
     excess, blocks = running.mean[:-1] / vectors, running.blocks
     error = standard_error(blocks[:, :, :-1] - np.nan_to_num(excess) * blocks[:, :, -1:]) / vectors
     names = [f"{a}-{b}" for a, b in pairs]
-    partials, errors = dict(zip(names, 1 + excess[:-1], strict=True)), dict(zip(names, error[:-1], strict=True))
+    partials, errors = (
+        dict(zip(names, 1 + excess[:-1], strict=True)),
+        dict(zip(names, error[:-1], strict=True)),
+    )
     return StructureFactor(grid.centres, 1 + excess[-1], error[-1], running.mean[-1], partials, errors, running.count)

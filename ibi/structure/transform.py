@@ -75,4 +75,11 @@ def transform(curve: Curve, density: float, window: str = "none", at: Floats | N
         values.append(1 + matrix @ (curve.y - 1))
         variances.append(matrix**2 @ curve.error**2 if curve.error is not None else np.zeros(len(part)))
     error = None if curve.error is None else np.sqrt(np.concatenate(variances))
-    return Curve(at, np.concatenate(values), error, "sq" if curve.kind == "g" else "g", curve.source, total_density=density)
+    return Curve(
+        at,
+        np.concatenate(values),
+        error,
+        "sq" if curve.kind == "g" else "g",
+        curve.source,
+        total_density=density,
+    )

@@ -20,7 +20,9 @@ class BondTree:
     def of(cls, count: int, bonds: Ints) -> "BondTree":
         graph = sparse.csr_array((np.ones(len(bonds)), (bonds[:, 0], bonds[:, 1])), shape=(count, count))
         roots = np.unique(sparse.csgraph.connected_components(graph, directed=False)[1], return_index=True)[1]
-        parent = sparse.csgraph.dijkstra(graph, directed=False, indices=roots, min_only=True, return_predecessors=True)[1]
+        parent = sparse.csgraph.dijkstra(graph, directed=False, indices=roots, min_only=True, return_predecessors=True)[
+            1
+        ]
         return cls(np.where(parent < 0, np.arange(count), parent))
 
     @classmethod

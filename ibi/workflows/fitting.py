@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from ibi.core.errors import SimulationError
@@ -11,10 +10,11 @@ from ibi.inversion.loop import iterate, upcoming
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Iteration
 from ibi.inversion.stopping import Verdict, checks, delivered, judge
-from ibi.recipe.loading import Loaded, load_recipe
-from ibi.recipe.planning import plan_beads
-from ibi.recipe.resolved import Planned, with_free_keys
+from ibi.recipe.resolved import Planned
+from ibi.report.page import Section
 from ibi.simulation.protocol import Sampler
+from ibi.workflows.export import write_export
+from ibi.workflows.finished_run import FinalModel
 from ibi.workflows.progress import Progress
 from ibi.workflows.run_folder import RunFolder
 from ibi.workflows.summary import history_row, summarise, write_comparisons, write_potentials
@@ -22,16 +22,8 @@ from ibi.workflows.summary import history_row, summarise, write_comparisons, wri
 _UNFINISHED = Verdict("interrupted", "interrupted", "Interrupted. The same command goes on from the last iteration.")
 
 
-def plan_fit(loaded: Loaded, platform: str, workers: int, folder: RunFolder | None = None) -> Planned:
-    """With the `folder` of a run that has begun, the defaults it resolved hold, whatever today's are."""
-    if folder is None:
-        return plan_beads(loaded, platform, workers)
-    stored = load_recipe(folder.recipe_file)
-    return plan_beads(replace(stored, recipe=with_free_keys(stored.recipe, loaded.recipe)), platform, workers, folder.splines())
-
-
-def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progress: Progress) -> dict[str, Any]:
-    """Iterate until there is a verdict, keeping the folder whole at every moment. Returns the summary."""
+def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progress: Progress) -> None:
+    """Iterate until there is a verdict, keeping the folder whole at every moment."""
     problem = planned.problem
     history, damage = folder.history()
     folder.set_aside_after(len(history))
@@ -60,13 +52,26 @@ def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progr
     assert verdict is not None
     progress.working("report", 1.0)
     summary = _write_results(planned, folder, history, verdict)
+    recipe, last = planned.recipe, delivered(history)
+    finals = [FinalModel.of(planned, last, index) for index in range(len(problem.states))]
+    sections: list[Section] = []
+    if recipe.task == "refine":
+        write_export(finals[0], "openmm", folder.path / "openmm")
+    if recipe.analyze or recipe.save_trajectory:
+        from ibi.workflows.production import Subject, produce
+
+        summary["analyses"], sections = produce(
+            recipe, [Subject.of(final) for final in finals], folder, sampler, progress
+        )
+        write_file(folder.path / "summary.json", json_text(summary))
     from ibi.report.fit_page import fit_page  # Matplotlib is slow to import
 
-    write_file(folder.path / "report.html", fit_page(title, problem, history, summary))
-    return summary
+    write_file(folder.path / "report.html", fit_page(title, problem, history, summary, sections))
 
 
-def _write_results(planned: Planned, folder: RunFolder, history: Sequence[Iteration], verdict: Verdict) -> dict[str, Any]:
+def _write_results(
+    planned: Planned, folder: RunFolder, history: Sequence[Iteration], verdict: Verdict
+) -> dict[str, Any]:
     if history:
         last = delivered(history)
         write_potentials(folder.path, planned.problem.tables(last.coefficients), last)
@@ -87,8 +92,12 @@ def _seconds_left(problem: Problem, history: Sequence[Iteration]) -> float | Non
     if problem.update.method == "ibi":
         efforts = effort * min(math.log(distance) / 0.1 + 1, allowed)
     else:
-        excess = max(last.next.noise.get(n, 0.0) / (limits.potential_limit(a) or math.inf) for n, a in last.accuracy.items())
+        excess = max(
+            last.next.noise.get(n, 0.0) / (limits.potential_limit(a) or math.inf) for n, a in last.accuracy.items()
+        )
         final = min(max(last.effort * (excess / 0.8) ** 2, effort), limits.max_effort)
-        efforts = effort * min(math.log(distance) + 1, allowed) + (2 * final if final > effort else final * (effort > last.effort))
+        efforts = effort * min(math.log(distance) + 1, allowed) + (
+            2 * final if final > effort else final * (effort > last.effort)
+        )
     # A short iteration is partly equilibration, which does not grow with it.
     return last.seconds * (efforts + 0.3) / (last.effort + 0.3)

@@ -1,6 +1,7 @@
 """The Python functions that measure a curve file, arrays or an AtomGroup."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid, round_down
 from ibi.core.machine import usable_cores
 from ibi.formats import curves
-from ibi.structure.rdf import RDF, FrameMap, default_grid, measure_rdfs, partial_selections, sets_by_type
+from ibi.simulation.cluster import ClusterWorkers
+from ibi.structure.rdf import RDF, default_grid, measure_rdfs, partial_selections, sets_by_type
 from ibi.structure.sq import StructureFactor, measure_structure_factor, scattering_factor
 from ibi.workflows.particles import Particles, from_python
 
@@ -19,7 +21,12 @@ _BREATHING = 0.96  # of the first frame's limit, so that a default range still f
 
 
 def read_curve(
-    path: str | Path, unit: str | None = None, column: int | str | None = None, *, kind: CurveKind | None = None, density: float | None = None
+    path: str | Path,
+    unit: str | None = None,
+    column: int | str | None = None,
+    *,
+    kind: CurveKind | None = None,
+    density: float | None = None,
 ) -> Curve:
     """Read g(r) or S(q) from a file, or the shipped curve of that name.
 
@@ -81,13 +88,22 @@ def partial_rdfs(
 
 
 def rdfs_of(
-    particles: Particles, r_max: float | None, dr: float | None, normalisation: str, threads: int | None,
-    types: Any = None, spread: FrameMap | None = None,
-) -> dict[str, RDF]:  # fmt: skip
+    particles: Particles,
+    r_max: float | None,
+    dr: float | None,
+    normalisation: str,
+    threads: int | None,
+    types: Any = None,
+    scheduler: Any = None,
+) -> dict[str, RDF]:
     selected = particles.selected
     selections = {"g": (particles.first, particles.second)} if types is None else partial_selections(types, selected)
     grid = default_grid(particles.opening, len(selected), r_max, dr, _BREATHING)
-    return measure_rdfs(particles.frames, selections, particles.exclusions, grid, normalisation, _threads(threads), spread)
+    arguments = particles.frames, selections, particles.exclusions, grid, normalisation, _threads(threads)
+    if scheduler is None:
+        return measure_rdfs(*arguments)
+    with closing(ClusterWorkers(scheduler)) as cluster:
+        return measure_rdfs(*arguments, cluster.spread)
 
 
 def _threads(asked: int | None) -> int:
@@ -118,9 +134,14 @@ def structure_factor(
 
 
 def structure_factor_of(
-    particles: Particles, q_max: float | None, dq: float | None, types: Any, weights: str | None,
-    elements: Mapping[str, str], threads: int | None,
-) -> StructureFactor:  # fmt: skip
+    particles: Particles,
+    q_max: float | None,
+    dq: float | None,
+    types: Any,
+    weights: str | None,
+    elements: Mapping[str, str],
+    threads: int | None,
+) -> StructureFactor:
     box, selected = particles.opening.box, particles.selected
     q_max = 8 * np.pi * (len(selected) / box.volume) ** (1 / 3) if q_max is None else q_max
     grid = Grid.up_to(q_max, round_down(np.pi / box.max_radius / 2) if dq is None else dq)
@@ -129,5 +150,7 @@ def structure_factor_of(
         raise InputError("Weights need types: an element for each particle.")
     if weights:  # virtual sites scatter nothing
         sets = {name: members for name, members in sets.items() if elements.get(name, name) != "Dummy"}
-    factors = {name: scattering_factor(elements.get(name, name), weights, grid.centres) for name in sets} if weights else None
+    factors = (
+        {name: scattering_factor(elements.get(name, name), weights, grid.centres) for name in sets} if weights else None
+    )
     return measure_structure_factor(particles.frames, sets, grid, factors, _threads(threads))

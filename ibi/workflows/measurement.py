@@ -49,7 +49,9 @@ def of_curve(curve: Curve, density: float | None) -> Measurement:
     x, y = list(curve_columns(curve))[:2]
     first_peak = None
     if found.peaks:
-        near = np.flatnonzero(np.abs(curve.x - found.peaks[0].r) <= max(0.02 * found.peaks[0].r, np.diff(curve.x).max()))
+        near = np.flatnonzero(
+            np.abs(curve.x - found.peaks[0].r) <= max(0.02 * found.peaks[0].r, np.diff(curve.x).max())
+        )
         top = near[np.argmax(curve.y[near])]
         first_peak = {x: curve.x[top], y: curve.y[top]}
     figures = {
@@ -78,13 +80,20 @@ def of_score(score: Score, kind: str, names: tuple[str, str]) -> Measurement:
         "landmarks": score.landmarks,
     }
     difference, shown = score.curve - score.reference, score.x >= score.window[0]
-    lines = [Line(score.x, score.curve, label=names[0]), Line(score.x, score.reference, label=names[1], style="reference")]
+    lines = [
+        Line(score.x, score.curve, label=names[0]),
+        Line(score.x, score.reference, label=names[1], style="reference"),
+    ]
     residual = Line(score.x[shown], difference[shown], None if score.error is None else score.error[shown])
     panels = [
         Panel(axis, y, lines, title=f"RMSE {score.rmse:.3g} over the grey window"),
         Panel(axis, "difference", [residual], level=0, shaded=score.window, height=0.45),
     ]
-    return Measurement(figures, {x: score.x, "curve": score.curve, "reference": score.reference, "difference": difference}, panels)
+    return Measurement(
+        figures,
+        {x: score.x, "curve": score.curve, "reference": score.reference, "difference": difference},
+        panels,
+    )
 
 
 def of_rdfs(rdfs: Mapping[str, RDF]) -> Measurement:
@@ -103,7 +112,7 @@ def of_rdfs(rdfs: Mapping[str, RDF]) -> Measurement:
             f"coordination{suffix}": rdf.coordination,
             f"pmf_kt{suffix}": potential_of_mean_force(rdf.g),
         }
-        recorded = {key: getattr(rdf, key) for key in ("normalisation", "counts", "pairs")}
+        recorded = {key: getattr(rdf, key) for key in ("normalisation", "counts", "alike", "pairs")}
         recorded |= {"density_per_nm3": rdf.density, "total_density_per_nm3": rdf.total_density}
         comments.append(METADATA_PREFIX + json.dumps({"column": f"g{suffix}", **recorded}))
         found = find_landmarks(rdf.r, np.nan_to_num(rdf.g))
@@ -112,9 +121,15 @@ def of_rdfs(rdfs: Mapping[str, RDF]) -> Measurement:
             "density_per_nm3": rdf.density,
             "first_peak": {"r_nm": found.peaks[0].r, "g": found.peaks[0].g} if found.peaks else None,
             "first_minimum_r_nm": found.minima[0].r if found.minima else None,
-            "first_shell": float(np.interp(found.minima[0].r, rdf.edges[1:], rdf.coordination)) if found.minima else None,
+            "first_shell": float(np.interp(found.minima[0].r, rdf.edges[1:], rdf.coordination))
+            if found.minima
+            else None,
         }
-    figures = {"frames": first.frames, "normalisation": first.normalisation, **(about["g"] if single else {"partials": about})}
+    figures = {
+        "frames": first.frames,
+        "normalisation": first.normalisation,
+        **(about["g"] if single else {"partials": about}),
+    }
     lines = [Line(rdf.r, rdf.g, rdf.error, None if single else name) for name, rdf in rdfs.items()]
     return Measurement(figures, columns, [Panel(R_AXIS, "g(r)", lines, level=1)], comments=comments)
 
@@ -128,7 +143,14 @@ def _interval(frames: int) -> float:
 
 def of_structure_factor(found: StructureFactor, weights: str | None) -> Measurement:
     columns = {"q_per_nm": found.q, "s": found.s, "s_error": found.error, "counts": found.vectors}
-    lines = [Line(found.q, found.s, found.error, f"{weights or 'unweighted'} total" if len(found.partials) > 1 else None)]
+    lines = [
+        Line(
+            found.q,
+            found.s,
+            found.error,
+            f"{weights or 'unweighted'} total" if len(found.partials) > 1 else None,
+        )
+    ]
     for name, partial in found.partials.items() if len(found.partials) > 1 else ():
         columns |= {f"s_{name}": partial, f"s_error_{name}": found.partial_errors[name]}
         lines.append(Line(found.q, partial, found.partial_errors[name], name))
@@ -147,5 +169,7 @@ def of_transform(curve: Curve, density: float, window: str, stop: float | None, 
     result = transform(curve, density, window, at)
     notes = list(curve.notes)
     if curve.kind == "g":
-        notes.append(f"g(r) ends at {curve.x[-1]:.3g} nm, so S(q) is not reliable below {2 * np.pi / curve.x[-1]:.2g} /nm")
+        notes.append(
+            f"g(r) ends at {curve.x[-1]:.3g} nm, so S(q) is not reliable below {2 * np.pi / curve.x[-1]:.2g} /nm"
+        )
     return replace(of_curve(result, density), notes=notes)

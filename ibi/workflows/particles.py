@@ -29,9 +29,22 @@ class Particles:
     labels: Callable[[str | None], Any]
 
     @classmethod
-    def of(cls, frames: Iterator[Frame], first: Ints, second: Ints, exclusions: Exclusions, labels: Callable[[str | None], Any]) -> "Particles":
+    def of(
+        cls,
+        frames: Iterator[Frame],
+        first: Ints,
+        second: Ints,
+        exclusions: Exclusions,
+        labels: Callable[[str | None], Any],
+    ) -> "Particles":
         opening = next(frames)
         return cls(itertools.chain([opening], frames), opening, first, second, exclusions, labels)
+
+    def selected_frames(self) -> Iterator[Frame]:
+        """The frames with the first selection alone."""
+        if len(self.first) == len(self.opening.positions):
+            return self.frames
+        return (replace(frame, positions=frame.positions[self.first]) for frame in self.frames)
 
     @property
     def selected(self) -> Ints:
@@ -39,9 +52,16 @@ class Particles:
 
 
 def from_python(
-    positions: Any, box: Any, first: Any = None, second: Any = None, exclude: str | int | None = None,
-    molecules: Any = None, bonds: Any = None, types: Any = None, centres: bool = False,
-) -> Particles:  # fmt: skip
+    positions: Any,
+    box: Any,
+    first: Any = None,
+    second: Any = None,
+    exclude: str | int | None = None,
+    molecules: Any = None,
+    bonds: Any = None,
+    types: Any = None,
+    centres: bool = False,
+) -> Particles:
     if hasattr(positions, "universe"):
         return _from_atom_group(positions.atoms, box, first, second, exclude, centres)
     if centres:
@@ -56,7 +76,9 @@ def from_python(
     if bonds is not None:
         pairs = np.asarray(bonds, dtype=np.int64).reshape(-1, 2)
         if not isinstance(exclude, int) or exclude < 0 or ((pairs < 0) | (pairs >= count)).any():
-            raise InputError(f"With bonds, exclude must be a number of bonds, and the bonds must be pairs of indices below {count}.")
+            raise InputError(
+                f"With bonds, exclude must be a number of bonds, and the bonds must be pairs of indices below {count}."
+            )
         exclusions = Exclusions.within_bonds(count, pairs, exclude)
     elif molecules is not None and exclude in (None, "molecule"):
         exclusions = Exclusions.same_molecule(molecules)
@@ -69,7 +91,15 @@ def from_python(
 
 def _indices(selection: Any, count: int) -> Ints:
     try:
-        indices = np.arange(count) if selection is None else np.unique(np.arange(count)[getattr(selection, "indices", selection) if hasattr(selection, "universe") else selection])
+        indices = (
+            np.arange(count)
+            if selection is None
+            else np.unique(
+                np.arange(count)[
+                    getattr(selection, "indices", selection) if hasattr(selection, "universe") else selection
+                ]
+            )
+        )
     except (IndexError, TypeError, ValueError):
         raise InputError(f"A selection must be indices below {count}, a slice, or {count} booleans.") from None
     if len(indices) == 0:
@@ -77,7 +107,9 @@ def _indices(selection: Any, count: int) -> Ints:
     return indices
 
 
-def _from_atom_group(atoms: Any, box: Any, first: Any, second: Any, exclude: str | int | None, centres: bool) -> Particles:
+def _from_atom_group(
+    atoms: Any, box: Any, first: Any, second: Any, exclude: str | int | None, centres: bool
+) -> Particles:
     universe = atoms.universe
     topology = Topology(universe, "the AtomGroup's universe")
 
@@ -102,17 +134,34 @@ def _from_atom_group(atoms: Any, box: Any, first: Any, second: Any, exclude: str
     return _with_topology(frames(), topology, one, other, exclude, centres)
 
 
-def from_file(trajectory: Trajectory, select: list[str], exclude: str | int | None = None, centres: bool = False) -> Particles:
+def from_file(
+    trajectory: Trajectory, select: list[str], exclude: str | int | None = None, centres: bool = False
+) -> Particles:
     if len(select) > 2:
-        raise InputError(f"--select takes one or two selections, and got {len(select)}. Put each in quotes: --select 'name OW' 'name HW*'.")
+        raise InputError(
+            f"--select takes one or two selections, and got {len(select)}. Put each in quotes: --select 'name OW' 'name HW*'."
+        )
     if not (select or exclude or centres or trajectory.top):  # then a topology is read only if labels are asked for
         everything = np.arange(trajectory.size)
-        return Particles.of(trajectory.frames(), everything, everything, Exclusions.none(trajectory.size), lambda by: trajectory.topology.labels(by))
+        return Particles.of(
+            trajectory.frames(),
+            everything,
+            everything,
+            Exclusions.none(trajectory.size),
+            lambda by: trajectory.topology.labels(by),
+        )
     sets = [trajectory.topology.select(text) for text in select or ["all"]]
     return _with_topology(trajectory.frames(), trajectory.topology, sets[0], sets[-1], exclude, centres)
 
 
-def _with_topology(frames: Iterator[Frame], topology: Topology, first: Ints, second: Ints, exclude: str | int | None, centres: bool) -> Particles:
+def _with_topology(
+    frames: Iterator[Frame],
+    topology: Topology,
+    first: Ints,
+    second: Ints,
+    exclude: str | int | None,
+    centres: bool,
+) -> Particles:
     if not centres:
         return Particles.of(frames, first, second, topology.exclusions(exclude), topology.labels)
     if exclude not in (None, "molecule"):
@@ -127,8 +176,13 @@ def _with_topology(frames: Iterator[Frame], topology: Topology, first: Ints, sec
         chosen.append(np.sort([groups.setdefault(tuple(part.tolist()), len(groups)) for part in parts]))
     members, owner = np.concatenate(list(groups)), np.repeat(np.arange(len(groups)), list(map(len, groups)))
     if not (np.bincount(owner, masses[members]) > 0).all():
-        raise InputError("Some selected molecules have no mass. Select atoms that have one, or give a topology with masses.")
-    matrix, heads = centre_matrix(owner, members, masses[members], topology.size), [group[0] for group in groups]
+        raise InputError(
+            "Some selected molecules have no mass. Select atoms that have one, or give a topology with masses."
+        )
+    matrix, heads = (
+        centre_matrix(owner, members, masses[members], topology.size),
+        [group[0] for group in groups],
+    )
     exclusions = Exclusions.same_molecule(molecule[heads]) if exclude else Exclusions.none(len(groups))
     reduced = (replace(frame, positions=matrix @ tree.make_whole(frame.positions, frame.box)) for frame in frames)
     return Particles.of(reduced, chosen[0], chosen[1], exclusions, lambda by: topology.labels(by or "resname")[heads])

@@ -14,9 +14,11 @@ from ibi.core.machine import usable_cores
 from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
 from ibi.simulation import platforms
 from ibi.simulation.dilute import DiluteSampler
+from ibi.simulation.protocol import Sampler
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers, Workers
-from ibi.workflows.fitting import fit, plan_fit
+from ibi.workflows.fitting import fit
+from ibi.workflows.plans import plan_fit
 from ibi.workflows.progress import Progress
 from ibi.workflows.run_folder import RunFolder
 
@@ -45,13 +47,20 @@ class Result:
     summary: dict[str, Any]
 
 
-def run(recipe: RecipeLike, out: str | Path | None = None, *, overrides: Mapping[str, Any] | None = None) -> Result:
+def run(
+    recipe: RecipeLike,
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    scheduler: Any = None,
+) -> Result:
     """Run or resume a recipe: a path, the name of a shipped one, or a dict.
 
     `out` is the run folder, by default runs/<recipe name>. `overrides` maps dotted keys to values.
+    `scheduler` is a Dask Client, or its address, to sample on in place of this machine.
     A run that does not converge still returns: look at `converged`.
     """
-    return run_with_progress(load_recipe(recipe, overrides), out, Progress())
+    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())
 
 
 def open_run(folder: str | Path) -> Result:
@@ -68,31 +77,55 @@ def open_run(folder: str | Path) -> Result:
     return Result(opened.path, summary["status"], converged, *figures, potentials, summary)
 
 
-def local_machine(loaded: Loaded) -> tuple[str, LocalWorkers]:
-    """The platform to run on, and a worker for each of its cores or GPUs. None is started yet."""
+def machine(loaded: Loaded, scheduler: Any = None) -> tuple[str, Workers]:
+    """The platform and the workers: a cluster's, or one for each core or GPU here, none of them started yet."""
+    platform: str = loaded.recipe.simulation.platform
+    if scheduler is not None and platform != "dilute":
+        from ibi.simulation.cluster import ClusterWorkers
+
+        return platform, ClusterWorkers(scheduler)  # each worker resolves 'auto' for itself
     with loaded.at("simulation", "platform"):
-        platform = platforms.resolve(loaded.recipe.simulation.platform)
+        platform = platforms.resolve(platform)
     on_gpu = platform in platforms.GPU_PLATFORMS
     return platform, LocalWorkers(len(platforms.usable_devices(platform)) if on_gpu else usable_cores())
 
 
-def run_with_progress(loaded: Loaded, out: str | Path | None, progress: Progress) -> Result:
+def run_with_progress(loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress) -> Result:
     folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
-    workers: Workers
-    platform, workers = local_machine(loaded)
+    platform, workers = machine(loaded, scheduler)
     sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers)
+    task = _validate if loaded.recipe.task == "validate" else _fit
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
     with closing(workers), threadpool_limits(1, user_api="blas"):
-        planned = plan_fit(loaded, platform, workers.size)  # bad input must leave no folder behind
-        folder.holds(loaded.recipe)
-        with folder.locked():
-            if folder.holds(loaded.recipe):
-                planned = plan_fit(loaded, platform, workers.size, folder)
-            else:
-                folder.begin(loaded.recipe, planned.recipe, planned.splines)
-            folder.write_recipe(planned.recipe, copy_inputs=True)
-            for state in planned.problem.states:
-                for name, target in state.targets.items():
-                    progress.note(f"Target {name}{f' in {state.name}' if state.name else ''}: {'; '.join(target.notes)}.")
-            fit(planned, loaded.recipe.title or loaded.name, folder, sampler, progress)
+        task(loaded, folder, sampler, platform, workers.size, progress)
     return open_run(folder.path)
+
+
+def _fit(loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress) -> None:
+    planned = plan_fit(loaded, platform, workers)  # bad input must leave no folder behind
+    folder.holds(loaded.recipe)
+    with folder.locked():
+        if folder.holds(loaded.recipe):
+            planned = plan_fit(loaded, platform, workers, folder)
+        else:
+            folder.begin(loaded.recipe, planned.recipe, planned.splines)
+        folder.write_recipe(planned.recipe)
+        for state in planned.problem.states:
+            for name, target in state.targets.items():
+                progress.note(f"Target {name}{f' in {state.name}' if state.name else ''}: {'; '.join(target.notes)}.")
+        fit(planned, loaded.recipe.title or loaded.name, folder, sampler, progress)
+
+
+def _validate(
+    loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress
+) -> None:
+    from ibi.workflows.validation import candidates_of, stored_models, validate
+
+    candidates = candidates_of(loaded)
+    folder.holds(loaded.recipe)
+    with folder.locked():
+        if not folder.holds(loaded.recipe):
+            folder.begin(loaded.recipe, loaded.recipe, {})
+        stored_models(folder, candidates)
+        folder.write_recipe(loaded.recipe)
+        validate(loaded, candidates, folder, sampler, platform, workers, progress)

@@ -51,7 +51,9 @@ class RunFolder:
             lock = FileLock(self.path / ".lock", timeout=0)
             lock.acquire()
         except Timeout:
-            raise InputError(f"{self.path} is in use by another ibi process. Wait for it to end, or choose another folder with -o.") from None
+            raise InputError(
+                f"{self.path} is in use by another ibi process. Wait for it to end, or choose another folder with -o."
+            ) from None
         except OSError as error:
             raise cannot_write(self.path, error) from None
         try:
@@ -66,7 +68,9 @@ class RunFolder:
             manifest = dict(json.loads(self._manifest.read_bytes()))
             newer, _ = manifest["format"] > FORMAT, manifest["identities"][0]
         except (OSError, ValueError, KeyError, TypeError, IndexError):
-            raise InputError(f"{self._manifest} is damaged. Restore it, or start again in another folder with -o.") from None
+            raise InputError(
+                f"{self._manifest} is damaged. Restore it, or start again in another folder with -o."
+            ) from None
         if newer:
             raise InputError(f"{self.path} has format {manifest['format']}, from a newer ibi. Upgrade ibi to open it.")
         return manifest
@@ -78,7 +82,9 @@ class RunFolder:
             stored = self.store.glob("[0-9]*") if self.store.is_dir() else ()
             visible = [p for p in self.path.glob("[!.]*") if p != self.store] if self.path.is_dir() else []
             if visible or any(stored):
-                raise InputError(f"{self.path} holds other files, which are left as they are. Choose a new or empty folder with -o.")
+                raise InputError(
+                    f"{self.path} holds other files, which are left as they are. Choose a new or empty folder with -o."
+                )
             return False
         differences = [first_difference(known, identity(recipe)) for known in manifest["identities"]]
         if all(differences):
@@ -94,16 +100,21 @@ class RunFolder:
         if splines:
             write_file(self.store / "splines.npz", archive.pack(_Splines(splines)))
 
-    def write_recipe(self, recipe: Recipe, copy_inputs: bool) -> None:
+    def write_recipe(self, recipe: Recipe) -> None:
         """With copies of its input files, the folder can be moved, resumed and exported on its own."""
+        # These may be huge, or include other files by relative paths.
+        models = [model for model in (recipe.model, *recipe.models) if model]
+        in_place = {path for m in models for path in (m.trajectory, m.topology, *(m.forcefield or ()))}
 
         def copied(path: Path) -> str:
+            if path in in_place or not path.is_file():
+                return str(path)
             copy = self.path / "inputs" / content_hash(path)[:8] / path.name
             if not copy.exists():
                 write_file(copy, path.read_bytes())
             return copy.relative_to(self.path).as_posix()
 
-        write_file(self.recipe_file, yaml_text(dump(recipe, copied if copy_inputs else str)))
+        write_file(self.recipe_file, yaml_text(dump(recipe, copied)))
 
     def splines(self) -> dict[str, SplineForm]:
         try:
@@ -134,4 +145,6 @@ class RunFolder:
         try:
             return dict(json.loads((self.path / "summary.json").read_bytes()))
         except (OSError, ValueError):
-            raise InputError(f"{self.path} has no readable summary.json. Give a folder that ibi run has finished.") from None
+            raise InputError(
+                f"{self.path} has no readable summary.json. Give a folder that ibi run has finished."
+            ) from None

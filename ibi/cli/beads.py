@@ -1,0 +1,63 @@
+"""ibi map and ibi export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ibi.cli import options
+from ibi.cli.output import Json, note, print_json, say
+
+
+def map_trajectory(
+    trajectory: options.TrajectoryFile,
+    mapping: Annotated[Path, typer.Argument(help="The YAML mapping.")],
+    top: options.Top = None,
+    out: Annotated[Path, typer.Option("-o", "--out", help="The folder to write.")] = Path("mapped"),
+    box: options.Box = None,
+    unit: options.Unit = None,
+    start: options.Start = 0,
+    stop: options.Stop = None,
+    step: options.Step = 1,
+    json: Json = False,
+) -> None:
+    """From atoms to a bead trajectory, every target distribution, and a recipe."""
+    from ibi.workflows import mapping as workflow
+
+    with options.reading(trajectory, top, box, unit, start, stop, step) as source:
+        found = workflow.map_trajectory(source, mapping, out)
+    for text in source.all_notes():
+        note(f"Note: {text}.")
+    if json:
+        print_json({**found, "notes": source.all_notes()})
+    else:
+        say(
+            f"Mapped {found['frames']:,} frames to {found['beads']:,} beads, with targets for {', '.join(found['targets'])}."
+        )
+        say(f"Look at {out / 'targets.png'}, then: ibi run {found['recipe']}")
+
+
+def export(
+    run: Annotated[Path, typer.Argument(help="A run folder.")],
+    format: Annotated[str, typer.Option(help="lammps, openmm, hoomd, gromacs or votca.")],
+    out: Annotated[
+        Path | None, typer.Option("-o", "--out", help="The folder to write. Default: <run name>-<format>.")
+    ] = None,
+    state: Annotated[
+        str | None, typer.Option(help="Whose box to write, in a multistate run. Default: the first.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write a run's potentials, ready to run in another engine."""
+    from ibi.workflows import export as workflow
+
+    out = out or Path(f"{run.absolute().name}-{format}")
+    files, notes = workflow.export(run, format, out, state=state), workflow.caveats(run, format)
+    for text in notes:
+        note(f"Note: {text}")
+    if json:
+        print_json({"folder": out, "files": files, "notes": notes})
+        return
+    say(f"Wrote {', '.join(file.name for file in files)} in {out}")
+    if how := {"lammps": "lmp -in in.lammps", "openmm": "python run.py", "hoomd": "python run.py"}.get(format):
+        say(f"Run it there with: {how}")

@@ -1,0 +1,82 @@
+"""All that an export is written from. Every name in it has passed the recipe's check of names."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
+from ibi.core.term import BONDED_SIZES, Kind, Term
+from ibi.core.units import BOLTZMANN
+from ibi.potentials.table import Table
+from ibi.simulation.protocol import BeadModel, Configuration
+
+Files = dict[str, str | bytes]
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    model: BeadModel
+    tables: Mapping[str, Table]
+    configuration: Configuration
+    timestep: float
+    friction: float
+    excluded_bonds: int
+    reduced: bool
+
+    @property
+    def kt(self) -> float:
+        return BOLTZMANN * self.model.temperature
+
+    @property
+    def box(self) -> Box:
+        return Box(self.configuration.box)
+
+    @property
+    def cutoff(self) -> float:
+        return max(float(table.x[-1]) for table in self.tables.values() if table.kind == "pair")
+
+    @property
+    def bonded_kinds(self) -> list[Kind]:
+        return [kind for kind in BONDED_SIZES if self.model.terms_of(kind)]
+
+    @property
+    def present_kinds(self) -> list[int]:
+        """The bead types that are in the box."""
+        return sorted(set(self.model.kinds.tolist()))
+
+    def type_names(self, term: Term) -> list[str]:
+        return [self.model.bead_types[kind] for kind in self.model.pair_kinds(term)]
+
+    @property
+    def excludes_whole_molecules(self) -> bool:
+        sizes = np.bincount(self.model.molecules.of_particle)
+        return len(self.model.exclusions.partners) == int(sizes @ (sizes - 1))
+
+    def wrapped(self) -> tuple[Floats, Floats]:
+        """Positions inside the box, and the image that makes each molecule whole again."""
+        positions, molecules = self.configuration.positions, self.model.molecules
+        images = np.floor(positions @ self.box.inverse)
+        first = np.unique(molecules.of_particle, return_index=True)[1]
+        return positions - images @ self.box.vectors, (images - images[first][molecules.of_particle]).astype(int)
+
+
+def rows(*columns: Any) -> str:
+    text = io.StringIO()
+    np.savetxt(text, np.column_stack(columns), "%.12g")
+    return text.getvalue()
+
+
+def script(template: str, **values: Any) -> str:
+    # These are scripts, not pages: values are numbers or checked names, and Python gets them as JSON.
+    environment = Environment(
+        loader=PackageLoader("ibi.formats.engines"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(template).render(values)

@@ -1,0 +1,166 @@
+"""From a recipe's atomistic model to a box ready to simulate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
+from ibi.core.term import Term
+from ibi.formats.text import require_file
+from ibi.formats.topology import Topology
+from ibi.recipe.schema import ModelSource, Recipe, Simulation
+from ibi.simulation import force_fields
+from ibi.simulation.force_fields import Atoms, Built
+from ibi.simulation.protocol import AtomisticModel, Dynamics
+from ibi.simulation.water_models import water_key
+from ibi.structure.finite_size import Molecules
+from ibi.structure.unwrapping import BondTree
+
+_CUTOFF = 0.9
+_FEWEST_MOLECULES = 64
+_BOX_IN_RANGES = {False: 2.07, True: 2.2}  # by whether the box breathes
+
+
+@dataclass(frozen=True, eq=False)
+class Liquid:
+    built: Built
+    molecules: Molecules
+    topology: Topology
+    notes: list[str]
+
+    @property
+    def box(self) -> Box:
+        assert self.built.atoms.box is not None
+        return self.built.atoms.box
+
+    def model(self, temperature: float, terms: tuple[Term, ...], barostat: float | None = None) -> AtomisticModel:
+        built, molecule = self.built, self.molecules.of_particle
+        sizes = np.bincount(molecule)
+        near = Exclusions.within_bonds(len(molecule), built.bonds, 3)
+        return AtomisticModel(
+            temperature=temperature,
+            box=self.box,
+            masses=built.masses,
+            molecules=self.molecules,
+            exclusions=Exclusions.same_molecule(molecule),
+            terms=terms,
+            positions=built.atoms.positions,
+            system=built.xml,
+            pdb=built.atoms.pdb_text(),
+            labels=built.labels(),
+            force_fields=built.force_fields,
+            atom_types=built.atom_types,
+            known_types=built.known_types,
+            small_molecules=len(near.partners) == int(sizes @ (sizes - 1)),
+            barostat=barostat,
+        )
+
+    def dynamics(self, given: Simulation, platform: str, picoseconds: float) -> Dynamics:
+        timestep = given.timestep or (0.0005 if self.built.has_free_hydrogens else 0.004)
+        return Dynamics(
+            timestep=timestep,
+            friction=given.friction or 1.0,
+            equilibration=given.equilibration or round(5 / timestep),
+            steps=given.steps or round(picoseconds / timestep),
+            stride=given.stride or max(round(0.08 / timestep), 1),
+            platform=platform,
+        )
+
+
+def build_liquid(recipe: Recipe, source: ModelSource, reach: float, breathes: bool) -> Liquid:
+    """`reach` is the distance that a box built here must hold beside the cutoff."""
+    for path in filter(None, (source.structure, source.topology, source.system)):
+        require_file(path)
+    atoms = force_fields.read_structure(source.structure) if source.structure else force_fields.water_molecule()
+    cutoff = recipe.simulation.cutoff or _CUTOFF
+    if source.water or source.forcefield:
+        if atoms.topology is None:
+            raise InputError(f"{source.structure} has no bonds or elements. With a force field, give a PDB file.")
+        if atoms.box is None or source.count:
+            atoms = _filled(recipe, source, atoms, _BOX_IN_RANGES[breathes] * max(cutoff, reach))
+    elif source.count:
+        raise InputError("count needs water or forcefield; a topology or System fixes its own number of molecules.")
+    if atoms.box is None and not source.system:
+        raise InputError(f"{source.structure} has no periodic box. Give a structure of the whole box.")
+    if atoms.box and not recipe.simulation.cutoff:
+        cutoff = min(cutoff, math.floor(100 * atoms.box.widths.min() / _BOX_IN_RANGES[breathes] + 1e-6) / 100)
+
+    if source.system:
+        built = force_fields.from_system(source.system, atoms)
+    elif source.topology:
+        built = force_fields.from_topology(source.topology, atoms, cutoff)
+    else:
+        texts = (
+            [force_fields.water_force_field(water_key(source.water))]
+            if source.water
+            else list(map(force_fields.force_field_text, source.forcefield or []))
+        )
+        built = force_fields.from_force_fields(
+            texts, atoms, cutoff, source.water or ", ".join(map(str, source.forcefield or []))
+        )
+    notes = (
+        [f"its small box cuts the nonbonded forces at {cutoff:g} nm"]
+        if cutoff < _CUTOFF and not (source.system or recipe.simulation.cutoff)
+        else []
+    )
+    return _at_density(recipe, built, source.label, notes)
+
+
+def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -> Atoms:
+    if recipe.density is None:
+        raise InputError("building a box needs the recipe's density. Add it, like '0.997 g/cm^3'.")
+    if len(molecule.positions) > 500:
+        raise InputError(
+            f"{source.structure} is copied to fill a box, so it must hold one molecule. Give it a box, and no count."
+        )
+    mass = sum(atom.element.mass._value for atom in molecule.topology.atoms() if atom.element)
+    density = recipe.density.per_volume(mass)
+    count = source.count or max(math.ceil(density * side**3), _FEWEST_MOLECULES)
+    if not 1e-3 < density * mass / 602.2 < 25 or count > 200_000:
+        raise InputError(
+            f"a density of {density * mass / 602.2:.3g} g/cm³ and {count:,} molecules make no liquid to simulate. Check the density's unit."
+        )
+    return force_fields.filled_box(molecule, count, (count / density) ** (1 / 3))
+
+
+def _at_density(recipe: Recipe, built: Built, name: str, notes: list[str]) -> Liquid:
+    box, molecule, labels = built.atoms.box, built.molecule, built.labels()
+    assert box is not None
+    names = np.array(labels["names"], dtype=object)
+    formulas = [
+        "".join(part)
+        for part in np.split(names[np.argsort(molecule, kind="stable")], np.cumsum(np.bincount(molecule))[:-1])
+    ]
+    molecules = Molecules(molecule, np.unique(formulas, return_inverse=True)[1])
+    positions = BondTree.of(len(molecule), built.bonds).make_whole(built.atoms.positions, box)
+    if recipe.density:
+        count = len(formulas)
+        ratio = count / box.volume / recipe.density.per_volume(built.masses.sum() / count)
+        if not 0.7 < ratio < 1.4:
+            raise InputError(
+                f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the density, or the structure."
+            )
+        if abs(ratio - 1) > 1e-3:
+            notes = [*notes, f"its box was scaled by {ratio - 1:+.1%} in volume, to the recipe's density"]
+        positions = positions + (ratio ** (1 / 3) - 1) * molecules.centres(positions)[molecule]
+        box = Box(box.vectors * ratio ** (1 / 3))
+    if built.cutoff > box.widths.min() / 2:
+        raise InputError(
+            f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more molecules, or lower simulation.cutoff."
+        )
+    return Liquid(built.in_box(positions, box), molecules, Topology.of(name, molecule, **labels), notes)
+
+
+def selected_pairs(recipe: Recipe, source: ModelSource, topology: Topology) -> Mapping[str, tuple[Ints, Ints]]:
+    found = {}
+    for name, pair in recipe.pairs.items():
+        try:
+            found[name] = topology.select_pair(name, source.select.get(name) or pair.select)
+        except InputError as error:
+            raise InputError(f"pair {name}: {error}") from None
+    return found

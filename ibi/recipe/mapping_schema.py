@@ -1,0 +1,64 @@
+"""The mapping file of `ibi map`. Each key's docstring is its entry in the reference."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ibi.recipe.fields import Count, Length, Name, Section, Temperature
+
+
+class MappedBead(Section):
+    """One bead of a molecule. A list is short for `{atoms: [...]}`."""
+
+    atoms: Annotated[
+        list[str],
+        BeforeValidator(lambda v: v if isinstance(v, list) else str(v).replace(",", " ").split()),
+        Field(min_length=1),
+    ]
+    """Atom names, numbers within the molecule (from 1), ranges like `1-7`, or `all`."""
+    type: Name | None = None
+    """The bead type. Default: the bead's name."""
+    weights: list[Annotated[float, Field(ge=0)]] | None = None
+    """One for each atom, in place of `centre`."""
+    charge: float = 0.0
+    """Passed on to the recipe."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"atoms": value}
+
+
+class MappedMolecule(Section):
+    """One kind of molecule."""
+
+    select: str | None = None
+    """An MDAnalysis selection of these molecules. Default: the residues with this molecule's name, or everything if it is the only one."""
+    atoms_per_molecule: Count | None = None
+    """For a topology that does not mark molecules: cut the selection into runs of this many atoms."""
+    beads: Annotated[dict[Name, MappedBead], Field(min_length=1)]
+    """The beads, by name."""
+    bonds: dict[Name, list[tuple[Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each bond type, its pairs of bead names; `chain` joins each bead to the next."""
+    angles: dict[Name, list[tuple[Name, Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each angle type, its triples, or `chain`."""
+    dihedrals: dict[Name, list[tuple[Name, Name, Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
+    """For each dihedral type, its quadruples, or `chain`."""
+
+
+class Mapping(Section):
+    """The top level."""
+
+    temperature: Temperature
+    """That of the trajectory, for the recipe."""
+    molecules: Annotated[dict[Name, MappedMolecule], Field(min_length=1)]
+    """The kinds of molecule. Atoms in none of them are left out."""
+    centre: Literal["mass", "geometry"] = "mass"
+    """Where a bead lies among its atoms."""
+    exclusions: Annotated[int, Field(ge=0)] = 3
+    """Beads this many bonds apart or fewer are left out of g(r)."""
+    cutoff: Length | None = None
+    """For the recipe. Default: three times the largest first-peak distance, within the targets' range."""
+    r_max: Length | None = None
+    """Range of g(r). Default: as for `ibi rdf`."""
+    dr: Length | None = None
+    """Its bin width."""

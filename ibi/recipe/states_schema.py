@@ -1,0 +1,34 @@
+"""The list of state points that `ibi analyze scaling` and `expansion` read."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ibi.recipe.fields import Density, Diffusivity, Mass, Section, Temperature, Viscosity
+from ibi.recipe.schema import CurveSource
+
+
+class MeasuredState(Section):
+    """One state point."""
+
+    temperature: Temperature
+    """A bare number is in kelvin."""
+    density: Density | None = None
+    """Default: the one that the curve's file records."""
+    curve: CurveSource | None = None
+    """Its g(r)."""
+    s2: float | None = None
+    """Its two-body excess entropy over k_B, in place of a curve."""
+    diffusion: Diffusivity | None = None
+    """Such as `2.3e-9 m^2/s`. Where it is left out, it is predicted."""
+    viscosity: Viscosity | None = None
+    """Such as `0.9 mPa*s`. Likewise."""
+
+
+class States(Section):
+    """The top level."""
+
+    mass: Mass | None = None
+    """Of one particle, for `scaling`."""
+    states: Annotated[list[MeasuredState], Field(min_length=2)]
+    """The state points."""

@@ -1,0 +1,144 @@
+"""Running an atomistic System, with tabulated corrections on top of its own forces."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from ibi.core.arrays import Floats, Ints
+from ibi.core.box import Box
+from ibi.core.exclusions import Exclusions
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.kernels.pair_forces import PairForces
+from ibi.potentials.table import Table
+from ibi.simulation import platforms
+from ibi.simulation.engine import Engine, draw_seed
+from ibi.simulation.kernel_forces import read_positions
+from ibi.simulation.native_forces import pair_force
+from ibi.simulation.protocol import AtomisticModel, Configuration, Request
+
+_HEAVY_HYDROGEN = 3.0
+_SKIN = 0.1
+
+
+def correction_force(system: Any, model: AtomisticModel, tables: Mapping[str, Table]) -> Any:
+    """The corrections as an OpenMM force that acts between molecules only."""
+    terms = [term for term in model.terms if term.name in tables]
+    # OpenMM wants the same exclusions in every nonbonded force.
+    excluded: list[list[int]] = []
+    for other in system.getForces():
+        if isinstance(other, openmm.NonbondedForce):
+            excluded = [other.getExceptionParameters(k)[:2] for k in range(other.getNumExceptions())]
+        elif isinstance(other, openmm.CustomNonbondedForce):
+            excluded = [other.getExclusionParticles(k) for k in range(other.getNumExclusions())]
+    force = pair_force(terms, tables, len(model.masses), np.array(excluded), model.molecules.of_particle)
+    for term in terms:
+        force.addInteractionGroup(*(members.tolist() for members in term.members))
+    return force
+
+
+class KernelCorrection:
+    """The corrections through the numba kernel, on the corrected atoms alone."""
+
+    def __init__(self, model: AtomisticModel, tables: Mapping[str, Table]) -> None:
+        terms = [term for term in model.terms if term.name in tables]
+        kind = np.full(len(model.masses), -1)
+        for members in (members for term in terms for members in term.members):
+            kind[members] = kind[members[0]] if kind[members[0]] >= 0 else kind.max() + 1
+        self.atoms: Ints = np.flatnonzero(kind >= 0)
+        self.with_energy = False
+        molecule = model.molecules.of_particle[self.atoms]
+        order = np.argsort(molecule, kind="stable")
+        links = np.column_stack([order[:-1], order[1:]])[np.diff(molecule[order]) == 0]
+        self._arguments = (
+            {(int(kind[t.members[0][0]]), int(kind[t.members[1][0]])): tables[t.name] for t in terms},
+            kind[self.atoms],
+        )
+        self._exclusions = Exclusions.within_bonds(len(self.atoms), links, len(self.atoms))
+        self._pairs = PairForces(*self._arguments, model.box, self._exclusions, _SKIN)
+        self._positions, self._forces = np.empty((len(self.atoms), 3)), np.zeros((len(self.atoms), 3))
+
+    def __call__(self, state: Any) -> tuple[float, Floats]:
+        read_positions(state, self._positions)
+        pairs = self._pairs
+        if self.with_energy:  # the pressure is measured by trying other volumes
+            box = Box(state.getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
+            pairs = PairForces(*self._arguments, box, self._exclusions, 0.0)
+        try:
+            pairs.forces(self._positions, self._forces)
+        except FloatingPointError:  # the engine sees the same positions, and reports them
+            return 0.0, np.zeros_like(self._forces)
+        return pairs.energy(self._positions) if self.with_energy else 0.0, self._forces
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object, ()  # as for KernelForces
+
+
+def _weigh_down_hydrogens(system: Any, masses: Floats) -> None:
+    """Structure does not depend on masses, and slower librations keep a 4 fs step accurate."""
+    masses = masses.copy()
+    for k in range(system.getNumConstraints()):
+        light, heavy = sorted(system.getConstraintParameters(k)[:2], key=lambda i: masses[i])
+        if masses[light] < 2.5 and masses[heavy] > 2.5 * _HEAVY_HYDROGEN:
+            masses[heavy] -= _HEAVY_HYDROGEN - masses[light]
+            masses[light] = _HEAVY_HYDROGEN
+    for i, mass in enumerate(masses.tolist()):
+        system.setParticleMass(i, mass)
+
+
+class AtomisticEngine(Engine):
+    def __init__(
+        self,
+        request: Request,
+        model: AtomisticModel,
+        start: Configuration | None,
+        timestep: float,
+        random: np.random.Generator,
+    ) -> None:
+        system, platform = (
+            openmm.XmlSerializer.deserialize(model.system),
+            platforms.resolve(request.dynamics.platform),
+        )
+        if request.dynamics.thermostat:
+            _weigh_down_hydrogens(system, model.masses)
+        if request.tables and platform == "cpu":
+            self.kernel = KernelCorrection(model, request.tables)
+            force = openmm.PythonForce(self.kernel)
+            force.setParticles(self.kernel.atoms.tolist())
+            force.setUsesPeriodicBoundaryConditions(True)
+            system.addForce(force)
+        elif request.tables:
+            system.addForce(correction_force(system, model, request.tables))
+        self._breathes = model.barostat is not None and request.dynamics.thermostat
+        # With a frequency of 0 the barostat only measures.
+        self._barostat = openmm.MonteCarloBarostat(
+            (model.barostat or 0.0) * BAR_PER_INTERNAL, model.temperature, 25 * self._breathes
+        )
+        self._barostat.setRandomNumberSeed(draw_seed(random))
+        system.addForce(self._barostat)
+        self._measures_pressure = request.pressure and system.usesPeriodicBoundaryConditions()
+        super().__init__(request, system, "CPU" if platform == "cpu" else platform, timestep, random)
+        assert model.positions is not None
+        self.place(start or Configuration(model.positions, model.box.vectors), relax=start is None)
+
+    def _minimise(self) -> None:
+        self.context.applyConstraints(1e-6)
+        super()._minimise()
+
+    def frame(self) -> Floats:
+        if self._breathes:
+            self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
+        return super().frame()
+
+    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
+        with self._energies():
+            pressure = 0.0
+            if self._measures_pressure:
+                pressure = (
+                    self._barostat.computeCurrentPressure(self.context).value_in_unit(unit.bar) / BAR_PER_INTERNAL
+                )
+            return pressure, self.context.getState(energy=True).getPotentialEnergy().value_in_unit(
+                unit.kilojoule_per_mole
+            )

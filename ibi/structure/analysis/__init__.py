@@ -1,0 +1,1 @@
+"""The analysis toolbox: physics read out of a curve or of frames."""

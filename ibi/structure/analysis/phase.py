@@ -1,0 +1,41 @@
+"""Gas, liquid or crystal, as far as a g(r) can say."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.structure.analysis.crystals import GOOD_FIT, fit_lattice
+from ibi.structure.landmarks import find_landmarks, noise_profile
+from ibi.structure.resample import evenly_spaced
+
+
+@dataclass(frozen=True)
+class Phase:
+    reading: Literal["gas", "liquid", "crystal"]
+    evidence: tuple[str, ...]
+
+
+def read_phase(r: Floats, g: Floats) -> Phase:
+    """A gas has one shell at most, a liquid's shells die away, and a crystal's last. A glass reads as a liquid."""
+    r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
+    found = find_landmarks(r, g)
+    if not found.peaks:
+        return Phase("gas", ("g has no peak",))
+    peak = found.peaks[0]
+    evidence = [f"the first peak is {peak.g:.3g} high, at {peak.r:.3g} nm"]
+    if not found.minima or found.minima[0].g > 0.95:
+        return Phase("gas", (*evidence, "g does not fall below 0.95 after it, so there is no second shell"))
+    minimum = found.minima[0]
+    evidence.append(f"the first minimum is {minimum.g:.3g}, and {len(found.peaks)} shells stand above the noise")
+    power = r**2 * ((g - 1) ** 2 - noise_profile(r, g) ** 2)
+    near, far = ((r > low * peak.r) & (r < (low + 1) * peak.r) for low in (1.3, max(min(r[-1] / peak.r, 5) - 1, 2.3)))
+    lasting = np.sqrt(max(power[far].mean(), 0) / max(power[near].mean(), 1e-300)) if far.sum() > 3 else 0.0
+    evidence += [f"r·(g − 1) keeps {lasting:.0%} of its amplitude out to {r[far][-1]:.3g} nm"] if far.sum() > 3 else []
+    if minimum.g < 0.5 and r[-1] > 1.5 * peak.r:
+        crystal = fit_lattice(r, g)
+        evidence.append(f"the best lattice, {crystal.lattice}, explains {max(crystal.explained, 0):.0%} of the curve")
+        if crystal.explained > GOOD_FIT or (lasting > 0.75 and minimum.g < 0.3):
+            return Phase("crystal", tuple(evidence))
+    return Phase("liquid", tuple(evidence))

@@ -1,0 +1,1 @@
+"""Each analysis as figures, columns and a picture, for `ibi analyze` and for reports alike."""

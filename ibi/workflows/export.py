@@ -1,0 +1,94 @@
+"""`ibi export`: a run's potentials, ready for another engine."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ibi.core.errors import InputError, suggestion
+from ibi.formats.atomic import write_file
+from ibi.formats.engines import gromacs, hoomd, lammps, votca
+from ibi.formats.engines.bundle import Bundle, Files, script
+from ibi.simulation.protocol import BeadModel, Configuration, Dynamics, Request
+from ibi.workflows.finished_run import FinalModel, final_model
+from ibi.workflows.run_folder import RunFolder
+
+FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca")
+
+
+def export(run: str | Path, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
+    """Write the potentials of a run folder into the folder `out`. Returns the files written.
+
+    `format` is lammps, openmm, hoomd, gromacs or votca. `state` picks the box of a multistate run.
+    """
+    if format not in FORMATS:
+        raise InputError(f"There is no export format '{format}'. {suggestion(format, FORMATS)}")
+    files, folder = _files(final_model(Path(run), state), format), Path(out)
+    for name, content in files.items():
+        path = folder / name
+        if path.exists() and (
+            not path.is_file() or path.read_bytes() != (content.encode() if isinstance(content, str) else content)
+        ):
+            raise InputError(
+                f"{path} exists with other content, and is left as it is. Choose a new folder with -o, or delete it."
+            )
+    return _written(files, folder)
+
+
+def caveats(run: Path, format: str) -> list[str]:
+    status = RunFolder(run).summary()["status"]
+    return [gromacs.CAVEAT] * (format == "gromacs") + [f"This run did not converge: its status is {status}."] * (
+        status != "converged"
+    )
+
+
+def write_export(final: FinalModel, format: str, folder: Path) -> None:
+    _written(_files(final, format), folder)
+
+
+def _written(files: Files, folder: Path) -> list[Path]:
+    for name, content in files.items():
+        write_file(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _files(final: FinalModel, format: str) -> Files:
+    model, friction = final.state.model, final.state.dynamics.friction
+    if format == "votca":
+        return votca.files(
+            final.tables, {name: (seen.x, seen.target) for name, seen in final.result.comparisons.items()}
+        )
+    if format == "openmm":
+        from ibi.simulation.openmm_files import system_files
+
+        # The run's 4 fs for atoms relied on heavier hydrogens, which the export does not have.
+        timestep = final.timestep if isinstance(model, BeadModel) else min(final.timestep, 0.002)
+        run = script("openmm.py.jinja", temperature=model.temperature, friction=friction, timestep=timestep)
+        return {**system_files(model, final.tables, _configuration(final)), "run.py": run}
+    if not isinstance(model, BeadModel):
+        raise InputError(
+            f"An atomistic refinement cannot be written for {format}. Use openmm, or votca for the bare tables."
+        )
+    bundle = Bundle(
+        model,
+        final.tables,
+        _configuration(final),
+        final.timestep,
+        friction,
+        final.recipe.exclusions,
+        final.recipe.units == "reduced",
+    )
+    return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files}[format](bundle)
+
+
+def _configuration(final: FinalModel) -> Configuration:
+    """The run's last box; or, after the dilute sampler or a frozen box, a new one that is briefly equilibrated."""
+    if final.ends:
+        return final.ends[0]
+    from ibi.simulation.replica import start_engine
+
+    request = Request(
+        final.state.model, final.tables, Dynamics(final.timestep, 0.03 / final.timestep, 0, 0, 1), (), [None]
+    )
+    engine = start_engine(request, final.timestep / 2, np.random.default_rng(final.recipe.simulation.seed))
+    engine.advance(500)
+    return Configuration(engine.frame(), engine.box.vectors)

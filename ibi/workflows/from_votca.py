@@ -1,0 +1,258 @@
+"""`ibi init --from-votca`: a recipe from a VOTCA IBI or IMC set-up for GROMACS."""
+
+import fnmatch
+import itertools
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from ibi.core import limits
+from ibi.core.errors import InputError
+from ibi.core.units import BOLTZMANN
+from ibi.formats.gromacs_topology import Bonded, GromacsTopology, read_gromacs_topology
+from ibi.formats.text import read_bytes, require_file
+from ibi.formats.trajectory import Trajectory
+from ibi.formats.yaml_file import yaml_text
+
+_TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first
+_REPLACED = {
+    "min": "the core is found from each target",
+    "step": "bins follow from each target",
+    "do_potential": "all potentials are updated together",
+    "post_update": "the update is smooth and damped by itself",
+    "post_add": "the update is smooth and damped by itself",
+    "imc": "Newton's method regularises itself",
+    "convergence_check": "see convergence in the recipe reference",
+    "iterations_max": "see convergence in the recipe reference",
+}
+_CARRIED = (
+    "name",
+    "type1",
+    "type2",
+    "max",
+    "inverse",
+    "target",
+    "p_target",
+    "kBT",
+    "method",
+    "post_update_options",
+)
+
+
+@dataclass
+class _Import:
+    folder: Path
+    destination: Path
+    topology: GromacsTopology
+    notes: list[str] = field(default_factory=list)
+
+    def path(self, name: str) -> str:
+        require_file(file := (self.folder / name).absolute())
+        relative = os.path.relpath(file, self.destination.absolute())
+        return str(file) if relative.startswith(f"..{os.sep}..") else relative
+
+    def count(self, bead: str) -> int:
+        return sum(
+            count * sum(atom.type == bead for atom in self.topology.types[name].atoms)
+            for name, count in self.topology.counts.items()
+        )
+
+    def entry(self, element: Any, **target: Any) -> dict[str, Any]:
+        name = _text(element, "name")
+        table = (
+            {"file": self.path(f"{name}.pot.in"), "energy_unit": "kJ/mol"}
+            if (self.folder / f"{name}.pot.in").is_file()
+            else None
+        )
+        table = table and {**table, **{key: target[key] for key in ("unit",) if key in target}}
+        entry: dict[str, Any] = {
+            "target": {"file": self.path(_text(element, "inverse/target") or f"{name}.dist.tgt"), **target}
+        }
+        if set(_text(element, "inverse/do_potential").split()) == {"0"}:
+            if table:
+                return {**entry, "fixed": table}
+            self.notes.append(
+                f"{name}: VOTCA never updates it, but there is no {name}.pot.in to hold it at, so it is fitted"
+            )
+        return {**entry, "start": table} if table else entry
+
+
+def _text(element: Any, path: str) -> str:
+    return (element.findtext(path) or "").strip()
+
+
+def _number(element: Any, path: str, source: Path) -> float:
+    try:
+        return float(_text(element, path))
+    except ValueError:
+        raise InputError(
+            f"{source}: <{path}> of <{element.tag}> {_text(element, 'name')} is missing or is not a number. Add it."
+        ) from None
+
+
+def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]]:
+    """The text of a recipe that is to lie in `destination`, and what could not be carried over."""
+    try:
+        root = ElementTree.fromstring(read_bytes(settings, limits.RECIPE_BYTES))
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"{settings} is not valid XML: {error}.") from None
+    if root.find("non-bonded") is None:
+        raise InputError(f"{settings} has no <non-bonded> section. Give VOTCA's settings.xml.")
+    names = [
+        _text(root, f"inverse/gromacs/{key}") or default
+        for key, default in (("topol_in", "topol.top"), ("conf", "conf.gro"))
+    ]
+    if missing := [name for name in names if not (settings.parent / name).is_file()]:
+        raise InputError(
+            f"{settings}: {' and '.join(missing)} must lie beside it, for the beads and the box. Add them, or write the recipe by hand."
+        )
+    work = _Import(settings.parent, destination, read_gromacs_topology(settings.parent / names[0]))
+    volume = next(Trajectory.open(settings.parent / names[1]).frames()).box.volume
+
+    recipe: dict[str, Any] = {"temperature": f"{_number(root, 'inverse/kBT', settings) / BOLTZMANN:.6g} K"}
+    species = _species(work, root)
+    recipe |= {
+        "density": f"{sum(map(work.count, species['beads'])) / volume:.7g} /nm^3",
+        **species,
+        "pairs": _pairs(work, root, settings, list(species["beads"])),
+    }
+    for element in root.iterfind("non-bonded"):
+        if "pressure" in _text(element, "inverse/post_update").split():
+            recipe["pressure"] = f"{_number(element, 'inverse/p_target', settings):g} bar"
+    if (method := _text(root, "inverse/method")) not in ("ibi", "imc"):
+        work.notes.append(f"the method '{method}': only its targets are matched")
+    work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
+    work.notes.append(
+        f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of density uses VOTCA's"
+    )
+    work.notes.append("each target is taken to come from a box of as many beads as the topology's, normalised by N²")
+    work.notes += [f"{names[0]}: {line}" for line in work.topology.ignored] + _unused(root)
+    comments = "".join(f"#   {' '.join(note.split())}\n" for note in work.notes)
+    return (
+        f"# From VOTCA's settings. Not carried over, or changed:\n{comments}{yaml_text(recipe)}",
+        work.notes,
+    )
+
+
+def _species(work: _Import, root: Any) -> dict[str, Any]:
+    """beads, and for molecules also their bonded terms and exclusions."""
+    found: dict[str, Any] = {"beads": {}}
+    topology, total = work.topology, sum(work.topology.counts.values())
+    for name, count in topology.counts.items():
+        molecule = topology.types[name]
+        for atom in molecule.atoms:
+            bead = found["beads"].setdefault(
+                atom.type, {"mass": atom.mass, **({"charge": atom.charge} if atom.charge else {})}
+            )
+            if bead.get("charge", 0) != atom.charge:
+                raise InputError(f"Atoms of the type {atom.type} differ in charge. Give each charge a type of its own.")
+            if abs(bead["mass"] - atom.mass) > 1e-6:
+                work.notes.append(
+                    f"{atom.name} takes the mass of its type's first atom; structure does not depend on it"
+                )
+        share = {"fraction": round(count / total, 6)} if len(topology.counts) > 1 else {}
+        if len(molecule.atoms) == 1:
+            found["beads"][molecule.atoms[0].type] |= share
+            continue
+        entry = found.setdefault("molecules", {})[name] = {
+            "beads": [atom.type for atom in molecule.atoms],
+            **share,
+        }
+        if found.setdefault("exclusions", molecule.exclusions) != molecule.exclusions:
+            work.notes.append(f"nrexcl of {name}: one value, {found['exclusions']}, holds for all molecules")
+        for bonded in molecule.bonded:
+            term, definition = _bonded_term(work, root, bonded)
+            terms = found.setdefault(f"{bonded.kind}s", {})
+            term = term or next(
+                (known for known, same in terms.items() if same == definition),
+                f"{bonded.kind}{len(terms) + 1}",
+            )
+            terms[term] = definition
+            entry.setdefault(f"{bonded.kind}s", {}).setdefault(term, []).append(bonded.atoms)
+    return found
+
+
+def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, dict[str, Any]]:
+    kind, values = bonded.kind, bonded.parameters
+    unit = {"unit": "nm" if kind == "bond" else "rad"}
+    if values and bonded.function in (_TABULATED if kind == "bond" else _TABULATED[:1]):
+        table = f"table_{kind[0]}{values[0]:.0f}.xvg"
+        for element in root.iterfind("bonded"):
+            if _text(element, "inverse/gromacs/table") == table:
+                return _text(element, "name"), work.entry(element, **unit)
+        return None, {
+            "fixed": {
+                "file": work.path(table),
+                "unit": "nm" if kind == "bond" else "deg",
+                "energy_unit": "kJ/mol",
+                "column": 2,
+            }
+        }
+    if kind == "bond" and bonded.function == 1 and len(values) >= 2:
+        return None, {
+            "fixed": {
+                "form": "harmonic",
+                "parameters": {"r0": f"{values[0]} nm", "k": f"{values[1]} kJ/mol/nm^2"},
+            }
+        }
+    if kind == "angle" and bonded.function == 1 and len(values) >= 2:
+        return None, {
+            "fixed": {
+                "form": "harmonic",
+                "parameters": {"theta0": f"{values[0]} deg", "k": f"{values[1]} kJ/mol/rad^2"},
+            }
+        }
+    if kind == "dihedral" and bonded.function in (1, 9) and len(values) >= 3:
+        return None, {
+            "fixed": {
+                "form": "periodic",
+                "parameters": {"phi0": f"{values[0]} deg", "k": f"{values[1]} kJ/mol", "n": values[2]},
+            }
+        }
+    raise InputError(
+        f"The {kind} {bonded.atoms} has function type {bonded.function}, or no parameters on its line. Tabulate it, or make it harmonic."
+    )
+
+
+def _pairs(work: _Import, root: Any, settings: Path, beads: list[str]) -> dict[str, Any]:
+    atoms = [atom for name in work.topology.counts for atom in work.topology.types[name].atoms]
+
+    def bead_type(element: Any, key: str) -> str:
+        pattern = _text(element, key)
+        by_type = fnmatch.filter(beads, pattern) or (beads if len(beads) == 1 else [])
+        matches = set(
+            by_type
+            or (atom.type for atom in atoms if fnmatch.fnmatch(atom.name, re.sub(r"^name:(?:.*:)?", "", pattern)))
+        )
+        if len(matches) != 1:
+            raise InputError(
+                f"{settings}: <{key}>{pattern}</{key}> must match one of the topology's types: {', '.join(beads)}."
+            )
+        return matches.pop()
+
+    pairs = {}
+    for element in root.iterfind("non-bonded"):
+        a, b = bead_type(element, "type1"), bead_type(element, "type2")
+        entry = work.entry(element, unit="nm", count=[work.count(a), work.count(b)], normalisation="density")
+        pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{_number(element, 'max', settings):g} nm"}
+    for a, b in itertools.combinations_with_replacement(beads, 2):
+        if f"{a}-{b}" not in pairs and f"{b}-{a}" not in pairs:
+            pairs[f"{a}-{b}"] = {"fixed": "none"}
+            work.notes.append(
+                f"{a}-{b} is not in the settings, so these beads do not interact: give its potential under fixed"
+            )
+    return pairs
+
+
+def _unused(root: Any) -> list[str]:
+    elements = (child for path in ("*/*", "*/inverse/*") for child in root.iterfind(path))
+    tags = dict.fromkeys(
+        child.tag for child in elements if child.tag not in _CARRIED and (len(child) or (child.text or "").strip())
+    )
+    others = ", ".join(f"<{tag}>" for tag in tags if tag not in _REPLACED)
+    return [f"<{tag}>: {_REPLACED[tag]}" for tag in tags if tag in _REPLACED] + (
+        [f"{others}: not used; ibi runs its own simulations"] if others else []
+    )

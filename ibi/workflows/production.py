@@ -1,0 +1,280 @@
+"""A short run of a finished model, for the analyses and the trajectory that a recipe asks for."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ibi.core.box import Box
+from ibi.core.curve import Curve
+from ibi.core.errors import IbiError, InputError
+from ibi.core.frames import Frame
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.formats.atomic import plain, write_file
+from ibi.formats.gro import gro_text, xtc_writer
+from ibi.formats.tables import csv_text
+from ibi.formats.topology import Topology
+from ibi.formats.trajectory import Trajectory
+from ibi.inversion.records import Comparison, Estimate
+from ibi.recipe.schema import Recipe
+from ibi.report.charts import draw
+from ibi.report.page import Grid, Section, figure_rows
+from ibi.simulation.protocol import AtomisticModel, BeadModel, Request, Sampler, Samples
+from ibi.workflows.analyses import of_curves, of_frames
+from ibi.workflows.candidates import topology_of
+from ibi.workflows.finished_run import FinalModel
+from ibi.workflows.measurement import Measurement
+from ibi.workflows.particles import Particles
+from ibi.workflows.progress import Progress
+from ibi.workflows.run_folder import RunFolder
+
+T = TypeVar("T")
+
+_FRAMES = 500
+_NEED_FRAMES = {"time-resolved", "nucleation", "angles", "sdf", "steinhardt", "msd"}
+_CONSTANT_ENERGY = "sampled at constant energy with the true masses, since a Langevin thermostat slows diffusion; not corrected for the size of the box"
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A model to analyse. The analyses look at its first pair."""
+
+    name: str
+    folder: str
+    comparisons: Mapping[str, Comparison]
+    temperature: float
+    request: Request | None = None
+    trajectory: Trajectory | None = None
+    selection: list[str] | None = None
+    compressibility: Estimate | None = None
+
+    @classmethod
+    def of(cls, final: FinalModel) -> "Subject":
+        state = final.state
+        dynamics = replace(state.dynamics, timestep=final.timestep)
+        request = Request(state.model, final.tables, dynamics, (final.recipe.simulation.seed, 0), final.ends[:1])
+        pairs = {name: seen for name, seen in final.result.comparisons.items() if seen.kind == "pair"}
+        return cls(
+            state.name,
+            state.name,
+            pairs,
+            state.model.temperature,
+            request if dynamics.platform != "dilute" else None,
+            compressibility=final.result.compressibility,
+        )
+
+
+def produce(
+    recipe: Recipe, subjects: Sequence[Subject], folder: RunFolder, sampler: Sampler, progress: Progress
+) -> tuple[dict[str, Any], list[Section]]:
+    """The figures of each analysis, by model where there are several, and their sections of the report."""
+    progress.working("the analyses", None)
+    simulated = [s for s in subjects if s.request and (recipe.save_trajectory or _NEED_FRAMES & set(recipe.analyze))]
+    requests = [_production(subject.request, "msd" in recipe.analyze) for subject in simulated if subject.request]
+    runs = {simulated[index].name: (requests[index], outcome) for index, outcome in sampler.sample(requests)}
+    figures: dict[str, Any] = {}
+    sections = []
+    for subject in subjects:
+        source = _Source(subject, *runs.get(subject.name, (None, None)))
+        if recipe.save_trajectory and isinstance(source.samples, Samples):
+            source.save(folder)
+        for name in dict.fromkeys(recipe.analyze):
+            title = f"Analysis: {name}" + (f", {subject.name}" if subject.name else "")
+            own = figures.setdefault(subject.name, {}) if subject.name else figures
+            try:
+                found = source.analyses()[name]()
+            except IbiError as error:  # one that does not apply must not cost the run its report
+                own[name] = {"error": str(error)}
+                progress.note(f"{title}: {error}")
+                sections.append(Section(title, [f"Not done: {error}"]))
+                continue
+            stem = folder.path / "analyses" / subject.folder
+            for suffix, text in {".csv": csv_text(found.columns), **found.files}.items():
+                write_file(stem / f"{name}{suffix}", text)
+            own[name] = plain({**found.figures, "notes": found.notes})
+            paragraphs = [f"For {source.pair}.", *(f"Note: {note}." for note in found.notes)]
+            sections.append(
+                Section(
+                    title,
+                    paragraphs,
+                    {title: draw(found.panels)},
+                    [Grid(["", ""], figure_rows(found.figures))],
+                )
+            )
+    return figures, sections
+
+
+def _production(request: Request, constant_energy: bool) -> Request:
+    """Without a thermostat the step is shortened, so that energy is conserved."""
+    dynamics = request.dynamics
+    shorter = 2 if constant_energy else 1
+    stride = dynamics.stride * shorter * (1 if isinstance(request.model, AtomisticModel) else 2)
+    dynamics = replace(
+        dynamics,
+        timestep=dynamics.timestep / shorter,
+        stride=stride,
+        steps=_FRAMES * stride,
+        thermostat=not constant_energy,
+    )
+    settling = min(dynamics.equilibration, 2000) if request.starts else 4 * dynamics.equilibration
+    return replace(
+        request,
+        dynamics=replace(dynamics, equilibration=settling),
+        starts=request.starts or [None],
+        pressure=False,
+        keep_frames=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    subject: Subject
+    request: Request | None
+    samples: Samples | IbiError | None
+
+    @property
+    def pair(self) -> str:
+        return next(iter(self.subject.comparisons), "")
+
+    def analyses(self) -> dict[str, Callable[[], Measurement]]:
+        subject = self.subject
+        if not self.pair:
+            raise InputError("it needs a pair with a target.")
+        seen = subject.comparisons[self.pair]
+        curve = Curve(seen.x, seen.values, seen.error, total_density=self._total_density())
+        return {
+            "peaks": lambda: of_curves.peaks(curve, seen.density),
+            "pmf": lambda: of_curves.pmf(curve, subject.temperature, self._energy()),
+            "kirkwood-buff": lambda: of_curves.kirkwood_buff(
+                curve, seen.density, subject.temperature, self._is_alike()
+            ),
+            "offset": self._offset,
+            "phase": lambda: of_curves.phase(curve),
+            "mayer": lambda: of_curves.mayer(
+                _needed(self._energy(), "a bead potential"),
+                seen.x[-1],
+                _needed(seen.density, "a density"),
+                subject.temperature,
+                curve,
+            ),
+            "entropy": lambda: self._entropy(curve),
+            "lattice": lambda: of_curves.lattice(curve, None),
+            "time-resolved": lambda: of_frames.time_resolved(of_frames.through_time(self._particles(), None, None, 5)),
+            "nucleation": lambda: of_frames.nucleation(of_frames.through_time(self._particles(), None, None, 1)),
+            "angles": lambda: of_frames.angles(self._particles(), None),
+            "sdf": self._sdf,
+            "steinhardt": lambda: of_frames.steinhardt(self._particles(), (4, 6), None, None),
+            "msd": self._msd,
+        }
+
+    def _beads(self) -> BeadModel | None:
+        model = self.subject.request and self.subject.request.model
+        return model if isinstance(model, BeadModel) else None
+
+    def _total_density(self) -> float | None:
+        return len(model.masses) / model.box.volume if (model := self._beads()) else None
+
+    def _is_alike(self) -> bool:
+        if self.subject.request:
+            return next(term for term in self.subject.request.model.terms if term.name == self.pair).alike
+        return len(set(self.subject.selection or self.pair.split("-"))) == 1
+
+    def _energy(self) -> of_curves.Energy | None:
+        tables = self.subject.request.tables if self.subject.request and self._beads() else {}
+        return tables[self.pair].energy if self.pair in tables else None
+
+    def _offset(self) -> Measurement:
+        model, kappa = (
+            _needed(self.subject.request, "a simulation").model,
+            _needed(self.subject.compressibility, "the compressibility of a derive or refine run"),
+        )
+        count = len(model.molecules.species)
+        return of_curves.offset(count, count / model.box.volume, model.temperature, kappa.value / BAR_PER_INTERNAL)
+
+    def _entropy(self, curve: Curve) -> Measurement:
+        model, seen = self._beads(), self.subject.comparisons
+        if model is None or len(set(model.kinds)) == 1:
+            return of_curves.entropy(
+                curve.r, of_curves.entropy_of(curve, _needed(seen[self.pair].density, "a density"))
+            )
+        names = {
+            term.name: [model.bead_types[kind] for kind in model.pair_kinds(term)] for term in model.terms_of("pair")
+        }
+        partials = {
+            (names[name][0], names[name][1]): Curve(each.x, each.values, each.error) for name, each in seen.items()
+        }
+        densities = {
+            model.bead_types[kind]: count / model.box.volume
+            for kind, count in enumerate(np.bincount(model.kinds))
+            if count
+        }
+        return of_curves.mixture_entropy(partials, densities)
+
+    def _topology(self) -> Topology:
+        if self.subject.trajectory:
+            return self.subject.trajectory.topology
+        return topology_of(
+            _needed(self.request, "frames, which a curve or the dilute sampler does not have").model,
+            self.subject.name,
+        )
+
+    def _frames(self) -> Iterator[Frame]:
+        if self.subject.trajectory:
+            return self.subject.trajectory.frames()
+        if isinstance(self.samples, IbiError):
+            raise self.samples
+        assert self.request and self.samples
+        interval = self.request.dynamics.timestep * self.request.dynamics.stride
+        return (
+            Frame(each.positions.astype(float), Box(each.box), k * interval)
+            for k, each in enumerate(self.samples.trajectories[0])
+        )
+
+    def _particles(self) -> Particles:
+        topology = self._topology()
+        if self.request:
+            model = self.request.model
+            first, second = next(term for term in model.terms if term.name == self.pair).members
+            return Particles.of(self._frames(), first, second, model.exclusions, topology.labels)
+        return Particles.of(
+            self._frames(),
+            *topology.select_pair(self.pair, self.subject.selection),
+            topology.exclusions(None),
+            topology.labels,
+        )
+
+    def _sdf(self) -> Measurement:
+        particles, topology = self._particles(), self._topology()
+        molecule = self.request.model.molecules.of_particle if self.request else topology.molecules()
+        triples = of_frames.molecular_frames(particles.first, molecule, None)
+        return of_frames.sdf(particles, triples, molecule, topology.labels("element")[triples[0]], None, 31)
+
+    def _msd(self) -> Measurement:
+        found = of_frames.msd(self._particles(), None, None, False)
+        return replace(
+            found,
+            notes=[
+                *found.notes,
+                _CONSTANT_ENERGY if self.request else "a Langevin thermostat in the trajectory would have slowed it",
+            ],
+        )
+
+    def save(self, folder: RunFolder) -> None:
+        topology, first, place = (
+            self._topology(),
+            next(self._frames()),
+            folder.path / "trajectory" / self.subject.folder,
+        )
+        assert self.request
+        labels = self.request.model.molecules.of_particle, topology.labels("name"), topology.labels("resname")
+        write_file(place / "start.gro", gro_text(first.positions, first.box, *labels))
+        with xtc_writer(place / "frames.xtc") as write:
+            for frame in self._frames():
+                write(frame)
+
+
+def _needed(value: T | None, what: str) -> T:
+    if value is None:
+        raise InputError(f"it needs {what}.")
+    return value
