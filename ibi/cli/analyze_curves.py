@@ -1,5 +1,6 @@
 """ibi analyze: the subcommands on curves, potentials and state points."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -302,4 +303,15 @@ def expansion(states: StatesFile, out: options.Out = None, plot: options.Plot = 
     deliver(of_states.expansion(states), out, plot, json, [states], f"{states.stem}-expansion.csv")
 
 
-COMMANDS = (peaks, pmf, kirkwood_buff, offset, phase, mayer, entropy, scaling, lattice, expansion)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    peaks,
+    pmf,
+    kirkwood_buff,
+    offset,
+    phase,
+    mayer,
+    entropy,
+    scaling,
+    lattice,
+    expansion,
+)

@@ -191,4 +191,5 @@ def msd(
     )
 
 
-COMMANDS = tuple(map(on_trajectory, (time_resolved, nucleation, angles, sdf, steinhardt, msd)))
+_ANALYSES: tuple[Callable[..., "Measurement"], ...] = (time_resolved, nucleation, angles, sdf, steinhardt, msd)
+COMMANDS = tuple(map(on_trajectory, _ANALYSES))

@@ -36,9 +36,7 @@ class Display(Progress):
         self._what = what
         self._ends = None if seconds_left is None else time.monotonic() + seconds_left
         if not self._console.is_terminal and what != "report":
-            output.note(
-                f"  working on {what}" + ("" if seconds_left is None else f", about {_duration(seconds_left)} left")
-            )
+            output.note(f"  {what}" + ("" if seconds_left is None else f", about {_duration(seconds_left)} left"))
 
     def finished(self, row: dict[str, Any]) -> None:
         self._latest = f"RMSE(g) {row['rmse_g']:.4f}  RMSE(S) {row['rmse_sq'] or 0:.4f}"

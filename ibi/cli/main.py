@@ -31,8 +31,8 @@ app.command()(beads.export)
 analyze = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Read the physics out of a curve or a trajectory."
 )
-for command in (*analyze_curves.COMMANDS, *analyze_frames.COMMANDS):
-    analyze.command()(command)
+for analysis in (*analyze_curves.COMMANDS, *analyze_frames.COMMANDS):
+    analyze.command()(analysis)
 app.add_typer(analyze, name="analyze")
 
 

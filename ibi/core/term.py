@@ -28,7 +28,7 @@ class Term:
 
     @cached_property
     def alike(self) -> bool:
-        return self.kind == "pair" and np.array_equal(*self.members)
+        return self.kind == "pair" and np.array_equal(self.members[0], self.members[1])
 
     @property
     def fine_grid(self) -> Grid:

@@ -1,7 +1,8 @@
 """Frames from each trajectory format, streamed in the file's own unit of length.
 
-MDAnalysis reads most of them. Where it would lose something without a word (the later frames of a GRO
-file, the cell of an extended XYZ, the tilt of a GSD box), the frames are read here.
+MDAnalysis decodes the binary formats. Where its readers lose something without a word (the later frames
+of a GRO file, the cell of an extended XYZ or of a PDB with one CRYST1, the end of a cut file), the frames
+are read here.
 """
 
 import bz2
@@ -81,6 +82,27 @@ def gro_frames(path: Path, _: str) -> Iterator[RawFrame]:
             cell = np.diag(numbers) if len(numbers) == 3 else numbers[[0, 3, 4, 5, 1, 6, 7, 8, 2]].reshape(3, 3)
             time, read = re.search(r"\bt=\s*([-\d.e+]+)", title), read + len(atoms) * len(atoms[0])
             yield RawFrame(positions, cell, float(time[1]) if time else None, read / size)
+
+
+def pdb_frames(path: Path, _: str) -> Iterator[RawFrame]:
+    """A CRYST1 record holds until the next one."""
+    from MDAnalysis.lib.mdamath import triclinic_vectors
+
+    size, read, cell, first_count = path.stat().st_size, 0, None, 0
+    rows: list[tuple[str, str, str]] = []
+    with open_text(path) as file:
+        for line in itertools.chain(file, [""]):
+            read += len(line)
+            if line.startswith(("ATOM  ", "HETATM")):
+                rows.append((line[30:38], line[38:46], line[46:54]))
+            elif rows and (line.startswith(("END", "MODEL", "CRYST1")) or not line):
+                if not line and len(rows) < first_count:
+                    raise Truncated
+                yield RawFrame(np.array(rows, dtype=float), cell, None, read / size)
+                rows, first_count = [], first_count or len(rows)
+            if line.startswith("CRYST1"):
+                numbers = [float(line[a:b]) for a, b in itertools.pairwise((6, 15, 24, 33, 40, 47, 54))]
+                cell = None if numbers[:3] == [1, 1, 1] else triclinic_vectors(numbers, dtype=np.float64)
 
 
 def xyz_columns(comment: str) -> tuple[int, int]:
@@ -234,6 +256,7 @@ READERS: dict[str, Reader] = {
     "XTC": xdr_frames,
     "TRR": xdr_frames,
     "GRO": gro_frames,
+    "PDB": pdb_frames,
     "XYZ": xyz_frames,
     "GSD": gsd_frames,
     "LAMMPSDUMP": dump_frames,

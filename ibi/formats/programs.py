@@ -28,7 +28,7 @@ def lammps_blocks(rows: Sequence[Row], source: str) -> list[Sheet] | None:
     ):
         return None
     length, width = int(data[0].cells[1]), len(data[1].cells)
-    blocks, notes = [], []
+    blocks, notes = list[list[object]](), []
     for first in range(0, len(data), max(length, 0) + 1):
         block = data[first + 1 : first + 1 + length]
         wrong = [

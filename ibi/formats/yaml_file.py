@@ -59,6 +59,8 @@ def parse_yaml(text: str, source: str) -> Document:
             if depth > limits.YAML_DEPTH:
                 raise InputError(f"{source} is nested deeper than the limit of {limits.YAML_DEPTH} levels.")
         roots = [n for n in yaml.compose_all(text, yaml.SafeLoader) if n.value != ""]
+    except InputError:
+        raise
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(

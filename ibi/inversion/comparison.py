@@ -103,8 +103,8 @@ def _fade(x: Floats, start: float) -> Floats:
 
 
 def _require_overlap(term: Term, values: Floats, wanted: Floats) -> None:
-    if not (values[wanted > 0] > 0).any():
-        seen, covered = (term.grid.centres[density > 0] for density in (values, wanted))
+    if np.minimum(values, wanted).sum() * term.grid.step < 1e-9:
+        seen, covered = (term.grid.centres[density > 1e-9 * density.max()] for density in (values, wanted))
         raise SimulationError(
             f"No sample of the {term.kind} '{term.name}' falls in its target's range, {covered[0]:.4g} to "
             f"{covered[-1]:.4g}: the samples run from {seen[0]:.4g} to {seen[-1]:.4g} (nm or radians). "

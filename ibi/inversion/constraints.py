@@ -20,7 +20,6 @@ class Condition:
     state: int
     miss: float
     slope: Floats
-    direct_slope: Floats  # with the structure held as it is
     blocks: Floats | None  # block means of the quantity, where it has them
     error: float = 0.0  # its error where it has not
 
@@ -57,7 +56,7 @@ def conditions(
         if constraint.quantity == "pressure":
             direct = _virial_slope(problem, state, coefficients, samples)
             miss, blocks = estimate.value - constraint.value, samples.observables[..., PRESSURE]
-            found.append(Condition(index, miss, direct + response.pressure_response, direct, blocks))
+            found.append(Condition(index, miss, direct + response.pressure_response, blocks))
             continue
         inverse_slope = _inverse_structure_slope(problem, state, coefficients, samples)
         molecules, volume = state.model.molecules, state.model.box.volume
@@ -70,7 +69,7 @@ def conditions(
             first, second = (samples.s_zero.mean(axis=0) @ molecules.share(members) for members in term.members)
             slope = -volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
             miss, error = estimate.value - constraint.value, estimate.error
-        found.append(Condition(index, miss, slope, slope, None, error))
+        found.append(Condition(index, miss, slope, None, error))
     return found
 
 

@@ -73,7 +73,7 @@ def projection(problem: Problem, state: State, coefficients: Floats) -> Any:
 
 def respond(problem: Problem, state: State, coefficients: Floats, samples: Samples) -> Response:
     model = state.model
-    residual, ideal, stated, bias, floor, ratios, unexplained = [], [], [], [], [], [], [0.0]
+    residual, ideal, stated, doubts, box_bias, floor, ratios, unexplained = [], [], [], [], [], [], [], [0.0]
     metric = np.zeros((problem.size, problem.size))
     for term in _unknown_terms(problem, state):
         target, probes = state.targets[term.name], _probes(problem, state, term)
@@ -87,15 +87,18 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
         residual.append(probes.T @ (counts - wanted))
         ideal.append((probes.T * expected) @ probes)
         metric += (slopes.T * expected) @ slopes / state.kt**2
-        # Bins the model hardly visits show no response, though lowering u there would fill them.
-        missing = np.maximum(wanted / 2 - counts, 0)
+        # Counts grow exponentially as u falls, so where many are missing the slope here would overshoot,
+        # and where there are none it would be zero. The secant to the target is added there.
+        shortfall = np.maximum(wanted / np.maximum(counts, 1e-30), 1.001)
+        missing = np.maximum(np.maximum((wanted - counts) / np.log(shortfall) - 1.15 * counts, wanted / 2 - counts), 0)
         floor.append((probes.T * missing) @ slopes)
         modes = [np.zeros((len(unit), 0))] if target.modes is None else [target.modes]
         modes += [] if target.error is None else [np.diag(target.error)]
         spread = (probes.T * unit) @ np.hstack(modes)
         stated.append(spread @ spread.T)
-        box = target.values * closed_box_offset(model, term, samples) * samples.closed_box / 2
-        bias.append((probes.T * unit) @ np.column_stack([box] if target.doubts is None else [box, target.doubts]))
+        doubts.append((probes.T * unit) @ (np.zeros((len(unit), 0)) if target.doubts is None else target.doubts))
+        # The offsets of all pairs come from one S(0), so they are wrong together.
+        box_bias.append(probes.T @ wanted * closed_box_offset(model, term, samples) * samples.closed_box / 2)
         ratio, rest = _roughness(samples.counts[term.name], wanted, probes, target.window)
         ratios.append(ratio if target.error is None else 0.0)
         unexplained.append(float(np.sqrt(np.mean((rest / unit[target.window]) ** 2))) * (term.kind == "pair"))
@@ -114,7 +117,7 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
         covariance=(sampling + ridge * ideal_covariance) * _CORRELATED_FRAMES / samples.frames + target_covariance,
         target_covariance=target_covariance,
         target_noise=float(np.mean(ratios)),
-        biases=linalg.block_diag(*bias),
+        biases=np.column_stack([np.concatenate(box_bias), linalg.block_diag(*doubts)]),
         metric=metric * samples.frames / _CORRELATED_FRAMES,
         pressure_response=-samples.covariance[PRESSURE, energies] / state.kt,
         unexplained_rmse=max(unexplained),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
 
 from ibi.core.arrays import Floats
 from ibi.core.term import Term, jacobian
@@ -27,6 +28,15 @@ def boltzmann_inverse(form: SplineForm, state: State, term: Term, indirect: Floa
     if target.error is not None:
         error = np.hypot(error, target.error / values)
     return form.fit(x, state.kt * energy, state.kt * np.where(target.known, error, 1e6), 0.1 * state.kt)
+
+
+def bare_core(form: SplineForm, mean_force: Floats, kt: float) -> Floats:
+    """A pair potential that is zero, but for the part of the wall that keeps the core empty."""
+    if form.kind != "pair" or not form.stiffness or not form.knots[0]:
+        return np.zeros(form.size)
+    above = form.table(mean_force).u - 2 * kt
+    wall = np.where(np.cumprod(above > 0), above, 0.0)
+    return form.fit(form.nodes, wall, np.full(len(wall), 0.01 * kt), kt)
 
 
 def hnc_corrections(state: State, cutoffs: Mapping[str, float]) -> dict[str, Floats] | None:
@@ -60,6 +70,7 @@ def _as_simple_fluid(state: State, cutoffs: Mapping[str, float]) -> dict[str, Fl
     return None
 
 
+@threadpool_limits.wrap(1, user_api="blas")  # many small matrices: threads only get in each other's way
 def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
     """Within what its cleaning leaves in doubt, move each target to where it needs the weakest long-ranged potential.
 
@@ -71,9 +82,11 @@ def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
     if not doubts or hnc_corrections(state, cutoffs) is None:
         return state
 
+    stops = np.cumsum([columns.shape[1] for columns in doubts.values()])
+
     def moved(amounts: Floats) -> State:
         targets = dict(state.targets)
-        for (name, columns), part in zip(doubts.items(), amounts.reshape(len(doubts), -1), strict=True):
+        for (name, columns), part in zip(doubts.items(), np.split(amounts, stops[:-1]), strict=True):
             targets[name] = replace(targets[name], values=np.maximum(targets[name].values + columns @ part, 0))
         return replace(state, targets=targets)
 
@@ -87,14 +100,13 @@ def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
             parts.append((u - u[-1]) * (r[peak:] / r[peak]) ** 3 * np.sqrt(4 / len(u)))
         return np.concatenate(parts)
 
-    count = sum(columns.shape[1] for columns in doubts.values())
     # Offset by 10, since the step of the finite differences is relative.
     best = least_squares(
-        lambda x: costs(x - 10), np.full(count, 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10
+        lambda x: costs(x - 10), np.full(stops[-1], 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10
     )
     settled, left = moved(best.x - 10), np.linalg.inv(best.jac.T @ best.jac)
     targets = dict(settled.targets)
-    for name, part in zip(doubts, np.split(np.arange(count), len(doubts)), strict=True):
+    for name, part in zip(doubts, np.split(np.arange(stops[-1]), stops[:-1]), strict=True):
         targets[name] = replace(targets[name], doubts=doubts[name] @ np.linalg.cholesky(left[np.ix_(part, part)]))
     return replace(state, targets=targets)
 

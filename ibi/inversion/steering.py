@@ -10,7 +10,7 @@ from ibi.inversion.newton import TRUST_RADIUS
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy, Iteration, Plan, StateResult
 from ibi.inversion.stopping import checks
-from ibi.inversion.uncertainty import Uncertainty
+from ibi.inversion.uncertainty import STANDING_STILL, Uncertainty
 from ibi.simulation.protocol import Samples
 
 _FRAMES_PER_COEFFICIENT = 3  # with fewer, the covariance is not worth inverting
@@ -100,15 +100,29 @@ def advanced(
 
     trust = min(1.0, plan.trust * 1.5) if misfit < before + noise else plan.trust
     step = linear.trusted_step(TRUST_RADIUS * trust)
-    whole = step is linear.full.step
+    variance, inherited = uncertainty.step_variance, uncertainty.step_noise
+    share = update.damping
+    if step is not linear.full.step or share != 1:  # a step cut short leaves an error that only the next samples tell
+        variance, inherited = {}, {}
+    elif plan.noise and all(found.step <= STANDING_STILL * found.step_noise for found in accuracy.values()):
+        # Within the noise, the present potential and the next are two estimates of one thing: pool them.
+        share = float(
+            np.mean([plan.noise[name] ** 2 / max(found.step_noise**2, 1e-300) for name, found in accuracy.items()])
+        )
+        share = max(share, 0.5)
+        variance = {name: share**2 * own + (1 - share) ** 2 * plan.variance[name] for name, own in variance.items()}
+        inherited = {
+            name: float(np.hypot(share * own, (1 - share) * plan.noise[name])) for name, own in inherited.items()
+        }
+    effort = _newton_effort(problem, plan, results, accuracy, uncertainty.step_noise)
     return replace(
         following,
-        coefficients=plan.coefficients + update.damping * step,
+        coefficients=plan.coefficients + share * step,
         method="newton",
         trust=trust,
-        effort=_bounded(problem, plan, _newton_effort(problem, plan, results, accuracy, uncertainty.step_noise)),
-        variance=uncertainty.step_variance if whole else {},
-        noise=uncertainty.step_noise if whole else {},
+        effort=_bounded(problem, plan, effort),
+        variance=variance,
+        noise=inherited,
     )
 
 

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from ibi.core.statistics import rms
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.constraints import measured, tolerance
 from ibi.inversion.problem import Problem
-from ibi.inversion.records import Accuracy, Iteration, StateResult
+from ibi.inversion.records import Accuracy, Comparison, Iteration, StateResult
 from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
 
 Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
+_RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped improving
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
 
 
@@ -139,6 +143,14 @@ def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
     return all(min(row[k] for row in since) >= 0.9 * min(row[k] for row in before) for k in (0, 1))
 
 
+def _roughness(seen: Comparison) -> float:
+    """The point-to-point noise of a pair's target, from its fourth differences."""
+    inside = seen.target[(seen.x >= seen.window[0]) & (seen.x <= seen.window[1])]
+    fourth = np.abs(np.diff(inside, 4))
+    # The largest few come from the curvature of the wall.
+    return rms(np.sort(fourth)[: 19 * len(fourth) // 20]) / np.sqrt(70) * 1.15 if seen.kind == "pair" else 0.0
+
+
 def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
     last = delivered(history)
     failed = [check for check in checks(problem, last.states) if not check.passed]
@@ -147,7 +159,7 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
         fact = f"Not converged: {max(failed, key=lambda check: check.value / check.limit)}."
     else:
         fact = f"Not converged: the structure matches, but the potential is uncertain by {worst.sampling_error:.2g} kT."
-    phases = {state.phase for iteration in (last, history[-1]) for state in iteration.states}
+    phases = {state.phase for iteration in (last, history[-1] if stalled else last) for state in iteration.states}
     if "phase_separated" in phases:
         return "phase_separated", (
             f"{fact} The box separated into phases, so its g(r) is not that of one fluid. Check the density "
@@ -158,6 +170,11 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             f"{fact} The box froze: the beads no longer move, so the samples are not at equilibrium. Check "
             "the density, and that the target is a fluid's."
         )
+    if stalled and problem.update.method != "ibi" and worst.step > _RUNAWAY:
+        return "unreachable", (
+            f"{fact} No pair potential gives this target: it asks for fewer fluctuations than any fluid has, and the "
+            "potential runs away. Check the density, and that g(r) tends to exactly 1."
+        )
     quiet = all(check.value < 2.5 * check.noise or check.value <= check.limit for check in failed)
     if quiet and all(map(is_still, last.accuracy.values())):
         return "needs_sampling", (
@@ -165,21 +182,17 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             f"{'simulation.max_steps' if stalled else 'convergence.max_iterations'} and run the same command."
         )
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
-        if (
-            failed
-            and problem.tolerances.rmse_g
-            and last.unconstrained_rmse_g > max(problem.tolerances.rmse_g, 0.7 * last.rmse_g)
-        ):
+        roughness = max(map(_roughness, (seen for state in last.states for seen in state.comparisons.values())))
+        if failed and problem.tolerances.rmse_g and roughness > max(problem.tolerances.rmse_g, 0.6 * last.rmse_g):
             return "rough_target", (
-                f"{fact} The target has noise or detail of about {last.unconstrained_rmse_g:.2g} that no smooth "
-                "potential follows. Raise convergence.rmse_g above that, or if the detail is real, lower the "
-                "pair's knot_spacing."
+                f"{fact} The target has noise of about {roughness:.2g}, which no smooth "
+                "potential follows. Raise convergence.rmse_g above that."
             )
         others = "; the constraints may conflict with it" if any(s.constraints for s in problem.states) else ""
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
         what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"
         return "unreachable", (
-            f"{fact} No {what} gives this target{others}. Try a longer cutoff, check the density and "
+            f"{fact} No {what} gives this target{others}. Try a longer cutoff or a finer knot_spacing, check the density and "
             "temperature, or accept the fit by raising the tolerance."
         )
     if stalled:

@@ -45,9 +45,9 @@ def boltzmann_step(problem: Problem, results: Sequence[StateResult], conditions:
             ramps[-1][problem.slices[name]] = form.fit(
                 form.nodes, 1 - form.nodes / form.nodes[-1], np.ones_like(form.nodes), 1.0
             )
-    if conditions and ramps:
-        slopes = np.array([condition.direct_slope for condition in conditions])
-        misses = np.array([condition.miss for condition in conditions])
+    if conditions and ramps:  # the ramp also undoes what the step itself would do to them
+        slopes = np.array([condition.slope for condition in conditions])
+        misses = np.array([condition.miss for condition in conditions]) + slopes @ step
         scale = np.linalg.norm(slopes, axis=1)
         heights = np.linalg.lstsq(slopes @ np.transpose(ramps) / scale[:, None], -misses / scale, rcond=None)[0]
         step += heights @ ramps / max(np.abs(heights).max() / (_LARGEST_RAMP * problem.kt), 1)

@@ -12,10 +12,10 @@ from ibi.kernels.compiler import kernel
 
 
 class Neighbours(NamedTuple):
-    """Particle i has the neighbours `index[start[i]:start[i + 1]]`, and `vectors` point to them."""
+    """Particle i has the neighbours `particle[start[i]:start[i + 1]]`, and `vectors` point to them."""
 
     start: Ints
-    index: Ints
+    particle: Ints
     vectors: Floats
 
     @property
@@ -41,7 +41,7 @@ def nearest(positions: Floats, box: Box, count: int) -> Neighbours:
     while np.diff((found := within(positions, box, radius)).start).min() < count:
         radius *= 1.2
     kept = _shortest(found.start, found.vectors, count)
-    return Neighbours(count * np.arange(len(positions) + 1), found.index[kept], found.vectors.take(kept, axis=0))
+    return Neighbours(count * np.arange(len(positions) + 1), found.particle[kept], found.vectors.take(kept, axis=0))
 
 
 @kernel

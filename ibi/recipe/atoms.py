@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.term import Term
 from ibi.formats.text import require_file
 from ibi.formats.topology import Topology
+from ibi.formats.trajectory import Trajectory
 from ibi.recipe.schema import ModelSource, Recipe, Simulation
 from ibi.simulation import force_fields
 from ibi.simulation.force_fields import Atoms, Built
@@ -76,7 +78,7 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, breathes: bo
     """`reach` is the distance that a box built here must hold beside the cutoff."""
     for path in filter(None, (source.structure, source.topology, source.system)):
         require_file(path)
-    atoms = force_fields.read_structure(source.structure) if source.structure else force_fields.water_molecule()
+    atoms = _read_structure(source.structure) if source.structure else force_fields.water_molecule()
     cutoff = recipe.simulation.cutoff or _CUTOFF
     if source.water or source.forcefield:
         if atoms.topology is None:
@@ -109,6 +111,13 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, breathes: bo
         else []
     )
     return _at_density(recipe, built, source.label, notes)
+
+
+def _read_structure(path: Path) -> Atoms:
+    if path.suffix.lower() != ".gro":
+        return force_fields.read_structure(path)
+    frame = next(Trajectory.open(path).frames())  # OpenMM's reader takes only three decimals
+    return Atoms(None, frame.positions, frame.box.as_openmm_wants())
 
 
 def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -> Atoms:

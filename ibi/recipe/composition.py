@@ -48,7 +48,7 @@ def state_key(recipe: Recipe, state: str, key: str) -> Key:
 
 
 def pair_types(loaded: Loaded) -> dict[str, tuple[str, str]]:
-    beads, found = loaded.recipe.beads, {}
+    beads, found = loaded.recipe.beads, dict[str, tuple[str, str]]()
     for name in loaded.recipe.pairs:
         splits = [(name[:k], name[k + 1 :]) for k, letter in enumerate(name) if letter == "-"]
         known = [pair for pair in splits if pair[0] in beads and pair[1] in beads]
@@ -125,9 +125,9 @@ def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
     recipe = loaded.recipe
     species = dict(recipe.molecules)
     for name, molecule in recipe.molecules.items():
-        for bead in set(molecule.beads) - set(recipe.beads):
+        for unknown in set(molecule.beads) - set(recipe.beads):
             raise loaded.error(
-                ("molecules", name, "beads"), f"'{bead}' is not under beads. {suggestion(bead, recipe.beads)}"
+                ("molecules", name, "beads"), f"'{unknown}' is not under beads. {suggestion(unknown, recipe.beads)}"
             )
         for kind in BONDED_SIZES:
             for term, rows in getattr(molecule, f"{kind}s").items():

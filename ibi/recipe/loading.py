@@ -65,6 +65,8 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         "dielectric",
         "units",
     )
+    unused: tuple[str, ...]
+    in_pairs: tuple[str, ...]
     if recipe.task == "validate":
         what, unused, in_pairs = (
             "task: validate",
@@ -115,7 +117,8 @@ def parse_overrides(assignments: list[str]) -> dict[str, Any]:
 
 
 def _override(document: Document, dotted: str, value: Any) -> None:
-    parts, section, key = dotted.split("."), document.data, ()
+    parts, section = dotted.split("."), document.data
+    key: Key = ()
     while True:
         # A name may itself hold a dot.
         length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in section), 1)

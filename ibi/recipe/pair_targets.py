@@ -15,7 +15,7 @@ from ibi.formats.curves import UnitHint, read_curve
 from ibi.inversion.problem import State, Target
 from ibi.inversion.start import with_settled_targets
 from ibi.recipe.schema import CurveSource
-from ibi.structure.cleaning import CleanCurve, clean
+from ibi.structure.cleaning import CleanCurve, clean, renormalised, tail_level
 from ibi.structure.resample import bin_average, even_spacing
 from ibi.structure.scoring import WINDOW_STARTS_AT
 from ibi.structure.sq_target import real_space_target
@@ -53,6 +53,11 @@ def load_pair_curve(source: CurveSource, density: float, cutoff: float, reduced:
     cleaned = clean(r, g, source.core if source.clean or source.core else 0)
     if modes is not None:
         modes = make_interp_spline(r, modes, k=1)(cleaned.r)
+    # A box that is stated explains an offset of about 1/N. Beyond that, the tail is the better guide.
+    level = (tail_level(cleaned) or (1.0, 0.0))[0]
+    explained = raw.box is not None and abs(level - 1) < 3 / min(raw.box.counts)
+    if source.clean and raw.kind == "g" and not explained and (scaled := renormalised(cleaned)):
+        return PairCurve(raw, scaled, None)
     return PairCurve(raw, cleaned, raw.box, modes)
 
 

@@ -66,6 +66,11 @@ def plan_beads(
     splines, fixed, spacings = {}, {}, {}
     for name, (kind, entry) in interactions(recipe).items():
         grid = grids.get(name) or Grid.up_to(cutoffs[name] + step, step)
+        if entry.knot_spacing and entry.knot_spacing < grid.step:
+            raise loaded.error(
+                (f"{kind}s", name, "knot_spacing"),
+                f"cannot be finer than the bins, {grid.step:.3g} nm. Raise it, or lower simulation.dr.",
+            )
         if entry.fixed:
             fixed[name] = _fixed_table(loaded, name, table_nodes(kind, grid, cutoffs.get(name)), kt)
         elif kind == "pair":

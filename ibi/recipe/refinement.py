@@ -80,6 +80,7 @@ def plan_atoms(
     targets = {name: pair_targets.on_grid(curve, grid, cutoffs[name]) for name, curve in curves.items()}
     widths = {name: pair_targets.wall_width(curve.clean, cutoffs[name]) for name, curve in curves.items()}
     spacings = {name: recipe.pairs[name].knot_spacing or max(width / 2, 1.5 * step) for name, width in widths.items()}
+    spacings = {name: max(spacing, step) for name, spacing in spacings.items()}
     # The force field has its own walls.
     splines = dict(known_splines or {}) or {
         name: pair_spline(

@@ -70,7 +70,7 @@ class CurveSource(Section):
     core: Length | None = None
     """Empty the curve below this radius, for example to drop a peak from within a molecule."""
     clean: bool = True
-    """Replace ripples in the core by a smooth foot. Negative values are always removed."""
+    """Replace ripples in the core by a smooth foot, and rescale a tail that is up to 3% off 1. Negative values are always removed."""
     count: (
         Annotated[
             list[Count],

@@ -31,7 +31,7 @@ def dynamics(
 ) -> Dynamics:
     """`wall_time` and `spacing_time` are the times to cross a pair's wall and the mean spacing."""
     timestep = given.timestep or two_figures(timestep)
-    stride = given.stride or min(max(round(1.5 * wall_time / timestep), 2), 200)
+    stride = given.stride or min(max(round(1.5 * wall_time / timestep), 2), 30)
     frames = max(_FEWEST_FRAMES, _FRAMES_PER_COEFFICIENT * coefficients, 50 * replicas)
     return Dynamics(
         timestep=timestep,

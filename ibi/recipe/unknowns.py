@@ -6,7 +6,7 @@ import numpy as np
 
 from ibi.core import limits
 from ibi.inversion.problem import State, Unknown
-from ibi.inversion.start import boltzmann_inverse, from_table, hnc_corrections
+from ibi.inversion.start import bare_core, boltzmann_inverse, from_table, hnc_corrections
 from ibi.potentials.analytic import AnalyticForm, tabulate
 from ibi.potentials.spline import SplineForm
 from ibi.recipe.composition import interactions
@@ -45,7 +45,7 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
                 function, _ = energy_function(entry.start, kind, reduced, kt)
                 start = from_table(spline, tabulate(function, spline.nodes, kind, kt), kt)
         elif entry.start == "zero":
-            start = np.zeros(spline.size)
+            start = bare_core(spline, expected, kt)
         elif entry.start == "auto":
             start = np.mean(guesses["pmf"], axis=0) if recipe.update.method == "ibi" and not recipe.model else expected
         elif guesses[entry.start]:

@@ -59,6 +59,12 @@ class Engine:
         self.context.setPositions(start.positions)
         if relax:
             self._minimise()
+            for _ in range(10):  # fresh velocities carry off what strain the minimiser left
+                self._draw_velocities()
+                self.advance(10)
+        self._draw_velocities()
+
+    def _draw_velocities(self) -> None:
         self.context.setVelocitiesToTemperature(self.model.temperature, draw_seed(self._random))
 
     def _minimise(self) -> None:

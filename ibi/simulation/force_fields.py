@@ -71,16 +71,12 @@ def _in_nm(positions: Any) -> Floats:
 
 
 def read_structure(path: Path) -> Atoms:
-    """PDB and PDBx files bring a topology; GRO and Amber coordinates do not."""
+    """PDB and PDBx files bring a topology; Amber coordinates do not."""
     suffix = path.suffix.lower()
     with blaming(path):
-        if suffix in (".gro", ".inpcrd", ".rst7", ".rst", ".crd", ".ncrst"):
-            file = (app.GromacsGroFile if suffix == ".gro" else app.AmberInpcrdFile)(str(path))
-            return Atoms(
-                None,
-                _in_nm(file.positions),
-                _box(file.getPeriodicBoxVectors() if suffix == ".gro" else file.boxVectors),
-            )
+        if suffix in (".inpcrd", ".rst7", ".rst", ".crd", ".ncrst"):
+            coordinates = app.AmberInpcrdFile(str(path))
+            return Atoms(None, _in_nm(coordinates.positions), _box(coordinates.boxVectors))
         file = (app.PDBxFile if suffix in (".cif", ".pdbx") else app.PDBFile)(str(path))
         box = _box(file.topology.getPeriodicBoxVectors())
         return Atoms(file.topology, _in_nm(file.positions), None if box and box.volume < 0.002 else box)

@@ -27,7 +27,7 @@ class Observer:
         self._volume = model.box.volume
 
     def histogram(self, positions: Floats, box: Box) -> Floats:
-        pair_counts = iter(self._counter.count(positions, box) if self._counter else ())
+        pair_counts: Any = iter(self._counter.count(positions, box) if self._counter else ())
         parts = []
         for term in self._terms:
             if term.kind == "pair":

@@ -29,7 +29,7 @@ def random_positions(model: BeadModel, tables: Mapping[str, Table], random: np.r
                     neighbours.setdefault(row[1], []).append(row[0])
     placed: set[int] = set()
     for root in neighbours:
-        paths = [] if root in placed else [(root,)]
+        paths: list[tuple[int, ...]] = [] if root in placed else [(root,)]
         placed.add(root)
         while paths:
             path = paths.pop()

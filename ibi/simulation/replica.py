@@ -18,7 +18,7 @@ _RETRIES = 4
 
 def run_replica(request: Request, replica: int, work: Workload) -> Tally:
     """Sample from `request.starts[0]`. An unstable run is thrown away and repeated with half the step."""
-    notes = []
+    notes: list[str] = []
     for attempt in range(_RETRIES + 1):
         random = np.random.default_rng([*request.seed, replica, attempt])
         timestep = request.dynamics.timestep / 2**attempt

@@ -1,13 +1,15 @@
 """Cleaning a target g(r): find the excluded core, empty it, and give the wall a smooth foot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around, shell_volumes
-from ibi.structure.landmarks import find_landmarks
+from ibi.structure.landmarks import find_landmarks, noise_profile
 from ibi.structure.resample import evenly_spaced
+
+_LARGEST_RESCALING = 0.03
 
 # Of the neighbours given to the near, middle and far shells (rows), three ways to be wrong (columns):
 # in their number, and in their lying nearer or further out.
@@ -56,6 +58,33 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
         doubts = doubts @ _DOUBTS
         notes.append("kept the number of neighbours by adjusting the shells around the core")
     return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), doubts, tuple(notes))
+
+
+def tail_level(curve: CleanCurve) -> tuple[float, float] | None:
+    """The value that g levels off at, and its uncertainty; None if the curve ends too soon to tell."""
+    start, stop = max(2.5 * curve.first_peak, curve.r[-1] / 2), curve.r[-1]
+    if stop - start < 1.8 * curve.first_peak:
+        return None
+
+    def weights(low: float, high: float) -> Floats:
+        window = np.sin(np.pi * np.clip(((curve.r - start) / (stop - start) - low) / (high - low), 0, 1)) ** 4
+        return window / window.sum()
+
+    # Shells that have not died away, or a slow decay, show as a difference between stretches.
+    parts = [weights(low, low + 0.7) @ curve.g for low in np.linspace(0, 0.3, 5)]
+    noise = np.linalg.norm(weights(0, 1) * noise_profile(curve.r, curve.g))
+    return float(weights(0, 1) @ curve.g), float(np.hypot(np.ptp(parts) / 2, noise))
+
+
+def renormalised(curve: CleanCurve) -> CleanCurve | None:
+    """The curve scaled so that it tends to 1, if it clearly tends to something a little different."""
+    level, error = tail_level(curve) or (1.0, 0.0)
+    if not max(5 * error, 1e-3) < abs(level - 1) < _LARGEST_RESCALING:
+        return None
+    g, doubt = curve.g / level, np.hypot(error, 0.1 * (level - 1))
+    note = f"divided by {level:.4f}, where its tail levels off in place of 1 (clean: false keeps it)"
+    doubts = np.column_stack([doubt * g] if curve.doubts is None else [doubt * g, curve.doubts])
+    return replace(curve, g=g, doubts=doubts, notes=(*curve.notes, note))
 
 
 def _from_the_origin(r: Floats, g: Floats) -> tuple[Floats, Floats]:

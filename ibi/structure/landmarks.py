@@ -82,7 +82,7 @@ def _turning_points(y: Floats, threshold: Floats) -> list[int]:
     for k in range(len(y)):
         if sign * y[k] > sign * y[best]:
             best = k
-        elif sign * (y[best] - y[k]) > threshold[best]:
+        elif sign * (y[best] - y[k]) > threshold[k]:
             turns.append(best)
             sign, best = -sign, k
     return turns[1:]

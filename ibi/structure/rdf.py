@@ -73,7 +73,7 @@ def default_grid(frame: Frame, particles: int, r_max: float | None, dr: float | 
 @dataclass(frozen=True, eq=False)
 class _FrameCounter:
     counter: PairCounter
-    wave_sets: list[tuple[Ints, ...]]
+    wave_sets: list[tuple[Ints, Ints]]
     threads: int
 
     def __call__(self, frame: Frame) -> tuple[Floats, float, Floats]:

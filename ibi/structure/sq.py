@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def scattering_factor(element: str, radiation: str, q: Floats) -> Floats:
     if radiation not in ("xray", "neutron"):
         raise InputError(f"The weights are 'xray' or 'neutron', not '{radiation}'.")
     try:
-        atom = periodictable.elements.isotope(element.capitalize())
+        atom: Any = periodictable.elements.isotope(element.capitalize())
         factor = (
             getattr(atom, "element", atom).xray.f0(q / 10)
             if radiation == "xray"

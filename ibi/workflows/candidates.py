@@ -262,10 +262,10 @@ class Candidate:
         )
 
     def _from_curves(self) -> Measured:
-        given = self.source.curves or {next(iter(self.references)): self.source.curve}
-        pairs, notes, amount = {}, [], self.recipe.density
+        given = {next(iter(self.references)): self.source.curve} if self.source.curve else self.source.curves
+        pairs, notes, amount = {}, list[str](), self.recipe.density
         for name, source in given.items():
-            if source is None or name not in self.references:
+            if name not in self.references:
                 raise InputError(f"has a curve for {name}, which is not among the recipe's pairs.")
             curve = read_curve(
                 source.file, source.unit, source.column, "g", UnitHint.from_curve(self.references[name].raw)

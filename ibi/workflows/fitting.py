@@ -33,7 +33,7 @@ def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progr
     try:
         if verdict is None:
             (folder.path / "report.html").unlink(missing_ok=True)  # it would describe an older potential
-            progress.working(f"iteration {len(history) + 1}", _seconds_left(problem, history))
+            progress.working(f"sampling iteration {len(history) + 1}", _seconds_left(problem, history))
         for iteration in iterate(problem, sampler, history):
             folder.add(iteration)
             history.append(iteration)
@@ -42,7 +42,7 @@ def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progr
             progress.finished(history_row(iteration))
             if (verdict := judge(problem, history)) is None:
                 _write_results(planned, folder, history, _UNFINISHED)
-                progress.working(f"iteration {len(history) + 1}", _seconds_left(problem, history))
+                progress.working(f"sampling iteration {len(history) + 1}", _seconds_left(problem, history))
     except KeyboardInterrupt:
         _write_results(planned, folder, history, _UNFINISHED)
         raise

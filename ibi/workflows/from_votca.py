@@ -124,6 +124,10 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
             recipe["pressure"] = f"{_number(element, 'inverse/p_target', settings):g} bar"
     if (method := _text(root, "inverse/method")) not in ("ibi", "imc"):
         work.notes.append(f"the method '{method}': only its targets are matched")
+    recipe["convergence"] = {"rmse_g": 0.02, "rmse_sq": 0.04, "potential": "0.05 kT"}
+    work.notes.append(
+        "when to stop: the tolerances under convergence are a quick first pass; remove them for the defaults"
+    )
     work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
     work.notes.append(
         f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of density uses VOTCA's"
@@ -157,10 +161,11 @@ def _species(work: _Import, root: Any) -> dict[str, Any]:
         if len(molecule.atoms) == 1:
             found["beads"][molecule.atoms[0].type] |= share
             continue
-        entry = found.setdefault("molecules", {})[name] = {
+        entry: dict[str, Any] = {
             "beads": [atom.type for atom in molecule.atoms],
             **share,
         }
+        found.setdefault("molecules", {})[name] = entry
         if found.setdefault("exclusions", molecule.exclusions) != molecule.exclusions:
             work.notes.append(f"nrexcl of {name}: one value, {found['exclusions']}, holds for all molecules")
         for bonded in molecule.bonded:

@@ -128,7 +128,7 @@ def of_rdfs(rdfs: Mapping[str, RDF]) -> Measurement:
     figures = {
         "frames": first.frames,
         "normalisation": first.normalisation,
-        **(about["g"] if single else {"partials": about}),
+        **(next(iter(about.values())) if single else {"partials": about}),
     }
     lines = [Line(rdf.r, rdf.g, rdf.error, None if single else name) for name, rdf in rdfs.items()]
     return Measurement(figures, columns, [Panel(R_AXIS, "g(r)", lines, level=1)], comments=comments)

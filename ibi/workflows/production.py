@@ -69,7 +69,7 @@ def produce(
     recipe: Recipe, subjects: Sequence[Subject], folder: RunFolder, sampler: Sampler, progress: Progress
 ) -> tuple[dict[str, Any], list[Section]]:
     """The figures of each analysis, by model where there are several, and their sections of the report."""
-    progress.working("the analyses", None)
+    progress.working("analysing", None)
     simulated = [s for s in subjects if s.request and (recipe.save_trajectory or _NEED_FRAMES & set(recipe.analyze))]
     requests = [_production(subject.request, "msd" in recipe.analyze) for subject in simulated if subject.request]
     runs = {simulated[index].name: (requests[index], outcome) for index, outcome in sampler.sample(requests)}

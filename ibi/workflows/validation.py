@@ -102,7 +102,7 @@ def validate(
     _write_results(loaded, candidates, done, failed, folder, "interrupted")
     waiting: list[tuple[Candidate, Request, list[str]]] = []
     for candidate in (candidate for candidate in candidates if candidate.name not in done):
-        progress.working(f"the set-up of {candidate.name}", None)
+        progress.working(f"setting up {candidate.name}", None)
         try:
             if candidate.is_simulated:
                 waiting.append((candidate, *candidate.request(platform, replicas)))
@@ -112,7 +112,7 @@ def validate(
             give_up(candidate, error)
     waiting.sort(key=lambda entry: -len(entry[1].model.masses))  # the longest first, so that all end together
     if waiting:
-        progress.working(", ".join(entry[0].name for entry in waiting), None)
+        progress.working("sampling " + ", ".join(entry[0].name for entry in waiting), None)
     for index, outcome in sampler.sample([request for _, request, _ in waiting]):
         candidate, request, notes = waiting[index]
         try:
@@ -181,13 +181,9 @@ def _write_results(
     rows.sort(key=lambda row: row["rmse_g"])
     described = {}
     for name, reference in found.items():
-        density = next(
-            (seen[name].density for seen in comparisons.values() if name in seen and seen[name].density), None
-        )
-        if recipe.density and (
-            model := next((m for m in done.values() if m.density_error is not None and name in m.pairs), None)
-        ):  # type: ignore[assignment]
-            density = (model.pairs[name].neighbour_density or 0.0) / (1 + (model.density_error or 0.0))
+        # Under NPT a model has its own density; the reference has the recipe's.
+        measured = [(m.pairs[name].neighbour_density, m.density_error or 0.0) for m in done.values() if name in m.pairs]
+        density = next((value / (1 + off) for value, off in measured if value), None)
         outside_core = reference.raw.y * (reference.raw.x >= reference.window[0] * 0.95)
         described[name] = {
             "source": reference.raw.source,

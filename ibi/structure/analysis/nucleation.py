@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
@@ -79,14 +80,13 @@ def detect_nucleation(
         raise InputError(
             f"The baseline needs {_FEWEST_BASELINE_ROWS} frames or windows, with {max(persistence, 1)} more after it. Give more frames."
         )
-    # A single bin is mostly noise, so the height is the mean over the top of the liquid's first peak.
+    # A single bin is mostly noise, so each row is smoothed over the width of the liquid's summit.
     mean = liquid.mean(axis=0)
     top = int(np.argmax(r * (mean - 1)))
-    summit = (mean > 0.8 * mean[top]) & (np.abs(r / r[top] - 1) < 0.15)
-    widths = np.gradient(r)
-    heights, orders = zip(
-        *((rows[:, summit].mean(axis=1), (rows - 1) ** 2 @ widths) for rows in (g, liquid)), strict=True
-    )
+    near = np.abs(r / r[top] - 1) < 0.2
+    summit = int((mean[near] > 0.8 * mean[top]).sum())
+    heights = [uniform_filter1d(rows, summit, axis=1)[:, near].max(axis=1) for rows in (g, liquid)]
+    orders = [(rows - 1) ** 2 @ np.gradient(r) for rows in (g, liquid)]
     peak_z, order_z = ((own - base.mean()) / max(base.std(ddof=1), 1e-300) for own, base in (heights, orders))
     above = (np.minimum(peak_z, order_z) > threshold) & (np.arange(len(g)) >= leading)
     starts = np.flatnonzero(np.convolve(above, np.ones(persistence), "valid") == persistence)

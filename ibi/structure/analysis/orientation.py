@@ -30,7 +30,7 @@ def steinhardt_order(shell: neighbours.Neighbours, degree: int, average: bool) -
         raise InputError(f"The degree l must be from 0 to 40; got {degree}.")
     harmonics = mean_harmonics(shell.start, shell.vectors, degree)
     if average:
-        harmonics = average_over_shell(shell.start, shell.index, harmonics)
+        harmonics = average_over_shell(shell.start, shell.particle, harmonics)
     order = np.sqrt((harmonics.real**2 + harmonics.imag**2) @ np.r_[1.0, np.full(degree, 2.0)])
     return np.where(np.diff(shell.start) > 0, order, np.nan)
 

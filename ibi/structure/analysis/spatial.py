@@ -48,9 +48,9 @@ def measure_spatial(
         axes = np.stack([x, np.cross(z, x), z], axis=1)
         shell = neighbours.within(frame.positions[used], frame.box, np.sqrt(3) * extent)
         owner = shell.owner
-        kept = (row_of[owner] >= 0) & is_other[shell.index]
+        kept = (row_of[owner] >= 0) & is_other[shell.particle]
         if molecule is not None:
-            kept &= molecule[used[owner]] != molecule[used[shell.index]]
+            kept &= molecule[used[owner]] != molecule[used[shell.particle]]
         cells = np.floor(
             (np.einsum("nij,nj->ni", axes[row_of[owner[kept]]], shell.vectors[kept]) / extent + 1) * bins / 2
         ).astype(int)
@@ -60,9 +60,9 @@ def measure_spatial(
             exposure + len(triples) * len(others) / frame.box.volume * (2 * extent / bins) ** 3,
             number + 1,
         )
-    counts = counts.reshape(bins, bins, bins)
+    cube = counts.reshape(bins, bins, bins)
     axis = extent * ((2 * np.arange(bins) + 1) / bins - 1)
-    return SpatialDistribution(axis, counts / exposure, np.sqrt(counts) / exposure, sites / number, number)
+    return SpatialDistribution(axis, cube / exposure, np.sqrt(cube) / exposure, sites / number, number)
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -29,7 +29,7 @@ def peaks(curve: Curve, density: float | None) -> Measurement:
     noise = noise_profile(r, g) * (g > 0) if curve.error is None else np.interp(r, curve.r, curve.error)
     found, random = find_landmarks(r, g, density), np.random.default_rng(0)
     copies = [find_landmarks(r, g + noise * random.normal(size=len(r)), density).figures() for _ in range(_RESAMPLINGS)]
-    figures = {}
+    figures: dict[str, float | None] = {}
     for key, value in found.figures().items():
         values = [copy[key] for copy in copies if copy[key] is not None]
         spread = (
@@ -89,7 +89,7 @@ def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None
         error=curve.error,
     )
     pure = curve.total_density is None or density is None or np.isclose(curve.total_density, density, rtol=0.02)
-    figures = {
+    figures: dict[str, float | None] = {
         "integral_nm3": found.value,
         "integral_nm3_error": found.error,
         "closed_box_corrected": box is not None,
@@ -100,7 +100,7 @@ def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None
         figures |= {
             "compressibility_per_bar": found.compressibility,
             "compressibility_per_bar_error": found.compressibility_error,
-        }  # type: ignore[dict-item]
+        }
         if found.s_zero < 3 * density * found.error:
             notes.append(
                 "S(0) is a small difference of large numbers, and this curve is too short or too noisy to fix it"

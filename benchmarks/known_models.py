@@ -1,0 +1,72 @@
+"""Simulations of models whose potentials are known, in reduced units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.grid import Grid
+from ibi.core.term import Term
+from ibi.core.units import BOLTZMANN
+from ibi.potentials.analytic import tabulate
+from ibi.potentials.table import Table
+from ibi.recipe.composition import compose, interactions, pair_types, state_points
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.potentials import energy_function
+from ibi.simulation.protocol import Configuration, Dynamics, Request
+from ibi.simulation.replica import start_engine
+
+
+def request_for(
+    recipe: dict[str, Any], dynamics: Dynamics, r_max: float, dr: float, seed: int, replicas: int = 1
+) -> Request:
+    """For a recipe in reduced units whose interactions are all `fixed`."""
+    loaded = load_recipe({"units": "reduced", **recipe})
+    (point,) = state_points(loaded.recipe).values()
+    box, temperature = compose(loaded, "", point, 0.0), point.temperature or 0.0
+    names, terms, tables = np.array(box.bead_names), [], dict[str, Table]()
+    grids = {
+        "pair": Grid.up_to(r_max, dr),
+        "bond": Grid(0.01, 160),
+        "angle": Grid(np.pi / 90, 90),
+        "dihedral": Grid(np.pi / 45, 90, -np.pi),
+    }
+    for name, (kind, entry) in interactions(loaded.recipe).items():
+        assert entry.fixed is not None
+        members = (
+            [np.flatnonzero(names == bead) for bead in pair_types(loaded)[name]]
+            if kind == "pair"
+            else box.members(kind, name).T
+        )
+        terms.append(Term(name, kind, grids[kind], tuple(members)))
+        nodes = np.linspace(grids[kind].start, getattr(entry, "cutoff", grids[kind].stop), 2001)
+        function = energy_function(entry.fixed, kind, True, BOLTZMANN * temperature)[0]
+        tables[name] = tabulate(function, nodes, kind, BOLTZMANN * temperature)
+    return Request(box.model(loaded.recipe, temperature, tuple(terms)), tables, dynamics, (seed,), [None] * replicas)
+
+
+def lennard_jones(epsilon: float = 1.0, sigma: float = 1.0, cutoff: float = 2.5) -> dict[str, Any]:
+    return {"fixed": {"form": "lennard-jones", "parameters": {"epsilon": epsilon, "sigma": sigma}}, "cutoff": cutoff}
+
+
+def lennard_jones_frames(
+    temperature: float, density: float, frames: int, stride: int, seed: int
+) -> tuple[Floats, float]:
+    """500 particles, melted and then brought to `temperature`. Returns the frames and the side of the box."""
+    recipe = {
+        "temperature": temperature,
+        "density": density,
+        "beads": {"A": {"mass": 1, "count": 500}},
+        "pairs": {"A-A": lennard_jones()},
+    }
+    request, random = request_for(recipe, Dynamics(0.01, 0.5, 0, 0, 1), 3.0, 0.02, seed), np.random.default_rng(seed)
+    melt = start_engine(replace(request, model=replace(request.model, temperature=2 / BOLTZMANN)), 0.005, random)
+    melt.advance(300)
+    engine = start_engine(replace(request, starts=[Configuration(melt.frame(), melt.box.vectors)]), 0.01, random)
+    engine.advance(400, friction=3.0)
+    positions = []
+    for _ in range(frames):
+        engine.advance(stride, friction=0.5)
+        positions.append(engine.frame())
+    return np.array(positions), float(engine.box.lengths[0])

@@ -1,0 +1,120 @@
+"""g(r) beside freud, gmx rdf and MDAnalysis; Q_l and the MSD beside freud.
+
+python benchmarks/rdf_speed.py [arrays] [command] [analysis]
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import freud
+import numpy as np
+from common import IBI, best_time, command
+from gromacs_peer import large_water
+
+import ibi
+from ibi.core.arrays import Floats
+
+DENSITY = 33.36
+LARGEST = f"import ibi, numpy; s = (1e6 / {DENSITY}) ** (1 / 3); ibi.rdf(numpy.random.rand(10**6, 3) * s, [s] * 3, 1.0, 0.005)"
+INTER_RDF = """
+import MDAnalysis
+from MDAnalysis.analysis.rdf import InterRDF
+oxygen = MDAnalysis.Universe("conf.gro", "traj.xtc").select_atoms("name OW")
+InterRDF(oxygen, oxygen, nbins=200, range=(0, 10), exclusion_block=(1, 1)).run()
+"""
+
+
+def gas(count: int) -> tuple[Floats, float]:
+    side = (count / DENSITY) ** (1 / 3)
+    return (np.random.default_rng(1).random((count, 3)) - 0.5) * side, side
+
+
+def peak_megabytes(words: list[object], folder: Path) -> float:
+    command(["/usr/bin/time", "-v", "-o", folder / "time.txt", *words], folder)
+    return int(re.findall(r"Maximum resident set size.*: (\d+)", (folder / "time.txt").read_text())[0]) / 1000
+
+
+def _rdf_times(count: int, threads: int) -> tuple[float, float]:
+    (points, side), repeats = gas(count), {2_000: 30, 100_000: 2}.get(count, 1)
+    freud.set_num_threads(threads)
+    peer, system = freud.density.RDF(200, 1.0), (freud.Box.cube(side), points.astype(np.float32))
+    ours = best_time(lambda: ibi.rdf(points, [side] * 3, 1.0, 0.005, threads=threads), repeats + 1)
+    return ours, best_time(lambda: peer.compute(system), repeats)
+
+
+def arrays(scratch: Path) -> None:
+    for count in (2_000, 100_000, 1_000_000):
+        for threads in (1, 2):
+            ours, peer = _rdf_times(count, threads)
+            print(
+                f"{count:>9,} particles, {threads} threads: ibi {1e3 * ours:.1f} ms, freud {1e3 * peer:.0f} ms: {peer / ours:.1f} times",
+                flush=True,
+            )
+    print(f"peak memory of a process with 1,000,000: {peak_megabytes([sys.executable, '-c', LARGEST], scratch):.0f} MB")
+
+
+def whole_command(scratch: Path) -> None:
+    water = large_water()
+    for name in ("conf.gro", "topol.tpr", "traj.xtc"):
+        (scratch / name).symlink_to(water / name)
+    (scratch / "long.xtc").write_bytes((water / "traj.xtc").read_bytes() * 10)
+    options = ["--top", "conf.gro", "--select", "name OW", "--r-max", "1.0", "--dr", "0.005"]
+    ours = min(command([*IBI, "rdf", "traj.xtc", *options], scratch)[0] for _ in range(2))
+    gmx = command(
+        [
+            "gmx",
+            "rdf",
+            "-f",
+            "traj.xtc",
+            "-s",
+            "topol.tpr",
+            "-ref",
+            "name OW",
+            "-sel",
+            "name OW",
+            "-rmax",
+            1,
+            "-bin",
+            0.005,
+        ],
+        scratch,
+    )[0]
+    peer = command([sys.executable, "-c", INTER_RDF], scratch)[0]
+    print(
+        f"1,000 frames: ibi rdf {ours:.1f} s, gmx rdf {gmx:.1f} s ({gmx / ours:.1f} times), InterRDF {peer:.0f} s ({peer / ours:.1f} times)"
+    )
+    short, long = (peak_megabytes([*IBI, "rdf", name, *options], scratch) for name in ("traj.xtc", "long.xtc"))
+    print(f"peak memory: {short:.0f} MB for 1,000 frames, {long:.0f} MB for 10,000", flush=True)
+
+
+def analysis(_: Path) -> None:
+    freud.set_num_threads(2)
+    points, side = gas(100_000)
+    system, order = (freud.Box.cube(side), points.astype(np.float32)), freud.order.Steinhardt(6)
+    paths = np.random.default_rng(1).normal(0, 0.05, (2000, 1000, 3)).cumsum(axis=0)
+    cases = {
+        "Q6 of 100,000, by cutoff": (
+            lambda: ibi.analysis.steinhardt(points, [side] * 3, cutoff=0.45),
+            lambda: order.compute(system, {"r_max": 0.45}),
+        ),
+        "Q6 of 100,000, 12 nearest": (
+            lambda: ibi.analysis.steinhardt(points, [side] * 3, neighbours=12),
+            lambda: order.compute(system, {"num_neighbors": 12}),
+        ),
+        "MSD of 1,000 over 2,000 frames": (
+            lambda: ibi.analysis.mean_square_displacement(paths, [50.0] * 3, timestep=1.0),
+            lambda: freud.msd.MSD().compute(paths),
+        ),
+    }
+    for name, functions in cases.items():
+        ours, peer = (best_time(function, 2) for function in functions)
+        print(f"{name}: ibi {ours:.2f} s, freud {peer:.2f} s: {peer / ours:.1f} times", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"arrays": arrays, "command": whole_command, "analysis": analysis}
+    with tempfile.TemporaryDirectory() as folder:
+        for part in sys.argv[1:] or parts:
+            parts[part](Path(folder))

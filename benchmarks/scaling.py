@@ -1,0 +1,66 @@
+"""One Dask worker beside two, on loopback; the serial part of an iteration, and what it sends."""
+
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_limits
+
+from ibi.inversion.loop import iterate
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.planning import plan_beads
+from ibi.simulation.cluster import ClusterWorkers
+from ibi.simulation.sampler import DynamicsSampler
+
+STEPS = 40_000
+
+
+@dataclass
+class Metered:
+    """Workers that note the time spent waiting for them, and the bytes of one job and its answer."""
+
+    workers: ClusterWorkers
+    waited: float = 0.0
+    sizes: tuple[int, int] = (0, 0)
+
+    def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+        began = time.perf_counter()
+        outcomes = list(self.workers.run(function, jobs))
+        self.waited = time.perf_counter() - began
+        self.sizes = len(pickle.dumps(jobs[0])), len(pickle.dumps(outcomes[0][1]))
+        yield from outcomes
+
+
+def second_iteration(
+    workers: int, replicas: int, steps: int, equilibration: int | None = None
+) -> tuple[float, Metered]:
+    settings = {"steps": steps, "max_steps": steps, "replicas": replicas, "equilibration": equilibration}
+    problem = plan_beads(load_recipe("water", {"simulation": settings}), "cpu", workers).problem
+    with (
+        LocalCluster(workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        metered = Metered(ClusterWorkers(client))
+        iterations = iterate(problem, DynamicsSampler(metered))  # type: ignore[arg-type]
+        next(iterations)
+        return next(iterations).seconds, metered
+
+
+def main() -> None:
+    threadpool_limits(1)
+    (one, _), (two, metered) = second_iteration(1, 2, STEPS), second_iteration(2, 2, STEPS)
+    print(f"{STEPS:,} steps: 1 worker {one:.1f} s, 2 workers {two:.1f} s: {one / two:.2f} times")
+    print(
+        f"2 replicas: serial {two - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and returns {metered.sizes[1] / 1e3:.0f} kB"
+    )
+    seconds, metered = second_iteration(2, 64, 64 * 40, equilibration=4)
+    print(
+        f"64 replicas: serial {seconds - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and returns {metered.sizes[1] / 1e3:.0f} kB"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ibi.cli.main import main
+from tests import systems
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """The command line, in this process. Any exception but an exit fails the test."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as leaving:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        code = leaving.value.code or 0
+        return SimpleNamespace(
+            code=code, out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
+        )
+
+    return run
+
+
+@pytest.fixture
+def outside_data():
+    if not systems.OUTSIDE_DATA.is_dir():
+        pytest.skip("the outside data are not here; set IBI_DATA")
+    return systems.OUTSIDE_DATA
+
+
+@pytest.fixture
+def gas_recipe(tmp_path):
+    return systems.gas_recipe(tmp_path)

@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import numpy as np
+import openmm
+import pytest
+
+from benchmarks.known_models import lennard_jones, request_for
+from ibi import SimulationError
+from ibi.core.statistics import standard_error
+from ibi.inversion.loop import requests, upcoming
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.planning import plan_beads
+from ibi.simulation import platforms
+from ibi.simulation.kernel_forces import KernelForces
+from ibi.simulation.native_forces import bare_system, native_system
+from ibi.simulation.protocol import ENERGY, PRESSURE, Dynamics, sample_all
+from ibi.simulation.replica import run_replica, start_engine
+from ibi.simulation.sampler import DynamicsSampler
+from ibi.simulation.tally import Workload
+from ibi.simulation.workers import LocalWorkers
+from tests.systems import chain_recipe, fixed
+
+NO_OPENCL = pytest.mark.skipif(not platforms.devices("opencl"), reason="there is no OpenCL device")
+
+
+@pytest.fixture(scope="module")
+def sampler():
+    workers = LocalWorkers(2)
+    yield DynamicsSampler(workers)
+    workers.close()
+
+
+def first_request(recipe):
+    problem = plan_beads(load_recipe(recipe), "cpu", 1).problem
+    return requests(problem, upcoming(problem, []), 1)[0]
+
+
+def both_paths(request, positions, platform="Reference"):
+    kernel = KernelForces(request.model, request.tables, 0.1)
+    kernel.with_energy = True
+    fast = bare_system(request.model, request.tables)
+    fast.addForce(openmm.PythonForce(kernel))
+    for system, name in ((fast, "Reference"), (native_system(request.model, request.tables), platform)):
+        context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform(name))
+        context.setPositions(positions)
+        state = context.getState(energy=True, forces=True)
+        yield state.getPotentialEnergy()._value, state.getForces(asNumpy=True)._value
+
+
+@pytest.mark.parametrize("platform", ["Reference", pytest.param("OpenCL", marks=NO_OPENCL)])
+def test_the_two_force_paths_agree_on_every_kind_of_term(tmp_path, platform):
+    request = first_request(chain_recipe(tmp_path))
+    positions = start_engine(request, 0.002, np.random.default_rng(1)).frame()
+    (energy, forces), (native_energy, native_forces) = both_paths(request, positions, platform)
+    assert energy == pytest.approx(native_energy, abs=0.05)
+    assert np.abs(forces - native_forces).max() < 3e-4 * np.abs(forces).max()
+
+
+@pytest.mark.parametrize("r", [1e-4, 0.01, 0.28, 0.7999, 0.8001])
+def test_the_two_force_paths_agree_at_both_ends_of_the_table(gas_recipe, r):
+    gas_recipe["beads"]["A"]["count"], gas_recipe["density"] = 2, "0.2 /nm^3"
+    gas_recipe["pairs"]["A-A"]["start"] = {"expression": "20*(0.8 - r)"}  # a force up to the very cutoff
+    (energy, forces), (native_energy, native_forces) = both_paths(
+        first_request(gas_recipe), np.array([[0, 0, 0], [r, 0, 0]])
+    )
+    assert energy == pytest.approx(native_energy, rel=1e-5, abs=1e-5)
+    assert np.allclose(forces, native_forces, rtol=1e-3)
+    assert (forces[1, 0] > 0) == (r < 0.8)
+
+
+def test_nist_lennard_jones_energy_and_pressure(sampler):
+    density, recipe = 0.776, {"beads": {"A": {"mass": 1, "count": 500}}, "pairs": {"A-A": lennard_jones(cutoff=3)}}
+    request = request_for(
+        {"temperature": 0.85, "density": density, **recipe}, Dynamics(0.005, 1.5, 2500, 50_000, 10), 3.0, 0.02, 1, 2
+    )
+    (samples,) = sample_all(sampler, [request])
+    # The table is shifted to zero at the cutoff; NIST's potential is cut there, with tail corrections.
+    pairs = samples.counts["A-A"].sum(axis=-1)
+    energy = (samples.observables[..., ENERGY] + pairs * 4 * (3.0**-12 - 3.0**-6)) / 500 + 8 / 3 * np.pi * density * (
+        3.0**-9 / 3 - 3.0**-3
+    )
+    pressure = samples.observables[..., PRESSURE] + 16 / 3 * np.pi * density**2 * (2 / 3 * 3.0**-9 - 3.0**-3)
+    for series, value, error in ((energy, -5.5121, 0.0005), (pressure, 0.007, 0.002)):
+        print(f"{series.mean():.4f} ± {standard_error(series):.4f}; NIST {value} ± {error}")
+        assert abs(series.mean() - value) < 3 * np.hypot(standard_error(series), error)
+
+
+def test_free_chains_have_their_boltzmann_distributions_and_the_ideal_pressure(sampler):
+    chain = {
+        "beads": ["M"] * 4,
+        "count": 60,
+        "bonds": {"b": "chain"},
+        "angles": {"a": "chain"},
+        "dihedrals": {"d": "chain"},
+    }
+    recipe = {
+        "temperature": 1,
+        "density": 0.5,
+        "beads": {"M": {"mass": 1}},
+        "molecules": {"chain": chain},
+        "pairs": {"M-M": {"fixed": "none", "cutoff": 1}},
+        "bonds": {"b": fixed("harmonic", k=100, r0=0.9)},
+        "angles": {"a": fixed("harmonic", k=12, theta0="100 deg")},
+        "dihedrals": {"d": fixed("periodic", k=1, n=1, phi0="50 deg")},
+    }
+    request = request_for(recipe, Dynamics(0.015, 1.0, 1000, 30_000, 20), 2.0, 0.1, 1, 2)
+    (samples,) = sample_all(sampler, [request])
+    for term, jacobian in zip(request.model.terms[1:], (np.square, np.sin, np.ones_like), strict=True):
+        x = term.grid.centres
+        weights = jacobian(x) * np.exp(-request.tables[term.name].energy(x))
+        means = samples.counts[term.name] @ np.sin(x - 0.5) / len(term.members[0])
+        assert abs(means.mean() - weights @ np.sin(x - 0.5) / weights.sum()) < 4 * standard_error(means)
+    pressure = samples.observables[..., PRESSURE]
+    assert abs(pressure.mean() - 0.5 / 4) < 4 * standard_error(pressure)
+
+
+def test_a_blown_up_run_is_repeated_with_a_shorter_step_and_reported():
+    recipe = {
+        "temperature": 1.5,
+        "density": 0.8,
+        "beads": {"A": {"mass": 1, "count": 150}},
+        "pairs": {"A-A": lennard_jones()},
+    }
+    request = request_for(recipe, Dynamics(0.1, 1.0, 100, 200, 5), 2.5, 0.05, 1)
+    tally = run_replica(request, 0, Workload.of(request))
+    assert tally.timestep <= 0.025 and "blew up" in tally.notes[0]
+    assert tally.counts[:, :15].sum() == 0
+    with pytest.raises(SimulationError, match="timestep"):
+        run_replica(replace(request, dynamics=replace(request.dynamics, timestep=50.0)), 0, Workload(2, 2))
+
+
+def test_a_pair_of_ions_feels_coulombs_law():
+    beads = {"P": {"mass": 1, "count": 1, "charge": 1}, "M": {"mass": 1, "count": 1, "charge": -1}}
+    pairs = {name: {"fixed": "none", "cutoff": 8} for name in ("P-P", "P-M", "M-M")}
+    request = request_for(
+        {"temperature": 1, "density": 2 / 30**3, "dielectric": 4, "beads": beads, "pairs": pairs},
+        Dynamics(1, 1, 0, 0, 1),
+        8,
+        1,
+        1,
+    )
+    for _, forces in both_paths(request, np.array([[0, 0, 0], [2.0, 0, 0]])):
+        assert forces[0, 0] == pytest.approx(1 / 4 / 2**2, rel=5e-3)
