@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/ibi run recipes/water.yaml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 import matplotlib.rcsetup
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ibi.core.arrays import Floats
 
@@ -64,6 +65,14 @@ def canvas(
         content = io.BytesIO()
         figure.savefig(content, format=kind)
         drawing.image = content.getvalue()
+
+
+def label_log_axis(axis: Any) -> None:
+    """Plain numbers, since mathematical text is switched off."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def line_with_band(

@@ -58,15 +58,9 @@ def draw(panels: Sequence[Panel], kind: str = "png") -> bytes:
 
 
 def _fill(axes: Any, panel: Panel) -> None:
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
-    from ibi.report.canvas import TARGET, line_with_band
+    from ibi.report.canvas import TARGET, label_log_axis, line_with_band
 
     axes.set(ylabel=panel.y_label, title=panel.title, xscale=panel.scales[0], yscale=panel.scales[1])
-    for axis, scale in zip((axes.xaxis, axes.yaxis), panel.scales, strict=True):
-        if scale == "log":
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axis.set_minor_formatter(NullFormatter())
     styles: dict[str, Any] = {
         "line": {},
         "reference": TARGET,
@@ -78,6 +72,9 @@ def _fill(axes: Any, panel: Panel) -> None:
         line_with_band(axes, line.x[shown], line.y[shown], error, line.label, **styles[line.style])
     if any(line.style == "points" for line in panel.lines):
         axes.margins(x=0.03)
+    for axis, scale in zip((axes.xaxis, axes.yaxis), panel.scales, strict=True):
+        if scale == "log":
+            label_log_axis(axis)
     if image := panel.image:
         mesh = axes.pcolormesh(image.x, image.y, image.values, shading="nearest", rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label=image.label, shrink=0.8 if image.square else 1.0)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ibi.core.arrays import Floats
 from ibi.inversion.problem import Tolerances
 from ibi.inversion.records import Comparison, Iteration
 from ibi.potentials.table import Table
-from ibi.report.canvas import COLOURS, TARGET, canvas, line_with_band
+from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ def potential(
             shade = colormaps["Oranges"](0.75 - 0.45 * number / len(tables))
             top.plot(table.x * scale, table.u, color=shade, linewidth=0.9, label=name)
             bottom.plot(table.x[inside] * scale, (table.u - final.u)[inside], color=shade, linewidth=0.9)
-        line_with_band(top, final.x * scale, final.u, error, "delivered, with 95% band", color=COLOURS[0])
+        line_with_band(
+            top, final.x * scale, final.u, np.where(inside, error, 0), "delivered, with 95% band", color=COLOURS[0]
+        )
         line_with_band(
             bottom,
             final.x[inside] * scale,
@@ -103,7 +105,7 @@ def potential(
         )
         top.legend()
         span = max(window[0] - margin, final.x[0]) * scale, min(window[1] + margin, final.x[-1]) * scale
-        bottom.set(xlabel=label, ylabel="− delivered", xlim=span, ylim=(-1.5 * reach, 1.5 * reach))
+        bottom.set(xlabel=label, ylabel="u − delivered", xlim=span, ylim=(-1.5 * reach, 1.5 * reach))
     return drawing.image
 
 
@@ -129,8 +131,7 @@ def convergence(history: Sequence[Iteration], limits: Tolerances) -> bytes:
                 label="rolled back",
             )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        label_log_axis(axes.yaxis)
         axes.set(xlabel="iteration", xlim=(0.5, numbers[-1] + 0.5), title="Convergence (dotted: tolerances)")
         axes.legend()
     return drawing.image

@@ -55,10 +55,11 @@ def _state(positions: Any, box: Box) -> str:
 def _bead_topology(model: BeadModel) -> Any:
     topology = app.Topology()
     chain = topology.addChain()
-    residues = [topology.addResidue(model.species_names[species][:3], chain) for species in model.molecules.species]
+    _, names, species = model.bead_labels()
+    # A residue for each bead: PDB readers take a repeated name within one for an alternative position.
     atoms = [
-        topology.addAtom(model.bead_types[kind][:4], None, residues[molecule])
-        for kind, molecule in zip(model.kinds, model.molecules.of_particle, strict=True)
+        topology.addAtom(name[:4], None, topology.addResidue(own[:3], chain))
+        for name, own in zip(names, species, strict=True)
     ]
     for i, j in model.bonded_rows("bond")[0]:
         topology.addBond(atoms[i], atoms[j])

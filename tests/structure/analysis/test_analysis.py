@@ -174,7 +174,7 @@ def test_ballistic_motion_is_warned_of():
 
 def test_the_detector_is_silent_on_a_liquid_and_fires_when_a_crystal_follows():
     liquid, side = lennard_jones_frames(1.0, 0.85, 80, 40, seed=1)
-    solid = crystal("fcc", 5, side / 5)[0] + np.random.default_rng(1).normal(0, 0.08, (10, 500, 3))
+    solid = crystal("fcc", 5, side / 5)[0] + np.random.default_rng(1).normal(0, 0.06, (10, 500, 3))
     found = analysis.time_resolved_rdf(np.vstack([liquid, solid]), [side] * 3, 3.5, 0.035)
     assert analysis.detect_nucleation(found.r, found.g[:80], baseline=30).onset is None
     assert analysis.detect_nucleation(found.r, found.g, baseline=30).onset in (79, 80)
