@@ -44,7 +44,8 @@ def main(scratch: Path) -> None:
         seconds, summary = run_ibi(recipe, scratch / name, *overrides)
         r, g = read_csv(scratch / name / "run" / "rdf" / "W-W.csv")[:2]
         print(
-            f"{name:20} {summary['status']} in {summary['iterations']}, {seconds:.0f} s  RMSE(g) {summary['rmse_g']:.4f}, "
+            f"{name:20} {summary['status']} in {summary['iterations']}, {seconds:.0f} s  RMSE(g) "
+            f"{summary['rmse_g']:.4f}, "
             f"from the raw g {from_raw(r, g, *reference):.4f}  RMSE(S) {summary['rmse_sq']:.4f}  "
             f"{summary['pressure_bar']:.0f} ± {summary['pressure_error_bar']:.0f} bar  "
             f"{summary['compressibility_per_bar']:.2g} /bar  u ± {summary['potentials']['W-W']['error_kt']:.2g} kT",

@@ -21,7 +21,8 @@ PLAIN_OPENMM = """
 import numpy, openmm
 from openmm import app
 system = openmm.XmlSerializer.deserialize(open("system.xml").read())
-run = app.Simulation(app.PDBFile("topology.pdb").topology, system, openmm.LangevinMiddleIntegrator(295.15, 1, 0.002), openmm.Platform.getPlatform("CPU"))
+integrator = openmm.LangevinMiddleIntegrator(295.15, 1, 0.002)
+run = app.Simulation(app.PDBFile("topology.pdb").topology, system, integrator, openmm.Platform.getPlatform("CPU"))
 run.loadState("state.xml")
 run.context.setVelocitiesToTemperature(295.15, 7)
 frames = []
@@ -35,12 +36,14 @@ numpy.save("oxygens.npy", frames[50:])
 def validate(folder: Path) -> None:
     seconds, summary = run_ibi("validate-water", folder)
     print(f"validate-water: {seconds:.0f} s")
-    gromacs = f"{{name: GROMACS, trajectory: {small_water() / 'traj.xtc'}, topology: {small_water() / 'topol.tpr'}, start: 200}}"
+    peer = small_water()
+    gromacs = f"{{name: GROMACS, trajectory: {peer / 'traj.xtc'}, topology: {peer / 'topol.tpr'}, start: 200}}"
     _, summary = run_ibi("validate-water", folder, f"models=[tip3p, spce, tip4p2005, opc, {gromacs}]")
     for row in summary["models"]:
         marks = ", ".join(f"{value:.4g}" for value in row["pairs"]["O-O"]["landmarks"].values())
         print(
-            f"{row['name']:12} RMSE(g) {row['rmse_g']:.4f} ± {row['rmse_g_error']:.4f} (noise {row['rmse_g_noise_share']:.1%})  "
+            f"{row['name']:12} RMSE(g) {row['rmse_g']:.4f} ± {row['rmse_g_error']:.4f} (noise "
+            f"{row['rmse_g_noise_share']:.1%})  "
             f"RMSE(S) {row['rmse_sq']:.4f} ± {row['rmse_sq_error']:.4f}  equilibrated {row['equilibrated']}  {marks}"
         )
     (r, ours, our_error, _), (_, theirs, their_error, _) = (
@@ -48,7 +51,8 @@ def validate(folder: Path) -> None:
     )
     difference, error = (ours - theirs)[r > 0.25], np.hypot(our_error, their_error)[r > 0.25]
     print(
-        f"SPC/E beside GROMACS: RMS difference {np.sqrt(np.mean(difference**2)):.4f}, RMS error {np.sqrt(np.mean(error**2)):.4f}, "
+        f"SPC/E beside GROMACS: RMS difference {np.sqrt(np.mean(difference**2)):.4f}, RMS error "
+        f"{np.sqrt(np.mean(error**2)):.4f}, "
         f"{np.mean(np.abs(difference) < 1.96 * error):.0%} of bins within the 95% interval",
         flush=True,
     )
@@ -57,8 +61,10 @@ def validate(folder: Path) -> None:
 def refine(folder: Path) -> None:
     seconds, summary = run_ibi("refine-tip3p", folder)
     print(
-        f"refine-tip3p: {summary['status']} in {summary['iterations']}, {seconds:.0f} s; RMSE(g) {summary['rmse_g_before']:.4f} to "
-        f"{summary['rmse_g']:.4f}; pressure {summary['pressure_bar_before']:.0f} ± {summary['pressure_error_bar_before']:.0f} to "
+        f"refine-tip3p: {summary['status']} in {summary['iterations']}, {seconds:.0f} s; RMSE(g) "
+        f"{summary['rmse_g_before']:.4f} to "
+        f"{summary['rmse_g']:.4f}; pressure {summary['pressure_bar_before']:.0f} ± "
+        f"{summary['pressure_error_bar_before']:.0f} to "
         f"{summary['pressure_bar']:.0f} ± {summary['pressure_error_bar']:.0f} bar",
         flush=True,
     )
@@ -71,7 +77,8 @@ def refine(folder: Path) -> None:
     )
     fresh = ibi.rdf(np.load(written / "oxygens.npy"), [side] * 3, 0.9, 0.005, normalisation="bulk").as_curve()
     print(
-        f"fresh run from the XML: RMSE(g) {ibi.score(fresh, ibi.read_curve('water-oo-skinner2013'), (0.25, 0.9)).rmse:.4f}",
+        "fresh run from the XML: RMSE(g) "
+        f"{ibi.score(fresh, ibi.read_curve('water-oo-skinner2013'), (0.25, 0.9)).rmse:.4f}",
         flush=True,
     )
 
@@ -90,7 +97,8 @@ def _fit(folder: Path, temperature: float, density: float, target: Path, cutoff:
         f"{name} {p['value']:.5g} ± {p['error']:.2g}" for name, p in summary["parameters"]["A-A"].items()
     )
     print(
-        f"{folder.name}: {summary['status']} in {summary['iterations']}, {seconds:.0f} s; {values}; RMSE(g) {summary['rmse_g']:.4f}",
+        f"{folder.name}: {summary['status']} in {summary['iterations']}, {seconds:.0f} s; {values}; RMSE(g) "
+        f"{summary['rmse_g']:.4f}",
         flush=True,
     )
 

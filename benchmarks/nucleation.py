@@ -22,7 +22,8 @@ def main() -> None:
         for onset, q6 in (run.result() for run in cold):
             rise = (q6 - q6[:40].mean()) / (q6[-20:].mean() - q6[:40].mean())
             print(
-                f"supercooled: onset at frame {onset}; averaged Q6 goes from {q6[:40].mean():.3f} to {q6[-20:].mean():.3f}, "
+                f"supercooled: onset at frame {onset}; averaged Q6 goes from {q6[:40].mean():.3f} to "
+                f"{q6[-20:].mean():.3f}, "
                 f"a fifth of the way at frame {np.argmax(rise > 0.2)} and four fifths at {np.argmax(rise > 0.8)}"
             )
         print(f"stable liquids: fired in {sum(run.result()[0] is not None for run in stable)} of {len(stable)}")

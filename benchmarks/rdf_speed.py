@@ -17,7 +17,10 @@ import ibi
 from ibi.core.arrays import Floats
 
 DENSITY = 33.36
-LARGEST = f"import ibi, numpy; s = (1e6 / {DENSITY}) ** (1 / 3); ibi.rdf(numpy.random.rand(10**6, 3) * s, [s] * 3, 1.0, 0.005)"
+LARGEST = (
+    f"import ibi, numpy; s = (1e6 / {DENSITY}) ** (1 / 3); ibi.rdf(numpy.random.rand(10**6, 3) * s, [s] * 3, "
+    "1.0, 0.005)"
+)
 INTER_RDF = """
 import MDAnalysis
 from MDAnalysis.analysis.rdf import InterRDF
@@ -49,7 +52,8 @@ def arrays(scratch: Path) -> None:
         for threads in (1, 2):
             ours, peer = _rdf_times(count, threads)
             print(
-                f"{count:>9,} particles, {threads} threads: ibi {1e3 * ours:.1f} ms, freud {1e3 * peer:.0f} ms: {peer / ours:.1f} times",
+                f"{count:>9,} particles, {threads} threads: ibi {1e3 * ours:.1f} ms, freud {1e3 * peer:.0f} ms: "
+                f"{peer / ours:.1f} times",
                 flush=True,
             )
     print(f"peak memory of a process with 1,000,000: {peak_megabytes([sys.executable, '-c', LARGEST], scratch):.0f} MB")
@@ -83,7 +87,8 @@ def whole_command(scratch: Path) -> None:
     )[0]
     peer = command([sys.executable, "-c", INTER_RDF], scratch)[0]
     print(
-        f"1,000 frames: ibi rdf {ours:.1f} s, gmx rdf {gmx:.1f} s ({gmx / ours:.1f} times), InterRDF {peer:.0f} s ({peer / ours:.1f} times)"
+        f"1,000 frames: ibi rdf {ours:.1f} s, gmx rdf {gmx:.1f} s ({gmx / ours:.1f} times), InterRDF {peer:.0f} "
+        f"s ({peer / ours:.1f} times)"
     )
     short, long = (peak_megabytes([*IBI, "rdf", name, *options], scratch) for name in ("traj.xtc", "long.xtc"))
     print(f"peak memory: {short:.0f} MB for 1,000 frames, {long:.0f} MB for 10,000", flush=True)

@@ -54,11 +54,13 @@ def main() -> None:
     (one, _), (two, metered) = second_iteration(1, 2, STEPS), second_iteration(2, 2, STEPS)
     print(f"{STEPS:,} steps: 1 worker {one:.1f} s, 2 workers {two:.1f} s: {one / two:.2f} times")
     print(
-        f"2 replicas: serial {two - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and returns {metered.sizes[1] / 1e3:.0f} kB"
+        f"2 replicas: serial {two - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
+        f"returns {metered.sizes[1] / 1e3:.0f} kB"
     )
     seconds, metered = second_iteration(2, 64, 64 * 40, equilibration=4)
     print(
-        f"64 replicas: serial {seconds - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and returns {metered.sizes[1] / 1e3:.0f} kB"
+        f"64 replicas: serial {seconds - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
+        f"returns {metered.sizes[1] / 1e3:.0f} kB"
     )
 
 

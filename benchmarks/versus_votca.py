@@ -74,7 +74,8 @@ def main(scratch: Path) -> None:
     runs = [run_ibi(recipe, scratch / str(seed), f"simulation.seed={seed}") for seed in (1, 2, 3)]
     for seconds, summary in runs:
         print(
-            f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, {summary['status']}"
+            f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, "
+            f"{summary['status']}"
         )
     seconds, iterations, rmse = time_votca(scratch / "votca")
     print(f"VOTCA: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}")

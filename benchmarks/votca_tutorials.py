@@ -31,7 +31,8 @@ OPTIONS = """<cg>
 <bonded><name>bond</name><min>0.2</min><max>0.3</max><step>0.002</step></bonded>
 <bonded><name>angle</name><min>1.4</min><max>3.12</max><step>0.02</step></bonded>
 {}</cg>"""
-PAIR = "<non-bonded><name>{0}-{1}</name><type1>{0}</type1><type2>{1}</type2><min>0</min><max>1.4</max><step>0.01</step></non-bonded>"
+PAIR = """<non-bonded><name>{0}-{1}</name><type1>{0}</type1><type2>{1}</type2>
+<min>0</min><max>1.4</max><step>0.01</step></non-bonded>"""
 
 
 def tutorial(name: str, folder: Path) -> None:

@@ -32,7 +32,8 @@ def map_trajectory(
         print_json({**found, "notes": source.all_notes()})
     else:
         say(
-            f"Mapped {found['frames']:,} frames to {found['beads']:,} beads, with targets for {', '.join(found['targets'])}."
+            f"Mapped {found['frames']:,} frames to {found['beads']:,} beads, with targets for "
+            f"{', '.join(found['targets'])}."
         )
         say(f"Look at {out / 'targets.png'}, then: ibi run {found['recipe']}")
 

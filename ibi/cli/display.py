@@ -45,7 +45,8 @@ class Display(Progress):
             return
         overlap = "" if row["overlap"] is None else f"  overlap {row['overlap']:.1%}"
         self.note(
-            f"Iteration {row['iteration']:>2} {row['method']:<8} {self._latest}{overlap}  next step {row['potential_step_kt']:.3f} kT"
+            f"Iteration {row['iteration']:>2} {row['method']:<8} {self._latest}{overlap}  next step "
+            f"{row['potential_step_kt']:.3f} kT"
             f"  {row['seconds']:.1f} s" + ("" if row["accepted"] else "  worse: rolled back")
         )
 

@@ -71,7 +71,8 @@ def _print_fit(summary: dict[str, Any]) -> None:
             pressure = f"{with_error(state['pressure_bar'], state['pressure_error_bar'])} bar"
             kappa = f"{with_error(state['compressibility_per_bar'], state['compressibility_error_per_bar'])} /bar"
         say(
-            f"{name}{': ' if name else ''}RMSE(g) {state['rmse_g']:.4f}, RMSE(S) {state['rmse_sq']:.4f}, pressure {pressure}, compressibility {kappa}"
+            f"{name}{': ' if name else ''}RMSE(g) {state['rmse_g']:.4f}, RMSE(S) {state['rmse_sq']:.4f}, "
+            f"pressure {pressure}, compressibility {kappa}"
         )
     if "rmse_g_before" in summary:
         pressure = with_error(summary["pressure_bar_before"], summary["pressure_error_bar_before"])
@@ -107,19 +108,23 @@ def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = Fals
     for each in plan["simulations"]:
         say(f"\n{each['name']}".rstrip())
         say(
-            f"  Box        {each['particles']:,} particles in {' × '.join(f'{side:.4g}' for side in each['box_nm'])} {length}"
+            f"  Box        {each['particles']:,} particles in "
+            f"{' × '.join(f'{side:.4g}' for side in each['box_nm'])} {length}"
         )
         say(
-            f"  Time step  {each['timestep_ps'] * per_ps:g} {time}, friction {each['friction_per_ps']:g} /{'τ' if reduced else 'ps'}"
+            f"  Time step  {each['timestep_ps'] * per_ps:g} {time}, friction {each['friction_per_ps']:g} "
+            f"/{'τ' if reduced else 'ps'}"
         )
         say(
-            f"  Sampling   {each['steps']:,} steps, a frame every {each['stride']}; {each['replicas']} replicas on {each['platform']}"
+            f"  Sampling   {each['steps']:,} steps, a frame every {each['stride']}; {each['replicas']} replicas "
+            f"on {each['platform']}"
         )
         for name, target in each["targets"].items():
             low, high = target["window"]
             say(f"  Target     {name}: {target['source']}")
             say(
-                f"             grid of {target['bins']} bins of {target['bin_width']:.4g}; RMSE from {low:.4g} to {high:.4g}"
+                f"             grid of {target['bins']} bins of {target['bin_width']:.4g}; RMSE from {low:.4g} "
+                f"to {high:.4g}"
             )
             for text in target["notes"]:
                 say(f"             {text}")
@@ -130,7 +135,8 @@ def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = Fals
             f"{key} {'off' if value is None else value}" for key, value in plan["recipe"]["convergence"].items()
         )
         say(
-            f"\n  Update     {plan['recipe']['update']['method']}, {sum(plan['coefficients'].values())} coefficients\n  Stop at    {limits}"
+            f"\n  Update     {plan['recipe']['update']['method']}, {sum(plan['coefficients'].values())} "
+            f"coefficients\n  Stop at    {limits}"
         )
 
 

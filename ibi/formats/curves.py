@@ -20,8 +20,14 @@ _NOT_A_CURVE = {
     "coordination": "keeps growing, like a running coordination number. Give the g(r) it came from",
     "reduced": "oscillates about 0, like the reduced G(r) = 4πρr(g − 1) or q(S − 1). Convert it: g = 1 + G/(4πρr)",
     "total": "runs from −1 to 0, like h(r) = g(r) − 1 or S(q) − 1. Add 1 to it",
-    "other": "does not level off near 1, as g(r) and S(q) do. Normalise it, or if it is right as it is, state its kind (g or sq)",
-    "unclear": "starts from a small plateau above 0, more like S(q) than g(r), and no header says which. State its kind (g or sq)",
+    "other": (
+        "does not level off near 1, as g(r) and S(q) do. Normalise it, or if it is right as it is, state its "
+        "kind (g or sq)"
+    ),
+    "unclear": (
+        "starts from a small plateau above 0, more like S(q) than g(r), and no header says which. State its "
+        "kind (g or sq)"
+    ),
 }
 
 
@@ -122,7 +128,8 @@ def _only_candidate(found: list[Series], kind: CurveKind | None, file: Path) -> 
         ]
         if len(candidates) > 1:
             raise InputError(
-                f"{file} holds several curves: {listing(candidates)}. Choose one by its number or name (--column, or column: in a recipe)."
+                f"{file} holds several curves: {listing(candidates)}. Choose one by its number or name "
+                "(--column, or column: in a recipe)."
             )
         if candidates:
             return candidates[0]

@@ -37,7 +37,8 @@ def abscissa(name: str) -> str | None:
 def ordinate(name: str) -> str | None:
     """What a column's name says it holds, where it says so."""
     patterns = {
-        "other": r"(?i:^I_?\w*\(q\)|^F\(q\)|pmf|mean force|^u(?:[_ (]|$)|potential|lower|upper|_low|_high|_ci|ci95|95 ?%|^counts?$)",
+        "other": r"(?i:^I_?\w*\(q\)|^F\(q\)|pmf|mean force|^u(?:[_ (]|$)|potential"
+        r"|lower|upper|_low|_high|_ci|ci95|95 ?%|^counts?$)",
         "coordination": r"(?i:coord|integra|cumul|number|^(?:cn|n|int)(?:[_ (]|$))",
         "sq": r"(?i:^s(?:$|_|q|\w*\([qk]\))|structure factor)",
         "g": r"^g(?:$|_|r$|\w*\s*\()|(?i:rdf|radial distribution)",

@@ -149,11 +149,12 @@ def _series_of(sheet: Sheet) -> list[Series]:
         and np.isfinite(values[:, k]).sum() >= FEWEST_ROWS
         and not (k < first and _is_row_number(values[:, k]))
     ]
-    errors: dict[int, int] = {}
+    by_name = {names[k].replace("_error", "", 1): k for k in columns if "_error" in names[k]}
+    errors = {k: by_name[names[k]] for k in columns if names[k] in by_name}
     for before, k in itertools.pairwise(columns):
         if match := re.fullmatch(r"error of column (\d+)", names[k]):
             errors[int(match[1]) - 1] = k
-        elif before not in errors.values() and (
+        elif not {before, k} & {*errors, *errors.values()} and (
             labels.is_error(names[k]) or (not names[k] and _could_be_error(values[:, k], values[:, before]))
         ):
             errors[before] = k

@@ -12,6 +12,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.formats.cells import Row, split
+from ibi.formats.labels import abscissa
 
 FEWEST_ROWS = 5
 
@@ -121,6 +122,14 @@ def _sheet(header: list[Row], body: list[Row], delimiter: str, source: str) -> S
     values = np.full((len(body), width), np.nan)
     for k, row in enumerate(body):
         values[k, : len(row.cells)] = [cell if isinstance(cell, float) else np.nan for cell in row.cells]
+    if (
+        header
+        and header[-1].numbers
+        and len(header[-1].cells) == width
+        and not any(map(abscissa, map(str, header[-1].cells)))
+    ):
+        notes.append(f"left out line {header[-1].line}, which is neither names nor all numbers")
+        header = header[:-1]
     flags = [row.cells[-1] for row in body]
     votca = all(flag in ("i", "o", "u") for flag in flags)
     if votca and "u" in flags:

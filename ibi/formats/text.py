@@ -20,6 +20,9 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
+_FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+
+
 def require_file(path: Path) -> None:
     try:
         if path.is_file():
@@ -63,4 +66,4 @@ def decode(content: bytes, path: Path) -> str:
         text = content.replace(b"\x81", b"\xc5").replace(b"\x8f", b"\xc5").decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is a binary file of a kind that cannot be read here. Save it as text.")
-    return re.sub(r"\r+\n|\r", "\n", text.rstrip("\0")).translate(_TYPOGRAPHY).replace("A\u030a", "Å")
+    return re.sub(r"\r+\n|\r", "\n", text.rstrip("\0")).translate(_TYPOGRAPHY | _FULL_WIDTH).replace("A\u030a", "Å")

@@ -78,7 +78,8 @@ class Trajectory:
         topology = Topology.read(self.top or self.path, self.size)
         if topology.size != self.size:
             raise InputError(
-                f"{self.top} has {topology.size} atoms and {self.path} has {self.size}. Give the topology of this trajectory."
+                f"{self.top} has {topology.size} atoms and {self.path} has {self.size}. Give the topology of "
+                "this trajectory."
             )
         from MDAnalysis.coordinates.memory import MemoryReader
         from MDAnalysis.lib.mdamath import triclinic_box
@@ -135,11 +136,13 @@ class Trajectory:
                 if read == 0:
                     cause = str(error).strip().split("\n")[0][:200] or "it ends inside frame 0"
                     raise InputError(
-                        f"{self.path} cannot be read as a trajectory ({cause}). Give an XTC, TRR, DCD, LAMMPS dump, GRO, "
+                        f"{self.path} cannot be read as a trajectory ({cause}). Give an XTC, TRR, DCD, LAMMPS "
+                        "dump, GRO, "
                         "PDB, GSD, NetCDF or XYZ file."
                     ) from None
                 self.notes.append(
-                    f"{self.path} is truncated or damaged at frame {read} (counting from 0); used the {read} frames before it"
+                    f"{self.path} is truncated or damaged at frame {read} (counting from 0); used the {read} "
+                    "frames before it"
                 )
                 return
             if frame is None:

@@ -77,7 +77,8 @@ def _from_xlsx(content: bytes, source: str) -> list[Sheet]:
             sheets += [replace(sheet, title=title) for sheet in find_sheets(rows, "\t", f"{source}, sheet '{title}'")]
     if not sheets:
         raise InputError(
-            f"{source} has no sheet with two columns of numbers. If they are formulas, save it from a spreadsheet program."
+            f"{source} has no sheet with two columns of numbers. If they are formulas, save it from a "
+            "spreadsheet program."
         )
     return sheets
 

@@ -51,7 +51,7 @@ def read_yaml(path: Path) -> Document:
 def parse_yaml(text: str, source: str) -> Document:
     document = Document(None, source)
     # YAML forbids tabs where editors put them.
-    text = re.sub(r"(?m)^[ \t]+|[ \t]+$|(?<=[:,])\t+|\t+(?=#)", lambda match: match[0].replace("\t", "  "), text)
+    text = re.sub(r"(?m)^[ \t]+|[ \t]+$|(?<=[:,])\t+|\t+(?=#)", lambda match: match[0].expandtabs(), text)
     try:
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):  # before composing, which recurses

@@ -98,7 +98,7 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
         stated.append(spread @ spread.T)
         doubts.append((probes.T * unit) @ (np.zeros((len(unit), 0)) if target.doubts is None else target.doubts))
         # The offsets of all pairs come from one S(0), so they are wrong together.
-        box_bias.append(probes.T @ wanted * closed_box_offset(model, term, samples) * samples.closed_box / 2)
+        box_bias.append(probes.T @ wanted * closed_box_offset(model, term, samples) * samples.closed_box / 4)
         ratio, rest = _roughness(samples.counts[term.name], wanted, probes, target.window)
         ratios.append(ratio if target.error is None else 0.0)
         unexplained.append(float(np.sqrt(np.mean((rest / unit[target.window]) ** 2))) * (term.kind == "pair"))

@@ -192,7 +192,8 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
         what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"
         return "unreachable", (
-            f"{fact} No {what} gives this target{others}. Try a longer cutoff or a finer knot_spacing, check the density and "
+            f"{fact} No {what} gives this target{others}. Try a longer cutoff or a finer knot_spacing, check the "
+            "density and "
             "temperature, or accept the fit by raising the tolerance."
         )
     if stalled:

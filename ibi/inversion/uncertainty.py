@@ -66,14 +66,12 @@ class Uncertainty:
             (variance, lasting), (noise, rms_lasting) = self._at_nodes[name], self._in_bulk[name]
             step = rms(stick.bulk @ self.linear.full.step)
             step_noise = float(np.hypot(noise, plan.noise.get(name, 0.0)))
-            if name in plan.noise and step <= max(STANDING_STILL * step_noise, SMALLEST_STEP):
+            if step > max(STANDING_STILL * step_noise, SMALLEST_STEP):
+                variance = variance + (stick.nodes @ self.linear.full.step) ** 2
+                noise = float(np.hypot(noise, step))
+            elif name in plan.noise:
                 # It came from a full Newton step, which these samples confirm: its error is that step's noise.
                 variance, noise = plan.variance[name], plan.noise[name]
-            else:
-                variance, noise = (
-                    variance + (stick.nodes @ self.linear.full.step) ** 2,
-                    float(np.hypot(noise, step)),
-                )
             form = self.linear.problem.forms[name]
             x = form.table(self.linear.coefficients[self.linear.problem.slices[name]]).x
             # No data reach the walls, so they are uncertain by their whole height.

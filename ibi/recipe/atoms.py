@@ -15,7 +15,8 @@ from ibi.core.term import Term
 from ibi.formats.text import require_file
 from ibi.formats.topology import Topology
 from ibi.formats.trajectory import Trajectory
-from ibi.recipe.schema import ModelSource, Recipe, Simulation
+from ibi.recipe.schema import Recipe, Simulation
+from ibi.recipe.sources import ModelSource
 from ibi.simulation import force_fields
 from ibi.simulation.force_fields import Atoms, Built
 from ibi.simulation.protocol import AtomisticModel, Dynamics
@@ -132,7 +133,8 @@ def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -
     count = source.count or max(math.ceil(density * side**3), _FEWEST_MOLECULES)
     if not 1e-3 < density * mass / 602.2 < 25 or count > 200_000:
         raise InputError(
-            f"a density of {density * mass / 602.2:.3g} g/cm³ and {count:,} molecules make no liquid to simulate. Check the density's unit."
+            f"a density of {density * mass / 602.2:.3g} g/cm³ and {count:,} molecules make no liquid to "
+            "simulate. Check the density's unit."
         )
     return force_fields.filled_box(molecule, count, (count / density) ** (1 / 3))
 
@@ -152,7 +154,8 @@ def _at_density(recipe: Recipe, built: Built, name: str, notes: list[str]) -> Li
         ratio = count / box.volume / recipe.density.per_volume(built.masses.sum() / count)
         if not 0.7 < ratio < 1.4:
             raise InputError(
-                f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the density, or the structure."
+                f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the "
+                "density, or the structure."
             )
         if abs(ratio - 1) > 1e-3:
             notes = [*notes, f"its box was scaled by {ratio - 1:+.1%} in volume, to the recipe's density"]
@@ -160,7 +163,8 @@ def _at_density(recipe: Recipe, built: Built, name: str, notes: list[str]) -> Li
         box = Box(box.vectors * ratio ** (1 / 3))
     if built.cutoff > box.widths.min() / 2:
         raise InputError(
-            f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more molecules, or lower simulation.cutoff."
+            f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more "
+            "molecules, or lower simulation.cutoff."
         )
     return Liquid(built.in_box(positions, box), molecules, Topology.of(name, molecule, **labels), notes)
 

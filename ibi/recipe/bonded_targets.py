@@ -12,7 +12,7 @@ from ibi.core.grid import Grid
 from ibi.core.term import Kind, jacobian
 from ibi.formats.tables import read_distribution
 from ibi.inversion.problem import Target
-from ibi.recipe.schema import CurveSource
+from ibi.recipe.sources import CurveSource
 from ibi.structure.resample import bin_average, evenly_spaced
 
 _POPULATED = 1e-3  # of the peak

@@ -32,7 +32,8 @@ class MappedMolecule(Section):
     """One kind of molecule."""
 
     select: str | None = None
-    """An MDAnalysis selection of these molecules. Default: the residues with this molecule's name, or everything if it is the only one."""
+    """An MDAnalysis selection of these molecules. Default: the residues with this molecule's name, or everything if
+    it is the only one."""
     atoms_per_molecule: Count | None = None
     """For a topology that does not mark molecules: cut the selection into runs of this many atoms."""
     beads: Annotated[dict[Name, MappedBead], Field(min_length=1)]

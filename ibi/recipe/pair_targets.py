@@ -14,7 +14,7 @@ from ibi.core.statistics import rms
 from ibi.formats.curves import UnitHint, read_curve
 from ibi.inversion.problem import State, Target
 from ibi.inversion.start import with_settled_targets
-from ibi.recipe.schema import CurveSource
+from ibi.recipe.sources import CurveSource
 from ibi.structure.cleaning import CleanCurve, clean, renormalised, tail_level
 from ibi.structure.resample import bin_average, even_spacing
 from ibi.structure.scoring import WINDOW_STARTS_AT
@@ -93,12 +93,14 @@ def check_density(curve: CleanCurve, density: float, bonded: bool) -> list[str]:
     s = 1 + density * to_reciprocal(curve.r[near], q, "hann") @ (curve.g[near] - 1)
     if s.min() < -0.25:
         raise InputError(
-            f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be negative. {cure}"
+            f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be "
+            f"negative. {cure}"
         )
     shells = curve.g[curve.r > curve.first_peak]
     if packing < 0.02 and curve.diameter and shells.max() > 1.8 and shells.min() < 0.9:
         return [
-            f"it has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} of space. {cure}"
+            f"it has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} "
+            f"of space. {cure}"
         ]
     return []
 

@@ -3,12 +3,11 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ibi.core import limits
-from ibi.core.errors import suggestion
 from ibi.core.grid import Grid
 from ibi.core.term import Term
 from ibi.core.units import BOLTZMANN
@@ -17,13 +16,13 @@ from ibi.potentials.analytic import tabulate
 from ibi.potentials.spline import SplineForm
 from ibi.potentials.table import Table
 from ibi.recipe import pair_targets, settings
-from ibi.recipe.bonded_targets import BondedCurve, boltzmann_curve, load_bonded_curve
-from ibi.recipe.composition import Composition, compose, interactions, pair_types, state_key, state_points
+from ibi.recipe.bonded_targets import BondedCurve, boltzmann_curve
+from ibi.recipe.composition import interactions, pair_types, state_points
 from ibi.recipe.loading import Loaded
-from ibi.recipe.pair_targets import PairCurve
+from ibi.recipe.points import Point, check_entries, cutoff_of, read_point
 from ibi.recipe.potentials import energy_function
 from ibi.recipe.resolved import Planned, resolved_recipe
-from ibi.recipe.schema import Pair, StatePoint
+from ibi.recipe.schema import StatePoint
 from ibi.recipe.splines import bonded_spline, pair_spline, table_nodes
 from ibi.recipe.unknowns import unknowns
 from ibi.structure.cleaning import CleanCurve, clean
@@ -31,28 +30,15 @@ from ibi.structure.cleaning import CleanCurve, clean
 _RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff is not fitted, so it tests the potential's range
 
 
-@dataclass(frozen=True, eq=False)
-class _Point:
-    """One state, with its targets as they were read."""
-
-    given: StatePoint
-    temperature: float
-    composition: Composition
-    members: dict[str, tuple[np.ndarray, ...]]
-    pairs: dict[str, PairCurve]
-    bonded: dict[str, BondedCurve]
-    doubts: dict[str, list[str]]
-
-
 def plan_beads(
     loaded: Loaded, platform: str, workers: int, known_splines: Mapping[str, SplineForm] | None = None
 ) -> Planned:
     """`known_splines` are those of a run being resumed, whose coefficients mean nothing on others."""
-    _check_entries(loaded)
+    check_entries(loaded)
     recipe, given = loaded.recipe, loaded.recipe.simulation
     kt = BOLTZMANN * min(point.temperature or 0.0 for point in state_points(recipe).values())
-    cutoffs = {name: _cutoff(loaded, name, pair, kt) for name, pair in recipe.pairs.items()}
-    points = {name: _read_point(loaded, name, point, cutoffs) for name, point in state_points(recipe).items()}
+    cutoffs = {name: cutoff_of(loaded, name, pair, kt) for name, pair in recipe.pairs.items()}
+    points = {name: read_point(loaded, name, point, cutoffs) for name, point in state_points(recipe).items()}
     shapes = _pair_shapes(loaded, points, cutoffs, kt)
     widths = {name: min(pair_targets.wall_width(s, cutoffs[name]) for s in found) for name, found in shapes.items()}
     step = given.dr or min(pair_targets.working_step(s, cutoffs[name]) for name, found in shapes.items() for s in found)
@@ -111,114 +97,6 @@ def plan_beads(
     return Planned(resolved_recipe(recipe, problem, counts, cutoffs, spacings), problem, splines)
 
 
-def _check_entries(loaded: Loaded) -> None:
-    recipe = loaded.recipe
-    for key, example in (
-        ("beads", "{W: {mass: 18.015}}"),
-        ("pairs", "{W-W: {target: rdf.xvg, cutoff: 0.9 nm}}"),
-    ):
-        if not getattr(recipe, key):
-            raise loaded.error((key,), f"is missing. Add it, like {example}.")
-    names = [name.lower() for key in ("pairs", "bonds", "angles", "dihedrals") for name in getattr(recipe, key)]
-    entries, points = interactions(recipe), state_points(recipe)
-    for state, point in points.items():
-        if point.temperature is None:
-            raise loaded.error(
-                ("states", state, "temperature") if state else ("temperature",),
-                "is missing. Add it, like '300 K'.",
-            )
-        for name in set(point.targets) - set(entries):
-            raise loaded.error(
-                ("states", state, "targets", name),
-                f"is no interaction of this recipe. {suggestion(name, entries)}",
-            )
-    for name, (kind, entry) in entries.items():
-        if names.count(name.lower()) > 1:
-            raise loaded.error(
-                (f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one."
-            )
-        if not entry.fixed and not any(name in point.targets for point in points.values()):
-            raise loaded.error(
-                (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
-            )
-        if entry.fixed and isinstance(entry, Pair) and entry.fit:
-            raise loaded.error(("pairs", name), "has both fixed and fit. Keep one.")
-    if all(entry.fixed for _, entry in entries.values()):
-        raise loaded.error(("pairs",), "every interaction is fixed, so there is nothing to fit. Remove fixed from one.")
-
-
-def _cutoff(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:
-    if pair.cutoff:
-        return pair.cutoff
-    if pair.fixed and pair.fixed.form == "none":
-        return min((other.cutoff for other in loaded.recipe.pairs.values() if other.cutoff), default=1.0)
-    with loaded.at("pairs", name, "fixed"):
-        end = pair.fixed and energy_function(pair.fixed, "pair", loaded.recipe.units == "reduced", kt)[1]
-    if not end:
-        raise loaded.error(
-            ("pairs", name, "cutoff"),
-            "is missing. Add it, like '0.9 nm': about three times the first peak's distance.",
-        )
-    return end
-
-
-def _read_point(loaded: Loaded, state: str, given: StatePoint, cutoffs: Mapping[str, float]) -> _Point:
-    recipe, reduced = loaded.recipe, loaded.recipe.units == "reduced"
-    composition, types = compose(loaded, state, given, max(cutoffs.values())), pair_types(loaded)
-    names = np.array(composition.bead_names)
-    for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
-        if (a, b) not in types.values() and (b, a) not in types.values():
-            raise loaded.error(
-                ("pairs",),
-                f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact.",
-            )
-    point = _Point(given, given.temperature or 0.0, composition, {}, {}, {}, {})
-    for name, (kind, _) in interactions(recipe).items():
-        members = (
-            tuple(np.flatnonzero(names == t) for t in types[name])
-            if kind == "pair"
-            else tuple(composition.members(kind, name).T)
-        )
-        key = (
-            ("states", state, "targets", name)
-            if state and name in recipe.states[state].targets
-            else (f"{kind}s", name, "target")
-        )
-        if min(map(len, members)) == 0:
-            if key[0] == "states" or not state:
-                raise loaded.error(
-                    key if name in given.targets else key[:2],
-                    "nothing in the box has this interaction. Remove it, or add it to a molecule.",
-                )
-            continue
-        point.members[name] = members
-        if name not in given.targets:
-            continue
-        with loaded.at(*key):
-            if kind != "pair":
-                point.bonded[name] = load_bonded_curve(given.targets[name], kind, reduced)
-                continue
-            curve = point.pairs[name] = pair_targets.load_pair_curve(
-                given.targets[name], composition.density, cutoffs[name], reduced
-            )
-        if types[name][0] == types[name][1]:
-            with loaded.at(*state_key(recipe, state, "structure" if given.structure else "density")):
-                unjudged = bool(recipe.molecules) or recipe.simulation.platform == "dilute"
-                doubts = pair_targets.check_density(curve.clean, len(members[0]) / composition.box.volume, unjudged)
-            point.doubts[name] = doubts if len(recipe.beads) == 1 else []
-        with loaded.at("pairs", name, "cutoff"):
-            pair_targets.check_cutoff(curve, cutoffs[name])
-    longest, half = max(cutoffs, key=lambda name: cutoffs[name]), composition.box.widths.min() / 2
-    if cutoffs[longest] > half * 0.99:
-        needed = math.ceil(len(names) * (cutoffs[longest] / half / 0.98) ** 3)
-        raise loaded.error(
-            ("pairs", longest, "cutoff"),
-            f"{cutoffs[longest]:g} nm does not fit within half the box, {half:.4g} nm. Use at least {needed} beads in place "
-            f"of {len(names)} (or leave the count out), or shorten it.",
-        )
-    return point
-
-
 def _fixed_table(loaded: Loaded, name: str, nodes: np.ndarray, kt: float) -> Table:
     kind, entry = interactions(loaded.recipe)[name]
     assert entry.fixed is not None
@@ -227,7 +105,7 @@ def _fixed_table(loaded: Loaded, name: str, nodes: np.ndarray, kt: float) -> Tab
 
 
 def _pair_shapes(
-    loaded: Loaded, points: Mapping[str, _Point], cutoffs: Mapping[str, float], kt: float
+    loaded: Loaded, points: Mapping[str, Point], cutoffs: Mapping[str, float], kt: float
 ) -> dict[str, list[CleanCurve]]:
     """The curves that set each pair's length scales: its targets, or its fixed potential's Boltzmann factor."""
     shapes = {}
@@ -244,7 +122,7 @@ def _pair_shapes(
     return shapes
 
 
-def _bonded_shapes(loaded: Loaded, points: Mapping[str, _Point], kt: float) -> dict[str, list[BondedCurve]]:
+def _bonded_shapes(loaded: Loaded, points: Mapping[str, Point], kt: float) -> dict[str, list[BondedCurve]]:
     shapes, reach = {}, min(point.composition.box.max_radius for point in points.values())
     for name, (kind, entry) in interactions(loaded.recipe).items():
         if kind == "pair":
@@ -274,7 +152,7 @@ def _common_grid(curves: list[BondedCurve]) -> Grid:
     return Grid(span / size, size, grids[0].start)
 
 
-def _pair_grid(loaded: Loaded, point: _Point, cutoffs: Mapping[str, float], step: float) -> Grid:
+def _pair_grid(loaded: Loaded, point: Point, cutoffs: Mapping[str, float], step: float) -> Grid:
     longest, half, given = (
         max(cutoffs.values()),
         point.composition.box.max_radius,
@@ -288,21 +166,22 @@ def _pair_grid(loaded: Loaded, point: _Point, cutoffs: Mapping[str, float], step
     if not 10 <= min(cutoffs.values()) / step <= longest / step <= limits.WORKING_BINS:
         raise loaded.error(
             ("simulation", "dr"),
-            f"bins of {step:.3g} nm must divide each cutoff into 10 to {limits.WORKING_BINS:,} parts. Set dr accordingly.",
+            f"bins of {step:.3g} nm must divide each cutoff into 10 to {limits.WORKING_BINS:,} parts. Set dr "
+            "accordingly.",
         )
     return Grid.up_to(
         min(max(given or _RANGE_IN_CUTOFFS * longest, math.ceil(longest / step - 1e-6) * step), half), step
     )
 
 
-def _terms(loaded: Loaded, point: _Point, pair_grid: Grid, grids: Mapping[str, Grid]) -> tuple[Term, ...]:
+def _terms(loaded: Loaded, point: Point, pair_grid: Grid, grids: Mapping[str, Grid]) -> tuple[Term, ...]:
     entries = interactions(loaded.recipe)
     return tuple(
         Term(name, entries[name][0], grids.get(name, pair_grid), members) for name, members in point.members.items()
     )
 
 
-def _targets(point: _Point, terms: tuple[Term, ...], cutoffs: Mapping[str, float]) -> dict[str, Target]:
+def _targets(point: Point, terms: tuple[Term, ...], cutoffs: Mapping[str, float]) -> dict[str, Target]:
     targets = {}
     for term in terms:
         if term.name in point.pairs:
@@ -328,7 +207,7 @@ def constraints(loaded: Loaded, point: StatePoint, targets: Mapping[str, Target]
 
 def _time_scales(
     loaded: Loaded,
-    points: Mapping[str, _Point],
+    points: Mapping[str, Point],
     widths: Mapping[str, float],
     bonded: Mapping[str, list[BondedCurve]],
 ) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from ibi.formats.tables import read_potential
 from ibi.potentials.analytic import FORMULAS, VARIABLES
 from ibi.potentials.expression import Expression
 from ibi.recipe.fields import read_quantity
-from ibi.recipe.schema import FreeParameter, PotentialSource
+from ibi.recipe.sources import FreeParameter, PotentialSource
 
 _ANY_DIMENSION = (
     "energy",

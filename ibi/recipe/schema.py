@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from ibi.core import limits, units
-from ibi.core.errors import InputError, suggestion
+from ibi.core.errors import InputError
 from ibi.recipe.fields import (
     Compressibility,
     Count,
@@ -22,11 +22,8 @@ from ibi.recipe.fields import (
     Time,
     Volume,
 )
-from ibi.simulation.water_models import WATER_MODELS, water_key
+from ibi.recipe.sources import CurveSource, ModelSource, PotentialSource, Selection
 
-Selection = Annotated[
-    list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1, max_length=2)
-]
 Landmark = Literal[
     "first_peak_r_nm",
     "first_peak_g",
@@ -54,90 +51,6 @@ Analysis = Literal[
 ]
 
 
-class CurveSource(Section):
-    """A target. A path, or the name of a shipped curve, is short for `{file: ...}`."""
-
-    file: File
-    """The file, relative to the recipe."""
-    unit: str | None = None
-    """Unit of the abscissa. Default: from the header, or the one unit that fits the density."""
-    column: int | str | None = None
-    """Name or number (the file's first column is 1). Needed where there are several curves."""
-    kind: Literal["g", "sq"] | None = None
-    """g(r) or S(q). Default: from the header and the shape."""
-    errors: bool = True
-    """Weigh the fit by the file's error column, if it has one."""
-    core: Length | None = None
-    """Empty the curve below this radius, for example to drop a peak from within a molecule."""
-    clean: bool = True
-    """Replace ripples in the core by a smooth foot, and rescale a tail that is up to 3% off 1. Negative values are always removed."""
-    count: (
-        Annotated[
-            list[Count],
-            BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
-            Field(min_length=2, max_length=2),
-        ]
-        | None
-    ) = None
-    """Particles in the closed box the curve came from; two numbers for an unlike pair."""
-    normalisation: Literal["pairs", "density", "bulk"] | None = None
-    """With `count`: `pairs` for N(N−1), as in LAMMPS; `density` for N², as in GROMACS and VOTCA."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | list | cls) else {"file": value}
-
-    @model_validator(mode="after")
-    def _box_is_whole(self) -> "CurveSource":
-        if (self.count is None) != (self.normalisation in (None, "bulk")):
-            raise InputError("count and normalisation (pairs or density) go together. Give both or neither.")
-        return self
-
-
-class FreeParameter(Section):
-    """A parameter to be fitted."""
-
-    start: str
-    """First value, with its unit."""
-    min: str | None = None
-    """Lowest value allowed."""
-    max: str | None = None
-    """Highest value allowed."""
-
-
-class PotentialSource(Section):
-    """A potential: one of `form`, `expression` and `file`. A path is short for `{file: ...}`."""
-
-    form: str | None = None
-    """Pairs: `lennard-jones` (epsilon, sigma), `mie` (epsilon, sigma, n, m), `morse` (depth, alpha, r0),
-    `buckingham` (a, rho, c), `none`. Bonds: `harmonic` (k, r0). Angles: `harmonic` (k, theta0).
-    Dihedrals: `periodic` (k, n, phi0). Harmonic is k/2·(x − x0)²."""
-    expression: str | None = None
-    """A formula in `r` (nm), `theta` or `phi` (radians) that gives kJ/mol, such as `a*exp(-r/b)`."""
-    parameters: dict[Name, FreeParameter | str] = Field(default_factory=dict)
-    """A value holds a parameter; `{start, min, max}` frees it, under `fit`."""
-    file: File | None = None
-    """A table of x and u, such as another run's potential."""
-    unit: str | None = None
-    """Unit of the table's abscissa, if its header has none."""
-    energy_unit: str | None = None
-    """Unit of the table's energies, if its header has none: kJ/mol, kcal/mol, eV or kT."""
-    column: int | str | None = None
-    """The table's column of energies. Default: the first after the abscissa."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        if isinstance(value, dict | list | cls):
-            return value
-        return {"form": value} if value == "none" else {"file": value}
-
-    @model_validator(mode="after")
-    def _one_source(self) -> "PotentialSource":
-        if sum(part is not None for part in (self.form, self.expression, self.file)) != 1:
-            raise InputError("give exactly one of form, expression and file.")
-        return self
-
-
 class Interaction(Section):
     """A bond, angle or dihedral type."""
 
@@ -163,7 +76,8 @@ class Pair(Interaction):
     select: Selection | None = None
     """For atoms: one or two MDAnalysis selections. Default: the two halves of the name, as elements or atom names."""
     window: tuple[Length, Length] | None = None
-    """For `validate`: where RMSE(g) is taken. Default: from the end of the target's core to 3.2 times the first peak's distance."""
+    """For `validate`: where RMSE(g) is taken. Default: from the end of the target's core to 3.2 times the first
+    peak's distance."""
     typical: dict[Landmark, tuple[float, float]] = Field(default_factory=dict)
     """For `validate`: ranges to show beside the landmarks, such as `first_peak_r_nm: [0.275, 0.285]`."""
 
@@ -222,88 +136,6 @@ class StatePoint(Conditions):
     """Its weight in the fit."""
 
 
-class ModelSource(Section):
-    """A model: one of `water`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`. A name is short for `{water: ...}`."""
-
-    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
-    """What the report calls it. Default: from its file."""
-    water: str | None = None
-    """TIP3P, SPC/E, TIP4P-Ew, TIP4P/2005, OPC, OPC3, TIP3P-FB or TIP4P-FB."""
-    forcefield: Annotated[list[File], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] | None = None
-    """OpenMM force-field XML files, yours or OpenMM's own, with a PDB `structure`."""
-    topology: File | None = None
-    """A GROMACS or Amber topology with its `structure`; or the topology of a `trajectory`."""
-    system: File | None = None
-    """A serialised OpenMM System, with a PDB `structure`."""
-    structure: File | None = None
-    """The box, which is scaled to the recipe's density. With `forcefield`, a lone molecule is copied to fill one."""
-    count: Annotated[Count, Field(le=200_000)] | None = None
-    """Molecules in a box that is built. Default: the fewest that hold the cutoff."""
-    trajectory: File | None = None
-    """A trajectory that already exists, from any engine."""
-    start: Annotated[int, Field(ge=0)] = 0
-    """The trajectory's first frame to use."""
-    step: Count = 1
-    """Use every n-th frame."""
-    box: str | None = None
-    """The box of a trajectory that has none, as for `ibi rdf --box`."""
-    unit: str | None = None
-    """The unit of length of a trajectory that states none."""
-    curve: CurveSource | None = None
-    """Its g(r) for the recipe's first pair."""
-    curves: dict[Name, CurveSource] = Field(default_factory=dict)
-    """Or its g(r) for each pair."""
-    run: File | None = None
-    """The folder of a derive or refine run. It is simulated afresh, at its own state point."""
-    select: dict[Name, Selection] = Field(default_factory=dict)
-    """For each pair, selections that replace the pair's own. In a `run` of beads, atoms are named by their type."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return {"water": value} if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _one_source(self) -> "ModelSource":
-        sources = (
-            self.water,
-            self.forcefield,
-            self.system,
-            self.trajectory or self.topology,
-            self.curve,
-            self.curves,
-            self.run,
-        )
-        if sum(map(bool, sources)) != 1:
-            raise InputError(
-                "give exactly one of water, forcefield, topology, system, trajectory, curve, curves and run."
-            )
-        if self.water and water_key(self.water) not in WATER_MODELS:
-            raise InputError(
-                f"'{self.water}' is no built-in water model. {suggestion(self.water, [name for name, _ in WATER_MODELS.values()])}"
-            )
-        if (self.forcefield or self.system or (self.topology and not self.trajectory)) and not self.structure:
-            raise InputError("needs a structure: the file that holds its atoms' positions.")
-        return self
-
-    @property
-    def label(self) -> str:
-        if self.name or self.water:
-            return self.name or WATER_MODELS[water_key(self.water or "")][0]
-        curves = [source.file for source in (self.curve, *self.curves.values()) if source]
-        return next(
-            path
-            for path in (
-                self.run,
-                self.trajectory,
-                self.system,
-                self.topology,
-                *(self.forcefield or ()),
-                *curves,
-            )
-            if path
-        ).stem
-
-
 class Thresholds(Section):
     """For `validate`: what every model must meet, or the command exits with 3."""
 
@@ -339,7 +171,8 @@ class Convergence(Section):
     """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
 
     rmse_g: Positive | Literal["auto"] | None = "auto"
-    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints, several states or atoms, and off for `fit`."""
+    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints, several states or atoms, and off for
+    `fit`."""
     rmse_sq: Positive | Literal["auto"] | None = "auto"
     """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 in those cases, and off for `fit`."""
     overlap: Annotated[Positive, Field(lt=1)] | None = 0.99

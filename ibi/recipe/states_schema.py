@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ibi.recipe.fields import Density, Diffusivity, Mass, Section, Temperature, Viscosity
-from ibi.recipe.schema import CurveSource
+from ibi.recipe.sources import CurveSource
 
 
 class MeasuredState(Section):

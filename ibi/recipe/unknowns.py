@@ -12,7 +12,8 @@ from ibi.potentials.spline import SplineForm
 from ibi.recipe.composition import interactions
 from ibi.recipe.loading import Loaded
 from ibi.recipe.potentials import energy_function, formula
-from ibi.recipe.schema import Pair, PotentialSource
+from ibi.recipe.schema import Pair
+from ibi.recipe.sources import PotentialSource
 
 
 def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence[State]) -> tuple[Unknown, ...]:
@@ -20,7 +21,8 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
     if (size := sum(spline.size for spline in splines.values())) > limits.COEFFICIENTS:
         raise loaded.error(
             ("pairs",),
-            f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise knot_spacing or shorten the cutoffs.",
+            f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise "
+            "knot_spacing or shorten the cutoffs.",
         )
     cutoffs = {name: pair.cutoff or 0.0 for name, pair in recipe.pairs.items()}
     dilute = recipe.simulation.platform == "dilute"
@@ -53,7 +55,8 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
         else:
             raise loaded.error(
                 (*key, "start"),
-                f"{entry.start} does not suit this system; hnc needs uncharged free beads, with a target for every pair. Use auto.",
+                f"{entry.start} does not suit this system; hnc needs uncharged free beads, with a target for "
+                "every pair. Use auto.",
             )
         found.append(Unknown(name, spline, start, expected))
     return tuple(found)

@@ -68,11 +68,13 @@ def _overview(summary: Mapping[str, Any], by_state: Mapping[str, Any]) -> Sectio
             ]
         )
     paragraphs = [
-        f"From fresh samples of the potential of iteration {summary['delivered_iteration']}. ± is one standard error; shaded bands are 95%."
+        f"From fresh samples of the potential of iteration {summary['delivered_iteration']}. ± is one standard "
+        "error; shaded bands are 95%."
     ]
     if cost := summary.get("constraint_cost"):
         paragraphs.append(
-            f"The constraints cost {number(cost['rmse_g_added'], 2)} in RMSE(g): without them it is estimated at {number(cost['rmse_g_without'], 2)}."
+            f"The constraints cost {number(cost['rmse_g_added'], 2)} in RMSE(g): without them it is estimated at "
+            f"{number(cost['rmse_g_without'], 2)}."
         )
     header = [
         "",
@@ -98,7 +100,10 @@ def _parameters(summary: Mapping[str, Any]) -> list[Section]:
         ]
         for name, found, row in zip(names, values, matrix, strict=True)
     ]
-    text = "Values are in nm and kJ/mol, or reduced; the square is their correlation. The errors do not cover a formula of the wrong shape."
+    text = (
+        "Values are in nm and kJ/mol, or reduced; the square is their correlation. The errors do not cover a "
+        "formula of the wrong shape."
+    )
     return [Section("Parameters", [text], tables=[Grid(["", "Value", *names], rows)])]
 
 
@@ -119,7 +124,8 @@ def _structure(
     )
     low, high = found["window_nm"]
     fit = (
-        f"RMSE(g) is {number(found['rmse_g'], 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise alone gives "
+        f"RMSE(g) is {number(found['rmse_g'], 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where "
+        "noise alone gives "
         f"{number(found['rmse_g_noise'], 2)}. Kirkwood-Buff integral: "
         f"{with_error(found['kirkwood_buff_nm3'], found['kirkwood_buff_error_nm3'])} {units.length}³."
     )

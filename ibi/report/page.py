@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 LANDMARK_LABELS = {
@@ -67,7 +68,7 @@ def shown(value: Any) -> str:
         return ", ".join(f"{key} {shown(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(shown, value))
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return number(value, 4) if value is None or isinstance(value, float) else str(value)
 
@@ -80,7 +81,7 @@ def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
             with_error(value, figures[f"{key}_error"]) if f"{key}_error" in figures else shown(value),
         )
         for key, value in figures.items()
-        if value not in (None, [], {}) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
+        if value is not None and shown(value) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
     ]
 
 

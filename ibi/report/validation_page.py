@@ -20,7 +20,8 @@ def validation_page(
 ) -> str:
     models = summary["models"]
     paragraphs = [
-        f"Ranked by RMSE(g) over {', '.join(summary['ranked_on'])}. ± is one standard error of the sampling; the reference's own "
+        f"Ranked by RMSE(g) over {', '.join(summary['ranked_on'])}. ± is one standard error of the sampling; the "
+        "reference's own "
         "error is not in it. Noise is the share of the squared RMSE that sampling alone explains. A model counts as "
         "equilibrated if it flows, and its energy and volume agree between the two halves of its sampling.",
         *(f"{row['name']}: {'; '.join(row['notes'])}." for row in models if row["notes"]),
@@ -78,5 +79,8 @@ def _pair(
         if typical
         else []
     )
-    text = f"Against {Path(reference['source']).name}, from {low:.3g} to {high:.3g} nm (grey). Pairs within one molecule are left out."
+    text = (
+        f"Against {Path(reference['source']).name}, from {low:.3g} to {high:.3g} nm (grey). Pairs within one "
+        "molecule are left out."
+    )
     return Section(name, [text], images, [Grid(["r in nm", "RMSE(g)", *LANDMARK_LABELS.values()], lines)])

@@ -53,7 +53,8 @@ class ClusterWorkers:
                     result = future.result()
                 except Exception as error:  # a worker without ibi, or one killed again and again
                     result = SimulationError(
-                        f"A job failed on the cluster ({error!r}). Check that every worker has this ibi, and enough memory."
+                        f"A job failed on the cluster ({error!r}). Check that every worker has this ibi, and "
+                        "enough memory."
                     )
                 yield futures[future], result
         finally:

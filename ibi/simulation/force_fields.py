@@ -250,7 +250,8 @@ def from_system(path: Path, atoms: Atoms) -> Built:
         system = openmm.XmlSerializer.deserialize(text)
     if not isinstance(system, openmm.System) or atoms.topology is None:
         raise InputError(
-            f"{path} must be a serialised System, with a PDB file as its structure. A force field goes under forcefield."
+            f"{path} must be a serialised System, with a PDB file as its structure. A force field goes under "
+            "forcefield."
         )
     for index in reversed(range(system.getNumForces())):
         if any(word in type(system.getForce(index)).__name__ for word in ("Barostat", "Thermostat", "CMMotion")):
@@ -261,6 +262,7 @@ def from_system(path: Path, atoms: Atoms) -> Built:
 def _checked(built: Built, path: Path) -> Built:
     if built.system.getNumParticles() != len(built.atoms.positions):
         raise InputError(
-            f"{path} has {built.system.getNumParticles()} particles and its structure {len(built.atoms.positions)}. Give files that match."
+            f"{path} has {built.system.getNumParticles()} particles and its structure "
+            f"{len(built.atoms.positions)}. Give files that match."
         )
     return built

@@ -27,6 +27,7 @@ class CleanCurve:
     rise: float  # the shortest distance over which g changes by its own size
     doubts: Floats | None  # columns of smooth changes, each a standard error of what the cleaning did
     notes: tuple[str, ...]
+    moved_volume: float = 0.0  # ∫g dV that was taken out of the core
 
 
 def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
@@ -46,18 +47,19 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
     if (g < 0).any():
         notes.append(f"set {(g < 0).sum()} negative values (down to {g.min():.2g}) to 0")
         g = np.maximum(g, 0)
-    doubts = None
+    doubts, moved = None, 0.0
     if notes and core is None:
         # Ripples move neighbours about and leave their number right. That number sets S(0), to which the
         # potential is very sensitive, so what the core held is given to the shells around it.
         volumes = shell_volumes(edges_around(r))
         shapes = g[:, None] * np.exp(-(np.divide.outer(r, r[peak] * np.array([1.0, 1.5, 2.3])) ** 2))
-        doubts = shapes * ((raw - g) @ volumes) / (volumes @ shapes)
+        moved = float((raw - g) @ volumes)
+        doubts = shapes * moved / (volumes @ shapes)
         doubts *= min(1, 0.03 * g[peak] / max(abs(doubts[peak, 1]), 1e-12))
         g = np.maximum(g + doubts[:, 1], 0)
         doubts = doubts @ _DOUBTS
         notes.append("kept the number of neighbours by adjusting the shells around the core")
-    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), doubts, tuple(notes))
+    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), doubts, tuple(notes), moved)
 
 
 def tail_level(curve: CleanCurve) -> tuple[float, float] | None:

@@ -56,7 +56,8 @@ def score(
     shared = (x >= start * (1 - 1e-9)) & (x <= stop * (1 + 1e-9))
     if shared.sum() < 3:
         raise InputError(
-            f"The curves do not overlap: one runs to {curve.x[-1]:.4g}, the other to {reference.x[-1]:.4g}. Check their units."
+            f"The curves do not overlap: one runs to {curve.x[-1]:.4g}, the other to {reference.x[-1]:.4g}. "
+            "Check their units."
         )
     x, edges = x[shared], edges[np.r_[shared, False] | np.r_[False, shared]]
     ours, theirs = (each.y[shared] if each is coarse else _on_bins(each, x, edges) for each in (curve, reference))

@@ -60,7 +60,8 @@ def _waves(box: Box, q_max: float) -> tuple[Ints, Floats]:
     top = (q_max * box.lengths / (2 * np.pi)).astype(int)
     if 2 * top.prod(dtype=float) > _MOST_WAVES:
         raise InputError(
-            f"q up to {q_max:.4g} /nm takes over {_MOST_WAVES:,} wave vectors in this box. Lower q_max, or transform g(r)."
+            f"q up to {q_max:.4g} /nm takes over {_MOST_WAVES:,} wave vectors in this box. Lower q_max, or "
+            "transform g(r)."
         )
     indices = np.mgrid[0 : top[0] + 1, -top[1] : top[1] + 1, -top[2] : top[2] + 1].reshape(3, -1).T
     indices = indices[(2 * top[1] + 1) * (2 * top[2] + 1) // 2 + 1 :]

@@ -75,7 +75,8 @@ def _molecule_table(name: str, molecule: MappedMolecule, topology: Topology, alo
     if size := molecule.atoms_per_molecule:
         if len(selected) % size:
             raise InputError(
-                f"its {len(selected)} atoms are not a whole number of molecules of {size}. Correct atoms_per_molecule or select."
+                f"its {len(selected)} atoms are not a whole number of molecules of {size}. Correct "
+                "atoms_per_molecule or select."
             )
         table = selected.reshape(-1, size)
     else:
@@ -84,7 +85,8 @@ def _molecule_table(name: str, molecule: MappedMolecule, topology: Topology, alo
         sizes = np.unique(ids[selected], return_counts=True)[1]
         if sizes.min() != sizes.max():
             raise InputError(
-                f"selects molecules of {sizes.min()} to {sizes.max()} atoms. Narrow select; or if one spans several residues, give atoms_per_molecule."
+                f"selects molecules of {sizes.min()} to {sizes.max()} atoms. Narrow select; or if one spans "
+                "several residues, give atoms_per_molecule."
             )
         table = selected[np.argsort(ids[selected], kind="stable")].reshape(len(sizes), -1)
     labels = topology.labels("name" if topology.has("names") else None)[table]

@@ -26,7 +26,8 @@ from ibi.recipe.atoms import build_liquid, selected_pairs
 from ibi.recipe.fields import Context
 from ibi.recipe.loading import Loaded
 from ibi.recipe.resolved import content_hash
-from ibi.recipe.schema import ModelSource, Recipe
+from ibi.recipe.schema import Recipe
+from ibi.recipe.sources import ModelSource
 from ibi.simulation.protocol import (
     ENERGY,
     AtomisticModel,

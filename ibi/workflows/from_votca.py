@@ -107,7 +107,8 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
     ]
     if missing := [name for name in names if not (settings.parent / name).is_file()]:
         raise InputError(
-            f"{settings}: {' and '.join(missing)} must lie beside it, for the beads and the box. Add them, or write the recipe by hand."
+            f"{settings}: {' and '.join(missing)} must lie beside it, for the beads and the box. Add them, or "
+            "write the recipe by hand."
         )
     work = _Import(settings.parent, destination, read_gromacs_topology(settings.parent / names[0]))
     volume = next(Trajectory.open(settings.parent / names[1]).frames()).box.volume
@@ -130,7 +131,8 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
     )
     work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
     work.notes.append(
-        f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of density uses VOTCA's"
+        f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of "
+        "density uses VOTCA's"
     )
     work.notes.append("each target is taken to come from a box of as many beads as the topology's, normalised by N²")
     work.notes += [f"{names[0]}: {line}" for line in work.topology.ignored] + _unused(root)
@@ -218,7 +220,8 @@ def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, 
             }
         }
     raise InputError(
-        f"The {kind} {bonded.atoms} has function type {bonded.function}, or no parameters on its line. Tabulate it, or make it harmonic."
+        f"The {kind} {bonded.atoms} has function type {bonded.function}, or no parameters on its line. Tabulate "
+        "it, or make it harmonic."
     )
 
 

@@ -184,4 +184,7 @@ def _recipe(mapping: Mapping, to_beads: BeadMap, rdfs: dict[str, RDF], histogram
         if limits
         else ""
     )
-    return f"# Written by ibi map from {first.frames} frames.\n{comment}{yaml_text(recipe | ({'convergence': limits} if limits else {}))}"
+    return (
+        f"# Written by ibi map from {first.frames} frames.\n"
+        f"{comment}{yaml_text(recipe | ({'convergence': limits} if limits else {}))}"
+    )

@@ -139,7 +139,8 @@ def from_file(
 ) -> Particles:
     if len(select) > 2:
         raise InputError(
-            f"--select takes one or two selections, and got {len(select)}. Put each in quotes: --select 'name OW' 'name HW*'."
+            f"--select takes one or two selections, and got {len(select)}. Put each in quotes: --select 'name "
+            "OW' 'name HW*'."
         )
     if not (select or exclude or centres or trajectory.top):  # then a topology is read only if labels are asked for
         everything = np.arange(trajectory.size)

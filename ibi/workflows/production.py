@@ -33,7 +33,10 @@ T = TypeVar("T")
 
 _FRAMES = 500
 _NEED_FRAMES = {"time-resolved", "nucleation", "angles", "sdf", "steinhardt", "msd"}
-_CONSTANT_ENERGY = "sampled at constant energy with the true masses, since a Langevin thermostat slows diffusion; not corrected for the size of the box"
+_CONSTANT_ENERGY = (
+    "sampled at constant energy with the true masses, since a Langevin thermostat slows diffusion; not "
+    "corrected for the size of the box"
+)
 
 
 @dataclass(frozen=True, eq=False)

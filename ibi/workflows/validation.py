@@ -64,7 +64,8 @@ def stored_models(folder: RunFolder, candidates: Sequence[Candidate]) -> dict[st
             continue  # it is measured again
         if model.fingerprint not in asked:
             raise InputError(
-                f"{folder.path} holds results for '{model.name}', which this recipe lacks or defines otherwise; they are "
+                f"{folder.path} holds results for '{model.name}', which this recipe lacks or defines otherwise; "
+                "they are "
                 "left as they are. Choose another folder with -o, or delete this one."
             )
         stored[model.name] = model

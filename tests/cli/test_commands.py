@@ -12,7 +12,10 @@ WATER = "water-oo-skinner2013"
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, ibi.cli.main; print([name for name in ('numpy', 'numba', 'openmm', 'pydantic', 'pint') if name in sys.modules])"
+    script = (
+        "import sys, ibi.cli.main; print([name for name in ('numpy', 'numba', 'openmm', 'pydantic', 'pint') if "
+        "name in sys.modules])"
+    )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
@@ -64,8 +67,8 @@ def test_each_analysis_gives_json_a_csv_and_a_plot(cli, arguments, key, value):
     write_curve("u.dat", r, gas_potential(r), "r(nm) u(kT)")
     if "a.pdb" in arguments:
         write_trajectory("a.pdb", triatomic_gas(frames=20)[0])
-    result = cli("analyze", *arguments, "--json", "-o", "out.csv")
-    assert result.json[key] == value, result.err
+    assert cli("analyze", *arguments, "--json").json[key] == value
+    assert cli("analyze", *arguments, "-o", "out.csv").code == 0
     assert len(Path("out.csv").read_text().splitlines()) > 5 and Path("out.png").stat().st_size > 5000
 
 

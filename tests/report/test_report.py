@@ -38,7 +38,10 @@ def test_text_in_a_csv_is_no_formula_and_breaks_no_line():
 def test_the_figures_show_in_a_browser_and_nothing_is_fetched(report, tmp_path):
     assert not re.search(r"""(?:src|href)=(?!"data:)|url\(|@import""", report)
     Path("probe.html").write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE.replace("\\", "\\\\"), report))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
     command = [
         CHROMIUM,
         *flags.split(),

@@ -156,7 +156,8 @@ def test_agreement_with_lammps_compute_rdf():
     positions = triatomic_gas()[0]
     write_dump("a.dump", positions)
     Path("in").write_text(
-        "units real\nregion box prism 0 32 0 28 0 30 5 2 4\ncreate_box 2 box\nread_dump a.dump 0 x y z add keep\nmass * 1\n"
+        "units real\nregion box prism 0 32 0 28 0 30 5 2 4\ncreate_box 2 box\nread_dump a.dump 0 x y z add "
+        "keep\nmass * 1\n"
         "pair_style zero 12\npair_coeff * *\ncompute g all rdf 60 1 1 1 2\n"
         "fix out all ave/time 1 1 1 c_g[*] file g.dat mode vector\nrerun a.dump dump x y z\n"
     )

@@ -75,8 +75,10 @@ def test_a_users_xml_system_and_gromacs_topology_are_the_same_model():
         )
     )
     Path("topol.top").write_text(
-        "[ defaults ]\n1 2 yes 0.5 0.8333\n[ atomtypes ]\nOW 8 15.999 0.0 A 0.316572 0.6497752\nHW 1 1.008 0.0 A 0 0\n[ moleculetype ]\nSOL 2\n[ atoms ]\n"
-        "1 OW 1 SOL OW 1 -0.8476 15.999\n2 HW 1 SOL HW1 1 0.4238 1.008\n3 HW 1 SOL HW2 1 0.4238 1.008\n[ settles ]\n1 1 0.1 0.16330\n"
+        "[ defaults ]\n1 2 yes 0.5 0.8333\n[ atomtypes ]\nOW 8 15.999 0.0 A 0.316572 0.6497752\nHW 1 1.008 0.0 "
+        "A 0 0\n[ moleculetype ]\nSOL 2\n[ atoms ]\n"
+        "1 OW 1 SOL OW 1 -0.8476 15.999\n2 HW 1 SOL HW1 1 0.4238 1.008\n3 HW 1 SOL HW2 1 0.4238 1.008\n[ "
+        "settles ]\n1 1 0.1 0.16330\n"
         f"[ exclusions ]\n1 2 3\n2 1 3\n3 1 2\n[ system ]\nwater\n[ molecules ]\nSOL {count}\n"
     )
     models = [

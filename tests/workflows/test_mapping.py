@@ -77,12 +77,15 @@ def test_a_votca_set_up_becomes_a_recipe(cli):
     Path("settings.xml").write_text(
         """<cg><bonded><name>link</name><inverse><target>link.dist.tgt</target><gromacs><table>table_b3.xvg</table></gromacs></inverse></bonded>
         <non-bonded><name>AA</name><type1>A</type1><type2>A</type2><min>0.2</min><max>0.8</max><step>0.01</step>
-        <inverse><target>AA.dist.tgt</target><p_target>5</p_target><post_update>pressure smooth</post_update></inverse></non-bonded>
+        <inverse><target>AA.dist.tgt</target><p_target>5</p_target>
+        <post_update>pressure smooth</post_update></inverse></non-bonded>
         <inverse><kBT>2.49434</kBT><program>gromacs</program><method>imc</method></inverse></cg>"""
     )
     Path("topol.top").write_text(
-        "[ atomtypes ]\nA 30.0 0.0 A 0 1\n[ moleculetype ]\ntri 2\n[ atoms ]\n1 A 1 T A1 1\n2 A 1 T A2 2\n3 A 1 T A3 3\n"
-        "[ bonds ]\n1 2 8 3 1.0\n2 3 8 3 1.0\n[ angles ]\n1 2 3 1 120 50\n[ pairs ]\n1 3 1\n[ molecules ]\ntri 18 ; comment\n"
+        "[ atomtypes ]\nA 30.0 0.0 A 0 1\n[ moleculetype ]\ntri 2\n[ atoms ]\n1 A 1 T A1 1\n2 A 1 T A2 2\n3 A "
+        "1 T A3 3\n"
+        "[ bonds ]\n1 2 8 3 1.0\n2 3 8 3 1.0\n[ angles ]\n1 2 3 1 120 50\n[ pairs ]\n1 3 1\n[ molecules ]\ntri "
+        "18 ; comment\n"
     )
     Path("conf.gro").write_text(gro_text(np.zeros((54, 3)), Box.of(3), np.arange(54) // 3, ["A"] * 54, ["T"] * 54))
     np.savetxt("AA.dist.tgt", np.transpose(gas_curve()), "%.6f %.6f i")

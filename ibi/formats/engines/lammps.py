@@ -74,7 +74,8 @@ def files(bundle: Bundle) -> Files:
     charged, far = bool(model.charges.any()), bundle.excluded_bonds > 3 and bool(bundle.bonded_kinds)
     if far and (charged or not bundle.excludes_whole_molecules):
         raise InputError(
-            f"LAMMPS excludes pairs up to 3 bonds apart, or whole uncharged molecules; this run excludes {bundle.excluded_bonds}. Export to openmm."
+            "LAMMPS excludes pairs up to 3 bonds apart, or whole uncharged molecules; this run excludes "
+            f"{bundle.excluded_bonds}. Export to openmm."
         )
     written: Files = {"system.data": _data(bundle, length)}
     kind: Kind

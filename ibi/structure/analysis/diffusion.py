@@ -80,7 +80,8 @@ def measure_diffusion(
     fitted = (time >= low * (1 - 1e-9)) & (time <= high * (1 + 1e-9)) & (time > 0)
     if fitted.sum() < 3:
         raise InputError(
-            f"The fit window holds fewer than three lags; they run to {time[-1]:g} ps in steps of {time[1]:g}. Widen it."
+            f"The fit window holds fewer than three lags; they run to {time[-1]:g} ps in steps of {time[1]:g}. "
+            "Widen it."
         )
     slopes = np.polyfit(time[fitted], np.vstack([msd, by_group])[:, fitted].T, 1)[0] / 6
     exponents = np.polyfit(
@@ -89,11 +90,13 @@ def measure_diffusion(
     warnings = []
     if abs(exponents[0] - 1) > 0.1 + 2 * np.nan_to_num(standard_error(exponents[1:, None])):
         warnings.append(
-            f"the motion is not yet diffusive: the MSD grows as t^{exponents[0]:.2f} over the window. Run longer, or fit later"
+            f"the motion is not yet diffusive: the MSD grows as t^{exponents[0]:.2f} over the window. Run "
+            "longer, or fit later"
         )
     if longest > 0.25:
         warnings.append(
-            "particles cross much of the box between frames, so unwrapping may fail and D be too low. Save frames more often"
+            "particles cross much of the box between frames, so unwrapping may fail and D be too low. Save "
+            "frames more often"
         )
     span = float(time[fitted][0]), float(time[fitted][-1])
     return Diffusion(
@@ -114,6 +117,7 @@ def _timestep(times: list[float | None]) -> float:
         raise InputError("The frames carry no rising times. Give the time between them (--timestep).")
     if np.ptp(steps) > 0.02 * steps.mean() + 3e-7 * abs(times[-1] or 0):
         raise InputError(
-            f"The frames are not evenly spaced in time, from frame {int(np.argmax(np.abs(steps - steps[0]) > 0.01 * steps[0])) + 1}. Use an even stretch."
+            "The frames are not evenly spaced in time, from frame "
+            f"{int(np.argmax(np.abs(steps - steps[0]) > 0.01 * steps[0])) + 1}. Use an even stretch."
         )
     return float(steps.mean())

@@ -78,7 +78,8 @@ def detect_nucleation(
     liquid = g[:leading] if leading else np.asarray(baseline, float)
     if liquid.ndim != 2 or len(liquid) < _FEWEST_BASELINE_ROWS or len(g) < leading + persistence or persistence < 1:
         raise InputError(
-            f"The baseline needs {_FEWEST_BASELINE_ROWS} frames or windows, with {max(persistence, 1)} more after it. Give more frames."
+            f"The baseline needs {_FEWEST_BASELINE_ROWS} frames or windows, with {max(persistence, 1)} more "
+            "after it. Give more frames."
         )
     # A single bin is mostly noise, so each row is smoothed over the width of the liquid's summit.
     mean = liquid.mean(axis=0)

@@ -30,7 +30,7 @@ class SpatialDistribution:
 def measure_spatial(
     frames: Iterable[Frame], triples: Ints, others: Ints, molecule: Ints | None, extent: float, bins: int
 ) -> SpatialDistribution:
-    """Each row of `triples` is an origin and two atoms. z bisects the two; x points toward the first, in their plane."""
+    """Each row of `triples` is an origin and two atoms. z bisects the two; x points to the first, in their plane."""
     if not 2 <= bins <= _MOST_BINS:
         raise InputError(f"A spatial distribution takes 2 to {_MOST_BINS} bins along each axis; got {bins}.")
     used = np.union1d(triples[:, 0], others)

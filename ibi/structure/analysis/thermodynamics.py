@@ -11,6 +11,7 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.grid import edges_around, shell_volumes
 from ibi.core.units import BAR_PER_INTERNAL, BOLTZMANN
+from ibi.structure.cleaning import clean
 from ibi.structure.rdf import potential_of_mean_force
 
 
@@ -62,7 +63,8 @@ def kirkwood_buff(
     """G = 4π∫(g − 1)·r² dr, with Krüger and Vlugt's weight for the finite range.
 
     For a g normalised by N_a·N_b in a closed box, give the neighbours' `count` and `density`: the offset
-    of its tail is then solved for. The error joins the noise with the drift over the last third of the range.
+    of its tail is then solved for. The error joins the noise, the drift over the last third of the range, and
+    half of what ripples in the core contribute.
     """
     edges = edges_around(r)
     volumes, core = shell_volumes(edges), 4 * np.pi / 3 * edges[0] ** 3 * (g[0] - 1)
@@ -78,6 +80,7 @@ def kirkwood_buff(
         gain = 1 / (1 - density * share)
         integrals = (integrals + alike * share) * gain
     noise = 0.0 if error is None else float(np.linalg.norm(weights[-1] * error) * gain[-1])
+    noise = float(np.hypot(noise, clean(r, g).moved_volume / 2))
     value, uncertainty = (
         float(integrals[-1]),
         float(np.hypot(noise, np.ptp(integrals[2 * len(ends) // 3 :]) / 2)),

@@ -103,7 +103,7 @@ def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None
         }
         if found.s_zero < 3 * density * found.error:
             notes.append(
-                "S(0) is a small difference of large numbers, and this curve is too short or too noisy to fix it"
+                "S(0) is a small difference of large numbers, and this curve is too short, noisy or rippled to fix it"
             )
     lines = [
         Line(found.radii, found.running, label="plain integral"),
@@ -215,7 +215,8 @@ def lattice(curve: Curve, name: str | None) -> Measurement:
         "explained": found.alternatives,
     }
     notes = [
-        "B = 8π²⟨u²⟩ with ⟨u²⟩ along one axis, assuming that atoms move independently; correlated neighbours make it too low"
+        "B = 8π²⟨u²⟩ with ⟨u²⟩ along one axis, assuming that atoms move independently; correlated neighbours "
+        "make it too low"
     ]
     return Measurement(
         figures,

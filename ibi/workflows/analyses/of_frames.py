@@ -218,7 +218,8 @@ def molecular_frames(origins: Ints, molecule: Ints, axes: tuple[Ints, Ints] | No
             row += [atom for atom in members[molecule[origin]] if mask[atom] and atom not in row][:1]
         if len(row) < 3:
             raise InputError(
-                f"The molecule of atom {origin} has no two further atoms to define its frame. Select molecules of three or more atoms."
+                f"The molecule of atom {origin} has no two further atoms to define its frame. Select molecules "
+                "of three or more atoms."
             )
         triples.append(row)
     return np.array(triples)

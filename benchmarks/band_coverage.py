@@ -1,0 +1,59 @@
+"""How often the 95% band covers the truth, with a new target and a new seed each time.
+
+    python benchmarks/band_coverage.py [REPEATS]
+
+With one fixed target, the target's own error is the same in every run, and coverage says little.
+"""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from known_models import lennard_jones, request_for
+from threadpoolctl import threadpool_limits
+
+from ibi.core.machine import usable_cores
+from ibi.inversion.loop import iterate
+from ibi.inversion.stopping import delivered
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.planning import plan_beads
+from ibi.simulation.protocol import Dynamics, Sampler, sample_all
+from ibi.simulation.sampler import DynamicsSampler
+from ibi.simulation.workers import LocalWorkers
+
+STATE = {"temperature": 1.3, "density": 0.7}
+COUNT = 864
+
+
+def deviations(seed: int, sampler: Sampler, file: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The error of u and its claimed standard error, in kT, from where g reaches 0.5."""
+    known = {**STATE, "beads": {"A": {"mass": 1, "count": COUNT}}, "pairs": {"A-A": lennard_jones()}}
+    request = request_for(known, Dynamics(0.005, 1.0, 1500, 20_000, 25), 3.6, 0.02, 1000 + seed, usable_cores())
+    (samples,), (term,) = sample_all(sampler, [request]), request.model.terms
+    g = samples.counts["A-A"].mean(axis=(0, 1)) / term.unit_counts(request.model.box.volume)
+    np.savetxt(file, np.column_stack([term.grid.centres, g]), header="r g")
+    pairs = {"A-A": {"target": {"file": file, "count": COUNT, "normalisation": "density"}, "cutoff": 2.5}}
+    recipe = {"units": "reduced", **STATE, "beads": {"A": {"mass": 1}}, "pairs": pairs, "simulation": {"seed": seed}}
+    problem = plan_beads(load_recipe(recipe, {"convergence.rmse_g": 0.02}), "cpu", usable_cores()).problem
+    last = delivered(list(iterate(problem, sampler)))
+    table = problem.tables(last.coefficients)["A-A"]
+    inside = (table.x >= term.grid.centres[np.argmax(g >= 0.5)]) & (table.x < table.x[-1])
+    miss = table.u - request.tables["A-A"].energy(table.x)
+    return miss[inside] / problem.kt, last.accuracy["A-A"].error[inside] / problem.kt
+
+
+def main() -> None:
+    threadpool_limits(1)
+    repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    with closing(LocalWorkers(usable_cores())) as workers, TemporaryDirectory() as folder:
+        runs = [deviations(seed, DynamicsSampler(workers), Path(folder) / "g.dat") for seed in range(repeats)]
+    covered = [np.mean(np.abs(miss) <= 1.96 * error) for miss, error in runs]
+    actual, claimed = (np.sqrt(np.mean([np.mean(run[k] ** 2) for run in runs])) for k in (0, 1))
+    print(f"{repeats} targets: the band covers {np.mean(covered):.1%} ± {np.std(covered) / np.sqrt(repeats):.1%}")
+    print(f"RMS error of u {actual:.4f} kT, claimed {claimed:.4f} kT")
+
+
+if __name__ == "__main__":
+    main()
