@@ -12,6 +12,7 @@ from ibi.core.statistics import rms
 from ibi.inversion.constraints import Condition
 from ibi.inversion.moments import Response, gradient
 from ibi.inversion.problem import Problem
+from ibi.potentials.analytic import AnalyticForm
 
 TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT
 _LARGEST_CHANGE = 5.0  # anywhere in its range, in trust radii
@@ -122,8 +123,14 @@ class Linearisation:
         for levenberg in _LEVENBERG:
             step = self.solve(levenberg).step if levenberg else self.full.step
             if self.length(step) <= radius:
-                return step
-        return step * radius / self.length(step)
+                break
+        shares = [
+            form.allowed_share(self.coefficients[part], step[part])
+            for form, part in zip(self.problem.forms.values(), self.problem.slices.values(), strict=True)
+            if isinstance(form, AnalyticForm)
+        ]
+        share = min([radius / max(self.length(step), 1e-300), *shares])
+        return step if share >= 1 else step * share
 
 
 def _solve_scaled(matrix: Floats, right: Floats) -> Floats:

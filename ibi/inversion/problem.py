@@ -68,7 +68,7 @@ class Unknown:
     name: str
     form: SplineForm | AnalyticForm
     start: Floats
-    expected: Floats  # the centre of the prior
+    expected: Floats  # the best guess without a simulation, and the centre of the prior
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ class Plan:
     """What to sample next."""
 
     coefficients: Floats
-    method: str  # how they came about: start, newton, ibi or rollback
+    method: str  # how they came about: start, guess, newton, ibi or rollback
     effort: float  # length of the sampling, in shortest iterations
     trust: float  # the share of the full trust radius or damping in use
     timesteps: list[float]

@@ -102,7 +102,7 @@ def with_settled_targets(state: State, cutoffs: Mapping[str, float]) -> State:
 
     # Offset by 10, since the step of the finite differences is relative.
     best = least_squares(
-        lambda x: costs(x - 10), np.full(stops[-1], 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=10
+        lambda x: costs(x - 10), np.full(stops[-1], 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=25
     )
     settled, left = moved(best.x - 10), np.linalg.inv(best.jac.T @ best.jac)
     targets = dict(settled.targets)

@@ -15,6 +15,7 @@ from ibi.simulation.protocol import Samples
 
 _FRAMES_PER_COEFFICIENT = 3  # with fewer, the covariance is not worth inverting
 _FALLBACK_DAMPING = 0.5
+_FAR = 0.15  # in RMSE(g)
 _GROWTH = 5.0  # the most that sampling grows from one iteration to the next
 
 
@@ -98,6 +99,10 @@ def advanced(
             effort=_bounded(problem, plan, effort),
         )
 
+    expected = np.concatenate([unknown.expected for unknown in problem.unknowns])
+    if boltzmann is None and anchor is None and misfit > _FAR and not np.array_equal(expected, plan.coefficients):
+        # The formula fitted to the starting guess is nearer than linear steps would get.
+        return replace(following, coefficients=expected, method="guess")
     trust = min(1.0, plan.trust * 1.5) if misfit < before + noise else plan.trust
     step = linear.trusted_step(TRUST_RADIUS * trust)
     variance, inherited = uncertainty.step_variance, uncertainty.step_noise

@@ -84,9 +84,18 @@ def is_still(accuracy: Accuracy) -> bool:
     )
 
 
-def _is_settled(problem: Problem, iteration: Iteration) -> bool:
-    limits = ((a, problem.tolerances.potential_limit(a)) for a in iteration.accuracy.values())
-    return all(limit is None or (is_still(a) and a.sampling_error <= limit) for a, limit in limits)
+def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
+    if problem.tolerances.potential is None:
+        return True
+    *earlier, last = (iteration for iteration in history if iteration.accepted)
+    noise = max((c.noise for state in last.states for c in state.comparisons.values() if c.kind == "pair"), default=0)
+    # The RMS of a step is mostly its long waves. Detail that one more step would fix shows in RMSE(g) instead.
+    if earlier and 1.5 * noise < last.rmse_g < earlier[-1].rmse_g / 2.5 and last.method == "newton":
+        return False
+    return all(
+        is_still(a) and a.sampling_error <= (problem.tolerances.potential_limit(a) or 0.0)
+        for a in last.accuracy.values()
+    )
 
 
 def delivered(history: Sequence[Iteration]) -> Iteration:
@@ -101,7 +110,7 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
     last = delivered(history)
     failed = [check for check in checks(problem, last.states) if not check.passed]
     fluid = all(state.phase == "fluid" for state in last.states)
-    if not failed and fluid and _is_settled(problem, last):
+    if not failed and fluid and _is_settled(problem, history):
         return Verdict("converged", "converged", "Converged: every test passed on fresh samples of this potential.")
     if _has_stalled(problem, history):
         return Verdict("stalled", *_diagnose(problem, history, stalled=True))

@@ -88,4 +88,5 @@ class Uncertainty:
         for sign in (1, -1):
             sampling, lasting = self._variances((unit[:, None] + sign * unit[None]).reshape(-1, size))
             spread.append((sampling * max(inherited, 1) ** 2 + lasting).reshape(size, size))
-        return (spread[0] - spread[1]) / 4 / np.outer(np.diag(unit), np.diag(unit))
+        still_to_go = np.outer(self.linear.full.step, self.linear.full.step)
+        return (spread[0] - spread[1]) / 4 / np.outer(np.diag(unit), np.diag(unit)) + still_to_go

@@ -7,7 +7,7 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
-from ibi.kernels.compiler import inlined, kernel
+from ibi.kernels.compiler import borrowing, kernel
 
 _PARTICLES_PER_CELL = 4.0
 
@@ -70,7 +70,7 @@ def _sort(positions: Floats, vectors: Floats, inverse: Floats, shape: Ints) -> t
     return xyz, particle, start[:-1], fullest
 
 
-@kernel
+@borrowing
 def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int:
     """Copy the cell's own particles, then the forward half of its surroundings, into `near`.
 
@@ -104,7 +104,7 @@ def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int
     return int(count)
 
 
-@inlined
+@borrowing
 def select_within(near: Floats, own: int, count: int, radius: float, squares: Floats, chosen: Ints) -> int:
     """Among the candidates after `own`, list those within `radius`; `squares` is indexed like `near`."""
     x, y, z = near[0, own], near[1, own], near[2, own]

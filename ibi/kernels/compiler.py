@@ -35,6 +35,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", error_model="numpy")(function)
 
 
+def borrowing(function: Callable[..., Any]) -> Any:
+    """Compile a helper that allocates nothing, without reference counts: threads would fight over them."""
+    return numba.njit(error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
+
+
 def reordering(function: Callable[..., Any]) -> Any:
     """Compile a helper whose sums may be reordered, which lets them be vectorised."""
     return numba.njit(error_model="numpy", fastmath={"contract", "nsz", "reassoc"})(function)

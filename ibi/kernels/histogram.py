@@ -10,9 +10,9 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
 from ibi.kernels.cells import Cells, gather_candidates, select_within, sort_into_cells
-from ibi.kernels.compiler import inlined, kernel
+from ibi.kernels.compiler import borrowing, kernel
 
-_PAIRS_WORTH_A_THREAD = 100_000
+_PAIRS_WORTH_A_THREAD = 200_000
 
 
 def pair_histogram(
@@ -42,7 +42,7 @@ def pair_histogram(
     return counts + counts.transpose(1, 0, 2)
 
 
-@inlined
+@borrowing
 def _is_listed(start: Ints, partners: Ints, i: int, j: int) -> bool:
     found = False
     for k in range(start[i], start[i + 1]):

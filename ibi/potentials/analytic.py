@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
@@ -91,6 +92,23 @@ class AnalyticForm:
                 for step in steps
             ]
         )
+
+    def nearest(self, table: Table, x: Floats, weights: Floats) -> Floats:
+        """The parameters whose potential is closest to `table` at `x`."""
+
+        def misses(scaled: Floats) -> Floats:
+            try:
+                return weights * np.arcsinh((self.table(scaled * scales).energy(x) - table.energy(x)) / self.kt)
+            except InputError:
+                return np.full(len(x), 1e3)
+
+        scales, (low, high) = self._scales(), self.bounds()
+        return least_squares(misses, self.start / scales, bounds=(low / scales, high / scales), max_nfev=50).x * scales
+
+    def allowed_share(self, coefficients: Floats, step: Floats) -> float:
+        """A formula is far from linear in its parameters, so none may change by more than 40% at a time."""
+        sizes = np.maximum(np.abs(coefficients), 0.1 * self._scales())
+        return float(min(1.0, 0.4 / max(np.abs(step / sizes).max(), 1e-300)))
 
     def probes(self, x: Floats) -> Floats:
         return self.spline.probes(x)

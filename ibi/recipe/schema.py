@@ -179,7 +179,7 @@ class Convergence(Section):
     """Least overlap of each bonded distribution with its target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The potential must have stopped moving, with at most this RMS sampling error in kT. `auto` is 0.01,
-    or up to 0.02 where the target itself leaves three times that; and off for `ibi` and for atoms."""
+    or 0.004 for `fit`; up to twice that where the target leaves far more; and off for `ibi` and for atoms."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
     max_iterations: Count = 60

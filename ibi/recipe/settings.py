@@ -60,7 +60,7 @@ def tolerances(recipe: Recipe, states: tuple[State, ...]) -> Tolerances:
         rmse_g=(None if formula else 0.01 * slack) if given.rmse_g == "auto" else given.rmse_g,
         rmse_sq=(None if formula else 0.02 * slack) if given.rmse_sq == "auto" else given.rmse_sq,
         overlap=given.overlap,
-        potential=(None if recipe.update.method == "ibi" or recipe.model else 0.01)
+        potential=(None if recipe.update.method == "ibi" or recipe.model else 0.004 if formula else 0.01)
         if given.potential == "auto"
         else given.potential,
         potential_follows_target=given.potential == "auto",

@@ -31,9 +31,6 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
     for name, spline in splines.items():
         kind, entry = interactions(recipe)[name]
         key, kt = (f"{kind}s", name), min(state.kt for state in states)
-        if isinstance(entry, Pair) and entry.fit:
-            found.append(_analytic(loaded, name, entry.fit, spline, kt))
-            continue
         guesses: dict[str, list[np.ndarray]] = {"pmf": [], "hnc": []}
         for state, correction in zip(states, corrections, strict=True):
             for term in (term for term in state.fitted_terms if term.name == name):
@@ -42,6 +39,14 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
         expected = np.mean(guesses["pmf"] if dilute or not guesses["hnc"] else guesses["hnc"], axis=0)
         if recipe.model:  # a correction is expected to be small
             expected, guesses = np.zeros(spline.size), {"pmf": [], "hnc": []}
+        if isinstance(entry, Pair) and entry.fit:
+            form = _analytic(loaded, name, entry.fit, spline, kt)
+            state = next(state for state in states if name in state.targets)
+            target, r = state.targets[name], state.model.terms[0].grid.centres
+            weights = np.sqrt(target.values[target.window])
+            guess = form.start if recipe.model else form.nearest(spline.table(expected), r[target.window], weights)
+            found.append(Unknown(name, form, form.start, guess))
+            continue
         if isinstance(entry.start, PotentialSource):
             with loaded.at(*key, "start"):
                 function, _ = energy_function(entry.start, kind, reduced, kt)
@@ -62,7 +67,7 @@ def unknowns(loaded: Loaded, splines: Mapping[str, SplineForm], states: Sequence
     return tuple(found)
 
 
-def _analytic(loaded: Loaded, name: str, source: PotentialSource, spline: SplineForm, kt: float) -> Unknown:
+def _analytic(loaded: Loaded, name: str, source: PotentialSource, spline: SplineForm, kt: float) -> AnalyticForm:
     key = ("pairs", name, "fit")
     if loaded.recipe.update.method == "ibi":
         raise loaded.error(("update", "method"), "ibi cannot fit the parameters of a formula. Use auto.")
@@ -73,4 +78,4 @@ def _analytic(loaded: Loaded, name: str, source: PotentialSource, spline: Spline
         form.table(form.start)
     if not form.free:
         raise loaded.error(key, "has no free parameter. Free one with {start: ...}, or move the formula under fixed.")
-    return Unknown(name, form, form.start, form.start)
+    return form

@@ -13,7 +13,7 @@ _LARGEST_RESCALING = 0.03
 
 # Of the neighbours given to the near, middle and far shells (rows), three ways to be wrong (columns):
 # in their number, and in their lying nearer or further out.
-_DOUBTS = np.array([[0.3, 0.45, 0.0], [0.0, -0.45, -0.3], [0.0, 0.0, 0.3]])
+_DOUBTS = np.array([[0.3, 1.0, 0.0], [0.0, -1.0, -0.3], [0.0, 0.0, 0.3]])
 
 
 @dataclass(frozen=True, eq=False)
