@@ -78,7 +78,7 @@ def advanced(
     accuracy: dict[str, Accuracy],
     boltzmann: Floats | None,
 ) -> Plan:
-    update, linear = problem.update, uncertainty.linear
+    update = problem.update
     # A frozen or separated box would stay so long after the potential has stopped asking for it.
     starts = [sample.ends if result.phase == "fluid" else [] for sample, result in zip(samples, results, strict=True)]
     following = Plan(plan.coefficients, "ibi", plan.effort, plan.trust, [s.timestep for s in samples], starts)
@@ -104,30 +104,29 @@ def advanced(
         # The formula fitted to the starting guess is nearer than linear steps would get.
         return replace(following, coefficients=expected, method="guess")
     trust = min(1.0, plan.trust * 1.5) if misfit < before + noise else plan.trust
-    step = linear.trusted_step(TRUST_RADIUS * trust)
-    variance, inherited = uncertainty.step_variance, uncertainty.step_noise
-    share = update.damping
-    if step is not linear.full.step or share != 1:  # a step cut short leaves an error that only the next samples tell
-        variance, inherited = {}, {}
-    elif plan.noise and all(found.step <= STANDING_STILL * found.step_noise for found in accuracy.values()):
-        # Within the noise, the present potential and the next are two estimates of one thing: pool them.
-        share = float(
-            np.mean([plan.noise[name] ** 2 / max(found.step_noise**2, 1e-300) for name, found in accuracy.items()])
-        )
-        share = max(share, 0.5)
-        variance = {name: share**2 * own + (1 - share) ** 2 * plan.variance[name] for name, own in variance.items()}
-        inherited = {
-            name: float(np.hypot(share * own, (1 - share) * plan.noise[name])) for name, own in inherited.items()
-        }
-    effort = _newton_effort(problem, plan, results, accuracy, uncertainty.step_noise)
+    effort = _bounded(problem, plan, _newton_effort(problem, plan, results, accuracy, uncertainty.step_noise))
+    return _after_newton_step(
+        replace(following, method="newton", trust=trust, effort=effort), plan, uncertainty, accuracy
+    )
+
+
+def _after_newton_step(following: Plan, plan: Plan, uncertainty: Uncertainty, accuracy: dict[str, Accuracy]) -> Plan:
+    """`following` with the step taken, and with the noise that its coefficients inherit from it."""
+    linear = uncertainty.linear
+    step, damping = linear.trusted_step(TRUST_RADIUS * following.trust), linear.problem.update.damping
+    if step is not linear.full.step or damping != 1:  # cut short, it leaves an error that only the next samples tell
+        return replace(following, coefficients=plan.coefficients + damping * step)
+    variance, noise = uncertainty.step_variance, uncertainty.step_noise
+    if not plan.noise or any(found.step > STANDING_STILL * found.step_noise for found in accuracy.values()):
+        return replace(following, coefficients=plan.coefficients + step, variance=variance, noise=noise)
+    # Within the noise, the present potential and the next are two estimates of one thing: pool them.
+    shares = [plan.noise[name] ** 2 / max(found.step_noise**2, 1e-300) for name, found in accuracy.items()]
+    share = max(float(np.mean(shares)), 0.5)
     return replace(
         following,
         coefficients=plan.coefficients + share * step,
-        method="newton",
-        trust=trust,
-        effort=_bounded(problem, plan, effort),
-        variance=variance,
-        noise=inherited,
+        variance={name: share**2 * own + (1 - share) ** 2 * plan.variance[name] for name, own in variance.items()},
+        noise={name: float(np.hypot(share * own, (1 - share) * plan.noise[name])) for name, own in noise.items()},
     )
 
 

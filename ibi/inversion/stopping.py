@@ -1,17 +1,16 @@
 """When to stop, and why."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from ibi.core.statistics import rms
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.constraints import measured, tolerance
 from ibi.inversion.problem import Problem
-from ibi.inversion.records import Accuracy, Comparison, Iteration, StateResult
+from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
+from ibi.structure.landmarks import roughness
 
 Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
@@ -152,14 +151,6 @@ def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
     return all(min(row[k] for row in since) >= 0.9 * min(row[k] for row in before) for k in (0, 1))
 
 
-def _roughness(seen: Comparison) -> float:
-    """The point-to-point noise of a pair's target, from its fourth differences."""
-    inside = seen.target[(seen.x >= seen.window[0]) & (seen.x <= seen.window[1])]
-    fourth = np.abs(np.diff(inside, 4))
-    # The largest few come from the curvature of the wall.
-    return rms(np.sort(fourth)[: 19 * len(fourth) // 20]) / np.sqrt(70) * 1.15 if seen.kind == "pair" else 0.0
-
-
 def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
     last = delivered(history)
     failed = [check for check in checks(problem, last.states) if not check.passed]
@@ -190,13 +181,14 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             f"{fact} It needs more sampling: what is left is noise. Raise "
             f"{'simulation.max_steps' if stalled else 'convergence.max_iterations'} and run the same command."
         )
+    pairs = [seen for state in last.states for seen in state.comparisons.values() if seen.kind == "pair"]
+    rough = max((roughness(c.target[(c.x >= c.window[0]) & (c.x <= c.window[1])]) for c in pairs), default=0.0)
+    if failed and rough > max(problem.tolerances.rmse_g or math.inf, 0.6 * last.rmse_g):
+        return "rough_target", (
+            f"{fact} The target has noise of about {rough:.2g}, which no smooth potential follows. Raise "
+            "convergence.rmse_g above that."
+        )
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
-        roughness = max(map(_roughness, (seen for state in last.states for seen in state.comparisons.values())))
-        if failed and problem.tolerances.rmse_g and roughness > max(problem.tolerances.rmse_g, 0.6 * last.rmse_g):
-            return "rough_target", (
-                f"{fact} The target has noise of about {roughness:.2g}, which no smooth "
-                "potential follows. Raise convergence.rmse_g above that."
-            )
         others = "; the constraints may conflict with it" if any(s.constraints for s in problem.states) else ""
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
         what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"

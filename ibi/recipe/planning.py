@@ -158,7 +158,7 @@ def _pair_grid(loaded: Loaded, point: Point, cutoffs: Mapping[str, float], step:
         point.composition.box.max_radius,
         loaded.recipe.simulation.r_max,
     )
-    if given and not longest <= given <= half * (1 + 1e-9):
+    if given and not longest - step <= given <= half * (1 + 1e-9):
         raise loaded.error(
             ("simulation", "r_max"),
             f"must lie between the cutoff, {longest:g} nm, and half the box, {half:.4g} nm.",

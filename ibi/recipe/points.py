@@ -121,6 +121,10 @@ def read_point(loaded: Loaded, state: str, given: StatePoint, cutoffs: Mapping[s
                 given.targets[name], composition.density, cutoffs[name], reduced
             )
         if types[name][0] == types[name][1]:
+            if len(members[0]) < 2:
+                raise loaded.error(
+                    key, f"one bead of {types[name][0]} makes no pair. Add more, or hold this pair with fixed."
+                )
             with loaded.at(*state_key(recipe, state, "structure" if given.structure else "density")):
                 unjudged = bool(recipe.molecules) or recipe.simulation.platform == "dilute"
                 doubts = pair_targets.check_density(curve.clean, len(members[0]) / composition.box.volume, unjudged)

@@ -171,10 +171,10 @@ class Convergence(Section):
     """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
 
     rmse_g: Positive | Literal["auto"] | None = "auto"
-    """RMSE(g) of the worst pair. `auto` is 0.01, or 0.02 with constraints, several states or atoms, and off for
-    `fit`."""
+    """RMSE(g) of the worst pair. `auto` is 0.01; or 0.02 with constraints, several states or atoms; or for a noisy
+    target 1.6 times its noise, up to 0.05; and off for `fit`."""
     rmse_sq: Positive | Literal["auto"] | None = "auto"
-    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 in those cases, and off for `fit`."""
+    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 with constraints, several states or atoms; off for `fit`."""
     overlap: Annotated[Positive, Field(lt=1)] | None = 0.99
     """Least overlap of each bonded distribution with its target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"

@@ -6,6 +6,7 @@ from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import State, Tolerances, Update
 from ibi.recipe.schema import Recipe, Simulation
 from ibi.simulation.protocol import Dynamics
+from ibi.structure.landmarks import roughness
 
 # The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
 PAIR_STEP = 0.15
@@ -55,9 +56,12 @@ def tolerances(recipe: Recipe, states: tuple[State, ...]) -> Tolerances:
     formula = any(pair.fit for pair in recipe.pairs.values())
     slack = 2 if recipe.model or len(states) > 1 or any(state.constraints for state in states) else 1
     model, steps = states[0].model, states[0].dynamics.steps
+    # No smooth potential follows a target's own noise.
+    targets = (state.targets[term.name] for state in states for term in state.fitted_terms if term.kind == "pair")
+    reachable = two_figures(min(1.6 * max((roughness(t.values[t.window]) for t in targets), default=0.0), 0.05))
     ideal_bar = states[0].kt * len(model.masses) / model.box.volume * BAR_PER_INTERNAL
     return Tolerances(
-        rmse_g=(None if formula else 0.01 * slack) if given.rmse_g == "auto" else given.rmse_g,
+        rmse_g=(None if formula else max(0.01 * slack, reachable)) if given.rmse_g == "auto" else given.rmse_g,
         rmse_sq=(None if formula else 0.02 * slack) if given.rmse_sq == "auto" else given.rmse_sq,
         overlap=given.overlap,
         potential=(None if recipe.update.method == "ibi" or recipe.model else 0.004 if formula else 0.01)

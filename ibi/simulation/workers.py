@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from ibi.core.errors import IbiError, SimulationError
@@ -46,6 +47,19 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit the mask, so a Ctrl-C while they start does not make each print a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class LocalWorkers:
     def __init__(self, size: int) -> None:
         self.size = size
@@ -65,7 +79,8 @@ class LocalWorkers:
         for _ in range(_RESTARTS + 1):
             try:
                 pool = self._started()
-                futures = {pool.submit(returning_errors, function, jobs[index]): index for index in sorted(waiting)}
+                with _interrupts_held():
+                    futures = {pool.submit(returning_errors, function, jobs[k]): k for k in sorted(waiting)}
                 for future in as_completed(futures):
                     result = future.result()
                     waiting.remove(futures[future])

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around
+from ibi.core.statistics import rms
 from ibi.structure.resample import evenly_spaced
 
 
@@ -46,6 +47,12 @@ def noise_profile(r: Floats, g: Floats) -> Floats:
         return np.zeros_like(g)
     scaled = np.abs(np.diff(g, 4))[filled] / shape[2:-2][filled]
     return 1.4826 * np.median(scaled) / np.sqrt(70) * shape
+
+
+def roughness(values: Floats) -> float:
+    """The RMS point-to-point noise, from fourth differences less the largest few, which are the wall's."""
+    fourth = np.sort(np.abs(np.diff(values, 4)))
+    return 1.15 * rms(fourth[: 19 * len(fourth) // 20]) / float(np.sqrt(70))
 
 
 def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Floats:

@@ -52,7 +52,20 @@ def fit(planned: Planned, title: str, folder: RunFolder, sampler: Sampler, progr
     assert verdict is not None
     progress.working("report", 1.0)
     summary = _write_results(planned, folder, history, verdict)
-    recipe, last = planned.recipe, delivered(history)
+    _finish(planned, title, history, summary, folder, sampler, progress)
+
+
+def _finish(
+    planned: Planned,
+    title: str,
+    history: Sequence[Iteration],
+    summary: dict[str, Any],
+    folder: RunFolder,
+    sampler: Sampler,
+    progress: Progress,
+) -> None:
+    """What is written once: a refinement's XML, the analyses and the report."""
+    recipe, problem, last = planned.recipe, planned.problem, delivered(history)
     finals = [FinalModel.of(planned, last, index) for index in range(len(problem.states))]
     sections: list[Section] = []
     if recipe.task == "refine":

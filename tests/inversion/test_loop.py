@@ -72,9 +72,11 @@ def test_a_noisy_target_is_told_apart_and_its_errors_weigh_the_fit(gas_recipe):
     error = np.where((r > 0.5) & (r < 0.6), 0.2, 0.001) * (g > 0.01)
     np.savetxt("noisy.dat", np.column_stack([r, g + error * random.normal(size=len(r)), error]), header="r(nm) g error")
     (verdict, _, weighted), (_, _, plain) = (
-        solved(gas_recipe, {"pairs.A-A.target": {"file": "noisy.dat", "errors": use}}) for use in (True, False)
+        solved(gas_recipe, {"pairs.A-A.target": {"file": "noisy.dat", "errors": use}, "convergence.rmse_g": 0.01})
+        for use in (True, False)
     )
     assert (verdict.status, verdict.cause) == ("stalled", "rough_target")
+    assert solved(gas_recipe, {"pairs.A-A.target": "noisy.dat"})[0].status == "converged"
     assert error_in_kt(weighted["A-A"]) < 0.7 * error_in_kt(plain["A-A"])
 
 
