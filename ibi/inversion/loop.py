@@ -47,7 +47,7 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
     accuracy = uncertainty.accuracy(plan)
     boltzmann = boltzmann_step(problem, results, constraints) if problem.has_only_splines else None
 
-    if anchor and (rejected := steering.is_a_setback(problem, anchor, results)):
+    if anchor and (rejected := steering.is_a_setback(problem, plan, anchor, results)):
         following = steering.rolled_back(problem, plan, anchor, samples)
     else:
         rejected = False

@@ -105,23 +105,34 @@ def respond(problem: Problem, state: State, coefficients: Floats, samples: Sampl
 
     count = sum(map(len, residual))
     moments, energies = slice(0, count), slice(count, count + problem.size)
+    covariance = samples.covariance + _slow_part(samples.observables)
     ideal_covariance, target_covariance = linalg.block_diag(*ideal), linalg.block_diag(*stated)
     # A covariance from few frames has false small eigenvalues, which would give wild steps.
     ridge = _RIDGE + 0.02 * (count / samples.frames) ** 2
     empty = np.eye(count) / samples.frames  # a moment that no frame touched is still uncertain by one count
-    sampling = samples.covariance[moments, moments] + _RIDGE * ideal_covariance + empty
+    sampling = covariance[moments, moments] + _RIDGE * ideal_covariance + empty
     return Response(
         residual=np.concatenate(residual),
         blocks=samples.observables[..., moments],
-        jacobian=-(samples.covariance[moments, energies] + np.vstack(floor)) / state.kt,
+        jacobian=-(covariance[moments, energies] + np.vstack(floor)) / state.kt,
         covariance=(sampling + ridge * ideal_covariance) * _CORRELATED_FRAMES / samples.frames + target_covariance,
         target_covariance=target_covariance,
         target_noise=float(np.mean(ratios)),
         biases=np.column_stack([np.concatenate(box_bias), linalg.block_diag(*doubts)]),
         metric=metric * samples.frames / _CORRELATED_FRAMES,
-        pressure_response=-samples.covariance[PRESSURE, energies] / state.kt,
+        pressure_response=-covariance[PRESSURE, energies] / state.kt,
         unexplained_rmse=max(unexplained),
     )
+
+
+def _slow_part(observables: Floats) -> Floats:
+    """Twice the covariance between quarters of the sampling, which is next to nothing for a well-sampled mode.
+
+    A slow one, such as a mixture's composition, has shown only part of its variance, and the step would overshoot.
+    """
+    blocks = observables.reshape(-1, observables.shape[-1])
+    quarters = np.array([part.mean(axis=0) for part in np.array_split(blocks, min(4, len(blocks)))])
+    return 2 * np.cov(quarters, rowvar=False, ddof=0)
 
 
 def _roughness(blocks: Floats, wanted: Floats, probes: Floats, window: Floats) -> tuple[float, Floats]:

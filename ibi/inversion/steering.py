@@ -33,10 +33,12 @@ def _misfit(results: Sequence[StateResult]) -> tuple[float, float]:
     return float(value), float(noise)
 
 
-def is_a_setback(problem: Problem, anchor: Iteration, results: Sequence[StateResult]) -> bool:
+def is_a_setback(problem: Problem, plan: Plan, anchor: Iteration, results: Sequence[StateResult]) -> bool:
     """Whether the step from `anchor` made things clearly worse."""
     if any(new.phase != "fluid" == old.phase for new, old in zip(results, anchor.states, strict=True)):
         return True
+    if plan.rejections >= 3:  # so near the anchor and still worse: it was the anchor that was lucky
+        return False
     misses = [
         max((c.value / c.limit for c in checks(problem, states) if c.is_constraint), default=0.0)
         for states in (anchor.states, results)
@@ -56,7 +58,7 @@ def rolled_back(problem: Problem, plan: Plan, anchor: Iteration, samples: Sequen
     return Plan(
         coefficients,
         method,
-        plan.effort,
+        _bounded(problem, plan, 1.3 * plan.effort),
         plan.trust * 0.5,
         timesteps,
         anchor.next.starts,

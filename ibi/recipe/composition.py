@@ -21,7 +21,8 @@ from ibi.structure.finite_size import Molecules
 
 _FEWEST_BEADS = 500
 _FEWEST_OF_A_SPECIES = 20
-_BOX_IN_CUTOFFS = 2.6
+_BOX_IN_CUTOFFS = (2.15, 2.6)  # at least, and by preference
+_ROOMY_UP_TO = 800  # beads; a larger box costs more, and relaxes more slowly
 
 
 def interactions(recipe: Recipe) -> dict[str, tuple[Kind, Interaction]]:
@@ -181,7 +182,8 @@ def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Com
         raise loaded.error(("beads",), "the box needs at least two beads. Raise the count, or leave it out.")
     density = point.density.per_volume(numbers @ masses / (numbers @ lengths))
     if not counted:
-        beads = max(_FEWEST_BEADS, density * (_BOX_IN_CUTOFFS * cutoff) ** 3)
+        least, roomy = (density * (side * cutoff) ** 3 for side in _BOX_IN_CUTOFFS)
+        beads = max(_FEWEST_BEADS, least, min(roomy, _ROOMY_UP_TO))
         scale = max(
             beads / (numbers @ lengths),
             min(_FEWEST_OF_A_SPECIES / numbers.min(), 20 * beads / (numbers @ lengths)),

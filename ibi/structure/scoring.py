@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ibi.core.arrays import Floats
+from ibi.core.arrays import Floats, Mask
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.grid import edges_around
@@ -81,10 +81,18 @@ def score(
     if cleaned and density:
         used = x <= x[inside][-1]
         q = comparison_wavenumbers(x[used][-1], cleaned.first_peak, float(np.median(np.diff(x))))
-        rmse_sq = rms(density * to_reciprocal(x[used], q, "lorch") @ ((ours - theirs) * inside)[used])
+        rmse_sq = rms(
+            density * to_reciprocal(x[used], q, "lorch") @ (ours - reference_for_transform(ours, theirs, inside))[used]
+        )
     landmarks = _landmarks(curve, reference, density) if real else {}
     span = float(x[inside][0]), float(x[inside][-1])
     return Score(x, ours, theirs, error, span, rms(difference), weighted, chi, rmse_sq, landmarks)
+
+
+def reference_for_transform(curve: Floats, reference: Floats, window: Mask) -> Floats:
+    """Ripples below the window belong to the measured S(q). A peak there is what the window leaves out."""
+    below = np.cumsum(window) == 0
+    return np.where(below, curve, reference) if reference[below].max(initial=0) > 0.5 else reference
 
 
 def _spacing(curve: Curve, reference: Curve) -> float:

@@ -15,6 +15,7 @@ from ibi.inversion.records import Comparison
 from ibi.recipe.schema import Thresholds
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.resample import bin_average
+from ibi.structure.scoring import reference_for_transform
 from ibi.structure.transform import comparison_wavenumbers
 from ibi.workflows.candidates import Measured, Reference
 
@@ -56,8 +57,7 @@ def compare(model: Measured, name: str, reference: Reference, window: tuple[floa
     found = None
     if sample.density:
         q = comparison_wavenumbers(grid.stop, reference.cleaned.first_peak, grid.step)
-        # Below the window the reference has only ripples, so the model's own core stands in for both.
-        found = spectrum(r, blocks, np.where(inside, wanted, g), q, sample.density)
+        found = spectrum(r, blocks, reference_for_transform(g, wanted, inside), q, sample.density)
     span = float(grid.edges[:-1][inside][0]), grid.stop
     return Comparison(
         "pair",
