@@ -86,7 +86,7 @@ class Tolerances:
     rmse_sq: float | None
     overlap: float | None
     potential: float | None  # RMS sampling error, in kT
-    potential_follows_target: bool  # sampling need not go far below the error that the target leaves
+    potential_is_auto: bool  # then sampling need not go far below the error that the target leaves
     pressure: float
     max_iterations: int
     max_effort: float  # the longest iteration, in shortest ones
@@ -96,7 +96,7 @@ class Tolerances:
             return None
         return max(
             self.potential,
-            min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_follows_target,
+            min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_is_auto,
         )
 
 

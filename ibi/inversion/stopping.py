@@ -87,6 +87,8 @@ def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
     if problem.tolerances.potential is None:
         return True
     *earlier, last = (iteration for iteration in history if iteration.accepted)
+    if not problem.tolerances.potential_is_auto:  # the error of a potential that is still moving includes its step
+        return all(found.sampling_error <= problem.tolerances.potential for found in last.accuracy.values())
     noise = max((c.noise for state in last.states for c in state.comparisons.values() if c.kind == "pair"), default=0)
     # The RMS of a step is mostly its long waves. Detail that one more step would fix shows in RMSE(g) instead.
     if earlier and 1.5 * noise < last.rmse_g < earlier[-1].rmse_g / 2.5 and last.method == "newton":

@@ -178,8 +178,9 @@ class Convergence(Section):
     overlap: Annotated[Positive, Field(lt=1)] | None = 0.99
     """Least overlap of each bonded distribution with its target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
-    """The potential must have stopped moving, with at most this RMS sampling error in kT. `auto` is 0.01,
-    or 0.004 for `fit`; up to twice that where the target leaves far more; and off for `ibi` and for atoms."""
+    """The RMS error in kT that sampling, and any distance still to go, may leave in each potential. With `auto` it
+    must also have stopped moving, at 0.01 (0.004 for `fit`; up to twice that where the target leaves far more).
+    `auto` is off for `ibi` and for atoms."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
     max_iterations: Count = 60

@@ -67,7 +67,7 @@ def tolerances(recipe: Recipe, states: tuple[State, ...]) -> Tolerances:
         potential=(None if recipe.update.method == "ibi" or recipe.model else 0.004 if formula else 0.01)
         if given.potential == "auto"
         else given.potential,
-        potential_follows_target=given.potential == "auto",
+        potential_is_auto=given.potential == "auto",
         pressure=abs(given.pressure or two_figures(0.03 * ideal_bar) / BAR_PER_INTERNAL),
         max_iterations=given.max_iterations,
         max_effort=max((recipe.simulation.max_steps or _GROWTH_ALLOWED * steps) / steps, 1.0),
