@@ -23,3 +23,5 @@ angles:
   angle: {target: chain-angle}
 dihedrals:
   dihedral: {target: chain-dihedral}
+
+convergence: {potential: 0.03 kT}   # dihedrals flip slowly; the default of 0.01 kT takes several times as long

@@ -115,7 +115,7 @@ def _structure(
     images = {f"Distribution of {heading} against its target": figures.distribution(shown, heading, units)}
     if found["kind"] != "pair":
         return Section(
-            f"{found['kind'].capitalize()} {heading}",
+            f"Distribution of {heading}",
             [f"Overlap with the target: {found['overlap']:.1%}.", origin],
             images,
         )
