@@ -63,8 +63,9 @@ class Liquid:
             barostat=barostat,
         )
 
-    def dynamics(self, given: Simulation, platform: str, picoseconds: float) -> Dynamics:
-        timestep = given.timestep or (0.0005 if self.built.has_free_hydrogens else 0.004)
+    def dynamics(self, given: Simulation, platform: str, picoseconds: float, timestep: float) -> Dynamics:
+        """`timestep` is for constrained hydrogens."""
+        timestep = given.timestep or (0.0005 if self.built.has_free_hydrogens else timestep)
         return Dynamics(
             timestep=timestep,
             friction=given.friction or 1.0,

@@ -20,6 +20,7 @@ from ibi.recipe.splines import pair_spline
 from ibi.recipe.unknowns import unknowns
 
 _PICOSECONDS = 60.0  # in the shortest iteration
+_TIMESTEP = 0.004  # what it may add to g, under 0.01, is within the tolerance of a refinement
 
 
 def require_pairs(loaded: Loaded, *keys: str) -> float:
@@ -95,7 +96,7 @@ def plan_atoms(
         for name in curves
     }
     found = constraints(loaded, state_points(recipe)[""], targets)
-    dynamics = liquid.dynamics(given, platform, _PICOSECONDS)
+    dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
     state = State("", liquid.model(temperature, terms), targets, dynamics, given.replicas or workers, 1.0, found)
     states = (pair_targets.finished(state, curves, cutoffs),)
     problem = Problem(

@@ -44,8 +44,9 @@ from ibi.structure.resample import bin_average
 from ibi.structure.scoring import WINDOW_STARTS_AT
 from ibi.workflows.finished_run import final_model
 
-_PICOSECONDS = 160.0
-_SETTLING = 20.0  # ps; under NPT, twice that
+_TIMESTEP = 0.002  # at twice this, water comes out a little too structured for its error bars
+_PICOSECONDS = 80.0
+_SETTLING = 15.0  # ps; under NPT, twice that
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
 _RANGE_IN_PEAKS = 3.2
 
@@ -144,7 +145,7 @@ class Candidate:
             Term(name, "pair", grid, pair)
             for name, pair in selected_pairs(recipe, self.source, liquid.topology).items()
         )
-        dynamics = liquid.dynamics(given, platform, _PICOSECONDS)
+        dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
         settling = given.equilibration or round(_SETTLING * (1 + breathes) / dynamics.timestep)
         model = liquid.model(recipe.temperature or 0.0, terms, recipe.pressure)
         return Request(
