@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ibi.workflows.particles import Particles
 
 Cutoff = Annotated[
-    str | None, typer.Option(metavar="L", help="Of the neighbour shell. Default: the first minimum of g(r).")
+    str | None, typer.Option(metavar="L", help="Of the neighbour shell. Default: the first minimum of g(r), if any.")
 ]
 Window = Annotated[int, typer.Option(help="Frames averaged into each row.")]
 

@@ -50,9 +50,9 @@ def noise_profile(r: Floats, g: Floats) -> Floats:
 
 
 def roughness(values: Floats) -> float:
-    """The RMS point-to-point noise, from fourth differences less the largest few, which are the wall's."""
-    fourth = np.sort(np.abs(np.diff(values, 4)))
-    return 1.15 * rms(fourth[: 19 * len(fourth) // 20]) / float(np.sqrt(70))
+    """The RMS point-to-point noise of a g(r), from its fourth differences beyond the wall and first peak."""
+    outer = values[min(int(np.argmax(values)) + 2, len(values) // 3) :]
+    return rms(np.diff(outer, 4)) / float(np.sqrt(70))
 
 
 def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Floats:

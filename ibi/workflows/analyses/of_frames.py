@@ -36,9 +36,11 @@ def with_first_shell(particles: Particles, cutoff: float | None) -> tuple[Partic
         )
     )
     rdf = rdfs_of(replace(particles, frames=iter(opening), second=particles.first), None, None, "pairs", None)["g"]
-    if not (minima := find_landmarks(rdf.r, rdf.g).minima):
-        raise InputError("g(r) shows no first shell to take the neighbours from. Give a cutoff.")
-    return replace(particles, frames=itertools.chain(opening, particles.frames)), minima[0].r
+    found = find_landmarks(rdf.r, rdf.g)
+    # Without a minimum, as in a gas, this is about where a liquid's would lie.
+    guess = 1.4 * (found.peaks[0].r if found.peaks else rdf.density ** (-1 / 3))
+    cutoff = found.minima[0].r if found.minima else min(guess, float(rdf.r[-1]))
+    return replace(particles, frames=itertools.chain(opening, particles.frames)), cutoff
 
 
 def angles(particles: Particles, cutoff: float | None, bins: int = 90) -> Measurement:
