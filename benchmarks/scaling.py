@@ -1,9 +1,10 @@
 """One Dask worker beside two, on loopback; the serial part of an iteration, and what it sends."""
 
+import itertools
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distributed import Client, LocalCluster
@@ -34,30 +35,33 @@ class Metered:
         yield from outcomes
 
 
-def second_iteration(
+def fastest_iteration(
     workers: int, replicas: int, steps: int, equilibration: int | None = None
 ) -> tuple[float, Metered]:
     settings = {"steps": steps, "max_steps": steps, "replicas": replicas, "equilibration": equilibration}
-    problem = plan_beads(load_recipe("water", {"simulation": settings}), "cpu", workers).problem
+    problem = plan_beads(
+        load_recipe("water", {"simulation": settings, "convergence.potential": 1e-6}), "cpu", workers
+    ).problem
     with (
         LocalCluster(workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
         metered = Metered(ClusterWorkers(client))
         iterations = iterate(problem, DynamicsSampler(metered))  # type: ignore[arg-type]
-        next(iterations)
-        return next(iterations).seconds, metered
+        next(iterations)  # starts the workers' imports
+        timed = [(iteration.seconds, replace(metered)) for iteration in itertools.islice(iterations, 3)]
+        return min(timed, key=lambda each: each[0])
 
 
 def main() -> None:
     threadpool_limits(1)
-    (one, _), (two, metered) = second_iteration(1, 2, STEPS), second_iteration(2, 2, STEPS)
+    (one, _), (two, metered) = fastest_iteration(1, 2, STEPS), fastest_iteration(2, 2, STEPS)
     print(f"{STEPS:,} steps: 1 worker {one:.1f} s, 2 workers {two:.1f} s: {one / two:.2f} times")
     print(
         f"2 replicas: serial {two - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
         f"returns {metered.sizes[1] / 1e3:.0f} kB"
     )
-    seconds, metered = second_iteration(2, 64, 64 * 40, equilibration=4)
+    seconds, metered = fastest_iteration(2, 64, 64 * 40, equilibration=4)
     print(
         f"64 replicas: serial {seconds - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
         f"returns {metered.sizes[1] / 1e3:.0f} kB"

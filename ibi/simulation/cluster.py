@@ -43,9 +43,13 @@ class ClusterWorkers:
         """Dask gives the jobs of a lost worker to another; their seeds go with them."""
         from distributed import as_completed
 
+        # Dask cannot know that these jobs are long, and may put two on one worker while another idles.
+        turns = itertools.cycle([[address] for address in self._client.nthreads()] or [None])
         futures = {
-            self._client.submit(returning_errors, function, _Opaque(job), pure=False): index
-            for index, job in enumerate(jobs)
+            self._client.submit(
+                returning_errors, function, _Opaque(job), pure=False, workers=where, allow_other_workers=bool(where)
+            ): index
+            for (index, job), where in zip(enumerate(jobs), turns, strict=False)
         }
         try:
             for future in as_completed(futures, loop=self._client.loop):
