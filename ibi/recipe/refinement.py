@@ -20,7 +20,7 @@ from ibi.recipe.splines import pair_spline
 from ibi.recipe.unknowns import unknowns
 
 _PICOSECONDS = 60.0  # in the shortest iteration
-_TIMESTEP = 0.004  # what it may add to g, under 0.01, is within the tolerance of a refinement
+_TIMESTEP = 0.004  # its effect on g is within the tolerance of a refinement
 
 
 def require_pairs(loaded: Loaded, *keys: str) -> float:

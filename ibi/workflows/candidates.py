@@ -44,7 +44,7 @@ from ibi.structure.resample import bin_average
 from ibi.structure.scoring import WINDOW_STARTS_AT
 from ibi.workflows.finished_run import final_model
 
-_TIMESTEP = 0.002  # at twice this, water comes out a little too structured for its error bars
+_TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 80.0
 _SETTLING = 15.0  # ps; under NPT, twice that
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
