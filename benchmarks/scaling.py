@@ -16,7 +16,7 @@ from ibi.recipe.planning import plan_beads
 from ibi.simulation.cluster import ClusterWorkers
 from ibi.simulation.sampler import DynamicsSampler
 
-STEPS = 40_000
+STEPS = 24_000
 
 
 @dataclass
@@ -43,7 +43,7 @@ def fastest_iteration(
         load_recipe("water", {"simulation": settings, "convergence.potential": 1e-6}), "cpu", workers
     ).problem
     with (
-        LocalCluster(workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
         metered = Metered(ClusterWorkers(client))
