@@ -17,7 +17,7 @@ def detect(temperature: float, density: float, frames: int, stride: int, seed: i
 
 def main() -> None:
     with ProcessPoolExecutor(2) as pool:
-        cold = [pool.submit(detect, 0.66, 0.97, 400, 200, seed) for seed in (1, 2)]
+        cold = [pool.submit(detect, 0.66, 0.97, 160, 200, seed) for seed in (1, 2)]
         stable = [pool.submit(detect, 0.8 + 0.02 * seed, 0.8, 200, 50, seed) for seed in range(20)]
         for onset, q6 in (run.result() for run in cold):
             rise = (q6 - q6[:40].mean()) / (q6[-20:].mean() - q6[:40].mean())

@@ -81,12 +81,12 @@ def detect_nucleation(
             f"The baseline needs {_FEWEST_BASELINE_ROWS} frames or windows, with {max(persistence, 1)} more "
             "after it. Give more frames."
         )
-    # A single bin is mostly noise, so each row is smoothed over the width of the liquid's summit.
+    # The highest bin is mostly noise, and hardly rises on freezing at constant volume. The peak's mean height does.
     mean = liquid.mean(axis=0)
     top = int(np.argmax(r * (mean - 1)))
     near = np.abs(r / r[top] - 1) < 0.2
-    summit = int((mean[near] > 0.8 * mean[top]).sum())
-    heights = [uniform_filter1d(rows, summit, axis=1)[:, near].max(axis=1) for rows in (g, liquid)]
+    width = max(int((mean[near] > 1).sum()), 1)
+    heights = [uniform_filter1d(rows, width, axis=1)[:, near].max(axis=1) for rows in (g, liquid)]
     orders = [(rows - 1) ** 2 @ np.gradient(r) for rows in (g, liquid)]
     peak_z, order_z = ((own - base.mean()) / max(base.std(ddof=1), 1e-300) for own, base in (heights, orders))
     above = (np.minimum(peak_z, order_z) > threshold) & (np.arange(len(g)) >= leading)
