@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -143,6 +144,9 @@ class BeadEngine(Engine):
     ) -> None:
         platform = platforms.resolve(request.dynamics.platform)
         self._charged, self._ideal = bool(model.charges.any()), ideal_pressure(model)
+        if start is None and platform != "cpu":  # OpenMM's minimiser crashes on some OpenCL drivers
+            on_cpu = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
+            start = Configuration(BeadEngine(on_cpu, model, None, timestep, random).frame(), model.box.vectors)
         if platform == "cpu":
             fastest = 6 * np.sqrt(BOLTZMANN * model.temperature / model.masses.min())
             self.kernel = KernelForces(model, request.tables, _STEPS_IN_A_SKIN * fastest * timestep)
