@@ -44,7 +44,7 @@ class ClusterWorkers:
         from distributed import as_completed
 
         # Dask cannot know that these jobs are long, and may put two on one worker while another idles.
-        turns = itertools.cycle([[address] for address in self._client.nthreads()] or [None])
+        turns: Any = itertools.cycle([[address] for address in self._client.nthreads()] or [None])
         futures = {
             self._client.submit(
                 returning_errors, function, _Opaque(job), pure=False, workers=where, allow_other_workers=bool(where)
