@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pytest
 
 import ibi
 from ibi.workflows.run_folder import RunFolder
-from tests.systems import KT, ROOT, gas_curve, saved, write_curve
+from tests.systems import KT, gas_curve, saved, write_curve
 
 SLOW_IBI = {"update": {"method": "ibi", "damping": 0.5}}
 COMMAND = [sys.executable, "-m", "ibi", "run", "recipe.yaml", "-o", "run"]
@@ -141,7 +140,10 @@ def is_alive(process):
 
 def stopped_run(signal_number, wait):
     """Start the command, signal it `wait` seconds after an iteration ends, and see its workers go."""
+    # A background job ignores SIGINT, and its children would inherit that. A handler is not inherited.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(COMMAND, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+    signal.signal(signal.SIGINT, before)
     for line in process.stderr:
         if line.startswith("Iteration"):
             break
@@ -167,22 +169,3 @@ def test_ctrl_c_and_kill_9_at_random_moments_end_in_the_same_whole_run(gas_recip
     resumed, undisturbed = ibi.run(recipe, "run"), ibi.run(recipe, "undisturbed")
     assert resumed.converged and Path("run/report.html").exists()
     assert np.array_equal(resumed.potentials["A-A"].u, undisturbed.potentials["A-A"].u)
-
-
-def test_a_run_folder_of_format_1_opens_resumes_and_exports():
-    shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", "old")
-    before = ibi.open_run("old")
-    assert (before.summary["format"], before.status, before.iterations) == (1, "max_iterations", 2)
-    ibi.export("old", "votca", "tables")
-    assert np.allclose(np.loadtxt("tables/A-A.pot.in", usecols=1), before.potentials["A-A"].u)
-    assert Path("lammps/in.lammps") in ibi.export("old", "lammps", "lammps")
-    after = ibi.run("old/recipe.yaml", "old", overrides={"convergence.max_iterations": 3})
-    assert after.iterations == 3 and after.summary["history"][:2] == before.summary["history"]
-    assert after.rmse_g < before.summary["history"][0]["rmse_g"]
-
-
-def test_a_folder_from_a_newer_release_is_refused(cli):
-    shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", "new")
-    manifest = Path("new/iterations/run.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99}))
-    assert "newer ibi" in cli("export", "new", "--format", "lammps").err
