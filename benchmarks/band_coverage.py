@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from ibi.core.machine import usable_cores
 from ibi.inversion.loop import iterate
-from ibi.inversion.stopping import delivered
+from ibi.inversion.stopping import last_accepted
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.planning import plan_beads
 from ibi.simulation.protocol import Dynamics, Sampler, sample_all
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers
@@ -31,14 +31,14 @@ def deviations(seed: int, sampler: Sampler, file: Path) -> tuple[np.ndarray, np.
     """The error of u and its claimed standard error, in kT, from where g reaches 0.5."""
     known = {**STATE, "beads": {"A": {"mass": 1, "count": COUNT}}, "pairs": {"A-A": lennard_jones()}}
     request = request_for(known, Dynamics(0.005, 1.0, 1500, 20_000, 25), 3.6, 0.02, 1000 + seed, usable_cores())
-    (samples,), (term,) = sample_all(sampler, [request]), request.model.terms
+    (samples,), (term,) = sample_all(sampler, [request]), request.model.coordinates
     g = samples.counts["A-A"].mean(axis=(0, 1)) / term.unit_counts(request.model.box.volume)
     np.savetxt(file, np.column_stack([term.grid.centres, g]), header="r g")
     pairs = {"A-A": {"target": {"file": file, "count": COUNT, "normalisation": "density"}, "cutoff": 2.5}}
     recipe = {"units": "reduced", **STATE, "beads": {"A": {"mass": 1}}, "pairs": pairs, "simulation": {"seed": seed}}
-    problem = plan_beads(load_recipe(recipe, {"convergence.rmse_g": 0.02}), "cpu", usable_cores()).problem
-    last = delivered(list(iterate(problem, sampler)))
-    table = problem.tables(last.coefficients)["A-A"]
+    problem = plan_fit(load_recipe(recipe, {"convergence.rmse_g": 0.02}), "cpu", usable_cores()).problem
+    last = last_accepted(list(iterate(problem, sampler)))
+    table = problem.functions(last.parameters)["A-A"]
     inside = (table.x >= term.grid.centres[np.argmax(g >= 0.5)]) & (table.x < table.x[-1])
     miss = table.u - request.tables["A-A"].energy(table.x)
     return miss[inside] / problem.kt, last.accuracy["A-A"].error[inside] / problem.kt

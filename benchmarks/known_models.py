@@ -7,14 +7,16 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
-from ibi.core.term import Term
 from ibi.core.units import BOLTZMANN
-from ibi.potentials.analytic import tabulate
-from ibi.potentials.table import Table
-from ibi.recipe.composition import compose, interactions, pair_types, state_points
+from ibi.interactions.forms import tabulate
+from ibi.interactions.table import Table
+from ibi.model.coordinates import BondedCoordinate, Coordinate, PairDistance
+from ibi.model.particles import Configuration
+from ibi.planning.beads import BeadContents
+from ibi.planning.entries import state_points, terms
+from ibi.planning.stated_potentials import stated_energy
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.potentials import energy_function
-from ibi.simulation.protocol import Configuration, Dynamics, Request
+from ibi.simulation.protocol import Dynamics, Request
 from ibi.simulation.replica import start_engine
 
 
@@ -24,26 +26,22 @@ def request_for(
     """For a recipe in reduced units whose interactions are all `fixed`."""
     loaded = load_recipe({"units": "reduced", **recipe})
     (point,) = state_points(loaded.recipe).values()
-    box, temperature = compose(loaded, "", point, 0.0), point.temperature or 0.0
-    names, terms, tables = np.array(box.bead_names), [], dict[str, Table]()
+    beads, kt = BeadContents.of(loaded, "", point, 0.0), BOLTZMANN * (point.temperature or 0.0)
+    coordinates, tables = list[Coordinate](), dict[str, Table]()
     grids = {
         "pair": Grid.up_to(r_max, dr),
         "bond": Grid(0.01, 160),
         "angle": Grid(np.pi / 90, 90),
         "dihedral": Grid(np.pi / 45, 90, -np.pi),
     }
-    for name, (kind, entry) in interactions(loaded.recipe).items():
+    for name, (kind, entry) in terms(loaded.recipe).items():
         assert entry.fixed is not None
-        members = (
-            [np.flatnonzero(names == bead) for bead in pair_types(loaded)[name]]
-            if kind == "pair"
-            else box.members(kind, name).T
-        )
-        terms.append(Term(name, kind, grids[kind], tuple(members)))
+        common = name, grids[kind], beads.members[name]
+        coordinates.append(PairDistance(*common) if kind == "pair" else BondedCoordinate(*common, kind))
         nodes = np.linspace(grids[kind].start, getattr(entry, "cutoff", grids[kind].stop), 2001)
-        function = energy_function(entry.fixed, kind, True, BOLTZMANN * temperature)[0]
-        tables[name] = tabulate(function, nodes, kind, BOLTZMANN * temperature)
-    return Request(box.model(loaded.recipe, temperature, tuple(terms)), tables, dynamics, (seed,), [None] * replicas)
+        function = stated_energy(entry.fixed, kind, True, kt)[0]
+        tables[name] = tabulate(function, nodes, kind, kt)
+    return Request(beads.model(tuple(coordinates)), tables, dynamics, (seed,), [None] * replicas)
 
 
 def lennard_jones(epsilon: float = 1.0, sigma: float = 1.0, cutoff: float = 2.5) -> dict[str, Any]:

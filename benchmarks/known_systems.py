@@ -64,7 +64,9 @@ SYSTEMS = {
         0.015 / 10.0**3,
         300_000,
     ),
-    "triple-point": System(Fluid({(1, 1): lennard_jones(1.0, 0.34)}, 0.2, 0.85, [40], 85, 0.01), 21.0, 60_000, 2.0, 340),
+    "triple-point": System(
+        Fluid({(1, 1): lennard_jones(1.0, 0.34)}, 0.2, 0.85, [40], 85, 0.01), 21.0, 60_000, 2.0, 340
+    ),
     "water-like": System(one_type(two_scales, 0.28, 3.2, 0.75, 18, 295, 0.004), 33.36, 50_000, 1.6, 360),
     "metal": System(
         one_type(lambda x: 1.5 * x**-12 + 0.6 * np.cos(7.5 * x) / x**3, 0.26, 3.0, 0.6, 27, 1000, 0.007),
@@ -82,7 +84,12 @@ def target_files(name: str) -> dict[str, Path]:
     files = {f"{'AB'[a - 1]}-{'AB'[b - 1]}": folder / f"{a}{b}.rdf" for a, b in system.fluid.potentials}
     if not all(path.exists() for path in files.values()):
         r, *curves = sample_rdf(
-            system.fluid, *lattice(16, system.density), folder, system.steps, system.bins, system.reach * system.fluid.cutoff
+            system.fluid,
+            *lattice(16, system.density),
+            folder,
+            system.steps,
+            system.bins,
+            system.reach * system.fluid.cutoff,
         )
         for path, g in zip(files.values(), curves, strict=True):
             np.savetxt(path, np.column_stack([r, g]), "%.8g", header="r (nm)  g(r)")

@@ -7,8 +7,8 @@ from common import ROOT
 from known_models import lennard_jones, request_for
 
 from ibi.core.machine import usable_cores
-from ibi.formats.tables import csv_text
-from ibi.inversion.comparison import bulk_counts
+from ibi.formats.curves.tables import csv_text
+from ibi.observables.bulk import bulk_counts
 from ibi.simulation.protocol import Dynamics, sample_all
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers
@@ -67,10 +67,14 @@ def main() -> None:
     with closing(LocalWorkers(usable_cores())) as workers:
         results = sample_all(DynamicsSampler(workers), requests)
     for name, request, samples in zip(MODELS, requests, results, strict=True):
-        for term in request.model.terms:
-            values = samples.counts[term.name].mean(axis=(0, 1)) / bulk_counts(request.model, term, samples)
-            axis = {"angle": "theta_rad", "dihedral": "phi_rad"}.get(term.kind, "r")
-            columns = {axis: term.grid.centres, "g" if term.kind == "pair" else "p": values.round(7)}
+        model = request.model
+        for term in model.coordinates:
+            pair = model.pairs.get(term.name)
+            unit = bulk_counts(model, pair, samples) if pair else term.unit_counts(model.box.volume)
+            axis, symbol = (
+                ("r", "g") if pair else (model.bonded[term.name].geometry.axis.column.removesuffix("_nm"), "p")
+            )
+            columns = {axis: term.grid.centres, symbol: (samples.mean_counts(term.name) / unit).round(7)}
             comment = f"# {name} {term.name} in reduced units, made by benchmarks/make_targets.py"
             (ROOT / "data" / f"{name}-{term.name}.csv").write_text(csv_text(columns, [comment]))
 

@@ -13,9 +13,10 @@ from lammps_peer import Fluid, steps_per_second
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.inversion.loop import requests, upcoming
+from ibi.model.particles import Configuration
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.planning import plan_beads
-from ibi.simulation.protocol import Configuration, Request
+from ibi.simulation.protocol import Request
 from ibi.simulation.replica import start_engine
 
 
@@ -26,7 +27,7 @@ def request_for(positions: Floats, sides: Floats) -> Request:
         "beads": {"W": {"mass": 18.0154, "count": len(positions)}},
         "pairs": {"W-W": {"target": TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt", "cutoff": "0.9 nm"}},
     }
-    problem = plan_beads(load_recipe(recipe), "cpu", 1).problem
+    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
     (request,) = requests(problem, upcoming(problem, []), 1)
     return replace(
         request,

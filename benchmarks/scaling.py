@@ -11,8 +11,8 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
 from ibi.inversion.loop import iterate
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.planning import plan_beads
 from ibi.simulation.cluster import ClusterWorkers
 from ibi.simulation.sampler import DynamicsSampler
 
@@ -39,7 +39,7 @@ def fastest_iteration(
     workers: int, replicas: int, steps: int, equilibration: int | None = None
 ) -> tuple[float, Metered]:
     settings = {"steps": steps, "max_steps": steps, "replicas": replicas, "equilibration": equilibration}
-    problem = plan_beads(
+    problem = plan_fit(
         load_recipe("water", {"simulation": settings, "convergence.potential": 1e-6}), "cpu", workers
     ).problem
     with (

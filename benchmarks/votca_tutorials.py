@@ -12,7 +12,7 @@ from common import IBI, TUTORIALS, command, read_csv, run_ibi
 from gromacs_peer import hexane
 
 import ibi
-from ibi.formats.trajectory import Trajectory
+from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.structure.resample import bin_average
 
 HEXANE = """temperature: 300 K

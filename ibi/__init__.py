@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ibi.core.curve import Curve
     from ibi.core.errors import IbiError, InputError, SimulationError
+    from ibi.measure.distributions import partial_rdfs, rdf, read_curve, structure_factor
+    from ibi.observables.two_curves import Score, score
     from ibi.structure.rdf import RDF
-    from ibi.structure.scoring import Score, score
     from ibi.structure.sq import StructureFactor
     from ibi.structure.transform import transform
     from ibi.workflows.export import export
-    from ibi.workflows.measure import partial_rdfs, rdf, read_curve, structure_factor
     from ibi.workflows.run import Potential, Result, open_run, run
 
 # Loaded on first use: NumPy, numba and OpenMM take seconds to import.
@@ -19,11 +19,11 @@ _MODULES = {
     "ibi.core.errors": ("IbiError", "InputError", "SimulationError"),
     "ibi.core.curve": ("Curve",),
     "ibi.structure.rdf": ("RDF",),
-    "ibi.structure.scoring": ("Score", "score"),
+    "ibi.observables.two_curves": ("Score", "score"),
     "ibi.structure.sq": ("StructureFactor",),
     "ibi.structure.transform": ("transform",),
     "ibi.workflows.export": ("export",),
-    "ibi.workflows.measure": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
+    "ibi.measure.distributions": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
     "ibi.workflows.run": ("Potential", "Result", "open_run", "run"),
 }
 

@@ -11,6 +11,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.frames import Frame
+from ibi.measure.particles import from_python
 from ibi.structure.analysis.crystals import Crystal, Expansion, fit_lattice, thermal_expansion
 from ibi.structure.analysis.diffusion import Diffusion, measure_diffusion
 from ibi.structure.analysis.nucleation import (
@@ -42,7 +43,6 @@ from ibi.structure.analysis.thermodynamics import (
 )
 from ibi.structure.landmarks import Landmarks, find_landmarks
 from ibi.structure.rdf import default_grid
-from ibi.workflows.particles import from_python
 
 __all__ = [
     "Angles",

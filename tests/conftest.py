@@ -1,4 +1,5 @@
 import json
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        systems.require(shutil.which(mark.args[0]), mark.args[0])
 
 
 @pytest.fixture(autouse=True)
@@ -36,8 +42,7 @@ def cli(capsys):
 
 @pytest.fixture
 def outside_data():
-    if not systems.OUTSIDE_DATA.is_dir():
-        pytest.skip("the outside data are not here; set IBI_DATA")
+    systems.require(systems.OUTSIDE_DATA.is_dir(), "the folder of published data, IBI_DATA,")
     return systems.OUTSIDE_DATA
 
 

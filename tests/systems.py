@@ -1,8 +1,8 @@
 """Small systems whose answers are known, and brute force to compare with."""
 
+import importlib.util
 import itertools
 import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,19 @@ KT = 0.00831446261815324 * 300
 SKEWED = np.array([[3.2, 0, 0], [0.5, 2.8, 0], [0.2, 0.4, 3.0]])
 
 
+def require(found, what):
+    """Skip a test that lacks a peer or the outside data; but CI provides them all, so there it fails."""
+    if not found:
+        (pytest.fail if os.environ.get("IBI_REQUIRE_PEERS") else pytest.skip)(f"{what} is missing")
+
+
 def needs(program):
-    return pytest.mark.skipif(shutil.which(program) is None, reason=f"{program} is not installed")
+    return pytest.mark.needs(program)
+
+
+def peer_module(name):
+    require(importlib.util.find_spec(name), name)
+    return importlib.import_module(name)
 
 
 def gas_potential(r, depth=0.8, sigma=0.3):
@@ -160,3 +171,12 @@ def chain_recipe(folder, charged=False):
         "angles": {"a": fixed("harmonic", k="40 kJ/mol/rad^2", theta0="110 deg")},
         "dihedrals": {"d": fixed("periodic", k="2 kJ/mol", n=2, phi0="40 deg")},
     }
+
+
+class InThisProcess:
+    """Workers that are none."""
+
+    size = 1
+
+    def run(self, function, jobs):
+        return enumerate(function(*job) for job in jobs)

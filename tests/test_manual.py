@@ -9,7 +9,7 @@ import pytest
 
 import ibi
 from docs.make_reference import reference
-from tests.systems import ROOT, triatomic_gas, write_trajectory
+from tests.systems import ROOT, require, triatomic_gas, write_trajectory
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"<!-- (?:run|file: (\S+)) -->\n```(\w+)\n(.*?)```", re.DOTALL)
@@ -25,7 +25,8 @@ def test_the_examples_run(page):
     for file, language, text in EXAMPLE.findall(page.read_text()):
         if file:
             Path(file).write_text(text)
-        elif "lmp " not in text or shutil.which("lmp"):
+        else:
+            require("lmp " not in text or shutil.which("lmp"), "lmp")
             command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
             done = subprocess.run(command, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, text + done.stderr

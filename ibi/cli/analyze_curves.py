@@ -1,6 +1,9 @@
 """ibi analyze: the subcommands on curves, potentials and state points."""
 
+import contextlib
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,41 +11,48 @@ import typer
 
 from ibi.cli import curves, options
 from ibi.cli.delivery import deliver
+from ibi.cli.groups import OutputOptions, TrajectoryOptions
 from ibi.cli.options import quantity
-from ibi.cli.output import Json
 from ibi.core.errors import InputError
 
 if TYPE_CHECKING:
     from ibi.core.curve import Curve
+    from ibi.measure.findings import Findings
 
-Source = Annotated[str, typer.Argument(metavar="FILE", help="A g(r), or a trajectory to take it from.")]
 StatesFile = Annotated[Path, typer.Argument(metavar="STATES.YAML", help="The state points; see docs/analysis.md.")]
 EnergyUnit = Annotated[
     str | None, typer.Option(help="Of the potential, where its header has none: kJ/mol, kcal/mol, eV or kT.")
 ]
 
 
-def _load(
-    file: str,
-    unit: str | None,
-    column: str | None,
-    density: str | None,
-    top: Path | None,
-    select: list[str] | None,
-) -> tuple["Curve", float | None]:
-    from ibi.formats.frame_readers import trajectory_format
+@dataclass(frozen=True)
+class CurveInput:
+    """The g(r) of a subcommand, and where its findings go."""
 
-    if not (Path(file).is_file() and (top or trajectory_format(Path(file)))):
-        curve, value = curves.read(file, unit, column, None, density)
-        return curve.as_g(), value
-    from dataclasses import replace
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A g(r), or a trajectory to take it from.")]
+    output: OutputOptions
+    unit: options.Unit = None
+    column: options.Column = None
+    top: options.Top = None
+    select: options.Select = None
 
-    from ibi.workflows.measure import rdfs_of
-    from ibi.workflows.particles import from_file
+    def load(self, density: str | None = None) -> tuple["Curve", float | None]:
+        from ibi.formats.trajectories.frame_readers import trajectory_format
 
-    with options.reading(Path(file), top, None, unit, 0, None, 1) as source:
-        curve = rdfs_of(from_file(source, select or []), None, None, "density", None)["g"].as_curve()
-    return replace(curve, notes=tuple(source.all_notes())), curve.density
+        path = Path(self.file)
+        if not (path.is_file() and (self.top or trajectory_format(path))):
+            curve, value = curves.read(self.file, self.unit, self.column, None, density)
+            return curve.as_g(), value
+        from ibi.measure.distributions import rdfs_of
+        from ibi.measure.particles import from_file
+
+        with TrajectoryOptions(self.top, unit=self.unit).opened(path) as source:
+            curve = rdfs_of(from_file(source, self.select or []), None, None, "density", None)["g"].as_curve()
+        return replace(curve, notes=tuple(source.all_notes())), curve.density
+
+    def deliver(self, name: str, found: "Findings", curve: "Curve | None", other: Path | None = None) -> None:
+        inputs, notes = [self.file, other or self.file], curve.notes if curve else ()
+        deliver(found, self.output, inputs, f"{Path(self.file).stem}-{name}.csv", notes)
 
 
 def _required(value: float | None, option: str, example: str) -> float:
@@ -63,61 +73,36 @@ def _potential(file: Path, unit: str | None, energy_unit: str | None, temperatur
     import numpy as np
 
     from ibi.core.units import BOLTZMANN
-    from ibi.formats.tables import read_potential
+    from ibi.formats.curves.tables import read_potential
 
     r, u = read_potential(file, "pair", unit, energy_unit, None, BOLTZMANN * temperature)
     return lambda at: np.interp(at, r, u, right=0.0), float(r[-1])
 
 
-def peaks(
-    file: Source,
-    density: options.Density = None,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
-) -> None:
+def peaks(source: CurveInput, density: options.Density = None) -> None:
     """Peaks, minima and the coordination number, with errors."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    curve, value = _load(file, unit, column, density, top, select)
-    deliver(of_curves.peaks(curve, value), out, plot, json, [file], f"{Path(file).stem}-peaks.csv", curve.notes)
+    curve, value = source.load(density)
+    source.deliver("peaks", of_curves.peaks(curve, value), curve)
 
 
 def pmf(
-    file: Source,
+    source: CurveInput,
     temperature: options.Temperature = None,
     potential: Annotated[Path | None, typer.Option(help="A table of u(r), for the indirect part.")] = None,
     energy_unit: EnergyUnit = None,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """The potential of mean force, and given u, its indirect part."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    kelvin, (curve, _) = _temperature(temperature), _load(file, unit, column, None, top, select)
+    kelvin, (curve, _) = _temperature(temperature), source.load()
     u = _potential(potential, None, energy_unit, kelvin)[0] if potential else None
-    deliver(
-        of_curves.pmf(curve, kelvin, u),
-        out,
-        plot,
-        json,
-        [file, potential or file],
-        f"{Path(file).stem}-pmf.csv",
-        curve.notes,
-    )
+    source.deliver("pmf", of_curves.pmf(curve, kelvin, u), curve, potential)
 
 
 def kirkwood_buff(
-    file: Source,
+    source: CurveInput,
     density: options.Density = None,
     temperature: options.Temperature = None,
     count: Annotated[
@@ -130,177 +115,113 @@ def kirkwood_buff(
     unlike: Annotated[
         bool, typer.Option("--unlike", help="The pair is of two species, if the file does not record it.")
     ] = False,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """The Kirkwood-Buff integral, corrected for finite size, and the compressibility."""
-    from dataclasses import replace
-
     from ibi.core.curve import ClosedBox
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    curve, value = _load(file, unit, column, density, top, select)
-    alike = not unlike and (curve.box is None or curve.box.alike is not False)
+    (curve, value), kelvin = source.load(density), quantity(temperature, "temperature", "--temperature")
+    same_type = not unlike and (curve.box is None or curve.box.alike is not False)
     curve = replace(curve, box=ClosedBox((count, count), "density")) if count else curve
-    found = of_curves.kirkwood_buff(
-        curve,
-        _density(value) if curve.box else value,
-        quantity(temperature, "temperature", "--temperature"),
-        alike,
-    )
-    deliver(found, out, plot, json, [file], f"{Path(file).stem}-kirkwood-buff.csv", curve.notes)
+    found = of_curves.kirkwood_buff(curve, _density(value) if curve.box else value, kelvin, same_type)
+    source.deliver("kirkwood-buff", found, curve)
 
 
 def offset(
     count: Annotated[int, typer.Option(min=2, help="Particles in the box.")],
     compressibility: Annotated[str, typer.Option(help="Like '4.5e-10 /Pa'.")],
+    output: OutputOptions,
     density: options.Density = None,
     temperature: options.Temperature = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """The offset δ of g(r) in a closed box."""
     from ibi.core import units
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
     kappa = units.parse(compressibility, "compressibility") / units.BAR_PER_INTERNAL
-    deliver(
-        of_curves.offset(
-            count,
-            _density(quantity(density, "number density", "--density")),
-            _temperature(temperature),
-            kappa,
-        ),
-        out,
-        plot,
-        json,
-        [],
-    )
+    value = _density(quantity(density, "number density", "--density"))
+    deliver(of_curves.offset(count, value, _temperature(temperature), kappa), output, [])
 
 
-def phase(
-    file: Source,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
-) -> None:
+def phase(source: CurveInput) -> None:
     """Gas, liquid or crystal, with the evidence."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    curve, _ = _load(file, unit, column, None, top, select)
-    deliver(of_curves.phase(curve), out, plot, json, [file], f"{Path(file).stem}-phase.csv", curve.notes)
+    curve, _ = source.load()
+    source.deliver("phase", of_curves.phase(curve), curve)
 
 
 def mayer(
     potential: Annotated[Path, typer.Argument(help="A table of u(r), such as a run's potentials/A-A.csv.")],
+    output: OutputOptions,
     density: options.Density = None,
     temperature: options.Temperature = None,
     unit: options.Unit = None,
     energy_unit: EnergyUnit = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """g(r) of a potential, to first order in density."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
     kelvin, value = _temperature(temperature), _density(quantity(density, "number density", "--density"))
     u, cutoff = _potential(potential, unit, energy_unit, kelvin)
-    deliver(
-        of_curves.mayer(u, 2 * cutoff, value, kelvin),
-        out,
-        plot,
-        json,
-        [potential],
-        f"{potential.stem}-mayer.csv",
-    )
+    deliver(of_curves.mayer(u, 2 * cutoff, value, kelvin), output, [potential], f"{potential.stem}-mayer.csv")
 
 
 def entropy(
-    file: Source,
+    source: CurveInput,
     density: options.Density = None,
     fraction: Annotated[
         list[str] | None,
         typer.Option(metavar="TYPE=X", help="For a mixture, each mole fraction; the columns A-B are then read."),
     ] = None,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """The two-body excess entropy, of a pure fluid or a mixture."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    if fraction:
-        shares = {
-            name: quantity(value, "mass", f"--fraction {name}") or 0.0
-            for name, _, value in (entry.partition("=") for entry in fraction)
-        }
-        partials = of_curves.read_partials(list(shares), lambda name: curves.read(file, unit, name, None, density)[0])
-        total = _density(
-            quantity(density, "number density", "--density") or next(iter(partials.values())).total_density
-        )
-        found, notes = (
-            of_curves.mixture_entropy(partials, {name: total * x / sum(shares.values()) for name, x in shares.items()}),
-            (),
-        )
-    else:
-        curve, value = _load(file, unit, column, density, top, select)
-        found, notes = of_curves.entropy(curve.r, of_curves.entropy_of(curve, _density(value))), curve.notes  # type: ignore[assignment]
-    deliver(found, out, plot, json, [file], f"{Path(file).stem}-entropy.csv", notes)
+    if not fraction:
+        curve, value = source.load(density)
+        source.deliver("entropy", of_curves.entropy(curve.r, of_curves.entropy_of(curve, _density(value))), curve)
+        return
+    shares = dict(map(_fraction, fraction))
+    partials = of_curves.read_partials(
+        list(shares), lambda name: curves.read(source.file, source.unit, name, None, density)[0]
+    )
+    total = _density(quantity(density, "number density", "--density") or next(iter(partials.values())).total_density)
+    densities = {name: total * x / sum(shares.values()) for name, x in shares.items()}
+    source.deliver("entropy", of_curves.mixture_entropy(partials, densities), None)
+
+
+def _fraction(entry: str) -> tuple[str, float]:
+    name, _, text = entry.partition("=")
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return name, float(text)
+    raise InputError(f"--fraction {entry}: give a type and a number above 0, like A=0.3.")
 
 
 def lattice(
-    file: Source,
+    source: CurveInput,
     lattice: Annotated[str | None, typer.Option(help="sc, bcc, fcc, hcp or diamond. Default: the best.")] = None,
-    unit: options.Unit = None,
-    column: options.Column = None,
-    top: options.Top = None,
-    select: options.Select = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
 ) -> None:
     """A crystal's lattice, its constant and its Debye-Waller factor."""
-    from ibi.workflows.analyses import of_curves
+    from ibi.measure import of_curves
 
-    curve, _ = _load(file, unit, column, None, top, select)
-    deliver(
-        of_curves.lattice(curve, lattice),
-        out,
-        plot,
-        json,
-        [file],
-        f"{Path(file).stem}-lattice.csv",
-        curve.notes,
-    )
+    curve, _ = source.load()
+    source.deliver("lattice", of_curves.lattice(curve, lattice), curve)
 
 
-def scaling(states: StatesFile, out: options.Out = None, plot: options.Plot = None, json: Json = False) -> None:
+def scaling(states: StatesFile, output: OutputOptions) -> None:
     """Rosenfeld and Dzugutov scaling across state points, with predictions and anomalies."""
-    from ibi.workflows.analyses import of_states
+    from ibi.measure import of_states
 
-    deliver(of_states.scaling(states), out, plot, json, [states], f"{states.stem}-scaling.csv")
+    deliver(of_states.scaling(states), output, [states], f"{states.stem}-scaling.csv")
 
 
-def expansion(states: StatesFile, out: options.Out = None, plot: options.Plot = None, json: Json = False) -> None:
+def expansion(states: StatesFile, output: OutputOptions) -> None:
     """A crystal's thermal expansion, from g(r) at several temperatures."""
-    from ibi.workflows.analyses import of_states
+    from ibi.measure import of_states
 
-    deliver(of_states.expansion(states), out, plot, json, [states], f"{states.stem}-expansion.csv")
+    deliver(of_states.expansion(states), output, [states], f"{states.stem}-expansion.csv")
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (

@@ -1,41 +1,35 @@
 """ibi map and ibi export."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ibi.cli import options
+from ibi.cli.groups import TrajectoryOptions
 from ibi.cli.output import Json, note, print_json, say
 
 
 def map_trajectory(
     trajectory: options.TrajectoryFile,
     mapping: Annotated[Path, typer.Argument(help="The YAML mapping.")],
-    top: options.Top = None,
+    reading: TrajectoryOptions,
     out: Annotated[Path, typer.Option("-o", "--out", help="The folder to write.")] = Path("mapped"),
-    box: options.Box = None,
-    unit: options.Unit = None,
-    start: options.Start = 0,
-    stop: options.Stop = None,
-    step: options.Step = 1,
     json: Json = False,
 ) -> None:
     """From atoms to a bead trajectory, every target distribution, and a recipe."""
-    from ibi.workflows import mapping as workflow
+    from ibi.workflows.map import driver as workflow
 
-    with options.reading(trajectory, top, box, unit, start, stop, step) as source:
+    with reading.opened(trajectory) as source:
         found = workflow.map_trajectory(source, mapping, out)
     for text in source.all_notes():
         note(f"Note: {text}.")
     if json:
-        print_json({**found, "notes": source.all_notes()})
+        print_json({**asdict(found), "notes": source.all_notes()})
     else:
-        say(
-            f"Mapped {found['frames']:,} frames to {found['beads']:,} beads, with targets for "
-            f"{', '.join(found['targets'])}."
-        )
-        say(f"Look at {out / 'targets.png'}, then: ibi run {found['recipe']}")
+        say(f"Mapped {found.frames:,} frames to {found.beads:,} beads, with targets for {', '.join(found.targets)}.")
+        say(f"Look at {out / 'targets.png'}, then: ibi run {found.recipe}")
 
 
 def export(

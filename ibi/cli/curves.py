@@ -7,7 +7,7 @@ import typer
 
 from ibi.cli import options
 from ibi.cli.delivery import deliver
-from ibi.cli.output import Json
+from ibi.cli.groups import OutputOptions
 
 if TYPE_CHECKING:
     from ibi.core.curve import Curve
@@ -19,7 +19,7 @@ def read(
     file: str, unit: str | None, column: str | None, kind: Any, density: str | None
 ) -> tuple["Curve", float | None]:
     """The curve, and the density given or else the one its file records."""
-    from ibi.formats.curves import UnitHint, read_curve
+    from ibi.formats.curves.reader import UnitHint, read_curve
 
     value = options.quantity(density, "number density", "--density")
     curve = read_curve(file, unit, column, kind, UnitHint.from_density(value) if value else None)
@@ -32,14 +32,13 @@ def curve(
     column: options.Column = None,
     kind: options.Kind = None,
     density: options.Density = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
+    *,
+    output: OutputOptions,
 ) -> None:
     """Show what is read from a curve file, with its peaks and minima."""
-    from ibi.workflows.measurement import of_curve
+    from ibi.measure.findings import of_curve
 
-    deliver(of_curve(*read(file, unit, column, kind, density)), out, plot, json, [file])
+    deliver(of_curve(*read(file, unit, column, kind, density)), output, [file])
 
 
 def score(
@@ -54,16 +53,15 @@ def score(
         typer.Option(metavar="FROM TO", help="Default: from the end of the reference's core."),
     ] = None,
     density: options.Density = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
+    *,
+    output: OutputOptions,
 ) -> None:
     """RMSE and landmark errors of one curve against another."""
     from dataclasses import replace
 
-    from ibi.formats.curves import read_pair
-    from ibi.structure import scoring
-    from ibi.workflows.measurement import of_score
+    from ibi.formats.curves.reader import read_pair
+    from ibi.measure.findings import of_score
+    from ibi.observables import two_curves
 
     given = options.quantity(density, "number density", "--density")
     ours, theirs = read_pair((curve, unit, column), (reference, ref_unit, ref_column), given)
@@ -76,13 +74,8 @@ def score(
         else options.quantity(text, "length" if kind == "g" else "wavenumber", "--window")
         for text in window or (None, None)
     )
-    result = scoring.score(ours, theirs, (low, high), given or ours.density or theirs.density)
+    result = two_curves.score(ours, theirs, (low, high), given or ours.density or theirs.density)
     notes = [f"{Path(each.source).name}: {text}" for each in (ours, theirs) for text in each.notes]
-    measurement = replace(of_score(result, kind, (Path(curve).name, Path(reference).name)), notes=notes)
-    deliver(
-        measurement,
-        out,
-        plot or (None if json or out else Path(f"{Path(curve).stem}-score.png")),
-        json,
-        [curve, reference],
-    )
+    findings = replace(of_score(result, kind, (Path(curve).name, Path(reference).name)), notes=notes)
+    plot = output.plot or (None if output.json or output.out else Path(f"{Path(curve).stem}-score.png"))
+    deliver(findings, replace(output, plot=plot), [curve, reference])

@@ -4,67 +4,67 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ibi.cli.groups import OutputOptions
 from ibi.cli.output import note, print_json, print_table, say
 from ibi.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ibi.workflows.measurement import Measurement
+    from ibi.measure.findings import Findings
 
 _PLOT_KINDS = ("png", "svg", "pdf")
 
 
 def deliver(
-    measurement: "Measurement",
-    out: Path | None,
-    plot: Path | None,
-    json: bool,
+    findings: "Findings",
+    output: OutputOptions,
     inputs: Sequence[Path | str],
     default: str | None = None,
     notes: Sequence[str] = (),
 ) -> None:
     """`default` names the CSV of a command that is run for its file; --json alone writes nothing."""
     from ibi.formats.atomic import write_file
-    from ibi.formats.tables import csv_text
+    from ibi.formats.curves.tables import csv_text
     from ibi.report.charts import draw
 
+    out, plot, json = output.out, output.plot, output.json
     out = out or (Path(default) if default and not json else None)
     if out and (out.is_dir() or out.suffix[1:] in _PLOT_KINDS):
         raise InputError(f"-o {out}: name the CSV file to write. A picture goes to --plot.")
     plot = plot or (out and out.with_suffix(".png"))
     files: dict[Path, str | bytes] = {}
     if out:
-        files[out] = csv_text(measurement.columns, measurement.comments)
-        files |= {out.with_suffix(suffix): text for suffix, text in measurement.files.items()}
+        files[out] = csv_text(findings.columns, findings.comments)
+        files |= {out.with_suffix(suffix): text for suffix, text in findings.files.items()}
     if plot:
         if plot.suffix[1:].lower() not in _PLOT_KINDS:
             raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
-        files[plot] = draw(measurement.panels, plot.suffix[1:].lower())
+        files[plot] = draw(findings.panels, plot.suffix[1:].lower())
     for path in files:
         if any(path.resolve() == Path(given).resolve() for given in inputs):
             raise InputError(f"{path} is an input, and is left as it is. Choose another name.")
     for path, content in files.items():
         write_file(path, content)
-    notes = [*notes, *measurement.notes]
+    notes = [*notes, *findings.notes]
     for text in notes:
         note(f"Note: {text}.")
     if json:
         print_json(
             {
-                **measurement.columns,
-                **measurement.figures,
-                **measurement.details,
+                **findings.columns,
+                **findings.figures,
+                **findings.details,
                 "notes": notes,
                 "files": list(files),
             }
         )
         return
-    _print_figures(measurement.figures)
+    _print_figures(findings.figures)
     if files:
         say(f"Wrote {', '.join(map(str, files))}")
 
 
 def _print_figures(figures: Mapping[str, Any]) -> None:
-    from ibi.report.page import figure_rows, shown
+    from ibi.report.text import figure_rows, shown
 
     tables = {key: value for key, value in figures.items() if _is_table(value)}
     rows = figure_rows({key: value for key, value in figures.items() if key not in tables})

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.live import Live
@@ -12,6 +12,10 @@ from rich.text import Text
 
 from ibi.cli import output
 from ibi.workflows.progress import Progress
+
+if TYPE_CHECKING:  # the display starts before the slow imports
+    from ibi.runs.fit_summary import IterationRow
+    from ibi.runs.validation_summary import ModelRow
 
 
 def _duration(seconds: float) -> str:
@@ -38,17 +42,17 @@ class Display(Progress):
         if not self._console.is_terminal and what != "report":
             output.note(f"  {what}" + ("" if seconds_left is None else f", about {_duration(seconds_left)} left"))
 
-    def finished(self, row: dict[str, Any]) -> None:
-        self._latest = f"RMSE(g) {row['rmse_g']:.4f}  RMSE(S) {row['rmse_sq'] or 0:.4f}"
-        if "iteration" not in row:
-            self.note(f"{row['name']}: {self._latest}")
-            return
-        overlap = "" if row["overlap"] is None else f"  overlap {row['overlap']:.1%}"
+    def iteration_done(self, row: "IterationRow") -> None:
+        self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}"
+        overlap = "" if row.overlap is None else f"  overlap {row.overlap:.1%}"
         self.note(
-            f"Iteration {row['iteration']:>2} {row['method']:<8} {self._latest}{overlap}  next step "
-            f"{row['potential_step_kt']:.3f} kT"
-            f"  {row['seconds']:.1f} s" + ("" if row["accepted"] else "  worse: rolled back")
+            f"Iteration {row.iteration:>2} {row.method:<8} {self._latest}{overlap}  next step "
+            f"{row.potential_step_kt:.3f} kT  {row.seconds:.1f} s" + ("" if row.accepted else "  worse: rolled back")
         )
+
+    def model_done(self, row: "ModelRow") -> None:
+        self._latest = f"RMSE(g) {row.scores.rmse_g:.4f}  RMSE(S) {row.scores.rmse_sq or 0:.4f}"
+        self.note(f"{row.name}: {self._latest}")
 
     def __rich__(self) -> Spinner:
         now = time.monotonic()

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ibi.cli import analyze_curves, analyze_frames, beads, curves, recipes, structure
+from ibi.cli.groups import flattened
 from ibi.cli.options import spread_values
 from ibi.cli.output import note, say
 from ibi.core.errors import IbiError, SimulationError
@@ -24,15 +25,15 @@ for command in (
     structure.rdf,
     structure.sq,
 ):
-    app.command()(command)
-app.command("map")(beads.map_trajectory)
+    app.command()(flattened(command))
+app.command("map")(flattened(beads.map_trajectory))
 app.command()(beads.export)
 
 analyze = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Read the physics out of a curve or a trajectory."
 )
 for analysis in (*analyze_curves.COMMANDS, *analyze_frames.COMMANDS):
-    analyze.command()(analysis)
+    analyze.command()(flattened(analysis))
 app.add_typer(analyze, name="analyze")
 
 

@@ -1,18 +1,13 @@
 """Options that several commands share, and their parsing."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ibi.core import units
 from ibi.core.errors import InputError
-
-if TYPE_CHECKING:
-    from ibi.formats.trajectory import Trajectory
 
 Unit = Annotated[str | None, typer.Option(help="The file's unit of length, where it states none: nm, A, pm.")]
 Column = Annotated[str | None, typer.Option(help="The curve's column, by name or number (the first is 1).")]
@@ -49,7 +44,6 @@ _BARE = {
     "number density": "1/nm^3",
     "temperature": "K",
     "time": "ps",
-    "mass": "Da",
 }
 
 
@@ -79,20 +73,3 @@ def spread_values(arguments: list[str]) -> list[str]:
         else:
             spread.append(word)
     return spread
-
-
-@contextmanager
-def reading(
-    path: Path, top: Path | None, box: str | None, unit: str | None, start: int, stop: int | None, step: int
-) -> Iterator["Trajectory"]:
-    """A trajectory, with a progress bar on a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from ibi.formats.trajectory import Trajectory
-
-    trajectory, console = Trajectory.open(path, top, box, unit, start, stop, step), Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading frames", total=1.0)
-        trajectory.on_progress = lambda done: bar.update(task, completed=min(done, 1.0))
-        yield trajectory

@@ -7,8 +7,8 @@ import typer
 
 from ibi.cli import curves, options
 from ibi.cli.delivery import deliver
+from ibi.cli.groups import OutputOptions, TrajectoryOptions
 from ibi.cli.options import quantity
-from ibi.cli.output import Json
 from ibi.core.errors import InputError
 
 Partials = Annotated[bool, typer.Option("--partials", help="Every pair of types in the selection, and their total.")]
@@ -17,7 +17,6 @@ By = Annotated[str | None, typer.Option(help="What makes a type: type, name, ele
 
 def rdf(
     trajectory: options.TrajectoryFile,
-    top: options.Top = None,
     select: options.Select = None,
     r_max: options.RMax = None,
     dr: options.Dr = None,
@@ -30,24 +29,19 @@ def rdf(
     normalisation: Annotated[
         str, typer.Option(help="pairs (exact pair count), density (N²) or bulk (finite-size corrected).")
     ] = "pairs",
-    box: options.Box = None,
-    unit: options.Unit = None,
-    start: options.Start = 0,
-    stop: options.Stop = None,
-    step: options.Step = 1,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
+    *,
+    reading: TrajectoryOptions,
+    output: OutputOptions,
 ) -> None:
     """g(r) of a trajectory, with errors, coordination numbers and the potential of mean force."""
-    from ibi.workflows.measure import rdfs_of
-    from ibi.workflows.measurement import of_rdfs
-    from ibi.workflows.particles import from_file
+    from ibi.measure.distributions import rdfs_of
+    from ibi.measure.findings import of_rdfs
+    from ibi.measure.particles import from_file
 
     lengths = quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr")
-    with options.reading(trajectory, top, box, unit, start, stop, step) as source:
+    with reading.opened(trajectory) as source:
         particles = from_file(source, select or [], exclude, com)
         found = rdfs_of(
             particles,
@@ -59,10 +53,8 @@ def rdf(
         )
     deliver(
         of_rdfs(found),
-        out,
-        plot,
-        json,
-        [trajectory, top or trajectory],
+        output,
+        [trajectory, reading.top or trajectory],
         f"{trajectory.stem}-rdf.csv",
         source.all_notes(),
     )
@@ -78,7 +70,6 @@ def sq(
     dq: Annotated[str | None, typer.Option(help="Spacing of q.")] = None,
     r_max: options.RMax = None,
     dr: options.Dr = None,
-    top: options.Top = None,
     select: options.Select = None,
     partials: Partials = False,
     by: By = None,
@@ -88,59 +79,50 @@ def sq(
         typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D or 1=O."),
     ] = None,
     com: options.Com = False,
-    box: options.Box = None,
-    unit: options.Unit = None,
-    start: options.Start = 0,
-    stop: options.Stop = None,
-    step: options.Step = 1,
     threads: options.Threads = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    json: Json = False,
+    *,
+    reading: TrajectoryOptions,
+    output: OutputOptions,
 ) -> None:
     """S(q) from g(r), g(r) from S(q), or S(q) directly from a trajectory."""
-    from ibi.formats.frame_readers import trajectory_format
+    from ibi.formats.trajectories.frame_readers import trajectory_format
 
     q_grid = quantity(q_max, "wavenumber", "--q-max"), quantity(dq, "wavenumber", "--dq")
-    if not (file.is_file() and (top or trajectory_format(file))):
-        from ibi.workflows.measurement import of_transform
+    if not (file.is_file() and (reading.top or trajectory_format(file))):
+        from ibi.measure.findings import of_transform
 
         if weights or partials or select:
             raise InputError(
                 "--weights, --partials and --select need a trajectory. For a curve, choose a partial with --column."
             )
-        curve, given = curves.read(str(file), unit, column, kind, density)
+        curve, given = curves.read(str(file), reading.unit, column, kind, density)
         if not (given := given if density else curve.total_density):
             raise InputError(f"{file} records no density. Give the number density, like --density '33.4 /nm^3'.")
         grid = q_grid if curve.kind == "g" else (quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr"))
         deliver(
             of_transform(curve, given, window, *grid),
-            out,
-            plot,
-            json,
+            output,
             [file],
             f"{file.stem}-{'sq' if curve.kind == 'g' else 'rdf'}.csv",
         )
         return
 
-    from ibi.workflows.measure import structure_factor_of
-    from ibi.workflows.measurement import of_structure_factor
-    from ibi.workflows.particles import from_file
+    from ibi.measure.distributions import structure_factor_of
+    from ibi.measure.findings import of_structure_factor
+    from ibi.measure.particles import from_file
 
     if not all("=" in entry for entry in element or []):
         raise InputError("Write --element as TYPE=SYMBOL, like H=D.")
     elements = dict(entry.split("=", 1) for entry in element or [])
-    with options.reading(file, top, box, unit, start, stop, step) as source:
+    with reading.opened(file) as source:
         particles = from_file(source, select or [], None, com)
         by = by or ("element" if weights and source.topology.has("names") else None)
         types = particles.labels(by) if partials or by or weights else None
         found = structure_factor_of(particles, *q_grid, types, weights, elements, threads)
     deliver(
         of_structure_factor(found, weights),
-        out,
-        plot,
-        json,
-        [file, top or file],
+        output,
+        [file, reading.top or file],
         f"{file.stem}-sq.csv",
         source.all_notes(),
     )

@@ -53,6 +53,10 @@ class Exclusions:
         """The listed ordered pairs, shaped (pairs, 2)."""
         return np.column_stack([np.repeat(np.arange(len(self.molecule)), np.diff(self.start)), self.partners])
 
+    def unordered_pairs(self) -> Ints:
+        pairs = self.pairs()
+        return pairs[pairs[:, 0] < pairs[:, 1]]
+
     def subset(self, kept: Ints) -> "Exclusions":
         """The exclusions among the particles `kept` (ascending), renumbered."""
         number = np.full(len(self.molecule), -1)

@@ -34,12 +34,6 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0
 
 
-def rmse_error(series: Floats, wanted: Floats) -> float:
-    """Standard error of the RMS distance from `wanted` of the mean of a (runs, blocks, points) series."""
-    residual = series.mean(axis=(0, 1)) - wanted
-    return float(standard_error(series @ residual / len(wanted))) / max(rms(residual), 1e-300)
-
-
 def leave_one_out(series: Floats, groups: int = 16) -> Floats:
     """Means of a (runs, blocks, ...) series with each of `groups` stretches left out in turn."""
     flat = series.reshape(-1, *series.shape[2:])

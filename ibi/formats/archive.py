@@ -5,11 +5,15 @@ import io
 import json
 import types
 import typing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ibi.core.stored import Stored
+
+_TAG = "stored as"  # no field can have this name
 T = TypeVar("T")
 
 
@@ -26,7 +30,8 @@ def pack(record: Any) -> bytes:
             arrays[name := f"a{len(arrays)}"] = value
             return {"array": name}
         if dataclasses.is_dataclass(value):
-            return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            kind: dict[str, str] = {_TAG: value.tag} if isinstance(value, Stored) else {}
+            return kind | {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return value.item()
 
     index = json.dumps(record, default=encoded)
@@ -51,9 +56,12 @@ def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return _decoded(value, arguments[0], arrays)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        hints = typing.get_type_hints(hint)
-        return hint(**{name: _decoded(item, hints[name], arrays) for name, item in value.items() if name in hints})
-    if origin is dict:
+        kind = Stored.by_tag[value[_TAG]] if _TAG in value else hint
+        hints, fields = typing.get_type_hints(kind), dataclasses.fields(kind)
+        names = {key: each.name for each in fields for key in (each.metadata.get("formerly"), each.name)}
+        held = {names[key]: item for key, item in value.items() if key in names}
+        return kind(**{name: _decoded(item, hints[name], arrays) for name, item in held.items()})
+    if origin in (dict, Mapping):
         return {key: _decoded(item, arguments[1], arrays) for key, item in value.items()}
     if origin in (list, tuple):
         return origin(_decoded(item, arguments[0], arrays) for item in value)

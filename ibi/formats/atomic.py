@@ -1,6 +1,7 @@
 """Writing files whole or not at all."""
 
 import contextlib
+import dataclasses
 import json
 import math
 import os
@@ -36,6 +37,13 @@ def cannot_write(path: Path, error: OSError) -> InputError:
 
 def plain(value: Any) -> Any:
     """`value` in JSON's types. NaN and infinity, which JSON lacks, become null."""
+    if dataclasses.is_dataclass(value):
+        found: dict[str, Any] = {}
+        for field in dataclasses.fields(value):
+            item = plain(getattr(value, field.name))
+            if item is not None or not field.metadata.get("optional"):
+                found |= item if field.metadata.get("inline") else {field.name: item}
+        return found
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

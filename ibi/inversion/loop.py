@@ -5,18 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ibi.inversion import steering
-from ibi.inversion.comparison import compare
-from ibi.inversion.constraints import conditions
-from ibi.inversion.moments import projection, respond
 from ibi.inversion.newton import Linearisation
-from ibi.inversion.problem import Problem
-from ibi.inversion.records import Iteration, Plan
-from ibi.inversion.stopping import delivered, judge
+from ibi.inversion.phase import phase_of
+from ibi.inversion.problem import Problem, State
+from ibi.inversion.records import Iteration, Proposal, StateResult
+from ibi.inversion.response import respond, sums_to_take
+from ibi.inversion.stopping import judge, last_accepted
 from ibi.inversion.textbook import boltzmann_step
 from ibi.inversion.uncertainty import Uncertainty
-from ibi.simulation.protocol import Request, Sampler, sample_all
+from ibi.model.samples import Samples
+from ibi.observables.bulk import compressibility_of, pressure_of
+from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler, sample_all
 
-_NEW_BOX = 4  # times the usual equilibration
+_SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
 
 
 def iterate(problem: Problem, sampler: Sampler, history: Sequence[Iteration] = ()) -> Iterator[Iteration]:
@@ -27,56 +28,72 @@ def iterate(problem: Problem, sampler: Sampler, history: Sequence[Iteration] = (
         yield history[-1]
 
 
-def upcoming(problem: Problem, history: Sequence[Iteration]) -> Plan:
-    plan = history[-1].next if history else steering.first_plan(problem)
-    return replace(plan, effort=min(plan.effort, problem.tolerances.max_effort))
+def upcoming(problem: Problem, history: Sequence[Iteration]) -> Proposal:
+    proposal = history[-1].next if history else steering.first_proposal(problem)
+    return replace(proposal, multiplier=min(proposal.multiplier, problem.stopping.max_multiplier))
+
+
+def compare(state: State, samples: Samples) -> StateResult:
+    model = state.model
+    return StateResult(
+        name=state.name,
+        comparisons={name: each.compare(model, samples) for name, each in state.curves.items()},
+        pressure=pressure_of(samples),
+        compressibility=compressibility_of(model, samples),
+        frames=samples.frames,
+        phase=phase_of(state, samples),
+        properties={name: each.compare(model, samples) for name, each in state.scalars.items()},
+    )
 
 
 def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration]) -> Iteration:
-    began, plan = time.perf_counter(), upcoming(problem, history)
-    anchor = delivered(history) if history else None
-    asked = requests(problem, plan, len(history) + 1)
+    began, proposal = time.perf_counter(), upcoming(problem, history)
+    theta, previous = proposal.parameters, last_accepted(history) if history else None
+    asked = requests(problem, proposal, len(history) + 1)
     samples = sample_all(sampler, asked)
 
-    results, responses, constraints = [], [], []
-    for index, (state, sample) in enumerate(zip(problem.states, samples, strict=True)):
-        results.append(compare(state, sample))
-        responses.append(respond(problem, state, plan.coefficients, sample))
-        constraints += conditions(problem, index, plan.coefficients, sample, results[-1], responses[-1])
-    uncertainty = Uncertainty(Linearisation(problem, plan.coefficients, responses, constraints))
-    accuracy = uncertainty.accuracy(plan)
-    boltzmann = boltzmann_step(problem, results, constraints) if problem.has_only_splines else None
+    sampled = list(zip(problem.states, samples, strict=True))
+    results = [compare(state, sample) for state, sample in sampled]
+    linear = Linearisation(problem, theta, [respond(problem, state, theta, sample) for state, sample in sampled])
+    uncertainty = Uncertainty(linear)
+    accuracy = uncertainty.accuracy(proposal)
+    boltzmann = boltzmann_step(problem, results, linear.conditions)
 
-    if anchor and (rejected := steering.is_a_setback(problem, plan, anchor, results)):
-        following = steering.rolled_back(problem, plan, anchor, samples)
+    if previous and (rejected := steering.is_a_setback(problem, proposal, previous, results)):
+        following = steering.rolled_back(problem, proposal, previous, samples)
     else:
         rejected = False
-        following = steering.advanced(problem, plan, anchor, samples, results, uncertainty, accuracy, boltzmann)
+        following = steering.advanced(problem, proposal, previous, samples, results, uncertainty, accuracy, boltzmann)
+    labelled = any(block.label for block in problem.parameters.blocks.values())
     return Iteration(
         number=len(history) + 1,
-        coefficients=plan.coefficients,
-        method=plan.method,
-        effort=plan.effort,
+        parameters=theta,
+        method=proposal.method,
+        multiplier=proposal.multiplier,
         steps=sum(request.dynamics.steps for request in asked),
         seconds=time.perf_counter() - began,
         accepted=not rejected,
         states=results,
         accuracy=accuracy,
-        covariance=None if problem.has_only_splines else uncertainty.coefficient_covariance(plan),
-        unconstrained_rmse_g=max(response.unexplained_rmse for response in responses),
-        fallback=steering.fallback(plan.coefficients, boltzmann),
+        covariance=uncertainty.parameter_covariance(proposal) if labelled else None,
+        unconstrained_rmse_g=max(response.unexplained_rmse for response in linear.responses),
+        fallback=steering.fallback(theta, boltzmann),
         notes=[note for sample in samples for note in sample.notes],
         next=following,
     )
 
 
-def requests(problem: Problem, plan: Plan, number: int) -> list[Request]:
-    tables, asked = problem.tables(plan.coefficients), []
-    for index, (state, timestep, ends) in enumerate(zip(problem.states, plan.timesteps, plan.starts, strict=True)):
-        base = state.dynamics
-        slowdown = max(round(base.timestep / timestep), 1)  # after a blow-up, the same time in shorter steps
-        steps = round(base.steps * plan.effort)
-        settling = max(base.equilibration * (1 if ends else _NEW_BOX), steps // (20 * state.replicas))
+def requests(problem: Problem, proposal: Proposal, number: int) -> list[Request]:
+    functions, asked = problem.functions(proposal.parameters), []
+    for index, state in enumerate(problem.states):
+        base, ends = state.dynamics, proposal.starts[index]
+        # After a blow-up, the same time in shorter steps.
+        slowdown = max(round(base.timestep / proposal.timesteps[index]), 1)
+        steps = round(base.steps * proposal.multiplier)
+        settling = max(
+            base.equilibration * (1 if ends else NEW_BOX_EQUILIBRATION),
+            steps // (_SAMPLED_PER_EQUILIBRATION * state.replicas),
+        )
         dynamics = replace(
             base,
             timestep=base.timestep / slowdown,
@@ -85,6 +102,8 @@ def requests(problem: Problem, plan: Plan, number: int) -> list[Request]:
             stride=base.stride * slowdown,
         )
         starts = [ends[replica % len(ends)] if ends else None for replica in range(state.replicas)]
-        rows = projection(problem, state, plan.coefficients)
-        asked.append(Request(state.model, tables, dynamics, (problem.seed, number, index), starts, rows))
+        sums = sums_to_take(problem, state, proposal.parameters)
+        asked.append(
+            Request(state.model, state.acting(functions), dynamics, (problem.seed, number, index), starts, sums)
+        )
     return asked

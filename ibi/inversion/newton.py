@@ -5,78 +5,66 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import rms
-from ibi.inversion.constraints import Condition
-from ibi.inversion.moments import Response, gradient
 from ibi.inversion.problem import Problem
-from ibi.potentials.analytic import AnalyticForm
+from ibi.inversion.response import Response, energy_gradient
+from ibi.observables.protocol import Condition
 
-TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT
+TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT: g responds near linearly up to there
 _LARGEST_CHANGE = 5.0  # anywhere in its range, in trust radii
-_LEVENBERG = (0.0, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2)  # shares of the ideal-gas Hessian
+_LEVENBERG = (0.0, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2)  # shares of the ideal-gas Hessian, tried in turn
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
-    """Turns a change of coefficients into changes of one potential."""
+class StepNorm:
+    """Matrices (points, n) from a change of the parameters to the change of one potential."""
 
     nodes: Floats  # at its table's nodes, in kJ/mol
     bulk: Floats  # over its well-sampled range, in kT
-    fringe: Floats  # over the whole range of RMSE(g), in kT
+    fringe: Floats  # wherever it is sampled, in kT
 
-
-def yardsticks(problem: Problem, coefficients: Floats) -> dict[str, Yardstick]:
-    sticks = {}
-    for name, form in problem.forms.items():
-        state = next(state for state in problem.states if name in state.targets)
-        term, target = next(t for t in state.model.terms if t.name == name), state.targets[name]
-        x, values = term.grid.centres[target.window], target.values[target.window]
-        on_grid = gradient(problem, name, coefficients, x)
-        nodes = gradient(problem, name, coefficients, form.table(coefficients[problem.slices[name]]).x)
-        if term.kind == "pair":
-            counts = values * x**2
-            # Small shells hold too few pairs to say much, however large g is there.
-            visited = counts > 0.01 * np.median(counts)
-            bulk = (np.arange(len(x)) >= np.argmax(values >= min(0.5, values.max() / 2))) & visited
-        else:  # a bonded potential is defined only up to a constant
-            level = values @ on_grid / values.sum()
+    @classmethod
+    def of(cls, problem: Problem, name: str, theta: Floats) -> "StepNorm":
+        sampled = problem.fitted[name].sampled
+        assert sampled is not None
+        on_grid, nodes = (
+            energy_gradient(problem, name, theta, x) for x in (sampled.x, problem.function(name, theta).x)
+        )
+        if sampled.level is not None:
+            level = sampled.level @ on_grid / sampled.level.sum()
             on_grid, nodes = on_grid - level, nodes - level
-            bulk, visited = values > 0.05 * values.max(), values > 0
-        sticks[name] = Yardstick(nodes, on_grid[bulk] / problem.kt, on_grid[visited] / problem.kt)
-    return sticks
+        return cls(nodes, on_grid[sampled.bulk] / problem.kt, on_grid[sampled.fringe] / problem.kt)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """step = −Σ gains·residual − condition_gain·miss + the prior's pull."""
 
-    step: Floats
-    gains: list[Floats]
-    condition_gain: Floats
-    inverse: Floats  # of the Hessian, within the conditions
+    step: Floats  # (n,)
+    gains: list[Floats]  # (n, m) for each state
+    condition_gain: Floats  # (n, conditions)
+    inverse: Floats  # (n, n), of the Hessian, within the conditions
 
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     problem: Problem
-    coefficients: Floats
+    theta: Floats
     responses: Sequence[Response]
-    conditions: Sequence[Condition]
 
     @cached_property
-    def sticks(self) -> dict[str, Yardstick]:
-        return yardsticks(self.problem, self.coefficients)
+    def norms(self) -> dict[str, StepNorm]:
+        return {name: StepNorm.of(self.problem, name, self.theta) for name in self.problem.fitted}
 
     @cached_property
-    def precision(self) -> Floats:
-        return linalg.block_diag(*(form.precision(self.problem.kt) for form in self.problem.forms.values()))
+    def conditions(self) -> list[Condition]:
+        return [condition for response in self.responses for condition in response.conditions]
 
     @cached_property
     def _weighted(self) -> list[Floats]:
-        """weight·Jᵀ·Σ⁻¹ for each state."""
+        """weight·Jᵀ·Σ⁻¹ (n, m) for each state."""
         return [
             state.weight * _solve_scaled(response.covariance, response.jacobian).T
             for state, response in zip(self.problem.states, self.responses, strict=True)
@@ -87,35 +75,35 @@ class Linearisation:
         return self.solve(0.0)
 
     def solve(self, levenberg: float) -> Solution:
-        expected = np.concatenate([unknown.expected for unknown in self.problem.unknowns])
-        hessian, slope = self.precision.copy(), self.precision @ (self.coefficients - expected)
+        """Minimise Σ w·|r + J·δθ|²_Σ⁻¹ + |θ + δθ − θ₀|²_P + λ·|δθ|²_H over δθ, within the conditions and bounds.
+
+        θ₀ and P are the prior's mean and precision, H the ideal-gas Hessian and λ is `levenberg`.
+        """
+        prior, size = self.problem.parameters, self.problem.size
+        hessian, slope = prior.prior_precision.copy(), prior.prior_precision @ (self.theta - prior.prior_mean)
         for weighted, response in zip(self._weighted, self.responses, strict=True):
-            hessian += weighted @ response.jacobian + levenberg * response.metric
+            hessian += weighted @ response.jacobian + levenberg * response.ideal_hessian
             slope += weighted @ response.residual
-        low, high = (
-            np.concatenate(side) for side in zip(*(f.bounds() for f in self.problem.forms.values()), strict=True)
-        )
         rows, misses = [c.slope for c in self.conditions], [c.miss for c in self.conditions]
-        free = _solve_scaled(hessian, np.eye(len(hessian)))
-        held = np.zeros(len(hessian), bool)
-        while True:  # a coefficient that would cross a bound is held there, as one more condition
-            matrix = np.reshape(rows, (len(rows), len(hessian)))
+        free, held = _solve_scaled(hessian, np.eye(size)), np.zeros(size, bool)
+        while True:  # a parameter that would cross a bound is held there, as one more condition
+            matrix = np.reshape(rows, (len(rows), size))
             gain = _solve_scaled(matrix @ free @ matrix.T, matrix @ free).T
             inverse = free - gain @ matrix @ free
             step = -inverse @ slope - gain @ np.array(misses)
-            excess = self.coefficients + step - np.clip(self.coefficients + step, low, high)
+            excess = self.theta + step - np.clip(self.theta + step, prior.lowest, prior.highest)
             crossing = np.flatnonzero((excess != 0) & ~held)
             if len(crossing) == 0:
                 return Solution(step, [inverse @ w for w in self._weighted], gain[:, : len(self.conditions)], inverse)
             k = crossing[0]
             held[k] = True
-            rows, misses = [*rows, np.eye(len(hessian))[k]], [*misses, excess[k] - step[k]]
+            rows, misses = [*rows, np.eye(size)[k]], [*misses, excess[k] - step[k]]
 
     def length(self, step: Floats) -> float:
         """The size of a step, in the terms of the trust radius."""
         return max(
-            max(rms(stick.bulk @ step), np.abs(stick.fringe @ step).max() / _LARGEST_CHANGE)
-            for stick in self.sticks.values()
+            max(rms(norm.bulk @ step), np.abs(norm.fringe @ step).max() / _LARGEST_CHANGE)
+            for norm in self.norms.values()
         )
 
     def trusted_step(self, radius: float) -> Floats:
@@ -124,10 +112,10 @@ class Linearisation:
             step = self.solve(levenberg).step if levenberg else self.full.step
             if self.length(step) <= radius:
                 break
+        indices = self.problem.indices
         shares = [
-            form.allowed_share(self.coefficients[part], step[part])
-            for form, part in zip(self.problem.forms.values(), self.problem.slices.values(), strict=True)
-            if isinstance(form, AnalyticForm)
+            each.allowed_share(self.theta[indices[name]], step[indices[name]])
+            for name, each in self.problem.fitted.items()
         ]
         share = min([radius / max(self.length(step), 1e-300), *shares])
         return step if share >= 1 else step * share

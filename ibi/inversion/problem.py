@@ -1,136 +1,109 @@
-"""What is to be fitted to what, and when that counts as done."""
+"""What is to be fitted to what, and when that counts as done. A run folder stores all of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
-from ibi.core.arrays import Floats, Mask
-from ibi.core.curve import ClosedBox
-from ibi.core.term import Term
-from ibi.core.units import BOLTZMANN
+from ibi.core.arrays import Floats, Ints
+from ibi.interactions.parameters import ParameterVector
+from ibi.interactions.protocol import EnergyFunction, Interaction
+from ibi.interactions.spline import SplineInteraction
 from ibi.inversion.records import Accuracy
-from ibi.potentials.analytic import AnalyticForm
-from ibi.potentials.spline import SplineForm
-from ibi.potentials.table import Table
-from ibi.simulation.protocol import Dynamics, Model
+from ibi.model.particles import Model
+from ibi.observables.checks import Tolerances
+from ibi.observables.constraints import Constraint
+from ibi.observables.protocol import CurveObservable, Observable, ScalarObservable
+from ibi.simulation.protocol import Dynamics
 
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A cleaned distribution on its term's grid."""
-
-    values: Floats
-    known: Mask  # bins the target covers
-    window: Mask  # bins that RMSE(g) is taken over
-    error: Floats | None = None
-    modes: Floats | None = None  # F, where F·Fᵀ is the covariance of errors that span bins
-    doubts: Floats | None = None  # the like for the cleaning; they widen the band but do not weigh the fit
-    q: Floats | None = None  # where S(q) is compared
-    q_max: float | None = None  # for a target measured as S(q): nothing finer is known
-    box: ClosedBox | None = None
-    source: str = ""
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Constraint:
-    quantity: Literal["pressure", "compressibility", "kirkwood_buff"]
-    value: float
-    term: str = ""
+# Sampling error at a third of the systematic error adds 5% to the total, so less is not worth the time.
+_NEGLIGIBLE_SHARE = 1 / 3
+_MOST_WIDENING = 2.0  # of the tolerance on the potential; noisier ones no longer match g(r) well
 
 
 @dataclass(frozen=True, eq=False)
 class State:
     name: str
     model: Model
-    targets: Mapping[str, Target]
+    observables: tuple[Observable, ...]
     dynamics: Dynamics  # of the shortest iteration
     replicas: int
     weight: float = 1.0
-    constraints: tuple[Constraint, ...] = ()
+    expected_long_wave: float = 1.0  # the largest S that the targets give on the box's longest waves, or 1
+
+    @cached_property
+    def curves(self) -> dict[str, CurveObservable]:
+        return {each.name: each for each in self.observables if isinstance(each, CurveObservable)}
+
+    @cached_property
+    def scalars(self) -> dict[str, ScalarObservable]:
+        return {each.name: each for each in self.observables if isinstance(each, ScalarObservable)}
+
+    def acting(self, functions: Mapping[str, EnergyFunction]) -> dict[str, EnergyFunction]:
+        """Those that have something to act on in this state's box."""
+        return {name: functions[name] for name in self.model.coordinate if name in functions}
 
     @property
-    def kt(self) -> float:
-        return BOLTZMANN * self.model.temperature
-
-    @property
-    def fitted_terms(self) -> list[Term]:
-        return [term for term in self.model.terms if term.name in self.targets]
-
-
-@dataclass(frozen=True, eq=False)
-class Unknown:
-    """An interaction to be found."""
-
-    name: str
-    form: SplineForm | AnalyticForm
-    start: Floats
-    expected: Floats  # the best guess without a simulation, and the centre of the prior
+    def is_constrained(self) -> bool:
+        return any(isinstance(each, Constraint) for each in self.observables)
 
 
 @dataclass(frozen=True)
-class Update:
+class UpdateRule:
     method: Literal["auto", "newton", "ibi"] = "auto"
     damping: float = 1.0
     smoothing: float = 0.0  # in bins
 
 
 @dataclass(frozen=True)
-class Tolerances:
-    """None turns a test off."""
-
-    rmse_g: float | None
-    rmse_sq: float | None
-    overlap: float | None
-    potential: float | None  # RMS sampling error, in kT
+class StoppingRule:
+    tolerances: Tolerances
+    potential: float | None  # RMS sampling error, in kT; None turns the test off
     potential_is_auto: bool  # then sampling need not go far below the error that the target leaves
-    pressure: float
     max_iterations: int
-    max_effort: float  # the longest iteration, in shortest ones
+    max_multiplier: float  # the longest iteration, in shortest ones
 
     def potential_limit(self, accuracy: Accuracy) -> float | None:
-        if self.potential is None:
-            return None
-        return max(
-            self.potential,
-            min(accuracy.lasting_error / 3, 2 * self.potential) * self.potential_is_auto,
-        )
+        if self.potential is None or not self.potential_is_auto:
+            return self.potential
+        return max(self.potential, min(_NEGLIGIBLE_SHARE * accuracy.systematic_error, _MOST_WIDENING * self.potential))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     states: tuple[State, ...]
-    unknowns: tuple[Unknown, ...]
-    update: Update
-    tolerances: Tolerances
+    interactions: tuple[Interaction, ...]
+    update: UpdateRule
+    stopping: StoppingRule
     seed: int
-    fixed: Mapping[str, Table] = field(default_factory=dict)
 
     @cached_property
-    def slices(self) -> dict[str, slice]:
-        """Where each unknown lies in the one vector of coefficients."""
-        stops = np.cumsum([unknown.form.size for unknown in self.unknowns]).tolist()
-        return {u.name: slice(stop - u.form.size, stop) for u, stop in zip(self.unknowns, stops, strict=True)}
+    def parameters(self) -> ParameterVector:
+        return ParameterVector(block for each in self.interactions for block in each.blocks)
 
     @cached_property
-    def forms(self) -> dict[str, SplineForm | AnalyticForm]:
-        return {unknown.name: unknown.form for unknown in self.unknowns}
+    def fitted(self) -> dict[str, Interaction]:
+        return {each.name: each for each in self.interactions if each.blocks}
+
+    @cached_property
+    def indices(self) -> dict[str, Ints]:
+        """Where each interaction's parameters lie in the one vector."""
+        return {each.name: self.parameters.indices(each.blocks) for each in self.interactions}
 
     @property
     def size(self) -> int:
-        return sum(unknown.form.size for unknown in self.unknowns)
+        return self.parameters.size
 
     @property
     def kt(self) -> float:
-        return min(state.kt for state in self.states)
+        return min(state.model.kt for state in self.states)
 
     @property
     def has_only_splines(self) -> bool:
-        return all(isinstance(form, SplineForm) for form in self.forms.values())
+        return all(isinstance(each, SplineInteraction) for each in self.fitted.values())
 
-    def tables(self, coefficients: Floats) -> dict[str, Table]:
-        fitted = {name: form.table(coefficients[self.slices[name]]) for name, form in self.forms.items()}
-        return {**fitted, **self.fixed}
+    def function(self, name: str, theta: Floats) -> EnergyFunction:
+        return self.fitted[name].at(theta[self.indices[name]])
+
+    def functions(self, theta: Floats) -> dict[str, EnergyFunction]:
+        return {each.name: each.at(theta[self.indices[each.name]]) for each in self.interactions}

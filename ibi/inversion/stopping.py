@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from ibi.core.units import BAR_PER_INTERNAL
-from ibi.inversion.constraints import measured, tolerance
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
+from ibi.observables.checks import Check
 from ibi.structure.landmarks import roughness
 
 Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
 _RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped improving
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
+_BETTER = 0.9  # of the best so far; smaller gains come from noise
+_ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
+# A step is negligible below this share of the systematic error (it adds 3% to the total), up to this many kT.
+_NEGLIGIBLE_STEP, _LARGEST_NEGLIGIBLE_STEP = 0.25, 0.02
+_STILL_FALLING = 2.5  # an RMSE(g) that fell by this factor in the last step will fall again
+_ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # an RMSE over its noise: √2 is what two equal noises give
+_PRECISE = 0.04  # a noise of the step, in kT, that cannot hide a better potential
+_MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
 
 
 @dataclass(frozen=True)
@@ -25,81 +32,41 @@ class Verdict:
     message: str
 
 
-@dataclass(frozen=True)
-class Check:
-    """One figure against its tolerance."""
-
-    label: str
-    value: float
-    noise: float
-    limit: float
-    is_constraint: bool = False
-
-    @property
-    def passed(self) -> bool:
-        return self.value <= self.limit and (not self.is_constraint or self.noise <= self.limit / 2)
-
-    def __str__(self) -> str:
-        return f"{self.label} is {self.value:.3g} (noise {self.noise:.2g}, tolerance {self.limit:.3g})"
-
-
 def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
-    limits, found = problem.tolerances, []
+    found = []
     for state, result in zip(problem.states, results, strict=True):
-        where = f" in {state.name}" if len(results) > 1 else ""
-        for name, seen in result.comparisons.items():
-            if name not in problem.forms:  # a fixed interaction's target is only shown
-                continue
-            if seen.kind == "pair" and limits.rmse_g is not None:
-                found.append(Check(f"RMSE(g) of {name}{where}", seen.rmse, seen.noise, limits.rmse_g))
-            if seen.spectrum and limits.rmse_sq is not None:
-                found.append(
-                    Check(f"RMSE(S) of {name}{where}", seen.spectrum.rmse, seen.spectrum.noise, limits.rmse_sq)
-                )
-            if seen.overlap is not None and limits.overlap is not None:
-                noise = 0.4 * seen.error.sum() * (seen.x[1] - seen.x[0])
-                found.append(Check(f"the missed overlap of {name}{where}", 1 - seen.overlap, noise, 1 - limits.overlap))
-        for constraint in state.constraints:
-            estimate = measured(constraint, result)
-            scale, unit = {
-                "pressure": (BAR_PER_INTERNAL, "bar"),
-                "compressibility": (1 / BAR_PER_INTERNAL, "1/bar"),
-                "kirkwood_buff": (1.0, "nm³"),
-            }[constraint.quantity]
-            label = f"the miss in {constraint.quantity} {constraint.term}".strip() + f"{where} ({unit})"
-            figures = (
-                abs(estimate.value - constraint.value),
-                estimate.error,
-                tolerance(problem, state, constraint),
-            )
-            found.append(Check(label, scale * figures[0], scale * figures[1], scale * figures[2], is_constraint=True))
+        where, seen = f" in {state.name}" if len(results) > 1 else "", {**result.comparisons, **result.properties}
+        for observable in state.observables:
+            own = observable.checks(state.model, seen[observable.name], problem.stopping.tolerances)
+            found += [replace(check, label=check.label + where) for check in own]
     return found
 
 
 def is_still(accuracy: Accuracy) -> bool:
     """Whether the potential is moving by no more than its own error."""
     return accuracy.step <= max(
-        STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, min(accuracy.lasting_error / 4, 0.02)
+        STANDING_STILL * accuracy.step_noise,
+        SMALLEST_STEP,
+        min(_NEGLIGIBLE_STEP * accuracy.systematic_error, _LARGEST_NEGLIGIBLE_STEP),
     )
 
 
 def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
-    if problem.tolerances.potential is None:
+    if problem.stopping.potential is None:
         return True
     *earlier, last = (iteration for iteration in history if iteration.accepted)
-    if not problem.tolerances.potential_is_auto:  # the error of a potential that is still moving includes its step
-        return all(found.sampling_error <= problem.tolerances.potential for found in last.accuracy.values())
-    noise = max((c.noise for state in last.states for c in state.comparisons.values() if c.kind == "pair"), default=0)
+    if not problem.stopping.potential_is_auto:  # the error of a potential that is still moving includes its step
+        return all(found.sampling_error <= problem.stopping.potential for found in last.accuracy.values())
+    noise = max((c.noise for state in last.states for c in state.pairs), default=0)
     # The RMS of a step is mostly its long waves. Detail that one more step would fix shows in RMSE(g) instead.
-    if earlier and 1.5 * noise < last.rmse_g < earlier[-1].rmse_g / 2.5 and last.method == "newton":
+    if earlier and _ABOVE_NOISE * noise < last.rmse_g < earlier[-1].rmse_g / _STILL_FALLING and last.method == "newton":
         return False
     return all(
-        is_still(a) and a.sampling_error <= (problem.tolerances.potential_limit(a) or 0.0)
-        for a in last.accuracy.values()
+        is_still(a) and a.sampling_error <= (problem.stopping.potential_limit(a) or 0.0) for a in last.accuracy.values()
     )
 
 
-def delivered(history: Sequence[Iteration]) -> Iteration:
+def last_accepted(history: Sequence[Iteration]) -> Iteration:
     """The iteration whose potential is handed over: the last that was not rolled back."""
     return next(iteration for iteration in reversed(history) if iteration.accepted)
 
@@ -108,25 +75,27 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
     """None while the loop should go on."""
     if not history:
         return None
-    last = delivered(history)
+    last = last_accepted(history)
     failed = [check for check in checks(problem, last.states) if not check.passed]
     fluid = all(state.phase == "fluid" for state in last.states)
     if not failed and fluid and _is_settled(problem, history):
         return Verdict("converged", "converged", "Converged: every test passed on fresh samples of this potential.")
     if _has_stalled(problem, history):
         return Verdict("stalled", *_diagnose(problem, history, stalled=True))
-    if len(history) >= problem.tolerances.max_iterations:
+    if len(history) >= problem.stopping.max_iterations:
         return Verdict("max_iterations", *_diagnose(problem, history, stalled=False))
     return None
 
 
 def _out_of_reach(problem: Problem, iteration: Iteration) -> list[Check]:
     """Misses far above the noise, of a potential that has stopped moving and is precisely known."""
-    if not all(is_still(a) and a.step_noise <= max(0.04, a.lasting_error) for a in iteration.accuracy.values()):
+    if not all(is_still(a) and a.step_noise <= max(_PRECISE, a.systematic_error) for a in iteration.accuracy.values()):
         return []
     found = checks(problem, iteration.states)
     return [
-        c for c in found if not c.is_constraint and c.value**2 - c.noise**2 > c.limit**2 and c.value > 2.5 * c.noise
+        c
+        for c in found
+        if not c.is_constraint and c.value**2 - c.noise**2 > c.limit**2 and c.value > _FAR_ABOVE_NOISE * c.noise
     ]
 
 
@@ -134,11 +103,12 @@ def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
     recent = accepted[-3:]
     if len(recent) == 3:
-        if all(any(state.phase != "fluid" for state in i.states) for i in accepted[-6:]) and len(accepted) >= 6:
+        not_fluid = [any(state.phase != "fluid" for state in i.states) for i in accepted[-_ITERATIONS_NOT_FLUID:]]
+        if sum(not_fluid) == _ITERATIONS_NOT_FLUID:
             return True
         if all(_out_of_reach(problem, iteration) for iteration in recent[1:]):
             return True
-        longest = all(iteration.effort >= problem.tolerances.max_effort for iteration in recent)
+        longest = all(iteration.multiplier >= problem.stopping.max_multiplier for iteration in recent)
         if longest and all(is_still(a) for iteration in recent[1:] for a in iteration.accuracy.values()):
             return True
     patience = _PATIENCE[problem.update.method]
@@ -150,11 +120,11 @@ def _has_stalled(problem: Problem, history: Sequence[Iteration]) -> bool:
         return [max(misses, default=0.0), max(a.sampling_error for a in iteration.accuracy.values())]
 
     before, since = ([distances(i) for i in part] for part in (history[:-patience], history[-patience:]))
-    return all(min(row[k] for row in since) >= 0.9 * min(row[k] for row in before) for k in (0, 1))
+    return all(min(row[k] for row in since) >= _BETTER * min(row[k] for row in before) for k in (0, 1))
 
 
 def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
-    last = delivered(history)
+    last = last_accepted(history)
     failed = [check for check in checks(problem, last.states) if not check.passed]
     worst = max(last.accuracy.values(), key=lambda accuracy: accuracy.sampling_error)
     if failed:
@@ -177,21 +147,21 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
             f"{fact} No pair potential gives this target: it asks for fewer fluctuations than any fluid has, and the "
             "potential runs away. Check the density, and that g(r) tends to exactly 1."
         )
-    quiet = all(check.value < 2.5 * check.noise or check.value <= check.limit for check in failed)
+    quiet = all(check.value < _FAR_ABOVE_NOISE * check.noise or check.value <= check.limit for check in failed)
     if quiet and all(map(is_still, last.accuracy.values())):
         return "needs_sampling", (
             f"{fact} It needs more sampling: what is left is noise. Raise "
             f"{'simulation.max_steps' if stalled else 'convergence.max_iterations'} and run the same command."
         )
-    pairs = [seen for state in last.states for seen in state.comparisons.values() if seen.kind == "pair"]
+    pairs = [seen for state in last.states for seen in state.pairs]
     rough = max((roughness(c.target[(c.x >= c.window[0]) & (c.x <= c.window[1])]) for c in pairs), default=0.0)
-    if failed and rough > max(problem.tolerances.rmse_g or math.inf, 0.6 * last.rmse_g):
+    if failed and rough > max(problem.stopping.tolerances.rmse_g or math.inf, _MOSTLY_ROUGHNESS * last.rmse_g):
         return "rough_target", (
             f"{fact} The target has noise of about {rough:.2g}, which no smooth potential follows. Raise "
             "convergence.rmse_g above that."
         )
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
-        others = "; the constraints may conflict with it" if any(s.constraints for s in problem.states) else ""
+        others = "; the constraints may conflict with it" if any(s.is_constrained for s in problem.states) else ""
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
         what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"
         return "unreachable", (

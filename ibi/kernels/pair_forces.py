@@ -18,7 +18,7 @@ _FEWEST_INTERVALS = 2048
 _MASK_PADDING = np.where(np.arange(256)[:, None] >> np.arange(WIDTH) & 1, 1e-20, 1e20).astype(np.float32)
 
 
-class PairTable(Protocol):
+class Tabulated(Protocol):
     @property
     def x(self) -> Floats: ...
     def energy(self, x: Floats) -> Floats: ...
@@ -131,7 +131,7 @@ class PairForces:
 
     def __init__(
         self,
-        tables: Mapping[tuple[int, int], PairTable],
+        tables: Mapping[tuple[int, int], Tabulated],
         kinds: Ints,
         box: Box,
         exclusions: Exclusions,

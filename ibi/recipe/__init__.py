@@ -1,1 +1,1 @@
-"""The recipe's schema and defaults."""
+"""The recipe's syntax: schema, fields and loading."""

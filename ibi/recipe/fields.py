@@ -37,7 +37,7 @@ class UnknownKey(InputError):
         self.key = str(key)
 
 
-class Section(BaseModel):
+class Schema(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         allow_inf_nan=False,

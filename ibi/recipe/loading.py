@@ -178,7 +178,7 @@ def _explained(error: Any, data: Any) -> tuple[Key, str]:
 
 def dump(recipe: Recipe, file_name: Callable[[Path], str] = str, **options: Any) -> dict[str, Any]:
     """The recipe as it would be written, without what is unset."""
-    context = Context(reduced=recipe.units == "reduced", file_name=file_name)
+    context = Context(reduced=recipe.is_reduced, file_name=file_name)
     data = recipe.model_dump(mode="json", context=context, **options)
     return {
         key: value if key == "convergence" else _pruned(value)

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ibi.recipe.fields import Count, Length, Name, Section, Temperature
+from ibi.recipe.fields import Count, Length, Name, Schema, Temperature
 
 
-class MappedBead(Section):
+class MappedBead(Schema):
     """One bead of a molecule. A list is short for `{atoms: [...]}`."""
 
     atoms: Annotated[
@@ -28,7 +28,7 @@ class MappedBead(Section):
         return value if isinstance(value, dict) else {"atoms": value}
 
 
-class MappedMolecule(Section):
+class MappedMolecule(Schema):
     """One kind of molecule."""
 
     select: str | None = None
@@ -46,7 +46,7 @@ class MappedMolecule(Section):
     """For each dihedral type, its quadruples, or `chain`."""
 
 
-class Mapping(Section):
+class Mapping(Schema):
     """The top level."""
 
     temperature: Temperature

@@ -17,7 +17,7 @@ from ibi.recipe.fields import (
     Positive,
     Pressure,
     Rate,
-    Section,
+    Schema,
     Temperature,
     Time,
     Volume,
@@ -51,7 +51,7 @@ Analysis = Literal[
 ]
 
 
-class Interaction(Section):
+class Term(Schema):
     """A bond, angle or dihedral type."""
 
     target: CurveSource | None = None
@@ -64,7 +64,7 @@ class Interaction(Section):
     """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall."""
 
 
-class Pair(Interaction):
+class Pair(Term):
     """A pair of bead types, named `A-B`."""
 
     cutoff: Length | None = None
@@ -82,7 +82,7 @@ class Pair(Interaction):
     """For `validate`: ranges to show beside the landmarks, such as `first_peak_r_nm: [0.275, 0.285]`."""
 
 
-class Bead(Section):
+class Bead(Schema):
     """A bead type."""
 
     mass: Mass
@@ -95,7 +95,7 @@ class Bead(Section):
     """In elementary charges; summed by PME beside the tables."""
 
 
-class Molecule(Section):
+class Molecule(Schema):
     """A kind of molecule. Its beads are numbered from 1."""
 
     beads: Annotated[list[Name], Field(min_length=1)]
@@ -112,7 +112,7 @@ class Molecule(Section):
     """For each dihedral type, its quadruples, or `chain`."""
 
 
-class Conditions(Section):
+class Conditions(Schema):
     temperature: Temperature | None = None
     """A bare number is in kelvin."""
     density: Density | None = None
@@ -136,7 +136,7 @@ class StatePoint(Conditions):
     """Its weight in the fit."""
 
 
-class Thresholds(Section):
+class Thresholds(Schema):
     """For `validate`: what every model must meet, or the command exits with 3."""
 
     rmse_g: Positive | None = None
@@ -147,7 +147,7 @@ class Thresholds(Section):
     """Under NPT, the largest relative error of the density, such as 0.01."""
 
 
-class Update(Section):
+class Update(Schema):
     """How the potential is corrected."""
 
     method: Literal["auto", "newton", "ibi"] = "auto"
@@ -167,7 +167,7 @@ def _in_kt(value: Any) -> Any:
     return number
 
 
-class Convergence(Section):
+class Convergence(Schema):
     """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
 
     rmse_g: Positive | Literal["auto"] | None = "auto"
@@ -187,7 +187,7 @@ class Convergence(Section):
     """Stop after this many."""
 
 
-class Simulation(Section):
+class Simulation(Schema):
     """How the model is sampled. Defaults follow from the targets, masses and temperature."""
 
     platform: Literal["auto", "cpu", "cuda", "hip", "opencl", "dilute"] = "auto"
@@ -231,11 +231,11 @@ class Recipe(Conditions):
     """The kinds of molecule."""
     pairs: dict[Name, Pair] = Field(default_factory=dict)
     """One entry for every pair of bead types."""
-    bonds: dict[Name, Interaction] = Field(default_factory=dict)
+    bonds: dict[Name, Term] = Field(default_factory=dict)
     """The bond types."""
-    angles: dict[Name, Interaction] = Field(default_factory=dict)
+    angles: dict[Name, Term] = Field(default_factory=dict)
     """The angle types."""
-    dihedrals: dict[Name, Interaction] = Field(default_factory=dict)
+    dihedrals: dict[Name, Term] = Field(default_factory=dict)
     """The dihedral types: 0 is cis, ±180° is trans."""
     exclusions: Annotated[int, Field(ge=0)] = 3
     """Beads this many bonds apart or fewer are left out of pair forces and of g(r)."""
@@ -259,3 +259,7 @@ class Recipe(Conditions):
     """The stopping rule."""
     simulation: Simulation = Simulation()
     """The sampling."""
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.units == "reduced"

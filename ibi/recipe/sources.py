@@ -4,13 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ibi.core import limits
 from ibi.core.errors import InputError, suggestion
 from ibi.recipe.fields import (
     Count,
     File,
     Length,
     Name,
-    Section,
+    Schema,
 )
 from ibi.simulation.water_models import WATER_MODELS, water_key
 
@@ -19,7 +20,7 @@ Selection = Annotated[
 ]
 
 
-class CurveSource(Section):
+class CurveSource(Schema):
     """A target. A path, or the name of a shipped curve, is short for `{file: ...}`."""
 
     file: File
@@ -60,7 +61,7 @@ class CurveSource(Section):
         return self
 
 
-class FreeParameter(Section):
+class FreeParameter(Schema):
     """A parameter to be fitted."""
 
     start: str
@@ -71,7 +72,7 @@ class FreeParameter(Section):
     """Highest value allowed."""
 
 
-class PotentialSource(Section):
+class PotentialSource(Schema):
     """A potential: one of `form`, `expression` and `file`. A path is short for `{file: ...}`."""
 
     form: str | None = None
@@ -104,7 +105,7 @@ class PotentialSource(Section):
         return self
 
 
-class ModelSource(Section):
+class ModelSource(Schema):
     """A model: one of `water`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`.
 
     A name is short for `{water: ...}`.
@@ -122,7 +123,7 @@ class ModelSource(Section):
     """A serialised OpenMM System, with a PDB `structure`."""
     structure: File | None = None
     """The box, which is scaled to the recipe's density. With `forcefield`, a lone molecule is copied to fill one."""
-    count: Annotated[Count, Field(le=200_000)] | None = None
+    count: Annotated[Count, Field(le=limits.MOLECULES)] | None = None
     """Molecules in a box that is built. Default: the fewest that hold the cutoff."""
     trajectory: File | None = None
     """A trajectory that already exists, from any engine."""

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ibi.recipe.fields import Density, Diffusivity, Mass, Section, Temperature, Viscosity
+from ibi.recipe.fields import Density, Diffusivity, Mass, Schema, Temperature, Viscosity
 from ibi.recipe.sources import CurveSource
 
 
-class MeasuredState(Section):
+class MeasuredState(Schema):
     """One state point."""
 
     temperature: Temperature
@@ -25,7 +25,7 @@ class MeasuredState(Section):
     """Such as `0.9 mPa*s`. Likewise."""
 
 
-class States(Section):
+class States(Schema):
     """The top level."""
 
     mass: Mass | None = None

@@ -1,29 +1,19 @@
 """The figures of a run's report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
 from ibi.core.arrays import Floats
-from ibi.inversion.problem import Tolerances
-from ibi.inversion.records import Comparison, Iteration
-from ibi.potentials.table import Table
+from ibi.core.formatting import Axis, UnitNames
+from ibi.interactions.protocol import EnergyFunction
+from ibi.inversion.records import Iteration
+from ibi.model.coordinates import SampledRange
+from ibi.observables.checks import Tolerances
+from ibi.observables.records import Comparison
 from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
-
-
-@dataclass(frozen=True)
-class Units:
-    length: str = "nm"
-    energy: str = "kJ/mol"
-
-    def axis(self, kind: str) -> tuple[str, float]:
-        """The label of a term's abscissa, and the factor from internal units."""
-        return {"angle": ("θ (°)", 180 / np.pi), "dihedral": ("φ (°)", 180 / np.pi)}.get(
-            kind, (f"r ({self.length})", 1.0)
-        )
 
 
 def _against_target(
@@ -32,9 +22,8 @@ def _against_target(
     title: str,
     span: tuple[float, float] | None,
     window: tuple[float, float] | None,
-    kind: str = "png",
 ) -> bytes:
-    with canvas(heights=(2.6, 1), size=(5.4, 4.3), kind=kind) as drawing:
+    with canvas(heights=(2.6, 1), size=(5.4, 4.3)) as drawing:
         top, bottom = drawing.axes
         for name, (x, y, error, target) in curves.items():
             line_with_band(top, x, y, error, name)
@@ -51,40 +40,47 @@ def _against_target(
     return drawing.image
 
 
-def distribution(comparisons: Mapping[str, Comparison], title: str, units: Units, kind: str = "png") -> bytes:
+def distribution(
+    comparisons: Mapping[str, Comparison], title: str, axis: Axis, quantity: str, units: UnitNames
+) -> bytes:
     first = next(iter(comparisons.values()))
-    label, scale = units.axis(first.kind)
+    label, scale = axis.labelled(units), axis.scale
     low, high = (scale * edge for edge in first.window)
-    pair, margin = first.kind == "pair", 0.1 * (high - low)
+    margin = 0.1 * (high - low)
     end = scale * first.x[np.isfinite(first.target)][-1]
-    span = (max(low - margin, scale * first.x[0]), end if pair else min(high + margin, end))
+    span = (max(low - margin, scale * first.x[0]), end if first.overlap is None else min(high + margin, end))
     curves = {
         name: (c.x * scale, c.values / scale, c.error / scale, c.target / scale) for name, c in comparisons.items()
     }
-    return _against_target(curves, (label, "g(r)" if pair else "probability density"), title, span, (low, high), kind)
+    return _against_target(curves, (label, quantity), title, span, (low, high))
 
 
-def structure_factor(comparisons: Mapping[str, Comparison], title: str, units: Units) -> bytes:
+def structure_factor(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -> bytes:
     curves = {name: (s.q, s.s, s.error, s.target) for name, c in comparisons.items() if (s := c.spectrum)}
     return _against_target(curves, (f"q (1/{units.length})", "S(q)"), title, None, None)
 
 
 def potential(
-    tables: Sequence[Table], error: Floats, window: tuple[float, float], kt: float, title: str, units: Units
+    tables: Sequence[EnergyFunction], error: Floats, sampled: SampledRange, kt: float, title: str, units: UnitNames
 ) -> bytes:
     """The last table with its band, over the earlier ones."""
     final = tables[-1]
-    label, scale = units.axis(final.kind)
+    label, scale, window = final.axis.labelled(units), final.axis.scale, sampled.x[[0, -1]]
     inside = (final.x >= window[0]) & (final.x <= window[1])
     with canvas(heights=(2.6, 1), size=(5.4, 4.3)) as drawing:
         top, bottom = drawing.axes
         for number, table in enumerate(tables[:-1]):
             name = "start" if number == 0 else "later iterations" if number == len(tables) - 2 else None
             shade = colormaps["Oranges"](0.75 - 0.45 * number / len(tables))
-            top.plot(table.x * scale, table.u, color=shade, linewidth=0.9, label=name)
-            bottom.plot(table.x[inside] * scale, (table.u - final.u)[inside], color=shade, linewidth=0.9)
+            top.plot(table.x * scale, table.at_nodes, color=shade, linewidth=0.9, label=name)
+            bottom.plot(table.x[inside] * scale, (table.at_nodes - final.at_nodes)[inside], color=shade, linewidth=0.9)
         line_with_band(
-            top, final.x * scale, final.u, np.where(inside, error, 0), "delivered, with 95% band", color=COLOURS[0]
+            top,
+            final.x * scale,
+            final.at_nodes,
+            np.where(inside, error, 0),
+            "delivered, with 95% band",
+            color=COLOURS[0],
         )
         line_with_band(
             bottom,
@@ -94,8 +90,12 @@ def potential(
             color=COLOURS[0],
             linewidth=0.8,
         )
-        low = min(table.u[inside].min() for table in (tables[0], final))
-        high = max(final.u[inside].max(), tables[0].u[inside].max() if final.kind != "pair" else low, low + 0.1 * kt)
+        low = min(table.at_nodes[inside].min() for table in (tables[0], final))
+        high = max(
+            final.at_nodes[inside].max(),
+            tables[0].at_nodes[inside].max() if sampled.level is not None else low,
+            low + 0.1 * kt,
+        )
         margin, reach = 0.08 * (window[1] - window[0]), 5 * max(float(np.median(error[inside])), 1e-4 * kt)
         top.axhline(0, color="black", linewidth=0.6)
         top.set(
@@ -114,7 +114,7 @@ def convergence(history: Sequence[Iteration], limits: Tolerances) -> bytes:
     series = {
         "RMSE(g)": ([i.rmse_g for i in history], limits.rmse_g),
         "RMSE(S)": ([i.rmse_sq for i in history], limits.rmse_sq),
-        "next step of u (kT)": ([max(a.step for a in i.accuracy.values()) for i in history], None),
+        "next step of u (kT)": ([i.largest_step for i in history], None),
     }
     with canvas(size=(5.4, 4.3)) as drawing:
         (axes,) = drawing.axes

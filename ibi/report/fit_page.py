@@ -2,177 +2,132 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
+from ibi.core.formatting import TextTable, UnitNames, number, with_error
 from ibi.core.units import BAR_PER_INTERNAL
-from ibi.inversion.problem import Problem, State
+from ibi.inversion.problem import Problem
 from ibi.inversion.records import Iteration
-from ibi.inversion.stopping import delivered
+from ibi.inversion.stopping import last_accepted
+from ibi.observables.protocol import CurveObservable
+from ibi.observables.records import Comparison
 from ibi.report import figures
-from ibi.report.page import LANDMARK_LABELS, Grid, Section, number, render, with_error
+from ibi.report.page import Section, render
+from ibi.runs.fit_summary import FitSummary
 
 
 def fit_page(
-    title: str,
-    problem: Problem,
-    history: Sequence[Iteration],
-    summary: Mapping[str, Any],
-    extra: Sequence[Section] = (),
+    title: str, problem: Problem, history: Sequence[Iteration], summary: FitSummary, extra: Sequence[Section] = ()
 ) -> str:
-    units = figures.Units("σ", "ε") if summary["units"] == "reduced" else figures.Units()
-    last = delivered(history)
-    by_state = summary.get("states", {"": summary})
-    sections = [_overview(summary, by_state), *_parameters(summary)]
+    units, last = UnitNames.of(summary.provenance.units), last_accepted(history)
+    sections = [_overview(summary), *_parameters(summary)]
     for index, state in enumerate(problem.states):
-        for name in last.states[index].comparisons:
+        for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}
-            if summary["task"] == "refine":
+            if summary.provenance.task == "refine":
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
-            sections.append(_structure(state, name, shown, by_state[state.name]["terms"][name], units))
-    sections += [
-        _potentials(problem, history, summary, units),
-        _convergence(problem, history, summary),
-        *extra,
-    ]
-    return render(title, summary["message"], summary["status"] == "converged", sections, summary)
+            sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
+    sections += [_potentials(problem, history, summary, units), _convergence(problem, history, summary), *extra]
+    return render(title, summary.verdict.message, summary.verdict.status == "converged", sections, summary.provenance)
 
 
-def _overview(summary: Mapping[str, Any], by_state: Mapping[str, Any]) -> Section:
-    reduced = summary["units"] == "reduced"
+def _overview(summary: FitSummary) -> Section:
+    reduced = summary.provenance.units == "reduced"
     scale, unit = (1 / BAR_PER_INTERNAL, "ε/σ³") if reduced else (1.0, "bar")
-
-    def pressure(found: Mapping[str, Any], suffix: str = "") -> str:
-        value, error = found[f"pressure_bar{suffix}"], found[f"pressure_error_bar{suffix}"]
-        return with_error(value and value * scale, error and error * scale)
-
     rows = [
         [
             name or "Delivered potential",
-            number(found["rmse_g"], 2),
-            number(found["rmse_sq"], 2),
-            pressure(found),
-            with_error(found["compressibility_per_bar"] / scale, found["compressibility_error_per_bar"] / scale),
-            f"{found['frames']:,}",
+            number(found.rmse_g, 2),
+            number(found.rmse_sq, 2),
+            with_error(found.pressure_bar * scale, found.pressure_error_bar * scale),
+            with_error(found.compressibility_per_bar / scale, found.compressibility_error_per_bar / scale),
+            f"{found.frames:,}",
         ]
-        for name, found in by_state.items()
+        for name, found in summary.by_state.items()
     ]
-    if "rmse_g_before" in summary:
-        rows.append(
-            [
-                "Before refinement",
-                number(summary["rmse_g_before"], 2),
-                number(summary["history"][0]["rmse_sq"], 2),
-                pressure(summary, "_before"),
-                "",
-                "",
-            ]
-        )
+    if summary.rmse_g_before is not None:
+        first = summary.history[0]
+        pressure = with_error(first.pressure_bar * scale, first.pressure_error_bar * scale)
+        rows.append(["Before refinement", number(first.rmse_g, 2), number(first.rmse_sq, 2), pressure, "", ""])
     paragraphs = [
-        f"From fresh samples of the potential of iteration {summary['delivered_iteration']}. ± is one standard "
+        f"From fresh samples of the potential of iteration {summary.delivered_iteration}. ± is one standard "
         "error; shaded bands are 95%."
     ]
-    if cost := summary.get("constraint_cost"):
+    if cost := summary.constraint_cost:
         paragraphs.append(
-            f"The constraints cost {number(cost['rmse_g_added'], 2)} in RMSE(g): without them it is estimated at "
-            f"{number(cost['rmse_g_without'], 2)}."
+            f"The constraints cost {number(cost.rmse_g_added, 2)} in RMSE(g): without them it is estimated at "
+            f"{number(cost.rmse_g_without, 2)}."
         )
-    header = [
-        "",
-        "RMSE(g)",
-        "RMSE(S)",
-        f"Pressure ({unit})",
-        f"Compressibility ({'σ³/ε' if reduced else '1/bar'})",
-        "Frames",
+    kappa = f"Compressibility ({'σ³/ε' if reduced else '1/bar'})"
+    tables = [TextTable(["", "RMSE(g)", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"], rows)]
+    properties = [
+        [f"{name}{f' in {state}' if state else ''} ({p.unit})", with_error(p.value, p.error), number(p.target, 4)]
+        for state, found in summary.by_state.items()
+        for name, p in (found.properties or {}).items()
     ]
-    return Section("Result", [*paragraphs, *summary["notes"]], tables=[Grid(header, rows)])
+    tables += [TextTable(["Property", "Model", "Target"], properties)] if properties else []
+    return Section("Result", [*paragraphs, *summary.notes], tables=tables)
 
 
-def _parameters(summary: Mapping[str, Any]) -> list[Section]:
-    if "parameters" not in summary:
+def _parameters(summary: FitSummary) -> list[Section]:
+    if not summary.parameters or not summary.correlations:
         return []
-    names, matrix = summary["correlations"]["names"], summary["correlations"]["matrix"]
-    values = [found for term in summary["parameters"].values() for found in term.values()]
+    names = summary.correlations.names
+    values = dict.fromkeys(found for term in summary.parameters.values() for found in term.values())
     rows = [
-        [
-            name,
-            with_error(found["value"], found["error"]) + (" (at its bound)" if found["at_bound"] else ""),
-            *(f"{c:.2f}" for c in row),
-        ]
-        for name, found, row in zip(names, values, matrix, strict=True)
+        [name, with_error(found.value, found.error) + " (at its bound)" * found.at_bound, *(f"{c:.2f}" for c in row)]
+        for name, found, row in zip(names, values, summary.correlations.matrix, strict=True)
     ]
     text = (
         "Values are in nm and kJ/mol, or reduced; the square is their correlation. The errors do not cover a "
         "formula of the wrong shape."
     )
-    return [Section("Parameters", [text], tables=[Grid(["", "Value", *names], rows)])]
+    return [Section("Parameters", [text], tables=[TextTable(["", "Value", *names], rows)])]
 
 
-def _structure(
-    state: State, name: str, shown: Mapping[str, Any], found: Mapping[str, Any], units: figures.Units
-) -> Section:
-    target, heading = state.targets[name], f"{name} in {state.name}" if state.name else name
-    origin = f"Target: {Path(target.source).name}; {'; '.join(target.notes)}."
-    images = {f"Distribution of {heading} against its target": figures.distribution(shown, heading, units)}
-    if found["kind"] != "pair":
-        return Section(
-            f"Distribution of {heading}",
-            [f"Overlap with the target: {found['overlap']:.1%}.", origin],
-            images,
+def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
+    seen = next(iter(shown.values()))
+    about = curve.describe(seen, units)
+    plot = figures.distribution(shown, heading, curve.axis, curve.label, units)
+    images = {f"Distribution of {heading} against its target": plot}
+    if seen.spectrum:
+        images[f"S(q) of {heading} against its target"] = figures.structure_factor(
+            shown, "Both through the same Lorch window and range", units
         )
-    images[f"S(q) of {heading} against its target"] = figures.structure_factor(
-        shown, "Both through the same Lorch window and range", units
-    )
-    low, high = found["window_nm"]
-    fit = (
-        f"RMSE(g) is {number(found['rmse_g'], 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where "
-        "noise alone gives "
-        f"{number(found['rmse_g_noise'], 2)}. Kirkwood-Buff integral: "
-        f"{with_error(found['kirkwood_buff_nm3'], found['kirkwood_buff_error_nm3'])} {units.length}³."
-    )
-    rows = [
-        [label, number(found["landmarks"][key]), number(found["target_landmarks"][key])]
-        for key, label in LANDMARK_LABELS.items()
-    ]
-    return Section(
-        f"Structure of {heading}",
-        [fit, origin],
-        images,
-        [Grid([f"Landmark (r in {units.length})", "Model", "Target"], rows)],
-    )
+    origin = f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."
+    return Section(f"{about.topic} of {heading}", [*about.paragraphs, origin], images, about.tables)
 
 
-def _potentials(
-    problem: Problem, history: Sequence[Iteration], summary: Mapping[str, Any], units: figures.Units
-) -> Section:
-    last = delivered(history)
-    images = {}
-    for name, form in problem.forms.items():
-        tables = [form.table(i.coefficients[problem.slices[name]]) for i in history[: last.number] if i.accepted]
-        window = next(result.comparisons[name].window for result in last.states if name in result.comparisons)
+def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> Section:
+    last, images = last_accepted(history), {}
+    for name, interaction in problem.fitted.items():
+        assert interaction.sampled is not None
+        functions = [problem.function(name, i.parameters) for i in history[: last.number] if i.accepted]
         images[f"Potential {name} over the iterations"] = figures.potential(
-            tables, last.accuracy[name].error, window, problem.kt, name, units
+            functions, last.accuracy[name].error, interaction.sampled, problem.kt, name, units
         )
     rows = [
-        [name, *(number(found[key], 2) for key in ("error_kt", "sampling_error_kt", "last_step_kt"))]
-        for name, found in summary["potentials"].items()
+        [name, *(number(value, 2) for value in (found.error_kt, found.sampling_error_kt, found.last_step_kt))]
+        for name, found in (summary.potentials or {}).items()
     ]
     text = (
         "The band covers sampling noise, the target's stated or visible errors, the finite-size correction, and any "
         "distance still to go. It does not cover a wrong density, normalisation or cutoff."
     )
-    return Section("Potentials", [text], images, [Grid(["RMS, in kT", "Error", "From sampling", "Next step"], rows)])
+    return Section(
+        "Potentials", [text], images, [TextTable(["RMS, in kT", "Error", "From sampling", "Next step"], rows)]
+    )
 
 
-def _convergence(problem: Problem, history: Sequence[Iteration], summary: Mapping[str, Any]) -> Section:
+def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSummary) -> Section:
     rows = [
         [
-            f"{row['iteration']}: {row['method']}" + ("" if row["accepted"] else ", rolled back"),
-            number(row["rmse_g"], 2),
-            number(row["rmse_sq"], 2),
-            f"{row['steps']:,}",
-            f"{row['seconds']:.1f}",
+            f"{row.iteration}: {row.method}" + ("" if row.accepted else ", rolled back"),
+            number(row.rmse_g, 2),
+            number(row.rmse_sq, 2),
+            f"{row.steps:,}",
+            f"{row.seconds:.1f}",
         ]
-        for row in summary["history"]
+        for row in summary.history
     ]
-    image = {"RMSE and step size by iteration": figures.convergence(history, problem.tolerances)}
-    return Section("Convergence", (), image, [Grid(["Iteration", "RMSE(g)", "RMSE(S)", "Steps", "Seconds"], rows)])
+    image = {"RMSE and step size by iteration": figures.convergence(history, problem.stopping.tolerances)}
+    return Section("Convergence", (), image, [TextTable(["Iteration", "RMSE(g)", "RMSE(S)", "Steps", "Seconds"], rows)])

@@ -11,21 +11,23 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.units import BAR_PER_INTERNAL
+from ibi.interactions.openmm_tables import pair_force
+from ibi.interactions.table import Table
 from ibi.kernels.pair_forces import PairForces
-from ibi.potentials.table import Table
+from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel, Configuration
 from ibi.simulation import platforms
 from ibi.simulation.engine import Engine, draw_seed
 from ibi.simulation.kernel_forces import read_positions
-from ibi.simulation.native_forces import pair_force
-from ibi.simulation.protocol import AtomisticModel, Configuration, Request
+from ibi.simulation.protocol import Request
 
-_HEAVY_HYDROGEN = 3.0
-_SKIN = 0.1
+_HEAVY_HYDROGEN = 3.0  # in Da; heavier ones would leave a methyl carbon too light
+_LIGHTEST_DONOR = 7.5  # in Da: it must stay heavier than the hydrogen it gives mass to
+_SKIN = 0.1  # in nm
+_BAROSTAT_INTERVAL = 25  # steps, OpenMM's default
 
 
 def correction_force(system: Any, model: AtomisticModel, tables: Mapping[str, Table]) -> Any:
     """The corrections as an OpenMM force that acts between molecules only."""
-    terms = [term for term in model.terms if term.name in tables]
     # OpenMM wants the same exclusions in every nonbonded force.
     excluded: list[list[int]] = []
     for other in system.getForces():
@@ -33,9 +35,9 @@ def correction_force(system: Any, model: AtomisticModel, tables: Mapping[str, Ta
             excluded = [other.getExceptionParameters(k)[:2] for k in range(other.getNumExceptions())]
         elif isinstance(other, openmm.CustomNonbondedForce):
             excluded = [other.getExclusionParticles(k) for k in range(other.getNumExclusions())]
-    force = pair_force(terms, tables, len(model.masses), np.array(excluded), model.molecules.of_particle)
-    for term in terms:
-        force.addInteractionGroup(*(members.tolist() for members in term.members))
+    force = pair_force(model, {name: (t.x, t.u) for name, t in tables.items()}, np.array(excluded), True)
+    for name in tables:
+        force.addInteractionGroup(*(members.tolist() for members in model.pairs[name].members))
     return force
 
 
@@ -43,9 +45,9 @@ class KernelCorrection:
     """The corrections through the numba kernel, on the corrected atoms alone."""
 
     def __init__(self, model: AtomisticModel, tables: Mapping[str, Table]) -> None:
-        terms = [term for term in model.terms if term.name in tables]
+        pairs = [model.pairs[name] for name in tables]
         kind = np.full(len(model.masses), -1)
-        for members in (members for term in terms for members in term.members):
+        for members in (members for pair in pairs for members in pair.members):
             kind[members] = kind[members[0]] if kind[members[0]] >= 0 else kind.max() + 1
         self.atoms: Ints = np.flatnonzero(kind >= 0)
         self.with_energy = False
@@ -53,7 +55,7 @@ class KernelCorrection:
         order = np.argsort(molecule, kind="stable")
         links = np.column_stack([order[:-1], order[1:]])[np.diff(molecule[order]) == 0]
         self._arguments = (
-            {(int(kind[t.members[0][0]]), int(kind[t.members[1][0]])): tables[t.name] for t in terms},
+            {(int(kind[t.members[0][0]]), int(kind[t.members[1][0]])): tables[t.name] for t in pairs},
             kind[self.atoms],
         )
         self._exclusions = Exclusions.within_bonds(len(self.atoms), links, len(self.atoms))
@@ -81,7 +83,7 @@ def _weigh_down_hydrogens(system: Any, masses: Floats) -> None:
     masses = masses.copy()
     for k in range(system.getNumConstraints()):
         light, heavy = sorted(system.getConstraintParameters(k)[:2], key=lambda i: masses[i])
-        if masses[light] < 2.5 and masses[heavy] > 2.5 * _HEAVY_HYDROGEN:
+        if masses[light] < HYDROGEN_MASS_LIMIT and masses[heavy] > _LIGHTEST_DONOR:
             masses[heavy] -= _HEAVY_HYDROGEN - masses[light]
             masses[light] = _HEAVY_HYDROGEN
     for i, mass in enumerate(masses.tolist()):
@@ -111,10 +113,10 @@ class AtomisticEngine(Engine):
             system.addForce(force)
         elif request.tables:
             system.addForce(correction_force(system, model, request.tables))
-        self._breathes = model.barostat is not None and request.dynamics.thermostat
+        self._npt = model.barostat is not None and request.dynamics.thermostat
         # With a frequency of 0 the barostat only measures.
         self._barostat = openmm.MonteCarloBarostat(
-            (model.barostat or 0.0) * BAR_PER_INTERNAL, model.temperature, 25 * self._breathes
+            (model.barostat or 0.0) * BAR_PER_INTERNAL, model.temperature, _BAROSTAT_INTERVAL * self._npt
         )
         self._barostat.setRandomNumberSeed(draw_seed(random))
         system.addForce(self._barostat)
@@ -128,7 +130,7 @@ class AtomisticEngine(Engine):
         super()._minimise()
 
     def frame(self) -> Floats:
-        if self._breathes:
+        if self._npt:
             self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
         return super().frame()
 

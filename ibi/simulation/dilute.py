@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ibi.core.term import jacobian
-from ibi.core.units import BOLTZMANN
-from ibi.simulation.observer import ideal_pressure, observable_rows, split_by_term, whole_bins
-from ibi.simulation.protocol import PRESSURE, Request, Samples
+from ibi.interactions.table import LARGEST_EXPONENT
+from ibi.model.samples import PRESSURE, Samples
+from ibi.simulation.observer import frame_sums, split_by_coordinate, whole_bins
+from ibi.simulation.protocol import Request
 
 _FRAMES = 10**6  # the weight of an exact answer beside the prior
 
@@ -19,32 +19,32 @@ class DiluteSampler:
 
 def _exact_samples(request: Request) -> Samples:
     model = request.model
-    kt, molecules = BOLTZMANN * model.temperature, model.molecules
+    molecules, tables, parts = model.molecules, request.tables, []
     inverse = np.eye(len(molecules.counts))
-    parts = []
-    for term in model.terms:
-        x, unit = term.fine_grid.centres, term.unit_counts(model.box.volume, term.fine_grid)
-        weight = np.exp(np.minimum(-request.tables[term.name].energy(x) / kt, 50)) * jacobian(term.kind, x)
-        if term.kind == "pair":
-            shares = np.outer(*(molecules.share(members) for members in term.members))
-            scale = np.outer(molecules.counts, molecules.counts)
-            inverse += (shares + shares.T) * scale * (unit @ (1 - weight)) / np.prod([len(m) for m in term.members])
+    for name, coordinate in model.coordinate.items():
+        grid, table = coordinate.fine_grid, tables[name]
+        x, unit = grid.centres, coordinate.unit_counts(model.box.volume, grid)
+        weight = np.exp(np.minimum(-table.energy(x) / model.kt, LARGEST_EXPONENT)) * table.geometry.jacobian(x)
+        if name in model.pairs:  # 1/S(0) = 1 + ρ·∫(1 − exp(−u/kT)) dV
+            shares = np.outer(*(molecules.share(members) for members in coordinate.members))
+            scale = np.outer(molecules.counts, molecules.counts) / np.prod([len(m) for m in coordinate.members])
+            inverse += (shares + shares.T) * scale * (unit @ (1 - weight))
         else:
-            weight /= weight.sum() * term.fine_grid.step
+            weight /= weight.sum() * grid.step
         parts.append(unit * weight)
     histogram = np.concatenate(parts)
-    rows = observable_rows(request)
-    observables = rows @ histogram
-    observables[PRESSURE] += ideal_pressure(model)
+    rows = frame_sums(request)
+    sums = rows @ histogram
+    sums[PRESSURE] += model.ideal_pressure
     # Pairs come and go independently; the members of a bonded term are fixed in number.
     covariance = (rows.multiply(histogram) @ rows.T).toarray()
-    for term, part, stop in zip(model.terms, parts, np.cumsum([len(part) for part in parts]), strict=True):
-        if term.kind != "pair":
+    for name, part, stop in zip(model.coordinate, parts, np.cumsum([len(part) for part in parts]), strict=True):
+        if name in model.bonded:
             mean = rows[:, stop - len(part) : stop] @ part
             covariance -= np.outer(mean, mean) / part.sum()
     return Samples(
-        counts=split_by_term(model.terms, np.tile(whole_bins(histogram), (1, 2, 1))),
-        observables=np.tile(observables, (1, 2, 1)),
+        counts=split_by_coordinate(model.coordinates, np.tile(whole_bins(histogram), (1, 2, 1))),
+        sums=np.tile(sums, (1, 2, 1)),
         covariance=covariance,
         frames=_FRAMES,
         volumes=np.full((1, 2), model.box.volume),

@@ -12,14 +12,18 @@ from openmm import unit
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.core.units import BOLTZMANN
+from ibi.model.particles import BeadModel, Configuration
 from ibi.simulation import platforms
 from ibi.simulation.kernel_forces import KernelForces, read_positions
 from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_system
-from ibi.simulation.observer import ideal_pressure
 from ibi.simulation.packing import random_positions
-from ibi.simulation.protocol import BeadModel, Configuration, Request
+from ibi.simulation.protocol import Request
 
-_STEPS_IN_A_SKIN = 12
+_STEPS_IN_A_SKIN = 12  # balances rebuilding the neighbour list against its length
+_FASTEST = 6  # twice the speed of the fastest bead, in thermal speeds: two may approach each other
+_MINIMISER_STEPS = 60  # enough to undo overlaps; dynamics does the rest
+_RELAXATION_ROUNDS, _RELAXATION_STEPS = 10, 10
+_ENERGY_READINGS, _STEPS_BETWEEN_READINGS = 50, 10  # a few of the thermostat's relaxation times
 
 
 class BlowUp(Exception):
@@ -60,9 +64,9 @@ class Engine:
         self.context.setPositions(start.positions)
         if relax:
             self._minimise()
-            for _ in range(10):  # fresh velocities carry off what strain the minimiser left
+            for _ in range(_RELAXATION_ROUNDS):  # fresh velocities carry off what strain the minimiser left
                 self._draw_velocities()
-                self.advance(10)
+                self.advance(_RELAXATION_STEPS)
         self._draw_velocities()
 
     def _draw_velocities(self) -> None:
@@ -70,7 +74,7 @@ class Engine:
 
     def _minimise(self) -> None:
         with self._energies():
-            openmm.LocalEnergyMinimizer.minimize(self.context, 1e-3, 60)
+            openmm.LocalEnergyMinimizer.minimize(self.context, 1e-3, _MINIMISER_STEPS)
 
     @contextmanager
     def _energies(self) -> Iterator[None]:
@@ -114,8 +118,8 @@ class Engine:
     def release_thermostat(self) -> None:
         """Go on at constant energy, without drift, at the mean total energy of the last stretch."""
         energies = []
-        for _ in range(50):
-            self.advance(10)
+        for _ in range(_ENERGY_READINGS):
+            self.advance(_STEPS_BETWEEN_READINGS)
             energies.append(self._total_energy())
         velocities = self._velocities()
         velocities = velocities - self._masses @ velocities / self._masses.sum()
@@ -129,7 +133,7 @@ class Engine:
         return float((state.getPotentialEnergy() + state.getKineticEnergy()).value_in_unit(unit.kilojoule_per_mole))
 
     def complete(self, pressure: float, energy: float) -> tuple[float, float]:
-        """The frame's pressure and energy, given the tables' parts of them."""
+        """The frame's pressure and energy, given the interactions' parts of them."""
         raise NotImplementedError
 
 
@@ -143,19 +147,19 @@ class BeadEngine(Engine):
         random: np.random.Generator,
     ) -> None:
         platform = platforms.resolve(request.dynamics.platform)
-        self._charged, self._ideal = bool(model.charges.any()), ideal_pressure(model)
+        self._charged, self._ideal = bool(model.charges.any()), model.ideal_pressure
         if start is None and platform != "cpu":  # OpenMM's minimiser crashes on some OpenCL drivers
             on_cpu = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
             start = Configuration(BeadEngine(on_cpu, model, None, timestep, random).frame(), model.box.vectors)
         if platform == "cpu":
-            fastest = 6 * np.sqrt(BOLTZMANN * model.temperature / model.masses.min())
-            self.kernel = KernelForces(model, request.tables, _STEPS_IN_A_SKIN * fastest * timestep)
-            system = bare_system(model, request.tables)
+            fastest = _FASTEST * np.sqrt(model.kt / model.masses.min())
+            self.kernel = KernelForces(model, request.functions, _STEPS_IN_A_SKIN * fastest * timestep)
+            system = bare_system(model, request.functions)
             system.addForce(openmm.PythonForce(self.kernel))
             # The Reference platform has the cheapest callback, but its PME is slow.
             platform = "CPU" if self._charged else "Reference"
         else:
-            system = native_system(model, request.tables)
+            system = native_system(model, request.functions)
         super().__init__(request, system, platform, timestep, random)
         if start is None:
             given = model.positions

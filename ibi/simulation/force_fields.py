@@ -19,9 +19,11 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
+from ibi.model.particles import HYDROGEN_MASS_LIMIT
 from ibi.simulation.water_models import WATER_MODELS
 
 _DATA = Path(app.__file__).parent / "data"
+_PLACEHOLDER_BOX = 0.002  # in nm³: a PDB file without a box often states a cube of 1 Å
 _PERIODIC = {
     "nonbondedMethod": app.PME,
     "constraints": app.HBonds,
@@ -79,7 +81,7 @@ def read_structure(path: Path) -> Atoms:
             return Atoms(None, _in_nm(coordinates.positions), _box(coordinates.boxVectors))
         file = (app.PDBxFile if suffix in (".cif", ".pdbx") else app.PDBFile)(str(path))
         box = _box(file.topology.getPeriodicBoxVectors())
-        return Atoms(file.topology, _in_nm(file.positions), None if box and box.volume < 0.002 else box)
+        return Atoms(file.topology, _in_nm(file.positions), None if box and box.volume < _PLACEHOLDER_BOX else box)
 
 
 def water_molecule() -> Atoms:
@@ -182,7 +184,7 @@ class Built:
     @property
     def has_free_hydrogens(self) -> bool:
         masses = self.masses
-        light = set(np.flatnonzero((masses > 0) & (masses < 2.5)).tolist())
+        light = set(np.flatnonzero((masses > 0) & (masses < HYDROGEN_MASS_LIMIT)).tolist())
         return bool(light - {i for pair in self._constraints() for i in pair})
 
     def labels(self) -> dict[str, list[str]]:

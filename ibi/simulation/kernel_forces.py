@@ -1,4 +1,4 @@
-"""Tables as a numba kernel behind openmm.PythonForce: the fast path on a CPU."""
+"""Interactions as numba kernels behind openmm.PythonForce: the fast path on a CPU."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,47 +7,30 @@ import numpy as np
 import openmm
 
 from ibi.core.arrays import Floats
-from ibi.kernels.bonded import add_bonded_forces
-from ibi.kernels.pair_forces import PairForces
-from ibi.potentials.table import Table
-from ibi.simulation.protocol import BeadModel
+from ibi.interactions.protocol import EnergyFunction, by_kind
+from ibi.model.particles import BeadModel
 
 
 class KernelForces:
     """The callback. Dynamics needs no energy, so it is worked out only while `with_energy` is set."""
 
-    def __init__(self, model: BeadModel, tables: Mapping[str, Table], skin: float) -> None:
+    def __init__(self, model: BeadModel, functions: Mapping[str, EnergyFunction], skin: float) -> None:
         self.with_energy = False
         self.diverged = False
         self._positions = np.empty((len(model.masses), 3))
         self._forces = np.zeros_like(self._positions)
-        pairs = {model.pair_kinds(term): tables[term.name] for term in model.terms_of("pair") if term.name in tables}
-        self._pairs = PairForces(pairs, model.kinds, model.box, model.exclusions, skin) if pairs else None
-        self._bonded = [
-            (
-                np.column_stack(term.members),
-                tables[term.name].x,
-                np.ascontiguousarray(tables[term.name].spline.c.T),
-            )
-            for term in model.terms
-            if term.kind != "pair"
-        ]
+        self._kernels = [kind.kernel(group, model, skin) for kind, group in by_kind(functions).items()]
 
     def __call__(self, state: Any) -> tuple[float, Floats]:
-        positions, forces = self._positions, self._forces
+        positions, forces, energy = self._positions, self._forces, 0.0
         read_positions(state, positions)
-        energy = 0.0
+        forces.fill(0.0)
         try:
-            if self._pairs is None:
-                forces[:] = 0
-            else:
-                self._pairs.forces(positions, forces)
-                energy = self._pairs.energy(positions) if self.with_energy else 0.0
+            for kernel in self._kernels:
+                energy += kernel(positions, forces, self.with_energy)
         except FloatingPointError:
             self.diverged = True
             return 0.0, np.zeros_like(forces)
-        for members, nodes, cubics in self._bonded:
-            energy += add_bonded_forces(positions, members, nodes, cubics, forces)
         return energy, forces
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -8,41 +8,34 @@ from scipy import sparse
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
-from ibi.core.term import SUB_BINS, Term
-from ibi.core.units import BOLTZMANN
-from ibi.kernels.bonded import bonded_coordinates
-from ibi.simulation.protocol import Model, Request
-from ibi.structure.pair_counter import PairCounter
+from ibi.model.coordinates import SUB_BINS, Coordinate
+from ibi.model.particles import Model
+from ibi.simulation.protocol import Request
 
 
 class Observer:
-    """Turns a frame into one histogram: the sub-bins of every term, end to end."""
+    """Turns a frame into one histogram: the sub-bins of every coordinate, end to end."""
 
     def __init__(self, model: Model) -> None:
-        self._terms = model.terms
-        pairs = [term for term in model.terms if term.kind == "pair"]
-        selections = [(term.members[0], term.members[1]) for term in pairs]
-        self._counter = PairCounter(selections, model.exclusions, pairs[0].fine_grid) if pairs else None
-        self._rows = {t.name: np.column_stack(t.members) for t in model.terms if t.kind != "pair"}
-        self._volume = model.box.volume
+        self._names = list(model.coordinate)
+        kinds: dict[type[Coordinate], list[Coordinate]] = {}
+        for coordinate in model.coordinates:
+            kinds.setdefault(type(coordinate), []).append(coordinate)
+        self._counters = [
+            ([each.name for each in group], kind.counter(group, model.exclusions, model.box.volume))
+            for kind, group in kinds.items()
+        ]
 
     def histogram(self, positions: Floats, box: Box) -> Floats:
-        pair_counts: Any = iter(self._counter.count(positions, box) if self._counter else ())
-        parts = []
-        for term in self._terms:
-            if term.kind == "pair":
-                parts.append(next(pair_counts) * (box.volume / self._volume / (2 if term.alike else 1)))
-            else:
-                grid = term.fine_grid
-                values = bonded_coordinates(positions, self._rows[term.name])
-                bins = np.minimum((values - grid.start) / grid.step, grid.size - 1).astype(int)
-                parts.append(np.bincount(bins, minlength=grid.size))
-        return np.concatenate(parts)
+        counts: dict[str, Floats] = {}
+        for names, count in self._counters:
+            counts.update(zip(names, count(positions, box), strict=True))
+        return np.concatenate([counts[name] for name in self._names])
 
 
-def split_by_term(terms: Sequence[Term], counts: Floats) -> dict[str, Floats]:
-    parts = np.split(counts, np.cumsum([term.grid.size for term in terms])[:-1], axis=-1)
-    return {term.name: part for term, part in zip(terms, parts, strict=True)}
+def split_by_coordinate(coordinates: Sequence[Coordinate], counts: Floats) -> dict[str, Floats]:
+    parts = np.split(counts, np.cumsum([each.grid.size for each in coordinates])[:-1], axis=-1)
+    return {each.name: part for each, part in zip(coordinates, parts, strict=True)}
 
 
 def whole_bins(histogram: Floats) -> Floats:
@@ -50,23 +43,18 @@ def whole_bins(histogram: Floats) -> Floats:
 
 
 def _sheppard(values: Floats) -> Floats:
-    """Midpoint values, corrected so that their sum over a histogram is exact to fourth order."""
-    return values - np.r_[0, np.diff(values, 2), 0] / 24
+    """f − Δ²f/24 of midpoint values (sub-bins, 1), whose sum over a histogram is then exact to fourth order."""
+    return values - np.pad(np.diff(values, 2, axis=0), ((1, 1), (0, 0))) / 24
 
 
-def observable_rows(request: Request) -> Any:
-    """The request's projection, then rows for the tables' virial pressure and their energy."""
-    model = request.model
-    virial, energy = [], []
-    for term in model.terms:
-        x, table = term.fine_grid.centres, request.tables.get(term.name)
-        energy.append(_sheppard(table.energy(x)) if table else np.zeros_like(x))
-        # Angles do not change when the box is scaled.
-        stretches = table and term.kind in ("pair", "bond")
-        virial.append(_sheppard(x * table.force(x)) if table and stretches else np.zeros_like(x))
-    rows = sparse.csr_array([np.concatenate(virial) / (3 * model.box.volume), np.concatenate(energy)])
-    return rows if request.projection is None else sparse.vstack([request.projection, rows], format="csr")
-
-
-def ideal_pressure(model: Model) -> float:
-    return len(model.masses) * BOLTZMANN * model.temperature / model.box.volume
+def frame_sums(request: Request) -> Any:
+    """The request's sums, then rows for the interactions' virial pressure W/3V and their energy."""
+    model, energy = request.model, {}
+    virial = model.rows({}, 1)
+    for name, function in request.functions.items():
+        coordinate = model.coordinate[name]
+        energy[name] = _sheppard(function.energy(coordinate.fine_grid.centres)[:, None])
+        weights = function.virial_weights(coordinate)
+        virial += model.rows({key: _sheppard(each) / (3 * model.box.volume) for key, each in weights.items()}, 1)
+    asked = [] if request.sums is None else [request.sums]
+    return sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr")

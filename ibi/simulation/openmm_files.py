@@ -10,25 +10,27 @@ import openmm
 from openmm import app
 
 from ibi.core.box import Box
-from ibi.potentials.table import Table
+from ibi.interactions.openmm_tables import BETWEEN_MOLECULES
+from ibi.interactions.protocol import EnergyFunction
+from ibi.interactions.table import tables_among
+from ibi.model.particles import AtomisticModel, BeadModel, Configuration, Model
 from ibi.simulation.atomistic import correction_force
 from ibi.simulation.force_fields import Atoms
-from ibi.simulation.native_forces import BETWEEN_MOLECULES, native_system
-from ibi.simulation.protocol import AtomisticModel, BeadModel, Configuration, Model
+from ibi.simulation.native_forces import native_system
 
 
-def system_files(model: Model, tables: Mapping[str, Table], configuration: Configuration) -> dict[str, str]:
+def system_files(model: Model, functions: Mapping[str, EnergyFunction], configuration: Configuration) -> dict[str, str]:
     """system.xml, state.xml and topology.pdb; forcefield.xml too where the correction follows atom types."""
     files = {}
     if isinstance(model, AtomisticModel):
         system = openmm.XmlSerializer.deserialize(model.system)
-        system.addForce(force := correction_force(system, model, tables))
+        system.addForce(force := correction_force(system, model, tables_among(functions)))
         topology = app.PDBFile(io.StringIO(model.pdb)).topology
         if text := _force_field(model, force):
             files["forcefield.xml"] = text
     else:
         assert isinstance(model, BeadModel)
-        system, topology = native_system(model, tables), _bead_topology(model)
+        system, topology = native_system(model, functions), _bead_topology(model)
     box, molecule = Box(configuration.box), model.molecules.of_particle
     positions = (
         configuration.positions

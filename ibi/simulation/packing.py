@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ibi.core.arrays import Floats
-from ibi.core.term import jacobian
-from ibi.core.units import BOLTZMANN
-from ibi.potentials.table import Table
-from ibi.simulation.protocol import BeadModel
+from ibi.interactions.table import Table
+from ibi.model.particles import BeadModel
+
+_SHARPEST_COSINE = 0.5  # of an angle without a potential: at under 60° its end beads would overlap
 
 
 def random_positions(model: BeadModel, tables: Mapping[str, Table], random: np.random.Generator) -> Floats:
@@ -16,17 +16,15 @@ def random_positions(model: BeadModel, tables: Mapping[str, Table], random: np.r
     positions = random.random((len(model.masses), 3)) @ model.box.vectors
     drawn: dict[tuple[int, ...], float] = {}
     neighbours: dict[int, list[int]] = {}
-    for term in model.terms:
-        if term.kind != "pair":
-            x = term.fine_grid.centres
-            energy = tables[term.name].energy(x) / (BOLTZMANN * model.temperature)
-            weight = jacobian(term.kind, x) * np.exp(energy.min() - energy)
-            rows = np.column_stack(term.members).tolist()
-            for row, value in zip(rows, random.choice(x, len(rows), p=weight / weight.sum()), strict=True):
-                drawn[tuple(row)] = drawn[tuple(row[::-1])] = value
-                if term.kind == "bond":
-                    neighbours.setdefault(row[0], []).append(row[1])
-                    neighbours.setdefault(row[1], []).append(row[0])
+    for name, coordinate in model.bonded.items():
+        x, rows = coordinate.fine_grid.centres, coordinate.rows.tolist()
+        energy = tables[name].energy(x) / model.kt
+        weight = coordinate.geometry.jacobian(x) * np.exp(energy.min() - energy)
+        for row, value in zip(rows, random.choice(x, len(rows), p=weight / weight.sum()), strict=True):
+            drawn[tuple(row)] = drawn[tuple(row[::-1])] = value
+    for first, second in model.bonded_rows("bond")[0].tolist():
+        neighbours.setdefault(first, []).append(second)
+        neighbours.setdefault(second, []).append(first)
     placed: set[int] = set()
     for root in neighbours:
         paths: list[tuple[int, ...]] = [] if root in placed else [(root,)]
@@ -51,7 +49,7 @@ def _next_bead(
     c = positions[path[-2]]
     b = positions[path[-3]] if len(path) > 2 else c + random.normal(size=3)
     a = positions[path[-4]] if len(path) > 3 else b + random.normal(size=3)
-    angle = drawn.get(path[-3:] if len(path) > 2 else (), np.arccos(random.uniform(-1, 0.5)))
+    angle = drawn.get(path[-3:] if len(path) > 2 else (), np.arccos(random.uniform(-1, _SHARPEST_COSINE)))
     twist = drawn.get(path if len(path) > 3 else (), random.uniform(-np.pi, np.pi))
     along = (c - b) / np.linalg.norm(c - b)
     normal = np.cross(b - a, along)

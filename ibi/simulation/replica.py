@@ -7,13 +7,21 @@ import openmm
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
+from ibi.model.particles import AtomisticModel, BeadModel, Configuration
+from ibi.model.samples import ENERGY, PRESSURE
 from ibi.simulation.atomistic import AtomisticEngine
 from ibi.simulation.engine import BeadEngine, BlowUp, Engine
-from ibi.simulation.observer import Observer, observable_rows, whole_bins
-from ibi.simulation.protocol import ENERGY, PRESSURE, AtomisticModel, BeadModel, Configuration, Request
+from ibi.simulation.observer import Observer, frame_sums, whole_bins
+from ibi.simulation.protocol import QUENCH_FRICTION, Request
 from ibi.simulation.tally import Tally, Workload
 
 _RETRIES = 4
+_QUENCHED_PART = 4  # the first quarter of the equilibration
+_FRAMES_PER_READING = 8  # of the temperature, which costs as much as a few steps
+# The kinetic temperature over the thermostat's that counts as overheating, and the standard deviations allowed
+# on top: for one reading, and for the mean of more than `_READINGS_FOR_MEAN`.
+_HOT_READING, _HOT_MEAN = (1.1, 6), (1.03, 2)
+_READINGS_FOR_MEAN = 8
 
 
 def run_replica(request: Request, replica: int, work: Workload) -> Tally:
@@ -55,7 +63,8 @@ class _Thermometer:
     def read(self) -> None:
         heat, spread = self.engine.heat(), np.sqrt(2 / len(self.engine.model.masses))
         self.total, self.readings = self.total + heat, self.readings + 1
-        if not heat < 1.1 + 6 * spread or (self.readings > 8 and self.total / self.readings > 1.03 + 2 * spread):
+        once, on_average = (level + deviations * spread for level, deviations in (_HOT_READING, _HOT_MEAN))
+        if not heat < once or (self.readings > _READINGS_FOR_MEAN and self.total / self.readings > on_average):
             raise BlowUp("the box heated up")
 
 
@@ -64,13 +73,13 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     engine = start_engine(request, timestep, random)
     began = engine.frame()
     # A new potential releases heat: strong friction first takes it away.
-    quench = dynamics.equilibration // 4
-    engine.advance(quench * slowdown, friction=max(dynamics.friction, 0.03 / dynamics.timestep))
+    quench = dynamics.equilibration // _QUENCHED_PART
+    engine.advance(quench * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))
     engine.advance((dynamics.equilibration - quench) * slowdown, friction=dynamics.friction)
     if not dynamics.thermostat:
         engine.release_thermostat()
 
-    observer, rows, thermometer = Observer(model), observable_rows(request), _Thermometer(engine)
+    observer, rows, thermometer = Observer(model), frame_sums(request), _Thermometer(engine)
     blocks: list[list[Floats]] = []
     kept: list[Configuration] = []
     origin: Floats | None = None  # taken off before squaring, against round-off
@@ -80,13 +89,13 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
         for frame in range(work.frames_per_block):
             engine.advance(dynamics.stride * slowdown)
             positions = engine.frame()
-            if frame % 8 == 0:
+            if frame % _FRAMES_PER_READING == 0:
                 thermometer.read()
             histogram = observer.histogram(positions, engine.box)
-            observables = rows @ histogram
-            observables[[PRESSURE, ENERGY]] = engine.complete(observables[PRESSURE], observables[ENERGY])
+            sums = rows @ histogram
+            sums[[PRESSURE, ENERGY]] = engine.complete(sums[PRESSURE], sums[ENERGY])
             counts.append(whole_bins(histogram))
-            values.append(observables)
+            values.append(sums)
             volumes.append(engine.box.volume)
             if frame % 2 == 0:  # long waves are slow
                 waves.append(model.molecules.long_waves(positions, engine.box))
@@ -104,7 +113,7 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     spacing = (engine.box.volume / len(positions)) ** (1 / 3)
     return Tally(
         counts=means[0],
-        observables=means[1],
+        sums=means[1],
         long_waves=means[2],
         volumes=means[3],
         covariance=products / work.frames - np.outer(drift, drift),

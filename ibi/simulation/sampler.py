@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ibi.core.errors import SimulationError
-from ibi.simulation.protocol import Request, Samples
+from ibi.model.samples import Samples
+from ibi.simulation.protocol import Request
 from ibi.simulation.tally import Tally, Workload, merge
 from ibi.simulation.workers import Workers
 

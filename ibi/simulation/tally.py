@@ -8,13 +8,16 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import leave_one_out
-from ibi.core.units import BOLTZMANN
-from ibi.simulation.observer import split_by_term
-from ibi.simulation.protocol import BeadModel, Configuration, Request, Samples
+from ibi.model.particles import BeadModel, Configuration
+from ibi.model.samples import Samples
+from ibi.simulation.observer import split_by_coordinate
+from ibi.simulation.protocol import Request
 from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers
 from ibi.structure.transform import to_reciprocal
 
-_BLOCKS = 128  # over all replicas
+_BLOCKS = 128  # over all replicas: enough to sum their autocorrelation, and little to send
+_FEWEST_FRAMES = 4
+_DEEPEST_WELL = 3  # in kT; a deeper one is saturated, and the Mayer function would overstate it
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Workload:
     @classmethod
     def of(cls, request: Request) -> "Workload":
         replicas = len(request.starts)
-        frames = max(request.dynamics.steps / request.dynamics.stride / replicas, 4)
+        frames = max(request.dynamics.steps / request.dynamics.stride / replicas, _FEWEST_FRAMES)
         per_block = max(1, math.ceil(frames / max(_BLOCKS / replicas, 2)))
         return cls(max(2, round(frames / per_block)), per_block)
 
@@ -41,7 +44,7 @@ class Tally:
     """Block means have the block as their first axis."""
 
     counts: Floats
-    observables: Floats
+    sums: Floats
     long_waves: Floats
     volumes: Floats
     covariance: Floats
@@ -54,14 +57,14 @@ class Tally:
 
 def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
     model = request.model
-    observables = np.array([tally.observables for tally in tallies])
-    between = observables.mean(axis=1) - observables.mean(axis=(0, 1))
+    sums = np.array([tally.sums for tally in tallies])
+    between = sums.mean(axis=1) - sums.mean(axis=(0, 1))
     waves = np.array([tally.long_waves for tally in tallies])
     q = long_wavenumbers(model.box)
     known = _long_ranged_part(request, np.r_[0.0, q])
     return Samples(
-        counts=split_by_term(model.terms, np.array([tally.counts for tally in tallies])),
-        observables=observables,
+        counts=split_by_coordinate(model.coordinates, np.array([tally.counts for tally in tallies])),
+        sums=sums,
         covariance=(sum(tally.covariance for tally in tallies) + between.T @ between) / len(tallies),
         frames=Workload.of(request).frames * len(tallies),
         volumes=np.array([tally.volumes for tally in tallies]),
@@ -85,9 +88,9 @@ def _long_ranged_part(request: Request, q: Floats) -> Floats | None:
     if np.abs(np.bincount(model.molecules.of_particle, model.charges)).max() > 1e-6:
         return None
     if model.molecules.are_single_particles:
-        for term in (term for term in model.terms if term.name in request.tables):
-            r = term.grid.centres
-            mayer = 1 - np.exp(np.minimum(-request.tables[term.name].energy(r) / (BOLTZMANN * model.temperature), 3))
-            a, b = (model.molecules.species[members[0]] for members in term.members)
+        for name in (name for name in model.pairs if name in request.functions):
+            r = model.pairs[name].grid.centres
+            mayer = 1 - np.exp(np.minimum(-request.functions[name].energy(r) / model.kt, _DEEPEST_WELL))
+            a, b = (model.molecules.species[members[0]] for members in model.pairs[name].members)
             known[:, a, b] = known[:, b, a] = to_reciprocal(r, q) @ mayer * np.sqrt(counts[a] * counts[b])
     return known / model.box.volume

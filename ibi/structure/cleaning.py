@@ -13,7 +13,7 @@ _LARGEST_RESCALING = 0.03
 
 # Of the neighbours given to the near, middle and far shells (rows), three ways to be wrong (columns):
 # in their number, and in their lying nearer or further out.
-_DOUBTS = np.array([[0.3, 1.0, 0.0], [0.0, -1.0, -0.3], [0.0, 0.0, 0.3]])
+_MISPLACEMENTS = np.array([[0.3, 1.0, 0.0], [0.0, -1.0, -0.3], [0.0, 0.0, 0.3]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class CleanCurve:
     first_peak: float
     diameter: float  # where the innermost wall is half climbed; 0 for beads that pass through each other
     rise: float  # the shortest distance over which g changes by its own size
-    doubts: Floats | None  # columns of smooth changes, each a standard error of what the cleaning did
+    systematic_errors: Floats | None  # columns of smooth changes, each a standard error of what the cleaning did
     notes: tuple[str, ...]
     moved_volume: float = 0.0  # ∫g dV that was taken out of the core
 
@@ -39,27 +39,29 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
     if core:
         g[r < core] = 0
         notes.append(f"emptied below {core:.4g} nm, as asked")
-    if core != 0 and (anchor := _last_trusted_point(r, g, peak)):
-        inner = g[:anchor].copy()
-        g[:anchor] = _foot(r, g, anchor)
+    if core != 0 and (join := _last_trusted_point(r, g, peak)):
+        inner = g[:join].copy()
+        g[:join] = _foot(r, g, join)
         found = f"ripples from {inner.min():.2g} to {inner.max():.2g}" if inner.any() else "an abrupt start"
-        notes.append(f"core: replaced {found} below {r[anchor]:.4g} nm by a smooth foot that falls to 0")
+        notes.append(f"core: replaced {found} below {r[join]:.4g} nm by a smooth foot that falls to 0")
     if (g < 0).any():
         notes.append(f"set {(g < 0).sum()} negative values (down to {g.min():.2g}) to 0")
         g = np.maximum(g, 0)
-    doubts, moved = None, 0.0
+    systematic_errors, moved = None, 0.0
     if notes and core is None:
         # Ripples move neighbours about and leave their number right. That number sets S(0), to which the
         # potential is very sensitive, so what the core held is given to the shells around it.
         volumes = shell_volumes(edges_around(r))
         shapes = g[:, None] * np.exp(-(np.divide.outer(r, r[peak] * np.array([1.0, 1.5, 2.3])) ** 2))
         moved = float((raw - g) @ volumes)
-        doubts = shapes * moved / (volumes @ shapes)
-        doubts *= min(1, 0.03 * g[peak] / max(abs(doubts[peak, 1]), 1e-12))
-        g = np.maximum(g + doubts[:, 1], 0)
-        doubts = doubts @ _DOUBTS
+        systematic_errors = shapes * moved / (volumes @ shapes)
+        systematic_errors *= min(1, 0.03 * g[peak] / max(abs(systematic_errors[peak, 1]), 1e-12))
+        g = np.maximum(g + systematic_errors[:, 1], 0)
+        systematic_errors = systematic_errors @ _MISPLACEMENTS
         notes.append("kept the number of neighbours by adjusting the shells around the core")
-    return CleanCurve(r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), doubts, tuple(notes), moved)
+    return CleanCurve(
+        r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), systematic_errors, tuple(notes), moved
+    )
 
 
 def tail_level(curve: CleanCurve) -> tuple[float, float] | None:
@@ -83,10 +85,12 @@ def renormalised(curve: CleanCurve) -> CleanCurve | None:
     level, error = tail_level(curve) or (1.0, 0.0)
     if not max(5 * error, 1e-3) < abs(level - 1) < _LARGEST_RESCALING:
         return None
-    g, doubt = curve.g / level, np.hypot(error, 0.1 * (level - 1))
+    g, size = curve.g / level, np.hypot(error, 0.1 * (level - 1))
     note = f"divided by {level:.4f}, where its tail levels off in place of 1 (clean: false keeps it)"
-    doubts = np.column_stack([doubt * g] if curve.doubts is None else [doubt * g, curve.doubts])
-    return replace(curve, g=g, doubts=doubts, notes=(*curve.notes, note))
+    systematic_errors = np.column_stack(
+        [size * g] if curve.systematic_errors is None else [size * g, curve.systematic_errors]
+    )
+    return replace(curve, g=g, systematic_errors=systematic_errors, notes=(*curve.notes, note))
 
 
 def _from_the_origin(r: Floats, g: Floats) -> tuple[Floats, Floats]:
@@ -134,14 +138,14 @@ def _last_trusted_point(r: Floats, g: Floats, peak: int) -> int:
     return 0
 
 
-def _foot(r: Floats, g: Floats, anchor: int) -> Floats:
-    """Continue ln g inwards from `anchor` as a parabola, as a wall that keeps stiffening would."""
-    end = anchor + max(3, int(np.argmax(g[anchor:] > 2.5 * g[anchor])) + 1)
-    x, logs = r[anchor:end] - r[anchor], np.log(np.maximum(g[anchor:end], 1e-9))
+def _foot(r: Floats, g: Floats, join: int) -> Floats:
+    """Continue ln g inwards from `join` as a parabola, as a wall that keeps stiffening would."""
+    end = join + max(3, int(np.argmax(g[join:] > 2.5 * g[join])) + 1)
+    x, logs = r[join:end] - r[join], np.log(np.maximum(g[join:end], 1e-9))
     bend, slope, _ = np.polyfit(x, logs, 2)
-    slope = max(slope, (logs[-1] - logs[0]) / x[-1], 10 / r[anchor])
-    depth = r[:anchor] - r[anchor]
-    foot = g[anchor] * np.exp(slope * depth + np.clip(bend, -0.4 * slope**2, -0.15 * slope**2) * depth**2)
+    slope = max(slope, (logs[-1] - logs[0]) / x[-1], 10 / r[join])
+    depth = r[:join] - r[join]
+    foot = g[join] * np.exp(slope * depth + np.clip(bend, -0.4 * slope**2, -0.15 * slope**2) * depth**2)
     return np.where(foot > 1e-6, foot, 0.0)
 
 

@@ -3,8 +3,7 @@
 S is the Ashcroft-Langreth matrix over species of molecule, ⟨ρ_m(q)·ρ_n(−q)⟩/√(N_m·N_n).
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,39 +17,19 @@ LONG_WAVES = np.array(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Molecules:
-    """The molecule of each particle, and the species of each molecule."""
+LARGEST_OFFSET = 0.5  # only a box that has separated comes near it; this keeps its g finite
+# A fit of 1/S that falls below this share of its value on the longest wave is near a spinodal, and not believed.
+_LEAST_INTERCEPT = 0.2
 
-    of_particle: Ints
-    species: Ints
 
-    @cached_property
-    def counts(self) -> Ints:
-        return np.bincount(self.species)
+def long_wave_structure(groups: Sequence[Floats], box: Box) -> Floats:
+    """S_mn = Re ρ_m(q)·ρ_n(−q)/√(N_m·N_n) of one frame, shaped (`LONG_WAVES`, groups, groups).
 
-    @property
-    def are_single_particles(self) -> bool:
-        return len(self.species) == len(self.of_particle)
-
-    def centres(self, positions: Floats) -> Floats:
-        if self.are_single_particles:
-            return positions
-        sums = [np.bincount(self.of_particle, positions[:, axis]) for axis in range(3)]
-        return np.column_stack(sums) / np.bincount(self.of_particle)[:, None]
-
-    def share(self, particles: Ints) -> Floats:
-        """w such that w_aᵀ·S(0)·w_b is the relative covariance of the numbers in two sets of particles."""
-        members = np.bincount(self.species[self.of_particle[particles]], minlength=len(self.counts))
-        return members / np.sqrt(self.counts) / len(particles)
-
-    def long_waves(self, positions: Floats, box: Box) -> Floats:
-        """S on each of `LONG_WAVES` in one frame, shaped (waves, species, species)."""
-        fractions = self.centres(positions) @ box.reduced.inverse
-        modes = np.column_stack(
-            [density_modes(fractions[self.species == s], LONG_WAVES) for s in range(len(self.counts))]
-        ) / np.sqrt(self.counts)
-        return (modes[:, :, None] * modes[:, None, :].conj()).real
+    Each group is the positions (N_m, 3) of one species.
+    """
+    modes = [density_modes(positions @ box.reduced.inverse, LONG_WAVES) for positions in groups]
+    scaled = np.column_stack(modes) / np.sqrt([len(positions) for positions in groups])
+    return (scaled[:, :, None] * scaled[:, None, :].conj()).real
 
 
 def long_wavenumbers(box: Box) -> Floats:
@@ -75,9 +54,18 @@ def extrapolate_to_zero(q: Floats, s: Floats, known: Floats | None) -> Floats:
     remainder = np.linalg.pinv(by_shell) - np.tensordot(averaging, known[1:], 1)
     inverse = np.tensordot(intercept, remainder, 1) + known[0]
     # Near a spinodal the line can cross zero; the longest wave is then the best there is.
-    if np.linalg.eigvals(inverse @ by_shell[0]).real.min() < 0.2:
+    if np.linalg.eigvals(inverse @ by_shell[0]).real.min() < _LEAST_INTERCEPT:
         return by_shell[0]
     return np.linalg.inv(inverse)
+
+
+def tail_offset(s_zero: Floats, first: Floats, second: Floats) -> float:
+    """δ = w_aᵀ·S(0)·w_b: in a closed box, g normalised by N_a·N_b tends to 1 − δ. For one species δ = S(0)/N.
+
+    `first` and `second` are the w (species,) of two sets of particles: their numbers in each species over
+    N_set·√N_species.
+    """
+    return float(np.clip(first @ s_zero @ second, -LARGEST_OFFSET, LARGEST_OFFSET))
 
 
 def reduced_compressibility(s_zero: Floats, counts: Ints) -> Floats:

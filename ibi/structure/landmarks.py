@@ -10,6 +10,16 @@ from ibi.core.grid import edges_around
 from ibi.core.statistics import rms
 from ibi.structure.resample import evenly_spaced
 
+LANDMARK_LABELS = {
+    "first_peak_r_nm": "First peak, r",
+    "first_peak_g": "First peak, g",
+    "first_minimum_r_nm": "First minimum, r",
+    "first_minimum_g": "First minimum, g",
+    "second_peak_r_nm": "Second peak, r",
+    "second_peak_g": "Second peak, g",
+    "coordination": "Coordination number",
+}
+
 
 @dataclass(frozen=True)
 class Extremum:

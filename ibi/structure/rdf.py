@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
+from ibi.core.box import Box
 from ibi.core.curve import ClosedBox, Curve
 from ibi.core.errors import InputError, suggestion
 from ibi.core.exclusions import Exclusions
@@ -15,14 +16,16 @@ from ibi.core.frames import Frame
 from ibi.core.grid import Grid, round_down
 from ibi.core.machine import map_in_threads
 from ibi.core.statistics import RunningBlocks
-from ibi.kernels.reciprocal import density_modes
-from ibi.structure.finite_size import LONG_WAVES, extrapolate_to_zero, long_wavenumbers
+from ibi.structure.finite_size import extrapolate_to_zero, long_wave_structure, long_wavenumbers, tail_offset
 from ibi.structure.pair_counter import PairCounter
 
 NORMALISATIONS = ("pairs", "density", "bulk")
 TOTAL = "total"
+NPT_MARGIN = 0.96  # of the first frame's limit, so that a default range still fits under a barostat
 
-_FRAMES_FOR_BLOCKS = 4
+FRAMES_FOR_BLOCKS = 4
+_SPACINGS_IN_RANGE = 10  # a liquid's shells have died away by then
+_BINS_IN_A_SPACING = 50  # about five over a liquid's wall
 _LARGE_FRAME = 50_000  # particles; past this, threads share a frame rather than hold one each
 
 Selections = Mapping[str, tuple[Ints, Ints]]
@@ -66,8 +69,8 @@ def default_grid(frame: Frame, particles: int, r_max: float | None, dr: float | 
     spacing = (frame.box.volume / particles) ** (1 / 3)
     if r_max is not None:
         frame.box.require_radius(r_max)
-    r_max = min(margin * frame.box.max_radius, 10 * spacing) if r_max is None else r_max
-    return Grid.up_to(r_max, round_down(min(spacing, r_max) / 50) if dr is None else dr)
+    r_max = min(margin * frame.box.max_radius, _SPACINGS_IN_RANGE * spacing) if r_max is None else r_max
+    return Grid.up_to(r_max, round_down(min(spacing, r_max) / _BINS_IN_A_SPACING) if dr is None else dr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +80,9 @@ class _FrameCounter:
     threads: int
 
     def __call__(self, frame: Frame) -> tuple[Floats, float, Floats]:
-        waves = np.zeros((len(self.wave_sets), len(LONG_WAVES), 2, 2))
-        for k, sets in enumerate(self.wave_sets):
-            fractions = [frame.positions[members] @ frame.box.reduced.inverse for members in sets]
-            modes = np.column_stack([density_modes(f, LONG_WAVES) / np.sqrt(len(f)) for f in fractions])
-            waves[k] = (modes[:, :, None] * modes[:, None, :].conj()).real
+        waves = np.array(
+            [long_wave_structure([frame.positions[each] for each in sets], frame.box) for sets in self.wave_sets]
+        )
         return self.counter.count(frame.positions, frame.box, self.threads), frame.box.volume, waves
 
 
@@ -115,7 +116,7 @@ def measure_rdfs(
         totals, waves, inverse_volume = totals + counts, waves + modes, inverse_volume + 1 / volume
 
     number, mean, blocks = weighted.count, weighted.mean, weighted.blocks[0]
-    if number >= _FRAMES_FOR_BLOCKS:
+    if number >= FRAMES_FOR_BLOCKS:
         error = weighted.error
     else:  # counting noise; a pair within one set is counted twice
         shares = np.array(
@@ -130,13 +131,7 @@ def measure_rdfs(
         alike = a is b or np.array_equal(a, b)
         pairs = float(counter.pairs[k] if normalisation == "pairs" else len(a) * len(b))
         if normalisation == "bulk":
-            q, s = long_wavenumbers(first[0].box), waves[k] / number
-            s_zero = (
-                extrapolate_to_zero(q, s[:, :1, :1], np.zeros((len(q) + 1, 1, 1)))
-                if alike
-                else extrapolate_to_zero(q, s, None)
-            )
-            pairs *= 1 - s_zero[0, -1] / np.sqrt(pairs)
+            pairs *= 1 - _tail_offset(waves[k] / number, first[0].box, (len(a),) if alike else (len(a), len(b)))
         scale = 1 / ((pairs or np.nan) * grid.shell_volumes)
         found[name] = RDF(
             r=grid.centres,
@@ -154,6 +149,13 @@ def measure_rdfs(
             blocks=blocks[:, k] * scale,
         )
     return found
+
+
+def _tail_offset(waves: Floats, box: Box, counts: tuple[int, ...]) -> float:
+    """Two selections may overlap, which makes their S singular; one has no known part."""
+    q, size, shares = long_wavenumbers(box), len(counts), np.diag(1 / np.sqrt(counts))
+    known = np.zeros((len(q) + 1, 1, 1)) if size == 1 else None
+    return tail_offset(extrapolate_to_zero(q, waves[:, :size, :size], known), shares[0], shares[-1])
 
 
 def partial_selections(types: Any, among: Ints) -> dict[str, tuple[Ints, Ints]]:

@@ -1,82 +1,113 @@
 """`ibi check`: the plan of a recipe, without any simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ibi.inversion.problem import Target
+from ibi.core.arrays import Floats
+from ibi.core.stored import optional
+from ibi.model.particles import Model
+from ibi.observables.distribution import Distribution
+from ibi.observables.protocol import Observable
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import Loaded, dump
-from ibi.simulation.protocol import Dynamics, Model
-from ibi.workflows.plans import plan_fit
+from ibi.simulation.protocol import Dynamics
 from ibi.workflows.run import machine
 
 
-def check(loaded: Loaded) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class TargetOutline:
+    source: str
+    bins: int
+    bin_width: float
+    window: Floats
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ReferenceOutline:
+    source: str
+    window: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationOutline:
+    name: str
+    temperature_k: float
+    particles: int
+    box_nm: Floats
+    platform: str
+    replicas: int
+    timestep_ps: float
+    friction_per_ps: float
+    steps: int
+    stride: int
+    targets: dict[str, TargetOutline]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outline:
+    task: str
+    simulations: list[SimulationOutline]
+    coefficients: dict[str, int] | None = optional()
+    references: dict[str, ReferenceOutline] | None = optional()
+    recipe: dict[str, Any]  # as it would be written
+
+
+def check(loaded: Loaded) -> Outline:
     platform, workers = machine(loaded)
     if loaded.recipe.task == "validate":
         return _validation(loaded, platform, workers.size)
-    planned = plan_fit(loaded, platform, workers.size)
-    return {
-        "task": loaded.recipe.task,
-        "simulations": [
-            _simulation(s.name, s.model, s.dynamics, s.replicas, s.targets) for s in planned.problem.states
-        ],
-        "coefficients": {name: form.size for name, form in planned.problem.forms.items()},
-        "recipe": dump(planned.recipe),
-    }
+    plan = plan_fit(loaded, platform, workers.size)
+    return Outline(
+        task=loaded.recipe.task,
+        simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.problem.states],
+        coefficients={name: len(plan.problem.indices[name]) for name in plan.problem.fitted},
+        recipe=dump(plan.recipe),
+    )
 
 
-def _validation(loaded: Loaded, platform: str, workers: int) -> dict[str, Any]:
-    from ibi.recipe.atoms import selected_pairs
-    from ibi.workflows.validation import candidates_of, replicas_for
+def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
+    from ibi.planning.liquid import selected_pairs
+    from ibi.workflows.validate.driver import candidates_of, replicas_for
+    from ibi.workflows.validate.references import read_references
 
-    candidates, simulations = candidates_of(loaded), []
+    references = read_references(loaded)
+    candidates, simulations = candidates_of(loaded, references), []
     for index, candidate in enumerate(candidates):
         with loaded.at("models", index):
             if candidate.is_simulated:
                 request, _ = candidate.request(platform, replicas_for(candidates, workers))
                 simulations.append(
-                    _simulation(candidate.name, request.model, request.dynamics, len(request.starts), {})
+                    _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
                 )
             elif candidate.source.trajectory:
                 selected_pairs(loaded.recipe, candidate.source, candidate.trajectory().topology)
             else:
                 candidate.from_files()
-    found = {
-        name: {"source": each.raw.source, "window": each.window} for name, each in candidates[0].references.items()
-    }
-    return {
-        "task": "validate",
-        "simulations": simulations,
-        "references": found,
-        "recipe": dump(loaded.recipe),
-    }
+    found = {name: ReferenceOutline(each.raw.source, each.window) for name, each in references.items()}
+    return Outline(task="validate", simulations=simulations, references=found, recipe=dump(loaded.recipe))
 
 
 def _simulation(
-    name: str, model: Model, dynamics: Dynamics, replicas: int, targets: Mapping[str, Target]
-) -> dict[str, Any]:
-    return {
-        "name": name,
-        "temperature_k": model.temperature,
-        "particles": len(model.masses),
-        "box_nm": model.box.lengths,
-        "platform": dynamics.platform,
-        "replicas": replicas,
-        "timestep_ps": dynamics.timestep,
-        "friction_per_ps": dynamics.friction,
-        "steps": dynamics.steps,
-        "stride": dynamics.stride,
-        "targets": {
-            term.name: {
-                "source": targets[term.name].source,
-                "bins": term.grid.size,
-                "bin_width": term.grid.step,
-                "window": term.grid.centres[np.flatnonzero(targets[term.name].window)[[0, -1]]],
-                "notes": targets[term.name].notes,
-            }
-            for term in model.terms
-            if term.name in targets
-        },
-    }
+    name: str, model: Model, dynamics: Dynamics, replicas: int, observables: Iterable[Observable]
+) -> SimulationOutline:
+    targets = {}
+    for each in observables:
+        if isinstance(each, Distribution):
+            grid = model.coordinate[each.name].grid
+            window = grid.centres[each.target.window][[0, -1]]
+            targets[each.name] = TargetOutline(each.source, grid.size, grid.step, window, each.notes)
+    return SimulationOutline(
+        name=name,
+        temperature_k=model.temperature,
+        particles=len(model.masses),
+        box_nm=model.box.lengths,
+        platform=dynamics.platform,
+        replicas=replicas,
+        timestep_ps=dynamics.timestep,
+        friction_per_ps=dynamics.friction,
+        steps=dynamics.steps,
+        stride=dynamics.stride,
+        targets=targets,
+    )

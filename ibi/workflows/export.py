@@ -8,11 +8,15 @@ from ibi.core.errors import InputError, suggestion
 from ibi.formats.atomic import write_file
 from ibi.formats.engines import gromacs, hoomd, lammps, votca
 from ibi.formats.engines.bundle import Bundle, Files, script
-from ibi.simulation.protocol import BeadModel, Configuration, Dynamics, Request
-from ibi.workflows.finished_run import FinalModel, final_model
-from ibi.workflows.run_folder import RunFolder
+from ibi.model.particles import BeadModel, Configuration
+from ibi.runs.final_model import FinalModel, final_model
+from ibi.runs.folder import RunFolder
+from ibi.simulation.protocol import QUENCH_FRICTION, Dynamics, Request
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca")
+
+_SETTLING_STEPS = 500  # enough that another engine can start from the box
+_ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, which the export does not have
 
 
 def export(run: str | Path, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
@@ -53,6 +57,10 @@ def _written(files: Files, folder: Path) -> list[Path]:
 
 def _files(final: FinalModel, format: str) -> Files:
     model, friction = final.state.model, final.state.dynamics.friction
+    for name, function in final.all_functions.items():
+        if format not in function.exports:
+            others = " or ".join(function.exports) or "its file in potentials/"
+            raise InputError(f"{name} cannot be written for {format}. Use {others}.")
     if format == "votca":
         return votca.files(
             final.tables, {name: (seen.x, seen.target) for name, seen in final.result.comparisons.items()}
@@ -60,10 +68,9 @@ def _files(final: FinalModel, format: str) -> Files:
     if format == "openmm":
         from ibi.simulation.openmm_files import system_files
 
-        # The run's 4 fs for atoms relied on heavier hydrogens, which the export does not have.
-        timestep = final.timestep if isinstance(model, BeadModel) else min(final.timestep, 0.002)
+        timestep = final.timestep if isinstance(model, BeadModel) else min(final.timestep, _ATOMISTIC_TIMESTEP)
         run = script("openmm.py.jinja", temperature=model.temperature, friction=friction, timestep=timestep)
-        return {**system_files(model, final.tables, _configuration(final)), "run.py": run}
+        return {**system_files(model, final.functions, _configuration(final)), "run.py": run}
     if not isinstance(model, BeadModel):
         raise InputError(
             f"An atomistic refinement cannot be written for {format}. Use openmm, or votca for the bare tables."
@@ -75,7 +82,7 @@ def _files(final: FinalModel, format: str) -> Files:
         final.timestep,
         friction,
         final.recipe.exclusions,
-        final.recipe.units == "reduced",
+        final.recipe.is_reduced,
     )
     return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files}[format](bundle)
 
@@ -87,8 +94,12 @@ def _configuration(final: FinalModel) -> Configuration:
     from ibi.simulation.replica import start_engine
 
     request = Request(
-        final.state.model, final.tables, Dynamics(final.timestep, 0.03 / final.timestep, 0, 0, 1), (), [None]
+        final.state.model,
+        final.functions,
+        Dynamics(final.timestep, QUENCH_FRICTION / final.timestep, 0, 0, 1),
+        (),
+        [None],
     )
     engine = start_engine(request, final.timestep / 2, np.random.default_rng(final.recipe.simulation.seed))
-    engine.advance(500)
+    engine.advance(_SETTLING_STEPS)
     return Configuration(engine.frame(), engine.box.vectors)

@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
-from ibi.formats.gromacs_topology import Bonded, GromacsTopology, read_gromacs_topology
+from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology, read_gromacs_topology
 from ibi.formats.text import read_bytes, require_file
-from ibi.formats.trajectory import Trajectory
+from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import yaml_text
 
 _TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first

@@ -9,29 +9,36 @@ import numpy as np
 from ibi.core.box import Box
 from ibi.core.curve import Curve
 from ibi.core.errors import IbiError, InputError
+from ibi.core.formatting import TextTable
 from ibi.core.frames import Frame
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.formats.atomic import plain, write_file
-from ibi.formats.gro import gro_text, xtc_writer
-from ibi.formats.tables import csv_text
-from ibi.formats.topology import Topology
-from ibi.formats.trajectory import Trajectory
-from ibi.inversion.records import Comparison, Estimate
+from ibi.formats.curves.tables import csv_text
+from ibi.formats.trajectories.gro import gro_text, xtc_writer
+from ibi.formats.trajectories.topology import Topology
+from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.measure import of_curves, of_frames
+from ibi.measure.findings import Findings
+from ibi.measure.particles import Particles
+from ibi.model.particles import AtomisticModel, BeadModel
+from ibi.model.samples import Samples
+from ibi.observables.records import Comparison, Estimate
 from ibi.recipe.schema import Recipe
 from ibi.report.charts import draw
-from ibi.report.page import Grid, Section, figure_rows
-from ibi.simulation.protocol import AtomisticModel, BeadModel, Request, Sampler, Samples
-from ibi.workflows.analyses import of_curves, of_frames
-from ibi.workflows.candidates import topology_of
-from ibi.workflows.finished_run import FinalModel
-from ibi.workflows.measurement import Measurement
-from ibi.workflows.particles import Particles
+from ibi.report.page import Section
+from ibi.report.text import figure_rows
+from ibi.runs.final_model import FinalModel
+from ibi.runs.folder import RunFolder
+from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler
 from ibi.workflows.progress import Progress
-from ibi.workflows.run_folder import RunFolder
+from ibi.workflows.validate.candidates import topology_of
 
 T = TypeVar("T")
 
 _FRAMES = 500
+_SETTLING_STEPS = 2000  # at most, for a box that is at equilibrium already
+_FRAMES_IN_A_ROW = 5  # of g(r, t)
+_SDF_BINS = 31  # along an axis; the frames would not fill more
 _NEED_FRAMES = {"time-resolved", "nucleation", "angles", "sdf", "steinhardt", "msd"}
 _CONSTANT_ENERGY = (
     "sampled at constant energy with the true masses, since a Langevin thermostat slows diffusion; not "
@@ -56,8 +63,8 @@ class Subject:
     def of(cls, final: FinalModel) -> "Subject":
         state = final.state
         dynamics = replace(state.dynamics, timestep=final.timestep)
-        request = Request(state.model, final.tables, dynamics, (final.recipe.simulation.seed, 0), final.ends[:1])
-        pairs = {name: seen for name, seen in final.result.comparisons.items() if seen.kind == "pair"}
+        request = Request(state.model, final.functions, dynamics, (final.recipe.simulation.seed, 0), final.ends[:1])
+        pairs = {name: seen for name, seen in final.result.comparisons.items() if name in state.model.pairs}
         return cls(
             state.name,
             state.name,
@@ -102,7 +109,7 @@ def produce(
                     title,
                     paragraphs,
                     {title: draw(found.panels)},
-                    [Grid(["", ""], figure_rows(found.figures))],
+                    [TextTable(["", ""], figure_rows(found.figures))],
                 )
             )
     return figures, sections
@@ -120,7 +127,11 @@ def _production(request: Request, constant_energy: bool) -> Request:
         steps=_FRAMES * stride,
         thermostat=not constant_energy,
     )
-    settling = min(dynamics.equilibration, 2000) if request.starts else 4 * dynamics.equilibration
+    settling = (
+        min(dynamics.equilibration, _SETTLING_STEPS)
+        if request.starts
+        else NEW_BOX_EQUILIBRATION * dynamics.equilibration
+    )
     return replace(
         request,
         dynamics=replace(dynamics, equilibration=settling),
@@ -140,7 +151,7 @@ class _Source:
     def pair(self) -> str:
         return next(iter(self.subject.comparisons), "")
 
-    def analyses(self) -> dict[str, Callable[[], Measurement]]:
+    def analyses(self) -> dict[str, Callable[[], Findings]]:
         subject = self.subject
         if not self.pair:
             raise InputError("it needs a pair with a target.")
@@ -150,7 +161,7 @@ class _Source:
             "peaks": lambda: of_curves.peaks(curve, seen.density),
             "pmf": lambda: of_curves.pmf(curve, subject.temperature, self._energy()),
             "kirkwood-buff": lambda: of_curves.kirkwood_buff(
-                curve, seen.density, subject.temperature, self._is_alike()
+                curve, seen.density, subject.temperature, self._is_same_type()
             ),
             "offset": self._offset,
             "phase": lambda: of_curves.phase(curve),
@@ -163,7 +174,9 @@ class _Source:
             ),
             "entropy": lambda: self._entropy(curve),
             "lattice": lambda: of_curves.lattice(curve, None),
-            "time-resolved": lambda: of_frames.time_resolved(of_frames.through_time(self._particles(), None, None, 5)),
+            "time-resolved": lambda: of_frames.time_resolved(
+                of_frames.through_time(self._particles(), None, None, _FRAMES_IN_A_ROW)
+            ),
             "nucleation": lambda: of_frames.nucleation(of_frames.through_time(self._particles(), None, None, 1)),
             "angles": lambda: of_frames.angles(self._particles(), None),
             "sdf": self._sdf,
@@ -178,16 +191,16 @@ class _Source:
     def _total_density(self) -> float | None:
         return len(model.masses) / model.box.volume if (model := self._beads()) else None
 
-    def _is_alike(self) -> bool:
+    def _is_same_type(self) -> bool:
         if self.subject.request:
-            return next(term for term in self.subject.request.model.terms if term.name == self.pair).alike
+            return self.subject.request.model.pairs[self.pair].same_type
         return len(set(self.subject.selection or self.pair.split("-"))) == 1
 
     def _energy(self) -> of_curves.Energy | None:
         tables = self.subject.request.tables if self.subject.request and self._beads() else {}
         return tables[self.pair].energy if self.pair in tables else None
 
-    def _offset(self) -> Measurement:
+    def _offset(self) -> Findings:
         model, kappa = (
             _needed(self.subject.request, "a simulation").model,
             _needed(self.subject.compressibility, "the compressibility of a derive or refine run"),
@@ -195,14 +208,14 @@ class _Source:
         count = len(model.molecules.species)
         return of_curves.offset(count, count / model.box.volume, model.temperature, kappa.value / BAR_PER_INTERNAL)
 
-    def _entropy(self, curve: Curve) -> Measurement:
+    def _entropy(self, curve: Curve) -> Findings:
         model, seen = self._beads(), self.subject.comparisons
         if model is None or len(set(model.kinds)) == 1:
             return of_curves.entropy(
                 curve.r, of_curves.entropy_of(curve, _needed(seen[self.pair].density, "a density"))
             )
         names = {
-            term.name: [model.bead_types[kind] for kind in model.pair_kinds(term)] for term in model.terms_of("pair")
+            term.name: [model.bead_types[kind] for kind in model.pair_kinds(term)] for term in model.pairs.values()
         }
         partials = {
             (names[name][0], names[name][1]): Curve(each.x, each.values, each.error) for name, each in seen.items()
@@ -238,7 +251,7 @@ class _Source:
         topology = self._topology()
         if self.request:
             model = self.request.model
-            first, second = next(term for term in model.terms if term.name == self.pair).members
+            first, second = model.pairs[self.pair].members
             return Particles.of(self._frames(), first, second, model.exclusions, topology.labels)
         return Particles.of(
             self._frames(),
@@ -247,13 +260,13 @@ class _Source:
             topology.labels,
         )
 
-    def _sdf(self) -> Measurement:
+    def _sdf(self) -> Findings:
         particles, topology = self._particles(), self._topology()
         molecule = self.request.model.molecules.of_particle if self.request else topology.molecules()
         triples = of_frames.molecular_frames(particles.first, molecule, None)
-        return of_frames.sdf(particles, triples, molecule, topology.labels("element")[triples[0]], None, 31)
+        return of_frames.sdf(particles, triples, molecule, topology.labels("element")[triples[0]], None, _SDF_BINS)
 
-    def _msd(self) -> Measurement:
+    def _msd(self) -> Findings:
         found = of_frames.msd(self._particles(), None, None, False)
         return replace(
             found,

@@ -1,6 +1,10 @@
 """How a run tells whoever is watching what it is doing."""
 
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the display starts before the slow imports
+    from ibi.runs.fit_summary import IterationRow
+    from ibi.runs.validation_summary import ModelRow
 
 
 class Progress:
@@ -12,5 +16,6 @@ class Progress:
     def working(self, what: str, seconds_left: float | None) -> None:
         """A stretch of sampling begins; the time is an estimate for the whole run."""
 
-    def finished(self, row: dict[str, Any]) -> None:
-        """An iteration or a model is done. `row` is its entry in summary.json."""
+    def iteration_done(self, row: "IterationRow") -> None: ...
+
+    def model_done(self, row: "ModelRow") -> None: ...

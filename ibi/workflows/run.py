@@ -12,15 +12,15 @@ from threadpoolctl import threadpool_limits
 from ibi.core.arrays import Floats
 from ibi.core.machine import usable_cores
 from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
+from ibi.runs.fit_summary import FitSummary
+from ibi.runs.folder import RunFolder
+from ibi.runs.validation_summary import ValidationSummary
 from ibi.simulation import platforms
 from ibi.simulation.dilute import DiluteSampler
-from ibi.simulation.protocol import Sampler
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers, Workers
-from ibi.workflows.fitting import fit
-from ibi.workflows.plans import plan_fit
+from ibi.workflows.fit import fit
 from ibi.workflows.progress import Progress
-from ibi.workflows.run_folder import RunFolder
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def run(
     `scheduler` is a Dask Client, or its address, to sample on in place of this machine.
     A run that does not converge still returns: look at `converged`.
     """
-    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())
+    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())[0]
 
 
 def open_run(folder: str | Path) -> Result:
@@ -90,42 +90,19 @@ def machine(loaded: Loaded, scheduler: Any = None) -> tuple[str, Workers]:
     return platform, LocalWorkers(len(platforms.usable_devices(platform)) if on_gpu else usable_cores())
 
 
-def run_with_progress(loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress) -> Result:
+def run_with_progress(
+    loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress
+) -> tuple[Result, FitSummary | ValidationSummary]:
     folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
     platform, workers = machine(loaded, scheduler)
     sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers)
-    task = _validate if loaded.recipe.task == "validate" else _fit
+    summary: FitSummary | ValidationSummary
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
     with closing(workers), threadpool_limits(1, user_api="blas"):
-        task(loaded, folder, sampler, platform, workers.size, progress)
-    return open_run(folder.path)
+        if loaded.recipe.task == "validate":
+            from ibi.workflows.validate.driver import validate  # brings in MDAnalysis
 
-
-def _fit(loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress) -> None:
-    planned = plan_fit(loaded, platform, workers)  # bad input must leave no folder behind
-    folder.holds(loaded.recipe)
-    with folder.locked():
-        if folder.holds(loaded.recipe):
-            planned = plan_fit(loaded, platform, workers, folder)
+            summary = validate(loaded, folder, sampler, platform, workers.size, progress)
         else:
-            folder.begin(loaded.recipe, planned.recipe, planned.splines)
-        folder.write_recipe(planned.recipe)
-        for state in planned.problem.states:
-            for name, target in state.targets.items():
-                progress.note(f"Target {name}{f' in {state.name}' if state.name else ''}: {'; '.join(target.notes)}.")
-        fit(planned, loaded.recipe.title or loaded.name, folder, sampler, progress)
-
-
-def _validate(
-    loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress
-) -> None:
-    from ibi.workflows.validation import candidates_of, stored_models, validate
-
-    candidates = candidates_of(loaded)
-    folder.holds(loaded.recipe)
-    with folder.locked():
-        if not folder.holds(loaded.recipe):
-            folder.begin(loaded.recipe, loaded.recipe, {})
-        stored_models(folder, candidates)
-        folder.write_recipe(loaded.recipe)
-        validate(loaded, candidates, folder, sampler, platform, workers, progress)
+            summary = fit(loaded, folder, sampler, platform, workers.size, progress)
+    return open_run(folder.path), summary

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ibi
-from tests.systems import crystal, gas_curve, gas_potential, saved, triatomic_gas, write_curve, write_trajectory
+from tests.systems import crystal, gas_curve, saved, triatomic_gas, write_curve, write_trajectory
 
 WATER = "water-oo-skinner2013"
 
@@ -52,10 +52,15 @@ def test_g_to_s_and_back(cli):
         ),
         (["phase", WATER], "phase", "liquid"),
         (["lattice", WATER], "lattice", None),
-        (["mayer", "u.dat", "--density", 0.1, "--temperature", 300], "largest_correction", pytest.approx(0, abs=0.02)),
+        # Hard spheres: ρ times the overlap of two spheres of radius σ, which is 5πσ³/12 at contact.
+        (
+            ["mayer", "hard.dat", "--density", 0.5, "--temperature", 300],
+            "largest_correction",
+            pytest.approx(0.5 * 5 * np.pi * 0.3**3 / 12, rel=0.03),
+        ),
         (["entropy", WATER, "--density", 33.36], "s2", pytest.approx(-1.55, abs=0.15)),
         (["angles", "a.pdb", "--select", "OW", "--cutoff", 0.8], "tetrahedral_order", pytest.approx(0, abs=0.05)),
-        (["steinhardt", "a.pdb", "--com", "--neighbours", 1], "mean_q6", pytest.approx(1)),
+        (["steinhardt", "fcc.gro", "--neighbours", 12], "mean_q6", pytest.approx(0.57452, abs=1e-4)),
         (["time-resolved", "a.pdb", "--window", 5], "windows", 4),
         (["nucleation", "a.pdb", "--baseline", "a.pdb"], "nucleated", False),
         (["sdf", "a.pdb", "--select", "OW", "--bins", 5], "frames", 20),
@@ -64,7 +69,9 @@ def test_g_to_s_and_back(cli):
 )
 def test_each_analysis_gives_json_a_csv_and_a_plot(cli, arguments, key, value):
     r = gas_curve()[0]
-    write_curve("u.dat", r, gas_potential(r), "r(nm) u(kT)")
+    write_curve("hard.dat", r, 50.0 * (r < 0.3), "r(nm) u(kT)")
+    sites, sides = crystal("fcc", 3)
+    write_trajectory("fcc.gro", sites[None], np.diag(sides))
     if "a.pdb" in arguments:
         write_trajectory("a.pdb", triatomic_gas(frames=20)[0])
     assert cli("analyze", *arguments, "--json").json[key] == value

@@ -5,8 +5,8 @@ import pytest
 
 import ibi
 from ibi.core.box import Box
-from ibi.formats.gro import gro_text
-from ibi.formats.trajectory import Trajectory
+from ibi.formats.trajectories.gro import gro_text
+from ibi.formats.trajectories.trajectory import Trajectory
 from tests.systems import SKEWED, triatomic_gas, write_dump, write_trajectory
 
 POSITIONS = triatomic_gas()[0]

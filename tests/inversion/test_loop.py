@@ -5,21 +5,19 @@ import numpy as np
 import pytest
 
 import ibi
-from ibi.core.grid import Grid
-from ibi.inversion.hnc import indirect_correlation
 from ibi.inversion.loop import iterate
-from ibi.inversion.stopping import delivered, judge
+from ibi.inversion.stopping import judge, last_accepted
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.planning import plan_beads
 from ibi.simulation.dilute import DiluteSampler
 from tests.systems import KT, chain_recipe, error_in_kt, gas_curve, gas_potential, write_curve
 
 
 def solved(recipe, overrides=None, sampler=None):
     """The loop alone, without a run folder."""
-    problem = plan_beads(load_recipe(recipe, overrides), "dilute", 1).problem
+    problem = plan_fit(load_recipe(recipe, overrides), "dilute", 1).problem
     history = list(iterate(problem, sampler or DiluteSampler()))
-    tables = problem.tables(delivered(history).coefficients)
+    tables = problem.functions(last_accepted(history).parameters)
     potentials = {name: ibi.Potential(t.x, t.u, t.force(t.x), 0 * t.x) for name, t in tables.items()}
     return judge(problem, history), history, potentials
 
@@ -88,8 +86,7 @@ def test_noise_that_sampling_cannot_remove_is_told_apart(gas_recipe):
         return replace(
             samples,
             counts={"A-A": counts},
-            observables=samples.observables[:, :1]
-            * (1 + 0.2 * random.normal(size=(1, 64, samples.observables.shape[-1]))),
+            sums=samples.sums[:, :1] * (1 + 0.2 * random.normal(size=(1, 64, samples.sums.shape[-1]))),
         )
 
     verdict, history, _ = solved(
@@ -205,38 +202,3 @@ def test_a_bonded_range_that_misses_all_samples_names_the_term_and_the_range(tmp
     )
     with pytest.raises(ibi.IbiError, match=r"bond 'b'.* samples run from 0\.\d+ to 0\.\d+"):
         solved(recipe)
-
-
-def test_the_hnc_guess_inverts_an_exact_hnc_mixture():
-    grid, densities = Grid(0.02, 400), np.array([0.3, 0.5])
-    r, q = grid.centres, (np.arange(400) + 0.5) * np.pi / 8
-    c = np.array([[-2.0, -1.5], [-1.5, -1.0]]) * np.exp(-(r**2))[:, None, None]
-    root = np.sqrt(np.outer(densities, densities))
-    forward = root * np.array([[-2.0, -1.5], [-1.5, -1.0]]) * (np.pi**1.5 * np.exp(-(q**2) / 4))[:, None, None]
-    h = (
-        np.tensordot(
-            np.sinc(np.outer(r, q) / np.pi) * q**2 / (16 * np.pi), np.linalg.inv(np.eye(2) - forward) - np.eye(2), 1
-        )
-        / root
-    )
-    found = indirect_correlation(
-        grid, {pair: h[:180, pair[0], pair[1]] for pair in ((0, 0), (0, 1), (1, 1))}, densities
-    )
-    for (a, b), gamma in found.items():
-        assert np.abs(gamma - (h - c)[:180, a, b]).max() < 0.03
-
-
-def test_a_dense_liquids_potential_comes_back_from_real_dynamics():
-    recipe = {
-        "units": "reduced",
-        "temperature": 1.0,
-        "density": 0.8,
-        "beads": {"A": {"mass": 1}},
-        "pairs": {"A-A": {"target": "multistate-dense-A-A", "cutoff": 2.5}},
-    }
-    result = ibi.run(recipe, "run", overrides={"simulation.replicas": 2, "convergence.potential": "0.02 kT"})
-    found = result.potentials["A-A"]
-    inside = found.r > 0.97
-    miss = found.u[inside] - 4 * (found.r[inside] ** -12 - found.r[inside] ** -6 - 2.5**-12 + 2.5**-6)
-    assert result.converged and result.iterations <= 10
-    assert np.sqrt(np.mean(miss**2)) < 3 * result.summary["potentials"]["A-A"]["error_kt"] < 0.12

@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 import ibi
-from ibi.formats.tables import csv_text
+from ibi.formats.curves.tables import csv_text
+from tests.systems import needs
 
 TITLE = '</title><script>alert("x")</script> $\\frac$ {{ 7 * 7 }}\nnext line'
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+CHROMIUM = shutil.which("chromium-browser") or "chromium"
 # Added to a copy of the page: what loaded, and from where.
 PROBE = """<script>addEventListener("load", () => document.body.dataset.probe = JSON.stringify({
   widths: [...document.images].map(image => image.naturalWidth),
@@ -34,7 +35,7 @@ def test_text_in_a_csv_is_no_formula_and_breaks_no_line():
     assert csv_text({'=cmd,"x"\ny': [1.5]}) == '"\'=cmd,""x"" y"\n1.5\n'
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+@needs(CHROMIUM)
 def test_the_figures_show_in_a_browser_and_nothing_is_fetched(report, tmp_path):
     assert not re.search(r"""(?:src|href)=(?!"data:)|url\(|@import""", report)
     Path("probe.html").write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE.replace("\\", "\\\\"), report))

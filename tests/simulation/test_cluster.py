@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ibi
-from tests.systems import triatomic_gas, write_trajectory
+from tests.systems import peer_module, triatomic_gas, write_trajectory
 
-distributed = pytest.importorskip("distributed")
+distributed = peer_module("distributed")
 
 
 @pytest.fixture(scope="module")

@@ -8,12 +8,13 @@ from benchmarks.known_models import lennard_jones, request_for
 from ibi import SimulationError
 from ibi.core.statistics import standard_error
 from ibi.inversion.loop import requests, upcoming
+from ibi.model.samples import ENERGY, PRESSURE
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.recipe.planning import plan_beads
 from ibi.simulation import platforms
 from ibi.simulation.kernel_forces import KernelForces
 from ibi.simulation.native_forces import bare_system, native_system
-from ibi.simulation.protocol import ENERGY, PRESSURE, Dynamics, sample_all
+from ibi.simulation.protocol import Dynamics, sample_all
 from ibi.simulation.replica import run_replica, start_engine
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.tally import Workload
@@ -31,7 +32,7 @@ def sampler():
 
 
 def first_request(recipe):
-    problem = plan_beads(load_recipe(recipe), "cpu", 1).problem
+    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
     return requests(problem, upcoming(problem, []), 1)[0]
 
 
@@ -76,10 +77,10 @@ def test_nist_lennard_jones_energy_and_pressure(sampler):
     (samples,) = sample_all(sampler, [request])
     # The table is shifted to zero at the cutoff; NIST's potential is cut there, with tail corrections.
     pairs = samples.counts["A-A"].sum(axis=-1)
-    energy = (samples.observables[..., ENERGY] + pairs * 4 * (3.0**-12 - 3.0**-6)) / 500 + 8 / 3 * np.pi * density * (
+    energy = (samples.sums[..., ENERGY] + pairs * 4 * (3.0**-12 - 3.0**-6)) / 500 + 8 / 3 * np.pi * density * (
         3.0**-9 / 3 - 3.0**-3
     )
-    pressure = samples.observables[..., PRESSURE] + 16 / 3 * np.pi * density**2 * (2 / 3 * 3.0**-9 - 3.0**-3)
+    pressure = samples.sums[..., PRESSURE] + 16 / 3 * np.pi * density**2 * (2 / 3 * 3.0**-9 - 3.0**-3)
     for series, value, error in ((energy, -5.5121, 0.0005), (pressure, 0.007, 0.002)):
         print(f"{series.mean():.4f} ± {standard_error(series):.4f}; NIST {value} ± {error}")
         assert abs(series.mean() - value) < 3 * np.hypot(standard_error(series), error)
@@ -105,12 +106,12 @@ def test_free_chains_have_their_boltzmann_distributions_and_the_ideal_pressure(s
     }
     request = request_for(recipe, Dynamics(0.015, 1.0, 1000, 30_000, 20), 2.0, 0.1, 1, 2)
     (samples,) = sample_all(sampler, [request])
-    for term, jacobian in zip(request.model.terms[1:], (np.square, np.sin, np.ones_like), strict=True):
+    for term, jacobian in zip(request.model.coordinates[1:], (np.square, np.sin, np.ones_like), strict=True):
         x = term.grid.centres
         weights = jacobian(x) * np.exp(-request.tables[term.name].energy(x))
         means = samples.counts[term.name] @ np.sin(x - 0.5) / len(term.members[0])
         assert abs(means.mean() - weights @ np.sin(x - 0.5) / weights.sum()) < 4 * standard_error(means)
-    pressure = samples.observables[..., PRESSURE]
+    pressure = samples.sums[..., PRESSURE]
     assert abs(pressure.mean() - 0.5 / 4) < 4 * standard_error(pressure)
 
 

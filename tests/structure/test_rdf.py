@@ -9,7 +9,7 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.frames import frames_of
 from ibi.core.grid import Grid
 from ibi.structure.rdf import measure_rdfs
-from tests.systems import SKEWED, needs, triatomic_gas, universe_of, write_dump, write_trajectory
+from tests.systems import SKEWED, needs, peer_module, triatomic_gas, universe_of, write_dump, write_trajectory
 
 
 def assert_ideal(found):
@@ -116,7 +116,7 @@ def assert_same_counts(found, other_g, share):
 
 
 def test_agreement_with_freud():
-    freud = pytest.importorskip("freud")
+    freud = peer_module("freud")
     positions, peer = triatomic_gas()[0][:, ::3], freud.density.RDF(60, 1.2)
     for frame in positions:
         peer.compute((freud.Box.from_matrix(SKEWED.T), frame - SKEWED.sum(axis=0) / 2), reset=False)

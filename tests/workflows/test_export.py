@@ -10,9 +10,9 @@ import pytest
 import ibi
 from ibi.core.box import Box
 from ibi.kernels.bonded import bonded_coordinates
+from ibi.runs.final_model import final_model
 from ibi.simulation.kernel_forces import KernelForces
 from ibi.simulation.native_forces import bare_system
-from ibi.workflows.finished_run import final_model
 from tests.systems import chain_recipe, needs
 
 
@@ -37,11 +37,8 @@ def own_energy_and_forces(run, positions):
 
 def bonded_energies(run, positions):
     final, energies = final_model(run), {}
-    for term in final.state.model.terms:
-        if term.kind != "pair":
-            energies[term.kind] = (
-                final.tables[term.name].energy(bonded_coordinates(positions, np.column_stack(term.members))).sum()
-            )
+    for name, term in final.state.model.bonded.items():
+        energies[term.kind] = final.tables[name].energy(bonded_coordinates(positions, term.rows)).sum()
     return energies
 
 

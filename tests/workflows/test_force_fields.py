@@ -7,10 +7,10 @@ import pytest
 from openmm import app, unit
 
 import ibi
-from ibi.recipe.atoms import build_liquid
+from ibi.planning.liquid import build_liquid
 from ibi.recipe.loading import load_recipe
+from ibi.runs.final_model import final_model
 from ibi.simulation.force_fields import water_molecule
-from ibi.workflows.finished_run import final_model
 from tests.systems import gas_curve, saved, triatomic_gas, write_curve, write_trajectory
 
 WATER = {"temperature": 295.15, "density": "33.36 /nm^3"}
@@ -56,7 +56,7 @@ def test_each_built_in_water_has_its_published_dipole_and_a_repulsive_oxygen(nam
 
 def test_a_users_xml_system_and_gromacs_topology_are_the_same_model():
     from ibi.core.box import Box
-    from ibi.formats.gro import gro_text
+    from ibi.formats.trajectories.gro import gro_text
 
     built, molecule = liquid("spce").built, water_molecule()
     Path("box.pdb").write_text(built.atoms.pdb_text())

@@ -6,8 +6,8 @@ import yaml
 
 import ibi
 from ibi.core.box import Box
-from ibi.formats.gro import gro_text
-from ibi.formats.trajectory import Trajectory
+from ibi.formats.trajectories.gro import gro_text
+from ibi.formats.trajectories.trajectory import Trajectory
 from tests.systems import SKEWED, gas_curve, triatomic_gas, write_trajectory
 
 MAPPING = """temperature: 300
@@ -66,7 +66,7 @@ def test_split_molecules_are_mapped_whole_and_the_recipe_stands(cli, dimers, cen
     ],
 )
 def test_mistakes_in_a_mapping(dimers, old, new, cause):
-    from ibi.workflows.mapping import map_trajectory
+    from ibi.workflows.map.driver import map_trajectory
 
     Path("map.yaml").write_text(MAPPING.format("mass").replace(old, new))
     with pytest.raises(ibi.InputError, match=cause):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ibi
-from ibi.formats.trajectory import Trajectory
+from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.recipe.schema import Analysis
 from tests.systems import KT, chain_recipe, gas_curve, write_curve
 

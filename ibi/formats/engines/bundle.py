@@ -10,11 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
-from ibi.core.term import BONDED_SIZES, Kind, Term
 from ibi.core.units import BOLTZMANN
-from ibi.potentials.table import Table
-from ibi.simulation.protocol import BeadModel, Configuration
+from ibi.interactions.table import Table
+from ibi.model.coordinates import Coordinate
+from ibi.model.geometry import BONDED, Kind
+from ibi.model.particles import BeadModel, Configuration
 
+SKIN = 0.15  # of an exported neighbour list, in cutoffs: near the fastest for a dense liquid
 Files = dict[str, str | bytes]
 
 
@@ -38,18 +40,18 @@ class Bundle:
 
     @property
     def cutoff(self) -> float:
-        return max(float(table.x[-1]) for table in self.tables.values() if table.kind == "pair")
+        return max(float(self.tables[name].x[-1]) for name in self.model.pairs)
 
     @property
     def bonded_kinds(self) -> list[Kind]:
-        return [kind for kind in BONDED_SIZES if self.model.terms_of(kind)]
+        return [kind for kind in BONDED if self.model.bonded_of(kind)]
 
     @property
     def present_kinds(self) -> list[int]:
         """The bead types that are in the box."""
         return sorted(set(self.model.kinds.tolist()))
 
-    def type_names(self, term: Term) -> list[str]:
+    def type_names(self, term: Coordinate) -> list[str]:
         return [self.model.bead_types[kind] for kind in self.model.pair_kinds(term)]
 
     @property

@@ -5,8 +5,8 @@ import textwrap
 import numpy as np
 
 from ibi.formats.engines.bundle import Bundle, Files, rows, script
-from ibi.formats.gro import gro_text
-from ibi.potentials.table import Table
+from ibi.formats.trajectories.gro import gro_text
+from ibi.interactions.table import Table
 
 CAVEAT = "GROMACS reads non-bonded tables only up to release 2019. Bonded tables work in later releases too."
 
@@ -32,9 +32,9 @@ def _pair_table(table: Table | None, cutoff: float) -> str:
 
 def _bonded_table(table: Table) -> str:
     """Angles are in degrees, forces per degree, and dihedrals include both −180 and 180."""
-    scale = 1.0 if table.kind == "bond" else 180 / np.pi
+    scale = table.axis.scale
     x = np.linspace(table.x[0], table.x[-1], 3601)
-    if table.kind == "bond":  # GROMACS finds the spacing from few digits
+    if table.geometry.is_length:  # GROMACS finds the spacing from few digits
         step = 10.0 ** np.floor(np.log10(table.x[-1] / 2000))
         x = step * np.arange(int(table.x[-1] / step) + 1)
     return rows(x * scale, table.energy(x), table.force(x) / scale)
@@ -68,11 +68,11 @@ def _topology(bundle: Bundle) -> str:
 
 def files(bundle: Bundle) -> Files:
     model = bundle.model
-    pairs = {tuple(bundle.type_names(term)): bundle.tables[term.name] for term in model.terms_of("pair")}
+    pairs = {tuple(bundle.type_names(term)): bundle.tables[term.name] for term in model.pairs.values()}
     bonded = {
         f"table_{_LETTERS[kind]}{number}.xvg": f"# {term.name}\n" + _bonded_table(bundle.tables[term.name])
         for kind in bundle.bonded_kinds
-        for number, term in enumerate(model.terms_of(kind))
+        for number, term in enumerate(model.bonded_of(kind))
     }
     groups = {"System": np.arange(len(model.kinds))} | {
         model.bead_types[k]: np.flatnonzero(model.kinds == k) for k in bundle.present_kinds

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
-from ibi.formats.engines.bundle import Bundle, Files, rows, script
+from ibi.formats.engines.bundle import SKIN, Bundle, Files, rows, script
 
 _POINTS = 4000
 
@@ -38,7 +38,7 @@ def _gsd(bundle: Bundle) -> bytes:
         part, (members, types) = getattr(frame, f"{kind}s"), model.bonded_rows(kind)
         part.N, part.types, part.typeid, part.group = (
             len(members),
-            [term.name for term in model.terms_of(kind)],
+            [term.name for term in model.bonded_of(kind)],
             types,
             members,
         )
@@ -55,20 +55,20 @@ def files(bundle: Bundle) -> Files:
             f"HOOMD excludes pairs up to 3 bonds apart; this run excludes {bundle.excluded_bonds}. Export to openmm."
         )
     written: Files = {"start.gsd": _gsd(bundle)}
-    for term in model.terms:
+    for term in model.coordinates:
         table = bundle.tables[term.name]
-        x = np.linspace(table.x[0], table.x[-1], _POINTS, endpoint=term.kind != "pair")
+        x = np.linspace(table.x[0], table.x[-1], _POINTS, endpoint=term.name in model.bonded)
         written[f"{term.name}.txt"] = "# x U F\n" + rows(x, table.energy(x), table.force(x))
     written["run.py"] = script(
         "hoomd.py.jinja",
         pairs={
             term.name: [*bundle.type_names(term), float(bundle.tables[term.name].x[-1])]
-            for term in model.terms_of("pair")
+            for term in model.pairs.values()
         },
-        bonded={kind: [term.name for term in model.terms_of(kind)] for kind in bundle.bonded_kinds},
+        bonded={kind: [term.name for term in model.bonded_of(kind)] for kind in bundle.bonded_kinds},
         masses={model.bead_types[kind]: float(model.masses[model.kinds == kind][0]) for kind in bundle.present_kinds},
         exclusions=["bond", "1-3", "1-4"][: bundle.excluded_bonds if bundle.bonded_kinds else 0],
-        buffer=f"{min(0.15 * bundle.cutoff, 0.9 * (bundle.box.widths.min() / 2 - bundle.cutoff)):.4g}",
+        buffer=f"{min(SKIN * bundle.cutoff, 0.9 * (bundle.box.widths.min() / 2 - bundle.cutoff)):.4g}",
         charged=bool(model.charges.any()),
         cutoff=bundle.cutoff,
         width=_POINTS,

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ibi.core.errors import InputError
-from ibi.core.term import Kind
 from ibi.core.units import COULOMB
-from ibi.formats.engines.bundle import Bundle, Files, rows, script
-from ibi.potentials.table import Table
+from ibi.formats.engines.bundle import SKIN, Bundle, Files, rows, script
+from ibi.interactions.table import Table
 
 _PAIR_POINTS = 10_000
 _BONDED_POINTS = 3601
@@ -31,9 +30,9 @@ def _pair_section(name: str, table: Table, length: float, energy: float) -> str:
 
 def _bonded_section(name: str, table: Table, length: float, energy: float) -> str:
     """Angles run from exactly 0 to 180, dihedrals span under 360, and both have forces per degree."""
-    scale, option = (length if table.kind == "bond" else 180 / np.pi), ""
+    scale, option = (length if table.geometry.is_length else table.axis.scale), ""
     x = np.linspace(table.x[0], table.x[-1], _BONDED_POINTS)
-    if table.kind == "dihedral":
+    if table.geometry.periodic:
         x, option = x[:-1], " DEGREES"
     columns = np.arange(len(x)) + 1, x * scale, table.energy(x) * energy, table.force(x) * energy / scale
     return f"\n{name}\nN {len(x)}{option}\n\n" + rows(*columns)
@@ -45,7 +44,7 @@ def _data(bundle: Bundle, length: float) -> str:
     bonded = {kind: model.bonded_rows(kind) for kind in bundle.bonded_kinds}
     header = [f"{len(positions)} atoms", f"{len(kinds)} atom types"]
     for kind, (members, _) in bonded.items():
-        header += [f"{len(members)} {kind}s", f"{len(model.terms_of(kind))} {kind} types"]
+        header += [f"{len(members)} {kind}s", f"{len(model.bonded_of(kind))} {kind} types"]
     header += ["", *(f"0 {cell[k, k]:.12g} {axis}lo {axis}hi" for k, axis in enumerate("xyz"))]
     if np.count_nonzero(cell) > 3:
         header.append(f"{cell[1, 0]:.12g} {cell[2, 0]:.12g} {cell[2, 1]:.12g} xy xz yz")
@@ -77,13 +76,12 @@ def files(bundle: Bundle) -> Files:
             "LAMMPS excludes pairs up to 3 bonds apart, or whole uncharged molecules; this run excludes "
             f"{bundle.excluded_bonds}. Export to openmm."
         )
-    written: Files = {"system.data": _data(bundle, length)}
-    kind: Kind
-    for kind in ("pair", *bundle.bonded_kinds):
-        section = _pair_section if kind == "pair" else _bonded_section
-        written[f"{kind}.table"] = "# Written by ibi\n" + "".join(
-            section(t.name, bundle.tables[t.name], length, energy) for t in model.terms_of(kind)
-        )
+    sections: dict[str, str] = {}
+    for name in model.coordinate:
+        table, section = bundle.tables[name], _pair_section if name in model.pairs else _bonded_section
+        file = f"{table.kind}.table"
+        sections[file] = sections.get(file, "# Written by ibi\n") + section(name, table, length, energy)
+    written: Files = {"system.data": _data(bundle, length), **sections}
     time = 1.0 if bundle.reduced else 1000.0
     bond_reach = max((float(table.x[-1]) for table in bundle.tables.values() if table.kind == "bond"), default=0.0)
     written["in.lammps"] = script(
@@ -95,13 +93,13 @@ def files(bundle: Bundle) -> Files:
         pair_points=_PAIR_POINTS,
         pairs=[
             (*np.searchsorted(bundle.present_kinds, model.pair_kinds(term)) + 1, term.name)
-            for term in model.terms_of("pair")
+            for term in model.pairs.values()
         ],
-        bonded={kind: [term.name for term in model.terms_of(kind)] for kind in bundle.bonded_kinds},
+        bonded={kind: [term.name for term in model.bonded_of(kind)] for kind in bundle.bonded_kinds},
         bonded_points=_BONDED_POINTS,
         cutoff=f"{bundle.cutoff * length:.10g}",
-        skin=f"{0.15 * bundle.cutoff * length:.4g}",
-        ghosts=f"{max(1.16 * bundle.cutoff, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
+        skin=f"{SKIN * bundle.cutoff * length:.4g}",
+        ghosts=f"{max((1.01 + SKIN) * bundle.cutoff, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
         temperature=f"{bundle.kt if bundle.reduced else model.temperature:.10g}",
         # LAMMPS's Langevin integrator wants a shorter step than OpenMM's for the same structure.
         timestep=f"{bundle.timestep * time / 2:.4g}",

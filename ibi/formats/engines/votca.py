@@ -6,7 +6,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.formats.engines.bundle import Files
-from ibi.potentials.table import Table
+from ibi.interactions.table import Table
 
 
 def _table(x: Floats, y: Floats) -> str:

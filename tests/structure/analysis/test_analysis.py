@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 import ibi
 from benchmarks.known_models import lennard_jones_frames
 from ibi import analysis
-from tests.systems import SKEWED, crystal, gas_curve
+from tests.systems import SKEWED, crystal, gas_curve, peer_module
 
 WATER = ibi.read_curve("water-oo-skinner2013")
 
@@ -105,7 +105,7 @@ def test_steinhardt_order_of_lattices(name, count, q4, q6, average):
 @pytest.mark.parametrize("average", [False, True])
 @pytest.mark.parametrize("degree", [3, 6])
 def test_steinhardt_order_of_a_disordered_frame_equals_freuds(degree, average):
-    freud = pytest.importorskip("freud")
+    freud = peer_module("freud")
     points = (np.random.default_rng(1).random((300, 3)) - 0.5) @ SKEWED
     theirs = freud.order.Steinhardt(degree, average=average).compute(
         (freud.Box.from_matrix(SKEWED.T), points), {"r_max": 0.42}
@@ -158,7 +158,7 @@ def test_a_breathing_box_is_unwrapped_by_summing_steps():
 
 
 def test_msd_equals_freuds():
-    freud = pytest.importorskip("freud")
+    freud = peer_module("freud")
     walk = random_walk(100, 30)
     assert np.allclose(
         analysis.mean_square_displacement(walk % 2, [2, 2, 2], timestep=1).msd,

@@ -1,0 +1,74 @@
+"""A run's result and a recipe's plan, on the terminal."""
+
+from ibi.cli.output import print_table, say
+from ibi.core.formatting import number, with_error
+from ibi.report.text import ranking_table
+from ibi.runs.fit_summary import FitSummary
+from ibi.runs.validation_summary import ValidationSummary
+from ibi.workflows.check import Outline
+
+
+def print_summary(summary: FitSummary | ValidationSummary) -> None:
+    if isinstance(summary, FitSummary):
+        _print_fit(summary)
+        return
+    table = ranking_table(summary.models)
+    print_table(table.header, table.rows)
+    for name, reference in summary.references.items():
+        say("RMSE(g) of {} is from {:.3g} to {:.3g} nm.".format(name, *reference.window_nm))
+    say(summary.message)
+
+
+def _print_fit(summary: FitSummary) -> None:
+    say(summary.verdict.message)
+    for name, state in summary.by_state.items():
+        if reduced := state.reduced:
+            pressure = f"{with_error(reduced.pressure, reduced.pressure_error)} ε/σ³"
+            kappa = f"{with_error(reduced.compressibility, reduced.compressibility_error)} σ³/ε"
+        else:
+            pressure = f"{with_error(state.pressure_bar, state.pressure_error_bar)} bar"
+            kappa = f"{with_error(state.compressibility_per_bar, state.compressibility_error_per_bar)} /bar"
+        say(
+            f"{name}{': ' if name else ''}RMSE(g) {state.rmse_g:.4f}, RMSE(S) {state.rmse_sq:.4f}, "
+            f"pressure {pressure}, compressibility {kappa}"
+        )
+    if summary.rmse_g_before is not None:
+        pressure = with_error(summary.pressure_bar_before, summary.pressure_error_bar_before)
+        say(f"Before: RMSE(g) {summary.rmse_g_before:.4f}" + ("" if reduced else f", pressure {pressure} bar"))
+    if cost := summary.constraint_cost:
+        say(f"The constraints cost {cost.rmse_g_added:.4f} in RMSE(g).")
+    errors = (f"{name} {number(found.error_kt, 2)} kT" for name, found in (summary.potentials or {}).items())
+    say(f"Error of the potential: {', '.join(errors)}")
+    for name, parameters in (summary.parameters or {}).items():
+        values = (
+            f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()
+        )
+        say(f"{name}: {', '.join(values)}")
+
+
+def print_outline(outline: Outline) -> None:
+    length, time, per_ps, rate = (
+        ("σ", "τ", 1, "τ") if outline.recipe["units"] == "reduced" else ("nm", "fs", 1000, "ps")
+    )
+    for each in outline.simulations:
+        say(f"\n{each.name}".rstrip())
+        say(
+            f"  Box        {each.particles:,} particles in {' × '.join(f'{side:.4g}' for side in each.box_nm)} {length}"
+        )
+        say(f"  Time step  {each.timestep_ps * per_ps:g} {time}, friction {each.friction_per_ps:g} /{rate}")
+        say(
+            f"  Sampling   {each.steps:,} steps, a frame every {each.stride}; "
+            f"{each.replicas} replicas on {each.platform}"
+        )
+        for name, target in each.targets.items():
+            low, high = target.window
+            say(f"  Target     {name}: {target.source}")
+            say(f"             grid of {target.bins} bins of {target.bin_width:.4g}; RMSE from {low:.4g} to {high:.4g}")
+            for text in target.notes:
+                say(f"             {text}")
+    for name, reference in (outline.references or {}).items():
+        say("\n  Reference  {}: {}, from {:.3g} to {:.3g} nm".format(name, reference.source, *reference.window))
+    if outline.coefficients:
+        limits = (f"{key} {'off' if value is None else value}" for key, value in outline.recipe["convergence"].items())
+        say(f"\n  Update     {outline.recipe['update']['method']}, {sum(outline.coefficients.values())} coefficients")
+        say(f"  Stop at    {', '.join(limits)}")

@@ -1,0 +1,26 @@
+"""Records that a run folder keeps, and finds again by kind."""
+
+from dataclasses import field
+from typing import Any, ClassVar
+
+
+class Stored:
+    """Base of a family of records. A run folder names each kind by its tag, so a released tag never changes."""
+
+    by_tag: ClassVar[dict[str, type]] = {}
+    tag: ClassVar[str]
+
+    def __init_subclass__(cls, tag: str = "") -> None:
+        super().__init_subclass__()
+        if tag:
+            cls.tag, Stored.by_tag[tag] = tag, cls
+
+
+def optional() -> Any:
+    """A field that is left out of JSON while it is None."""
+    return field(default=None, metadata={"optional": True})
+
+
+def inline(**options: Any) -> Any:
+    """A record whose own fields take its place in JSON."""
+    return field(metadata={"inline": True, "optional": True}, **options)

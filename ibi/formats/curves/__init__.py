@@ -1,0 +1,1 @@
+"""Curves and tables, as programs and people save them."""

@@ -1,0 +1,211 @@
+"""The one reader of g(r) and S(q) files."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.curve import ClosedBox, Curve, CurveKind
+from ibi.core.errors import InputError
+from ibi.formats import labels, shipped
+from ibi.formats.curves.series import Series, choose, listing, read_series
+
+METADATA_PREFIX = "# ibi: "
+
+_NOT_A_CURVE = {
+    "coordination": "keeps growing, like a running coordination number. Give the g(r) it came from",
+    "reduced": "oscillates about 0, like the reduced G(r) = 4πρr(g − 1) or q(S − 1). Convert it: g = 1 + G/(4πρr)",
+    "total": "runs from −1 to 0, like h(r) = g(r) − 1 or S(q) − 1. Add 1 to it",
+    "other": (
+        "does not level off near 1, as g(r) and S(q) do. Normalise it, or if it is right as it is, state its "
+        "kind (g or sq)"
+    ),
+    "unclear": (
+        "starts from a small plateau above 0, more like S(q) than g(r), and no header says which. State its "
+        "kind (g or sq)"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class UnitHint:
+    """The first peak must lie between `low` and `high`, in nm, because of `reason`."""
+
+    low: float
+    high: float
+    reason: str
+
+    @classmethod
+    def from_density(cls, density: float) -> "UnitHint":
+        # ρ·r³ at the first peak spans less than the factor 1000 between Å and nm.
+        return cls((0.02 / density) ** (1 / 3), (15 / density) ** (1 / 3), f"the density of {density:.4g} /nm³")
+
+    @classmethod
+    def from_curve(cls, curve: Curve) -> "UnitHint":
+        peak = _peak_distance(curve.x, curve.y, curve.kind)
+        return cls(peak / 2.5, peak * 2.5, curve.source)
+
+
+class UnknownUnit(InputError):
+    """Nothing says what unit a file is in."""
+
+
+def read_curve(
+    path: str | Path,
+    unit: str | None = None,
+    column: int | str | None = None,
+    kind: CurveKind | None = None,
+    hint: UnitHint | None = None,
+) -> Curve:
+    file = shipped.curve_path(Path(path))
+    if kind not in (None, "g", "sq"):
+        raise InputError(f"The kind of a curve is 'g' or 'sq', not '{kind}'.")
+    found = read_series(file)
+    series = _only_candidate(found, kind, file) if column is None else choose(found, column, file)
+    seen = classify(series, unit)
+    if seen in _NOT_A_CURVE and not (kind and seen in ("other", "unclear")):
+        raise InputError(f"{file}: column {series} is not a g(r): it {_NOT_A_CURVE[seen]}.")
+    if kind and kind != seen and (labels.abscissa(series.x_name) == "q" or labels.ordinate(series.name) == "sq"):
+        raise InputError(f"{file}: column {series} is labelled as S(q), not g(r). Leave out the kind.")
+    kind = kind or ("sq" if seen == "sq" else "g")
+    if series.x[0] < 0:
+        raise InputError(
+            f"{file}: the abscissa of column {series} goes down to {series.x[0]:g}; r and q cannot be negative."
+        )
+    if len(series.x) > limits.BINS:
+        raise InputError(
+            f"{file} has {len(series.x):,} points; the limit is {limits.BINS:,}. Average it onto wider bins."
+        )
+    size, notes = length_scale(series, kind, unit, hint, file)
+    if len(found) > 1 and column is None:
+        notes.insert(0, f"read column {series}")
+    recorded = _metadata(series)
+    if series.sheet.program == "lammps":
+        notes.append("LAMMPS normalises by N(N−1): as a target, state its count and normalisation: pairs")
+    x = series.x * size if kind == "g" else series.x / size
+    return Curve(x, series.y, series.error, kind, str(path), series.name, (*series.notes, *notes), **recorded)
+
+
+def classify(series: Series, unit: str | None = None) -> str:
+    """'g', 'sq', or a key of the things that are mistaken for them."""
+    x, y, named = series.x, series.y, labels.ordinate(series.name)
+    if named in ("other", "coordination"):
+        return named
+    tail = y[x >= x[0] + 0.7 * (x[-1] - x[0])]
+    level, head = float(tail.mean()), float(np.median(y[: max(len(y) // 30, 2)]))
+    if (np.diff(y) >= -1e-6 * abs(y[-1])).all() and y[-1] > 1.5 and y[-1] > 1.15 * tail[0]:
+        return "coordination"
+    if abs(level) < 0.15 * np.abs(y).max() and abs(level) < 0.4 and -y.min() > 0.15 * y.max() and tail.min() < 0.05:
+        return "total" if -1.1 < head < -0.5 else "reduced"
+    # A curve that is labelled g(r) may end early, or belong to a solute that clusters.
+    if not (0.2 < level < 3 if named else 0.6 < level < 1.7):
+        return "other"
+    axis = labels.abscissa(series.x_name)
+    if named == "sq" or axis == "q" or (unit and re.search(r"/|-1|⁻¹|inverse", unit)):
+        return "sq"
+    if named == "g" or axis == "r":
+        return "g"
+    mentions = [
+        bool(re.search(p, series.sheet.preamble, re.I))
+        for p in (r"\bs\w*\([qk]\)|structure factor", r"\bg\w*\(r\)|rdf")
+    ]
+    if mentions[0] != mentions[1]:
+        return "sq" if mentions[0] else "g"
+    inner = y[x < 0.4 * _peak_distance(x, y, "g")]
+    return "unclear" if len(inner) > 3 and inner.min() > 0.003 and head < 0.5 and y.max() > 1.2 else "g"
+
+
+def _only_candidate(found: list[Series], kind: CurveKind | None, file: Path) -> Series:
+    kinds = [classify(series) for series in found]
+    for wanted in [kind, "g", "unclear"] if kind else ["g", "sq", "unclear"]:
+        # Beside a measured column, a run folder's file repeats the target.
+        candidates = [
+            s for s, seen in zip(found, kinds, strict=True) if seen == wanted and s.name not in ("g_target", "s_target")
+        ]
+        if len(candidates) > 1:
+            raise InputError(
+                f"{file} holds several curves: {listing(candidates)}. Choose one by its number or name "
+                "(--column, or column: in a recipe)."
+            )
+        if candidates:
+            return candidates[0]
+    return found[0]
+
+
+def _peak_distance(x: np.ndarray, y: np.ndarray, kind: str) -> float:
+    inner = x <= x[0] + 0.8 * (x[-1] - x[0])
+    excess = (x * (y - 1))[inner]
+    peak = x[np.argmax(excess >= 0.7 * excess.max())] if y[inner].max() > 1.02 else x[np.argmax(y >= 0.9)]
+    peak = max(float(peak), float(x[1]))
+    return peak if kind == "g" else 7.5 / peak  # Ehrenfest's relation
+
+
+def length_scale(
+    series: Series, kind: str, unit: str | None, hint: UnitHint | None, file: Path
+) -> tuple[float, list[str]]:
+    """Nanometres in the file's unit of length, and notes on how that was decided."""
+    sheet = series.sheet
+    stated = (
+        labels.length_unit(series.x_name)
+        or sheet.unit
+        or labels.unit_in_preamble(sheet.preamble, "q" if kind == "sq" else "r")
+    )
+    if unit:
+        size = labels.nanometres(unit)
+        differs = stated and not np.isclose(labels.nanometres(stated), size)
+        return size, [f"read in {unit} as asked, although the file says {stated}"] if differs else []
+    if stated:
+        return labels.nanometres(stated), []
+    peak = _peak_distance(series.x, series.y, kind) if kind != "bond" else float(series.x[np.argmax(series.y)])
+    if hint is None and sheet.program == "votca" and 0.05 < peak < 1:
+        return 1.0, ["no unit is stated; took nm, as VOTCA writes"]
+    fitting = [name for name in ("nm", "Å", "pm") if hint and hint.low <= peak * labels.nanometres(name) <= hint.high]
+    if hint and len(fitting) == 1:
+        return labels.nanometres(fitting[0]), [
+            f"no unit is stated; took {fitting[0]}, the only one that fits {hint.reason}"
+        ]
+    raise UnknownUnit(
+        f"{file} does not say what unit {'q' if kind == 'sq' else 'r'} is in (it runs to {series.x[-1]:.4g}). "
+        "Give the unit: nm, A or pm (--unit, or unit: in a recipe)."
+    )
+
+
+def _metadata(series: Series) -> dict[str, Any]:
+    """The density and box that `ibi rdf` records above its table."""
+    for line in series.sheet.preamble.split("\n"):
+        if line.startswith(METADATA_PREFIX):
+            try:
+                entry = json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0]
+                if entry["column"] == series.name:
+                    closed = entry["normalisation"] in ("pairs", "density")
+                    a, b = map(float, entry["counts"])
+                    box = (
+                        ClosedBox((a, b), entry["normalisation"], float(entry["pairs"]), bool(entry["alike"]))
+                        if closed
+                        else None
+                    )
+                    densities = {key: float(entry[f"{key}_per_nm3"]) for key in ("density", "total_density")}
+                    return {**densities, "box": box}
+            except (ValueError, KeyError, TypeError, RecursionError):
+                raise InputError(
+                    f"The line '{line[:60]}' is damaged. Remove it, or write the file again with ibi rdf."
+                ) from None
+    return {}
+
+
+Source = tuple[str | Path, str | None, int | str | None]  # path, unit, column
+
+
+def read_pair(first: Source, second: Source, density: float | None) -> tuple[Curve, Curve]:
+    """Two curves of the same fluid. One without a unit takes the one that fits the other, or the density."""
+    by_density = UnitHint.from_density(density) if density else None
+    try:
+        reference = read_curve(*second, None, by_density)
+    except UnknownUnit:
+        curve = read_curve(*first, None, by_density)
+        return curve, read_curve(*second, None, UnitHint.from_curve(curve))
+    return read_curve(*first, None, UnitHint.from_curve(reference)), reference

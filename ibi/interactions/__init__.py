@@ -1,0 +1,1 @@
+"""What is fitted: the Interaction protocol and its kinds."""

@@ -1,0 +1,76 @@
+"""A pair potential given by a formula with named parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.interactions.expression import Expression
+from ibi.interactions.forms import tabulate
+from ibi.interactions.parameters import ParameterBlock
+from ibi.interactions.protocol import Interaction
+from ibi.interactions.table import Table
+
+_DIFFERENCE = 1e-5  # of a parameter's scale, in ∂u/∂θ: about the cube root of the round-off
+_PRIOR_WIDTH = 3.0  # in scales: wide enough to decide only what the data leave free
+# A formula is far from linear in its parameters, so none changes by more than this share at a time.
+_LARGEST_CHANGE = 0.4
+_SMALLEST_SIZE = 0.1  # in scales, so that a parameter can pass through zero
+
+
+def _scale(start: float, bounds: tuple[float, float]) -> float:
+    """The size that a parameter is expected to have."""
+    width = bounds[1] - bounds[0]
+    return abs(start) or (width if np.isfinite(width) else 1.0)
+
+
+def free_parameter(name: str, label: str, start: float, bounds: tuple[float, float]) -> ParameterBlock:
+    """`label` is what the formula calls it."""
+    precision = np.array([[(_PRIOR_WIDTH * _scale(start, bounds)) ** -2.0]])
+    return ParameterBlock(name, np.array([start]), np.array([start]), precision, bounds, label)
+
+
+@dataclass(frozen=True, eq=False)
+class FormulaInteraction(Interaction, tag="formula"):
+    """Each of its blocks is one `free_parameter`; the others keep their `values`."""
+
+    expression: Expression
+    values: Mapping[str, float]
+    nodes: Floats
+    kt: float
+
+    @property
+    def _scales(self) -> Floats:
+        return np.array([_scale(block.start[0], block.bounds) for block in self.blocks])
+
+    def at(self, theta: Floats) -> Table:
+        values = {**self.values, **{block.label: value for block, value in zip(self.blocks, theta, strict=True)}}
+        return tabulate(lambda r: self.expression({**values, "r": r}), self.nodes, "pair", self.kt)
+
+    def gradient(self, theta: Floats, x: Floats) -> Floats:
+        """By central differences."""
+        steps = np.diag(_DIFFERENCE * self._scales)
+        return np.column_stack(
+            [(self.at(theta + step).energy(x) - self.at(theta - step).energy(x)) / (2 * step.sum()) for step in steps]
+        )
+
+    def allowed_share(self, theta: Floats, step: Floats) -> float:
+        sizes = np.maximum(np.abs(theta), _SMALLEST_SIZE * self._scales)
+        return float(min(1.0, _LARGEST_CHANGE / max(np.abs(step / sizes).max(), 1e-300)))
+
+    def expecting(self, guess: Table, x: Floats, weights: Floats) -> "FormulaInteraction":
+        """With its prior centred on the θ that minimises Σ (weight·arcsinh((u − guess)/kT))² over `x`."""
+
+        def misses(scaled: Floats) -> Floats:
+            try:
+                return weights * np.arcsinh((self.at(scaled * scales).energy(x) - guess.energy(x)) / self.kt)
+            except InputError:  # a potential that collapses is worse than any that does not
+                return np.full(len(x), 1e3)
+
+        scales = self._scales
+        start, low, high = np.array([(block.start[0], *block.bounds) for block in self.blocks]).T / scales
+        best = least_squares(misses, start, bounds=(low, high), max_nfev=50).x * scales
+        return replace(self, blocks=tuple(replace(b, prior_mean=best[k : k + 1]) for k, b in enumerate(self.blocks)))

@@ -1,0 +1,43 @@
+"""Parameters, apart from the interactions that use them, as one flat vector."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ibi.core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterBlock:
+    """k parameters with a Gaussian prior. Interactions share them by holding blocks of the same name."""
+
+    name: str
+    start: Floats  # (k,)
+    prior_mean: Floats  # (k,), the best guess without a simulation
+    prior_precision: Floats  # (k, k)
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    label: str = ""  # of a single parameter that is reported by name, such as epsilon
+
+
+class ParameterVector:
+    """Blocks end to end, each once, in the order in which they first come."""
+
+    def __init__(self, blocks: Iterable[ParameterBlock]) -> None:
+        self.blocks: dict[str, ParameterBlock] = {}
+        self._indices: dict[str, Ints] = {}
+        self.size = 0
+        for block in blocks:
+            if self.blocks.setdefault(block.name, block) is block and block.name not in self._indices:
+                self._indices[block.name] = np.arange(self.size, self.size + len(block.start))
+                self.size += len(block.start)
+        kept = self.blocks.values()
+        self.start = np.concatenate([block.start for block in kept])
+        self.prior_mean = np.concatenate([block.prior_mean for block in kept])
+        self.prior_precision = linalg.block_diag(*(block.prior_precision for block in kept))
+        self.lowest, self.highest = np.array([block.bounds for block in kept for _ in block.start]).T
+
+    def indices(self, blocks: Iterable[ParameterBlock]) -> Ints:
+        """Where these blocks lie in the vector."""
+        return np.concatenate([np.zeros(0, int), *(self._indices[block.name] for block in blocks)])

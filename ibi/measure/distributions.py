@@ -1,0 +1,156 @@
+"""The Python functions that measure a curve file, arrays or an AtomGroup."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ibi.core.curve import Curve, CurveKind
+from ibi.core.errors import InputError
+from ibi.core.grid import Grid, round_down
+from ibi.core.machine import usable_cores
+from ibi.formats.curves import reader
+from ibi.measure.particles import Particles, from_python
+from ibi.simulation.cluster import ClusterWorkers
+from ibi.structure.rdf import NPT_MARGIN, RDF, default_grid, measure_rdfs, partial_selections, sets_by_type
+from ibi.structure.sq import StructureFactor, measure_structure_factor, scattering_factor
+
+_PEAKS_OF_SQ = 4  # in the default range; the cost grows with its cube
+
+
+def read_curve(
+    path: str | Path,
+    unit: str | None = None,
+    column: int | str | None = None,
+    *,
+    kind: CurveKind | None = None,
+    density: float | None = None,
+) -> Curve:
+    """Read g(r) or S(q) from a file, or the shipped curve of that name.
+
+    `unit` is that of the file's abscissa. Where neither it nor the file says, a `density` in nm⁻³
+    decides if only one unit fits. `column` is a name or a number; the file's first column is 1.
+    """
+    return reader.read_curve(path, unit, column, kind, reader.UnitHint.from_density(density) if density else None)
+
+
+def rdf(
+    positions: Any,
+    box: Any = None,
+    r_max: float | None = None,
+    dr: float | None = None,
+    *,
+    first: Any = None,
+    second: Any = None,
+    exclude: str | int | None = None,
+    molecules: Any = None,
+    bonds: Any = None,
+    centres: bool = False,
+    normalisation: str = "pairs",
+    threads: int | None = None,
+) -> RDF:
+    """g(r) of `second` around `first`, from (n, 3) or (frames, n, 3) positions in nm, or an AtomGroup.
+
+    `box` is three lengths or a 3×3 matrix of rows, or one of those for each frame. Selections are
+    indices or masks; `second` defaults to `first`, and that to everything. `exclude` is 'molecule'
+    (with `molecules`, an id for each particle) or a number of `bonds`. `normalisation` is 'pairs'
+    (the exact pair count), 'density' (N_a·N_b) or 'bulk' (corrected for the closed box).
+    """
+    particles = from_python(positions, box, first, second, exclude, molecules, bonds, None, centres)
+    return rdfs_of(particles, r_max, dr, normalisation, threads)["g"]
+
+
+def partial_rdfs(
+    positions: Any,
+    box: Any = None,
+    r_max: float | None = None,
+    dr: float | None = None,
+    *,
+    types: Any = None,
+    exclude: str | int | None = None,
+    molecules: Any = None,
+    bonds: Any = None,
+    centres: bool = False,
+    normalisation: str = "pairs",
+    threads: int | None = None,
+) -> dict[str, RDF]:
+    """Every partial, keyed 'A-B', and their mole-fraction-weighted 'total', in one pass.
+
+    `types` labels each particle; for an AtomGroup it is 'type', 'name', 'element' or 'resname'.
+    """
+    particles = from_python(positions, box, None, None, exclude, molecules, bonds, types, centres)
+    labels = particles.labels(types if isinstance(types, str) else None)
+    if labels is None:
+        raise InputError("Partials need types: a label for each particle.")
+    return rdfs_of(particles, r_max, dr, normalisation, threads, labels)
+
+
+def rdfs_of(
+    particles: Particles,
+    r_max: float | None,
+    dr: float | None,
+    normalisation: str,
+    threads: int | None,
+    types: Any = None,
+    scheduler: Any = None,
+) -> dict[str, RDF]:
+    selected = particles.selected
+    selections = {"g": (particles.first, particles.second)} if types is None else partial_selections(types, selected)
+    grid = default_grid(particles.opening, len(selected), r_max, dr, NPT_MARGIN)
+    arguments = particles.frames, selections, particles.exclusions, grid, normalisation, _threads(threads)
+    if scheduler is None:
+        return measure_rdfs(*arguments)
+    with closing(ClusterWorkers(scheduler)) as cluster:
+        return measure_rdfs(*arguments, cluster.spread)
+
+
+def _threads(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"threads must be at least 1; got {asked}.")
+    return asked or usable_cores()
+
+
+def structure_factor(
+    positions: Any,
+    box: Any = None,
+    q_max: float | None = None,
+    dq: float | None = None,
+    *,
+    types: Any = None,
+    weights: str | None = None,
+    elements: Mapping[str, str] | None = None,
+    threads: int | None = None,
+) -> StructureFactor:
+    """S(q) on the reciprocal lattice, averaged over shells of width `dq`, in 1/nm.
+
+    `types` gives Faber-Ziman partials. `weights`, 'xray' or 'neutron', weighs their total; each type
+    is then an element's symbol, or is mapped to one by `elements`.
+    """
+    particles = from_python(positions, box, types=types)
+    labels = particles.labels(types if isinstance(types, str) else None) if types is not None else None
+    return structure_factor_of(particles, q_max, dq, labels, weights, elements or {}, threads)
+
+
+def structure_factor_of(
+    particles: Particles,
+    q_max: float | None,
+    dq: float | None,
+    types: Any,
+    weights: str | None,
+    elements: Mapping[str, str],
+    threads: int | None,
+) -> StructureFactor:
+    box, selected = particles.opening.box, particles.selected
+    q_max = _PEAKS_OF_SQ * 2 * np.pi * (len(selected) / box.volume) ** (1 / 3) if q_max is None else q_max
+    grid = Grid.up_to(q_max, round_down(np.pi / box.max_radius / 2) if dq is None else dq)
+    sets = {"all": selected} if types is None else sets_by_type(types, selected)
+    if weights and types is None:
+        raise InputError("Weights need types: an element for each particle.")
+    if weights:  # virtual sites scatter nothing
+        sets = {name: members for name, members in sets.items() if elements.get(name, name) != "Dummy"}
+    factors = (
+        {name: scattering_factor(elements.get(name, name), weights, grid.centres) for name in sets} if weights else None
+    )
+    return measure_structure_factor(particles.frames, sets, grid, factors, _threads(threads))

@@ -1,0 +1,1 @@
+"""Particles, their topology and ensemble, and what is counted in each frame."""

@@ -1,0 +1,30 @@
+"""What sampling a model gives."""
+
+from dataclasses import dataclass, field
+
+from ibi.core.arrays import Floats
+from ibi.model.particles import Configuration
+
+PRESSURE, ENERGY = -2, -1  # the last two of the sums over a frame
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Block means are shaped (replicas, blocks, ...)."""
+
+    counts: dict[str, Floats]  # of each coordinate, per frame and bin
+    sums: Floats  # those that were asked for, then pressure and energy
+    covariance: Floats  # of the sums, from frame to frame
+    frames: int
+    volumes: Floats
+    s_zero: Floats  # leave-one-out estimates of S(0), shaped (estimates, species, species)
+    longest_wave: float = 0.0  # the largest eigenvalue of S on the box's longest waves
+    mobility: float = float("inf")  # median squared displacement, in squared mean spacings
+    closed_box: bool = True
+    timestep: float = 0.0
+    ends: list[Configuration] = field(default_factory=list)
+    trajectories: list[list[Configuration]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def mean_counts(self, name: str) -> Floats:
+        return self.counts[name].mean(axis=(0, 1))

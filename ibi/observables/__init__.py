@@ -1,0 +1,1 @@
+"""What a simulation is compared with: the Observable protocol and its kinds."""

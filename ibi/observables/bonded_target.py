@@ -1,0 +1,110 @@
+"""A bonded term's distribution: its range, its width and its grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.core.grid import Grid
+from ibi.model.coordinates import SampledRange
+from ibi.model.geometry import BONDED, Geometry, Kind
+from ibi.observables.target import Target
+from ibi.structure.resample import bin_average, evenly_spaced
+
+# Shares of the peak: where the spline ends, where RMSE is taken, and where the potential's error is.
+_POPULATED, _SCORED, _WELL_SAMPLED = 1e-3, 0.01, 0.05
+_SMOOTHING = 25  # parts of the extent: it takes off noise, and lowers a Gaussian's slope by under 1%
+_GAUSSIAN_WIDTH = 0.66  # a Gaussian's width over its extent; no shape is given more
+_WIDEST_ANGLE = 0.6  # in radians, so that a flat distribution still gets knots enough
+_BINS_IN_A_WIDTH = 5
+_ROOM_TO_STRETCH = 1.5  # a bond's grid over its longest length, for the early iterations
+_PAST_STRAIGHT = 0.05  # in radians: smoothing may have spread an angle a little past 180°
+_FEWEST_BINS = 4  # for a cubic
+_BOLTZMANN_POINTS = 20_000  # they resolve a stiff bond within half a box
+
+
+@dataclass(frozen=True, eq=False)
+class BondedCurve:
+    kind: Kind
+    x: Floats
+    p: Floats
+    source: str = ""
+
+    @property
+    def geometry(self) -> Geometry:
+        return BONDED[self.kind]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        populated = self.x[self.p > _POPULATED * self.p.max()]
+        return float(populated[0]), float(populated[-1])
+
+    @property
+    def typical(self) -> float:
+        return float(self.x @ self.p / self.p.sum())
+
+    @property
+    def width(self) -> float:
+        """Height over steepest slope: 1.65 standard deviations for a Gaussian."""
+        step = self.x[1] - self.x[0]
+        extent = self.p.sum() * step / self.p.max()
+        smooth = gaussian_filter1d(self.p, extent / step / _SMOOTHING, mode="nearest")
+        return float(
+            min(
+                smooth.max() * step / max(np.abs(np.diff(smooth)).max(), 1e-300),
+                _GAUSSIAN_WIDTH * extent,
+                np.inf if self.geometry.is_length else _WIDEST_ANGLE,
+            )
+        )
+
+    def grid(self) -> Grid:
+        step = max(self.width / _BINS_IN_A_WIDTH, (self.x[1] - self.x[0]) / 2)
+        start, stop = self.geometry.span(_ROOM_TO_STRETCH * self.support[1])
+        size = int(np.ceil((stop - start) / step))
+        return Grid((stop - start) / size, size, start)
+
+    def target(self, grid: Grid) -> Target:
+        values = np.maximum(bin_average(self.x, self.p, grid.edges, radial=False), 0)
+        values /= values.sum() * grid.step
+        populated = np.flatnonzero(values > _SCORED * values.max())
+        window = (np.arange(grid.size) >= populated[0]) & (np.arange(grid.size) <= populated[-1])
+        return Target(values, np.ones(grid.size, bool), window, source=self.source, notes=("normalised to 1",))
+
+
+def sampled_range(target: Target, grid: Grid) -> SampledRange:
+    p = target.values[target.window]
+    return SampledRange(grid.centres[target.window], p > _WELL_SAMPLED * p.max(), p > 0, level=p)
+
+
+def bonded_curve(kind: Kind, x: Floats, p: Floats, source: str) -> BondedCurve:
+    (x, p), geometry = evenly_spaced(x, p), BONDED[kind]
+    if geometry.periodic:  # any range of one turn, repeated so that it covers −π to π
+        once = x < x[0] + 2 * np.pi - (x[1] - x[0]) / 2
+        step, x, p = x[1] - x[0], x[once], p[once]
+        gap = np.arange(x[-1] + step, x[0] + 2 * np.pi - step / 2, step)
+        x, p = np.r_[x, gap], np.r_[p, np.zeros_like(gap)]
+        x, p = np.r_[x - 2 * np.pi, x, x + 2 * np.pi], np.tile(p, 3)
+        x, p = x[np.abs(x) < np.pi + 3 * step], p[np.abs(x) < np.pi + 3 * step]
+    curve = BondedCurve(kind, x, p, source)
+    low, high = curve.support
+    if not geometry.periodic and (low < 0 or high > geometry.span(np.inf)[1] + _PAST_STRAIGHT):
+        raise InputError(f"{source} is populated from {low:.4g} to {high:.4g}, which no {kind} can be. Check its unit.")
+    if (p > _SCORED * p.max()).sum() < _FEWEST_BINS:
+        raise InputError(f"{source} has fewer than four populated bins. Use narrower bins, or hold the {kind} fixed.")
+    return curve
+
+
+def boltzmann_curve(function: Callable[[Floats], Floats], kind: Kind, kt: float, reach: float) -> BondedCurve:
+    """The distribution that a fixed potential would give on its own; a bond is looked for up to `reach`."""
+    start, stop = BONDED[kind].span(reach)
+    x = Grid((stop - start) / _BOLTZMANN_POINTS, _BOLTZMANN_POINTS, start).centres
+    u = np.nan_to_num(function(x), nan=np.inf) / kt
+    curve = BondedCurve(kind, x, BONDED[kind].jacobian(x) * np.exp(u.min() - u))
+    if curve.geometry.is_length and curve.support[1] >= x[-1]:
+        raise InputError(
+            f"this potential does not hold the bond within {reach:.3g} nm. Check its parameters and units."
+        )
+    return curve

@@ -1,0 +1,100 @@
+"""Pressure, compressibility and Kirkwood-Buff integrals: observables whose targets are met exactly."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.model.particles import Model
+from ibi.model.samples import PRESSURE, Samples
+from ibi.observables.bulk import compressibility_of, kirkwood_buff_of, pressure_of
+from ibi.observables.checks import Check, Tolerances
+from ibi.observables.protocol import Condition, Derivatives, ScalarObservable
+from ibi.observables.records import Estimate
+
+# Of a compressibility, or of the S(0) behind a Kirkwood-Buff integral: a long iteration measures S(0) to 2%.
+_RELATIVE_TOLERANCE = 0.05
+_SMALLEST_S_ZERO = 0.02  # a dense liquid's; an unlike pair's can pass through 0
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(ScalarObservable):
+    @abstractmethod
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float: ...
+
+    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
+        figures = abs(seen.value - self.target), seen.error, self.tolerance(model, tolerances)
+        miss, noise, limit = (self.scale * figure for figure in figures)
+        return [Check(f"the miss in {self.name} ({self.unit})", miss, noise, limit, is_constraint=True)]
+
+
+class PressureConstraint(Constraint, tag="pressure"):
+    unit, scale = "bar", BAR_PER_INTERNAL
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        return tolerances.pressure
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return pressure_of(samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        return Condition(pressure_of(samples).value - self.target, derivatives.pressure(), samples.sums[..., PRESSURE])
+
+
+class CompressibilityConstraint(Constraint, tag="compressibility"):
+    unit, scale = "1/bar", 1 / BAR_PER_INTERNAL
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        return _RELATIVE_TOLERANCE * self.target
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return compressibility_of(model, samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        """On the bulk modulus, 1/κ = kT/V·Σ √N_m·(1/S)_mn·√N_n, which is near linear in u."""
+        kappa, root = self.compare(model, samples), np.sqrt(model.molecules.counts)
+        inverse_slope = _inverse_structure_slope(model, samples, derivatives)
+        slope = model.kt / model.box.volume * np.einsum("m,mnk,n->k", root, inverse_slope, root)
+        return Condition(1 / kappa.value - 1 / self.target, slope, None, kappa.error / kappa.value**2)
+
+
+@dataclass(frozen=True, eq=False)
+class KirkwoodBuffConstraint(Constraint, tag="kirkwood-buff"):
+    pair: str
+    unit: ClassVar[str] = "nm³"
+
+    @staticmethod
+    def name_for(pair: str) -> str:
+        return f"kirkwood_buff {pair}"
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        pair = model.pairs[self.pair]
+        volume = model.box.volume / pair.mean_count
+        return _RELATIVE_TOLERANCE * max(abs(self.target + pair.same_type * volume), _SMALLEST_S_ZERO * volume)
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return kirkwood_buff_of(model, model.pairs[self.pair], samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        """δG = V·w_aᵀ·δS·w_b, with δS = −S·δ(1/S)·S."""
+        integral, s_zero = self.compare(model, samples), samples.s_zero.mean(axis=0)
+        first, second = (s_zero @ model.molecules.share(members) for members in model.pairs[self.pair].members)
+        inverse_slope = _inverse_structure_slope(model, samples, derivatives)
+        slope = -model.box.volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
+        return Condition(integral.value - self.target, slope, None, integral.error)
+
+
+def _inverse_structure_slope(model: Model, samples: Samples, derivatives: Derivatives) -> Floats:
+    """∂(1/S(0))/∂θ (species, species, n) in the random-phase approximation, δ(1/S) = ρ·∫g·δu dV/kT.
+
+    Its error slows the approach and leaves no bias.
+    """
+    slopes = []
+    for name, pair in model.pairs.items():
+        shares = np.outer(*(model.molecules.share(members) for members in pair.members))
+        energy = samples.mean_counts(name) @ derivatives.energy(name, pair.grid.centres)
+        slopes.append((shares + shares.T)[:, :, None] * energy / model.kt)
+    return np.sum(slopes, axis=0)

@@ -1,0 +1,122 @@
+"""What the loop, the run folder and the report ask of an observable."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+from ibi.core.arrays import Floats
+from ibi.core.formatting import Axis, TextTable, UnitNames
+from ibi.core.stored import Stored
+from ibi.model.coordinates import Weights
+from ibi.model.particles import Model
+from ibi.model.samples import Samples
+from ibi.observables.checks import Check, Tolerances
+from ibi.observables.records import Comparison, Estimate
+
+Seen = TypeVar("Seen", Comparison, Estimate)
+
+
+class Derivatives(Protocol):
+    """What an observable may know of the interactions: derivatives by all n parameters, at the sampled ones."""
+
+    def energy(self, coordinate: str, x: Floats) -> Floats:
+        """∂u(x)/∂θ (len(x), n) of the interaction on that coordinate; zero if there is none."""
+        ...
+
+    def pressure(self) -> Floats:
+        """∂⟨P⟩/∂θ (n,)."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """The means of an observable's m sums less their targets, to be made small in the least-squares sense.
+
+    Their sampling covariance and their response to the n parameters come from the frames.
+    """
+
+    values: Floats  # (m,)
+    ideal_covariance: Floats  # (m, m), of one frame of an ideal gas: it sets the scale for regularising
+    target_covariance: Floats | None = None  # (m, m), of the target's stated errors
+    unsampled_response: Floats | None = None  # (m, n), to add to cov(sums, ∂U/∂θ) for what no frame reached
+    ideal_hessian: Floats | None = None  # (n, n), of one frame of an ideal gas: it damps long steps
+    systematic_errors: Floats | None = None  # (m, k), independent shifts that the target may have
+    finite_size_error: Floats | None = None  # (m,), a shift that all observables of a box have together
+    target_noise: float = 0.0  # the target's unstated variance, as a multiple of the samples'
+    unexplained_rmse: float = 0.0  # RMSE(g) of the part of the residual that no spline could remove
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """To be met exactly: miss + slope·δθ = 0."""
+
+    miss: float
+    slope: Floats  # (n,)
+    blocks: Floats | None  # block means (replicas, blocks) of the quantity, where it has them
+    error: float = 0.0  # its error where it has not
+
+
+@dataclass(frozen=True, eq=False)
+class Observable(Stored, ABC, Generic[Seen]):
+    """Something measured on the samples, with its target and its tolerance."""
+
+    name: str
+
+    def weights(self, model: Model) -> Weights:
+        """The m sums that it needs over each frame."""
+        return {}
+
+    @abstractmethod
+    def compare(self, model: Model, samples: Samples) -> Seen: ...
+
+    @abstractmethod
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | Condition | None:
+        """Its part in the next step; None if it is only shown."""
+
+    @abstractmethod
+    def checks(self, model: Model, seen: Seen, tolerances: Tolerances) -> list[Check]: ...
+
+
+@dataclass(frozen=True)
+class CurveFigures:
+    """A curve's entry under `terms` in summary.json. Kinds add their own fields."""
+
+    kind: str
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the report says beside a curve's plot."""
+
+    topic: str
+    paragraphs: Sequence[str]
+    tables: Sequence[TextTable] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class CurveObservable(Observable[Comparison]):
+    source: str
+    notes: tuple[str, ...]  # on what was done to the target
+
+    folder: ClassVar[str] = "distributions"  # of its CSV file
+    symbol: ClassVar[str] = "p"  # its column there
+    label: ClassVar[str] = "probability density"
+
+    @property
+    @abstractmethod
+    def axis(self) -> Axis: ...
+
+    @abstractmethod
+    def figures(self, seen: Comparison) -> CurveFigures: ...
+
+    @abstractmethod
+    def describe(self, seen: Comparison, units: UnitNames) -> Description: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarObservable(Observable[Estimate]):
+    target: float
+
+    unit: ClassVar[str] = ""  # that it is shown in
+    scale: ClassVar[float] = 1.0  # shown value over internal value

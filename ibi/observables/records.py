@@ -1,0 +1,59 @@
+"""An observable beside its target. Run folders store these fields by name: add to them, or migrate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.statistics import jackknife_error, standard_error
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+
+    @classmethod
+    def of_blocks(cls, series: Floats) -> "Estimate":
+        """From block means shaped (runs, blocks)."""
+        return cls(float(series.mean()), float(standard_error(series)))
+
+    @classmethod
+    def of_jackknife(cls, estimates: Floats) -> "Estimate":
+        return cls(float(estimates.mean()), float(jackknife_error(estimates)))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    q: Floats
+    s: Floats
+    error: Floats
+    target: Floats
+    rmse: float
+    noise: float
+    rmse_error: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A sampled curve beside its target, which is NaN where it is not known."""
+
+    kind: str
+    x: Floats
+    values: Floats
+    error: Floats
+    target: Floats
+    window: tuple[float, float]
+    rmse: float
+    noise: float  # the RMSE that sampling noise alone would give
+    chi: float | None = None  # RMS residual in units of the target's own errors
+    overlap: float | None = None  # of a probability density: ∫min(P, P_target)
+    spectrum: Spectrum | None = None
+    density: float | None = None  # of the neighbours
+    kirkwood_buff: Estimate | None = None
+    rmse_error: float = 0.0
+
+    @property
+    def scale(self) -> float:
+        """What its RMSE is small or large against: 1, or a probability density's peak."""
+        return 1.0 if self.overlap is None else float(np.nanmax(self.target))

@@ -1,0 +1,1 @@
+"""From a valid recipe to the problem it poses, with every default resolved."""

@@ -1,0 +1,127 @@
+"""A state's box of beads, and the dynamics that suits it."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.core.formatting import two_figures
+from ibi.model.coordinates import Coordinate
+from ibi.model.particles import BeadModel
+from ibi.observables.pair_target import PairCurve
+from ibi.planning.composition import Composition
+from ibi.planning.contents import Demands
+from ibi.planning.entries import pair_types, state_key, terms
+from ibi.planning.filling import compose
+from ibi.planning.target_files import check_density
+from ibi.recipe.loading import Loaded
+from ibi.recipe.schema import StatePoint
+from ibi.simulation.protocol import Dynamics
+
+# The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
+_PAIR_STEP = 0.15
+_BONDED_STEP = 0.25
+# An angle or dihedral is moved by three or four beads, each on an arm of about one bond: bonds over its own arm.
+_LEVERAGE = {"angle": 1.7, "dihedral": 3.0}
+_WALLS_IN_A_BOND = 10  # where there is no bond to measure
+_FRAME_INTERVAL = 1.5  # in times to cross a wall, after which the steep part of g has forgotten itself
+_STRIDES = (2, 30)  # counting a frame costs about two steps; past thirty, that saving is nothing
+_EQUILIBRATION = 4  # in times to cross the mean spacing
+_FEWEST_EQUILIBRATION_STEPS = 300
+_FEWEST_FRAMES = 600
+_FRAMES_PER_PARAMETER = 12  # for a covariance good to about 30%
+_FRAMES_PER_REPLICA = 50  # or a replica would do little but equilibrate
+
+
+@dataclass(frozen=True, eq=False)
+class BeadContents:
+    loaded: Loaded
+    state: str
+    point: StatePoint
+    composition: Composition
+    members: Mapping[str, tuple[Ints, ...]]
+
+    @classmethod
+    def of(cls, loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> "BeadContents":
+        composition, types = compose(loaded, state, point, cutoff), pair_types(loaded)
+        names = np.array(composition.bead_names)
+        for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
+            if (a, b) not in types.values() and (b, a) not in types.values():
+                raise loaded.error(
+                    ("pairs",),
+                    f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact.",
+                )
+        members = {
+            name: tuple(np.flatnonzero(names == t) for t in types[name])
+            if name in types
+            else tuple(composition.members(kind, name).T)
+            for name, (kind, _) in terms(loaded.recipe).items()
+        }
+        return cls(loaded, state, point, composition, members)
+
+    @property
+    def box(self) -> Box:
+        return self.composition.box
+
+    @property
+    def density(self) -> float:
+        return self.composition.density
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return self.composition.counts
+
+    def target_density(self, pair: str) -> float:
+        return self.density
+
+    def check_target(self, pair: str, curve: PairCurve) -> list[str]:
+        recipe, (first, second) = self.loaded.recipe, self.members[pair]
+        if not np.array_equal(first, second):
+            return []
+        with self.loaded.at(*state_key(recipe, self.state, "structure" if self.point.structure else "density")):
+            unjudged = bool(recipe.molecules) or recipe.simulation.platform == "dilute"
+            warnings = check_density(curve.clean, len(first) / self.box.volume, unjudged)
+        return warnings if len(recipe.beads) == 1 else []
+
+    def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
+        model = self.composition.model(self.loaded.recipe, self.point.temperature or 0.0, coordinates)
+        if abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
+            raise self.loaded.error(
+                ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
+            )
+        return model
+
+    def dynamics(self, platform: str, demands: Demands) -> Dynamics:
+        """From the times to cross the steepest wall and the mean spacing. All states share the hottest's."""
+        beads, given, kt = self.loaded.recipe.beads, self.loaded.recipe.simulation, demands.hottest_kt
+        types, masses = pair_types(self.loaded), [bead.mass for bead in beads.values()]
+        wall_time = min(
+            width / math.sqrt(kt * sum(1 / beads[t].mass for t in types[name]))
+            for name, width in demands.wall_widths.items()
+        )
+        spacing_time = demands.lowest_density ** (-1 / 3) / math.sqrt(kt / max(masses))
+        bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
+        timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
+        stride = given.stride or int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
+        frames = max(_FEWEST_FRAMES, _FRAMES_PER_PARAMETER * demands.parameters, _FRAMES_PER_REPLICA * demands.replicas)
+        settling = max(_EQUILIBRATION * spacing_time / timestep, _FEWEST_EQUILIBRATION_STEPS)
+        return Dynamics(
+            timestep=timestep,
+            friction=given.friction or two_figures(1 / spacing_time),
+            equilibration=given.equilibration or math.ceil(settling / 100) * 100,
+            steps=given.steps or min(frames * stride, given.max_steps or frames * stride),
+            stride=stride,
+            platform=platform,
+        )
+
+
+def _shortest_bonded_length(demands: Demands) -> float:
+    """How far a bead moves in crossing the narrowest bonded distribution."""
+    bonds = (curve.typical for curve in demands.bonded if curve.geometry.is_length)
+    arm = min(bonds, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values()))
+    lengths = (c.width * (1.0 if c.geometry.is_length else arm / _LEVERAGE[c.kind]) for c in demands.bonded)
+    return min(lengths, default=math.inf)

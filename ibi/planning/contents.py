@@ -1,0 +1,57 @@
+"""What the planner asks of a state's box, whether it holds beads or atoms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.model.coordinates import Coordinate
+from ibi.model.particles import Model
+from ibi.observables.bonded_target import BondedCurve
+from ibi.observables.pair_target import PairCurve
+from ibi.simulation.protocol import Dynamics
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """What the targets ask of the dynamics, over all states."""
+
+    wall_widths: Mapping[str, float]
+    bonded: Sequence[BondedCurve]
+    hottest_kt: float
+    lowest_density: float
+    parameters: int
+    replicas: int
+
+
+class Contents(Protocol):
+    @property
+    def box(self) -> Box: ...
+
+    @property
+    def density(self) -> float:
+        """Of all particles."""
+        ...
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """Of each species that the recipe names."""
+        ...
+
+    @property
+    def members(self) -> Mapping[str, tuple[Ints, ...]]:
+        """The particles of each of the recipe's terms."""
+        ...
+
+    def target_density(self, pair: str) -> float:
+        """The density that scales this pair's S(q)."""
+        ...
+
+    def check_target(self, pair: str, curve: PairCurve) -> list[str]:
+        """Refuse a target that this box cannot have. Returns warnings."""
+        ...
+
+    def model(self, coordinates: tuple[Coordinate, ...]) -> Model: ...
+
+    def dynamics(self, platform: str, demands: Demands) -> Dynamics: ...

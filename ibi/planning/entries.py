@@ -1,0 +1,95 @@
+"""A recipe's terms and states, with what they inherit filled in, and the checks that need no file."""
+
+import itertools
+
+from ibi.core.errors import suggestion
+from ibi.formats.yaml_file import Key
+from ibi.model.geometry import GEOMETRIES, Kind
+from ibi.planning.stated_potentials import stated_energy
+from ibi.recipe.loading import Loaded
+from ibi.recipe.schema import Pair, Recipe, StatePoint, Term
+
+
+def terms(recipe: Recipe) -> dict[str, tuple[Kind, Term]]:
+    return {name: (kind, entry) for kind in GEOMETRIES for name, entry in getattr(recipe, f"{kind}s").items()}
+
+
+def state_points(recipe: Recipe) -> dict[str, StatePoint]:
+    """Every state with what it inherits filled in. A recipe without states has one, named ''."""
+    points = {}
+    for name, own in (recipe.states or {"": StatePoint()}).items():
+        inherited = ["temperature", "pressure", "compressibility"] + (
+            [] if own.density or own.structure else ["density", "structure"]
+        )
+        shared = {term: entry.target for term, (_, entry) in terms(recipe).items() if entry.target}
+        filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) is None}
+        points[name] = own.model_copy(update={**filled, "targets": shared | own.targets})
+    return points
+
+
+def state_key(recipe: Recipe, state: str, key: str) -> Key:
+    """Where the value that `state` uses for `key` was written."""
+    return ("states", state, key) if state and getattr(recipe.states[state], key) else (key,)
+
+
+def pair_types(loaded: Loaded) -> dict[str, tuple[str, str]]:
+    beads, found = loaded.recipe.beads, dict[str, tuple[str, str]]()
+    for name in loaded.recipe.pairs:
+        splits = [(name[:k], name[k + 1 :]) for k, letter in enumerate(name) if letter == "-"]
+        known = [pair for pair in splits if pair[0] in beads and pair[1] in beads]
+        if len(known) != 1:
+            possible = [f"{a}-{b}" for a, b in itertools.islice(itertools.combinations_with_replacement(beads, 2), 50)]
+            raise loaded.error(("pairs", name), f"is not two bead types joined by '-'. {suggestion(name, possible)}")
+        if twin := next((other for other, pair in found.items() if sorted(pair) == sorted(known[0])), None):
+            raise loaded.error(("pairs", name), f"is the same pair as {twin}. Keep one.")
+        found[name] = known[0]
+    return found
+
+
+def check_entries(loaded: Loaded) -> None:
+    recipe = loaded.recipe
+    if not (recipe.beads or recipe.model):
+        raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
+    if not recipe.pairs:
+        raise loaded.error(("pairs",), "is missing. Add it, like {W-W: {target: rdf.xvg, cutoff: 0.9 nm}}.")
+    names = [name.lower() for key in GEOMETRIES for name in getattr(recipe, f"{key}s")]
+    entries, points = terms(recipe), state_points(recipe)
+    for state, point in points.items():
+        if point.temperature is None:
+            raise loaded.error(
+                ("states", state, "temperature") if state else ("temperature",),
+                "is missing. Add it, like '300 K'.",
+            )
+        for name in set(point.targets) - set(entries):
+            raise loaded.error(
+                ("states", state, "targets", name),
+                f"is no interaction of this recipe. {suggestion(name, entries)}",
+            )
+    for name, (kind, entry) in entries.items():
+        if names.count(name.lower()) > 1:
+            raise loaded.error(
+                (f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one."
+            )
+        if not entry.fixed and not any(name in point.targets for point in points.values()):
+            raise loaded.error(
+                (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
+            )
+        if entry.fixed and isinstance(entry, Pair) and entry.fit:
+            raise loaded.error(("pairs", name), "has both fixed and fit. Keep one.")
+    if all(entry.fixed for _, entry in entries.values()):
+        raise loaded.error(("pairs",), "every interaction is fixed, so there is nothing to fit. Remove fixed from one.")
+
+
+def cutoff_of(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:
+    if pair.cutoff:
+        return pair.cutoff
+    if pair.fixed and pair.fixed.form == "none":
+        return min((other.cutoff for other in loaded.recipe.pairs.values() if other.cutoff), default=1.0)
+    with loaded.at("pairs", name, "fixed"):
+        end = pair.fixed and stated_energy(pair.fixed, "pair", loaded.recipe.is_reduced, kt)[1]
+    if not end:
+        raise loaded.error(
+            ("pairs", name, "cutoff"),
+            "is missing. Add it, like '0.9 nm': about three times the first peak's distance.",
+        )
+    return end

@@ -1,0 +1,206 @@
+"""From a recipe's atomistic model to a box ready to simulate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
+from ibi.formats.text import require_file
+from ibi.formats.trajectories.topology import Topology
+from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.model.coordinates import Coordinate
+from ibi.model.molecules import Molecules
+from ibi.model.particles import AtomisticModel
+from ibi.recipe.loading import Loaded
+from ibi.recipe.schema import Recipe, Simulation
+from ibi.recipe.sources import ModelSource
+from ibi.simulation import force_fields
+from ibi.simulation.force_fields import Atoms, Built
+from ibi.simulation.protocol import Dynamics
+from ibi.simulation.water_models import water_key
+from ibi.structure.unwrapping import BondTree
+
+_CUTOFF = 0.9  # in nm, as the common water models were fitted with
+_FEWEST_MOLECULES = 64
+_BOX_IN_RANGES = {False: 2.07, True: 2.2}  # under NPT the box needs room to shrink
+_FREE_HYDROGEN_TIMESTEP = 0.0005  # in ps, a twentieth of an O-H vibration
+_FRICTION = 1.0  # in 1/ps: it holds the temperature and hardly slows diffusion
+_EQUILIBRATION = 5.0  # in ps, a few lifetimes of a hydrogen bond
+_FRAME_INTERVAL = 0.08  # in ps, about the time in which a first shell rattles
+_LARGEST_LONE_MOLECULE = 500  # atoms; a larger file is surely a box that lost its cell
+_LIQUID_DENSITIES = (1e-3, 25.0)  # in g/cm³, from a gas to past osmium
+_MOST_SCALING = (0.7, 1.4)  # of a given box's volume; past that the density counts something else
+_DALTONS_PER_NM3 = 602.2  # in 1 g/cm³
+
+
+@dataclass(frozen=True, eq=False)
+class Liquid:
+    built: Built
+    molecules: Molecules
+    topology: Topology
+    notes: list[str]
+
+    @property
+    def box(self) -> Box:
+        assert self.built.atoms.box is not None
+        return self.built.atoms.box
+
+    def model(
+        self, temperature: float, coordinates: tuple[Coordinate, ...], barostat: float | None = None
+    ) -> AtomisticModel:
+        built, molecule = self.built, self.molecules.of_particle
+        sizes = np.bincount(molecule)
+        near = Exclusions.within_bonds(len(molecule), built.bonds, 3)
+        return AtomisticModel(
+            temperature=temperature,
+            box=self.box,
+            masses=built.masses,
+            molecules=self.molecules,
+            exclusions=Exclusions.same_molecule(molecule),
+            coordinates=coordinates,
+            positions=built.atoms.positions,
+            system=built.xml,
+            pdb=built.atoms.pdb_text(),
+            labels=built.labels(),
+            force_fields=built.force_fields,
+            atom_types=built.atom_types,
+            known_types=built.known_types,
+            small_molecules=len(near.partners) == int(sizes @ (sizes - 1)),
+            barostat=barostat,
+        )
+
+    def dynamics(self, given: Simulation, platform: str, picoseconds: float, timestep: float) -> Dynamics:
+        """`timestep` is for constrained hydrogens."""
+        timestep = given.timestep or (_FREE_HYDROGEN_TIMESTEP if self.built.has_free_hydrogens else timestep)
+        return Dynamics(
+            timestep=timestep,
+            friction=given.friction or _FRICTION,
+            equilibration=given.equilibration or round(_EQUILIBRATION / timestep),
+            steps=given.steps or round(picoseconds / timestep),
+            stride=given.stride or max(round(_FRAME_INTERVAL / timestep), 1),
+            platform=platform,
+        )
+
+
+def check_for_atoms(loaded: Loaded) -> None:
+    recipe = loaded.recipe
+    if recipe.temperature is None:
+        raise loaded.error(("temperature",), "is missing. Add it, like '300 K'.")
+    if not recipe.pairs:
+        raise loaded.error(("pairs",), "is missing. Add it, like {O-O: {target: water-oo-skinner2013}}.")
+    if recipe.simulation.platform == "dilute":
+        raise loaded.error(("simulation", "platform"), "dilute is for beads only. Use auto.")
+    for name, pair in recipe.pairs.items():
+        if pair.target is None:
+            raise loaded.error(("pairs", name, "target"), "is missing. Add it.")
+
+
+def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -> Liquid:
+    """`reach` is the distance that a box built here must hold beside the cutoff."""
+    for path in filter(None, (source.structure, source.topology, source.system)):
+        require_file(path)
+    atoms = _read_structure(source.structure) if source.structure else force_fields.water_molecule()
+    cutoff = recipe.simulation.cutoff or _CUTOFF
+    if source.water or source.forcefield:
+        if atoms.topology is None:
+            raise InputError(f"{source.structure} has no bonds or elements. With a force field, give a PDB file.")
+        if atoms.box is None or source.count:
+            atoms = _filled(recipe, source, atoms, _BOX_IN_RANGES[npt] * max(cutoff, reach))
+    elif source.count:
+        raise InputError("count needs water or forcefield; a topology or System fixes its own number of molecules.")
+    if atoms.box is None and not source.system:
+        raise InputError(f"{source.structure} has no periodic box. Give a structure of the whole box.")
+    if atoms.box and not recipe.simulation.cutoff:
+        cutoff = min(cutoff, math.floor(100 * atoms.box.widths.min() / _BOX_IN_RANGES[npt] + 1e-6) / 100)
+
+    if source.system:
+        built = force_fields.from_system(source.system, atoms)
+    elif source.topology:
+        built = force_fields.from_topology(source.topology, atoms, cutoff)
+    else:
+        texts = (
+            [force_fields.water_force_field(water_key(source.water))]
+            if source.water
+            else list(map(force_fields.force_field_text, source.forcefield or []))
+        )
+        built = force_fields.from_force_fields(
+            texts, atoms, cutoff, source.water or ", ".join(map(str, source.forcefield or []))
+        )
+    notes = (
+        [f"its small box cuts the nonbonded forces at {cutoff:g} nm"]
+        if cutoff < _CUTOFF and not (source.system or recipe.simulation.cutoff)
+        else []
+    )
+    return _at_density(recipe, built, source.label, notes)
+
+
+def _read_structure(path: Path) -> Atoms:
+    if path.suffix.lower() != ".gro":
+        return force_fields.read_structure(path)
+    frame = next(Trajectory.open(path).frames())  # OpenMM's reader takes only three decimals
+    return Atoms(None, frame.positions, frame.box.as_openmm_wants())
+
+
+def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -> Atoms:
+    if recipe.density is None:
+        raise InputError("building a box needs the recipe's density. Add it, like '0.997 g/cm^3'.")
+    if len(molecule.positions) > _LARGEST_LONE_MOLECULE:
+        raise InputError(
+            f"{source.structure} is copied to fill a box, so it must hold one molecule. Give it a box, and no count."
+        )
+    mass = sum(atom.element.mass._value for atom in molecule.topology.atoms() if atom.element)
+    density = recipe.density.per_volume(mass)
+    count = source.count or max(math.ceil(density * side**3), _FEWEST_MOLECULES)
+    if not _LIQUID_DENSITIES[0] < density * mass / _DALTONS_PER_NM3 < _LIQUID_DENSITIES[1] or count > limits.MOLECULES:
+        raise InputError(
+            f"a density of {density * mass / _DALTONS_PER_NM3:.3g} g/cm³ and {count:,} molecules make no liquid to "
+            "simulate. Check the density's unit."
+        )
+    return force_fields.filled_box(molecule, count, (count / density) ** (1 / 3))
+
+
+def _at_density(recipe: Recipe, built: Built, name: str, notes: list[str]) -> Liquid:
+    box, molecule, labels = built.atoms.box, built.molecule, built.labels()
+    assert box is not None
+    names = np.array(labels["names"], dtype=object)
+    formulas = [
+        "".join(part)
+        for part in np.split(names[np.argsort(molecule, kind="stable")], np.cumsum(np.bincount(molecule))[:-1])
+    ]
+    molecules = Molecules(molecule, np.unique(formulas, return_inverse=True)[1])
+    positions = BondTree.of(len(molecule), built.bonds).make_whole(built.atoms.positions, box)
+    if recipe.density:
+        count = len(formulas)
+        ratio = count / box.volume / recipe.density.per_volume(built.masses.sum() / count)
+        if not _MOST_SCALING[0] < ratio < _MOST_SCALING[1]:
+            raise InputError(
+                f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the "
+                "density, or the structure."
+            )
+        if abs(ratio - 1) > 1e-3:
+            notes = [*notes, f"its box was scaled by {ratio - 1:+.1%} in volume, to the recipe's density"]
+        positions = positions + (ratio ** (1 / 3) - 1) * molecules.centres(positions)[molecule]
+        box = Box(box.vectors * ratio ** (1 / 3))
+    if built.cutoff > box.widths.min() / 2:
+        raise InputError(
+            f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more "
+            "molecules, or lower simulation.cutoff."
+        )
+    return Liquid(built.in_box(positions, box), molecules, Topology.of(name, molecule, **labels), notes)
+
+
+def selected_pairs(recipe: Recipe, source: ModelSource, topology: Topology) -> Mapping[str, tuple[Ints, Ints]]:
+    found = {}
+    for name, pair in recipe.pairs.items():
+        try:
+            found[name] = topology.select_pair(name, source.select.get(name) or pair.select)
+        except InputError as error:
+            raise InputError(f"pair {name}: {error}") from None
+    return found

@@ -1,0 +1,81 @@
+"""Each state with its box filled and its targets read and checked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ibi.model.geometry import BONDED
+from ibi.observables.bonded_target import BondedCurve
+from ibi.observables.pair_target import PairCurve
+from ibi.planning import target_files
+from ibi.planning.beads import BeadContents
+from ibi.planning.contents import Contents
+from ibi.planning.entries import terms
+from ibi.recipe.loading import Loaded
+from ibi.recipe.schema import StatePoint
+
+_LONGEST_CUTOFF = 0.99  # of half the box, which leaves a neighbour list some skin
+
+
+@dataclass(frozen=True, eq=False)
+class StateInput:
+    point: StatePoint
+    contents: Contents
+    present: list[str] = field(default_factory=list)  # the terms that its box has
+    pairs: dict[str, PairCurve] = field(default_factory=dict)
+    bonded: dict[str, BondedCurve] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)
+
+
+def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Contents:
+    if loaded.recipe.model is None:
+        return BeadContents.of(loaded, state, point, cutoff)
+    from ibi.planning.atoms import AtomContents  # brings in MDAnalysis and OpenMM's application layer
+
+    return AtomContents.of(loaded, state, point, cutoff)
+
+
+def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float]) -> StateInput:
+    recipe, contents = loaded.recipe, _contents(loaded, state, point, max(cutoffs.values()))
+    found = StateInput(point, contents)
+    for name, (kind, _) in terms(recipe).items():
+        members, own = contents.members[name], bool(state) and name in recipe.states[state].targets
+        key = ("states", state, "targets", name) if own else (f"{kind}s", name, "target")
+        if min(map(len, members)) == 0:
+            if own or not state:
+                raise loaded.error(
+                    key if name in point.targets else key[:2],
+                    "nothing in the box has this interaction. Remove it, or add it to a molecule.",
+                )
+            continue
+        found.present.append(name)
+        if (source := point.targets.get(name)) is None:
+            continue
+        with loaded.at(*key):
+            if kind in BONDED:
+                found.bonded[name] = target_files.read_bonded_curve(source, kind, recipe.is_reduced)
+                continue
+            curve = found.pairs[name] = target_files.read_pair_curve(
+                source, contents.target_density(name), cutoffs[name], recipe.is_reduced
+            )
+        if len(np.union1d(*members)) < 2:
+            raise loaded.error(key, "one particle makes no pair. Add more, or hold this pair with fixed.")
+        found.warnings[name] = contents.check_target(name, curve)
+        with loaded.at("pairs", name, "cutoff"):
+            target_files.check_cutoff(curve, cutoffs[name])
+    _check_room(loaded, contents, cutoffs)
+    return found
+
+
+def _check_room(loaded: Loaded, contents: Contents, cutoffs: Mapping[str, float]) -> None:
+    longest, half = max(cutoffs, key=lambda name: cutoffs[name]), contents.box.widths.min() / 2
+    if cutoffs[longest] > _LONGEST_CUTOFF * half:
+        count = round(contents.density * contents.box.volume)
+        needed = math.ceil(count * (cutoffs[longest] / half / _LONGEST_CUTOFF**2) ** 3)
+        raise loaded.error(
+            ("pairs", longest, "cutoff"),
+            f"{cutoffs[longest]:g} nm does not fit within half the box, {half:.4g} nm. Use at least {needed} "
+            f"particles in place of {count} (or leave the count out), or shorten it.",
+        )

@@ -1,0 +1,88 @@
+"""Reading the targets that a recipe names, and checking them against its cutoffs and densities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibi.core.curve import ClosedBox, Curve
+from ibi.core.errors import InputError
+from ibi.formats.curves.reader import UnitHint, read_curve
+from ibi.formats.curves.tables import read_distribution
+from ibi.model.geometry import BONDED, Kind
+from ibi.observables.bonded_target import BondedCurve, bonded_curve
+from ibi.observables.pair_target import PairCurve, cleaned_curve
+from ibi.observables.scoring import WINDOW_STARTS_AT
+from ibi.recipe.sources import CurveSource
+from ibi.structure.cleaning import CleanCurve
+from ibi.structure.transform import to_reciprocal
+
+_SHORTEST_CUTOFF = 1.05  # in diameters
+_CLOSE_PACKING = 0.74
+_BONDED_PACKING = 1.5  # bonded beads overlap, so they can fill more than all of space
+_REACH_OF_CHECK = 4  # in distances of the first peak: further out, errors of the tail would swamp S(q)
+_LOWEST_S = -0.25  # truncation and smooth errors take S(q) a little below 0; a wrong density takes it far
+# A packing that only a gas has, and a first peak and first minimum that only a dense liquid has.
+_GAS_PACKING, _LIQUID_PEAK, _LIQUID_MINIMUM = 0.02, 1.8, 0.9
+
+
+def read_source(source: CurveSource, density: float | None, reduced: bool) -> Curve:
+    hint = UnitHint.from_density(density) if density else None
+    curve = read_curve(source.file, source.unit or ("nm" if reduced else None), source.column, source.kind, hint)
+    if source.normalisation:
+        curve = replace(curve, notes=tuple(note for note in curve.notes if not note.startswith("LAMMPS")), box=None)
+    if source.count and source.normalisation in ("pairs", "density"):
+        curve = replace(curve, box=ClosedBox((source.count[0], source.count[1]), source.normalisation))
+    return curve if source.errors else replace(curve, error=None)
+
+
+def read_pair_curve(source: CurveSource, density: float, cutoff: float, reduced: bool) -> PairCurve:
+    return cleaned_curve(read_source(source, density, reduced), density, cutoff, source.core, source.clean)
+
+
+def read_bonded_curve(source: CurveSource, kind: Kind, reduced: bool) -> BondedCurve:
+    unit = source.unit or ("nm" if reduced and BONDED[kind].is_length else None)
+    return bonded_curve(kind, *read_distribution(source.file, kind, unit, source.column), str(source.file))
+
+
+def check_cutoff(curve: PairCurve, cutoff: float) -> None:
+    if cutoff > curve.end * (1 + 1e-6):
+        hint = (
+            f" Did you mean {cutoff:g} Å?"
+            if curve.clean.first_peak < cutoff / 10 <= curve.end
+            else " Shorten it, or check the target's unit."
+        )
+        raise InputError(f"{cutoff:g} nm is past the end of the target, {curve.end:.4g} nm.{hint}")
+    inside = curve.clean.r < cutoff
+    if cutoff < _SHORTEST_CUTOFF * curve.clean.diameter or (curve.clean.g[inside] > WINDOW_STARTS_AT).sum() < 3:
+        raise InputError(
+            f"{cutoff:g} nm ends inside the target's core (its first peak is at {curve.clean.first_peak:.3g} nm). "
+            "Lengthen it, or check the units."
+        )
+
+
+def check_density(curve: CleanCurve, density: float, bonded: bool) -> list[str]:
+    """Refuse a density at which no fluid has this g(r) between like beads. Returns warnings of milder faults."""
+    packing = np.pi / 6 * density * curve.diameter**3
+    cure = "Check the density and the target's unit."
+    if packing > (_BONDED_PACKING if bonded else _CLOSE_PACKING):
+        raise InputError(
+            f"{density:.4g} /nm³ cannot fit the target: beads of its diameter, {curve.diameter:.3g} nm, would fill "
+            f"{packing:.0%} of space. {cure}"
+        )
+    if bonded:  # the pairs within a molecule are missing from g, so S(q) cannot be judged
+        return []
+    near = curve.r < _REACH_OF_CHECK * curve.first_peak
+    q = np.linspace(0.1, 2, 100) * 2 * np.pi / curve.first_peak
+    s = 1 + density * to_reciprocal(curve.r[near], q, "hann") @ (curve.g[near] - 1)
+    if s.min() < _LOWEST_S:
+        raise InputError(
+            f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be "
+            f"negative. {cure}"
+        )
+    shells = curve.g[curve.r > curve.first_peak]
+    if packing < _GAS_PACKING and curve.diameter and shells.max() > _LIQUID_PEAK and shells.min() < _LIQUID_MINIMUM:
+        return [
+            f"it has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} "
+            f"of space. {cure}"
+        ]
+    return []

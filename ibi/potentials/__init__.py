@@ -1,1 +1,0 @@
-"""Tables, splines and cores."""

@@ -1,0 +1,54 @@
+"""A summary's figures as text, for the terminal and the page."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ibi.core.formatting import TextTable, number, with_error
+from ibi.runs.validation_summary import ModelRow
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {shown(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(shown, value))
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return number(value, 4) if value is None or isinstance(value, float) else str(value)
+
+
+def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Label and text of each figure that has a value; one named x_error is shown as the ± of x."""
+    return [
+        (
+            key.replace("_", " "),
+            with_error(value, figures[f"{key}_error"]) if f"{key}_error" in figures else shown(value),
+        )
+        for key, value in figures.items()
+        if value is not None and shown(value) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
+    ]
+
+
+def ranking_table(models: Sequence[ModelRow]) -> TextTable:
+    """The models of a validation, with only the columns that some model fills."""
+
+    def share(value: float | None) -> str:
+        return "" if value is None else f"{value:.1%}"
+
+    header = ["Model", "RMSE(g)", "Noise", "RMSE(S)", "Noise", "g/cm³", "Equilibrated", "Passed"]
+    rows = [
+        [
+            row.name,
+            with_error(row.scores.rmse_g, row.scores.rmse_g_error),
+            share(row.scores.rmse_g_noise_share),
+            with_error(row.scores.rmse_sq, row.scores.rmse_sq_error),
+            share(row.scores.rmse_sq_noise_share),
+            with_error(row.density_g_per_cm3, row.density_error_g_per_cm3) if row.density_g_per_cm3 else "",
+            *("" if answer is None else shown(answer) for answer in (row.equilibrated, row.passed)),
+        ]
+        for row in models
+    ]
+    kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    return TextTable([header[k] for k in kept], [[row[k] for k in kept] for row in rows])

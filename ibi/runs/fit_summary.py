@@ -1,0 +1,211 @@
+"""summary.json of a derive or refine run. Its keys are these records' fields, and are kept in later releases."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.stored import inline, optional
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.inversion.problem import Problem, State
+from ibi.inversion.records import Iteration, StateResult
+from ibi.inversion.stopping import Verdict, last_accepted
+from ibi.observables.protocol import CurveFigures
+from ibi.recipe.schema import Recipe
+from ibi.runs.provenance import Provenance
+
+
+@dataclass(frozen=True)
+class IterationRow:
+    iteration: int
+    method: str
+    accepted: bool
+    rmse_g: float
+    rmse_sq: float
+    overlap: float | None
+    pressure_bar: float
+    pressure_error_bar: float
+    potential_step_kt: float
+    steps: int
+    seconds: float
+
+    @classmethod
+    def of(cls, iteration: Iteration) -> "IterationRow":
+        pressure = iteration.states[0].pressure
+        return cls(
+            iteration=iteration.number,
+            method=iteration.method,
+            accepted=iteration.accepted,
+            rmse_g=iteration.rmse_g,
+            rmse_sq=iteration.rmse_sq,
+            overlap=iteration.overlap,
+            pressure_bar=pressure.value * BAR_PER_INTERNAL,
+            pressure_error_bar=pressure.error * BAR_PER_INTERNAL,
+            potential_step_kt=iteration.largest_step,
+            steps=iteration.steps,
+            seconds=iteration.seconds,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermSummary:
+    figures: CurveFigures = inline()
+    target_notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PropertySummary:
+    value: float
+    error: float
+    target: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class ReducedFigures:
+    pressure: float
+    pressure_error: float
+    compressibility: float
+    compressibility_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateSummary:
+    rmse_g: float
+    rmse_sq: float
+    pressure_bar: float
+    pressure_error_bar: float
+    compressibility_per_bar: float
+    compressibility_error_per_bar: float
+    reduced: ReducedFigures | None = optional()
+    phase: str
+    frames: int
+    terms: dict[str, TermSummary] | None = optional()
+    properties: dict[str, PropertySummary] | None = optional()
+
+
+@dataclass(frozen=True)
+class PotentialSummary:
+    error_kt: float
+    sampling_error_kt: float
+    last_step_kt: float
+
+
+@dataclass(frozen=True)
+class ParameterSummary:
+    """In internal units."""
+
+    value: float
+    error: float
+    at_bound: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    names: list[str]
+    matrix: Floats
+
+
+@dataclass(frozen=True)
+class ConstraintCost:
+    rmse_g_without: float
+    rmse_g_added: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSummary:
+    provenance: Provenance = inline()
+    verdict: Verdict = inline()
+    iterations: int
+    first_state: StateSummary | None = inline(default=None)
+    rmse_g: float | None = None  # of the worst state
+    rmse_sq: float | None = None
+    pressure_bar: float | None = None
+    delivered_iteration: int | None = optional()
+    states: dict[str, StateSummary] | None = optional()
+    constraint_cost: ConstraintCost | None = optional()
+    rmse_g_before: float | None = optional()
+    pressure_bar_before: float | None = optional()
+    pressure_error_bar_before: float | None = optional()
+    potentials: dict[str, PotentialSummary] | None = optional()
+    parameters: dict[str, dict[str, ParameterSummary]] | None = optional()
+    correlations: Correlations | None = optional()
+    notes: Sequence[str] = ()
+    history: Sequence[IterationRow] = ()
+    analyses: Mapping[str, object] | None = optional()
+
+    @property
+    def by_state(self) -> dict[str, StateSummary]:
+        return self.states or ({"": self.first_state} if self.first_state else {})
+
+
+def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], verdict: Verdict) -> FitSummary:
+    summary = FitSummary(provenance=Provenance.of(recipe), verdict=verdict, iterations=len(history))
+    if not history:
+        return summary
+    last, rows = last_accepted(history), [IterationRow.of(iteration) for iteration in history]
+    states = {each.name: _state(recipe, each, seen) for each, seen in zip(problem.states, last.states, strict=True)}
+    first, free = next(iter(states.values())), last.unconstrained_rmse_g
+    if any(state.is_constrained for state in problem.states):
+        summary = replace(summary, constraint_cost=ConstraintCost(free, max(last.rmse_g - free, 0.0)))
+    if recipe.task == "refine":
+        summary = replace(
+            summary,
+            rmse_g_before=rows[0].rmse_g,
+            pressure_bar_before=rows[0].pressure_bar,
+            pressure_error_bar_before=rows[0].pressure_error_bar,
+        )
+    return replace(
+        _with_parameters(summary, problem, last),
+        first_state=replace(first, terms=None) if recipe.states else first,
+        rmse_g=last.rmse_g,
+        rmse_sq=last.rmse_sq,
+        pressure_bar=first.pressure_bar,
+        delivered_iteration=last.number,
+        states=states if recipe.states else None,
+        potentials={name: PotentialSummary(a.rms_error, a.sampling_error, a.step) for name, a in last.accuracy.items()},
+        notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
+        history=rows,
+    )
+
+
+def _state(recipe: Recipe, state: State, result: StateResult) -> StateSummary:
+    pressure, kappa, properties = result.pressure, result.compressibility, {}
+    for name, scalar in state.scalars.items():
+        found = result.properties[name].value, result.properties[name].error, scalar.target
+        value, error, target = (scalar.scale * each for each in found)
+        properties[name] = PropertySummary(value, error, target, scalar.unit)
+    return StateSummary(
+        rmse_g=result.rmse_g,
+        rmse_sq=result.rmse_sq,
+        pressure_bar=pressure.value * BAR_PER_INTERNAL,
+        pressure_error_bar=pressure.error * BAR_PER_INTERNAL,
+        compressibility_per_bar=kappa.value / BAR_PER_INTERNAL,
+        compressibility_error_per_bar=kappa.error / BAR_PER_INTERNAL,
+        reduced=ReducedFigures(pressure.value, pressure.error, kappa.value, kappa.error) if recipe.is_reduced else None,
+        phase=result.phase,
+        frames=result.frames,
+        terms={
+            name: TermSummary(figures=curve.figures(result.comparisons[name]), target_notes=curve.notes)
+            for name, curve in state.curves.items()
+        },
+        properties=properties or None,
+    )
+
+
+def _with_parameters(summary: FitSummary, problem: Problem, last: Iteration) -> FitSummary:
+    """The parameters that have labels, with their standard errors and correlations."""
+    if last.covariance is None:
+        return summary
+    errors = np.sqrt(np.maximum(np.diag(last.covariance), 0))
+    found: dict[str, dict[str, ParameterSummary]] = {}
+    places = {}
+    for name, interaction in problem.fitted.items():
+        for block in (block for block in interaction.blocks if block.label):
+            k = places[block.name] = int(problem.parameters.indices([block])[0])
+            at_bound = bool(np.isclose(last.parameters[k], block.bounds, rtol=1e-6, atol=0).any())
+            found.setdefault(name, {})[block.label] = ParameterSummary(last.parameters[k], errors[k], at_bound)
+    kept = list(places.values())
+    correlation = last.covariance[np.ix_(kept, kept)] / np.maximum(np.outer(errors[kept], errors[kept]), 1e-300)
+    return replace(summary, parameters=found, correlations=Correlations(list(places), np.clip(correlation, -1, 1)))

@@ -1,0 +1,70 @@
+"""summary.json of a validation. Its keys are these records' fields, and are kept in later releases."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ibi.core.stored import inline, optional
+from ibi.runs.provenance import Provenance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scores:
+    """Each RMSE with its standard error, and the share of its square that noise alone explains."""
+
+    rmse_g: float
+    rmse_g_error: float
+    rmse_g_noise_share: float
+    rmse_sq: float | None = None
+    rmse_sq_error: float | None = None
+    rmse_sq_noise_share: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairRow:
+    scores: Scores = inline()
+    window_nm: tuple[float, float]
+    landmarks: dict[str, float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelRow:
+    name: str
+    scores: Scores = inline()
+    density_g_per_cm3: float | None = optional()
+    density_error_g_per_cm3: float | None = optional()
+    frames: int
+    equilibrated: bool | None
+    drift_in_errors: float | None
+    passed: bool | None
+    failures: list[str]
+    pairs: dict[str, PairRow]
+    notes: list[str]
+    folder: str
+
+
+@dataclass(frozen=True)
+class FailedModel:
+    name: str
+    error: str
+
+
+@dataclass(frozen=True)
+class ReferenceRow:
+    source: str
+    window_nm: tuple[float, float]
+    landmarks: dict[str, float | None]
+    typical: dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationSummary:
+    provenance: Provenance = inline()
+    status: str
+    message: str
+    passed: bool | None
+    ranked_on: list[str]
+    models: list[ModelRow]
+    failed: list[FailedModel]
+    indistinguishable: list[tuple[str, str]]
+    references: dict[str, ReferenceRow]
+    analyses: Mapping[str, object] | None = optional()

@@ -1,1 +1,0 @@
-"""Each analysis as figures, columns and a picture, for `ibi analyze` and for reports alike."""

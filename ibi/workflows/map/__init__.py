@@ -1,0 +1,1 @@
+"""From an atomistic trajectory to beads."""

@@ -1,0 +1,141 @@
+"""Which atoms make which bead, from a mapping file and a topology."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ibi.core.arrays import Ints
+from ibi.core.errors import InputError, suggestion
+from ibi.core.frames import Frame
+from ibi.formats.trajectories.topology import Topology
+from ibi.formats.yaml_file import Document
+from ibi.model.geometry import BONDED
+from ibi.recipe.mapping_schema import MappedMolecule, Mapping
+from ibi.recipe.schema import Molecule
+from ibi.structure.unwrapping import BondTree, centre_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class BeadMap:
+    species: dict[str, Molecule]  # with their counts, as a recipe has them
+    beads: dict[str, dict[str, float]]  # mass and charge of each type
+    matrix: Any
+    tree: BondTree
+
+    def __call__(self, frame: Frame) -> Frame:
+        return replace(frame, positions=self.matrix @ self.tree.make_whole(frame.positions, frame.box))
+
+
+def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMap:
+    masses, owner = topology.masses(), -1 - np.arange(topology.size)
+    species, types = {}, dict[str, list[tuple[float, float]]]()
+    groups, atoms, weights, total = [], [], [], 0
+    for name, molecule in mapping.molecules.items():
+        with document.at("molecules", name):
+            table = _molecule_table(name, molecule, topology, len(mapping.molecules) == 1)
+            if (owner[table] >= 0).any():
+                raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
+            species[name] = _species(molecule, len(table))
+        owner[table] = table[:, :1]
+        for place, (label, bead) in enumerate(molecule.beads.items()):
+            with document.at("molecules", name, "beads", label):
+                own = table[:, _columns(bead.atoms, topology, table[0])]
+                shares = np.array(
+                    bead.weights or (masses[own[0]] if mapping.centre == "mass" else masses[own[0]] > 0),
+                    dtype=float,
+                )
+                if len(shares) != own.shape[1] or not shares.sum() > 0:
+                    raise InputError(f"needs a weight for each of its {own.shape[1]} atoms, and not all zero.")
+            groups.append(np.repeat(total + place + len(molecule.beads) * np.arange(len(table)), own.shape[1]))
+            atoms.append(own.ravel())
+            weights.append(np.tile(shares, len(table)))
+            types.setdefault(bead.type or label, []).append((masses[own[0]].sum(), bead.charge))
+        total += len(table) * len(molecule.beads)
+    beads = {}
+    for name, found in types.items():
+        if len({charge for _, charge in found}) > 1:
+            raise document.error(
+                ("molecules",),
+                f"beads of the type {name} differ in charge. Give each charge a type of its own.",
+            )
+        beads[name] = {
+            "mass": round(float(np.mean([mass for mass, _ in found])), 4),
+            **({"charge": found[0][1]} if found[0][1] else {}),
+        }
+    matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
+    return BeadMap(species, beads, matrix, topology.tree() if len(topology.bonds()) else BondTree.in_order(owner))
+
+
+def _molecule_table(name: str, molecule: MappedMolecule, topology: Topology, alone: bool) -> Ints:
+    """The atoms of these molecules, one molecule to a row."""
+    named = topology.has("resnames") and name in topology.labels("resname")
+    selected = topology.select(molecule.select or ("all" if alone and not named else f"resname {name}"))
+    if size := molecule.atoms_per_molecule:
+        if len(selected) % size:
+            raise InputError(
+                f"its {len(selected)} atoms are not a whole number of molecules of {size}. Correct "
+                "atoms_per_molecule or select."
+            )
+        table = selected.reshape(-1, size)
+    else:
+        ids = topology.molecules()
+        selected = np.flatnonzero(np.isin(ids, ids[selected]))
+        sizes = np.unique(ids[selected], return_counts=True)[1]
+        if sizes.min() != sizes.max():
+            raise InputError(
+                f"selects molecules of {sizes.min()} to {sizes.max()} atoms. Narrow select; or if one spans "
+                "several residues, give atoms_per_molecule."
+            )
+        table = selected[np.argsort(ids[selected], kind="stable")].reshape(len(sizes), -1)
+    labels = topology.labels("name" if topology.has("names") else None)[table]
+    if (labels != labels[0]).any():
+        raise InputError(
+            "selects molecules whose atoms differ in name or order. Narrow select, or correct atoms_per_molecule."
+        )
+    return table
+
+
+def _columns(words: list[str], topology: Topology, first: Ints) -> list[int]:
+    names = topology.labels("name")[first].tolist() if topology.has("names") else []
+    columns: list[int] = []
+    for word in words:
+        if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", word):
+            low, high = int(span[1]), int(span[2] or span[1])
+            if not 1 <= low <= high <= len(first):
+                raise InputError(f"'{word}' is outside the molecule, whose atoms are numbered 1 to {len(first)}.")
+            columns += range(low - 1, high)
+        elif word == "all":
+            columns += range(len(first))
+        elif names.count(word) == 1:
+            columns.append(names.index(word))
+        elif word in names:
+            raise InputError(f"{names.count(word)} atoms of the molecule are named {word}. Give them by number.")
+        else:
+            raise InputError(f"the molecule has no atom '{word}'. {suggestion(word, names)}")
+    if len(set(columns)) < len(columns):
+        raise InputError("lists an atom twice. Remove one.")
+    return columns
+
+
+def _species(molecule: MappedMolecule, count: int) -> Molecule:
+    labels = list(molecule.beads)
+
+    def numbered(row: tuple[str, ...]) -> list[int]:
+        for label in set(row) - set(labels):
+            raise InputError(f"it has no bead '{label}'. {suggestion(label, labels)}")
+        if len(set(row)) < len(row):
+            raise InputError(f"{list(row)} names a bead twice.")
+        return [labels.index(label) + 1 for label in row]
+
+    terms = {
+        f"{kind}s": {
+            term: rows if rows == "chain" else list(map(numbered, rows))
+            for term, rows in getattr(molecule, f"{kind}s").items()
+        }
+        for kind in BONDED
+    }
+    return Molecule.model_validate(
+        {"beads": [bead.type or label for label, bead in molecule.beads.items()], "count": count, **terms}
+    )

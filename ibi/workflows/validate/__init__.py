@@ -1,0 +1,1 @@
+"""Ranking models against measured structure."""

@@ -1,0 +1,241 @@
+"""The models of a validation, each turned into block means of g(r)."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.core.grid import Grid
+from ibi.core.machine import usable_cores
+from ibi.core.statistics import standard_error
+from ibi.core.units import AVOGADRO
+from ibi.formats.curves.reader import UnitHint, read_curve
+from ibi.formats.trajectories.topology import Topology
+from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.inversion.phase import FROZEN_MOBILITY
+from ibi.model.coordinates import PairDistance
+from ibi.model.particles import AtomisticModel, BeadModel, Model
+from ibi.model.samples import ENERGY, Samples
+from ibi.observables.bulk import bulk_counts
+from ibi.observables.records import Estimate
+from ibi.planning.liquid import build_liquid, selected_pairs
+from ibi.recipe.fields import Context
+from ibi.recipe.schema import Recipe
+from ibi.recipe.sources import ModelSource
+from ibi.runs.final_model import final_model
+from ibi.runs.identity import content_hash
+from ibi.runs.sampled_model import PairSample, Reference, SampledModel
+from ibi.simulation.protocol import Dynamics, Request
+from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
+from ibi.structure.resample import bin_average
+
+_TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
+_PICOSECONDS = 80.0
+_SETTLING = 15.0  # in ps, for water to forget its lattice; under NPT, twice that
+_DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
+# Of the first box's limit, what g may reach: under NPT here, and in a trajectory, whose box may shrink as well.
+_NPT_RANGE, _TRAJECTORY_RANGE = 0.93, 0.97
+_RUN_EQUILIBRATION, _RUN_SAMPLING = 2, 3  # for a run folder's model, in its own shortest iterations
+_FRAMES_FOR_DRIFT = 16  # each half needs blocks enough for an error
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A model, with what it is measured against."""
+
+    recipe: Recipe
+    source: ModelSource
+    references: Mapping[str, Reference]
+
+    @property
+    def name(self) -> str:
+        return self.source.label
+
+    @property
+    def fingerprint(self) -> str:
+        given = self.source.model_dump(mode="json", context=Context(file_name=content_hash), exclude_defaults=True)
+        return hashlib.sha256(json.dumps({**given, "name": self.name}, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def is_simulated(self) -> bool:
+        return not (self.source.trajectory or self.source.curve or self.source.curves)
+
+    @property
+    def reach(self) -> float:
+        return max(reference.window[1] for reference in self.references.values())
+
+    def grid(self, limit: float) -> Grid:
+        step = self.recipe.simulation.dr or min(each.step for each in self.references.values())
+        return Grid.up_to(min(self.reach + step / 2, limit), step)
+
+    def request(self, platform: str, replicas: int) -> tuple[Request, list[str]]:
+        recipe, given, npt = self.recipe, self.recipe.simulation, self.recipe.pressure is not None
+        seed = (given.seed, int(hashlib.sha256(self.name.encode()).hexdigest()[:8], 16))
+        if self.source.run:
+            return self._request_for_run(platform, replicas, seed)
+        liquid = build_liquid(recipe, self.source, self.reach, npt)
+        grid = self.grid(liquid.box.max_radius * (_NPT_RANGE if npt else 1.0))
+        coordinates = tuple(
+            PairDistance(name, grid, pair)
+            for name, pair in selected_pairs(recipe, self.source, liquid.topology).items()
+        )
+        dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
+        settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
+        model = liquid.model(recipe.temperature or 0.0, coordinates, recipe.pressure)
+        return Request(
+            model, {}, replace(dynamics, equilibration=settling), seed, [None] * replicas, pressure=False
+        ), liquid.notes
+
+    def _request_for_run(self, platform: str, replicas: int, seed: tuple[int, int]) -> tuple[Request, list[str]]:
+        """The run's own terms keep their forces; the validation's pairs are measured beside them."""
+        assert self.source.run is not None
+        final, given = final_model(self.source.run), self.recipe.simulation
+        model, grid = final.state.model, self.grid(final.state.model.box.max_radius)
+        own = {name: pair.members for name, pair in model.pairs.items()}
+        members = {}
+        for number, (name, pair) in enumerate(self.recipe.pairs.items()):
+            if name in self.source.select or (isinstance(model, AtomisticModel) and name not in own):
+                members[name] = topology_of(model, self.name).select_pair(
+                    name, self.source.select.get(name) or pair.select
+                )
+            elif name in own or (number == 0 and len(own) == 1):
+                members[name] = own.get(name) or next(iter(own.values()))  # type: ignore[assignment]
+        if not members:
+            raise InputError(
+                f"has the pairs {', '.join(own)}, and none of the recipe's. Say which beads are meant, under select."
+            )
+        # Users' names cannot start with a colon, so the two sets of terms stay apart.
+        forces = [
+            replace(t, name=f":{t.name}", grid=grid if t.name in model.pairs else t.grid) for t in model.coordinates
+        ]
+        coordinates = (*(PairDistance(name, grid, pair) for name, pair in members.items()), *forces)
+        base = final.state.dynamics
+        dynamics = Dynamics(
+            final.timestep,
+            base.friction,
+            _RUN_EQUILIBRATION * base.equilibration,
+            given.steps or _RUN_SAMPLING * base.steps,
+            base.stride,
+            platform,
+        )
+        starts = [final.ends[k % len(final.ends)] if final.ends else None for k in range(replicas)]
+        notes = [f"simulated in its own box at {model.temperature:g} K"]
+        functions = {f":{name}": function for name, function in final.functions.items()}
+        return Request(
+            replace(model, coordinates=coordinates), functions, dynamics, seed, starts, pressure=False
+        ), notes
+
+    def from_samples(self, request: Request, samples: Samples, notes: list[str]) -> SampledModel:
+        model, pairs = request.model, {}
+        volume = 1 / np.mean(1 / samples.volumes)
+        for pair in (pair for pair in model.pairs.values() if pair.name in self.references):
+            a, b = (len(members) / volume for members in pair.members)
+            npt = isinstance(model, AtomisticModel) and model.barostat is not None
+            # Under NPT the box is not closed to density fluctuations, so g needs no correction.
+            unit = pair.unit_counts(model.box.volume) if npt else bulk_counts(model, pair, samples)
+            pairs[pair.name] = PairSample(samples.counts[pair.name] / unit, math.sqrt(a * b), b)
+        drift = max(_drift(samples.sums[..., ENERGY]), _drift(samples.volumes))
+        mass_density = density_error = None
+        if npt:
+            series = model.masses.sum() / samples.volumes * 1e21 / AVOGADRO
+            mass_density = Estimate.of_blocks(series)
+            density_error = float(model.box.volume / volume - 1) if self.recipe.density else None
+        fluid = samples.mobility > FROZEN_MOBILITY
+        notes = [*notes, *samples.notes, *([] if fluid else ["its molecules hardly moved"])]
+        return SampledModel(
+            self.name,
+            self.fingerprint,
+            model.coordinates[0].grid.step,
+            pairs,
+            samples.frames,
+            mass_density,
+            density_error,
+            drift,
+            fluid and drift < _DRIFT_ALLOWED,
+            samples.ends,
+            notes,
+        )
+
+    def trajectory(self) -> Trajectory:
+        source = self.source
+        assert source.trajectory is not None
+        return Trajectory.open(
+            source.trajectory, source.topology, source.box, source.unit, source.start, None, source.step
+        )
+
+    def from_files(self) -> SampledModel:
+        return self._from_trajectory() if self.source.trajectory else self._from_curves()
+
+    def _from_trajectory(self) -> SampledModel:
+        trajectory = self.trajectory()
+        topology, grid = trajectory.topology, self.grid(_TRAJECTORY_RANGE * next(trajectory.frames()).box.max_radius)
+        members, notes = selected_pairs(self.recipe, self.source, topology), []
+        try:
+            exclusions = topology.exclusions("molecule")
+        except InputError:
+            exclusions, notes = (
+                topology.exclusions(None),
+                ["its file marks no molecules, so no pairs were excluded"],
+            )
+        rdfs = measure_rdfs(trajectory.frames(), members, exclusions, grid, "bulk", usable_cores())
+        first = next(iter(rdfs.values()))
+        pairs = {
+            name: PairSample(
+                rdf.blocks[None] - rdf.blocks.mean(axis=0) + rdf.g,
+                rdf.density * math.sqrt(rdf.counts[0] / rdf.counts[1]),
+                rdf.density,
+                rdf.error if rdf.frames < FRAMES_FOR_BLOCKS else None,
+            )
+            for name, rdf in rdfs.items()
+        }
+        drift = _drift(((first.blocks - 1) ** 2).sum(axis=1)[None]) if first.frames >= _FRAMES_FOR_DRIFT else None
+        equilibrated = None if drift is None else drift < _DRIFT_ALLOWED
+        return SampledModel(
+            self.name,
+            self.fingerprint,
+            grid.step,
+            pairs,
+            first.frames,
+            drift=drift,
+            equilibrated=equilibrated,
+            notes=[*notes, *trajectory.all_notes()],
+        )
+
+    def _from_curves(self) -> SampledModel:
+        given = {next(iter(self.references)): self.source.curve} if self.source.curve else self.source.curves
+        pairs, notes, amount = {}, list[str](), self.recipe.density
+        for name, source in given.items():
+            if name not in self.references:
+                raise InputError(f"has a curve for {name}, which is not among the recipe's pairs.")
+            curve = read_curve(
+                source.file, source.unit, source.column, "g", UnitHint.from_curve(self.references[name].raw)
+            )
+            grid = self.grid(curve.x[-1])
+            error = np.zeros(grid.size) if curve.error is None else np.interp(grid.centres, curve.x, curve.error)
+            density = curve.density or (
+                amount.value if amount and not amount.by_mass and name == next(iter(self.references)) else None
+            )
+            pairs[name] = PairSample(bin_average(curve.x, curve.y, grid.edges)[None, None], density, density, error)
+            notes += curve.notes
+        return SampledModel(self.name, self.fingerprint, grid.step, pairs, notes=notes)
+
+
+def topology_of(model: Model, name: str) -> Topology:
+    if isinstance(model, AtomisticModel):
+        return Topology.of(name, model.molecules.of_particle, **model.labels)
+    assert isinstance(model, BeadModel)
+    molecule, names, resnames = model.bead_labels()
+    return Topology.of(name, molecule, names, names, resnames)
+
+
+def _drift(series: Floats) -> float:
+    """The change from the first half of a (runs, blocks) series to the second, in standard errors."""
+    first, second = np.array_split(series, 2, axis=1)
+    # A half that is still relaxing would hide its own drift in a large error.
+    error = math.sqrt(2) * float(standard_error(second))
+    return abs(float(first.mean() - second.mean())) / error if error > 1e-9 * abs(second.mean()) else 0.0

@@ -1,0 +1,229 @@
+"""Validate: from a list of models to a ranked run folder."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ibi.core.errors import IbiError, InputError
+from ibi.formats import archive
+from ibi.formats.atomic import write_file
+from ibi.model.geometry import DISTANCE
+from ibi.model.samples import Samples
+from ibi.observables.pair_distribution import PairDistribution
+from ibi.observables.records import Comparison
+from ibi.recipe.loading import Loaded
+from ibi.report.page import Section
+from ibi.runs.csv_files import write_comparison
+from ibi.runs.folder import RunFolder
+from ibi.runs.provenance import Provenance
+from ibi.runs.sampled_model import Reference, References, SampledModel, folder_name
+from ibi.runs.validation_summary import FailedModel, ModelRow, ReferenceRow, ValidationSummary
+from ibi.simulation.protocol import Request, Sampler
+from ibi.structure.landmarks import find_landmarks
+from ibi.workflows.production import Subject, produce
+from ibi.workflows.progress import Progress
+from ibi.workflows.validate import ranking
+from ibi.workflows.validate.candidates import Candidate
+from ibi.workflows.validate.references import read_references
+
+_BELOW_THE_WINDOW = 0.95  # of its start, from where a reference's neighbours are counted
+
+
+def candidates_of(loaded: Loaded, references: Mapping[str, Reference]) -> list[Candidate]:
+    recipe = loaded.recipe
+    if not recipe.models:
+        raise loaded.error(("models",), "is missing. List them, like [tip3p, spce].")
+    if recipe.thresholds.density and (recipe.pressure is None or recipe.density is None):
+        raise loaded.error(
+            ("thresholds", "density"),
+            "needs the recipe's density, and a pressure so that the models find their own.",
+        )
+    candidates = [Candidate(recipe, source, references) for source in recipe.models]
+    folders = [folder_name(candidate.name).lower() for candidate in candidates]
+    for index, candidate in enumerate(candidates):
+        if folders.index(folders[index]) != index:
+            raise loaded.error(
+                ("models", index),
+                f"'{candidate.name}' would share its files with an earlier model. Give it another name.",
+            )
+    return candidates
+
+
+def replicas_for(candidates: Sequence[Candidate], workers: int) -> int:
+    """Each replica equilibrates on its own, so there are no more than it takes to keep the workers busy."""
+    simulated = max(sum(candidate.is_simulated for candidate in candidates), 1)
+    return candidates[0].recipe.simulation.replicas or math.ceil(workers / simulated)
+
+
+def stored_models(folder: RunFolder, candidates: Sequence[Candidate]) -> dict[str, SampledModel]:
+    """The finished models. Others may be added to a folder, but none of these may go or change."""
+    stored, asked = {}, {candidate.fingerprint for candidate in candidates}
+    for path in sorted(folder.store.glob("model-*.npz")):
+        try:
+            model = archive.unpack(path, SampledModel)
+        except archive.DamagedArchive:
+            continue  # it is measured again
+        if model.fingerprint not in asked:
+            raise InputError(
+                f"{folder.path} holds results for '{model.name}', which this recipe lacks or defines otherwise; "
+                "they are "
+                "left as they are. Choose another folder with -o, or delete this one."
+            )
+        stored[model.name] = model
+    return stored
+
+
+def validate(
+    loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress
+) -> ValidationSummary:
+    """Begin a validation, or take up the folder's own."""
+    stored = folder.references() if folder.holds(loaded.recipe) else None
+    references = stored or References(read_references(loaded))
+    candidates = candidates_of(loaded, references.by_pair)  # bad input must leave no folder behind
+    with folder.locked():
+        folder.holds(loaded.recipe)  # another process may have begun in it since
+        stored_models(folder, candidates)
+        folder.begin(loaded.recipe, loaded.recipe, references)
+        return _measure_all(loaded, candidates, folder, sampler, platform, workers, progress)
+
+
+def _measure_all(
+    loaded: Loaded,
+    candidates: Sequence[Candidate],
+    folder: RunFolder,
+    sampler: Sampler,
+    platform: str,
+    workers: int,
+    progress: Progress,
+) -> ValidationSummary:
+    done, failed = stored_models(folder, candidates), dict[str, str]()
+    if done:
+        progress.note(f"Going on with {len(done)} finished models in {folder.path}.")
+    (folder.path / "report.html").unlink(missing_ok=True)
+    replicas = replicas_for(candidates, workers)
+
+    def keep(model: SampledModel) -> None:
+        scored = {
+            n: ranking.compare(model, n, r, r.window) for n, r in candidates[0].references.items() if n in model.pairs
+        }
+        write_file(folder.store / f"model-{model.fingerprint}.npz", archive.pack(model))
+        done[model.name] = model
+        progress.model_done(ranking.model_row(model, scored, list(scored), loaded.recipe.thresholds))
+        _write_results(loaded, candidates, done, failed, folder, "interrupted")
+
+    def give_up(candidate: Candidate, error: IbiError) -> None:
+        failed[candidate.name] = f"{loaded.document.where(('models', candidates.index(candidate)))}: {error}"
+        progress.note(f"{candidate.name} failed: {failed[candidate.name]}")
+
+    _write_results(loaded, candidates, done, failed, folder, "interrupted")
+    waiting: list[tuple[Candidate, Request, list[str]]] = []
+    for candidate in (candidate for candidate in candidates if candidate.name not in done):
+        progress.working(f"setting up {candidate.name}", None)
+        try:
+            if candidate.is_simulated:
+                waiting.append((candidate, *candidate.request(platform, replicas)))
+            else:
+                keep(candidate.from_files())
+        except IbiError as error:
+            give_up(candidate, error)
+    waiting.sort(key=lambda entry: -len(entry[1].model.masses))  # the longest first, so that all end together
+    if waiting:
+        progress.working("sampling " + ", ".join(entry[0].name for entry in waiting), None)
+    for index, outcome in sampler.sample([request for _, request, _ in waiting]):
+        candidate, request, notes = waiting[index]
+        try:
+            if not isinstance(outcome, Samples):
+                raise outcome
+            keep(candidate.from_samples(request, outcome, notes))
+        except IbiError as error:
+            give_up(candidate, error)
+    if not done:
+        raise InputError("No model could be measured.\n" + "\n".join(failed.values()))
+
+    summary, comparisons = _write_results(loaded, candidates, done, failed, folder, "done")
+    sections: list[Section] = []
+    if loaded.recipe.analyze or loaded.recipe.save_trajectory:
+        subjects = [_subject(c, done[c.name], comparisons[c.name], platform) for c in candidates if c.name in done]
+        analyses, sections = produce(loaded.recipe, subjects, folder, sampler, progress)
+        folder.write_summary(summary := replace(summary, analyses=analyses))
+    from ibi.report.validation_page import validation_page  # Matplotlib is slow to import
+
+    write_file(
+        folder.path / "report.html",
+        validation_page(loaded.recipe.title or loaded.name, summary, comparisons, sections),
+    )
+    return summary
+
+
+def _subject(
+    candidate: Candidate, model: SampledModel, comparisons: Mapping[str, Comparison], platform: str
+) -> Subject:
+    request = replace(candidate.request(platform, 1)[0], starts=model.ends[:1]) if candidate.is_simulated else None
+    trajectory = candidate.trajectory() if candidate.source.trajectory else None
+    name = next(iter(comparisons))
+    selection = candidate.source.select.get(name) or candidate.recipe.pairs[name].select
+    return Subject(
+        model.name,
+        folder_name(model.name),
+        comparisons,
+        candidate.recipe.temperature or 0.0,
+        request,
+        trajectory,
+        selection,
+    )
+
+
+def _write_results(
+    loaded: Loaded,
+    candidates: Sequence[Candidate],
+    done: Mapping[str, SampledModel],
+    failed: Mapping[str, str],
+    folder: RunFolder,
+    status: str,
+) -> tuple[ValidationSummary, dict[str, dict[str, Comparison]]]:
+    recipe, found = loaded.recipe, candidates[0].references
+    windows = ranking.common_windows(found, list(done.values()))
+    ranked_on = [name for name in found if all(name in model.pairs for model in done.values())] or list(found)[:1]
+    rows, comparisons = [], {}
+    for model in done.values():
+        scored = comparisons[model.name] = {
+            name: ranking.compare(model, name, found[name], windows[name]) for name in found if name in model.pairs
+        }
+        for name, seen in scored.items():
+            write_comparison(folder.path, Path(folder_name(model.name), name), seen, PairDistribution, DISTANCE)
+        rows.append(ranking.model_row(model, scored, ranked_on, recipe.thresholds))
+    rows.sort(key=lambda row: row.scores.rmse_g)
+    described = {}
+    for name, reference in found.items():
+        # Under NPT a model has its own density; the reference has the recipe's.
+        measured = [(m.pairs[name].neighbour_density, m.density_error or 0.0) for m in done.values() if name in m.pairs]
+        density = next((value / (1 + off) for value, off in measured if value), None)
+        outside_core = reference.raw.y * (reference.raw.x >= reference.window[0] * _BELOW_THE_WINDOW)
+        landmarks = find_landmarks(reference.raw.x, outside_core, density).figures()
+        typical = {str(key): span for key, span in recipe.pairs[name].typical.items()}
+        described[name] = ReferenceRow(reference.raw.source, windows[name], landmarks, typical)
+    verdicts = [row.passed for row in rows if row.passed is not None]
+    summary = ValidationSummary(
+        provenance=Provenance.of(recipe),
+        status=status,
+        message=_message(rows, failed)
+        if status == "done"
+        else "Interrupted. The same command goes on with the unfinished models.",
+        passed=False if failed else all(verdicts) if verdicts else None,
+        ranked_on=ranked_on,
+        models=rows,
+        failed=[FailedModel(name, error) for name, error in failed.items()],
+        indistinguishable=ranking.indistinguishable(rows),
+        references=described,
+    )
+    folder.write_summary(summary)
+    return summary, {row.name: comparisons[row.name] for row in rows}
+
+
+def _message(rows: Sequence[ModelRow], failed: Mapping[str, str]) -> str:
+    parts = [f"{rows[0].name} is closest to the reference, with RMSE(g) {rows[0].scores.rmse_g:.3g}."]
+    parts += [f"{a} and {b} cannot be told apart." for a, b in ranking.indistinguishable(rows)]
+    parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False]
+    parts += [f"{row.name} fails: {'; '.join(row.failures)}." for row in rows if row.failures]
+    return " ".join(parts + [f"{name} could not be measured." for name in failed])

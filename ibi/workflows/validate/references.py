@@ -1,0 +1,41 @@
+"""The curves that a validation's models are held against."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibi.core.formatting import two_figures
+from ibi.observables.pair_target import working_step
+from ibi.observables.scoring import WINDOW_STARTS_AT
+from ibi.planning.liquid import check_for_atoms
+from ibi.planning.target_files import read_source
+from ibi.recipe.loading import Loaded
+from ibi.runs.sampled_model import Reference
+from ibi.structure.cleaning import clean
+
+_RANGE_IN_PEAKS = 3.2  # three shells, and for water the usual cutoff of 0.9 nm
+
+
+def read_references(loaded: Loaded) -> dict[str, Reference]:
+    check_for_atoms(loaded)
+    recipe, found, default_end = loaded.recipe, {}, 0.0
+    density = recipe.density.value if recipe.density and not recipe.density.by_mass else None
+    for name, pair in recipe.pairs.items():
+        assert pair.target is not None
+        with loaded.at("pairs", name, "target"):
+            raw = read_source(pair.target, density, False).as_g()
+        raw = replace(raw, y=np.where(raw.x < (pair.target.core or 0), 0.0, raw.y))
+        cleaned = clean(raw.x, raw.y, pair.target.core)
+        default_end = default_end or two_figures(_RANGE_IN_PEAKS * cleaned.first_peak)
+        low, high = pair.window or (float(cleaned.r[np.argmax(cleaned.g > WINDOW_STARTS_AT)]), default_end)
+        if not low < min(high, raw.x[-1]):
+            raise loaded.error(
+                ("pairs", name, "window"),
+                f"must run upwards, and start before the target ends at {raw.x[-1]:.3g} nm.",
+            )
+        found[name] = raw, cleaned, (low, min(high, float(raw.x[-1])))
+    reach = max(window[1] for _, _, window in found.values())
+    return {
+        name: Reference(raw, window, cleaned.first_peak, working_step(cleaned, reach))
+        for name, (raw, cleaned, window) in found.items()
+    }
