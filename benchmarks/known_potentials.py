@@ -1,9 +1,8 @@
-"""Do known potentials come back, and does the 95% band cover them?
+"""Do known potentials come back from clean targets, and does the 95% band cover them?
 
     python benchmarks/known_potentials.py [SEEDS [SYSTEM ...]]
 
-LAMMPS samples each target once, into benchmarks/.cache. The recipes hold nothing but temperature,
-density, mass, target and cutoff.
+Each is fitted with nothing stated about its target, and again with `exact`, `count` and `normalisation`.
 """
 
 import sys
@@ -12,52 +11,43 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import DATA, read_csv, run_ibi
-from known_systems import SYSTEMS, System, target_files
-from lammps_peer import BOLTZMANN, Fluid
+from common import run_ibi
+from known_systems import SYSTEMS, recipe_for, recovery, target_files
 
 
-def measure(name: str, system: System, files: dict[str, Path], seeds: int) -> None:
-    fluid, kt = system.fluid, BOLTZMANN * system.fluid.temperature
-    share = {"fraction": 0.5} if len(fluid.masses) > 1 else {}
-    recipe = {
-        "temperature": fluid.temperature,
-        "density": f"{system.density} /nm^3",
-        "beads": {bead: {"mass": mass, **share} for bead, mass in zip("AB", fluid.masses, strict=False)},
-        "pairs": {pair: {"target": str(path), "cutoff": f"{fluid.cutoff} nm"} for pair, path in files.items()},
+def measure(name: str, files: dict[str, Path], seeds: int, exact: bool) -> None:
+    system = SYSTEMS[name]
+    stated = {
+        "systematic_error": "exact",
+        "count": system.count // len(system.fluid.masses),
+        "normalisation": "density",
     }
-    errors, bands, covered, runs = [], [], [], []
+    recipe = recipe_for(
+        system, {pair: {"file": str(path), **(stated if exact else {})} for pair, path in files.items()}
+    )
+    pairs, runs = [], []
     for seed in range(1, seeds + 1):
         with tempfile.TemporaryDirectory() as folder:
             seconds, summary = run_ibi(recipe, Path(folder), f"simulation.seed={seed}")
             runs.append((summary["status"] == "converged", summary["iterations"], seconds))
-            for (pair, path), truth in zip(files.items(), fluid.potentials.values(), strict=True):
-                x, g = np.loadtxt(path, unpack=True)
-                table = read_csv(Path(folder) / "run" / "potentials" / f"{pair}.csv")
-                r, u, _, error = table[:, :-1][:, table[0, :-1] >= x[np.argmax(g >= 0.5)]]
-                errors.append(np.sqrt(np.mean((u - truth(r)) ** 2)) / kt)
-                bands.append(np.sqrt(np.mean(error**2)) / kt)
-                covered.append(np.mean(np.abs(u - truth(r)) <= 1.96 * error))
-    converged, iterations, times = np.transpose(runs)
+            pairs += recovery(system, files, Path(folder) / "run")
+    (converged, iterations, times), (errors, claimed, covered) = np.transpose(runs), np.transpose(pairs)
     print(
-        f"{name:14} converged {converged.sum():.0f}/{seeds}  iterations {iterations.min():.0f}-{iterations.max():.0f}  "
-        f"error of u: mean {np.mean(errors):.4f}, worst {max(errors):.4f}, claimed {np.mean(bands):.4f} kT  "
-        f"band covers {np.mean(covered):.0%}  {np.median(times):.0f} s",
+        f"{name:14} {'exact' if exact else 'auto':5} converged {converged.sum():.0f}/{seeds}  "
+        f"iterations {iterations.min():.0f}-{iterations.max():.0f}  "
+        f"error of u: mean {errors.mean():.4f}, worst {errors.max():.4f}, claimed {claimed.mean():.4f} kT  "
+        f"band covers {covered.mean():.0%}  {np.median(times):.0f} s",
         flush=True,
     )
 
 
 def main() -> None:
-    seeds, names = int(sys.argv[1]) if len(sys.argv) > 1 else 5, sys.argv[2:] or ["lennard-jones", *SYSTEMS]
-    own = [name for name in names if name in SYSTEMS]
+    seeds, names = int(sys.argv[1]) if len(sys.argv) > 1 else 3, sys.argv[2:] or list(SYSTEMS)
     with ThreadPoolExecutor(2) as pool:
-        files = dict(zip(own, pool.map(target_files, own), strict=True))
-    if seeds and "lennard-jones" in names and DATA.is_dir():
-        truth = np.loadtxt(DATA / "lennard-jones" / "A-A.truth", unpack=True)
-        fluid = Fluid({(1, 1): lambda r: np.interp(r, *truth)}, 0.17, 0.85, [39.948], 144.0, 0.0)
-        measure("lennard-jones", System(fluid, 19.082027275), {"A-A": DATA / "lennard-jones" / "A-A.rdf"}, seeds)
-    for name in own if seeds else []:
-        measure(name, SYSTEMS[name], files[name], seeds)
+        files = dict(zip(names, pool.map(target_files, names), strict=True))
+    for name in names if seeds else []:
+        for exact in (False, True):
+            measure(name, files[name], seeds, exact)
 
 
 if __name__ == "__main__":

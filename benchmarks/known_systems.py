@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from common import CACHE
+from common import CACHE, DATA, read_csv
 from lammps_peer import BOLTZMANN, Fluid, lattice, sample_rdf
 
 from ibi.core.arrays import Floats
+from ibi.core.statistics import rms
 
 Function = Callable[[Floats], Floats]
 
@@ -20,6 +22,7 @@ class System:
     steps: int = 80_000
     reach: float = 1.4  # of the target, in cutoffs
     bins: int = 140
+    count: int = 16**3
 
 
 def force_shifted(u: Function, cutoff: float) -> Function:
@@ -79,7 +82,37 @@ SYSTEMS = {
 }
 
 
+if DATA.is_dir():  # sampled elsewhere
+    _TRUTH = np.loadtxt(DATA / "lennard-jones" / "A-A.truth", unpack=True)
+    _FLUID = Fluid({(1, 1): lambda r: np.interp(r, *_TRUTH)}, 0.17, 0.85, [39.948], 144.0, 0.0)
+    SYSTEMS["lennard-jones"] = System(_FLUID, 19.082027275, count=2197)
+
+
+def recipe_for(system: System, targets: dict[str, Any]) -> dict[str, Any]:
+    """Nothing but temperature, density, mass, target and cutoff."""
+    fluid, share = system.fluid, {"fraction": 0.5} if len(system.fluid.masses) > 1 else {}
+    return {
+        "temperature": fluid.temperature,
+        "density": f"{system.density} /nm^3",
+        "beads": {bead: {"mass": mass, **share} for bead, mass in zip("AB", fluid.masses, strict=False)},
+        "pairs": {pair: {"target": target, "cutoff": f"{fluid.cutoff} nm"} for pair, target in targets.items()},
+    }
+
+
+def recovery(system: System, files: dict[str, Path], run: Path) -> list[tuple[float, float, float]]:
+    """For each pair, from where its true g reaches 0.5: the RMS error and claimed error in kT, and the band's cover."""
+    kt, found = BOLTZMANN * system.fluid.temperature, []
+    for (pair, path), truth in zip(files.items(), system.fluid.potentials.values(), strict=True):
+        x, g = np.loadtxt(path, unpack=True)
+        table = read_csv(run / "potentials" / f"{pair}.csv")[:, :-1]
+        r, u, _, error = table[:, table[0] >= x[np.argmax(g >= 0.5)]]
+        found.append((rms(u - truth(r)) / kt, rms(error) / kt, float(np.mean(np.abs(u - truth(r)) <= 1.96 * error))))
+    return found
+
+
 def target_files(name: str) -> dict[str, Path]:
+    if name == "lennard-jones":
+        return {"A-A": DATA / name / "A-A.rdf"}
     system, folder = SYSTEMS[name], CACHE / name
     files = {f"{'AB'[a - 1]}-{'AB'[b - 1]}": folder / f"{a}{b}.rdf" for a, b in system.fluid.potentials}
     if not all(path.exists() for path in files.values()):

@@ -2,7 +2,7 @@
 
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
-from ibi.report.text import ranking_table
+from ibi.report.text import checks_table, ranking_table
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
@@ -21,7 +21,10 @@ def print_summary(summary: FitSummary | ValidationSummary) -> None:
 
 def _print_fit(summary: FitSummary) -> None:
     say(summary.verdict.message)
+    table = checks_table(summary.checks)
+    print_table(table.header, table.rows)
     for name, state in summary.by_state.items():
+        raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
         if reduced := state.reduced:
             pressure = f"{with_error(reduced.pressure, reduced.pressure_error)} ε/σ³"
             kappa = f"{with_error(reduced.compressibility, reduced.compressibility_error)} σ³/ε"
@@ -29,7 +32,7 @@ def _print_fit(summary: FitSummary) -> None:
             pressure = f"{with_error(state.pressure_bar, state.pressure_error_bar)} bar"
             kappa = f"{with_error(state.compressibility_per_bar, state.compressibility_error_per_bar)} /bar"
         say(
-            f"{name}{': ' if name else ''}RMSE(g) {state.rmse_g:.4f}, RMSE(S) {state.rmse_sq:.4f}, "
+            f"{name}{': ' if name else ''}RMSE(g) {state.rmse_g:.4f}{raw}, RMSE(S) {state.rmse_sq:.4f}, "
             f"pressure {pressure}, compressibility {kappa}"
         )
     if summary.rmse_g_before is not None:
@@ -44,6 +47,8 @@ def _print_fit(summary: FitSummary) -> None:
             f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()
         )
         say(f"{name}: {', '.join(values)}")
+    for text in (*summary.findings, *(f"Warning: {each}" for each in summary.warnings)):
+        say(text)
 
 
 def print_outline(outline: Outline) -> None:

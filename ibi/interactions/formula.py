@@ -29,8 +29,8 @@ def _scale(start: float, bounds: tuple[float, float]) -> float:
 
 def free_parameter(name: str, label: str, start: float, bounds: tuple[float, float]) -> ParameterBlock:
     """`label` is what the formula calls it."""
-    precision = np.array([[(_PRIOR_WIDTH * _scale(start, bounds)) ** -2.0]])
-    return ParameterBlock(name, np.array([start]), np.array([start]), precision, bounds, label)
+    variance = np.array([[(_PRIOR_WIDTH * _scale(start, bounds)) ** 2]])
+    return ParameterBlock(name, np.array([start]), np.array([start]), variance, (), bounds, label)
 
 
 @dataclass(frozen=True, eq=False)

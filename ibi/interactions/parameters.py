@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ibi.core.arrays import Floats, Ints
+from ibi.core.variance import VarianceComponent
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,8 +16,9 @@ class ParameterBlock:
 
     name: str
     start: Floats  # (k,)
-    prior_mean: Floats  # (k,), the best guess without a simulation
-    prior_precision: Floats  # (k, k)
+    prior_mean: Floats  # (k,)
+    prior_covariance: Floats  # (k, k)
+    components: tuple[VarianceComponent, ...] = ()  # further parts of the prior, whose sizes are inferred
     bounds: tuple[float, float] = (-np.inf, np.inf)
     label: str = ""  # of a single parameter that is reported by name, such as epsilon
 
@@ -29,13 +31,16 @@ class ParameterVector:
         self._indices: dict[str, Ints] = {}
         self.size = 0
         for block in blocks:
-            if self.blocks.setdefault(block.name, block) is block and block.name not in self._indices:
+            if block.name not in self.blocks:
+                self.blocks[block.name] = block
                 self._indices[block.name] = np.arange(self.size, self.size + len(block.start))
                 self.size += len(block.start)
         kept = self.blocks.values()
         self.start = np.concatenate([block.start for block in kept])
         self.prior_mean = np.concatenate([block.prior_mean for block in kept])
-        self.prior_precision = linalg.block_diag(*(block.prior_precision for block in kept))
+        self.prior_covariance = linalg.block_diag(*(block.prior_covariance for block in kept))
+        placed = np.eye(self.size)
+        self.components = [each.through(placed[:, self.indices([b])]) for b in kept for each in b.components]
         self.lowest, self.highest = np.array([block.bounds for block in kept for _ in block.start]).T
 
     def indices(self, blocks: Iterable[ParameterBlock]) -> Ints:

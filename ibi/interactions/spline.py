@@ -13,7 +13,7 @@ from ibi.interactions.protocol import Interaction
 from ibi.interactions.table import BondedTable, PairTable, Table
 from ibi.model.geometry import Kind
 
-# How far, in kT, a potential is expected to lie from its starting guess: overall, and in its
+# How far, in kT, a bonded potential is expected to lie from its starting guess: overall, and in its
 # second difference from knot to knot. This decides only where the data say little.
 _PRIOR_SIZE = 1.0
 _PRIOR_BEND = 0.15
@@ -70,10 +70,10 @@ class Spline(Stored):
         x = np.concatenate([self.knots[:-1] + point * widths for point in _GAUSS_POINTS])
         return self._basis(x, order) * np.r_[widths, widths][:, None] ** order / np.sqrt(2)
 
-    def precision(self, kt: float) -> Floats:
-        """The inverse covariance (size, size) of the prior on θ."""
+    def broad_prior(self, kt: float) -> Floats:
+        """The covariance (size, size) of θ about a guess."""
         size, bend = self._differences(0) / _PRIOR_SIZE, self._differences(2) / _PRIOR_BEND
-        return (size.T @ size / len(self.knots) + bend.T @ bend) / kt**2
+        return kt**2 * np.linalg.inv(size.T @ size / len(self.knots) + bend.T @ bend)
 
     def fit(self, x: Floats, u: Floats, error: Floats, roughness: float) -> Floats:
         """θ that minimises Σ((φ·θ + constant − u)/error)² + Σ(third difference/roughness)², for u and error at x."""

@@ -1,7 +1,7 @@
 """The driver: sample, compare, update, until the stopping rule has a verdict."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ibi.inversion import steering
@@ -15,6 +15,7 @@ from ibi.inversion.textbook import boltzmann_step
 from ibi.inversion.uncertainty import Uncertainty
 from ibi.model.samples import Samples
 from ibi.observables.bulk import compressibility_of, pressure_of
+from ibi.observables.records import Correction
 from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler, sample_all
 
 _SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
@@ -33,11 +34,16 @@ def upcoming(problem: Problem, history: Sequence[Iteration]) -> Proposal:
     return replace(proposal, multiplier=min(proposal.multiplier, problem.stopping.max_multiplier))
 
 
-def compare(state: State, samples: Samples) -> StateResult:
+def compare(state: State, samples: Samples, corrections: Mapping[str, Correction]) -> StateResult:
     model = state.model
     return StateResult(
         name=state.name,
-        comparisons={name: each.compare(model, samples) for name, each in state.curves.items()},
+        comparisons={
+            name: each.corrected(model, samples, corrections[name])
+            if name in corrections
+            else each.compare(model, samples)
+            for name, each in state.curves.items()
+        },
         pressure=pressure_of(samples),
         compressibility=compressibility_of(model, samples),
         frames=samples.frames,
@@ -53,8 +59,8 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
     samples = sample_all(sampler, asked)
 
     sampled = list(zip(problem.states, samples, strict=True))
-    results = [compare(state, sample) for state, sample in sampled]
     linear = Linearisation(problem, theta, [respond(problem, state, theta, sample) for state, sample in sampled])
+    results = [compare(*each, own) for each, own in zip(sampled, linear.posterior.corrections, strict=True)]
     uncertainty = Uncertainty(linear)
     accuracy = uncertainty.accuracy(proposal)
     boltzmann = boltzmann_step(problem, results, linear.conditions)
@@ -76,11 +82,22 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
         states=results,
         accuracy=accuracy,
         covariance=uncertainty.parameter_covariance(proposal) if labelled else None,
-        unconstrained_rmse_g=max(response.unexplained_rmse for response in linear.responses),
+        unconstrained_rmse_g=_unconstrained_rmse_g(linear, results),
         fallback=steering.fallback(theta, boltzmann),
         notes=[note for sample in samples for note in sample.notes],
         next=following,
     )
+
+
+def _unconstrained_rmse_g(linear: Linearisation, results: Sequence[StateResult]) -> float:
+    """That of the worst pair after the step that would be taken without the constraints, by linear response."""
+    step, found = linear.solve(0.0, constrained=False).step, [0.0]
+    for state, response, result in zip(linear.problem.states, linear.responses, results, strict=True):
+        for name, seen in result.comparisons.items():
+            if seen in result.pairs:
+                change = response.jacobian[response.rows[name]] @ step if name in response.rows else None
+                found.append(seen.rmse if change is None else state.curves[name].rmse_after(state.model, seen, change))
+    return max(found)
 
 
 def requests(problem: Problem, proposal: Proposal, number: int) -> list[Request]:

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.linear_algebra import solve_scaled
 from ibi.core.statistics import rms
+from ibi.inversion.posterior import Posterior, infer
 from ibi.inversion.problem import Problem
 from ibi.inversion.response import Response, energy_gradient
 from ibi.observables.protocol import Condition
@@ -40,12 +42,11 @@ class StepNorm:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """step = −Σ gains·residual − condition_gain·miss + the prior's pull."""
+    """step = projector·(the step without conditions) − condition_gain·miss."""
 
     step: Floats  # (n,)
-    gains: list[Floats]  # (n, m) for each state
+    projector: Floats  # (n, n)
     condition_gain: Floats  # (n, conditions)
-    inverse: Floats  # (n, n), of the Hessian, within the conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,38 +64,33 @@ class Linearisation:
         return [condition for response in self.responses for condition in response.conditions]
 
     @cached_property
-    def _weighted(self) -> list[Floats]:
-        """weight·Jᵀ·Σ⁻¹ (n, m) for each state."""
-        return [
-            state.weight * _solve_scaled(response.covariance, response.jacobian).T
-            for state, response in zip(self.problem.states, self.responses, strict=True)
-        ]
+    def posterior(self) -> Posterior:
+        return infer(self.problem, self.theta, self.responses)
 
     @cached_property
     def full(self) -> Solution:
         return self.solve(0.0)
 
-    def solve(self, levenberg: float) -> Solution:
-        """Minimise Σ w·|r + J·δθ|²_Σ⁻¹ + |θ + δθ − θ₀|²_P + λ·|δθ|²_H over δθ, within the conditions and bounds.
+    def solve(self, levenberg: float, constrained: bool = True) -> Solution:
+        """Minimise |δθ − δθ̂|²_V⁻¹ + λ·|δθ|²_H over δθ, within the conditions and bounds.
 
-        θ₀ and P are the prior's mean and precision, H the ideal-gas Hessian and λ is `levenberg`.
+        δθ̂ and V are the posterior's mean and covariance, H the ideal-gas Hessian and λ is `levenberg`.
         """
-        prior, size = self.problem.parameters, self.problem.size
-        hessian, slope = prior.prior_precision.copy(), prior.prior_precision @ (self.theta - prior.prior_mean)
-        for weighted, response in zip(self._weighted, self.responses, strict=True):
-            hessian += weighted @ response.jacobian + levenberg * response.ideal_hessian
-            slope += weighted @ response.residual
-        rows, misses = [c.slope for c in self.conditions], [c.miss for c in self.conditions]
-        free, held = _solve_scaled(hessian, np.eye(size)), np.zeros(size, bool)
+        prior, size, posterior = self.problem.parameters, self.problem.size, self.posterior
+        damping = levenberg * posterior.covariance @ sum(response.ideal_hessian for response in self.responses)
+        damped = np.linalg.solve(np.eye(size) + damping, np.column_stack([posterior.covariance, posterior.step]))
+        covariance, free_step, held = damped[:, :-1], damped[:, -1], np.zeros(size, bool)
+        conditions = self.conditions if constrained else []
+        rows, misses = [c.slope for c in conditions], [c.miss for c in conditions]
         while True:  # a parameter that would cross a bound is held there, as one more condition
             matrix = np.reshape(rows, (len(rows), size))
-            gain = _solve_scaled(matrix @ free @ matrix.T, matrix @ free).T
-            inverse = free - gain @ matrix @ free
-            step = -inverse @ slope - gain @ np.array(misses)
+            gain = solve_scaled(matrix @ covariance @ matrix.T, matrix @ covariance).T
+            projector = np.eye(size) - gain @ matrix
+            step = projector @ free_step - gain @ np.array(misses)
             excess = self.theta + step - np.clip(self.theta + step, prior.lowest, prior.highest)
             crossing = np.flatnonzero((excess != 0) & ~held)
             if len(crossing) == 0:
-                return Solution(step, [inverse @ w for w in self._weighted], gain[:, : len(self.conditions)], inverse)
+                return Solution(step, projector, gain[:, : len(conditions)])
             k = crossing[0]
             held[k] = True
             rows, misses = [*rows, np.eye(size)[k]], [*misses, excess[k] - step[k]]
@@ -119,12 +115,3 @@ class Linearisation:
         ]
         share = min([radius / max(self.length(step), 1e-300), *shares])
         return step if share >= 1 else step * share
-
-
-def _solve_scaled(matrix: Floats, right: Floats) -> Floats:
-    """Solve a symmetric system whose rows differ in scale by many orders."""
-    if len(matrix) == 0:
-        return right
-    scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
-    scaled = matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(matrix))
-    return scale[:, None] * np.linalg.solve(scaled, scale[:, None] * right)

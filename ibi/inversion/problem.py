@@ -16,9 +16,8 @@ from ibi.observables.constraints import Constraint
 from ibi.observables.protocol import CurveObservable, Observable, ScalarObservable
 from ibi.simulation.protocol import Dynamics
 
-# Sampling error at a third of the systematic error adds 5% to the total, so less is not worth the time.
-_NEGLIGIBLE_SHARE = 1 / 3
-_MOST_WIDENING = 2.0  # of the tolerance on the potential; noisier ones no longer match g(r) well
+# A sampling error or a step of a third of the systematic error adds 5% to the total, so less is not worth the time.
+NEGLIGIBLE_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class StoppingRule:
     def potential_limit(self, accuracy: Accuracy) -> float | None:
         if self.potential is None or not self.potential_is_auto:
             return self.potential
-        return max(self.potential, min(_NEGLIGIBLE_SHARE * accuracy.systematic_error, _MOST_WIDENING * self.potential))
+        return max(self.potential, NEGLIGIBLE_SHARE * accuracy.systematic_error)
 
 
 @dataclass(frozen=True, eq=False)

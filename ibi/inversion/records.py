@@ -27,6 +27,10 @@ class StateResult:
         return max((pair.rmse for pair in self.pairs), default=0.0)
 
     @property
+    def rmse_g_raw(self) -> float | None:
+        return max((pair.rmse_raw for pair in self.pairs if pair.rmse_raw is not None), default=None)
+
+    @property
     def rmse_sq(self) -> float:
         return max((pair.spectrum.rmse for pair in self.pairs if pair.spectrum), default=0.0)
 
@@ -55,6 +59,8 @@ class Accuracy:
     systematic_error: float = field(metadata={"formerly": "lasting_error"})  # what sampling would not remove
     step: float  # how far these samples say it should still move
     step_noise: float  # how far noise alone would say so
+    prior_error: float = 0.0  # the part of the systematic error that only the prior bounds
+    error_given_compressibility: float | None = None  # what the systematic error would then be
 
     @property
     def rms_error(self) -> float:
@@ -75,7 +81,7 @@ class Iteration:
     states: list[StateResult]
     accuracy: dict[str, Accuracy]
     covariance: Floats | None  # of the parameters, where some have labels
-    unconstrained_rmse_g: float  # predicted, were the moments matched exactly
+    unconstrained_rmse_g: float  # predicted, after a Newton step without the constraints
     fallback: Floats | None  # parameters after a damped IBI step from here
     notes: list[str]
     next: Proposal
@@ -87,6 +93,10 @@ class Iteration:
     @property
     def rmse_sq(self) -> float:
         return max(state.rmse_sq for state in self.states)
+
+    @property
+    def rmse_g_raw(self) -> float | None:
+        return max((raw for state in self.states if (raw := state.rmse_g_raw) is not None), default=None)
 
     @property
     def overlap(self) -> float | None:

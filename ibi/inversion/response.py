@@ -1,24 +1,28 @@
 """How a state's observables respond to the parameters: ∂⟨y⟩/∂θ = −cov(y, ∂U/∂θ)/kT, from the same frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ibi.core.arrays import Floats
+from ibi.core.variance import VarianceComponent, factor_of
 from ibi.inversion.problem import Problem, State
 from ibi.model.particles import Model
 from ibi.model.samples import PRESSURE, Samples
-from ibi.observables.protocol import Condition, Residual
+from ibi.observables.constraints import modulus_slope
+from ibi.observables.protocol import Condition, ErrorSource, Residual
 
 _CORRELATED_FRAMES = 2.0  # for the weights only; errors use the measured correlation
-_RIDGE = 1e-4  # share of an ideal gas's covariance added; the stiffest real modes have about 1e-3
+_RIDGE = 2e-4  # share of an ideal gas's covariance added; the stiffest real modes have about 1e-3
 # A covariance from few frames has false small eigenvalues, which would give wild steps. This share of an ideal
 # gas's is added when there are as many frames as sums, and falls with the square of their ratio.
 _FEW_FRAMES_RIDGE = 0.02
 _SLOW_STRETCHES = 4
+# A target's noise over what its scatter shows: long waves stay correlated for more frames than single bins do.
+_SLOW_NOISE = (1.0, 1.5, 2.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +32,12 @@ class Response:
     residual: Floats  # (m,)
     blocks: Floats  # (replicas, blocks, m), block means of the sums
     jacobian: Floats  # (m, n)
-    covariance: Floats  # (m, m) of the residual: sampling and target together
-    target_covariance: Floats  # (m, m), the target's stated part of that
-    target_noise: float  # the target's unstated variance, as a multiple of the samples'
-    biases: Floats  # (m, k), shifts that the cleaning or the finite-size correction may have left
+    covariance: Floats  # (m, m), of the residual from sampling
+    errors: Sequence[ErrorSource]  # with modes (m, k)
     ideal_hessian: Floats  # (n, n)
-    unexplained_rmse: float  # RMSE(g) of the part of the residual that no spline could remove
+    modulus_slope: Floats  # (n,), ∂(1/κ)/∂θ: it tells what a known compressibility would be worth
     conditions: Sequence[Condition]
+    rows: dict[str, slice]  # of each observable
 
 
 def energy_gradient(problem: Problem, name: str, theta: Floats, x: Floats) -> Floats:
@@ -86,34 +89,47 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
     covariance = samples.covariance + _slow_part(samples.sums)
     with_energy = covariance[:, PRESSURE - size : PRESSURE]
     derivatives = _Derivatives(problem, model, theta, samples, with_energy)
-    found = [observable.linearise(model, samples, derivatives) for observable in state.observables]
-    parts = [each for each in found if isinstance(each, Residual)]
-    count = sum(len(part.values) for part in parts)
+    found = {each.name: each.linearise(model, samples, derivatives) for each in state.observables}
+    parts = {name: each for name, each in found.items() if isinstance(each, Residual)}
+    stops = np.cumsum([len(part.values) for part in parts.values()]).tolist()
+    rows = {name: slice(stop - len(part.values), stop) for (name, part), stop in zip(parts.items(), stops, strict=True)}
+    count = stops[-1]
 
-    def filled(name: str, *columns: int | None) -> list[Floats]:
-        """That field of every part, with zeros where it is left out. None stands for the part's own length."""
-        shapes = ((m := len(part.values), *(m if c is None else c for c in columns)) for part in parts)
-        given = (getattr(part, name) for part in parts)
-        return [np.zeros(shape) if value is None else value for value, shape in zip(given, shapes, strict=True)]
+    def joined(field: str, *columns: int) -> Floats:
+        """That field of all parts, with zeros where one leaves it out."""
+        whole = np.zeros((count, *columns))
+        for name, part in parts.items():
+            whole[rows[name]] = 0.0 if getattr(part, field) is None else getattr(part, field)
+        return whole
 
-    ideal, stated = (linalg.block_diag(*filled(name, None)) for name in ("ideal_covariance", "target_covariance"))
-    ridge = 2 * _RIDGE + _FEW_FRAMES_RIDGE * (count / samples.frames) ** 2
+    ideal = linalg.block_diag(*(part.ideal_covariance for part in parts.values()))
+    ridge = _RIDGE + _FEW_FRAMES_RIDGE * (count / samples.frames) ** 2
     untouched = np.eye(count) / samples.frames  # a sum that no frame touched is still uncertain by one count
-    independent = samples.frames / _CORRELATED_FRAMES
-    hessians = (part.ideal_hessian for part in parts if part.ideal_hessian is not None)
+    of_a_frame, independent = (
+        covariance[:count, :count] + ridge * ideal + untouched,
+        samples.frames / _CORRELATED_FRAMES,
+    )
+    # A target that was counted in this fluid has this fluid's correlations, which all but cancel its long waves.
+    noise = np.sqrt(joined("counting_variance") / np.diag(ideal + untouched))[:, None] * factor_of(of_a_frame, 0.0)
+    errors = [
+        ErrorSource("", VarianceComponent.of("counting noise", noise, _SLOW_NOISE)),
+        ErrorSource("", VarianceComponent.of("finite size", joined("finite_size_error"))),
+    ]
+    for name, part in parts.items():
+        errors += [
+            replace(each, component=each.component.through(np.eye(count)[:, rows[name]])) for each in part.errors
+        ]
+    hessians = (part.ideal_hessian for part in parts.values() if part.ideal_hessian is not None)
     return Response(
-        residual=np.concatenate([part.values for part in parts]),
+        residual=joined("values"),
         blocks=samples.sums[..., :count],
-        jacobian=-(with_energy[:count] + np.vstack(filled("unsampled_response", size))) / model.kt,
-        covariance=(covariance[:count, :count] + ridge * ideal + untouched) / independent + stated,
-        target_covariance=stated,
-        target_noise=float(np.mean([part.target_noise for part in parts])),
-        biases=np.column_stack(
-            [np.concatenate(filled("finite_size_error")), linalg.block_diag(*filled("systematic_errors", 0))]
-        ),
+        jacobian=-(with_energy[:count] + joined("unsampled_response", size)) / model.kt,
+        covariance=of_a_frame / independent,
+        errors=errors,
         ideal_hessian=sum(hessians, np.zeros((size, size))) * independent,
-        unexplained_rmse=max(part.unexplained_rmse for part in parts),
-        conditions=[each for each in found if isinstance(each, Condition)],
+        modulus_slope=modulus_slope(model, samples, derivatives) if model.pairs else np.zeros(size),
+        conditions=[each for each in found.values() if isinstance(each, Condition)],
+        rows=rows,
     )
 
 

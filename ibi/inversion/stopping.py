@@ -1,11 +1,10 @@
 """When to stop, and why."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ibi.inversion.problem import Problem
+from ibi.inversion.problem import NEGLIGIBLE_SHARE, Problem
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
 from ibi.observables.checks import Check
@@ -17,8 +16,6 @@ _RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
 _BETTER = 0.9  # of the best so far; smaller gains come from noise
 _ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
-# A step is negligible below this share of the systematic error (it adds 3% to the total), up to this many kT.
-_NEGLIGIBLE_STEP, _LARGEST_NEGLIGIBLE_STEP = 0.25, 0.02
 _STILL_FALLING = 2.5  # an RMSE(g) that fell by this factor in the last step will fall again
 _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # an RMSE over its noise: √2 is what two equal noises give
 _PRECISE = 0.04  # a noise of the step, in kT, that cannot hide a better potential
@@ -33,6 +30,7 @@ class Verdict:
 
 
 def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
+    """The observables' own tests."""
     found = []
     for state, result in zip(problem.states, results, strict=True):
         where, seen = f" in {state.name}" if len(results) > 1 else "", {**result.comparisons, **result.properties}
@@ -42,28 +40,35 @@ def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
     return found
 
 
+def potential_checks(problem: Problem, iteration: Iteration) -> list[Check]:
+    """A stated tolerance stands alone, since the error of a potential that is still moving includes its step."""
+    rule, found = problem.stopping, []
+    for name, accuracy in iteration.accuracy.items():
+        if (limit := rule.potential_limit(accuracy)) is not None:
+            why = f"from {rule.potential:g}, for its systematic error" if limit != rule.potential else ""
+            found.append(Check(f"the sampling error of {name} (kT)", accuracy.sampling_error, 0.0, limit, widened=why))
+            if rule.potential_is_auto:
+                found.append(Check(f"the next step of {name} (kT)", accuracy.step, 0.0, _largest_still_step(accuracy)))
+    return found
+
+
+def _largest_still_step(accuracy: Accuracy) -> float:
+    return max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, NEGLIGIBLE_SHARE * accuracy.systematic_error)
+
+
 def is_still(accuracy: Accuracy) -> bool:
     """Whether the potential is moving by no more than its own error."""
-    return accuracy.step <= max(
-        STANDING_STILL * accuracy.step_noise,
-        SMALLEST_STEP,
-        min(_NEGLIGIBLE_STEP * accuracy.systematic_error, _LARGEST_NEGLIGIBLE_STEP),
-    )
+    return accuracy.step <= _largest_still_step(accuracy)
 
 
 def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
-    if problem.stopping.potential is None:
-        return True
     *earlier, last = (iteration for iteration in history if iteration.accepted)
-    if not problem.stopping.potential_is_auto:  # the error of a potential that is still moving includes its step
-        return all(found.sampling_error <= problem.stopping.potential for found in last.accuracy.values())
-    noise = max((c.noise for state in last.states for c in state.pairs), default=0)
+    noise = max((pair.noise for state in last.states for pair in state.pairs), default=0)
     # The RMS of a step is mostly its long waves. Detail that one more step would fix shows in RMSE(g) instead.
-    if earlier and _ABOVE_NOISE * noise < last.rmse_g < earlier[-1].rmse_g / _STILL_FALLING and last.method == "newton":
+    falling = earlier and _ABOVE_NOISE * noise < last.rmse_g < earlier[-1].rmse_g / _STILL_FALLING
+    if falling and last.method == "newton" and problem.stopping.potential and problem.stopping.potential_is_auto:
         return False
-    return all(
-        is_still(a) and a.sampling_error <= (problem.stopping.potential_limit(a) or 0.0) for a in last.accuracy.values()
-    )
+    return all(check.passed for check in potential_checks(problem, last))
 
 
 def last_accepted(history: Sequence[Iteration]) -> Iteration:
@@ -76,15 +81,22 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
     if not history:
         return None
     last = last_accepted(history)
-    failed = [check for check in checks(problem, last.states) if not check.passed]
-    fluid = all(state.phase == "fluid" for state in last.states)
-    if not failed and fluid and _is_settled(problem, history):
-        return Verdict("converged", "converged", "Converged: every test passed on fresh samples of this potential.")
+    made, fluid = checks(problem, last.states), all(state.phase == "fluid" for state in last.states)
+    if all(check.passed for check in made) and fluid and _is_settled(problem, history):
+        return Verdict("converged", "converged", _passed(made, potential_checks(problem, last)))
     if _has_stalled(problem, history):
         return Verdict("stalled", *_diagnose(problem, history, stalled=True))
     if len(history) >= problem.stopping.max_iterations:
         return Verdict("max_iterations", *_diagnose(problem, history, stalled=False))
     return None
+
+
+def _passed(of_observables: Sequence[Check], of_potentials: Sequence[Check]) -> str:
+    made = [*of_observables, *of_potentials]
+    message = f"Converged: {len(made)} test{'s' * (len(made) != 1)} passed on fresh samples of this potential"
+    if widened := sum(bool(check.widened) for check in made):
+        message += f", {widened} with a widened limit"
+    return message + (". None was of the structure." if all(each.is_constraint for each in of_observables) else ".")
 
 
 def _out_of_reach(problem: Problem, iteration: Iteration) -> list[Check]:
@@ -145,7 +157,7 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
     if stalled and problem.update.method != "ibi" and worst.step > _RUNAWAY:
         return "unreachable", (
             f"{fact} No pair potential gives this target: it asks for fewer fluctuations than any fluid has, and the "
-            "potential runs away. Check the density, and that g(r) tends to exactly 1."
+            "potential runs away. Check the density, and leave systematic_error at auto."
         )
     quiet = all(check.value < _FAR_ABOVE_NOISE * check.noise or check.value <= check.limit for check in failed)
     if quiet and all(map(is_still, last.accuracy.values())):
@@ -155,7 +167,7 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
         )
     pairs = [seen for state in last.states for seen in state.pairs]
     rough = max((roughness(c.target[(c.x >= c.window[0]) & (c.x <= c.window[1])]) for c in pairs), default=0.0)
-    if failed and rough > max(problem.stopping.tolerances.rmse_g or math.inf, _MOSTLY_ROUGHNESS * last.rmse_g):
+    if failed and rough > max(min(check.limit for check in failed), _MOSTLY_ROUGHNESS * last.rmse_g):
         return "rough_target", (
             f"{fact} The target has noise of about {rough:.2g}, which no smooth potential follows. Raise "
             "convergence.rmse_g above that."
@@ -163,11 +175,14 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
         others = "; the constraints may conflict with it" if any(s.is_constrained for s in problem.states) else ""
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
-        what = "pair potential of this range" if problem.has_only_splines else "potential of this form and range"
+        if not problem.has_only_splines:
+            return "unreachable", (
+                f"{fact} The formula has settled on a poor fit: no parameters of it give this target{others}. Try "
+                "another form, wider bounds or a table, or accept the fit by raising the tolerance."
+            )
         return "unreachable", (
-            f"{fact} No {what} gives this target{others}. Try a longer cutoff or a finer knot_spacing, check the "
-            "density and "
-            "temperature, or accept the fit by raising the tolerance."
+            f"{fact} No pair potential of this range gives this target{others}. Try a longer cutoff or a finer "
+            "knot_spacing, check the density and temperature, or accept the fit by raising the tolerance."
         )
     if stalled:
         return (

@@ -1,4 +1,4 @@
-"""Errors of the potential, carried from the samples and the target through the Newton step."""
+"""Errors of the potential, carried from the samples, the targets and the prior through the Newton step."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,17 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import rms, standard_error
+from ibi.inversion.evidence import DRAWS
 from ibi.inversion.newton import Linearisation
 from ibi.inversion.records import Accuracy, Proposal
 
 STANDING_STILL = 2.0  # a step within this many times its noise is no movement
 SMALLEST_STEP = 1e-3  # in kT: no use of a potential tells a smaller change
+_INDEPENDENT_DRAWS = DRAWS / 2  # successive ones are correlated
+
+
+def _variance_of(rows: Floats, covariance: Floats) -> Floats:
+    return np.maximum(((rows @ covariance) * rows).sum(axis=1), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,77 +27,78 @@ class Uncertainty:
     @cached_property
     def _blocks(self) -> list[Floats]:
         """For each state, the step that each of its blocks alone would have asked for: (replicas, blocks, n)."""
-        solution = self.linear.full
-        blocks = [r.blocks @ gain.T for r, gain in zip(self.linear.responses, solution.gains, strict=True)]
-        owners = [index for index, response in enumerate(self.linear.responses) for _ in response.conditions]
-        for index, condition, gain in zip(owners, self.linear.conditions, solution.condition_gain.T, strict=True):
+        linear, solution = self.linear, self.linear.full
+        gains = (solution.projector @ gain for gain in linear.posterior.gains)
+        blocks = [response.blocks @ gain.T for response, gain in zip(linear.responses, gains, strict=True)]
+        owners = [index for index, response in enumerate(linear.responses) for _ in response.conditions]
+        for index, condition, gain in zip(owners, linear.conditions, solution.condition_gain.T, strict=True):
             if condition.blocks is not None:
                 blocks[index] = blocks[index] + condition.blocks[..., None] * gain
         return blocks
 
-    def _variances(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The sampling and the systematic variance (k,) of rows·θ, for rows (k, n).
-
-        With G the gain from the residual to the step, the first is that of the block means of G·r. The second is
-        G·Σ_target·Gᵀ + H⁻¹·P·H⁻¹: the target's errors, and what the prior P alone decides.
-        """
+    def _sampling_variance(self, rows: Floats) -> Floats:
+        """Of rows·θ, for rows (k, n): that of the block means of the step, and of the mean over the draws."""
         linear, solution = self.linear, self.linear.full
         errors = np.array([condition.error for condition in linear.conditions])
-        sampling = ((rows @ solution.condition_gain * errors) ** 2).sum(axis=1)
-        undetermined = rows @ solution.inverse
-        systematic = ((undetermined @ linear.problem.parameters.prior_precision) * undetermined).sum(axis=1)
-        for response, gain, blocks in zip(linear.responses, solution.gains, self._blocks, strict=True):
-            variance, carried = standard_error(blocks @ rows.T) ** 2, rows @ gain
-            sampling += variance
-            systematic += response.target_noise * variance + ((carried @ response.biases) ** 2).sum(axis=1)
-            systematic += ((carried @ response.target_covariance) * carried).sum(axis=1)
-        return sampling, systematic
+        variance = ((rows @ solution.condition_gain * errors) ** 2).sum(axis=1)
+        variance += _variance_of(rows @ solution.projector, linear.posterior.between_draws) / _INDEPENDENT_DRAWS
+        return variance + sum(standard_error(blocks @ rows.T) ** 2 for blocks in self._blocks)
 
     @cached_property
-    def _at_nodes(self) -> dict[str, tuple[Floats, Floats]]:
-        return {name: self._variances(norm.nodes) for name, norm in self.linear.norms.items()}
+    def _systematic(self) -> Floats:
+        """The covariance (n, n) that more sampling would not remove."""
+        posterior, projector = self.linear.posterior, self.linear.full.projector
+        return projector @ (posterior.from_targets + posterior.from_prior + posterior.between_draws) @ projector.T
 
     @cached_property
-    def _in_bulk(self) -> dict[str, tuple[float, float]]:
-        pairs = {name: self._variances(norm.bulk) for name, norm in self.linear.norms.items()}
-        return {name: (float(np.sqrt(a.mean())), float(np.sqrt(b.mean()))) for name, (a, b) in pairs.items()}
-
-    @property
     def step_variance(self) -> dict[str, Floats]:
-        return {name: sampling for name, (sampling, _) in self._at_nodes.items()}
+        return {name: self._sampling_variance(norm.nodes) for name, norm in self.linear.norms.items()}
 
-    @property
+    @cached_property
     def step_noise(self) -> dict[str, float]:
-        return {name: sampling for name, (sampling, _) in self._in_bulk.items()}
+        norms = self.linear.norms
+        return {name: float(np.sqrt(self._sampling_variance(norm.bulk).mean())) for name, norm in norms.items()}
 
     def accuracy(self, proposal: Proposal) -> dict[str, Accuracy]:
         """The errors of the potential that was sampled."""
-        found = {}
-        for name, norm in self.linear.norms.items():
-            (variance, systematic), (noise, rms_systematic) = self._at_nodes[name], self._in_bulk[name]
-            step = rms(norm.bulk @ self.linear.full.step)
+        linear, found = self.linear, {}
+        projector, problem = linear.full.projector, linear.problem
+        from_prior = projector @ linear.posterior.from_prior @ projector.T
+        given_modulus = self._given(np.array([response.modulus_slope for response in linear.responses]))
+        for name, norm in linear.norms.items():
+            variance, noise = self.step_variance[name], self.step_noise[name]
+            step = rms(norm.bulk @ linear.full.step)
             step_noise = float(np.hypot(noise, proposal.noise.get(name, 0.0)))
             if step > max(STANDING_STILL * step_noise, SMALLEST_STEP):
-                variance = variance + (norm.nodes @ self.linear.full.step) ** 2
+                variance = variance + (norm.nodes @ linear.full.step) ** 2
                 noise = float(np.hypot(noise, step))
             elif name in proposal.noise:
                 # It came from a full Newton step, which these samples confirm: its error is that step's noise.
                 variance, noise = proposal.variance[name], proposal.noise[name]
-            problem = self.linear.problem
-            walls = problem.fitted[name].walls(problem.function(name, self.linear.theta).x)
             # No data reach the walls, so they are uncertain by their whole height.
-            error = np.sqrt(variance + systematic + walls**2)
-            found[name] = Accuracy(error, noise, rms_systematic, step, step_noise)
+            walls = problem.fitted[name].walls(problem.function(name, linear.theta).x)
+            error = np.sqrt(variance + _variance_of(norm.nodes, self._systematic) + walls**2)
+            systematic, prior, narrowed = (
+                float(np.sqrt(_variance_of(norm.bulk, each).mean()))
+                for each in (self._systematic, from_prior, given_modulus)
+            )
+            found[name] = Accuracy(error, noise, systematic, step, step_noise, prior, narrowed)
         return found
 
+    def _given(self, slopes: Floats) -> Floats:
+        """The systematic covariance V, were slopes·θ known: V − V·Aᵀ·(A·V·Aᵀ)⁻¹·A·V, with A (k, n) the slopes."""
+        shared = slopes @ self._systematic
+        return self._systematic - shared.T @ np.linalg.pinv(shared @ slopes.T, rcond=1e-10) @ shared
+
     def parameter_covariance(self, proposal: Proposal) -> Floats:
-        """For a few named parameters. Each covariance is found from the variances of a sum and a difference."""
+        """(n, n), for a few named parameters. Sampling's part is found from the variances of sums and differences."""
         size = self.linear.problem.size
-        unit = np.diag(1 / np.sqrt(np.maximum(sum(self._variances(np.eye(size))), 1e-300)))
+        scales = np.sqrt(np.maximum(self._sampling_variance(np.eye(size)), 1e-300))
+        unit = np.diag(1 / scales)
+        added, subtracted = (
+            self._sampling_variance((unit[:, None] + sign * unit[None]).reshape(-1, size)).reshape(size, size)
+            for sign in (1, -1)
+        )
         inherited = max(proposal.noise.get(name, 0.0) / max(now, 1e-12) for name, now in self.step_noise.items())
-        spread = []
-        for sign in (1, -1):
-            sampling, systematic = self._variances((unit[:, None] + sign * unit[None]).reshape(-1, size))
-            spread.append((sampling * max(inherited, 1) ** 2 + systematic).reshape(size, size))
-        still_to_go = np.outer(self.linear.full.step, self.linear.full.step)
-        return (spread[0] - spread[1]) / 4 / np.outer(np.diag(unit), np.diag(unit)) + still_to_go
+        sampling = (added - subtracted) / 4 * np.outer(scales, scales) * max(inherited, 1) ** 2
+        return sampling + self._systematic + np.outer(self.linear.full.step, self.linear.full.step)

@@ -6,6 +6,7 @@ from ibi.core.arrays import Floats
 from ibi.model.particles import Configuration
 
 PRESSURE, ENERGY = -2, -1  # the last two of the sums over a frame
+FROZEN_MOBILITY = 0.12  # about twice what vibration alone gives a crystal at its melting point
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,13 @@ from ibi.core.statistics import standard_error
 from ibi.model.geometry import BONDED, Kind
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
-from ibi.observables.checks import Check, Tolerances
+from ibi.observables.checks import OVER_NOISE, Check, Tolerances
 from ibi.observables.distribution import Distribution
 from ibi.observables.protocol import CurveFigures, Description
 from ibi.observables.records import Comparison
 from ibi.observables.scoring import score_curve
 
+MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
 
 
@@ -48,10 +49,16 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         return Comparison(self.kind, x, values, error, wanted, span, found.rmse, found.noise, overlap=overlap)
 
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
-        if self.test_functions is None or tolerances.overlap is None or seen.overlap is None:
+        if self.test_functions is None or seen.overlap is None:
             return []
-        noise = MISSED_PER_ERROR * seen.error.sum() * (seen.x[1] - seen.x[0])
-        return [Check(f"the missed overlap of {self.name}", 1 - seen.overlap, noise, 1 - tolerances.overlap)]
+        per_error = MISSED_PER_ERROR * (seen.x[1] - seen.x[0])
+        label, wider = (
+            f"the missed overlap of {self.name}",
+            {"the target's noise": OVER_NOISE * per_error * self.target.noise.sum()},
+        )
+        return tolerances.missed_overlap.checks(
+            self.name, label, 1 - seen.overlap, per_error * seen.error.sum(), MISSED_OVERLAP, wider
+        )
 
     def figures(self, seen: Comparison) -> BondedFigures:
         return BondedFigures(seen.kind, seen.overlap)

@@ -13,6 +13,7 @@ from ibi.model.coordinates import SampledRange
 from ibi.model.geometry import BONDED, Geometry, Kind
 from ibi.observables.target import Target
 from ibi.structure.resample import bin_average, evenly_spaced
+from ibi.structure.scatter import noise_level
 
 # Shares of the peak: where the spline ends, where RMSE is taken, and where the potential's error is.
 _POPULATED, _SCORED, _WELL_SAMPLED = 1e-3, 0.01, 0.05
@@ -71,7 +72,11 @@ class BondedCurve:
         values /= values.sum() * grid.step
         populated = np.flatnonzero(values > _SCORED * values.max())
         window = (np.arange(grid.size) >= populated[0]) & (np.arange(grid.size) <= populated[-1])
-        return Target(values, np.ones(grid.size, bool), window, source=self.source, notes=("normalised to 1",))
+        step = self.x[1] - self.x[0]
+        own = self.p / (self.p.sum() * step)
+        level = noise_level(self.x, own, np.sqrt(own / step) * (own > _SCORED * own.max()))
+        noise = level * np.sqrt(values / grid.step)
+        return Target(values, np.ones(grid.size, bool), window, noise, self.source, ("normalised to 1",))
 
 
 def sampled_range(target: Target, grid: Grid) -> SampledRange:

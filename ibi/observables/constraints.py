@@ -1,12 +1,13 @@
 """Pressure, compressibility and Kirkwood-Buff integrals: observables whose targets are met exactly."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.formatting import two_figures
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.model.particles import Model
 from ibi.model.samples import PRESSURE, Samples
@@ -17,7 +18,19 @@ from ibi.observables.records import Estimate
 
 # Of a compressibility, or of the S(0) behind a Kirkwood-Buff integral: a long iteration measures S(0) to 2%.
 _RELATIVE_TOLERANCE = 0.05
+_PRESSURE_TOLERANCE = 0.03  # of an ideal gas of the molecules: what a long iteration can measure to half of
+_RESOLVED = 3.0  # standard errors
 _SMALLEST_S_ZERO = 0.02  # a dense liquid's; an unlike pair's can pass through 0
+
+
+def usual_pressure_tolerance(model: Model) -> float:
+    ideal = len(model.molecules.species) * model.kt / model.box.volume
+    return two_figures(_PRESSURE_TOLERANCE * ideal * BAR_PER_INTERNAL) / BAR_PER_INTERNAL
+
+
+def has_bead_molecules(model: Model) -> bool:
+    """The pressure of long chains is small beside its noise, which grows with their beads."""
+    return bool(model.bonded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +48,15 @@ class PressureConstraint(Constraint, tag="pressure"):
     unit, scale = "bar", BAR_PER_INTERNAL
 
     def tolerance(self, model: Model, tolerances: Tolerances) -> float:
-        return tolerances.pressure
+        return tolerances.pressure or usual_pressure_tolerance(model)
+
+    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
+        (check,) = super().checks(model, seen, tolerances)
+        if tolerances.pressure or not has_bead_molecules(model):
+            return [check]
+        resolved = min(_RESOLVED * check.noise, check.limit * len(model.masses) / len(model.molecules.species))
+        why = f"from {check.limit:.3g}, for the noise that bonds give"
+        return [replace(check, limit=resolved, widened=why) if resolved > check.limit else check]
 
     def compare(self, model: Model, samples: Samples) -> Estimate:
         return pressure_of(samples)
@@ -54,10 +75,8 @@ class CompressibilityConstraint(Constraint, tag="compressibility"):
         return compressibility_of(model, samples)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
-        """On the bulk modulus, 1/κ = kT/V·Σ √N_m·(1/S)_mn·√N_n, which is near linear in u."""
-        kappa, root = self.compare(model, samples), np.sqrt(model.molecules.counts)
-        inverse_slope = _inverse_structure_slope(model, samples, derivatives)
-        slope = model.kt / model.box.volume * np.einsum("m,mnk,n->k", root, inverse_slope, root)
+        """On the bulk modulus, which is near linear in u."""
+        kappa, slope = self.compare(model, samples), modulus_slope(model, samples, derivatives)
         return Condition(1 / kappa.value - 1 / self.target, slope, None, kappa.error / kappa.value**2)
 
 
@@ -85,6 +104,12 @@ class KirkwoodBuffConstraint(Constraint, tag="kirkwood-buff"):
         inverse_slope = _inverse_structure_slope(model, samples, derivatives)
         slope = -model.box.volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
         return Condition(integral.value - self.target, slope, None, integral.error)
+
+
+def modulus_slope(model: Model, samples: Samples, derivatives: Derivatives) -> Floats:
+    """∂(1/κ)/∂θ (n,), where 1/κ = kT/V·Σ √N_m·(1/S)_mn·√N_n."""
+    root, inverse_slope = np.sqrt(model.molecules.counts), _inverse_structure_slope(model, samples, derivatives)
+    return model.kt / model.box.volume * np.einsum("m,mnk,n->k", root, inverse_slope, root)
 
 
 def _inverse_structure_slope(model: Model, samples: Samples, derivatives: Derivatives) -> Floats:

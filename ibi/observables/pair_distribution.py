@@ -1,5 +1,6 @@
 """g(r) as an observable, in real and reciprocal space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -7,26 +8,42 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, TextTable, UnitNames, number, with_error
+from ibi.core.linear_algebra import solve_scaled
 from ibi.core.statistics import rms, standard_error
+from ibi.core.variance import VarianceComponent, factor_of
 from ibi.model.geometry import DISTANCE
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
 from ibi.observables.bulk import box_offset, bulk_counts, kirkwood_buff_of
-from ibi.observables.checks import Check, Tolerances
+from ibi.observables.checks import OVER_NOISE, Check, Tolerances
 from ibi.observables.distribution import Distribution
-from ibi.observables.protocol import CurveFigures, Derivatives, Description, Residual
-from ibi.observables.records import Comparison
-from ibi.observables.scoring import score_curve, score_spectrum
+from ibi.observables.protocol import CurveFigures, Derivatives, Description, ErrorSource, Residual
+from ibi.observables.records import Comparison, Correction, InferredError, Spectrum
+from ibi.observables.scoring import score_curve, score_spectrum, scored_spectrum
+from ibi.observables.target import PairTarget
 from ibi.structure.finite_size import LARGEST_OFFSET
 from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks
 from ibi.structure.transform import to_real, to_reciprocal
 
+RMSE_G, RMSE_SQ = 0.01, 0.02  # the usual limits: about the width of a plotted line
+_SLACK = 2  # where the fit has lost the freedom to match exactly
+_SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
+_SLACK_OF_MEASURED_SQ = 2.5  # at low q the small box's truncation shows in full
+_LARGE_CORRECTION = 0.02  # in g; published curves are seldom off by more
+_LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an inferred error is named
+_WELL_FILLED = 0.5  # in g
+_IMPLAUSIBLE_RAMP = 1.5  # in kT; one-bead water at 10 kbar has 0.8, and Lennard-Jones near 0
 _OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a few long waves
+# A histogram's noise is counting noise. A measured or traced curve's is white, which is far more at long waves.
+_CHANCE_OF_WHITE_NOISE = 0.5
+# In g, what is left beyond a cutoff or by a formula: from a small box's own images to a form that does not fit.
+_MISFITS, _CHANCE_OF_MISFIT = np.geomspace(1e-4, 0.3, 8), 0.8
 
 
 @dataclass(frozen=True)
 class PairFigures(CurveFigures):
     rmse_g: float
+    rmse_g_raw: float | None
     rmse_g_noise: float
     rmse_g_weighted: float | None
     window_nm: tuple[float, float]
@@ -36,11 +53,17 @@ class PairFigures(CurveFigures):
     target_landmarks: dict[str, float | None]
     kirkwood_buff_nm3: float | None
     kirkwood_buff_error_nm3: float | None
+    systematic_error: float | None  # the RMS in g of what was inferred and taken off the target
+    systematic_errors: dict[str, InferredError]
 
 
 @dataclass(frozen=True, eq=False)
 class PairDistribution(Distribution, tag="pair distribution"):
     """Samples and target are compared as bulk estimates, g/(1 − δ)."""
+
+    target: PairTarget
+    beyond_cutoff: int = 0  # of its test functions, the last ones
+    is_formula: bool = False  # whether its potential is one
 
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
@@ -63,15 +86,27 @@ class PairDistribution(Distribution, tag="pair distribution"):
         return self.target.values * scale
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
+        return self._compared(model, samples, None)
+
+    def corrected(self, model: Model, samples: Samples, correction: Correction) -> Comparison:
+        return self._compared(model, samples, correction)
+
+    def _compared(self, model: Model, samples: Samples, correction: Correction | None) -> Comparison:
         pair, target = model.pairs[self.name], self.target
         r, window, known = pair.grid.centres, target.window, target.known
         blocks, wanted = samples.counts[self.name] / self.unit_counts(model, samples), self.wanted(model, samples)
-        g, error, scored = blocks.mean(axis=(0, 1)), standard_error(blocks), wanted
-        if target.q_max:
-            scored = g - _long_waves_of(np.where(known, g - wanted, 0.0), r, r[window][-1], target.q_max)
-        joint = None if target.error is None else np.hypot(target.error, error)[window]
-        found = score_curve(blocks[..., window], scored[window], joint_error=joint)
-        density = pair.mean_count / model.box.volume
+        wanted = np.maximum(wanted - correction.shift, 0) if correction else wanted
+        g, error, scored = blocks.mean(axis=(0, 1)), standard_error(blocks), [wanted, target.raw]
+        if target.file.kind == "sq":  # nothing finer than its range was measured
+            residuals = (np.where(known, g - each, 0.0) for each in scored)
+            scored = [g - _long_waves_of(each, r, r[window][-1], target.file.q[-1]) for each in residuals]
+            spectrum = self._against_measured(r, blocks)
+        else:
+            spectrum = score_spectrum(
+                r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
+            )
+        joint = np.hypot(target.noise, error)[window] if target.noise_is_stated else None
+        found, raw = (score_curve(blocks[..., window], each[window], joint_error=joint) for each in scored)
         return Comparison(
             "pair",
             r,
@@ -82,32 +117,96 @@ class PairDistribution(Distribution, tag="pair distribution"):
             found.rmse,
             found.noise,
             found.chi,
-            spectrum=None
-            if target.q is None
-            else score_spectrum(r[known], blocks[..., known], wanted[known], target.q, density),
+            spectrum=spectrum,
             density=len(pair.members[1]) / model.box.volume,
             kirkwood_buff=kirkwood_buff_of(model, pair, samples),
             rmse_error=found.rmse_error,
+            raw=np.where(known, target.raw, np.nan),
+            rmse_raw=raw.rmse,
+            correction=correction,
         )
+
+    def _against_measured(self, r: Floats, blocks: Floats) -> Spectrum:
+        """S = S_file + ρ·FT[g − g_file], at the file's own q. Beyond the box, g is taken to be the file's."""
+        target, file = self.target, self.target.file
+        assert file.total_density is not None
+        matrix = file.total_density * to_reciprocal(r, target.q) * _fade(r, r[target.window][-1]) * target.known
+        measured = np.interp(target.q, file.q, file.s)
+        return scored_spectrum(target.q, measured + (blocks - target.raw) @ matrix.T, measured)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         if (residual := super().linearise(model, samples, derivatives)) is None:
             return None
         assert self.test_functions is not None
-        offset = box_offset(model, model.pairs[self.name], samples) * samples.closed_box
-        moments = self.test_functions.T @ (self.unit_counts(model, samples) * self.wanted(model, samples))
-        return replace(
-            residual,
-            finite_size_error=moments * offset * _OFFSET_ERROR,
-            unexplained_rmse=rms(self.fine_residual(model, samples)[1]),
-        )
+        target, tests, pair = self.target, self.test_functions, model.pairs[self.name]
+        to_moments = tests.T * self.unit_counts(model, samples)
+        # What a window took from the curve is missing there, so only the model can tell its shape.
+        structure = samples.mean_counts(self.name) / self.unit_counts(model, samples) - 1
+        shapes = [*target.errors, *(each.through(np.diag(structure)) for each in target.errors_of_structure)]
+        errors = [ErrorSource(self.name, each.through(to_moments), each.modes) for each in shapes]
+        white = factor_of((to_moments * target.noise**2) @ to_moments.T)
+        errors.append(ErrorSource(self.name, VarianceComponent.of("white noise", white, chance=_CHANCE_OF_WHITE_NOISE)))
+        if unreachable := tests.shape[1] if self.is_formula else self.beyond_cutoff:
+            modes = (to_moments * target.values) @ tests[:, -unreachable:]
+            errors.append(
+                ErrorSource(self.name, VarianceComponent.of("out of reach", modes, _MISFITS, _CHANCE_OF_MISFIT))
+            )
+        offset = box_offset(model, pair, samples) * samples.closed_box
+        return replace(residual, errors=errors, finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR)
+
+    def rmse_after(self, model: Model, seen: Comparison, change: Floats) -> float:
+        """g is taken to change by g·Φ·c, the smooth change that gives the moments theirs."""
+        assert self.test_functions is not None
+        shapes = self.test_functions * seen.values[:, None]
+        response = (self.test_functions.T * model.pairs[self.name].unit_counts(model.box.volume)) @ shapes
+        residual, window = np.nan_to_num(seen.values - seen.target), self.target.window
+        residual += shapes @ solve_scaled(response, change[:, None])[:, 0]
+        if self.target.file.kind == "sq":
+            residual = _long_waves_of(residual, seen.x, seen.window[1], self.target.file.q[-1])
+        return rms(residual[window])
 
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
-        found = []
-        if self.test_functions is not None and tolerances.rmse_g is not None:
-            found.append(Check(f"RMSE(g) of {self.name}", seen.rmse, seen.noise, tolerances.rmse_g))
-        if self.test_functions is not None and seen.spectrum and tolerances.rmse_sq is not None:
-            found.append(Check(f"RMSE(S) of {self.name}", seen.spectrum.rmse, seen.spectrum.noise, tolerances.rmse_sq))
+        if self.test_functions is None:
+            return []
+        name, (for_g, for_sq) = self.name, self.reasons_to_widen(tolerances)
+        found = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", seen.rmse, seen.noise, RMSE_G, for_g)
+        if s := seen.spectrum:
+            found += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)
+        return found
+
+    def reasons_to_widen(self, tolerances: Tolerances) -> tuple[dict[str, float], dict[str, float]]:
+        """The limits on RMSE(g) and on RMSE(S) that each reason asks for."""
+        target, noise = self.target, self.target.scatter
+        for_g, for_sq = {"the target's noise": OVER_NOISE * noise}, {"the target's noise": noise}
+        if tolerances.lost_freedom:
+            for_g[tolerances.lost_freedom], for_sq[tolerances.lost_freedom] = _SLACK * RMSE_G, _SLACK * RMSE_SQ
+        if self.is_formula:
+            for_g["a formula"], for_sq["a formula"] = _SLACK_OF_A_FORMULA * RMSE_G, _SLACK_OF_A_FORMULA * RMSE_SQ
+        if target.file.kind == "sq":
+            for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
+        return for_g, for_sq
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        found, name, window = [], self.name, self.target.window
+        if self.is_formula and seen.rmse > max(_SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, seen.noise)):
+            found.append(
+                f"The formula of {name} is a poor fit: RMSE(g) is {seen.rmse:.2g}, where a table reaches {RMSE_G:g}. "
+                "Its parameters are the best of this form, not the true ones."
+            )
+        if seen.correction and (shift := rms(seen.correction.shift[window])) > _LARGE_CORRECTION:
+            found.append(
+                f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation."
+            )
+        filled = window & (seen.values > _WELL_FILLED)
+        if energy and filled.any():
+            ramp = float(np.mean(energy(seen.x[filled]) / model.kt + np.log(seen.values[filled])))
+            if abs(ramp) > _IMPLAUSIBLE_RAMP:
+                found.append(
+                    f"The potential {name} is implausible: it is a ramp, on average {abs(ramp):.2g} kT "
+                    f"{'above' if ramp > 0 else 'below'} the potential of mean force. A smooth error in the "
+                    "target does that. Check the density, leave systematic_error at auto, or state "
+                    "the compressibility."
+                )
         return found
 
     def figures(self, seen: Comparison) -> PairFigures:
@@ -115,6 +214,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
         return PairFigures(
             kind=seen.kind,
             rmse_g=seen.rmse,
+            rmse_g_raw=seen.rmse_raw,
             rmse_g_noise=seen.noise,
             rmse_g_weighted=seen.chi,
             window_nm=seen.window,
@@ -124,13 +224,30 @@ class PairDistribution(Distribution, tag="pair distribution"):
             target_landmarks=find_landmarks(seen.x[known], seen.target[known], seen.density).figures(),
             kirkwood_buff_nm3=integral.value if integral else None,
             kirkwood_buff_error_nm3=integral.error if integral else None,
+            systematic_error=rms(seen.correction.shift[self.target.window]) if seen.correction else None,
+            systematic_errors=seen.correction.sources if seen.correction else {},
         )
+
+    def inferred(self, seen: Comparison) -> str:
+        if not seen.correction or self.target.is_exact:
+            return ""
+        ranked = sorted(seen.correction.sources.items(), key=lambda entry: -entry[1].rms)
+        likely = [f"{name} {each.rms:.1g}" for name, each in ranked if each.probability > _LIKELY and each.rms > _FAINT]
+        size = rms(seen.correction.shift[self.target.window])
+        if size < _FAINT:
+            return f"The target of {self.name} shows no systematic error above {_FAINT:g}."
+        sources = f"Most likely: {', '.join(likely)}." if likely else "No single kind stands out."
+        return f"A systematic error of {size:.2g} in g was inferred, and taken off the target of {self.name}. {sources}"
+
+    def given_points(self) -> tuple[Floats, Floats] | None:
+        return (file.x, file.y) if (file := self.target.file).kind == "g" else None
 
     def describe(self, seen: Comparison, units: UnitNames) -> Description:
         found, (low, high) = self.figures(seen), seen.window
         text = (
             f"RMSE(g) is {number(seen.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
-            f"alone gives {number(seen.noise, 2)}. Kirkwood-Buff integral: "
+            f"alone gives {number(seen.noise, 2)}. Against the file as it was given, it is {number(seen.rmse_raw, 2)}. "
+            "Kirkwood-Buff integral: "
             f"{with_error(found.kirkwood_buff_nm3, found.kirkwood_buff_error_nm3)} {units.length}³."
         )
         rows = [
@@ -138,12 +255,21 @@ class PairDistribution(Distribution, tag="pair distribution"):
             for key, label in LANDMARK_LABELS.items()
         ]
         return Description(
-            "Structure", [text], [TextTable([f"Landmark (r in {units.length})", "Model", "Target"], rows)]
+            "Structure",
+            [text],
+            [TextTable([f"Landmark (r in {units.length})", "Model", "Target"], rows)],
+            "Against the measured S(q)"
+            if self.target.file.kind == "sq"
+            else "Both through the same Lorch window and range",
         )
 
 
 def _long_waves_of(residual: Floats, r: Floats, fade_from: float, q_max: float) -> Floats:
     """The part of a residual in g below `q_max`, once it is faded out between `fade_from` and the end of `r`."""
     q = np.arange(0.5, 2 * q_max * r[-1] / np.pi) * np.pi / r[-1] / 2
-    fade = np.cos(np.pi / 2 * np.clip((r - fade_from) / max(r[-1] - fade_from, 1e-9), 0, 1)) ** 2
-    return to_real(q, r) @ (to_reciprocal(r, q, "none") @ (residual * fade))
+    return to_real(q, r) @ (to_reciprocal(r, q, "none") @ (residual * _fade(r, fade_from)))
+
+
+def _fade(r: Floats, start: float) -> Floats:
+    """1 up to `start`, then smoothly down to 0 at the end of `r`."""
+    return np.cos(np.pi / 2 * np.clip((r - start) / max(r[-1] - start, 1e-9), 0, 1)) ** 2

@@ -6,18 +6,22 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ibi.core.arrays import Floats
-from ibi.core.curve import ClosedBox, Curve
+from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid, edges_around, round_down
 from ibi.core.statistics import rms
+from ibi.core.variance import VarianceComponent, factor_of
 from ibi.model.coordinates import SampledRange
+from ibi.observables import pair_errors, pair_noise
 from ibi.observables.scoring import WINDOW_STARTS_AT
-from ibi.observables.target import Target
-from ibi.structure.cleaning import CleanCurve, clean, renormalised, tail_level
+from ibi.observables.target import PairTarget, Target
+from ibi.structure.cleaning import CleanCurve, clean
+from ibi.structure.landmarks import roughness
 from ibi.structure.resample import bin_average, even_spacing
 from ibi.structure.sq_target import real_space_target
 from ibi.structure.transform import comparison_wavenumbers
 
+FROM_SQ = "range and noise of S(q)"
 _REACH_OF_SQ = 3  # cutoffs, to which g is taken from an S(q): past any box
 _FEWEST_POINTS = 10
 _WALLS_IN_A_CUTOFF = 8  # at least, so that a soft core gets bins and knots enough
@@ -27,36 +31,39 @@ _FEWEST_BINS = 60  # in a cutoff
 # whole numbers; those near it are kept if their edges start at 0; the rest are halved.
 _MUCH_FINER, _FINER, _COARSEST = 0.35, 0.7, 1.5
 _ROUNDING_ALLOWANCE = 1.25  # rounding down to a plain number takes that off again, on average
+_MOST_WAVENUMBERS = 400  # at which a measured S(q) is compared
+_ROUGHEST = 0.03  # in g; differences larger than that are more likely sharp features than noise
 _WELL_SAMPLED = 0.5  # in g
 _FEWEST_COUNTS = 0.01  # of the median: small shells hold too few pairs to say much, however large g is there
 
 
 @dataclass(frozen=True, eq=False)
 class PairCurve:
-    raw: Curve
+    file: Curve
+    raw: Curve  # its g(r), which for an S(q) is the plain transform
     clean: CleanCurve
-    box: ClosedBox | None
-    modes: Floats | None = None  # at the points of `clean`
+    systematic_error: float | None  # as stated; 0 for an exact curve, None to infer it
+    modes: Floats | None = None  # F at the points of `clean`, where F·Fᵀ is the covariance that an S(q) leaves
 
     @property
     def end(self) -> float:
         return float(edges_around(self.clean.r)[-1])
 
 
-def cleaned_curve(raw: Curve, density: float, cutoff: float, core: float | None, cleaning: bool) -> PairCurve:
-    """`density` is that of all beads, which is also what a Faber-Ziman S(q) is scaled by."""
-    r, g, modes = (raw.x, raw.y, None) if raw.kind == "g" else real_space_target(raw, density, _REACH_OF_SQ * cutoff)
-    if len(r) < _FEWEST_POINTS:
-        raise InputError(f"{raw.source} has too few points within reach of the cutoff. Check its unit and the cutoff.")
-    cleaned = clean(r, g, core if cleaning or core else 0)
+def cleaned_curve(
+    file: Curve, density: float, cutoff: float, core: float | None, systematic_error: float | None
+) -> PairCurve:
+    """`density` scales an S(q). `core` is as for `clean`."""
+    raw, g, modes = file, file.y, None
+    if file.kind == "sq":
+        r, plain, g, modes = real_space_target(file, density, _REACH_OF_SQ * cutoff)
+        file, raw = replace(file, total_density=density), Curve(r, plain)
+    if len(raw.x) < _FEWEST_POINTS:
+        raise InputError(f"{file.source} has too few points within reach of the cutoff. Check its unit and the cutoff.")
+    cleaned = clean(raw.x, g, core)
     if modes is not None:
-        modes = make_interp_spline(r, modes, k=1)(cleaned.r)
-    # A box that is stated explains an offset of about 1/N. Beyond that, the tail is the better guide.
-    level = (tail_level(cleaned) or (1.0, 0.0))[0]
-    explained = raw.box is not None and abs(level - 1) < 3 / min(raw.box.counts)
-    if cleaning and raw.kind == "g" and not explained and (scaled := renormalised(cleaned)):
-        return PairCurve(raw, scaled, None)
-    return PairCurve(raw, cleaned, raw.box, modes)
+        modes = make_interp_spline(raw.x, modes, k=1)(cleaned.r)
+    return PairCurve(file, raw, cleaned, systematic_error, modes)
 
 
 def wall_width(curve: CleanCurve, cutoff: float) -> float:
@@ -75,52 +82,65 @@ def working_step(curve: CleanCurve, cutoff: float) -> float:
     return float(f"{own / 2:.10g}")
 
 
-def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> Target:
-    cleaned, raw, r = curve.clean, curve.raw, grid.centres
+def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
+    cleaned, file, r = curve.clean, curve.file, grid.centres
     known = grid.edges[1:] <= curve.end * (1 + 1e-6)
     values = np.where(known, np.maximum(bin_average(cleaned.r, cleaned.g, grid.edges), 0), 1.0)
+    noise = pair_noise.on_bins(file, values, grid, cleaned.first_peak)
+    is_histogram = pair_noise.is_raw_histogram(file, cleaned)
     window = (np.cumsum(values > WINDOW_STARTS_AT) > 0) & (r < cutoff) & known
-    modes, systematic_errors = (
-        None if columns is None else make_interp_spline(cleaned.r, columns, k=1)(r) * known[:, None]
-        for columns in (curve.modes, cleaned.systematic_errors)
-    )
-    notes = [*raw.notes, *cleaned.notes]
-    q = comparison_wavenumbers(r[known][-1], cleaned.first_peak, grid.step)
-    if raw.kind == "sq":
-        q = np.linspace(max(q[0], raw.q[0]), raw.q[-1], len(q))
-        notes.insert(0, f"S(q) is fitted from {raw.q[0]:.3g} to {raw.q[-1]:.3g} /nm; its g(r) is an estimate")
-    if curve.box:
-        notes.append(
-            f"corrected for its closed box ({curve.box.counts[0]:g} particles, normalised by {curve.box.normalisation})"
+    errors, stated = [], curve.systematic_error
+    if curve.modes is not None:
+        modes = make_interp_spline(cleaned.r, curve.modes, k=1)(r) * known[:, None]
+        errors.append(VarianceComponent.of(FROM_SQ, factor_of(modes @ modes.T, 1e-12)))
+    if stated != 0:
+        errors += pair_errors.core_errors(r, values, grid.shell_volumes, cleaned)
+        errors += (
+            pair_errors.inferred_errors(r, values, cleaned, is_histogram)
+            if stated is None
+            else pair_errors.stated_error(r, values, cleaned, stated)
         )
-    error = np.interp(r, raw.x, raw.error) * (values > 0) if raw.error is not None and raw.kind == "g" else None
-    notes += ["weighted by its error column"] if raw.error is not None else []
-    notes.append(f"averaged onto bins of {grid.step:.4g} nm")
-    return Target(
+    q = comparison_wavenumbers(r[known][-1], cleaned.first_peak, grid.step)
+    if file.kind == "sq":
+        usable = file.q[(file.q >= min(q[0], file.q[-2])) & (file.q <= max(np.pi / grid.step, file.q[-1] / 2))]
+        q = usable[:: -(-len(usable) // _MOST_WAVENUMBERS)]
+    return PairTarget(
         values,
         known,
         window,
-        error,
-        modes,
-        systematic_errors,
-        q,
-        q_max=float(raw.q[-1]) if raw.kind == "sq" else None,
-        box=curve.box,
-        source=raw.source,
-        notes=tuple(notes),
+        noise * known,
+        file.source,
+        _notes(curve, grid),
+        file=file,
+        raw=bin_average(curve.raw.x, curve.raw.y, grid.edges),
+        first_peak=cleaned.first_peak,
+        q=q,
+        noise_is_stated=file.kind == "g" and file.error is not None,
+        scatter=max(
+            min(roughness(values[window]), _ROUGHEST), rms(noise[window]) * (is_histogram or not even_spacing(file.x))
+        ),
+        errors=tuple(errors),
+        errors_of_structure=(pair_errors.tapered_tail(r, values, cleaned, is_histogram),) if stated is None else (),
+        is_exact=stated == 0,
+        box=file.box,
     )
+
+
+def _notes(curve: PairCurve, grid: Grid) -> tuple[str, ...]:
+    file, notes = curve.file, [*curve.file.notes, *curve.clean.notes]
+    if file.kind == "sq":
+        span = f"from {file.q[0]:.3g} to {file.q[-1]:.3g} /nm"
+        notes.insert(0, f"S(q) is fitted {span}, as scaled by {file.total_density:.4g} /nm³; its g(r) is an estimate")
+    if box := file.box:
+        notes.append(f"corrected for its closed box ({box.counts[0]:g} particles, normalised by {box.normalisation})")
+    notes += ["weighted by its error column"] if file.error is not None else []
+    notes.append(f"averaged onto bins of {grid.step:.4g} nm")
+    if (stated := curve.systematic_error) is not None:
+        notes.append(f"its systematic error is stated as {stated:g}" if stated else "taken as exact")
+    return tuple(notes)
 
 
 def sampled_range(target: Target, grid: Grid) -> SampledRange:
     r, g = grid.centres[target.window], target.values[target.window]
     visited = g * r**2 > _FEWEST_COUNTS * np.median(g * r**2)
     return SampledRange(r, (np.cumsum(g >= min(_WELL_SAMPLED, g.max() / 2)) > 0) & visited, visited)
-
-
-def with_change_noted(target: Target, curve: PairCurve, grid: Grid) -> Target:
-    if target.systematic_errors is None or curve.raw.kind != "g":
-        return target
-    outside_core = target.window & (np.cumsum(target.values > _WELL_SAMPLED) > 0)
-    change = (target.values - bin_average(curve.raw.r, curve.raw.g, grid.edges))[outside_core]
-    note = f"outside the core it now differs from the file by {rms(change):.2g} RMS"
-    return replace(target, notes=(*target.notes, note))

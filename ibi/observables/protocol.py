@@ -1,18 +1,19 @@
 """What the loop, the run folder and the report ask of an observable."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, TextTable, UnitNames
 from ibi.core.stored import Stored
+from ibi.core.variance import VarianceComponent
 from ibi.model.coordinates import Weights
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
 from ibi.observables.checks import Check, Tolerances
-from ibi.observables.records import Comparison, Estimate
+from ibi.observables.records import Comparison, Correction, Estimate
 
 Seen = TypeVar("Seen", Comparison, Estimate)
 
@@ -30,6 +31,15 @@ class Derivatives(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorSource:
+    """One way in which an observable's m sums may miss their targets, though the parameters are right."""
+
+    observable: str
+    component: VarianceComponent  # with modes (m, k)
+    shapes: Floats | None = None  # (bins, k), if it is an error of the target's curve that can be taken off it
+
+
+@dataclass(frozen=True, eq=False)
 class Residual:
     """The means of an observable's m sums less their targets, to be made small in the least-squares sense.
 
@@ -38,13 +48,11 @@ class Residual:
 
     values: Floats  # (m,)
     ideal_covariance: Floats  # (m, m), of one frame of an ideal gas: it sets the scale for regularising
-    target_covariance: Floats | None = None  # (m, m), of the target's stated errors
+    errors: Sequence[ErrorSource] = ()
+    counting_variance: Floats | None = None  # (m,), of the targets, if their noise is correlated as the frames' is
     unsampled_response: Floats | None = None  # (m, n), to add to cov(sums, ∂U/∂θ) for what no frame reached
     ideal_hessian: Floats | None = None  # (n, n), of one frame of an ideal gas: it damps long steps
-    systematic_errors: Floats | None = None  # (m, k), independent shifts that the target may have
     finite_size_error: Floats | None = None  # (m,), a shift that all observables of a box have together
-    target_noise: float = 0.0  # the target's unstated variance, as a multiple of the samples'
-    unexplained_rmse: float = 0.0  # RMSE(g) of the part of the residual that no spline could remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +100,7 @@ class Description:
     topic: str
     paragraphs: Sequence[str]
     tables: Sequence[TextTable] = ()
+    spectrum_title: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +115,26 @@ class CurveObservable(Observable[Comparison]):
     @property
     @abstractmethod
     def axis(self) -> Axis: ...
+
+    def corrected(self, model: Model, samples: Samples, correction: Correction) -> Comparison:
+        """The comparison with the target less its inferred errors. A kind whose errors have shapes needs it."""
+        raise NotImplementedError
+
+    def inferred(self, seen: Comparison) -> str:
+        """A sentence on the errors that were inferred in its target."""
+        return ""
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        """Reasons to distrust the result. `energy` is the whole potential of the same name, if there is one."""
+        return []
+
+    def given_points(self) -> tuple[Floats, Floats] | None:
+        """The target as its file has it, for the plot."""
+        return None
+
+    def rmse_after(self, model: Model, seen: Comparison, change: Floats) -> float:
+        """The RMSE that it would have if its sums changed by `change` (m,)."""
+        return seen.rmse
 
     @abstractmethod
     def figures(self, seen: Comparison) -> CurveFigures: ...

@@ -34,6 +34,20 @@ class Spectrum:
     rmse_error: float = 0.0
 
 
+@dataclass(frozen=True)
+class InferredError:
+    rms: float  # of its best estimate, in the curve's own unit
+    probability: float  # that the curve has it at all
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The best estimate of a target's systematic error, on its bins, and what that is made of."""
+
+    shift: Floats
+    sources: dict[str, InferredError]
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """A sampled curve beside its target, which is NaN where it is not known."""
@@ -52,6 +66,9 @@ class Comparison:
     density: float | None = None  # of the neighbours
     kirkwood_buff: Estimate | None = None
     rmse_error: float = 0.0
+    raw: Floats | None = None  # the file's own curve on these bins
+    rmse_raw: float | None = None
+    correction: Correction | None = None  # already taken off `target`
 
     @property
     def scale(self) -> float:

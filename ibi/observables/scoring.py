@@ -48,7 +48,11 @@ def score_curve(
 def score_spectrum(r: Floats, blocks: Floats, target: Floats, q: Floats, density: float) -> Spectrum:
     """S(q) of g's block means (runs, blocks, len(r)) and of the `target`, through one Lorch window and range."""
     matrix = density * to_reciprocal(r, q, "lorch").T
-    spectra, s_target = 1 + (blocks - 1) @ matrix, 1 + (target - 1) @ matrix
+    return scored_spectrum(q, 1 + (blocks - 1) @ matrix, 1 + (target - 1) @ matrix)
+
+
+def scored_spectrum(q: Floats, spectra: Floats, s_target: Floats) -> Spectrum:
+    """From block means (runs, blocks, len(q)) of S."""
     found = score_curve(spectra, s_target)
     s, error = spectra.mean(axis=(0, 1)), standard_error(spectra)
     return Spectrum(q, s, error, s_target, found.rmse, found.noise, found.rmse_error)

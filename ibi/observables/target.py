@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ibi.core.arrays import Floats, Mask
-from ibi.core.curve import ClosedBox
+from ibi.core.curve import ClosedBox, Curve
+from ibi.core.variance import VarianceComponent
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,12 +13,21 @@ class Target:
 
     values: Floats
     known: Mask  # bins the target covers
-    window: Mask  # bins that RMSE(g) is taken over
-    error: Floats | None = None
-    modes: Floats | None = None  # F, where F·Fᵀ is the covariance of errors that span bins
-    systematic_errors: Floats | None = None  # the like for the cleaning; they widen the band but do not weigh the fit
-    q: Floats | None = None  # where S(q) is compared
-    q_max: float | None = None  # for a target measured as S(q): nothing finer is known
-    box: ClosedBox | None = None
+    window: Mask  # bins that its RMSE is taken over
+    noise: Floats  # standard error of each bin: as the file states it, or else as its scatter shows it
     source: str = ""
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairTarget(Target):
+    file: Curve  # as it was given: a g(r) or an S(q)
+    raw: Floats  # its g on these bins, without any cleaning
+    first_peak: float
+    q: Floats  # where S(q) is compared
+    noise_is_stated: bool
+    scatter: float  # its RMS noise, as far as that is seen and not only stated
+    errors: tuple[VarianceComponent, ...] = ()  # that span bins
+    errors_of_structure: tuple[VarianceComponent, ...] = ()  # the like, as factors on the true g − 1
+    is_exact: bool = False
+    box: ClosedBox | None = None

@@ -61,8 +61,9 @@ class AtomContents:
     def counts(self) -> Mapping[str, int]:
         return {}
 
-    def target_density(self, pair: str) -> float:
-        return len(self.members[pair][0]) / self.box.volume
+    @property
+    def molecule_count(self) -> int:
+        return len(self.liquid.molecules.species)
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         return []  # the density was checked against the force field's own box

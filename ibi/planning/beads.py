@@ -75,8 +75,9 @@ class BeadContents:
     def counts(self) -> Mapping[str, int]:
         return self.composition.counts
 
-    def target_density(self, pair: str) -> float:
-        return self.density
+    @property
+    def molecule_count(self) -> int:
+        return sum(self.counts.values())
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         recipe, (first, second) = self.loaded.recipe, self.members[pair]

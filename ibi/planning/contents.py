@@ -44,9 +44,8 @@ class Contents(Protocol):
         """The particles of each of the recipe's terms."""
         ...
 
-    def target_density(self, pair: str) -> float:
-        """The density that scales this pair's S(q)."""
-        ...
+    @property
+    def molecule_count(self) -> int: ...
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         """Refuse a target that this box cannot have. Returns warnings."""

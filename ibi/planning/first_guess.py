@@ -8,13 +8,14 @@ from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.interactions.forms import tabulate
 from ibi.interactions.formula import FormulaInteraction, free_parameter
+from ibi.interactions.pair_prior import pair_block
 from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.protocol import FixedInteraction, Interaction
 from ibi.interactions.spline import Spline, SplineInteraction
 from ibi.model.coordinates import SampledRange
 from ibi.model.particles import Model
 from ibi.observables import bonded_target, pair_target
-from ibi.observables.target import Target
+from ibi.observables.target import PairTarget, Target
 from ibi.planning.entries import terms
 from ibi.planning.inversion_guesses import bare_core, boltzmann_inverse, from_table, hnc_corrections
 from ibi.planning.resolution import Resolution
@@ -60,7 +61,11 @@ def interactions_of(
             found.append(fitted if recipe.model else fitted.expecting(spline.table(expected), sampled.x, weights))
         else:
             start = _start(loaded, name, spline, guesses, expected, kt)
-            block = ParameterBlock(name, start, expected, spline.precision(kt))
+            block = (
+                pair_block(name, spline, start, expected, target.first_peak, kt)
+                if isinstance(target, PairTarget)
+                else ParameterBlock(name, start, expected, spline.broad_prior(kt))
+            )
             found.append(SplineInteraction(name, (block,), sampled, spline))
     fixed = (name for name in terms(recipe) if name not in splines)
     return (*found, *(FixedInteraction(name, (), None, resolution.fixed_table(name)) for name in fixed))

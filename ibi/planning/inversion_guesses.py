@@ -1,23 +1,21 @@
 """First potentials, from the targets alone."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
-from threadpoolctl import threadpool_limits
 
 from ibi.core.arrays import Floats
 from ibi.interactions.spline import HISTOGRAM_NOISE, PairSpline, Spline
 from ibi.interactions.table import Table
 from ibi.model.geometry import GEOMETRIES
 from ibi.model.particles import AtomisticModel, BeadModel, Model
-from ibi.observables.target import Target
+from ibi.observables.target import PairTarget, Target
 from ibi.structure.hnc import indirect_correlation
 
 _FOOT_OF_THE_WALL = 2.0  # in kT: above it the wall is kept, so that `start: zero` leaves the core empty
 # How closely, in kT, a spline follows the bare wall and a stated table.
 _WALL_PRECISION, _TABLE_PRECISION = 0.01, 1e-3
+_SMOOTH_ERROR = 3e-4
 _UNREACHED = 20.0  # in kT: no pair climbs so high, so there the fit may give way entirely
 
 
@@ -32,8 +30,7 @@ def boltzmann_inverse(
         energy[: len(indirect)] += indirect
     counts = values * coordinate.unit_counts(model.box.volume)
     error = np.sqrt(np.median(counts[target.window]) / counts)
-    if target.error is not None:
-        error = np.hypot(error, target.error / values / HISTOGRAM_NOISE)
+    error = np.hypot(error, target.noise / values / HISTOGRAM_NOISE)
     return spline.fit_logarithm(x, energy, np.where(target.known, error, np.inf), model.kt)
 
 
@@ -63,12 +60,14 @@ def hnc_corrections(
         return None
     if any(name not in targets for name in model.pairs):
         return None
-    species, h = {}, {}
+    species, h, errors = {}, {}, {}
     for name, pair in model.pairs.items():
         target, (a, b) = targets[name], (int(model.molecules.species[members[0]]) for members in pair.members)
+        assert isinstance(target, PairTarget)
         scale = target.box.to_density_normalisation(pair.same_type) if target.box else 1.0
+        errors[a, b] = 0.0 if target.is_exact else _SMOOTH_ERROR
         species[name], h[a, b] = (a, b), scale * target.values[pair.grid.centres < cutoffs[name]] - 1
-    gamma = indirect_correlation(model.coordinates[0].grid, h, model.molecules.counts / model.box.volume)
+    gamma = indirect_correlation(model.coordinates[0].grid, h, model.molecules.counts / model.box.volume, errors)
     return {name: gamma[pair] for name, pair in species.items()}
 
 
@@ -82,39 +81,3 @@ def _as_simple_fluid(
             density = np.array([len(pair.members[0]) / model.box.volume])
             return {name: indirect_correlation(pair.grid, {(0, 0): h}, density)[0, 0]}
     return None
-
-
-@threadpool_limits.wrap(1, user_api="blas")  # many small matrices: threads only get in each other's way
-def settled_targets(model: Model, targets: dict[str, Target], cutoffs: Mapping[str, float]) -> dict[str, Target]:
-    """Within its systematic errors, move each target to where it needs the weakest long-ranged potential."""
-    errors = {name: t.systematic_errors for name, t in targets.items() if t.systematic_errors is not None}
-    errors = {name: columns for name, columns in errors.items() if np.abs(columns).max() > 1e-5}
-    if not errors or hnc_corrections(model, targets, cutoffs) is None:
-        return targets
-    stops = np.cumsum([columns.shape[1] for columns in errors.values()])
-
-    def moved(amounts: Floats) -> dict[str, Target]:
-        return targets | {
-            name: replace(targets[name], values=np.maximum(targets[name].values + columns @ part, 0))
-            for (name, columns), part in zip(errors.items(), np.split(amounts, stops[:-1]), strict=True)
-        }
-
-    def costs(amounts: Floats) -> Floats:
-        trial, parts = moved(amounts), [amounts]
-        for name, gamma in (hnc_corrections(model, trial, cutoffs) or {}).items():
-            r, g = model.coordinates[0].grid.centres[: len(gamma)], trial[name].values[: len(gamma)]
-            # Past the first peak, a potential is expected within kT·(r_peak/r)³, in some four independent stretches.
-            peak = int(np.argmax(r * (targets[name].values[: len(gamma)] - 1)))
-            u = (gamma - np.log(np.maximum(g, 1e-3)))[peak:]
-            parts.append((u - u[-1]) * (r[peak:] / r[peak]) ** 3 * np.sqrt(4 / len(u)))
-        return np.concatenate(parts)
-
-    # Offset by 10, since the step of the finite differences is relative.
-    best = least_squares(
-        lambda x: costs(x - 10), np.full(stops[-1], 10.0), bounds=(6, 14), diff_step=1e-3, ftol=1e-3, max_nfev=25
-    )
-    settled, left = moved(best.x - 10), np.linalg.inv(best.jac.T @ best.jac)
-    for name, part in zip(errors, np.split(np.arange(stops[-1]), stops[:-1]), strict=True):
-        remaining = errors[name] @ np.linalg.cholesky(left[np.ix_(part, part)])
-        settled[name] = replace(settled[name], systematic_errors=remaining)
-    return settled

@@ -42,7 +42,7 @@ def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent |
     models, targets = {}, {}
     for state, given in inputs.items():
         models[state] = given.contents.model(_coordinates(given, resolution, precedent.grids.get(state, {})))
-        targets[state] = prepared_targets(recipe, given, models[state], cutoffs, precedent.targets.get(state, {}))
+        targets[state] = prepared_targets(given, models[state], cutoffs, precedent.targets.get(state, {}))
     fitted = [name for name, (_, entry) in terms(recipe).items() if not entry.fixed]
     splines = precedent.splines or {
         name: resolution.spline(name, [own[name].values for own in targets.values() if name in own]) for name in fitted

@@ -1,10 +1,13 @@
 """A problem, with the recipe that states its defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ibi.inversion.problem import Problem
+from ibi.inversion.problem import Problem, State
+from ibi.observables.checks import Tolerance, Tolerances
+from ibi.observables.constraints import has_bead_molecules, usual_pressure_tolerance
+from ibi.observables.pair_distribution import RMSE_G, RMSE_SQ, PairDistribution
 from ibi.planning import settings
 from ibi.recipe.schema import Recipe
 
@@ -51,6 +54,20 @@ def with_defaults(
     return recipe.model_copy(update=changes)
 
 
+def _plain_limits(recipe: Recipe, states: Sequence[State], tolerances: Tolerances) -> dict[str, float | str]:
+    """The default limits that are one number for all terms. The others stay `auto`, so that a run can say why."""
+    given, limits = recipe.convergence, dict[str, float | str]()
+    pairs = [each for state in states for each in state.curves.values() if isinstance(each, PairDistribution)]
+    for index, (key, usual) in enumerate((("rmse_g", RMSE_G), ("rmse_sq", RMSE_SQ))):
+        widened = (Tolerance().limit(pair.name, usual, pair.reasons_to_widen(tolerances)[index])[1] for pair in pairs)
+        limits |= {key: usual} if getattr(given, key) == "auto" and not any(widened) else {}
+    if "overlap" not in given.model_fields_set and any(state.model.bonded for state in states):
+        limits["overlap"] = "auto"
+    if not given.pressure and len(states) == 1 and not has_bead_molecules(states[0].model):
+        limits["pressure"] = usual_pressure_tolerance(states[0].model)
+    return limits
+
+
 def with_settings(recipe: Recipe, problem: Problem, platform: str, workers: int) -> Plan:
     """Both with the settings that may change between runs on one folder: when to stop, and where to run."""
     replicas = settings.replicas(recipe, workers)
@@ -59,10 +76,9 @@ def with_settings(recipe: Recipe, problem: Problem, platform: str, workers: int)
         for state in problem.states
     )
     stopping = settings.stopping_rule(recipe, states)
-    limits = {key: getattr(stopping.tolerances, key) for key in ("rmse_g", "rmse_sq", "pressure")}
     longest = round(stopping.max_multiplier * states[0].dynamics.steps)
     changes = {
-        "convergence": recipe.convergence.model_copy(update=limits),
+        "convergence": recipe.convergence.model_copy(update=_plain_limits(recipe, states, stopping.tolerances)),
         "simulation": recipe.simulation.model_copy(
             update={"platform": platform, "replicas": replicas, "max_steps": longest}
         ),

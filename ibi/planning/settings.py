@@ -1,22 +1,14 @@
 """Defaults for the update rule, the stopping rule and the number of replicas."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from ibi.core.formatting import two_figures
-from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import State, StoppingRule, UpdateRule
-from ibi.observables.checks import Tolerances
-from ibi.observables.pair_distribution import PairDistribution
+from ibi.observables.checks import Tolerance, Tolerances
 from ibi.recipe.schema import Recipe
-from ibi.structure.landmarks import roughness
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
-_RMSE_G, _RMSE_SQ = 0.01, 0.02  # about the width of a plotted line
-_SLACK = 2  # a force field, a constraint or a second state each takes away the freedom to match exactly
-_OVER_ROUGHNESS, _ROUGHEST = 1.6, 0.05  # no smooth potential follows a target's own noise
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
-_PRESSURE = 0.03  # of the ideal gas's: what a long iteration can measure to half of
 _MOST_MULTIPLIER = 100
 
 
@@ -33,24 +25,34 @@ def update_rule(recipe: Recipe) -> UpdateRule:
 
 def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
     given, steps = recipe.convergence, states[0].dynamics.steps
-    formula = any(pair.fit for pair in recipe.pairs.values())
-    slack = _SLACK if recipe.model or len(states) > 1 or any(state.is_constrained for state in states) else 1
-    targets = (each.target for state in states for each in state.observables if isinstance(each, PairDistribution))
-    rough = max((roughness(target.values[target.window]) for target in targets), default=0.0)
-    rmse_g = max(_RMSE_G * slack, two_figures(min(_OVER_ROUGHNESS * rough, _ROUGHEST)))
-    pressure = two_figures(_PRESSURE * states[0].model.ideal_pressure * BAR_PER_INTERNAL) / BAR_PER_INTERNAL
-    potential = (
-        None if recipe.update.method == "ibi" or recipe.model else _POTENTIAL_OF_A_FORMULA if formula else _POTENTIAL
+    formulas = [pair.fit is not None for pair in recipe.pairs.values() if not pair.fixed]
+    reasons = {
+        "a force field": recipe.model is not None,
+        "several states": len(states) > 1,
+        "a constraint": any(state.is_constrained for state in states),
+        "a formula in the fit": any(formulas),
+    }
+    names = [name for state in states for name in state.curves]
+    overlaps = _stated(given.overlap if "overlap" in given.model_fields_set else "auto", names)
+    tolerances = Tolerances(
+        Tolerance(_stated(given.rmse_g, names)),
+        Tolerance(_stated(given.rmse_sq, names)),
+        Tolerance({name: overlap and 1 - overlap for name, overlap in overlaps.items()}),
+        abs(given.pressure) if given.pressure else None,
+        next((reason for reason, holds in reasons.items() if holds), ""),
     )
+    usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
+    potential = None if recipe.update.method == "ibi" or recipe.model else usual
     return StoppingRule(
-        Tolerances(
-            rmse_g=(None if formula else rmse_g) if given.rmse_g == "auto" else given.rmse_g,
-            rmse_sq=(None if formula else _RMSE_SQ * slack) if given.rmse_sq == "auto" else given.rmse_sq,
-            overlap=given.overlap,
-            pressure=abs(given.pressure or pressure),
-        ),
+        tolerances,
         potential=potential if given.potential == "auto" else given.potential,
         potential_is_auto=given.potential == "auto",
         max_iterations=given.max_iterations,
         max_multiplier=max((recipe.simulation.max_steps or _MOST_MULTIPLIER * steps) / steps, 1.0),
     )
+
+
+def _stated(given: float | str | Mapping[str, float | None] | None, names: Iterable[str]) -> dict[str, float | None]:
+    if isinstance(given, str):
+        return {}
+    return dict(given) if isinstance(given, Mapping) else dict.fromkeys(names, given)

@@ -13,6 +13,7 @@ from ibi.planning import target_files
 from ibi.planning.beads import BeadContents
 from ibi.planning.contents import Contents
 from ibi.planning.entries import terms
+from ibi.recipe.fields import Amount
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import StatePoint
 
@@ -57,8 +58,10 @@ def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[s
             if kind in BONDED:
                 found.bonded[name] = target_files.read_bonded_curve(source, kind, recipe.is_reduced)
                 continue
+            usual = _density(contents, name, "pair" if recipe.model else "total")
+            scale = _density(contents, name, source.density) if source.density else usual
             curve = found.pairs[name] = target_files.read_pair_curve(
-                source, contents.target_density(name), cutoffs[name], recipe.is_reduced
+                source, usual, scale, cutoffs[name], recipe.is_reduced
             )
         if len(np.union1d(*members)) < 2:
             raise loaded.error(key, "one particle makes no pair. Add more, or hold this pair with fixed.")
@@ -67,6 +70,14 @@ def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[s
             target_files.check_cutoff(curve, cutoffs[name])
     _check_room(loaded, contents, cutoffs)
     return found
+
+
+def _density(contents: Contents, pair: str, convention: str | Amount) -> float:
+    if isinstance(convention, Amount):
+        return convention.value
+    volume, (first, second) = contents.box.volume, contents.members[pair]
+    counts = {"molecules": contents.molecule_count, "pair": math.sqrt(len(first) * len(second))}
+    return counts[convention] / volume if convention in counts else contents.density
 
 
 def _check_room(loaded: Loaded, contents: Contents, cutoffs: Mapping[str, float]) -> None:

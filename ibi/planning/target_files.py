@@ -35,8 +35,17 @@ def read_source(source: CurveSource, density: float | None, reduced: bool) -> Cu
     return curve if source.errors else replace(curve, error=None)
 
 
-def read_pair_curve(source: CurveSource, density: float, cutoff: float, reduced: bool) -> PairCurve:
-    return cleaned_curve(read_source(source, density, reduced), density, cutoff, source.core, source.clean)
+def read_pair_curve(source: CurveSource, density: float, scale: float, cutoff: float, reduced: bool) -> PairCurve:
+    """`density` tells the unit of a file that states none; `scale` is the density in an S(q)."""
+    core = source.core if source.clean or source.core else 0
+    error = (
+        None
+        if source.systematic_error == "auto"
+        else 0.0
+        if source.systematic_error == "exact"
+        else source.systematic_error
+    )
+    return cleaned_curve(read_source(source, density, reduced), scale, cutoff, core, error)
 
 
 def read_bonded_curve(source: CurveSource, kind: Kind, reduced: bool) -> BondedCurve:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.interactions.spline import Spline
 from ibi.model.particles import Model
 from ibi.observables import pair_target
@@ -13,38 +14,40 @@ from ibi.observables.constraints import CompressibilityConstraint, KirkwoodBuffC
 from ibi.observables.pair_distribution import PairDistribution
 from ibi.observables.protocol import Observable
 from ibi.observables.records import Comparison
-from ibi.observables.target import Target
-from ibi.planning.inversion_guesses import settled_targets
+from ibi.observables.target import PairTarget, Target
 from ibi.planning.state_inputs import StateInput
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import Recipe, StatePoint
+from ibi.recipe.schema import StatePoint
 from ibi.structure.finite_size import long_wavenumbers
 from ibi.structure.transform import to_reciprocal
 
+AS_RELEASED = "kept as ibi 0.1.0 prepared it, and taken as exact"
+_OUTER_SPACING = 0.12  # in distances of the first peak: eight to a shell
+
 
 def prepared_targets(
-    recipe: Recipe, state: StateInput, model: Model, cutoffs: Mapping[str, float], kept: Mapping[str, Comparison]
+    state: StateInput, model: Model, cutoffs: Mapping[str, float], kept: Mapping[str, Comparison]
 ) -> dict[str, Target]:
     """`kept` holds the targets that an old run used, which today's cleaning must not change."""
-    targets = {}
+    targets: dict[str, Target] = {}
     for name, coordinate in model.coordinate.items():
         if name in state.pairs:
             target = pair_target.on_grid(state.pairs[name], coordinate.grid, cutoffs[name])
             targets[name] = replace(target, notes=(*target.notes, *state.warnings[name]))
         elif name in state.bonded:
             targets[name] = state.bonded[name].target(coordinate.grid)
-    if recipe.simulation.platform != "dilute":
-        targets = settled_targets(model, targets, cutoffs)
-    noted = {n: pair_target.with_change_noted(targets[n], c, model.pairs[n].grid) for n, c in state.pairs.items()}
-    return {
-        name: _as_used(target, kept[name]) if name in kept else target for name, target in (targets | noted).items()
-    }
+    return {name: _as_used(target, kept[name]) if name in kept else target for name, target in targets.items()}
 
 
 def _as_used(target: Target, used: Comparison) -> Target:
     known, window = np.isfinite(used.target), (used.x >= used.window[0]) & (used.x <= used.window[1])
-    q = used.spectrum.q if used.spectrum else None
-    return replace(target, values=np.where(known, used.target, 1.0), known=known, window=window, q=q, box=None)
+    target = replace(target, values=np.where(known, used.target, 1.0), known=known, window=window)
+    if not isinstance(target, PairTarget):
+        return target
+    errors = tuple(each for each in target.errors if each.name == pair_target.FROM_SQ)
+    return replace(
+        target, errors=errors, errors_of_structure=(), is_exact=True, box=None, notes=(*target.file.notes, AS_RELEASED)
+    )
 
 
 def observables_of(
@@ -53,12 +56,18 @@ def observables_of(
     """A distribution is matched through the spline of the term with its name. A fixed term's is only shown."""
     found: list[Observable] = []
     for name, target in targets.items():
-        x = model.coordinate[name].grid.centres
+        x, common = model.coordinate[name].grid.centres, (name, target.source, target.notes)
         tests = splines[name].test_functions(x) * target.known[:, None] if name in splines else None
-        common = name, target.source, target.notes, target, tests
-        found.append(
-            PairDistribution(*common) if name in model.pairs else BondedDistribution(*common, model.bonded[name].kind)
-        )
+        if not isinstance(target, PairTarget):
+            found.append(BondedDistribution(*common, target, tests, model.bonded[name].kind))
+        elif tests is None:
+            found.append(PairDistribution(*common, target, None))
+        else:
+            outer = _beyond_cutoff(x, target, splines[name])
+            tests = np.hstack([tests, outer])
+            found.append(
+                PairDistribution(*common, target, tests, outer.shape[1], loaded.recipe.pairs[name].fit is not None)
+            )
     if point.pressure is not None:
         found.append(PressureConstraint("pressure", point.pressure))
     if point.compressibility is not None:
@@ -71,6 +80,18 @@ def observables_of(
                 )
             found.append(KirkwoodBuffConstraint(KirkwoodBuffConstraint.name_for(name), pair.kirkwood_buff, name))
     return tuple(found)
+
+
+def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline) -> Floats:
+    """Test functions (bins, k) past the cutoff. A potential that ends there must explain them too, so they are the
+    best evidence of a smooth error. With the spline's own they add up to 1."""
+    inner, end = spline.test_functions(r).sum(axis=1), r[target.known][-1]
+    intervals = int((end - spline.knots[-1]) / max(_OUTER_SPACING * target.first_peak, 2 * (r[1] - r[0])))
+    if target.is_exact or intervals < 1:
+        return np.zeros((len(r), 0))
+    knots = np.linspace(spline.knots[-1], end, intervals + 1)
+    hats = np.column_stack([np.interp(r, knots, row) for row in np.eye(len(knots))])
+    return hats * ((1 - inner) * (r > spline.knots[-2]) * target.known)[:, None]
 
 
 def expected_long_wave(model: Model, targets: Mapping[str, Target]) -> float:

@@ -47,6 +47,7 @@ def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) 
         validated(Recipe, document, Context(folder, document.data.get("units") == "reduced")), name, document
     )
     _refuse_unused_keys(loaded)
+    _refuse_unknown_tolerances(loaded)
     return loaded
 
 
@@ -76,13 +77,13 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     elif recipe.task == "refine" and recipe.model:
         what, unused, in_pairs = (
             "a refinement of atoms",
-            (*bead_keys, "models", "thresholds"),
+            (*bead_keys, "models", "thresholds", "rank_by"),
             ("window", "typical", "fixed"),
         )
     else:
         what, unused, in_pairs = (
             f"task: {recipe.task} on beads",
-            ("model", "models", "thresholds"),
+            ("model", "models", "thresholds", "rank_by"),
             ("select", "window", "typical"),
         )
     for section, keys, place in [
@@ -92,6 +93,15 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         for key in keys:
             if getattr(section, key) != type(section).model_fields[key].get_default(call_default_factory=True):
                 raise loaded.error((*place, key), f"has no meaning for {what}. Remove it, or change the task.")
+
+
+def _refuse_unknown_tolerances(loaded: Loaded) -> None:
+    recipe = loaded.recipe
+    bonded = [*recipe.bonds, *recipe.angles, *recipe.dihedrals]
+    for key, terms in (("rmse_g", list(recipe.pairs)), ("rmse_sq", list(recipe.pairs)), ("overlap", bonded)):
+        given = getattr(recipe.convergence, key)
+        for name in set(given) - set(terms) if isinstance(given, dict) else ():
+            raise loaded.error(("convergence", key, name), f"is no term that has this test. {suggestion(name, terms)}")
 
 
 def recipe_path(source: str | Path) -> Path:

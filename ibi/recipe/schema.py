@@ -49,6 +49,8 @@ Analysis = Literal[
     "steinhardt",
     "msd",
 ]
+Overlap = Annotated[Positive, Field(lt=1)]
+Measure = Literal["rmse_g", "rmse_rg", "rmse_sq"]
 
 
 class Term(Schema):
@@ -137,10 +139,12 @@ class StatePoint(Conditions):
 
 
 class Thresholds(Schema):
-    """For `validate`: what every model must meet, or the command exits with 3."""
+    """For `validate`: what every model must meet, or the command exits with 3. What cannot be tested fails."""
 
     rmse_g: Positive | None = None
     """The largest RMSE(g), on any pair."""
+    rmse_rg: Length | None = None
+    """The largest RMSE of r·(g − 1), on any pair."""
     rmse_sq: Positive | None = None
     """The largest RMSE(S), on any pair."""
     density: Positive | None = None
@@ -170,19 +174,21 @@ def _in_kt(value: Any) -> Any:
 class Convergence(Schema):
     """When to stop. `null` turns a test off. These keys may change between runs on one folder."""
 
-    rmse_g: Positive | Literal["auto"] | None = "auto"
-    """RMSE(g) of the worst pair. `auto` is 0.01; or 0.02 with constraints, several states or atoms; or for a noisy
-    target 1.6 times its noise, up to 0.05; and off for `fit`."""
-    rmse_sq: Positive | Literal["auto"] | None = "auto"
-    """RMSE(S) of the worst pair. `auto` is 0.02, or 0.04 with constraints, several states or atoms; off for `fit`."""
-    overlap: Annotated[Positive, Field(lt=1)] | None = 0.99
-    """Least overlap of each bonded distribution with its target."""
+    rmse_g: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
+    """RMSE(g) of each pair: one number, or a number for some, like `{A-B: 0.02}`. `auto` is 0.01; 0.02 with
+    constraints, several states, atoms or any `fit`; 0.1 for a pair with `fit`; or 1.7 times a noisy target's noise."""
+    rmse_sq: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
+    """RMSE(S) of each pair, likewise. `auto` is 0.02, widened as for `rmse_g`, and 0.05 for a measured S(q)."""
+    overlap: Overlap | Literal["auto"] | dict[Name, Overlap | None] | None = 0.99
+    """Least overlap of each bonded distribution with its target, likewise. Left out, or `auto`, it is lowered for a
+    noisy target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The RMS error in kT that sampling, and any distance still to go, may leave in each potential. With `auto` it
-    must also have stopped moving, at 0.01 (0.004 for `fit`; up to twice that where the target leaves far more).
-    `auto` is off for `ibi` and for atoms."""
+    must also have stopped moving, at 0.01 (0.004 if all are `fit`), or a third of its systematic error if that is
+    more. `auto` is off for `ibi` and for atoms."""
     pressure: Pressure | None = None
-    """How near a constrained pressure must come. Default: 3% of ρkT, about 40 bar for water."""
+    """How near a constrained pressure must come. Default: 3% of ρkT, with ρ counting molecules: about 40 bar for
+    water. For molecules of beads it widens to three standard errors, up to 3% of the beads' ρkT."""
     max_iterations: Count = 60
     """Stop after this many."""
 
@@ -249,6 +255,8 @@ class Recipe(Conditions):
     """For `refine`: the atomistic model to correct. Without one, `beads` are refined."""
     thresholds: Thresholds = Thresholds()
     """For `validate`: pass or fail."""
+    rank_by: Measure = "rmse_g"
+    """For `validate`: what orders the models. `rmse_rg`, the RMSE of r·(g − 1), gives the outer shells more weight."""
     analyze: list[Analysis] = Field(default_factory=list)
     """Analyses of the final model, or of each validated one, for the report."""
     save_trajectory: bool = False

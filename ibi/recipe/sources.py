@@ -1,5 +1,6 @@
 """The parts of a recipe that say where a curve, a potential or a model comes from."""
 
+import contextlib
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -7,7 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from ibi.core import limits
 from ibi.core.errors import InputError, suggestion
 from ibi.recipe.fields import (
+    Amount,
     Count,
+    Density,
     File,
     Length,
     Name,
@@ -18,6 +21,15 @@ from ibi.simulation.water_models import WATER_MODELS, water_key
 Selection = Annotated[
     list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1, max_length=2)
 ]
+
+
+def _systematic_error(value: Any) -> Any:
+    if value in ("auto", "exact"):
+        return value
+    with contextlib.suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and 0 <= float(value) <= limits.SYSTEMATIC_ERROR:
+            return float(value)
+    raise InputError(f"must be auto, exact or a number from 0 to {limits.SYSTEMATIC_ERROR:g}, like 0.003.")
 
 
 class CurveSource(Schema):
@@ -31,13 +43,18 @@ class CurveSource(Schema):
     """Name or number (the file's first column is 1). Needed where there are several curves."""
     kind: Literal["g", "sq"] | None = None
     """g(r) or S(q). Default: from the header and the shape."""
+    density: Literal["total", "molecules", "pair"] | Density | None = None
+    """For an S(q): the ρ in S = 1 + ρ·FT[g − 1]. `total` counts all particles (Faber-Ziman), `pair` is √(ρ_a·ρ_b), and
+    a number density may be given. Default: `total` for beads, `pair` for atoms."""
     errors: bool = True
-    """Weigh the fit by the file's error column, if it has one."""
+    """Take the file's error column, if it has one, as the noise of each point."""
     core: Length | None = None
     """Empty the curve below this radius, for example to drop a peak from within a molecule."""
     clean: bool = True
-    """Replace ripples in the core by a smooth foot, and rescale a tail that is up to 3% off 1. Negative values are
-    always removed."""
+    """Replace ripples or a baseline in the core by a smooth foot. Negative values are always removed."""
+    systematic_error: Annotated[Literal["auto", "exact"] | float, BeforeValidator(_systematic_error)] = "auto"
+    """How far a pair's curve can be trusted. `auto` infers that from the curve; `exact` allows it only noise; a number
+    up to 0.3 is its smooth error in g."""
     count: (
         Annotated[
             list[Count],
@@ -55,7 +72,9 @@ class CurveSource(Schema):
         return value if isinstance(value, dict | list | cls) else {"file": value}
 
     @model_validator(mode="after")
-    def _box_is_whole(self) -> "CurveSource":
+    def _is_consistent(self) -> "CurveSource":
+        if isinstance(self.density, Amount) and self.density.by_mass:
+            raise InputError("an S(q) is scaled by a number density. Write density like '100 /nm^3', or as total.")
         if (self.count is None) != (self.normalisation in (None, "bulk")):
             raise InputError("count and normalisation (pairs or density) go together. Give both or neither.")
         return self

@@ -11,9 +11,11 @@ from ibi.core.formatting import Axis, UnitNames
 from ibi.interactions.protocol import EnergyFunction
 from ibi.inversion.records import Iteration
 from ibi.model.coordinates import SampledRange
-from ibi.observables.checks import Tolerances
 from ibi.observables.records import Comparison
 from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
+
+_FILE = "0.55"  # the grey of a target's own points
+_MOST_POINTS = 250  # more would run together
 
 
 def _against_target(
@@ -22,6 +24,8 @@ def _against_target(
     title: str,
     span: tuple[float, float] | None,
     window: tuple[float, float] | None,
+    points: tuple[Floats, Floats] | None = None,
+    raw: Floats | None = None,
 ) -> bytes:
     with canvas(heights=(2.6, 1), size=(5.4, 4.3)) as drawing:
         top, bottom = drawing.axes
@@ -31,17 +35,28 @@ def _against_target(
             line_with_band(bottom, x[shown], (y - target)[shown], error[shown], linewidth=1.1)
         x, _, _, target = max(curves.values(), key=lambda curve: np.isfinite(curve[3]).sum())
         top.plot(x, target, label="target", **TARGET)
+        if points and span:
+            kept = np.flatnonzero((points[0] >= span[0]) & (points[0] <= span[1]))
+            kept = kept[:: len(kept) // _MOST_POINTS + 1]
+            top.plot(points[0][kept], points[1][kept], "o", color=_FILE, markersize=2.6, zorder=1, label="file")
+        if raw is not None and window:
+            bottom.plot(x[x >= window[0]], (raw - target)[x >= window[0]], color=_FILE, linewidth=1.1, zorder=1)
         bottom.axhline(0, color="black", linewidth=0.6)
         if window:
             bottom.axvspan(*window, color="0.94", zorder=0)
         top.set(ylabel=labels[1], title=title)
         top.legend()
-        bottom.set(xlabel=labels[0], ylabel="residual", xlim=span)
+        bottom.set(xlabel=labels[0], ylabel="− target", xlim=span)
     return drawing.image
 
 
 def distribution(
-    comparisons: Mapping[str, Comparison], title: str, axis: Axis, quantity: str, units: UnitNames
+    comparisons: Mapping[str, Comparison],
+    title: str,
+    axis: Axis,
+    quantity: str,
+    units: UnitNames,
+    points: tuple[Floats, Floats] | None = None,
 ) -> bytes:
     first = next(iter(comparisons.values()))
     label, scale = axis.labelled(units), axis.scale
@@ -52,7 +67,7 @@ def distribution(
     curves = {
         name: (c.x * scale, c.values / scale, c.error / scale, c.target / scale) for name, c in comparisons.items()
     }
-    return _against_target(curves, (label, quantity), title, span, (low, high))
+    return _against_target(curves, (label, quantity), title, span, (low, high), points, first.raw)
 
 
 def structure_factor(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -> bytes:
@@ -109,11 +124,11 @@ def potential(
     return drawing.image
 
 
-def convergence(history: Sequence[Iteration], limits: Tolerances) -> bytes:
+def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: float | None) -> bytes:
     numbers = [iteration.number for iteration in history]
     series = {
-        "RMSE(g)": ([i.rmse_g for i in history], limits.rmse_g),
-        "RMSE(S)": ([i.rmse_sq for i in history], limits.rmse_sq),
+        "RMSE(g)": ([i.rmse_g for i in history], rmse_g),
+        "RMSE(S)": ([i.rmse_sq for i in history], rmse_sq),
         "next step of u (kT)": ([i.largest_step for i in history], None),
     }
     with canvas(size=(5.4, 4.3)) as drawing:

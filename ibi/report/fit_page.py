@@ -12,6 +12,7 @@ from ibi.observables.protocol import CurveObservable
 from ibi.observables.records import Comparison
 from ibi.report import figures
 from ibi.report.page import Section, render
+from ibi.report.text import checks_table
 from ibi.runs.fit_summary import FitSummary
 
 
@@ -27,7 +28,14 @@ def fit_page(
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
     sections += [_potentials(problem, history, summary, units), _convergence(problem, history, summary), *extra]
-    return render(title, summary.verdict.message, summary.verdict.status == "converged", sections, summary.provenance)
+    return render(
+        title,
+        summary.verdict.message,
+        summary.verdict.status == "converged",
+        sections,
+        summary.provenance,
+        summary.warnings,
+    )
 
 
 def _overview(summary: FitSummary) -> Section:
@@ -37,6 +45,7 @@ def _overview(summary: FitSummary) -> Section:
         [
             name or "Delivered potential",
             number(found.rmse_g, 2),
+            number(found.rmse_g_raw, 2),
             number(found.rmse_sq, 2),
             with_error(found.pressure_bar * scale, found.pressure_error_bar * scale),
             with_error(found.compressibility_per_bar / scale, found.compressibility_error_per_bar / scale),
@@ -47,7 +56,17 @@ def _overview(summary: FitSummary) -> Section:
     if summary.rmse_g_before is not None:
         first = summary.history[0]
         pressure = with_error(first.pressure_bar * scale, first.pressure_error_bar * scale)
-        rows.append(["Before refinement", number(first.rmse_g, 2), number(first.rmse_sq, 2), pressure, "", ""])
+        rows.append(
+            [
+                "Before refinement",
+                number(first.rmse_g, 2),
+                number(first.rmse_g_raw, 2),
+                number(first.rmse_sq, 2),
+                pressure,
+                "",
+                "",
+            ]
+        )
     paragraphs = [
         f"From fresh samples of the potential of iteration {summary.delivered_iteration}. ± is one standard "
         "error; shaded bands are 95%."
@@ -58,14 +77,16 @@ def _overview(summary: FitSummary) -> Section:
             f"{number(cost.rmse_g_without, 2)}."
         )
     kappa = f"Compressibility ({'σ³/ε' if reduced else '1/bar'})"
-    tables = [TextTable(["", "RMSE(g)", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"], rows)]
+    tables = [TextTable(["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"], rows)]
     properties = [
         [f"{name}{f' in {state}' if state else ''} ({p.unit})", with_error(p.value, p.error), number(p.target, 4)]
         for state, found in summary.by_state.items()
         for name, p in (found.properties or {}).items()
     ]
     tables += [TextTable(["Property", "Model", "Target"], properties)] if properties else []
-    return Section("Result", [*paragraphs, *summary.notes], tables=tables)
+    return Section(
+        "Result", [*paragraphs, *summary.findings, *summary.notes], tables=[*tables, checks_table(summary.checks)]
+    )
 
 
 def _parameters(summary: FitSummary) -> list[Section]:
@@ -87,12 +108,10 @@ def _parameters(summary: FitSummary) -> list[Section]:
 def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
     seen = next(iter(shown.values()))
     about = curve.describe(seen, units)
-    plot = figures.distribution(shown, heading, curve.axis, curve.label, units)
+    plot = figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
     images = {f"Distribution of {heading} against its target": plot}
     if seen.spectrum:
-        images[f"S(q) of {heading} against its target"] = figures.structure_factor(
-            shown, "Both through the same Lorch window and range", units
-        )
+        images[f"S(q) of {heading} against its target"] = figures.structure_factor(shown, about.spectrum_title, units)
     origin = f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."
     return Section(f"{about.topic} of {heading}", [*about.paragraphs, origin], images, about.tables)
 
@@ -106,16 +125,27 @@ def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSumm
             functions, last.accuracy[name].error, interaction.sampled, problem.kt, name, units
         )
     rows = [
-        [name, *(number(value, 2) for value in (found.error_kt, found.sampling_error_kt, found.last_step_kt))]
+        [
+            name,
+            *(number(value, 2) for value in (found.error_kt, found.sampling_error_kt, found.last_step_kt)),
+            f"{found.prior_share:.0%}",
+        ]
         for name, found in (summary.potentials or {}).items()
     ]
     text = (
-        "The band covers sampling noise, the target's stated or visible errors, the finite-size correction, and any "
-        "distance still to go. It does not cover a wrong density, normalisation or cutoff."
+        "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
+        "any distance still to go. It does not cover a wrong density, temperature or cutoff."
     )
     return Section(
-        "Potentials", [text], images, [TextTable(["RMS, in kT", "Error", "From sampling", "Next step"], rows)]
+        "Potentials",
+        [text],
+        images,
+        [TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)],
     )
+
+
+def _limit(summary: FitSummary, test: str) -> float | None:
+    return max((check.limit for check in summary.checks if check.name.startswith(test)), default=None)
 
 
 def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSummary) -> Section:
@@ -129,5 +159,9 @@ def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSum
         ]
         for row in summary.history
     ]
-    image = {"RMSE and step size by iteration": figures.convergence(history, problem.stopping.tolerances)}
+    image = {
+        "RMSE and step size by iteration": figures.convergence(
+            history, *(_limit(summary, f"RMSE({symbol})") for symbol in "gS")
+        )
+    }
     return Section("Convergence", (), image, [TextTable(["Iteration", "RMSE(g)", "RMSE(S)", "Steps", "Seconds"], rows)])

@@ -18,9 +18,16 @@ class Section:
     tables: Sequence[TextTable] = ()
 
 
-def render(title: str, verdict: str, good: bool, sections: Sequence[Section], provenance: Provenance) -> str:
+def render(
+    title: str,
+    verdict: str,
+    good: bool,
+    sections: Sequence[Section],
+    provenance: Provenance,
+    warnings: Sequence[str] = (),
+) -> str:
     environment = Environment(loader=PackageLoader("ibi.report", "."), autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("page.html").render(
-        title=title, verdict=verdict, good=good, sections=sections, provenance=provenance
+        title=title, verdict=verdict, good=good, sections=sections, provenance=provenance, warnings=warnings
     )

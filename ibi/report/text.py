@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core.formatting import TextTable, number, with_error
+from ibi.runs.fit_summary import CheckRow
 from ibi.runs.validation_summary import ModelRow
 
 
@@ -29,6 +30,15 @@ def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         for key, value in figures.items()
         if value is not None and shown(value) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
     ]
+
+
+def checks_table(checks: Sequence[CheckRow]) -> TextTable:
+    header = ["Test", "Value", "Limit", "Passed", "Limit widened"][: 4 + any(check.widened for check in checks)]
+    rows = [
+        [c.name[0].upper() + c.name[1:], number(c.value, 2), number(c.limit, 2), shown(c.passed), c.widened or ""]
+        for c in checks
+    ]
+    return TextTable(header, [row[: len(header)] for row in rows])
 
 
 def ranking_table(models: Sequence[ModelRow]) -> TextTable:

@@ -9,10 +9,11 @@ from ibi.core.arrays import Floats
 from ibi.core.stored import inline, optional
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import Problem, State
-from ibi.inversion.records import Iteration, StateResult
-from ibi.inversion.stopping import Verdict, last_accepted
+from ibi.inversion.records import Accuracy, Iteration, StateResult
+from ibi.inversion.stopping import Verdict, checks, last_accepted, potential_checks
 from ibi.observables.protocol import CurveFigures
 from ibi.recipe.schema import Recipe
+from ibi.runs import advice
 from ibi.runs.provenance import Provenance
 
 
@@ -22,6 +23,7 @@ class IterationRow:
     method: str
     accepted: bool
     rmse_g: float
+    rmse_g_raw: float | None
     rmse_sq: float
     overlap: float | None
     pressure_bar: float
@@ -38,6 +40,7 @@ class IterationRow:
             method=iteration.method,
             accepted=iteration.accepted,
             rmse_g=iteration.rmse_g,
+            rmse_g_raw=iteration.rmse_g_raw,
             rmse_sq=iteration.rmse_sq,
             overlap=iteration.overlap,
             pressure_bar=pressure.value * BAR_PER_INTERNAL,
@@ -73,6 +76,7 @@ class ReducedFigures:
 @dataclass(frozen=True, kw_only=True)
 class StateSummary:
     rmse_g: float
+    rmse_g_raw: float | None
     rmse_sq: float
     pressure_bar: float
     pressure_error_bar: float
@@ -90,6 +94,30 @@ class PotentialSummary:
     error_kt: float
     sampling_error_kt: float
     last_step_kt: float
+    systematic_error_kt: float
+    prior_share: float  # of the error's variance: what no data bound
+    error_given_compressibility_kt: float | None
+
+    @classmethod
+    def of(cls, found: Accuracy) -> "PotentialSummary":
+        narrowed = found.error_given_compressibility
+        return cls(
+            found.rms_error,
+            found.sampling_error,
+            found.step,
+            found.systematic_error,
+            (found.prior_error / max(found.rms_error, 1e-300)) ** 2,
+            None if narrowed is None else float(np.hypot(narrowed, found.sampling_error)),
+        )
+
+
+@dataclass(frozen=True)
+class CheckRow:
+    name: str
+    value: float
+    limit: float
+    passed: bool
+    widened: str | None  # from what, and why
 
 
 @dataclass(frozen=True)
@@ -120,6 +148,7 @@ class FitSummary:
     iterations: int
     first_state: StateSummary | None = inline(default=None)
     rmse_g: float | None = None  # of the worst state
+    rmse_g_raw: float | None = None
     rmse_sq: float | None = None
     pressure_bar: float | None = None
     delivered_iteration: int | None = optional()
@@ -131,6 +160,9 @@ class FitSummary:
     potentials: dict[str, PotentialSummary] | None = optional()
     parameters: dict[str, dict[str, ParameterSummary]] | None = optional()
     correlations: Correlations | None = optional()
+    checks: Sequence[CheckRow] = ()
+    warnings: Sequence[str] = ()
+    findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band
     notes: Sequence[str] = ()
     history: Sequence[IterationRow] = ()
     analyses: Mapping[str, object] | None = optional()
@@ -146,6 +178,7 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
         return summary
     last, rows = last_accepted(history), [IterationRow.of(iteration) for iteration in history]
     states = {each.name: _state(recipe, each, seen) for each, seen in zip(problem.states, last.states, strict=True)}
+    made = [*checks(problem, last.states), *potential_checks(problem, last)]
     first, free = next(iter(states.values())), last.unconstrained_rmse_g
     if any(state.is_constrained for state in problem.states):
         summary = replace(summary, constraint_cost=ConstraintCost(free, max(last.rmse_g - free, 0.0)))
@@ -160,11 +193,15 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
         _with_parameters(summary, problem, last),
         first_state=replace(first, terms=None) if recipe.states else first,
         rmse_g=last.rmse_g,
+        rmse_g_raw=last.rmse_g_raw,
         rmse_sq=last.rmse_sq,
         pressure_bar=first.pressure_bar,
         delivered_iteration=last.number,
         states=states if recipe.states else None,
-        potentials={name: PotentialSummary(a.rms_error, a.sampling_error, a.step) for name, a in last.accuracy.items()},
+        potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
+        checks=[CheckRow(c.label, c.value, c.limit, bool(c.passed), c.widened or None) for c in made],
+        warnings=advice.warnings(problem, last),
+        findings=advice.findings(problem, last),
         notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
         history=rows,
     )
@@ -178,6 +215,7 @@ def _state(recipe: Recipe, state: State, result: StateResult) -> StateSummary:
         properties[name] = PropertySummary(value, error, target, scalar.unit)
     return StateSummary(
         rmse_g=result.rmse_g,
+        rmse_g_raw=result.rmse_g_raw,
         rmse_sq=result.rmse_sq,
         pressure_bar=pressure.value * BAR_PER_INTERNAL,
         pressure_error_bar=pressure.error * BAR_PER_INTERNAL,

@@ -9,7 +9,7 @@ from ibi.recipe.loading import dump
 from ibi.recipe.schema import Recipe
 
 # They say when to stop and where to run, not what.
-_FREE_KEYS = ("title", "convergence", "thresholds", "analyze", "save_trajectory")
+_FREE_KEYS = ("title", "convergence", "thresholds", "rank_by", "analyze", "save_trajectory")
 _FREE_SIMULATION_KEYS = ("max_steps", "replicas", "platform")
 _END = 2**20  # bytes
 

@@ -8,7 +8,7 @@ import openmm
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
 from ibi.model.particles import AtomisticModel, BeadModel, Configuration
-from ibi.model.samples import ENERGY, PRESSURE
+from ibi.model.samples import ENERGY, FROZEN_MOBILITY, PRESSURE
 from ibi.simulation.atomistic import AtomisticEngine
 from ibi.simulation.engine import BeadEngine, BlowUp, Engine
 from ibi.simulation.observer import Observer, frame_sums, whole_bins
@@ -22,6 +22,8 @@ _FRAMES_PER_READING = 8  # of the temperature, which costs as much as a few step
 # on top: for one reading, and for the mean of more than `_READINGS_FOR_MEAN`.
 _HOT_READING, _HOT_MEAN = (1.1, 6), (1.03, 2)
 _READINGS_FOR_MEAN = 8
+_STEPS_TO_JUDGE_MOBILITY = 1500  # in fewer, a viscous liquid moves no further than a crystal vibrates
+_STEPS_BETWEEN_LOOKS = 100
 
 
 def run_replica(request: Request, replica: int, work: Workload) -> Tally:
@@ -68,16 +70,27 @@ class _Thermometer:
             raise BlowUp("the box heated up")
 
 
+def _mobility(engine: Engine, began: Floats, spare_steps: int) -> float:
+    """The median squared displacement, in squared mean spacings. A short replica that has hardly moved runs on."""
+    while True:
+        moved, spacing = engine.frame() - began, (engine.box.volume / len(began)) ** (1 / 3)
+        mobility = float(np.median(((moved - np.median(moved, axis=0)) ** 2).sum(axis=1)) / spacing**2)
+        if mobility >= FROZEN_MOBILITY or spare_steps <= 0:
+            return mobility
+        engine.advance(_STEPS_BETWEEN_LOOKS)
+        spare_steps -= _STEPS_BETWEEN_LOOKS
+
+
 def _sample(request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator) -> Tally:
     model, dynamics = request.model, request.dynamics
     engine = start_engine(request, timestep, random)
-    began = engine.frame()
     # A new potential releases heat: strong friction first takes it away.
     quench = dynamics.equilibration // _QUENCHED_PART
     engine.advance(quench * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))
     engine.advance((dynamics.equilibration - quench) * slowdown, friction=dynamics.friction)
     if not dynamics.thermostat:
         engine.release_thermostat()
+    began = engine.frame()
 
     observer, rows, thermometer = Observer(model), frame_sums(request), _Thermometer(engine)
     blocks: list[list[Floats]] = []
@@ -109,16 +122,16 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
 
     means = [np.array(series) for series in zip(*blocks, strict=True)]
     drift = means[1].mean(axis=0) - origin
-    moved = positions - began
-    spacing = (engine.box.volume / len(positions)) ** (1 / 3)
+    end = Configuration(positions, engine.box.vectors)
+    patience = max(_STEPS_TO_JUDGE_MOBILITY, 2 * dynamics.equilibration) - work.frames * dynamics.stride
     return Tally(
         counts=means[0],
         sums=means[1],
         long_waves=means[2],
         volumes=means[3],
         covariance=products / work.frames - np.outer(drift, drift),
-        mobility=float(np.median(((moved - np.median(moved, axis=0)) ** 2).sum(axis=1)) / spacing**2),
+        mobility=_mobility(engine, began, patience * slowdown),
         timestep=timestep,
-        end=Configuration(positions, engine.box.vectors),
+        end=end,
         trajectory=kept,
     )

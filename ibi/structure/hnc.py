@@ -3,16 +3,21 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import linalg
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
+from ibi.core.variance import smooth_modes
 
 _MOST_UNKNOWNS = 200
 _SLACK = 1e-4  # keeps c finite for a target that no fluid could have
 
 
 def indirect_correlation(
-    grid: Grid, h: Mapping[tuple[int, int], Floats], densities: Floats
+    grid: Grid,
+    h: Mapping[tuple[int, int], Floats],
+    densities: Floats,
+    errors: Mapping[tuple[int, int], float] | None = None,
 ) -> dict[tuple[int, int], Floats]:
     """γ = h − c for every pair of species, each on as many bins as its `h` has.
 
@@ -36,10 +41,17 @@ def indirect_correlation(
         couplings.append(coupling)
         weight = (coupling**2).sum()
         wanted.append(weight * (coarse[a, b].reshape(-1, merge) * volume).sum(axis=1) / volume.sum(axis=1))
-        slack.append(_SLACK * weight / volume.sum(axis=1))
+        g = 1 + wanted[-1] / weight
+        smooth = g[:, None] * smooth_modes(r[: len(g)], r[len(g) - 1] / 2)
+        slack.append(
+            np.diag(_SLACK * weight / volume.sum(axis=1))
+            + (errors or {}).get((a, b), 0.0) * weight * densities.sum() * smooth @ smooth.T
+        )
         owner += [number] * len(volume)
     columns = waves[:, np.concatenate([np.arange(len(part)) for part in wanted])]
-    x = _solve(columns, measure, np.array(couplings), np.array(owner), np.concatenate(wanted), np.concatenate(slack))
+    x = _solve(
+        columns, measure, np.array(couplings), np.array(owner), np.concatenate(wanted), linalg.block_diag(*slack)
+    )
 
     s = np.linalg.inv(_inverse_structure(x, columns, np.array(couplings), np.array(owner)))
     gamma = s + np.linalg.inv(s) - 2 * np.eye(len(densities))
@@ -63,7 +75,7 @@ def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, w
         values = np.linalg.eigvalsh(_inverse_structure(x, columns, couplings, owner))
         if values.min() <= 0:
             return np.inf
-        return float(measure @ (values - 1 - np.log(values)).sum(axis=1) - x @ wanted + x @ (slack * x) / 2)
+        return float(measure @ (values - 1 - np.log(values)).sum(axis=1) - x @ wanted + x @ (slack @ x) / 2)
 
     x = np.zeros(len(owner))
     parts = [owner == number for number in range(len(couplings))]
@@ -71,7 +83,7 @@ def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, w
         s = np.linalg.inv(_inverse_structure(x, columns, couplings, owner))
         products = s[:, None] @ couplings
         traces = np.einsum("qpaa->qp", products) - np.einsum("paa->p", couplings)
-        gradient = measure @ (columns * traces[:, owner]) - wanted + slack * x
+        gradient = measure @ (columns * traces[:, owner]) - wanted + slack @ x
         curvature = measure[:, None, None] * np.einsum("qpab,qsba->qps", products, products)
         hessian = np.block(
             [
@@ -79,7 +91,7 @@ def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, w
                 for i, a in enumerate(parts)
             ]
         )
-        step = -np.linalg.solve(hessian + np.diag(slack), gradient)
+        step = -np.linalg.solve(hessian + slack, gradient)
         before = cost(x)
         while cost(x + step) > before and np.abs(step).max() > 1e-14:
             step /= 2

@@ -1,18 +1,23 @@
 """Moving a distribution to other bins without losing counts."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around
+
+_ROUNDING = 0.03  # of a step: what writing r with few digits does to even spacing
+_MOST_POINTS = 4000  # they resolve any liquid's wall over thirty shells
+_PIECES = 4  # that the typical gap between uneven points is filled with
 
 
 def bin_average(x: Floats, y: Floats, edges: Floats, radial: bool = True) -> Floats:
     """Averages of a curve over bins, weighted by r² if `radial`. The curve is 0 outside its range.
 
-    Each value is taken as the average over its own bin. The running count is what is interpolated,
+    Evenly spaced values are taken as averages over their own bins. The running count is what is interpolated,
     so bins that coincide come back unchanged and no neighbour is gained or lost.
     """
+    x, y = filled_in(x, y)
     power = 3 if radial else 1
     own = edges_around(x)
     amounts = y * np.diff(own**power)
@@ -29,14 +34,26 @@ def bin_average(x: Floats, y: Floats, edges: Floats, radial: bool = True) -> Flo
 def even_spacing(x: Floats) -> float | None:
     """The step of evenly spaced values, allowing for rounding in a file; None if they are uneven."""
     step = (x[-1] - x[0]) / (len(x) - 1)
-    return float(step) if np.abs(x - x[0] - step * np.arange(len(x))).max() < 0.03 * step else None
+    return float(step) if np.abs(x - x[0] - step * np.arange(len(x))).max() < _ROUNDING * step else None
 
 
-def evenly_spaced(x: Floats, y: Floats, most: int = 4000) -> tuple[Floats, Floats]:
+def filled_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """An even curve as it is. Uneven points are samples of a curve, not bins: they are interpolated, on a fine grid.
+
+    The interpolant never overshoots, so a long gap in an empty core stays empty.
+    """
+    if len(x) < 3 or even_spacing(x):
+        return x, y
+    count = min(round(_PIECES * (x[-1] - x[0]) / np.median(np.diff(x))), max(_PIECES * len(x), 4 * _MOST_POINTS))
+    fine = x[0] + (x[-1] - x[0]) * (np.arange(count) + 0.5) / count
+    return fine, PchipInterpolator(x, y)(fine)
+
+
+def evenly_spaced(x: Floats, y: Floats, most: int = _MOST_POINTS) -> tuple[Floats, Floats]:
     """The curve as it is if evenly spaced and not too long, or else averaged onto even bins."""
     if even_spacing(x) and len(x) <= most:
         return x, y
-    own = edges_around(x)
+    own = edges_around(x) if even_spacing(x) else x
     step = max(float(np.median(np.diff(x))), (own[-1] - own[0]) / most)
     edges = np.arange(own[0], own[-1] + 1e-9 * step, step)
     return (edges[1:] + edges[:-1]) / 2, bin_average(x, y, edges, radial=False)

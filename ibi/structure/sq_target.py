@@ -8,10 +8,14 @@ from ibi.structure.resample import evenly_spaced
 from ibi.structure.transform import to_real
 
 _RELATIVE_ERROR = 0.005  # assumed where the file gives none
+_UNMEASURED_ERROR = 0.2  # of the first value, for S below the measured range
+_FURTHEST = 2.5  # times the measured range; a tail that decays as q⁻³ has no weight beyond
+_POINTS_IN_A_RIPPLE = 8  # in half a period of the highest q
+_EMPTY, _SURELY_CORE = 0.02, 0.95  # the core ends a little inside where the plain transform last is this low
 
 
-def real_space_target(curve: Curve, density: float, r_max: float) -> tuple[Floats, Floats, Floats]:
-    """r, g, and a matrix F whose F·Fᵀ is the covariance of g.
+def real_space_target(curve: Curve, density: float, r_max: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """r, the plain transform, the estimate of g, and a matrix F (len(r), k) whose F·Fᵀ is the covariance of g.
 
     S is known to its error over the measured range and hardly at all outside. The result is the
     Gaussian estimate given also that the core, if the plain transform shows one, is empty.
@@ -20,23 +24,23 @@ def real_space_target(curve: Curve, density: float, r_max: float) -> tuple[Float
     dq = (q[-1] - q[0]) / (len(q) - 1)
     error = np.interp(q, curve.q, curve.error) if curve.error is not None else _RELATIVE_ERROR * np.abs(s)
     below = np.arange(q[0] - dq, 0, -dq)[::-1]
-    above = np.arange(q[-1] + dq, 2.5 * q[-1], dq)
+    above = np.arange(q[-1] + dq, _FURTHEST * q[-1], dq)
     # Unmeasured oscillations go on decaying, and stay coherent over about half a period.
     coherent = np.sqrt(max(q[np.argmax(s)] / 2 / dq, 1))
     tail = coherent * np.std(s[-max(len(s) // 4, 3) :]) * (q[-1] / above) ** 3
-    spread = np.r_[np.full(len(below), 0.2 * s[0] * np.sqrt(len(below))), np.maximum(error, 1e-4), tail]
+    spread = np.r_[np.full(len(below), _UNMEASURED_ERROR * s[0] * np.sqrt(len(below))), np.maximum(error, 1e-4), tail]
 
-    step = np.pi / q[-1] / 8
+    step = np.pi / q[-1] / _POINTS_IN_A_RIPPLE
     r = np.arange(0.5 * step, min(r_max, np.pi / dq), step)
     matrix = to_real(np.r_[below, q, above], r) / density
     g = 1 + matrix @ (np.r_[np.full(len(below), s[0]), s, np.ones(len(above))] - 1)
-    factor = matrix * spread
+    plain, factor = g.copy(), matrix * spread
     wall = int(np.argmax((r * (g - 1))[: max(len(r) * 2 // 3, 1)]))
-    empty = np.flatnonzero(g[:wall] <= 0.02)
+    empty = np.flatnonzero(g[:wall] <= _EMPTY)
     if len(empty) and r[empty[-1]] > 0.5 * r[wall]:
-        core = r < 0.95 * r[empty[-1]]
+        core = r < _SURELY_CORE * r[empty[-1]]
         rows = factor[core]
         gain = np.linalg.solve(rows @ rows.T + 1e-6 * np.eye(len(rows)), rows).T
         g, factor = g - factor @ (gain @ g[core]), factor - (factor @ gain) @ rows
         g[core], factor[core] = 0.0, 0.0
-    return r, g, factor
+    return r, plain, g, factor

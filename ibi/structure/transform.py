@@ -8,6 +8,12 @@ from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError, suggestion
 from ibi.core.grid import edges_around, shell_volumes
+from ibi.structure.resample import filled_in
+
+_COMPARED_PEAKS, _COMPARED_POINTS = 5, 200  # past five times its first peak's q, a liquid's S(q) is within 0.02 of 1
+_POINTS_IN_A_RIPPLE = 8  # by default, in half a period of the truncation
+_DEFAULT_RANGE = 60  # over the first peak's place: about eight peaks of the transform
+_MOST_TERMS = 4_000_000  # of a matrix, which then takes 32 MB
 
 WINDOWS: dict[str, Callable[[Floats], Floats]] = {
     "none": np.ones_like,
@@ -51,8 +57,8 @@ def to_real(q: Floats, r: Floats, window: str = "none") -> Floats:
 
 def comparison_wavenumbers(r_max: float, r_peak: float, step: float) -> Floats:
     """Where two structure factors are compared: up to five times the first peak's wavenumber."""
-    q_max = min(5 * 2 * np.pi / r_peak, np.pi / step)
-    return np.linspace(np.pi / r_max, max(q_max, 6 * np.pi / r_max), 200)
+    q_max = min(_COMPARED_PEAKS * 2 * np.pi / r_peak, np.pi / step)
+    return np.linspace(np.pi / r_max, max(q_max, 6 * np.pi / r_max), _COMPARED_POINTS)
 
 
 def transform(curve: Curve, density: float, window: str = "none", at: Floats | None = None) -> Curve:
@@ -64,16 +70,17 @@ def transform(curve: Curve, density: float, window: str = "none", at: Floats | N
     if not 0 < density < np.inf:
         raise InputError(f"The density must be above 0; got {density}.")
     if at is None:
-        step = np.pi / curve.x[-1] / 8
+        step = np.pi / curve.x[-1] / _POINTS_IN_A_RIPPLE
         first_peak = max(curve.x[np.argmax(curve.x * (curve.y - 1))], curve.x[-1] / 100)
-        at = step * np.arange(1, min(np.pi / np.median(np.diff(curve.x)), 60 / first_peak) / step)
+        at = step * np.arange(1, min(np.pi / np.median(np.diff(curve.x)), _DEFAULT_RANGE / first_peak) / step)
     at = np.asarray(at, dtype=float)
-    values, variances = [], []
-    for part in np.array_split(at, len(at) * len(curve.x) // 4_000_000 + 1):
-        forward = curve.kind == "g"
-        matrix = to_reciprocal(curve.x, part, window) * density if forward else to_real(curve.x, part, window) / density
-        values.append(1 + matrix @ (curve.y - 1))
-        variances.append(matrix**2 @ curve.error**2 if curve.error is not None else np.zeros(len(part)))
+    values, variances, (x, y) = [], [], filled_in(curve.x, curve.y)
+    weights, scale = (to_reciprocal, density) if curve.kind == "g" else (to_real, 1 / density)
+    for part in np.array_split(at, len(at) * len(x) // _MOST_TERMS + 1):
+        matrix = weights(x, part, window) * scale
+        values.append(1 + matrix @ (y - 1))
+        if curve.error is not None:  # each point's error counts once, however finely its gap was filled
+            variances.append((matrix if x is curve.x else weights(curve.x, part, window) * scale) ** 2 @ curve.error**2)
     error = None if curve.error is None else np.sqrt(np.concatenate(variances))
     return Curve(
         at,

@@ -107,7 +107,7 @@ def toy_plan(gas_recipe):
     plan = plan_fit(load_recipe(gas_recipe | {"simulation": simulation}), "cpu", 1)
     heights = tuple(Height(name, TURN, (np.arange(k, 100, 2),)) for k, name in enumerate(("first", "second")))
     amplitude, everywhere = free_parameter("A", "amplitude", 0.1 * KT, (-np.inf, np.inf)), np.ones(TURN.size, bool)
-    amplitude = replace(amplitude, prior_precision=np.array([[1e-4]]))
+    amplitude = replace(amplitude, prior_covariance=np.array([[1e4]]))
     fields = tuple(
         Field(each.name, (amplitude,), SampledRange(TURN.centres, everywhere, everywhere)) for each in heights
     )

@@ -23,7 +23,9 @@ from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import read_yaml, yaml_text
 from ibi.measure.findings import of_rdfs
 from ibi.model.geometry import BONDED, Kind
-from ibi.observables.bonded_distribution import MISSED_PER_ERROR
+from ibi.observables.bonded_distribution import MISSED_OVERLAP, MISSED_PER_ERROR
+from ibi.observables.checks import OVER_NOISE
+from ibi.observables.pair_distribution import RMSE_G
 from ibi.observables.scoring import WINDOW_STARTS_AT
 from ibi.planning.composition import Composition
 from ibi.recipe.fields import Context
@@ -179,27 +181,18 @@ def _recipe(mapping: Mapping, to_beads: BeadMap, rdfs: dict[str, RDF], histogram
     recipe["pairs"] = {name: {"target": f"targets/{name}.csv", "cutoff": f"{cutoff:g} nm"} for name in rdfs}
     for name, histogram in histograms.items():
         recipe.setdefault(f"{histogram.kind}s", {})[name] = {"target": f"targets/{name}.csv"}
-    # No fit comes closer to a target than the target's own noise.
-    noise = max(rms(rdf.error[(np.cumsum(rdf.g > WINDOW_STARTS_AT) > 0) & (rdf.r < cutoff)]) for rdf in rdfs.values())
-    missed = max(
-        (
-            MISSED_PER_ERROR * np.sqrt(counts).sum() / counts.sum()
-            for _, _, counts in (h.density() for h in histograms.values())
-        ),
-        default=0.0,
-    )
-    limits = (
-        {"rmse_g": float(f"{1.7 * noise:.2g}"), "rmse_sq": float(f"{max(noise, 0.02):.2g}")}
-        if 1.7 * noise > 0.01
-        else {}
-    )
-    limits |= {"overlap": round(max(1 - 2 * float(missed), 0.5), 3)} if 2 * missed > 0.01 else {}
-    comment = (
-        "# The tolerances are set above the targets' noise; a longer trajectory would allow the defaults.\n"
-        if limits
-        else ""
-    )
-    return (
-        f"# Written by ibi map from {first.frames} frames.\n"
-        f"{comment}{yaml_text(recipe | ({'convergence': limits} if limits else {}))}"
-    )
+    return f"# Written by ibi map from {first.frames} frames.\n{_noise_comment(rdfs, histograms, cutoff)}{yaml_text(recipe)}"
+
+
+def _noise_comment(rdfs: dict[str, RDF], histograms: dict[str, _Histogram], cutoff: float) -> str:
+    """No fit comes closer to a target than the target's own noise."""
+    noisy = [
+        name
+        for name, rdf in rdfs.items()
+        if OVER_NOISE * rms(rdf.error[(np.cumsum(rdf.g > WINDOW_STARTS_AT) > 0) & (rdf.r < cutoff)]) > RMSE_G
+    ]
+    for name, histogram in histograms.items():
+        counts = histogram.density()[2]
+        noisy += [name] * bool(OVER_NOISE * MISSED_PER_ERROR * np.sqrt(counts).sum() / counts.sum() > MISSED_OVERLAP)
+    text = f"# Noisy targets: {', '.join(noisy)}. The run widens their tolerances; more frames would help.\n"
+    return text if noisy else ""

@@ -17,10 +17,9 @@ from ibi.core.units import AVOGADRO
 from ibi.formats.curves.reader import UnitHint, read_curve
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.inversion.phase import FROZEN_MOBILITY
 from ibi.model.coordinates import PairDistance
 from ibi.model.particles import AtomisticModel, BeadModel, Model
-from ibi.model.samples import ENERGY, Samples
+from ibi.model.samples import ENERGY, FROZEN_MOBILITY, Samples
 from ibi.observables.bulk import bulk_counts
 from ibi.observables.records import Estimate
 from ibi.planning.liquid import build_liquid, selected_pairs

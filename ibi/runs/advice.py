@@ -1,0 +1,55 @@
+"""What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
+
+from ibi.inversion.problem import Problem
+from ibi.inversion.records import Accuracy, Iteration
+from ibi.model.particles import BeadModel
+from ibi.planning.targets import AS_RELEASED
+
+_HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
+_WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
+_WORTH_MEASURING = 0.8  # of the error
+
+
+def warnings(problem: Problem, last: Iteration) -> list[str]:
+    found = []
+    for state, result in zip(problem.states, last.states, strict=True):
+        for name, curve in state.curves.items():
+            whole = name in problem.fitted and isinstance(state.model, BeadModel) and not state.model.charges.any()
+            energy = problem.function(name, last.parameters).energy if whole else None
+            found += curve.warnings(state.model, result.comparisons[name], energy)
+            if AS_RELEASED in curve.notes:
+                found.append(
+                    "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
+                    "errors. For a band that has them, run the recipe again in a new folder."
+                )
+    found += [
+        f"The potential {name} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
+        for name, accuracy in last.accuracy.items()
+        if accuracy.rms_error > _HARDLY_DETERMINED
+    ]
+    return list(dict.fromkeys(found))
+
+
+def findings(problem: Problem, last: Iteration) -> list[str]:
+    found = [
+        f"{state.name}: {text}" if state.name else text
+        for state, result in zip(problem.states, last.states, strict=True)
+        for name, curve in state.curves.items()
+        if (text := curve.inferred(result.comparisons[name]))
+    ]
+    return found + [text for name, accuracy in last.accuracy.items() if (text := _on_the_band(name, accuracy))]
+
+
+def _on_the_band(name: str, found: Accuracy) -> str:
+    if found.rms_error < _WORTH_ADVICE or found.error_given_compressibility is None:
+        return ""
+    share = (found.prior_error / found.rms_error) ** 2
+    text = f"Of the variance of {name}, {share:.0%} is bounded only by the prior that a potential decays."
+    if found.sampling_error > found.systematic_error:
+        return f"{text} More iterations or longer sampling would narrow its band."
+    if found.error_given_compressibility < _WORTH_MEASURING * found.systematic_error:
+        return (
+            f"{text} A known compressibility would narrow its systematic error from {found.systematic_error:.2g} to "
+            f"about {found.error_given_compressibility:.2g} kT."
+        )
+    return f"{text} A target that runs further past the cutoff, or a stated systematic_error, would narrow its band."
