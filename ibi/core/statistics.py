@@ -4,6 +4,8 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 
+_BATCHES = (16, 8, 4)
+
 
 def standard_error(series: Floats) -> Floats:
     """Error of the mean of `series`, shaped (independent runs, consecutive blocks, ...).
@@ -28,6 +30,18 @@ def standard_error(series: Floats) -> Floats:
         window = window + 2 * correlated
     # Each lag summed has lost one share of the variance to the estimated mean.
     return np.sqrt(total / np.maximum(count - window, 1))
+
+
+def batch_error(series: Floats) -> float:
+    """Error of the mean of a (runs, blocks) series that may be short beside its slowest mode.
+
+    Summing the autocorrelation misses a slow tail that is within the noise at each lag. So this is the largest of
+    that error and those from the means of 16, 8 and 4 batches. It is about a third too large for uncorrelated blocks.
+    """
+    flat, errors = series.ravel(), [float(standard_error(series))]
+    for count in (count for count in _BATCHES if count <= len(flat)):
+        errors.append(float(np.std([part.mean() for part in np.array_split(flat, count)], ddof=1) / np.sqrt(count)))
+    return max(errors)
 
 
 def rms(values: Floats) -> float:

@@ -11,12 +11,13 @@ from ibi.core.variance import VarianceComponent, factor_of, matern_correlation
 from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.spline import Spline
 
+# The first two are never small: a prior that could be would iron real detail out of u, and blame it on the target.
 # Name, power p, correlation length in r_peak, and the sizes τ in kT with their prior probabilities.
 _TAILS = (
     # Dispersion, and the shoulders of coarse-grained liquids: from a weak well to a strong hydrogen bond.
-    ("short range", 6, 0.3, (0.5, 1.5, 4, 10), (0.3, 0.35, 0.25, 0.1)),
+    ("short range", 6, 0.3, (1.5, 4, 10), (0.6, 0.3, 0.1)),
     # Solvation shells and Friedel oscillations.
-    ("oscillations", 3, 0.15, (0.03, 0.1, 0.3, 1, 3), (0.25, 0.25, 0.25, 0.2, 0.05)),
+    ("oscillations", 3, 0.15, (0.4, 1, 3), (0.65, 0.3, 0.05)),
     # Screened charges and soft cores. Most liquids have none, and a smooth error of the target looks just like it.
     ("long range", 2, 1.0, (0.05, 0.15, 0.5, 1.5, 5), (0.45, 0.3, 0.15, 0.07, 0.03)),
 )
@@ -24,6 +25,7 @@ _WALL = 3.0  # in kT about the guess: so wide that the target alone decides the 
 _WALL_LENGTH = 0.15  # in r_peak
 _WALL_POWER = 16  # it fades as fast as a steep wall does
 _DETAIL = 0.01  # in kT at r_peak, on each coefficient alone, so that no shape is impossible
+_WALL_DETAIL = 0.3  # of the wall's height, likewise: a guess from the foot of a g(r) is rough
 _POINTS_PER_KNOT = 3
 
 
@@ -39,9 +41,9 @@ def pair_block(name: str, spline: Spline, start: Floats, guess: Floats, r_peak: 
         shifted = (to_theta - np.outer(to_theta.sum(axis=1), r == r[-1])) * kt * reach**power
         return shifted @ matern_correlation(r, length * r_peak) @ shifted.T
 
-    at_knots = basis.T @ reach / basis.sum(axis=0)
-    fixed = _WALL**2 * process(_WALL_POWER, _WALL_LENGTH) + np.diag((_DETAIL * kt * at_knots**2) ** 2)
     wall = np.where(r < r_peak, basis @ guess - spline.basis(np.array([r_peak])) @ guess, 0.0)
+    detail = _DETAIL * kt * reach**2 + _WALL_DETAIL * np.abs(wall)
+    fixed = _WALL**2 * process(_WALL_POWER, _WALL_LENGTH) + np.diag((basis.T @ detail / basis.sum(axis=0)) ** 2)
     tails = tuple(
         VarianceComponent(label, factor_of(process(power, length)), np.array(sizes), np.array(probabilities))
         for label, power, length, sizes, probabilities in _TAILS

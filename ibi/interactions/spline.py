@@ -9,6 +9,8 @@ from scipy.interpolate import BSpline
 
 from ibi.core.arrays import Floats
 from ibi.core.stored import Stored
+from ibi.core.variance import VarianceComponent, factor_of
+from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.protocol import Interaction
 from ibi.interactions.table import BondedTable, PairTable, Table
 from ibi.model.geometry import Kind
@@ -17,6 +19,7 @@ from ibi.model.geometry import Kind
 # second difference from knot to knot. This decides only where the data say little.
 _PRIOR_SIZE = 1.0
 _PRIOR_BEND = 0.15
+_PRIOR_WIDENINGS = (1, 3, 10, 30)
 # Their ratio sets how much the logarithm of a histogram is smoothed: hardly at all where it is well filled.
 HISTOGRAM_NOISE = 0.003
 _ROUGHNESS = 0.1
@@ -70,10 +73,12 @@ class Spline(Stored):
         x = np.concatenate([self.knots[:-1] + point * widths for point in _GAUSS_POINTS])
         return self._basis(x, order) * np.r_[widths, widths][:, None] ** order / np.sqrt(2)
 
-    def broad_prior(self, kt: float) -> Floats:
-        """The covariance (size, size) of θ about a guess."""
+    def broad_prior(self, name: str, start: Floats, guess: Floats, kt: float) -> ParameterBlock:
+        """θ about a guess, with a width that is inferred. Too narrow a one would bend other potentials to help it."""
         size, bend = self._differences(0) / _PRIOR_SIZE, self._differences(2) / _PRIOR_BEND
-        return kt**2 * np.linalg.inv(size.T @ size / len(self.knots) + bend.T @ bend)
+        covariance = kt**2 * np.linalg.inv(size.T @ size / len(self.knots) + bend.T @ bend)
+        wider = VarianceComponent.of("width", factor_of(covariance, 0.0), _PRIOR_WIDENINGS)
+        return ParameterBlock(name, start, guess, covariance, (wider,))
 
     def fit(self, x: Floats, u: Floats, error: Floats, roughness: float) -> Floats:
         """θ that minimises Σ((φ·θ + constant − u)/error)² + Σ(third difference/roughness)², for u and error at x."""

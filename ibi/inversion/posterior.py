@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ibi.core.arrays import Floats
 from ibi.core.linear_algebra import solve_scaled
@@ -33,6 +34,7 @@ class Posterior:
     corrections: list[dict[str, Correction]]  # for each state, by observable
 
 
+@threadpool_limits.wrap(1, user_api="blas")  # many small matrices: threads only get in each other's way
 def infer(problem: Problem, theta: Floats, responses: Sequence[Response]) -> Posterior:
     """Each state's sizes are inferred from that state alone, so that a conflict between states shows as misfit."""
     prior, size = problem.parameters, problem.size
@@ -68,6 +70,8 @@ def infer(problem: Problem, theta: Floats, responses: Sequence[Response]) -> Pos
             gain = inverse @ own
             mean_gain += gain / DRAWS
             from_targets += gain @ error @ gain.T / DRAWS
+    for gain, response in zip(gains, responses, strict=True):
+        from_targets += (carried := gain @ response.unseen_errors) @ carried.T
     between = np.atleast_2d(np.cov(steps, rowvar=False))
     return Posterior(
         np.mean(steps, axis=0), covariance + between, gains, from_targets, from_prior, between, corrections

@@ -16,8 +16,8 @@ from ibi.observables.constraints import Constraint
 from ibi.observables.protocol import CurveObservable, Observable, ScalarObservable
 from ibi.simulation.protocol import Dynamics
 
-# A sampling error or a step of a third of the systematic error adds 5% to the total, so less is not worth the time.
-NEGLIGIBLE_SHARE = 1 / 3
+# A sampling error or a step of half the systematic error adds 12% to the total, so less is not worth the time.
+NEGLIGIBLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)

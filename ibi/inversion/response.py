@@ -34,6 +34,7 @@ class Response:
     jacobian: Floats  # (m, n)
     covariance: Floats  # (m, m), of the residual from sampling
     errors: Sequence[ErrorSource]  # with modes (m, k)
+    unseen_errors: Floats  # (m, k)
     ideal_hessian: Floats  # (n, n)
     modulus_slope: Floats  # (n,), ∂(1/κ)/∂θ: it tells what a known compressibility would be worth
     conditions: Sequence[Condition]
@@ -119,6 +120,7 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         errors += [
             replace(each, component=each.component.through(np.eye(count)[:, rows[name]])) for each in part.errors
         ]
+    unseen = (np.zeros((len(p.values), 0)) if p.unseen_errors is None else p.unseen_errors for p in parts.values())
     hessians = (part.ideal_hessian for part in parts.values() if part.ideal_hessian is not None)
     return Response(
         residual=joined("values"),
@@ -126,6 +128,7 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         jacobian=-(with_energy[:count] + joined("unsampled_response", size)) / model.kt,
         covariance=of_a_frame / independent,
         errors=errors,
+        unseen_errors=linalg.block_diag(*unseen),
         ideal_hessian=sum(hessians, np.zeros((size, size))) * independent,
         modulus_slope=modulus_slope(model, samples, derivatives) if model.pairs else np.zeros(size),
         conditions=[each for each in found.values() if isinstance(each, Condition)],

@@ -65,8 +65,19 @@ def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
     *earlier, last = (iteration for iteration in history if iteration.accepted)
     noise = max((pair.noise for state in last.states for pair in state.pairs), default=0)
     # The RMS of a step is mostly its long waves. Detail that one more step would fix shows in RMSE(g) instead.
-    falling = earlier and _ABOVE_NOISE * noise < last.rmse_g < earlier[-1].rmse_g / _STILL_FALLING
-    if falling and last.method == "newton" and problem.stopping.potential and problem.stopping.potential_is_auto:
+    falling = bool(earlier) and _ABOVE_NOISE * noise < last.rmse_g < earlier[-1].rmse_g / _STILL_FALLING
+    # A step above its noise that has just shrunk fast is mended by one more iteration, whatever the target leaves open.
+    falling = falling or any(
+        max(STANDING_STILL * now.step_noise, SMALLEST_STEP) < now.step < before.accuracy[name].step / _STILL_FALLING
+        for before in earlier[-1:]
+        for name, now in last.accuracy.items()
+    )
+    if (
+        falling
+        and last.method in ("newton", "guess")
+        and problem.stopping.potential
+        and problem.stopping.potential_is_auto
+    ):
         return False
     return all(check.passed for check in potential_checks(problem, last))
 

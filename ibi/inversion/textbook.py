@@ -46,7 +46,7 @@ def boltzmann_step(problem: Problem, results: Sequence[StateResult], conditions:
 
 
 def _change(spline: Spline, seen: Comparison, kt: float, smoothing: float) -> Floats:
-    wanted = np.nan_to_num(seen.target)
+    wanted = np.maximum(np.nan_to_num(seen.target), 0)
     floor = _EMPTY * wanted.max()
     change = np.clip(np.log((seen.values + floor) / (wanted + floor)), -_LARGEST_CHANGE, _LARGEST_CHANGE)
     weights = np.where(np.isnan(seen.target), 1e-12, np.maximum(seen.values, wanted) / wanted.max() + 1e-8)

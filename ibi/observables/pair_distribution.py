@@ -100,12 +100,12 @@ class PairDistribution(Distribution, tag="pair distribution"):
         if target.file.kind == "sq":  # nothing finer than its range was measured
             residuals = (np.where(known, g - each, 0.0) for each in scored)
             scored = [g - _long_waves_of(each, r, r[window][-1], target.file.q[-1]) for each in residuals]
-            spectrum = self._against_measured(r, blocks)
+            wanted, spectrum = scored[0], self._against_measured(r, blocks)
         else:
             spectrum = score_spectrum(
                 r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
             )
-        joint = np.hypot(target.noise, error)[window] if target.noise_is_stated else None
+        joint = None if target.stated_noise is None else np.hypot(target.stated_noise, error)[window]
         found, raw = (score_curve(blocks[..., window], each[window], joint_error=joint) for each in scored)
         return Comparison(
             "pair",
@@ -152,7 +152,12 @@ class PairDistribution(Distribution, tag="pair distribution"):
                 ErrorSource(self.name, VarianceComponent.of("out of reach", modes, _MISFITS, _CHANCE_OF_MISFIT))
             )
         offset = box_offset(model, pair, samples) * samples.closed_box
-        return replace(residual, errors=errors, finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR)
+        return replace(
+            residual,
+            errors=errors,
+            unseen_errors=None if target.unseen_errors is None else to_moments @ target.unseen_errors,
+            finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR,
+        )
 
     def rmse_after(self, model: Model, seen: Comparison, change: Floats) -> float:
         """g is taken to change by g·Φ·c, the smooth change that gives the moments theirs."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ibi.core.arrays import Floats
+from ibi.core.statistics import rms
 from ibi.core.variance import VarianceComponent, smooth_modes
 from ibi.structure.cleaning import CleanCurve
 
@@ -14,10 +15,18 @@ from ibi.structure.cleaning import CleanCurve
 # normalisation can have spoilt much; any other has been transformed, smoothed or traced.
 _IN_A_HISTOGRAM, _IN_A_PROCESSED_CURVE = 0.25, 0.6
 _SMOOTH_SIZES = np.geomspace(1e-4, 2e-2, 7)  # in g: from what a long simulation can tell to what a plot shows
+_RIPPLE_SIZES = (3e-4, 1e-3, 3e-3)  # larger ones are too fine to become a ramp, so u may as well follow them
 _TAPER_SIZES = (0.03, 0.1, 0.3, 1.0)  # of g − 1 at the curve's end
+# Only a curve that dies away toward its end can have been windowed; any other gets the smallest size alone.
+_END_AND_MIDDLE, _DIED_AWAY = ((0.96, 1.0), (0.55, 0.8)), 0.15
 _CONTRAST_SIZES = (0.001, 0.003, 0.01)  # of g − 1: the error of a density, or of the scale of S(q)
-_BLURS = np.array([0.06, 0.12, 0.2, 0.3])  # standard deviations of a smoothing, in widths of the wall
-_AXIS_SIZES = (0.001, 0.003)  # of r: a pixel or two of a figure
+# The standard deviation of a smoothing: about one of the usual bins, but never so much that it flattens the wall.
+_BLUR, _MOST_BLUR = 0.017, 0.2  # in distances of the first peak, and in widths of the wall
+_AXIS_ERROR = 0.001  # of r: a pixel of a figure
+_FIRST_SHELL_SIZES = (0.015, 0.03)  # in g, as far as published curves of one liquid differ there
+_FIRST_SHELL_POWER, _FIRST_SHELL_LENGTH = 4, 0.25  # they differ over two shells, and from peak to minimum
+_PEAK_OVER_WALL = 1.15  # in a simple liquid
+_FIRST_SHELL_CHANCE = {True: 0.05, False: 1.0}  # in a histogram, or not: the curve beyond says little of this error
 # Correlation lengths, in distances of the first peak.
 _DRIFT_LENGTH, _SHELL_LENGTH, _RIPPLE_LENGTH = 1.5, 0.4, 0.08
 _TAPER_POWER, _TAPER_LENGTH = 3, 0.2  # a window acts on the last third of a curve, in about two stretches
@@ -28,31 +37,51 @@ _FOOT_ERROR = 0.3  # of a foot that was extrapolated
 def inferred_errors(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) -> list[VarianceComponent]:
     """Shapes on the bins `r`, where the cleaned target is `g`."""
     chance, peak = _IN_A_HISTOGRAM if is_histogram else _IN_A_PROCESSED_CURVE, curve.first_peak
-    processed = 0.0 if is_histogram else chance
     outside, fading = _outside_core(g), np.minimum(peak / r, 1)[:, None]
-    smooth = gaussian_filter1d(g, 0.5, mode="nearest")
-    slope, bend = np.gradient(smooth, r), np.r_[0, np.diff(smooth, 2), 0] / (r[1] - r[0]) ** 2
-    possible = [
+    # The first shell lies against the wall, though a soft liquid's highest peak may be further out.
+    contact = float(np.clip(_PEAK_OVER_WALL * r[np.argmax(outside >= 1)], peak / 2, peak))
+    near = np.minimum(contact / r, 1)[:, None] ** _FIRST_SHELL_POWER
+    return [
         VarianceComponent.of("normalisation", g, _SMOOTH_SIZES, _IN_A_PROCESSED_CURVE),
         VarianceComponent.of("baseline", outside * smooth_modes(r, _DRIFT_LENGTH * peak), _SMOOTH_SIZES, chance),
         VarianceComponent.of(
             "slow waves", outside * fading * smooth_modes(r, _SHELL_LENGTH * peak), _SMOOTH_SIZES, chance
         ),
         VarianceComponent.of(
-            "ripples", outside * fading * smooth_modes(r, _RIPPLE_LENGTH * peak), _SMOOTH_SIZES, chance
+            "ripples", outside * fading * smooth_modes(r, _RIPPLE_LENGTH * peak), _RIPPLE_SIZES, chance
+        ),
+        VarianceComponent.of(
+            "first shells",
+            outside * near * smooth_modes(r, _FIRST_SHELL_LENGTH * contact),
+            _FIRST_SHELL_SIZES,
+            _FIRST_SHELL_CHANCE[is_histogram],
         ),
         VarianceComponent.of("contrast", (g[:, None] - 1) * outside, _CONTRAST_SIZES, chance),
-        VarianceComponent.of("smoothing", bend * outside[:, 0], (_BLURS * curve.rise) ** 2 / 2, processed),
-        VarianceComponent.of("r axis", r * slope, _AXIS_SIZES, processed / 2),
     ]
-    return [each for each in possible if each.sizes.any()]
 
 
 def tapered_tail(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) -> VarianceComponent:
     """A factor on g − 1 that grows toward the curve's end: a window, or an instrument's resolution in q."""
     end, chance = float(curve.r[-1]), _IN_A_HISTOGRAM if is_histogram else _IN_A_PROCESSED_CURVE
     factors = _outside_core(g) * (r[:, None] / end) ** _TAPER_POWER * smooth_modes(r, _TAPER_LENGTH * end)
-    return VarianceComponent.of("tapered tail", factors, _TAPER_SIZES, chance)
+    last, earlier = (
+        rms(curve.g[(curve.r >= low * end) & (curve.r <= high * end)] - 1) for low, high in _END_AND_MIDDLE
+    )
+    return VarianceComponent.of(
+        "tapered tail", factors, _TAPER_SIZES[: None if last < _DIED_AWAY * earlier else 1], chance
+    )
+
+
+def unseen_errors(r: Floats, g: Floats, curve: CleanCurve) -> Floats:
+    """Shifts (bins, 2) from a smoothing, ½·s²·g″, and from a stretch of r. Either gives another fluid's g(r)."""
+    smooth = gaussian_filter1d(g, 0.5, mode="nearest")
+    bend = np.r_[0, np.diff(smooth, 2), 0] / (r[1] - r[0]) ** 2
+    return np.column_stack(
+        [
+            min(_BLUR * curve.first_peak, _MOST_BLUR * curve.rise) ** 2 / 2 * bend,
+            _AXIS_ERROR * r * np.gradient(smooth, r),
+        ]
+    )
 
 
 def stated_error(r: Floats, g: Floats, curve: CleanCurve, size: float) -> list[VarianceComponent]:

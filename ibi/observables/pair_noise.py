@@ -6,13 +6,14 @@ from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
 from ibi.core.grid import Grid, edges_around
 from ibi.structure.cleaning import CleanCurve
-from ibi.structure.resample import even_spacing
+from ibi.structure.resample import bin_errors, even_spacing
 from ibi.structure.scatter import noise_level
 
 _FILLED = 0.1  # in g; emptier bins have too few counts for their noise to be normal
 # The noise of a bin at the first peak and as wide as its distance. Ten million particle-frames of a liquid give it.
 _QUIETEST_HISTOGRAM = 4e-5
 _WHITE = 0.6  # neighbours scatter at least this share as much as next neighbours, unless a curve was smoothed
+_BORNE_OUT = 0.8  # of an error column: a scatter is measured to about that
 _STEEP = 0.1  # of the steepest slope: there a traced point's error in r outweighs that in g
 
 
@@ -34,16 +35,24 @@ def is_raw_histogram(file: Curve, cleaned: CleanCurve) -> bool:
     return level > max(_QUIETEST_HISTOGRAM, _WHITE * wider)
 
 
-def on_bins(file: Curve, g: Floats, grid: Grid, r_peak: float) -> Floats:
-    """The standard error (bins,) of the target `g`. Independent errors σ on points Δ apart give σ·√(Δ/w) on bins w."""
+def on_bins(file: Curve, g: Floats, grid: Grid, r_peak: float) -> tuple[Floats, Floats | None]:
+    """The standard errors (bins,) of the target `g`: those that its scatter bears out, and those that it states.
+
+    Only the first weigh the fit. A curve that is smoother than its error column has no noise to be smoothed away.
+    """
     if file.kind != "g":
-        return np.zeros(grid.size)
-    if file.error is None and even_spacing(file.x):
-        return _counting_level(file, r_peak) * _counting_shape(grid.centres, g, grid.step, r_peak)
-    edges, error = edges_around(file.x), _tracing_error(file, grid, g) if file.error is None else file.error
-    widths = np.minimum(np.diff(edges), r_peak)
-    running = np.interp(grid.edges, edges, np.r_[0, np.cumsum(error**2 * widths * np.diff(edges))])
-    return np.sqrt(np.diff(running)) / grid.step * np.sqrt(np.minimum(g / _FILLED, 1))
+        return np.zeros(grid.size), None
+    if file.error is not None:
+        stated = _rebinned(file, file.error, g, grid)
+        return stated * min(noise_level(file.x, file.y, file.error * (file.y > _FILLED)) / _BORNE_OUT, 1.0), stated
+    if even_spacing(file.x):
+        return _counting_level(file, r_peak) * _counting_shape(grid.centres, g, grid.step, r_peak), None
+    return _rebinned(file, _tracing_error(file, grid, g), g, grid), None
+
+
+def _rebinned(file: Curve, error: Floats, g: Floats, grid: Grid) -> Floats:
+    """An empty core has none."""
+    return bin_errors(file.x, error, grid.edges) * np.sqrt(np.minimum(g / _FILLED, 1))
 
 
 def _tracing_error(file: Curve, grid: Grid, g: Floats) -> Floats:

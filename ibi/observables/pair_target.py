@@ -86,7 +86,7 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
     cleaned, file, r = curve.clean, curve.file, grid.centres
     known = grid.edges[1:] <= curve.end * (1 + 1e-6)
     values = np.where(known, np.maximum(bin_average(cleaned.r, cleaned.g, grid.edges), 0), 1.0)
-    noise = pair_noise.on_bins(file, values, grid, cleaned.first_peak)
+    noise, stated_noise = pair_noise.on_bins(file, values, grid, cleaned.first_peak)
     is_histogram = pair_noise.is_raw_histogram(file, cleaned)
     window = (np.cumsum(values > WINDOW_STARTS_AT) > 0) & (r < cutoff) & known
     errors, stated = [], curve.systematic_error
@@ -100,6 +100,9 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
             if stated is None
             else pair_errors.stated_error(r, values, cleaned, stated)
         )
+    unseen = [pair_errors.unseen_errors(r, values, cleaned)] if stated is None and not is_histogram else []
+    if stated_noise is not None and (excess := np.sqrt(np.maximum(stated_noise**2 - noise**2, 0))).any():
+        unseen.append(np.diag(excess)[:, excess > 0])
     q = comparison_wavenumbers(r[known][-1], cleaned.first_peak, grid.step)
     if file.kind == "sq":
         usable = file.q[(file.q >= min(q[0], file.q[-2])) & (file.q <= max(np.pi / grid.step, file.q[-1] / 2))]
@@ -115,10 +118,9 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
         raw=bin_average(curve.raw.x, curve.raw.y, grid.edges),
         first_peak=cleaned.first_peak,
         q=q,
-        noise_is_stated=file.kind == "g" and file.error is not None,
-        scatter=max(
-            min(roughness(values[window]), _ROUGHEST), rms(noise[window]) * (is_histogram or not even_spacing(file.x))
-        ),
+        stated_noise=stated_noise,
+        unseen_errors=np.hstack(unseen) if unseen else None,
+        scatter=max(min(roughness(values[window]), _ROUGHEST), rms(noise[window])),
         errors=tuple(errors),
         errors_of_structure=(pair_errors.tapered_tail(r, values, cleaned, is_histogram),) if stated is None else (),
         is_exact=stated == 0,
@@ -133,7 +135,7 @@ def _notes(curve: PairCurve, grid: Grid) -> tuple[str, ...]:
         notes.insert(0, f"S(q) is fitted {span}, as scaled by {file.total_density:.4g} /nm³; its g(r) is an estimate")
     if box := file.box:
         notes.append(f"corrected for its closed box ({box.counts[0]:g} particles, normalised by {box.normalisation})")
-    notes += ["weighted by its error column"] if file.error is not None else []
+    notes += ["its error column is taken as its noise"] if file.error is not None else []
     notes.append(f"averaged onto bins of {grid.step:.4g} nm")
     if (stated := curve.systematic_error) is not None:
         notes.append(f"its systematic error is stated as {stated:g}" if stated else "taken as exact")

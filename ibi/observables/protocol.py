@@ -49,6 +49,7 @@ class Residual:
     values: Floats  # (m,)
     ideal_covariance: Floats  # (m, m), of one frame of an ideal gas: it sets the scale for regularising
     errors: Sequence[ErrorSource] = ()
+    unseen_errors: Floats | None = None  # (m, k), shifts that no data could tell: they only widen the band
     counting_variance: Floats | None = None  # (m,), of the targets, if their noise is correlated as the frames' is
     unsampled_response: Floats | None = None  # (m, n), to add to cov(sums, ∂U/∂θ) for what no frame reached
     ideal_hessian: Floats | None = None  # (n, n), of one frame of an ideal gas: it damps long steps

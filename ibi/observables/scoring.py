@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibi.core.arrays import Floats, Mask
-from ibi.core.statistics import rms, standard_error
+from ibi.core.statistics import batch_error, rms, standard_error
 from ibi.observables.records import Spectrum
 from ibi.structure.transform import to_reciprocal
 
@@ -34,7 +34,7 @@ def score_curve(
     difference = blocks.mean(axis=(0, 1)) - target
     rmse = rms(difference)
     if error is None:
-        error, spread = standard_error(blocks), float(standard_error(blocks @ difference))
+        error, spread = standard_error(blocks), batch_error(blocks @ difference)
     else:
         spread = float(np.linalg.norm(difference * error))
     weighted = chi = None

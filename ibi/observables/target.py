@@ -14,7 +14,7 @@ class Target:
     values: Floats
     known: Mask  # bins the target covers
     window: Mask  # bins that its RMSE is taken over
-    noise: Floats  # standard error of each bin: as the file states it, or else as its scatter shows it
+    noise: Floats  # standard error of each bin: as far as its scatter bears it out
     source: str = ""
     notes: tuple[str, ...] = ()
 
@@ -25,9 +25,10 @@ class PairTarget(Target):
     raw: Floats  # its g on these bins, without any cleaning
     first_peak: float
     q: Floats  # where S(q) is compared
-    noise_is_stated: bool
+    stated_noise: Floats | None  # the file's error column on these bins
     scatter: float  # its RMS noise, as far as that is seen and not only stated
     errors: tuple[VarianceComponent, ...] = ()  # that span bins
     errors_of_structure: tuple[VarianceComponent, ...] = ()  # the like, as factors on the true g − 1
+    unseen_errors: Floats | None = None  # (bins, k), shifts that only widen the band
     is_exact: bool = False
     box: ClosedBox | None = None

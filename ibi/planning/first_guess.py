@@ -9,7 +9,6 @@ from ibi.core.arrays import Floats
 from ibi.interactions.forms import tabulate
 from ibi.interactions.formula import FormulaInteraction, free_parameter
 from ibi.interactions.pair_prior import pair_block
-from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.protocol import FixedInteraction, Interaction
 from ibi.interactions.spline import Spline, SplineInteraction
 from ibi.model.coordinates import SampledRange
@@ -64,7 +63,7 @@ def interactions_of(
             block = (
                 pair_block(name, spline, start, expected, target.first_peak, kt)
                 if isinstance(target, PairTarget)
-                else ParameterBlock(name, start, expected, spline.broad_prior(kt))
+                else spline.broad_prior(name, start, expected, kt)
             )
             found.append(SplineInteraction(name, (block,), sampled, spline))
     fixed = (name for name in terms(recipe) if name not in splines)

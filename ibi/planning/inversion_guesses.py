@@ -15,7 +15,6 @@ from ibi.structure.hnc import indirect_correlation
 _FOOT_OF_THE_WALL = 2.0  # in kT: above it the wall is kept, so that `start: zero` leaves the core empty
 # How closely, in kT, a spline follows the bare wall and a stated table.
 _WALL_PRECISION, _TABLE_PRECISION = 0.01, 1e-3
-_SMOOTH_ERROR = 3e-4
 _UNREACHED = 20.0  # in kT: no pair climbs so high, so there the fit may give way entirely
 
 
@@ -60,14 +59,14 @@ def hnc_corrections(
         return None
     if any(name not in targets for name in model.pairs):
         return None
-    species, h, errors = {}, {}, {}
+    species, h, inexact = {}, {}, list[tuple[int, int]]()
     for name, pair in model.pairs.items():
         target, (a, b) = targets[name], (int(model.molecules.species[members[0]]) for members in pair.members)
         assert isinstance(target, PairTarget)
         scale = target.box.to_density_normalisation(pair.same_type) if target.box else 1.0
-        errors[a, b] = 0.0 if target.is_exact else _SMOOTH_ERROR
+        inexact += [] if target.is_exact else [(a, b)]
         species[name], h[a, b] = (a, b), scale * target.values[pair.grid.centres < cutoffs[name]] - 1
-    gamma = indirect_correlation(model.coordinates[0].grid, h, model.molecules.counts / model.box.volume, errors)
+    gamma = indirect_correlation(model.coordinates[0].grid, h, model.molecules.counts / model.box.volume, inexact)
     return {name: gamma[pair] for name, pair in species.items()}
 
 

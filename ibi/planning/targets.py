@@ -46,7 +46,13 @@ def _as_used(target: Target, used: Comparison) -> Target:
         return target
     errors = tuple(each for each in target.errors if each.name == pair_target.FROM_SQ)
     return replace(
-        target, errors=errors, errors_of_structure=(), is_exact=True, box=None, notes=(*target.file.notes, AS_RELEASED)
+        target,
+        errors=errors,
+        errors_of_structure=(),
+        unseen_errors=None,
+        is_exact=True,
+        box=None,
+        notes=(*target.file.notes, AS_RELEASED),
     )
 
 

@@ -47,12 +47,13 @@ def ranking_table(models: Sequence[ModelRow]) -> TextTable:
     def share(value: float | None) -> str:
         return "" if value is None else f"{value:.1%}"
 
-    header = ["Model", "RMSE(g)", "Noise", "RMSE(S)", "Noise", "g/cm³", "Equilibrated", "Passed"]
+    header = ["Model", "RMSE(g)", "Noise", "r·(g − 1), nm", "RMSE(S)", "Noise", "g/cm³", "Equilibrated", "Passed"]
     rows = [
         [
-            row.name,
+            row.name + " (not ranked)" * (not row.ranked),
             with_error(row.scores.rmse_g, row.scores.rmse_g_error),
             share(row.scores.rmse_g_noise_share),
+            with_error(row.scores.rmse_rg, row.scores.rmse_rg_error),
             with_error(row.scores.rmse_sq, row.scores.rmse_sq_error),
             share(row.scores.rmse_sq_noise_share),
             with_error(row.density_g_per_cm3, row.density_error_g_per_cm3) if row.density_g_per_cm3 else "",

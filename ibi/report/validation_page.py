@@ -12,7 +12,7 @@ from ibi.report import figures
 from ibi.report.canvas import COLOURS, Z95, canvas
 from ibi.report.page import Section, render
 from ibi.report.text import ranking_table
-from ibi.runs.validation_summary import ModelRow, ReferenceRow, ValidationSummary
+from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, ReferenceRow, ValidationSummary
 from ibi.structure.landmarks import LANDMARK_LABELS
 
 
@@ -24,29 +24,31 @@ def validation_page(
 ) -> str:
     models = summary.models
     paragraphs = [
-        f"Ranked by RMSE(g) over {', '.join(summary.ranked_on)}. ± is one standard error of the sampling; the "
-        "reference's own "
-        "error is not in it. Noise is the share of the squared RMSE that sampling alone explains. A model counts as "
-        "equilibrated if it flows, and its energy and volume agree between the two halves of its sampling.",
+        f"Ranked by {MEASURE_LABELS[summary.ranked_by]} over {', '.join(summary.ranked_on)}. ± is one standard error "
+        "of the sampling; the reference's own error is not in it. Noise is the share of the squared RMSE that "
+        "sampling alone explains. A model counts as equilibrated if it flows, and its energy and volume agree "
+        "between the two halves of its sampling.",
         *(f"{row.name}: {'; '.join(row.notes)}." for row in models if row.notes),
         *(f"{each.name} failed: {each.error}" for each in summary.failed),
     ]
-    sections = [Section("Ranking", paragraphs, {"RMSE(g) of each model": _bars(models)}, [ranking_table(models)])]
+    ranked, label = [row for row in models if row.ranked], MEASURE_LABELS[summary.ranked_by]
+    images = {f"{label} of each model": _bars(ranked, summary.ranked_by)} if ranked else {}
+    sections = [Section("Ranking", paragraphs, images, [ranking_table(models)])]
     for name, reference in summary.references.items():
         if shown := {model: seen[name] for model, seen in comparisons.items() if name in seen}:
             sections.append(_pair(name, reference, shown, [row for row in models if name in row.pairs]))
     return render(title, summary.message, summary.passed is not False, [*sections, *extra], summary.provenance)
 
 
-def _bars(models: Sequence[ModelRow]) -> bytes:
+def _bars(models: Sequence[ModelRow], measure: str) -> bytes:
     with canvas(size=(5.4, 0.9 + 0.32 * len(models))) as drawing:
         (axes,) = drawing.axes
-        values, errors = np.array([(row.scores.rmse_g, row.scores.rmse_g_error or 0.0) for row in models]).T
+        values, errors = np.array([(score.value, score.error) for row in models if (score := row.scores.of(measure))]).T
         axes.barh(range(len(models)), values, xerr=Z95 * errors, color=np.resize(COLOURS, len(models)), height=0.65)
         axes.set_yticks(range(len(models)), [" ".join(row.name.split())[:30] for row in models])
         axes.invert_yaxis()
         axes.margins(x=0.05)
-        axes.set_xlabel("RMSE(g), with its 95% interval")
+        axes.set_xlabel(f"{MEASURE_LABELS[measure]}, with its 95% interval")
     return drawing.image
 
 

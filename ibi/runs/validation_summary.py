@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ibi.core.stored import inline, optional
+from ibi.observables.records import Estimate
 from ibi.runs.provenance import Provenance
+
+MEASURE_LABELS = {"rmse_g": "RMSE(g)", "rmse_rg": "RMSE of r·(g − 1)", "rmse_sq": "RMSE(S)"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,9 +17,15 @@ class Scores:
     rmse_g: float
     rmse_g_error: float
     rmse_g_noise_share: float
+    rmse_rg: float  # of r·(g − 1), in nm
+    rmse_rg_error: float
     rmse_sq: float | None = None
     rmse_sq_error: float | None = None
     rmse_sq_noise_share: float | None = None
+
+    def of(self, measure: str) -> Estimate | None:
+        value = getattr(self, measure)
+        return None if value is None else Estimate(value, getattr(self, f"{measure}_error"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +41,7 @@ class ModelRow:
     scores: Scores = inline()
     density_g_per_cm3: float | None = optional()
     density_error_g_per_cm3: float | None = optional()
+    ranked: bool  # whether it has the pairs and the range that the ranking is taken over
     frames: int
     equilibrated: bool | None
     drift_in_errors: float | None
@@ -62,9 +72,11 @@ class ValidationSummary:
     status: str
     message: str
     passed: bool | None
+    ranked_by: str
     ranked_on: list[str]
     models: list[ModelRow]
     failed: list[FailedModel]
     indistinguishable: list[tuple[str, str]]
     references: dict[str, ReferenceRow]
+    warnings: list[str]
     analyses: Mapping[str, object] | None = optional()

@@ -1,6 +1,6 @@
 """The hypernetted-chain starting guess, βu = −ln g + h − c."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 from scipy import linalg
@@ -9,7 +9,10 @@ from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
 from ibi.core.variance import smooth_modes
 
-_MOST_UNKNOWNS = 200
+_MOST_UNKNOWNS, _FEWEST_PER_PAIR = 200, 60  # γ is smooth, and the cost grows with their cube
+_PADDING = 6  # times the range, for the transforms
+_MOST_STEPS = 60
+_SMOOTH_SLACK = 3e-4  # the smooth change of g that is traded for a change of 1 in ρ·∫c·g dV
 _SLACK = 1e-4  # keeps c finite for a target that no fluid could have
 
 
@@ -17,19 +20,20 @@ def indirect_correlation(
     grid: Grid,
     h: Mapping[tuple[int, int], Floats],
     densities: Floats,
-    errors: Mapping[tuple[int, int], float] | None = None,
+    inexact: Container[tuple[int, int]] = (),
 ) -> dict[tuple[int, int], Floats]:
     """γ = h − c for every pair of species, each on as many bins as its `h` has.
 
     Transforming a truncated h gives a 1/S(q) that is useless at low q. Instead c is taken to vanish
     where h ends, and solved for so that Ornstein-Zernike returns h. That is a convex problem, and
-    its S(q) is positive whatever the target.
+    its S(q) is positive whatever the target. The `inexact` pairs give way in their smoothest parts, where
+    a small error would otherwise become a ramp.
     """
-    merge = -(-max(map(len, h.values())) // max(_MOST_UNKNOWNS // len(h), 60))
+    merge = -(-max(map(len, h.values())) // max(_MOST_UNKNOWNS // len(h), _FEWEST_PER_PAIR))
     coarse = {pair: values[: len(values) // merge * merge] for pair, values in h.items()}
     volumes = {pair: grid.shell_volumes[: len(values)].reshape(-1, merge) for pair, values in coarse.items()}
     r = Grid(grid.step * merge, max(map(len, volumes.values()))).centres
-    points = 6 * len(r)
+    points = _PADDING * len(r)
     q = (np.arange(points) + 0.5) * np.pi / (grid.step * merge * points)
     measure = q**2 * (q[1] - q[0]) / (2 * np.pi**2)
     waves = np.sinc(np.outer(q, r) / np.pi)
@@ -43,10 +47,8 @@ def indirect_correlation(
         wanted.append(weight * (coarse[a, b].reshape(-1, merge) * volume).sum(axis=1) / volume.sum(axis=1))
         g = 1 + wanted[-1] / weight
         smooth = g[:, None] * smooth_modes(r[: len(g)], r[len(g) - 1] / 2)
-        slack.append(
-            np.diag(_SLACK * weight / volume.sum(axis=1))
-            + (errors or {}).get((a, b), 0.0) * weight * densities.sum() * smooth @ smooth.T
-        )
+        give = _SMOOTH_SLACK * densities.sum() * ((a, b) in inexact) * smooth @ smooth.T
+        slack.append(weight * (np.diag(_SLACK / volume.sum(axis=1)) + give))
         owner += [number] * len(volume)
     columns = waves[:, np.concatenate([np.arange(len(part)) for part in wanted])]
     x = _solve(
@@ -69,7 +71,7 @@ def _inverse_structure(x: Floats, columns: Floats, couplings: Floats, owner: Flo
 
 
 def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, wanted: Floats, slack: Floats) -> Floats:
-    """Minimise Σ_q [tr(1/S) − ln det(1/S)] − x·wanted + ½·slack·x² by Newton's method."""
+    """Minimise Σ_q [tr(1/S) − ln det(1/S)] − x·wanted + ½·xᵀ·slack·x by Newton's method."""
 
     def cost(x: Floats) -> float:
         values = np.linalg.eigvalsh(_inverse_structure(x, columns, couplings, owner))
@@ -79,7 +81,7 @@ def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, w
 
     x = np.zeros(len(owner))
     parts = [owner == number for number in range(len(couplings))]
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         s = np.linalg.inv(_inverse_structure(x, columns, couplings, owner))
         products = s[:, None] @ couplings
         traces = np.einsum("qpaa->qp", products) - np.einsum("paa->p", couplings)

@@ -31,6 +31,12 @@ def bin_average(x: Floats, y: Floats, edges: Floats, radial: bool = True) -> Flo
     return np.diff(counts) / np.diff(edges**power)
 
 
+def bin_errors(x: Floats, error: Floats, edges: Floats) -> Floats:
+    """Errors of `bin_average`: independent errors σ on points Δ apart give σ·√(Δ/w) on bins of width w."""
+    own = edges_around(x)
+    return np.sqrt(np.diff(np.interp(edges, own, np.r_[0, np.cumsum((error * np.diff(own)) ** 2)]))) / np.diff(edges)
+
+
 def even_spacing(x: Floats) -> float | None:
     """The step of evenly spaced values, allowing for rounding in a file; None if they are uneven."""
     step = (x[-1] - x[0]) / (len(x) - 1)

@@ -61,7 +61,10 @@ def lammps_blocks(rows: Sequence[Row], source: str) -> list[Sheet] | None:
 
 
 def dl_poly(rows: Sequence[Row]) -> list[Sheet] | None:
-    """RDFDAT: a title, 'pairs points', then two atom names above each table. Always in Å."""
+    """RDFDAT: a title, 'pairs points', then two atom names above each table. Always in Å.
+
+    Later versions add the running coordination number as a third column.
+    """
     start = next((k for k, row in enumerate(rows[:2]) if _is_count(row)), None)
     if start is None or len(rows) < start + 2 + FEWEST_ROWS:
         return None
@@ -70,10 +73,10 @@ def dl_poly(rows: Sequence[Row]) -> list[Sheet] | None:
     if points < FEWEST_ROWS or len(rest) != pairs * (points + 1) or rest[0].numbers or len(rest[0].cells) != 2:
         return None
     tables = [rest[k : k + points + 1] for k in range(0, len(rest), points + 1)]
-    if any(row.numbers != 2 or len(row.cells) != 2 for table in tables for row in table[1:]):
+    if any(not 2 <= row.numbers == len(row.cells) <= 3 for table in tables for row in table[1:]):
         return None
     return [
-        Sheet(np.array([row.cells for row in table[1:]]), ["r", "-".join(table[0].text.split())], unit="Å")
+        Sheet(np.array([row.cells[:2] for row in table[1:]]), ["r", "-".join(table[0].text.split())], unit="Å")
         for table in tables
     ]
 

@@ -16,10 +16,30 @@ from ibi.formats.curves.series import Series, choose, listing, read_series
 
 METADATA_PREFIX = "# ibi: "
 
+# Telling curves by their shape.
+_TAIL_STARTS = 0.7  # of the range
+_LEVELS = {False: (0.6, 1.7), True: (0.2, 3.0)}  # of a g(r)'s tail; a labelled one may end early, or cluster
+_LEAST_COUNT, _STILL_GROWING = 1.5, 1.15  # a running count ends above the first, and grows by the second in its tail
+_NEAR_ZERO, _LOWEST_LEVEL = 0.15, 0.4  # a tail about 0: as a share of the largest swing, and outright
+_HEAD_OF_H = (-1.1, -0.5)  # g − 1 starts near −1
+_CORE = 0.4  # of the first peak's place
+_PLATEAU = (0.003, 0.5)  # a liquid's S(0), where a g(r) would be 0
+_CLEAR_PEAK = 1.2
+
+# Telling their units.
+_PACKINGS = (0.02, 15.0)  # ρ·r³ at the first peak, which spans less than the factor 1000 between Å and nm
+_SAME_PEAK = 2.5  # the factor within which two curves of one fluid have their first peaks
+_EHRENFEST = 7.5  # q·r of the first peaks
+
 _NOT_A_CURVE = {
     "coordination": "keeps growing, like a running coordination number. Give the g(r) it came from",
-    "reduced": "oscillates about 0, like the reduced G(r) = 4πρr(g − 1) or q(S − 1). Convert it: g = 1 + G/(4πρr)",
-    "total": "runs from −1 to 0, like h(r) = g(r) − 1 or S(q) − 1. Add 1 to it",
+    "reduced": "oscillates about 0, like the reduced G(r) = 4πρr(g − 1). Convert it: g = 1 + G/(4πρr)",
+    "reduced of q": "oscillates about 0 and starts there, like q·(S(q) − 1). Divide it by q, and add 1",
+    "interference": (
+        "levels off at 0, like an interference function: a multiple of S(q) − 1. Divide it by that multiple, "
+        "which is ⟨b⟩² for neutrons, and add 1"
+    ),
+    "total": "runs from −1 to 0, like h(r) = g(r) − 1, or S(q) − 1. Add 1 to it",
     "other": (
         "does not level off near 1, as g(r) and S(q) do. Normalise it, or if it is right as it is, state its "
         "kind (g or sq)"
@@ -41,13 +61,16 @@ class UnitHint:
 
     @classmethod
     def from_density(cls, density: float) -> "UnitHint":
-        # ρ·r³ at the first peak spans less than the factor 1000 between Å and nm.
-        return cls((0.02 / density) ** (1 / 3), (15 / density) ** (1 / 3), f"the density of {density:.4g} /nm³")
+        return cls(
+            (_PACKINGS[0] / density) ** (1 / 3),
+            (_PACKINGS[1] / density) ** (1 / 3),
+            f"the density of {density:.4g} /nm³",
+        )
 
     @classmethod
     def from_curve(cls, curve: Curve) -> "UnitHint":
         peak = _peak_distance(curve.x, curve.y, curve.kind)
-        return cls(peak / 2.5, peak * 2.5, curve.source)
+        return cls(peak / _SAME_PEAK, peak * _SAME_PEAK, curve.source)
 
 
 class UnknownUnit(InputError):
@@ -66,9 +89,10 @@ def read_curve(
         raise InputError(f"The kind of a curve is 'g' or 'sq', not '{kind}'.")
     found = read_series(file)
     series = _only_candidate(found, kind, file) if column is None else choose(found, column, file)
-    seen = classify(series, unit)
+    seen = classify(series, unit, kind)
     if seen in _NOT_A_CURVE and not (kind and seen in ("other", "unclear")):
-        raise InputError(f"{file}: column {series} is not a g(r): it {_NOT_A_CURVE[seen]}.")
+        what = "an S(q)" if _is_of_q(series, unit, kind) else "a g(r)"
+        raise InputError(f"{file}: column {series} is not {what}: it {_NOT_A_CURVE[seen]}.")
     if kind and kind != seen and (labels.abscissa(series.x_name) == "q" or labels.ordinate(series.name) == "sq"):
         raise InputError(f"{file}: column {series} is labelled as S(q), not g(r). Leave out the kind.")
     kind = kind or ("sq" if seen == "sq" else "g")
@@ -90,24 +114,28 @@ def read_curve(
     return Curve(x, series.y, series.error, kind, str(path), series.name, (*series.notes, *notes), **recorded)
 
 
-def classify(series: Series, unit: str | None = None) -> str:
+def classify(series: Series, unit: str | None = None, kind: CurveKind | None = None) -> str:
     """'g', 'sq', or a key of the things that are mistaken for them."""
     x, y, named = series.x, series.y, labels.ordinate(series.name)
     if named in ("other", "coordination"):
         return named
-    tail = y[x >= x[0] + 0.7 * (x[-1] - x[0])]
+    tail = y[x >= x[0] + _TAIL_STARTS * (x[-1] - x[0])]
     level, head = float(tail.mean()), float(np.median(y[: max(len(y) // 30, 2)]))
-    if (np.diff(y) >= -1e-6 * abs(y[-1])).all() and y[-1] > 1.5 and y[-1] > 1.15 * tail[0]:
+    if (np.diff(y) >= -1e-6 * abs(y[-1])).all() and y[-1] > max(_LEAST_COUNT, _STILL_GROWING * tail[0]):
         return "coordination"
-    if abs(level) < 0.15 * np.abs(y).max() and abs(level) < 0.4 and -y.min() > 0.15 * y.max() and tail.min() < 0.05:
-        return "total" if -1.1 < head < -0.5 else "reduced"
-    # A curve that is labelled g(r) may end early, or belong to a solute that clusters.
-    if not (0.2 < level < 3 if named else 0.6 < level < 1.7):
+    about_zero = abs(level) < min(_NEAR_ZERO * np.abs(y).max(), _LOWEST_LEVEL) and tail.min() < _NEAR_ZERO / 3
+    if about_zero and -y.min() > _NEAR_ZERO * y.max():
+        if _HEAD_OF_H[0] < head < _HEAD_OF_H[1] and not _is_of_q(series, unit, kind):
+            return "total"
+        if not _is_of_q(series, unit, kind):
+            return "reduced"
+        # S(q) − 1 starts on a plateau near its lowest value; times q, it falls from 0 to there.
+        return "interference" if y[np.flatnonzero(x * y)[:1]].sum() < y.min() / 2 else "reduced of q"
+    if not _LEVELS[bool(named)][0] < level < _LEVELS[bool(named)][1]:
         return "other"
-    axis = labels.abscissa(series.x_name)
-    if named == "sq" or axis == "q" or (unit and re.search(r"/|-1|⁻¹|inverse", unit)):
+    if _is_of_q(series, unit, None):
         return "sq"
-    if named == "g" or axis == "r":
+    if named == "g" or labels.abscissa(series.x_name) == "r":
         return "g"
     mentions = [
         bool(re.search(p, series.sheet.preamble, re.I))
@@ -115,8 +143,17 @@ def classify(series: Series, unit: str | None = None) -> str:
     ]
     if mentions[0] != mentions[1]:
         return "sq" if mentions[0] else "g"
-    inner = y[x < 0.4 * _peak_distance(x, y, "g")]
-    return "unclear" if len(inner) > 3 and inner.min() > 0.003 and head < 0.5 and y.max() > 1.2 else "g"
+    inner = y[x < _CORE * _peak_distance(x, y, "g")]
+    return (
+        "unclear"
+        if len(inner) > 3 and inner.min() > _PLATEAU[0] and head < _PLATEAU[1] and y.max() > _CLEAR_PEAK
+        else "g"
+    )
+
+
+def _is_of_q(series: Series, unit: str | None, kind: CurveKind | None) -> bool:
+    labelled = labels.ordinate(series.name) == "sq" or labels.abscissa(series.x_name) == "q"
+    return kind == "sq" or labelled or bool(unit and re.search(r"/|-1|⁻¹|inverse", unit))
 
 
 def _only_candidate(found: list[Series], kind: CurveKind | None, file: Path) -> Series:
@@ -141,7 +178,7 @@ def _peak_distance(x: np.ndarray, y: np.ndarray, kind: str) -> float:
     excess = (x * (y - 1))[inner]
     peak = x[np.argmax(excess >= 0.7 * excess.max())] if y[inner].max() > 1.02 else x[np.argmax(y >= 0.9)]
     peak = max(float(peak), float(x[1]))
-    return peak if kind == "g" else 7.5 / peak  # Ehrenfest's relation
+    return peak if kind == "g" else _EHRENFEST / peak
 
 
 def length_scale(

@@ -14,6 +14,11 @@ from ibi.formats import labels
 from ibi.formats.curves.sheet import FEWEST_ROWS, Sheet
 from ibi.formats.curves.workbooks import read_sheets
 
+_ORDERLY, _DISORDERLY = 0.99, 0.7  # a traced abscissa steps back now and then; a g(r) or S(q) goes up and down
+_IN_ORDER = 0.9  # for each block of a file that holds several
+_LEVEL = 0.4  # of its whole range: what a g(r) or S(q) still swings by in its last third
+_LARGEST_ERROR = 0.25  # of the values; a larger unnamed column is another curve
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -33,7 +38,7 @@ class Series:
 
 
 def read_series(path: Path) -> list[Series]:
-    sheets = _regrouped(read_sheets(path))
+    sheets = _regrouped([_with_header_mended(sheet) for sheet in read_sheets(path)])
     found: list[Series] = []
     offset = 0
     for sheet in sheets:
@@ -89,9 +94,36 @@ def _abscissae(sheet: Sheet) -> list[int]:
         filled = filled[1:]
     if named := [k for k in filled if labels.abscissa(sheet.names[k])]:
         return named
-    if len(filled) > 1 and _orderliness(values[:, filled[0]]) < 0.7 and _orderliness(values[:, filled[1]]) > 0.99:
+    if len(filled) > 1 and _is_the_abscissa(values[:, filled[1]], values[:, filled[0]]):
         return filled[1:2]
     return filled[:1]
+
+
+def _is_the_abscissa(column: Floats, rival: Floats) -> bool:
+    return _orderliness(column) > _ORDERLY and _orderliness(rival) < _DISORDERLY
+
+
+def _with_header_mended(sheet: Sheet) -> Sheet:
+    """A header may name its columns in the wrong order. The abscissa is the one that keeps rising.
+
+    Rows sorted by their values have such a column too, so the other must also level off as a g(r) or S(q) does.
+    """
+    names, values = list(sheet.names), sheet.values
+    named = [k for k, name in enumerate(names) if labels.abscissa(name)]
+    if len(named) != 1 or not np.isfinite(said := values[:, named[0]]).all() or len(said) < FEWEST_ROWS:
+        return sheet
+    tail = said[2 * len(said) // 3 :]
+    levels_off = np.ptp(tail) < _LEVEL * np.ptp(said) and abs(np.median(tail) - 1) < _LEVEL
+    for k, name in enumerate(names):
+        if (
+            levels_off
+            and labels.ordinate(name) in ("g", "sq")
+            and _orderliness(values[:, k]) > max(_ORDERLY, _orderliness(said))
+        ):
+            names[k], names[named[0]] = names[named[0]], name
+            note = f"its header is in the wrong order: took column {k + 1}, which keeps rising, as {names[k]}"
+            return replace(sheet, names=names, notes=[*sheet.notes, note])
+    return sheet
 
 
 def _regrouped(sheets: Sequence[Sheet]) -> list[Sheet]:
@@ -103,7 +135,8 @@ def _regrouped(sheets: Sequence[Sheet]) -> list[Sheet]:
             x = sheet.values[:, k]
             cuts = np.flatnonzero(np.diff(x) < -0.5 * (np.nanmax(x) - np.nanmin(x))) + 1
             if all(
-                len(part) >= FEWEST_ROWS and (_orderliness(part) > 0.9 or not part.any()) for part in np.split(x, cuts)
+                len(part) >= FEWEST_ROWS and (_orderliness(part) > _IN_ORDER or not part.any())
+                for part in np.split(x, cuts)
             ):
                 parts = [
                     part
@@ -176,7 +209,7 @@ def _could_be_error(column: Floats, before: Floats) -> bool:
     if both.sum() < FEWEST_ROWS or column[both].min() < 0:
         return False
     outer = slice(both.sum() // 2, None)
-    return bool(column[both][outer].max() < 0.25 * np.median(np.abs(before[both][outer])))
+    return bool(column[both][outer].max() < _LARGEST_ERROR * np.median(np.abs(before[both][outer])))
 
 
 def _tidied(x: Floats, y: Floats, error: Floats | None) -> tuple[Floats, Floats, Floats | None, list[str]]:

@@ -181,7 +181,8 @@ def _recipe(mapping: Mapping, to_beads: BeadMap, rdfs: dict[str, RDF], histogram
     recipe["pairs"] = {name: {"target": f"targets/{name}.csv", "cutoff": f"{cutoff:g} nm"} for name in rdfs}
     for name, histogram in histograms.items():
         recipe.setdefault(f"{histogram.kind}s", {})[name] = {"target": f"targets/{name}.csv"}
-    return f"# Written by ibi map from {first.frames} frames.\n{_noise_comment(rdfs, histograms, cutoff)}{yaml_text(recipe)}"
+    comments = f"# Written by ibi map from {first.frames} frames.\n{_noise_comment(rdfs, histograms, cutoff)}"
+    return comments + yaml_text(recipe)
 
 
 def _noise_comment(rdfs: dict[str, RDF], histograms: dict[str, _Histogram], cutoff: float) -> str:

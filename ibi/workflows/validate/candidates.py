@@ -12,7 +12,7 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.machine import usable_cores
-from ibi.core.statistics import standard_error
+from ibi.core.statistics import batch_error
 from ibi.core.units import AVOGADRO
 from ibi.formats.curves.reader import UnitHint, read_curve
 from ibi.formats.trajectories.topology import Topology
@@ -31,7 +31,7 @@ from ibi.runs.identity import content_hash
 from ibi.runs.sampled_model import PairSample, Reference, SampledModel
 from ibi.simulation.protocol import Dynamics, Request
 from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
-from ibi.structure.resample import bin_average
+from ibi.structure.resample import bin_average, bin_errors
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 80.0
@@ -40,6 +40,7 @@ _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
 # Of the first box's limit, what g may reach: under NPT here, and in a trajectory, whose box may shrink as well.
 _NPT_RANGE, _TRAJECTORY_RANGE = 0.93, 0.97
 _RUN_EQUILIBRATION, _RUN_SAMPLING = 2, 3  # for a run folder's model, in its own shortest iterations
+_EMPTY_CORE = 0.1  # a curve that starts above this g has lost more than its core
 _FRAMES_FOR_DRIFT = 16  # each half needs blocks enough for an error
 
 
@@ -142,7 +143,7 @@ class Candidate:
         mass_density = density_error = None
         if npt:
             series = model.masses.sum() / samples.volumes * 1e21 / AVOGADRO
-            mass_density = Estimate.of_blocks(series)
+            mass_density = Estimate(float(series.mean()), batch_error(series))
             density_error = float(model.box.volume / volume - 1) if self.recipe.density else None
         fluid = samples.mobility > FROZEN_MOBILITY
         notes = [*notes, *samples.notes, *([] if fluid else ["its molecules hardly moved"])]
@@ -215,7 +216,9 @@ class Candidate:
                 source.file, source.unit, source.column, "g", UnitHint.from_curve(self.references[name].raw)
             )
             grid = self.grid(curve.x[-1])
-            error = np.zeros(grid.size) if curve.error is None else np.interp(grid.centres, curve.x, curve.error)
+            if curve.x[0] > (start := self.references[name].window[0]) + grid.step and curve.y[0] > _EMPTY_CORE:
+                notes.append(f"its {name} starts at {curve.x[0]:.3g} nm, and is taken as 0 from {start:.3g} to there")
+            error = np.zeros(grid.size) if curve.error is None else bin_errors(curve.x, curve.error, grid.edges)
             density = curve.density or (
                 amount.value if amount and not amount.by_mass and name == next(iter(self.references)) else None
             )
@@ -236,5 +239,5 @@ def _drift(series: Floats) -> float:
     """The change from the first half of a (runs, blocks) series to the second, in standard errors."""
     first, second = np.array_split(series, 2, axis=1)
     # A half that is still relaxing would hide its own drift in a large error.
-    error = math.sqrt(2) * float(standard_error(second))
+    error = math.sqrt(2) * batch_error(second)
     return abs(float(first.mean() - second.mean())) / error if error > 1e-9 * abs(second.mean()) else 0.0

@@ -18,7 +18,7 @@ from ibi.runs.csv_files import write_comparison
 from ibi.runs.folder import RunFolder
 from ibi.runs.provenance import Provenance
 from ibi.runs.sampled_model import Reference, References, SampledModel, folder_name
-from ibi.runs.validation_summary import FailedModel, ModelRow, ReferenceRow, ValidationSummary
+from ibi.runs.validation_summary import MEASURE_LABELS, FailedModel, ModelRow, ReferenceRow, ValidationSummary
 from ibi.simulation.protocol import Request, Sampler
 from ibi.structure.landmarks import find_landmarks
 from ibi.workflows.production import Subject, produce
@@ -26,6 +26,7 @@ from ibi.workflows.progress import Progress
 from ibi.workflows.validate import ranking
 from ibi.workflows.validate.candidates import Candidate
 from ibi.workflows.validate.references import read_references
+from ibi.workflows.validate.scores import ScoredPair, compare
 
 _BELOW_THE_WINDOW = 0.95  # of its start, from where a reference's neighbours are counted
 
@@ -104,12 +105,13 @@ def _measure_all(
     replicas = replicas_for(candidates, workers)
 
     def keep(model: SampledModel) -> None:
-        scored = {
-            n: ranking.compare(model, n, r, r.window) for n, r in candidates[0].references.items() if n in model.pairs
-        }
+        references = candidates[0].references
+        scored = _scored(model, references)
         write_file(folder.store / f"model-{model.fingerprint}.npz", archive.pack(model))
         done[model.name] = model
-        progress.model_done(ranking.model_row(model, scored, list(scored), loaded.recipe.thresholds))
+        progress.model_done(
+            ranking.model_row(model, scored, ranking.basis_of_ranking(references, [model]), references, loaded.recipe)
+        )
         _write_results(loaded, candidates, done, failed, folder, "interrupted")
 
     def give_up(candidate: Candidate, error: IbiError) -> None:
@@ -156,6 +158,10 @@ def _measure_all(
     return summary
 
 
+def _scored(model: SampledModel, references: Mapping[str, Reference]) -> dict[str, ScoredPair]:
+    return {name: compare(model, name, reference) for name, reference in references.items() if name in model.pairs}
+
+
 def _subject(
     candidate: Candidate, model: SampledModel, comparisons: Mapping[str, Comparison], platform: str
 ) -> Subject:
@@ -183,17 +189,14 @@ def _write_results(
     status: str,
 ) -> tuple[ValidationSummary, dict[str, dict[str, Comparison]]]:
     recipe, found = loaded.recipe, candidates[0].references
-    windows = ranking.common_windows(found, list(done.values()))
-    ranked_on = [name for name in found if all(name in model.pairs for model in done.values())] or list(found)[:1]
-    rows, comparisons = [], {}
+    basis, rows, comparisons = ranking.basis_of_ranking(found, list(done.values())), [], {}
     for model in done.values():
-        scored = comparisons[model.name] = {
-            name: ranking.compare(model, name, found[name], windows[name]) for name in found if name in model.pairs
-        }
-        for name, seen in scored.items():
+        scored = _scored(model, found)
+        comparisons[model.name] = {name: pair.comparison for name, pair in scored.items()}
+        for name, seen in comparisons[model.name].items():
             write_comparison(folder.path, Path(folder_name(model.name), name), seen, PairDistribution, DISTANCE)
-        rows.append(ranking.model_row(model, scored, ranked_on, recipe.thresholds))
-    rows.sort(key=lambda row: row.scores.rmse_g)
+        rows.append(ranking.model_row(model, scored, basis, found, recipe))
+    rows = ranking.in_order(rows, recipe.rank_by)
     described = {}
     for name, reference in found.items():
         # Under NPT a model has its own density; the reference has the recipe's.
@@ -202,28 +205,38 @@ def _write_results(
         outside_core = reference.raw.y * (reference.raw.x >= reference.window[0] * _BELOW_THE_WINDOW)
         landmarks = find_landmarks(reference.raw.x, outside_core, density).figures()
         typical = {str(key): span for key, span in recipe.pairs[name].typical.items()}
-        described[name] = ReferenceRow(reference.raw.source, windows[name], landmarks, typical)
+        described[name] = ReferenceRow(
+            reference.raw.source, (reference.window[0], basis.get(name, reference.window[1])), landmarks, typical
+        )
     verdicts = [row.passed for row in rows if row.passed is not None]
     summary = ValidationSummary(
         provenance=Provenance.of(recipe),
         status=status,
-        message=_message(rows, failed)
+        message=_message(rows, failed, recipe.rank_by)
         if status == "done"
         else "Interrupted. The same command goes on with the unfinished models.",
         passed=False if failed else all(verdicts) if verdicts else None,
-        ranked_on=ranked_on,
+        ranked_by=recipe.rank_by,
+        ranked_on=list(basis),
         models=rows,
         failed=[FailedModel(name, error) for name, error in failed.items()],
-        indistinguishable=ranking.indistinguishable(rows),
+        indistinguishable=ranking.indistinguishable(rows, recipe.rank_by),
+        warnings=ranking.warnings(rows, recipe.rank_by),
         references=described,
     )
     folder.write_summary(summary)
     return summary, {row.name: comparisons[row.name] for row in rows}
 
 
-def _message(rows: Sequence[ModelRow], failed: Mapping[str, str]) -> str:
-    parts = [f"{rows[0].name} is closest to the reference, with RMSE(g) {rows[0].scores.rmse_g:.3g}."]
-    parts += [f"{a} and {b} cannot be told apart." for a, b in ranking.indistinguishable(rows)]
-    parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False]
+def _message(rows: Sequence[ModelRow], failed: Mapping[str, str], measure: str) -> str:
+    best = rows[0].scores.of(measure) if rows[0].ranked else None
+    parts = (
+        [f"{rows[0].name} is closest to the reference, with {MEASURE_LABELS[measure]} {best.value:.3g}."]
+        if best
+        else []
+    )
+    parts += [f"{a} and {b} cannot be told apart." for a, b in ranking.indistinguishable(rows, measure)]
+    parts += ranking.warnings(rows, measure)
+    parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False and not row.failures]
     parts += [f"{row.name} fails: {'; '.join(row.failures)}." for row in rows if row.failures]
     return " ".join(parts + [f"{name} could not be measured." for name in failed])

@@ -1,135 +1,133 @@
-"""Scoring and ranking the models of a validation."""
+"""Ranking the models of a validation, and holding them against its thresholds."""
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from ibi.core.errors import InputError
-from ibi.core.grid import Grid
-from ibi.core.statistics import rms, standard_error
-from ibi.observables.records import Comparison
-from ibi.observables.scoring import reference_for_transform, score_curve, score_spectrum
-from ibi.recipe.schema import Thresholds
+from ibi.recipe.schema import Recipe, Thresholds
 from ibi.runs.sampled_model import Reference, SampledModel, folder_name
-from ibi.runs.validation_summary import ModelRow, PairRow, Scores
+from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, PairRow
 from ibi.structure.landmarks import find_landmarks
-from ibi.structure.resample import bin_average
-from ibi.structure.transform import comparison_wavenumbers
+from ibi.workflows.validate.scores import ScoredPair, scores_of
 
-Figures = tuple[float, float, float]  # an RMSE, its error, and the RMSE that noise alone would give
-
-
-def common_windows(
-    references: Mapping[str, Reference], models: Sequence[SampledModel]
-) -> dict[str, tuple[float, float]]:
-    """Every model is scored over the same range, so the smallest box sets its end."""
-    windows = {}
-    for name, reference in references.items():
-        ends = (model.step * model.pairs[name].blocks.shape[-1] for model in models if name in model.pairs)
-        windows[name] = reference.window[0], min([reference.window[1], *ends])
-    return windows
+_BINS_SHORT = 1.5  # whole bins end up to one short of a window, and a curve's own half a bin short of that
+_TOLD_APART = 2  # standard errors of a difference
 
 
-def compare(model: SampledModel, name: str, reference: Reference, window: tuple[float, float]) -> Comparison:
-    """With the reference as it was published."""
-    sample = model.pairs[name]
-    size = min(sample.blocks.shape[-1], Grid.up_to(window[1], model.step).size)
-    grid, blocks = Grid(model.step, size), sample.blocks[..., :size]
-    r, wanted = grid.centres, bin_average(reference.raw.x, reference.raw.y, grid.edges)
-    inside = r >= window[0]
-    if inside.sum() < 3:
-        raise InputError(
-            f"{model.name} reaches only {grid.stop:.3g} nm, short of the window of {name}. Use a larger box."
-        )
-    g, error = blocks.mean(axis=(0, 1)), standard_error(blocks) if sample.error is None else sample.error[:size]
-    found = score_curve(blocks[..., inside], wanted[inside], None if sample.error is None else error[inside])
-    spectrum = None
-    if sample.density:
-        q = comparison_wavenumbers(grid.stop, reference.first_peak, grid.step)
-        spectrum = score_spectrum(r, blocks, reference_for_transform(g, wanted, inside), q, sample.density)
-    return Comparison(
-        "pair",
-        r,
-        g,
-        error,
-        wanted,
-        (float(grid.edges[:-1][inside][0]), grid.stop),
-        found.rmse,
-        found.noise,
-        spectrum=spectrum,
-        density=sample.neighbour_density,
-        rmse_error=found.rmse_error,
-    )
+def _reach(model: SampledModel, name: str) -> float:
+    """How far it has this pair, to within a bin; 0 if it has not."""
+    return model.step * (model.pairs[name].blocks.shape[-1] + _BINS_SHORT) if name in model.pairs else 0.0
 
 
-def _pooled(parts: Sequence[Figures]) -> tuple[float, float, float]:
-    """The root mean square over pairs, its error, and the share of its square that is noise."""
-    values, errors, noises = np.array(parts).T
-    total = max(float(values @ values), 1e-300)
-    # The pairs of one run are correlated, so their errors are added, not their variances.
-    error = float(values @ errors) / math.sqrt(total * len(values))
-    return rms(values), error, float(np.minimum(noises**2, values**2).sum()) / total
+def basis_of_ranking(references: Mapping[str, Reference], models: Sequence[SampledModel]) -> dict[str, float]:
+    """The pairs that models are ranked on, and how far a model must reach in each.
 
-
-def _scores(comparisons: Sequence[Comparison]) -> Scores:
-    g = _pooled([(seen.rmse, seen.rmse_error, seen.noise) for seen in comparisons])
-    spectra = [(each.rmse, each.rmse_error, each.noise) for seen in comparisons if (each := seen.spectrum)]
-    s = _pooled(spectra) if len(spectra) == len(comparisons) else (None, None, None)
-    return Scores(
-        rmse_g=g[0],
-        rmse_g_error=g[1],
-        rmse_g_noise_share=g[2],
-        rmse_sq=s[0],
-        rmse_sq_error=s[1],
-        rmse_sq_noise_share=s[2],
-    )
+    A model that falls short is left out of the ranking; it never shortens the others' window.
+    """
+    ends = {
+        name: min(reference.window[1], max(_reach(model, name) - _BINS_SHORT * model.step for model in models))
+        for name, reference in references.items()
+        if any(name in model.pairs for model in models)
+    }
+    rivals = [model for name in list(ends)[:1] for model in models if _reach(model, name) >= ends[name]]
+    return {name: end for name, end in ends.items() if all(_reach(model, name) >= end for model in rivals)}
 
 
 def model_row(
-    model: SampledModel, scored: Mapping[str, Comparison], ranked_on: Sequence[str], thresholds: Thresholds
+    model: SampledModel,
+    scored: Mapping[str, ScoredPair],
+    basis: Mapping[str, float],
+    references: Mapping[str, Reference],
+    recipe: Recipe,
 ) -> ModelRow:
-    """Its RMSEs are root mean squares over the pairs `ranked_on`."""
-    pairs = {
-        name: PairRow(
-            scores=_scores([seen]),
-            window_nm=seen.window,
-            landmarks=find_landmarks(seen.x, seen.values, seen.density).figures(),
-        )
-        for name, seen in scored.items()
-    }
-    failures = [
-        f"{key} of {name} is {value:.3g}, above {limit:g}"
-        for key, limit in (("rmse_g", thresholds.rmse_g), ("rmse_sq", thresholds.rmse_sq))
-        for name, pair in pairs.items()
-        if limit and (value := getattr(pair.scores, key)) is not None and value > limit
+    """Its RMSEs are root mean squares over the pairs of the `basis`, or if it lacks them over its own."""
+    pairs = {}
+    for name, pair in scored.items():
+        seen = pair.comparison
+        landmarks = find_landmarks(seen.x, seen.values, seen.density).figures()
+        pairs[name] = PairRow(scores=scores_of([pair]), window_nm=seen.window, landmarks=landmarks)
+    comparable = all(_reach(model, name) >= end for name, end in basis.items())
+    scores = scores_of([scored[name] for name in basis] if comparable else list(scored.values()))
+    gaps = [
+        f"its {name} ends at {pairs[name].window_nm[1]:.3g} nm, short of the window's {reference.window[1]:.3g}"
+        if name in pairs
+        else f"it has no {name}"
+        for name, reference in references.items()
+        if _reach(model, name) < reference.window[1]
     ]
-    if thresholds.rmse_sq and any(pair.scores.rmse_sq is None for pair in pairs.values()):
-        failures.append("rmse_sq cannot be checked without a number density")
-    if thresholds.density and model.density_error is not None and abs(model.density_error) > thresholds.density:
-        failures.append(f"the density is off by {model.density_error:+.2%}, past {thresholds.density:.2%}")
-    density = model.mass_density
+    checked, density = recipe.thresholds != Thresholds(), model.mass_density
+    failures = _failures(model, pairs, gaps, recipe.thresholds) if checked else []
     return ModelRow(
         name=model.name,
-        scores=_scores([scored[name] for name in ranked_on if name in scored] or list(scored.values())),
+        scores=scores,
         density_g_per_cm3=density.value if density else None,
         density_error_g_per_cm3=density.error if density else None,
+        ranked=comparable and scores.of(recipe.rank_by) is not None,
         frames=model.frames,
         equilibrated=model.equilibrated,
         drift_in_errors=model.drift,
-        passed=not failures if thresholds != Thresholds() else None,
+        passed=not failures if checked else None,
         failures=failures,
         pairs=pairs,
-        notes=model.notes,
+        notes=[*model.notes, *gaps],
         folder=folder_name(model.name),
     )
 
 
-def indistinguishable(rows: Sequence[ModelRow]) -> list[tuple[str, str]]:
-    """Pairs of models whose RMSE(g) differ by less than twice the error of that difference."""
-    return [
-        (a.name, b.name)
-        for a, b in itertools.combinations(rows, 2)
-        if abs(a.scores.rmse_g - b.scores.rmse_g) <= 2 * math.hypot(a.scores.rmse_g_error, b.scores.rmse_g_error)
+def _failures(
+    model: SampledModel, pairs: Mapping[str, PairRow], gaps: Sequence[str], thresholds: Thresholds
+) -> list[str]:
+    """What could not be tested has not passed."""
+    limits = {key: limit for key in MEASURE_LABELS if (limit := getattr(thresholds, key))}
+    found = [f"{gap}, so that was not tested" for gap in gaps] if limits else []
+    for (key, limit), (name, pair) in itertools.product(limits.items(), pairs.items()):
+        if (score := pair.scores.of(key)) is None:
+            found.append(f"{key} of {name} cannot be checked without a number density")
+        elif score.value > limit:
+            found.append(f"{key} of {name} is {score.value:.3g}, above {limit:g}")
+    if thresholds.density and model.density_error is None:
+        found.append("its density cannot be checked, since it was not simulated at the recipe's pressure")
+    elif thresholds.density and abs(model.density_error or 0.0) > thresholds.density:
+        found.append(f"the density is off by {model.density_error:+.2%}, past {thresholds.density:.2%}")
+    if model.equilibrated is False:
+        found.append("it is not equilibrated; raise simulation.equilibration, or start its trajectory later")
+    return found
+
+
+def in_order(rows: Sequence[ModelRow], measure: str) -> list[ModelRow]:
+    """Best first, and then those that are not ranked."""
+    return sorted(rows, key=lambda row: score.value if row.ranked and (score := row.scores.of(measure)) else math.inf)
+
+
+def _lead(first: ModelRow, second: ModelRow, measure: str) -> int:
+    """1 if the first is clearly better, −1 if the second is, and 0 if they cannot be told apart."""
+    a, b = first.scores.of(measure), second.scores.of(measure)
+    if a is None or b is None or abs(a.value - b.value) <= _TOLD_APART * math.hypot(a.error, b.error):
+        return 0
+    return 1 if a.value < b.value else -1
+
+
+def _ranked_pairs(rows: Sequence[ModelRow]) -> list[tuple[ModelRow, ModelRow]]:
+    return list(itertools.combinations([row for row in rows if row.ranked], 2))
+
+
+def indistinguishable(rows: Sequence[ModelRow], measure: str) -> list[tuple[str, str]]:
+    return [(a.name, b.name) for a, b in _ranked_pairs(rows) if _lead(a, b, measure) == 0]
+
+
+def warnings(rows: Sequence[ModelRow], measure: str) -> list[str]:
+    """For rows in order: where another measure would reverse them, and which are not ranked."""
+    found = []
+    for other in (other for other in MEASURE_LABELS if other != measure):
+        if reversed_ := [(a, b) for a, b in _ranked_pairs(rows) if _lead(a, b, other) < 0]:
+            first, behind = reversed_[0][0], [b.name for a, b in reversed_ if a is reversed_[0][0]]
+            found.append(
+                f"The measures disagree: {MEASURE_LABELS[other]} puts {', '.join(behind)} ahead of {first.name}. "
+                "rank_by chooses which one ranks."
+            )
+    return found + [
+        f"{row.name} is not ranked: it lacks a pair, a range or a density that the others have. To compare them "
+        "all, shorten the window or leave out the pair."
+        for row in rows
+        if not row.ranked
     ]
