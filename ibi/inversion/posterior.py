@@ -20,6 +20,10 @@ from ibi.inversion.problem import Problem
 from ibi.inversion.response import Response
 from ibi.observables.records import Correction, InferredError
 
+_WIDEST_SPREAD = 30.0  # var(δU/kT) to begin from: that of a move by about half a kT in a small box
+_SLOW_COVARIANCE = 2.0  # that noise lies in long waves, which stay correlated for longer than most sums
+_INDEPENDENT_DRAWS = DRAWS / 2  # successive ones are correlated
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -31,51 +35,101 @@ class Posterior:
     from_targets: Floats  # the part of the covariance that the targets' errors give
     from_prior: Floats  # the part that only the prior bounds
     between_draws: Floats  # the part from not knowing the sizes
+    jitter: Floats  # of the step, from the noise of J and from the few draws
     corrections: list[dict[str, Correction]]  # for each state, by observable
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    error_sizes: Floats  # (DRAWS, a state's errors)
+    tail_sizes: Floats  # (DRAWS, the prior's components)
+    corrections: dict[str, Correction]
 
 
 @threadpool_limits.wrap(1, user_api="blas")  # many small matrices: threads only get in each other's way
 def infer(problem: Problem, theta: Floats, responses: Sequence[Response]) -> Posterior:
+    """J is measured, and its noise would pass for information on just the modes that the data leave free.
+
+    A move δθ changes the sums by that noise too, in proportion to var(δU/kT). So the sampling covariance is raised
+    until, over the whole posterior, that false signal adds up to under one standard error. This starts high and is
+    brought down with the posterior.
+    """
+    spreads = [_WIDEST_SPREAD] * len(responses)
+    for _ in range(2):  # a third pass changes the spreads by a few percent
+        found = _posterior(problem, theta, responses, spreads)
+        spreads = [float(np.sum(found.covariance * each.energy_covariance)) for each in responses]
+    return found
+
+
+def _posterior(problem: Problem, theta: Floats, responses: Sequence[Response], spreads: Sequence[float]) -> Posterior:
     """Each state's sizes are inferred from that state alone, so that a conflict between states shows as misfit."""
     prior, size = problem.parameters, problem.size
-    tail_sizes, error_sizes = np.zeros((DRAWS, len(prior.components))), list[Floats]()
-    corrections: list[dict[str, Correction]] = []
-    for response in responses[::-1]:  # the first state that has an interaction decides its prior
-        tails = [each.through(response.jacobian) for each in prior.components]
-        components = [*(error.component for error in response.errors), *tails]
-        observed = response.residual + response.jacobian @ (prior.prior_mean - theta)
-        known = response.covariance + response.jacobian @ prior.prior_covariance @ response.jacobian.T
-        drawn = draw_sizes(observed, known, components)
-        for k, tail in enumerate(tails):
-            if tail.modes.any() or not tail_sizes[:, k].any():
-                tail_sizes[:, k] = drawn[:, len(response.errors) + k]
-        error_sizes.insert(0, drawn[:, : len(response.errors)])
-        corrections.insert(0, _corrections(response, observed, known, components, drawn))
+    noises = [
+        each.covariance + max(each.unpredicted, 1) * spread * each.jacobian_noise
+        for each, spread in zip(responses, spreads, strict=True)
+    ]
+    drawn = [_draw(problem, theta, response, noise) for response, noise in zip(responses, noises, strict=True)]
+    # The first state that has an interaction decides its prior.
+    tail_sizes = np.zeros((DRAWS, len(prior.components)))
+    for k, tail in enumerate(prior.components):
+        owner = next((s for s, each in enumerate(responses) if (each.jacobian @ tail.modes).any()), 0)
+        tail_sizes[:, k] = drawn[owner].tail_sizes[:, k]
 
     steps, covariance, from_targets, from_prior = [], *np.zeros((3, size, size))
     gains = [np.zeros(response.jacobian.T.shape) for response in responses]
+    pulls = [np.zeros(len(response.residual)) for response in responses]  # w·N⁻¹·(r + J·δθ)
     for draw in range(DRAWS):
         precision = solve_scaled(prior.prior_covariance + _summed(prior.components, tail_sizes[draw]), np.eye(size))
-        hessian, slope, weighted, errors = precision.copy(), precision @ (theta - prior.prior_mean), [], []
-        for state, response, sizes in zip(problem.states, responses, error_sizes, strict=True):
-            errors.append(0 * response.covariance + _summed([each.component for each in response.errors], sizes[draw]))
-            weighted.append(state.weight * solve_scaled(response.covariance + errors[-1], response.jacobian).T)
-            hessian += weighted[-1] @ response.jacobian
-            slope += weighted[-1] @ response.residual
+        hessian, slope, solved, errors = precision.copy(), precision @ (theta - prior.prior_mean), [], []
+        for state, response, noise, own in zip(problem.states, responses, noises, drawn, strict=True):
+            errors.append(0 * noise + _summed([each.component for each in response.errors], own.error_sizes[draw]))
+            both = np.column_stack([response.jacobian, response.residual])
+            solved.append(state.weight * solve_scaled(noise + errors[-1], both))
+            hessian += response.jacobian.T @ solved[-1][:, :-1]
+            slope += response.jacobian.T @ solved[-1][:, -1]
         inverse = solve_scaled(hessian, np.eye(size))
         steps.append(-inverse @ slope)
         covariance += inverse / DRAWS
         from_prior += inverse @ precision @ inverse / DRAWS
-        for mean_gain, own, error in zip(gains, weighted, errors, strict=True):
-            gain = inverse @ own
+        for mean_gain, pull, weighted, error in zip(gains, pulls, solved, errors, strict=True):
+            gain = inverse @ weighted[:, :-1].T
             mean_gain += gain / DRAWS
+            pull += weighted @ np.r_[steps[-1], 1.0] / DRAWS
             from_targets += gain @ error @ gain.T / DRAWS
-    for gain, response in zip(gains, responses, strict=True):
+
+    between, jitter = np.atleast_2d(np.cov(steps, rowvar=False)), np.zeros((size, size))
+    for gain, pull, response in zip(gains, pulls, responses, strict=True):
         from_targets += (carried := gain @ response.unseen_errors) @ carried.T
-    between = np.atleast_2d(np.cov(steps, rowvar=False))
+        # Where the prior and the data pull against each other, the noise of J moves their balance.
+        jitter += (
+            _SLOW_COVARIANCE
+            * (pull @ response.covariance @ pull)
+            * covariance
+            @ response.energy_covariance
+            @ covariance
+        )
     return Posterior(
-        np.mean(steps, axis=0), covariance + between, gains, from_targets, from_prior, between, corrections
+        step=np.mean(steps, axis=0),
+        covariance=covariance + between,
+        gains=gains,
+        from_targets=from_targets,
+        from_prior=from_prior,
+        between_draws=between,
+        jitter=jitter + between / _INDEPENDENT_DRAWS,
+        corrections=[own.corrections for own in drawn],
     )
+
+
+def _draw(problem: Problem, theta: Floats, response: Response, noise: Floats) -> _Draws:
+    prior, jacobian, count = problem.parameters, response.jacobian, len(response.errors)
+    components = [
+        *(error.component for error in response.errors),
+        *(each.through(jacobian) for each in prior.components),
+    ]
+    observed = response.residual + jacobian @ (prior.prior_mean - theta)
+    known = noise + jacobian @ prior.prior_covariance @ jacobian.T
+    sizes = draw_sizes(observed, known, components)
+    return _Draws(sizes[:, :count], sizes[:, count:], _corrections(response, observed, known, components, sizes))
 
 
 def _summed(components: Sequence[VarianceComponent], sizes: Floats) -> Floats | float:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ibi.core.arrays import Floats
+from ibi.core.linear_algebra import solve_scaled
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.inversion.problem import Problem, State
 from ibi.model.particles import Model
@@ -33,6 +34,9 @@ class Response:
     blocks: Floats  # (replicas, blocks, m), block means of the sums
     jacobian: Floats  # (m, n)
     covariance: Floats  # (m, m), of the residual from sampling
+    energy_covariance: Floats  # (n, n), of ∂U/∂θ/kT from frame to frame
+    jacobian_noise: Floats  # (m, m): J·δθ has this covariance for each unit of variance in δU/kT
+    unpredicted: float  # how many of the sums ∂U/∂θ does not determine
     errors: Sequence[ErrorSource]  # with modes (m, k)
     unseen_errors: Floats  # (m, k)
     ideal_hessian: Floats  # (n, n)
@@ -121,12 +125,16 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
             replace(each, component=each.component.through(np.eye(count)[:, rows[name]])) for each in part.errors
         ]
     unseen = (np.zeros((len(p.values), 0)) if p.unseen_errors is None else p.unseen_errors for p in parts.values())
+    unpredicted = _unpredicted(covariance, count, size)
     hessians = (part.ideal_hessian for part in parts.values() if part.ideal_hessian is not None)
     return Response(
         residual=joined("values"),
         blocks=samples.sums[..., :count],
         jacobian=-(with_energy[:count] + joined("unsampled_response", size)) / model.kt,
         covariance=of_a_frame / independent,
+        energy_covariance=with_energy[PRESSURE - size : PRESSURE] / model.kt**2,
+        jacobian_noise=unpredicted / independent,
+        unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
         errors=errors,
         unseen_errors=linalg.block_diag(*unseen),
         ideal_hessian=sum(hessians, np.zeros((size, size))) * independent,
@@ -134,6 +142,13 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         conditions=[each for each in found.values() if isinstance(each, Condition)],
         rows=rows,
     )
+
+
+def _unpredicted(covariance: Floats, count: int, size: int) -> Floats:
+    """The covariance (m, m) of the sums that is left after regressing them on ∂U/∂θ. Only that makes J noisy."""
+    energies = slice(PRESSURE - size, PRESSURE)
+    shared = covariance[:count, energies]
+    return covariance[:count, :count] - shared @ solve_scaled(covariance[energies, energies], shared.T)
 
 
 def _slow_part(sums: Floats) -> Floats:

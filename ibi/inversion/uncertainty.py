@@ -7,13 +7,11 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import rms, standard_error
-from ibi.inversion.evidence import DRAWS
 from ibi.inversion.newton import Linearisation
 from ibi.inversion.records import Accuracy, Proposal
 
 STANDING_STILL = 2.0  # a step within this many times its noise is no movement
 SMALLEST_STEP = 1e-3  # in kT: no use of a potential tells a smaller change
-_INDEPENDENT_DRAWS = DRAWS / 2  # successive ones are correlated
 
 
 def _variance_of(rows: Floats, covariance: Floats) -> Floats:
@@ -37,11 +35,11 @@ class Uncertainty:
         return blocks
 
     def _sampling_variance(self, rows: Floats) -> Floats:
-        """Of rows·θ, for rows (k, n): that of the block means of the step, and of the mean over the draws."""
+        """Of rows·θ, for rows (k, n): that of the block means of the step, and its jitter."""
         linear, solution = self.linear, self.linear.full
         errors = np.array([condition.error for condition in linear.conditions])
         variance = ((rows @ solution.condition_gain * errors) ** 2).sum(axis=1)
-        variance += _variance_of(rows @ solution.projector, linear.posterior.between_draws) / _INDEPENDENT_DRAWS
+        variance += _variance_of(rows @ solution.projector, linear.posterior.jitter)
         return variance + sum(standard_error(blocks @ rows.T) ** 2 for blocks in self._blocks)
 
     @cached_property

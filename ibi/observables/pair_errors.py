@@ -31,6 +31,7 @@ _FIRST_SHELL_CHANCE = {True: 0.05, False: 1.0}  # in a histogram, or not: the cu
 _DRIFT_LENGTH, _SHELL_LENGTH, _RIPPLE_LENGTH = 1.5, 0.4, 0.08
 _TAPER_POWER, _TAPER_LENGTH = 3, 0.2  # a window acts on the last third of a curve, in about two stretches
 _SHELLS = np.array([1.0, 1.5, 2.3])  # how far from the core its neighbours may belong, in distances of the first peak
+_RIPPLES_OUTSIDE = 0.5  # of their size in the core: they do not stop at the wall, but only fade
 _FOOT_ERROR = 0.3  # of a foot that was extrapolated
 
 
@@ -38,9 +39,6 @@ def inferred_errors(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool)
     """Shapes on the bins `r`, where the cleaned target is `g`."""
     chance, peak = _IN_A_HISTOGRAM if is_histogram else _IN_A_PROCESSED_CURVE, curve.first_peak
     outside, fading = _outside_core(g), np.minimum(peak / r, 1)[:, None]
-    # The first shell lies against the wall, though a soft liquid's highest peak may be further out.
-    contact = float(np.clip(_PEAK_OVER_WALL * r[np.argmax(outside >= 1)], peak / 2, peak))
-    near = np.minimum(contact / r, 1)[:, None] ** _FIRST_SHELL_POWER
     return [
         VarianceComponent.of("normalisation", g, _SMOOTH_SIZES, _IN_A_PROCESSED_CURVE),
         VarianceComponent.of("baseline", outside * smooth_modes(r, _DRIFT_LENGTH * peak), _SMOOTH_SIZES, chance),
@@ -52,7 +50,7 @@ def inferred_errors(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool)
         ),
         VarianceComponent.of(
             "first shells",
-            outside * near * smooth_modes(r, _FIRST_SHELL_LENGTH * contact),
+            _near_the_wall(r, g, peak),
             _FIRST_SHELL_SIZES,
             _FIRST_SHELL_CHANCE[is_histogram],
         ),
@@ -98,7 +96,16 @@ def core_errors(r: Floats, g: Floats, shell_volumes: Floats, curve: CleanCurve) 
         return []
     shells = g[:, None] * np.exp(-(np.divide.outer(r, curve.first_peak * _SHELLS) ** 2))
     misplaced = shells * curve.moved_volume / (shell_volumes @ shells)
-    return [VarianceComponent.of("core", np.column_stack([misplaced, _FOOT_ERROR * g * (r < curve.foot_end)]))]
+    outside = _RIPPLES_OUTSIDE * curve.ripples * _near_the_wall(r, g, curve.first_peak)
+    return [VarianceComponent.of("core", np.column_stack([misplaced, outside, _FOOT_ERROR * g * (r < curve.foot_end)]))]
+
+
+def _near_the_wall(r: Floats, g: Floats, peak: float) -> Floats:
+    """Smooth modes (bins, k) over the first shells, which start at the wall even if the highest peak is further out."""
+    outside = _outside_core(g)
+    contact = float(np.clip(_PEAK_OVER_WALL * r[np.argmax(outside >= 1)], peak / 2, peak))
+    fading = np.minimum(contact / r, 1)[:, None] ** _FIRST_SHELL_POWER
+    return outside * fading * smooth_modes(r, _FIRST_SHELL_LENGTH * contact)
 
 
 def _outside_core(g: Floats) -> Floats:

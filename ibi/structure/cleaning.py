@@ -6,6 +6,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around, shell_volumes
+from ibi.core.statistics import rms
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.resample import evenly_spaced
 
@@ -39,6 +40,7 @@ class CleanCurve:
     notes: tuple[str, ...]
     moved_volume: float  # ∫g dV that was taken out of the core
     foot_end: float  # below it, g was extrapolated
+    ripples: float  # the RMS of what was taken out of the core, near the wall
 
 
 def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
@@ -59,8 +61,9 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
         notes.append(f"set {(g < 0).sum()} negative values (down to {g.min():.2g}) to 0")
         g = np.maximum(g, 0)
     moved = float((raw - g) @ shell_volumes(edges_around(r))) if core is None else 0.0
+    ripples = rms((raw - g)[(r >= _DEEP * r[join]) & (r < r[join])]) if core is None else 0.0
     return CleanCurve(
-        r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), tuple(notes), moved, float(r[join])
+        r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), tuple(notes), moved, float(r[join]), ripples
     )
 
 
