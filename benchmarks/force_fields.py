@@ -1,6 +1,6 @@
 """Validation and refinement.
 
-python benchmarks/force_fields.py [validate] [refine] [fits]
+python benchmarks/force_fields.py [validate] [repeats] [refine] [fits]
 """
 
 import sys
@@ -15,6 +15,7 @@ from gromacs_peer import small_water
 from scipy.interpolate import CubicSpline
 
 import ibi
+from ibi.core.statistics import rms
 
 # A fresh run from the written XML, in a process that never imports ibi.
 PLAIN_OPENMM = """
@@ -44,10 +45,11 @@ def validate(folder: Path) -> None:
         print(
             f"{row['name']:12} RMSE(g) {row['rmse_g']:.4f} ± {row['rmse_g_error']:.4f} (noise "
             f"{row['rmse_g_noise_share']:.1%})  "
+            f"r·(g − 1) {row['rmse_rg']:.4f} ± {row['rmse_rg_error']:.4f}  "
             f"RMSE(S) {row['rmse_sq']:.4f} ± {row['rmse_sq_error']:.4f}  equilibrated {row['equilibrated']}  {marks}"
         )
-    (r, ours, our_error, _), (_, theirs, their_error, _) = (
-        read_csv(folder / "run" / "rdf" / name / "O-O.csv") for name in ("SPC-E", "GROMACS")
+    (r, ours, our_error), (_, theirs, their_error) = (
+        read_csv(folder / "run" / "rdf" / name / "O-O.csv")[:3] for name in ("SPC-E", "GROMACS")
     )
     difference, error = (ours - theirs)[r > 0.25], np.hypot(our_error, their_error)[r > 0.25]
     print(
@@ -56,6 +58,22 @@ def validate(folder: Path) -> None:
         f"{np.mean(np.abs(difference) < 1.96 * error):.0%} of bins within the 95% interval",
         flush=True,
     )
+
+
+def repeats(folder: Path) -> None:
+    """Do repeats of the slowest model scatter as their errors say? A small box keeps it short."""
+    recipe = {
+        "task": "validate",
+        "temperature": 295.15,
+        "density": "33.36 /nm^3",
+        "models": ["tip4p2005"],
+        "pairs": {"O-O": {"target": "water-oo-skinner2013", "window": ["0.25 nm", "0.6 nm"]}},
+        "simulation": {"cutoff": "0.6 nm"},
+    }
+    rows = [run_ibi(recipe, folder / str(seed), f"simulation.seed={seed}")[1]["models"][0] for seed in range(1, 9)]
+    for measure in ("rmse_g", "rmse_rg", "rmse_sq"):
+        values, errors = np.array([[row[measure], row[f"{measure}_error"]] for row in rows]).T
+        print(f"{measure}: {len(rows)} repeats scatter by {values.std(ddof=1):.2g}, and claim {rms(errors):.2g}")
 
 
 def refine(folder: Path) -> None:
@@ -137,7 +155,7 @@ def fits(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"validate": validate, "refine": refine, "fits": fits}
+    parts = {"validate": validate, "repeats": repeats, "refine": refine, "fits": fits}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -10,7 +10,7 @@ from ibi.report.charts import Line, Panel, draw
 
 if __name__ == "__main__":
     folder, measured = Path(sys.argv[1]), ibi.read_curve("water-oo-skinner2013")
-    r, g, error, _ = np.loadtxt(folder / "rdf" / "W-W.csv", delimiter=",", skiprows=1, unpack=True)
+    r, g, error, *_ = np.loadtxt(folder / "rdf" / "W-W.csv", delimiter=",", skiprows=1, unpack=True)
     potential, near = ibi.open_run(folder).potentials["W-W"], measured.r < r[-1]
     shown = potential.r > 0.25
     structure = [

@@ -11,6 +11,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.frames import Frame
+from ibi.measure.of_frames import ROOM_TO_SHRINK
 from ibi.measure.particles import from_python
 from ibi.structure.analysis.crystals import Crystal, Expansion, fit_lattice, thermal_expansion
 from ibi.structure.analysis.diffusion import Diffusion, measure_diffusion
@@ -143,7 +144,7 @@ def time_resolved_rdf(
 ) -> TimeResolved:
     """g(r) over each run of `window` frames."""
     particles = from_python(positions, box)
-    grid = default_grid(particles.opening, len(particles.first), r_max, dr, margin=0.9)
+    grid = default_grid(particles.opening, len(particles.first), r_max, dr, margin=ROOM_TO_SHRINK)
     return measure_through_time(
         particles.frames, (particles.first, particles.first), particles.exclusions, grid, window
     )

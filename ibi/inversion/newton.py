@@ -16,7 +16,9 @@ from ibi.observables.protocol import Condition
 
 TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT: g responds near linearly up to there
 _LARGEST_CHANGE = 5.0  # anywhere in its range, in trust radii
-_LEVENBERG = (0.0, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2)  # shares of the ideal-gas Hessian, tried in turn
+# Shares of the ideal-gas Hessian, tried in turn. They start so low because a mode that only the prior decides is
+# stopped dead by 1e-4, and would then never move.
+_LEVENBERG = (0.0, *np.geomspace(1e-10, 3e-2, 30))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,18 @@ class Linearisation:
             k = crossing[0]
             held[k] = True
             rows, misses = [*rows, np.eye(size)[k]], [*misses, excess[k] - step[k]]
+
+    @cached_property
+    def significance(self) -> float:
+        """The RMS change that the full step makes in the sums, in their own standard errors; of the worst state.
+
+        The RMS of a step in u is mostly the noise of its long waves, which can hide a real step in the rest.
+        """
+        changes = [(each.jacobian @ self.full.step, each.covariance) for each in self.responses]
+        return max(
+            float(np.sqrt(change @ solve_scaled(covariance, change[:, None])[:, 0] / len(change)))
+            for change, covariance in changes
+        )
 
     def length(self, step: Floats) -> float:
         """The size of a step, in the terms of the trust radius."""

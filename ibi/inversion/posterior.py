@@ -21,7 +21,7 @@ from ibi.inversion.response import Response
 from ibi.observables.records import Correction, InferredError
 
 _WIDEST_SPREAD = 30.0  # var(δU/kT) to begin from: that of a move by about half a kT in a small box
-_SLOW_COVARIANCE = 2.0  # that noise lies in long waves, which stay correlated for longer than most sums
+_FALSE_SIGNAL = 0.5  # the χ² that the noise of J may add up to; less would waste the evidence beyond the cutoff
 _INDEPENDENT_DRAWS = DRAWS / 2  # successive ones are correlated
 
 
@@ -65,7 +65,7 @@ def _posterior(problem: Problem, theta: Floats, responses: Sequence[Response], s
     """Each state's sizes are inferred from that state alone, so that a conflict between states shows as misfit."""
     prior, size = problem.parameters, problem.size
     noises = [
-        each.covariance + max(each.unpredicted, 1) * spread * each.jacobian_noise
+        each.covariance + max(each.unpredicted, 1) * spread * each.jacobian_noise / _FALSE_SIGNAL
         for each, spread in zip(responses, spreads, strict=True)
     ]
     drawn = [_draw(problem, theta, response, noise) for response, noise in zip(responses, noises, strict=True)]
@@ -101,13 +101,7 @@ def _posterior(problem: Problem, theta: Floats, responses: Sequence[Response], s
     for gain, pull, response in zip(gains, pulls, responses, strict=True):
         from_targets += (carried := gain @ response.unseen_errors) @ carried.T
         # Where the prior and the data pull against each other, the noise of J moves their balance.
-        jitter += (
-            _SLOW_COVARIANCE
-            * (pull @ response.covariance @ pull)
-            * covariance
-            @ response.energy_covariance
-            @ covariance
-        )
+        jitter += (pull @ response.covariance @ pull) * covariance @ response.energy_covariance @ covariance
     return Posterior(
         step=np.mean(steps, axis=0),
         covariance=covariance + between,

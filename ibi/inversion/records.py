@@ -61,6 +61,7 @@ class Accuracy:
     step_noise: float  # how far noise alone would say so
     prior_error: float = 0.0  # the part of the systematic error that only the prior bounds
     error_given_compressibility: float | None = None  # what the systematic error would then be
+    significance: float = 0.0  # of the next step: how far it moves the sums, in their standard errors
 
     @property
     def rms_error(self) -> float:

@@ -10,7 +10,7 @@ from ibi.inversion.newton import TRUST_RADIUS
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy, Iteration, Proposal, StateResult
 from ibi.inversion.stopping import checks
-from ibi.inversion.uncertainty import STANDING_STILL, Uncertainty
+from ibi.inversion.uncertainty import SIGNIFICANT, STANDING_STILL, Uncertainty
 from ibi.model.samples import Samples
 
 _FRAMES_PER_PARAMETER = 3  # with fewer, the covariance is not worth inverting
@@ -151,7 +151,8 @@ def _after_newton_step(
     if step is not linear.full.step or damping != 1:  # cut short, it leaves an error that only the next samples tell
         return replace(following, parameters=proposal.parameters + damping * step)
     variance, noise = uncertainty.step_variance, uncertainty.step_noise
-    if not proposal.noise or any(found.step > STANDING_STILL * found.step_noise for found in accuracy.values()):
+    moving = any(found.step > STANDING_STILL * found.step_noise for found in accuracy.values())
+    if not proposal.noise or moving or linear.significance > SIGNIFICANT:
         return replace(following, parameters=proposal.parameters + step, variance=variance, noise=noise)
     # Within the noise, the present potential and the next are two estimates of one thing: pool them.
     shares = [proposal.noise[name] ** 2 / max(found.step_noise**2, 1e-300) for name, found in accuracy.items()]

@@ -6,7 +6,7 @@ from typing import Literal
 
 from ibi.inversion.problem import NEGLIGIBLE_SHARE, Problem
 from ibi.inversion.records import Accuracy, Iteration, StateResult
-from ibi.inversion.uncertainty import SMALLEST_STEP, STANDING_STILL
+from ibi.inversion.uncertainty import SIGNIFICANT, SMALLEST_STEP, STANDING_STILL
 from ibi.observables.checks import Check
 from ibi.structure.landmarks import roughness
 
@@ -112,8 +112,11 @@ def _passed(of_observables: Sequence[Check], of_potentials: Sequence[Check]) -> 
 
 def _out_of_reach(problem: Problem, iteration: Iteration) -> list[Check]:
     """Misses far above the noise, of a potential that has stopped moving and is precisely known."""
-    if not all(is_still(a) and a.step_noise <= max(_PRECISE, a.systematic_error) for a in iteration.accuracy.values()):
-        return []
+    for accuracy in iteration.accuracy.values():
+        if not is_still(accuracy) or accuracy.step_noise > max(_PRECISE, accuracy.systematic_error):
+            return []
+        if accuracy.significance > SIGNIFICANT and accuracy.step > SMALLEST_STEP:
+            return []
     found = checks(problem, iteration.states)
     return [
         c

@@ -11,6 +11,7 @@ from ibi.inversion.newton import Linearisation
 from ibi.inversion.records import Accuracy, Proposal
 
 STANDING_STILL = 2.0  # a step within this many times its noise is no movement
+SIGNIFICANT = 3.0  # standard errors of the sums; noise alone gives 1 to 2, since frames are correlated
 SMALLEST_STEP = 1e-3  # in kT: no use of a potential tells a smaller change
 
 
@@ -80,7 +81,7 @@ class Uncertainty:
                 float(np.sqrt(_variance_of(norm.bulk, each).mean()))
                 for each in (self._systematic, from_prior, given_modulus)
             )
-            found[name] = Accuracy(error, noise, systematic, step, step_noise, prior, narrowed)
+            found[name] = Accuracy(error, noise, systematic, step, step_noise, prior, narrowed, linear.significance)
         return found
 
     def _given(self, slopes: Floats) -> Floats:

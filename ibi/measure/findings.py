@@ -18,6 +18,7 @@ from ibi.structure.sq import StructureFactor
 from ibi.structure.transform import transform
 
 R_AXIS, Q_AXIS = "r (nm)", "q (1/nm)"
+_PEAK_TOP = 0.02  # of its distance: how far the highest bin may lie from the smoothed peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def of_curve(curve: Curve, density: float | None) -> Findings:
     first_peak = None
     if found.peaks:
         near = np.flatnonzero(
-            np.abs(curve.x - found.peaks[0].r) <= max(0.02 * found.peaks[0].r, np.diff(curve.x).max())
+            np.abs(curve.x - found.peaks[0].r) <= max(_PEAK_TOP * found.peaks[0].r, np.diff(curve.x).max())
         )
         top = near[np.argmax(curve.y[near])]
         first_peak = {x: curve.x[top], y: curve.y[top]}

@@ -21,6 +21,11 @@ from ibi.structure.resample import evenly_spaced
 Energy = Callable[[Floats], Floats]
 
 _RESAMPLINGS = 30
+_FOOT = 0.93  # of the diameter: further in, −ln g is that of a few counts
+_LEAST_DRAWN = 0.03  # in g; a higher wall would flatten the rest of the plot
+_SAME_DENSITY = 0.02  # as two roundings of one density are
+_LARGE_FIRST_ORDER = 0.3  # of the peak; the second order is then about a tenth
+_CONVERGED = 0.02  # of an integral
 
 
 def peaks(curve: Curve, density: float | None) -> Findings:
@@ -45,7 +50,7 @@ def peaks(curve: Curve, density: float | None) -> Findings:
 
 
 def pmf(curve: Curve, temperature: float, u: Energy | None) -> Findings:
-    outside_core = curve.r >= clean(curve.r, curve.g).diameter * 0.93
+    outside_core = curve.r >= clean(curve.r, curve.g).diameter * _FOOT
     r, g = curve.r[outside_core], curve.g[outside_core]
     found = thermodynamics.mean_force(
         g, temperature, u(r) if u else None, None if curve.error is None else curve.error[outside_core]
@@ -56,7 +61,7 @@ def pmf(curve: Curve, temperature: float, u: Energy | None) -> Findings:
         "w_error_kj_per_mol": found.error,
         "indirect_kj_per_mol": found.indirect,
     }
-    shown = g > 0.03
+    shown = g > _LEAST_DRAWN
     lines = [Line(r[shown], found.w[shown], None if found.error is None else found.error[shown], "w = −kT ln g")]
     if u and found.indirect is not None:
         lines += [
@@ -88,7 +93,9 @@ def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None
         alike=alike,
         error=curve.error,
     )
-    pure = curve.total_density is None or density is None or np.isclose(curve.total_density, density, rtol=0.02)
+    pure = (
+        curve.total_density is None or density is None or np.isclose(curve.total_density, density, rtol=_SAME_DENSITY)
+    )
     figures: dict[str, float | None] = {
         "integral_nm3": found.value,
         "integral_nm3_error": found.error,
@@ -147,7 +154,7 @@ def mayer(u: Energy, r_max: float, density: float, temperature: float, measured:
     lines = [Line(r, g, label="first order"), Line(r, limit, label="exp(−u/kT)")]
     lines += [Line(measured.r, measured.g, label="measured", style="reference")] if measured else []
     largest = float(np.abs(g - limit).max() / limit.max())
-    notes = ["the first-order term is large, so this density is beyond the expansion"] * (largest > 0.3)
+    notes = ["the first-order term is large, so this density is beyond the expansion"] * (largest > _LARGE_FIRST_ORDER)
     figures = {
         "second_virial_nm3": -2 * np.pi * float(np.trapezoid(np.r_[0, (limit - 1) * r**2], np.r_[0, r])),
         "largest_correction": largest,
@@ -168,7 +175,7 @@ def entropy_of(curve: Curve, density: float) -> thermodynamics.Entropy:
 def entropy(r: Floats, found: thermodynamics.Entropy) -> Findings:
     tail = float(found.running[-1] - found.running[3 * len(r) // 4])
     notes = [f"the last quarter of the range still adds {tail:.2g}, so the integral has not converged"] * (
-        abs(tail) > 0.02 * abs(found.value)
+        abs(tail) > _CONVERGED * abs(found.value)
     )
     panel = Panel("upper limit (nm)", "s₂/k_B", [Line(r, found.running)])
     return Findings(

@@ -24,6 +24,10 @@ from ibi.structure.rdf import default_grid
 
 _FRAMES_FOR_A_SHELL = 50
 _FRAMES_DRAWN = 600
+_MINIMUM_OVER_PEAK = 1.4  # of their distances, in a simple liquid
+_TWO_SHELLS = 1.8  # in mean spacings
+ROOM_TO_SHRINK = 0.9  # of the first frame's box, for later ones under a barostat
+_SLAB = 1.6  # in bins either side of a plane: three or four of them
 
 
 def with_first_shell(particles: Particles, cutoff: float | None) -> tuple[Particles, float]:
@@ -38,7 +42,7 @@ def with_first_shell(particles: Particles, cutoff: float | None) -> tuple[Partic
     rdf = rdfs_of(replace(particles, frames=iter(opening), second=particles.first), None, None, "pairs", None)["g"]
     found = find_landmarks(rdf.r, rdf.g)
     # Without a minimum, as in a gas, this is about where a liquid's would lie.
-    guess = 1.4 * (found.peaks[0].r if found.peaks else rdf.density ** (-1 / 3))
+    guess = _MINIMUM_OVER_PEAK * (found.peaks[0].r if found.peaks else rdf.density ** (-1 / 3))
     cutoff = found.minima[0].r if found.minima else min(guess, float(rdf.r[-1]))
     return replace(particles, frames=itertools.chain(opening, particles.frames)), cutoff
 
@@ -106,7 +110,7 @@ def steinhardt(particles: Particles, degrees: Sequence[int], cutoff: float | Non
 
 def through_time(particles: Particles, r_max: float | None, dr: float | None, window: int) -> TimeResolved:
     spacing = (particles.opening.box.volume / len(particles.selected)) ** (1 / 3)
-    r_max = r_max or min(4 * spacing, 0.9 * particles.opening.box.max_radius)
+    r_max = r_max or min(4 * spacing, ROOM_TO_SHRINK * particles.opening.box.max_radius)
     grid = default_grid(particles.opening, len(particles.selected), r_max, dr or spacing / 30)
     return measure_through_time(
         particles.frames, (particles.first, particles.second), particles.exclusions, grid, window
@@ -178,9 +182,9 @@ def sdf(
 ) -> Findings:
     """The neighbours are the particles' second selection."""
     box = particles.opening.box
-    extent = extent or min(1.8 * (box.volume / len(triples)) ** (1 / 3), 0.9 * box.max_radius)
+    extent = extent or min(_TWO_SHELLS * (box.volume / len(triples)) ** (1 / 3), ROOM_TO_SHRINK * box.max_radius)
     found = measure_spatial(particles.frames, triples, particles.second, molecule, extent, bins)
-    slab = np.abs(found.axis) <= 1.6 * (found.axis[1] - found.axis[0])
+    slab = np.abs(found.axis) <= _SLAB * (found.axis[1] - found.axis[0])
     planes = {"x": found.g[:, slab].mean(axis=1), "y": found.g[slab].mean(axis=0)}
     panels = [
         Panel(

@@ -26,6 +26,13 @@ _DEEP = 0.6  # of the wall's distance: a steep wall lets nothing in so far
 # The curvature of a foot's ln g over its squared slope, as walls from r⁻⁶ to r⁻²⁰ have it.
 _FOOT_BENDS = (-0.4, -0.15)
 _LEAST_SLOPE = 10.0  # of ln g against ln r, at the top of a foot
+_FOOT_FITTED_TO = 2.5  # times g at its top: about 1 kT of the wall
+_ABRUPT = 0.1  # a first value above it was cut off, not counted
+_MOSTLY_BEHIND = 0.95  # of ∫r²(g − 1)² dr
+_PENETRABLE = 0.3  # beads that touch within this share of the first peak's distance have no diameter
+_DIAMETER_OVER_TOUCHING = 1.1  # at most, as for Lennard-Jones: more is a shoulder and not the wall
+_WALL_SPAN = (0.8, 0.2)  # of the peak: between them a wall is nearly straight
+_FOOT_TOP, _FEET_IN_A_WALL = 0.1, 5  # g climbs from touching to the first within a fifth of a wall's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +84,7 @@ def _from_the_origin(r: Floats, g: Floats) -> tuple[Floats, Floats]:
 def _where_level(r: Floats, g: Floats) -> int:
     """For a curve without a peak: where most of its hole or hump lies behind."""
     weight = np.cumsum((r * (g - 1)) ** 2)
-    return int(np.clip(np.searchsorted(weight, 0.95 * weight[-1]), 2, len(r) - 2))
+    return int(np.clip(np.searchsorted(weight, _MOSTLY_BEHIND * weight[-1]), 2, len(r) - 2))
 
 
 def _crossing(r: Floats, g: Floats, peak: int, level: float) -> float:
@@ -111,7 +118,7 @@ def _last_trusted_point(r: Floats, g: Floats, peak: int) -> int:
     if (
         g[base] == 0
         and peak - base >= 5
-        and 0.1 < g[base + 1] < _HIGHEST_JOIN * g[peak]
+        and _ABRUPT < g[base + 1] < _HIGHEST_JOIN * g[peak]
         and g[base + 2] < 3 * g[base + 1]
     ):
         return base + 1
@@ -120,7 +127,7 @@ def _last_trusted_point(r: Floats, g: Floats, peak: int) -> int:
 
 def _foot(r: Floats, g: Floats, join: int) -> Floats:
     """Continue ln g inwards from `join` as a parabola, as a wall that keeps stiffening would."""
-    end = join + max(3, int(np.argmax(g[join:] > 2.5 * g[join])) + 1)
+    end = join + max(3, int(np.argmax(g[join:] > _FOOT_FITTED_TO * g[join])) + 1)
     x, logs = r[join:end] - r[join], np.log(np.maximum(g[join:end], 1e-9))
     bend, slope, _ = np.polyfit(x, logs, 2)
     slope = max(slope, (logs[-1] - logs[0]) / x[-1], _LEAST_SLOPE / r[join])
@@ -131,17 +138,17 @@ def _foot(r: Floats, g: Floats, join: int) -> Floats:
 
 def _diameter(r: Floats, g: Floats, peak: int) -> float:
     touching = _crossing(r, g, peak, _TOUCHING)
-    if touching < 0.3 * r[peak]:
+    if touching < _PENETRABLE * r[peak]:
         return 0.0
-    return min(_crossing(r, g, peak, min(_HALF_CLIMBED, g[peak] / 2)), 1.1 * touching)
+    return min(_crossing(r, g, peak, min(_HALF_CLIMBED, g[peak] / 2)), _DIAMETER_OVER_TOUCHING * touching)
 
 
 def _rise(r: Floats, g: Floats, peak: int) -> float:
     step = r[-1] - r[-2]
-    upper, lower = (_crossing(r, g, peak, part * g[peak]) for part in (0.8, 0.2))
-    rise = (upper - lower) / 0.6 if lower else r[peak] / 2
-    if (touching := _crossing(r, g, peak, _TOUCHING)) > 0.3 * r[peak]:
-        rise = min(rise, 5 * (_crossing(r, g, peak, 0.1) - touching))
+    upper, lower = (_crossing(r, g, peak, part * g[peak]) for part in _WALL_SPAN)
+    rise = (upper - lower) / np.subtract(*_WALL_SPAN) if lower else r[peak] / 2
+    if (touching := _crossing(r, g, peak, _TOUCHING)) > _PENETRABLE * r[peak]:
+        rise = min(rise, _FEET_IN_A_WALL * (_crossing(r, g, peak, _FOOT_TOP) - touching))
     # A shoulder or a well can put a sharper feature further out.
     apart = max(1, round(rise / 2 / step))
     outer = g[peak:]

@@ -9,6 +9,7 @@ from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around
 from ibi.core.statistics import rms
 from ibi.structure.resample import evenly_spaced
+from ibi.structure.scatter import MAD_TO_SIGMA
 
 LANDMARK_LABELS = {
     "first_peak_r_nm": "First peak, r",
@@ -19,6 +20,14 @@ LANDMARK_LABELS = {
     "second_peak_g": "Second peak, g",
     "coordination": "Coordination number",
 }
+_FILLED, _FLOOR = 0.1, 0.3  # in g: emptier bins say nothing of the noise, and lower ones are given the latter's
+_FOURTH_DIFFERENCE = 70**0.5  # its standard deviation for unit white noise
+_QUIET = 0.01  # the noise in g that smoothing aims at: the width of a plotted line
+_BINS_AVERAGED = 3.5  # by a Gaussian, for each bin of its width: 2√π
+_WIDEST_SMOOTHING, _NARROWEST_SMOOTHING = 0.03, 0.4  # of the peak's distance, lest shells merge; in bins, lest it idle
+_CLEAR_TURN, _FAINTEST_TURN = 6, 0.004  # in noise levels, which thousands of bins do not reach by chance; and in g
+_FIRST_SHELL = 0.2  # of the largest r·(g − 1): a lower bump before it is a ripple
+_RIPPLE = 0.25  # of a later swing
 
 
 @dataclass(frozen=True)
@@ -51,18 +60,18 @@ class Landmarks:
 
 def noise_profile(r: Floats, g: Floats) -> Floats:
     """Point-to-point noise of an evenly spaced g(r): counting noise, which falls off as 1/r."""
-    shape = np.sqrt(np.maximum(g, 0.3)) / np.maximum(r, r[1] - r[0])
-    filled = np.flatnonzero(g[2:-2] > 0.1)
+    shape = np.sqrt(np.maximum(g, _FLOOR)) / np.maximum(r, r[1] - r[0])
+    filled = np.flatnonzero(g[2:-2] > _FILLED)
     if len(filled) < 8:
         return np.zeros_like(g)
     scaled = np.abs(np.diff(g, 4))[filled] / shape[2:-2][filled]
-    return 1.4826 * np.median(scaled) / np.sqrt(70) * shape
+    return MAD_TO_SIGMA * np.median(scaled) / _FOURTH_DIFFERENCE * shape
 
 
 def roughness(values: Floats) -> float:
     """The RMS point-to-point noise of a g(r), from its fourth differences beyond the wall and first peak."""
     outer = values[min(int(np.argmax(values)) + 2, len(values) // 3) :]
-    return rms(np.diff(outer, 4)) / float(np.sqrt(70))
+    return rms(np.diff(outer, 4)) / _FOURTH_DIFFERENCE
 
 
 def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Floats:
@@ -77,13 +86,13 @@ def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landma
     noise = noise_profile(r, g)
     # Smooth until the noise is small beside the structure, but never so far as to merge shells.
     tallest = int(np.argmax(r * (g - 1) - 3 * r * noise))
-    width = min((noise[tallest] / 0.01) ** 2 / 3.5, 0.03 * r[tallest] / (r[1] - r[0]))
-    smooth = gaussian_filter1d(g, width, mode="nearest") if width > 0.4 else g
-    threshold = np.maximum(6 * noise / np.sqrt(max(1, 3.5 * width)), 0.004)
+    width = min((noise[tallest] / _QUIET) ** 2 / _BINS_AVERAGED, _WIDEST_SMOOTHING * r[tallest] / (r[1] - r[0]))
+    smooth = gaussian_filter1d(g, width, mode="nearest") if width > _NARROWEST_SMOOTHING else g
+    threshold = np.maximum(_CLEAR_TURN * noise / np.sqrt(max(1, _BINS_AVERAGED * width)), _FAINTEST_TURN)
     # r·(g − 1) evens out noise and transform ripples, which both grow as 1/r.
     excess = r * (smooth - 1)
     turns = _turning_points(smooth, threshold)
-    tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= 0.2 * excess[turns[::2]].max()]
+    tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= _FIRST_SHELL * excess[turns[::2]].max()]
     if not tops:
         return Landmarks((), (), ())
     turns = _without_ripples(turns[turns.index(tops[0]) :], excess)
@@ -111,7 +120,7 @@ def _without_ripples(turns: list[int], excess: Floats) -> list[int]:
         swings = np.abs(np.diff(excess[turns]))
         later = np.maximum.accumulate(swings[::-1])[::-1]
         k = int(np.argmin(swings / later))
-        if swings[k] > 0.25 * later[k]:
+        if swings[k] > _RIPPLE * later[k]:
             break
         if k == 0:
             turns = turns[2:] if excess[turns[2]] > excess[turns[0]] else turns[:1] + turns[3:]

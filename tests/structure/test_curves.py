@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 import ibi
 from ibi.core.grid import Grid
-from ibi.structure.cleaning import clean, renormalised
+from ibi.structure.cleaning import clean
 from ibi.structure.finite_size import extrapolate_to_zero
 from ibi.structure.landmarks import find_landmarks
-from ibi.structure.resample import bin_average
+from ibi.structure.resample import bin_average, bin_errors
 from tests.systems import crystal, gas_curve, gas_potential
 
 WATER = ibi.read_curve("water-oo-skinner2013")
@@ -73,11 +73,17 @@ def test_rebinning_conserves_neighbours_and_stays_positive(bins):
     assert averages @ grid.shell_volumes == pytest.approx(g @ Grid(0.002, 600).shell_volumes)
 
 
-def test_cleaning_empties_waters_core_and_keeps_its_neighbours():
+@pytest.mark.parametrize("spacing", [0.001, 0.002, 0.005])
+def test_rebinned_errors_equal_the_scatter_of_rebinned_noise(spacing):
+    r, edges, random = np.arange(spacing / 2, 1, spacing), np.arange(0.2, 0.9, 0.01), np.random.default_rng(1)
+    scatter = np.std([bin_average(r, 1 + 0.02 * random.normal(size=len(r)), edges) for _ in range(50)])
+    assert bin_errors(r, np.full(len(r), 0.02), edges) == pytest.approx(scatter, rel=4 / np.sqrt(2 * 50 * 69))
+
+
+def test_cleaning_empties_waters_core_and_leaves_the_rest():
     cleaned = clean(WATER.r, WATER.g)
     assert cleaned.g.min() == 0 and cleaned.g[cleaned.r < 0.225].max() < 1e-4
-    assert np.abs(cleaned.g - WATER.g)[WATER.r > 0.255].max() < 0.02
-    assert (cleaned.g - WATER.g) @ WATER.r**2 == pytest.approx(0, abs=1e-3)
+    assert np.array_equal(cleaned.g[WATER.r > 0.26], WATER.g[WATER.r > 0.26])
 
 
 @pytest.mark.parametrize(
@@ -91,12 +97,6 @@ def test_cleaning_empties_waters_core_and_keeps_its_neighbours():
 def test_cleaning_leaves_soft_cores_and_shoulders_alone(u):
     r = gas_curve()[0]
     assert np.array_equal(clean(r, np.exp(-u(r))).g, np.exp(-u(r)))
-
-
-def test_a_tail_that_misses_one_is_rescaled_and_a_slow_decay_is_not():
-    assert np.allclose(renormalised(clean(WATER.r, 0.99 * WATER.g)).g, clean(WATER.r, WATER.g).g, atol=2e-3)
-    assert renormalised(clean(WATER.r, WATER.g)) is None
-    assert renormalised(clean(WATER.r, WATER.g * (1 + 0.2 * np.exp(-WATER.r / 0.5)))) is None
 
 
 @pytest.mark.parametrize("noise", [0, 0.01, 0.04])

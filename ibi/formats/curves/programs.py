@@ -11,6 +11,9 @@ from ibi.core.statistics import standard_error
 from ibi.formats.curves.cells import Row
 from ibi.formats.curves.sheet import FEWEST_ROWS, Sheet
 
+# A running average's changes fall as 1/n: the first is about n times the last, and the second still clearly above it.
+_FIRST_CHANGE, _SECOND_CHANGE = 0.5, 1.3
+
 
 def _is_count(row: Row) -> bool:
     return len(row.cells) == row.numbers == 2 and all(float(cell).is_integer() for cell in row.cells)
@@ -47,7 +50,11 @@ def lammps_blocks(rows: Sequence[Row], source: str) -> list[Sheet] | None:
     if not np.allclose(values[:, :, 1], values[0, :, 1], rtol=1e-4):
         raise InputError(f"{source}: its blocks have different r, so they cannot be averaged. Keep those of one run.")
     changes = np.linalg.norm(np.diff(values[:, :, 2], axis=0), axis=1)
-    if len(changes) >= 4 and changes[0] > 0.5 * len(changes) * changes[-1] and changes[1] > 1.3 * changes[-1]:
+    if (
+        len(changes) >= 4
+        and changes[0] > _FIRST_CHANGE * len(changes) * changes[-1]
+        and changes[1] > _SECOND_CHANGE * changes[-1]
+    ):
         values, notes = values[-1:], [*notes, "the blocks are a running average, so the last was taken"]
     elif len(values) > 1:
         notes.append(f"averaged {len(values)} blocks")

@@ -49,6 +49,10 @@ _NOT_A_CURVE = {
         "kind (g or sq)"
     ),
 }
+_BEFORE_THE_END = 0.8  # of the range: r magnifies the noise of the rest
+_NEAR_THE_TOP = 0.7  # of the largest r·(y − 1), so that a taller second peak is not taken for the first
+_ANY_PEAK, _NEARLY_LEVEL = 1.02, 0.9  # a curve that stays below the first is judged by where it reaches the second
+_MOLECULAR_PEAK = (0.05, 1)  # in nm
 
 
 @dataclass(frozen=True)
@@ -174,9 +178,13 @@ def _only_candidate(found: list[Series], kind: CurveKind | None, file: Path) -> 
 
 
 def _peak_distance(x: np.ndarray, y: np.ndarray, kind: str) -> float:
-    inner = x <= x[0] + 0.8 * (x[-1] - x[0])
+    inner = x <= x[0] + _BEFORE_THE_END * (x[-1] - x[0])
     excess = (x * (y - 1))[inner]
-    peak = x[np.argmax(excess >= 0.7 * excess.max())] if y[inner].max() > 1.02 else x[np.argmax(y >= 0.9)]
+    peak = (
+        x[np.argmax(excess >= _NEAR_THE_TOP * excess.max())]
+        if y[inner].max() > _ANY_PEAK
+        else x[np.argmax(y >= _NEARLY_LEVEL)]
+    )
     peak = max(float(peak), float(x[1]))
     return peak if kind == "g" else _EHRENFEST / peak
 
@@ -198,7 +206,7 @@ def length_scale(
     if stated:
         return labels.nanometres(stated), []
     peak = _peak_distance(series.x, series.y, kind) if kind != "bond" else float(series.x[np.argmax(series.y)])
-    if hint is None and sheet.program == "votca" and 0.05 < peak < 1:
+    if hint is None and sheet.program == "votca" and _MOLECULAR_PEAK[0] < peak < _MOLECULAR_PEAK[1]:
         return 1.0, ["no unit is stated; took nm, as VOTCA writes"]
     fitting = [name for name in ("nm", "Å", "pm") if hint and hint.low <= peak * labels.nanometres(name) <= hint.high]
     if hint and len(fitting) == 1:

@@ -16,13 +16,16 @@ from ibi.formats.curves.reader import length_scale
 from ibi.formats.curves.series import Series, choose, listing, read_series
 from ibi.model.geometry import GEOMETRIES, Kind
 
+_MOST_RADIANS = 6.4  # a turn and a bin
+_NEGATIVE = -0.05  # of the peak: more than smoothing leaves
+
 
 def _abscissa(series: Series, kind: Kind, unit: str | None, path: Path) -> Floats:
     if GEOMETRIES[kind].is_length:
         return series.x * length_scale(series, "bond", unit, None, path)[0]
     if named := unit or next(iter(re.findall(r"deg|rad|°", series.x_name.lower())), None):
         return series.x * units.parse(f"1 {named}", "angle")
-    return series.x if np.abs(series.x).max() < 6.4 else np.radians(series.x)
+    return series.x if np.abs(series.x).max() < _MOST_RADIANS else np.radians(series.x)
 
 
 def read_distribution(path: Path, kind: Kind, unit: str | None, column: int | str | None) -> tuple[Floats, Floats]:
@@ -32,7 +35,7 @@ def read_distribution(path: Path, kind: Kind, unit: str | None, column: int | st
     if column is None and len(candidates) != 1:
         raise InputError(f"{path} holds several distributions: {listing(found)}. Choose one with column:.")
     series = candidates[0] if column is None else choose(found, column, path)
-    if series.y.max() <= 0 or series.y.min() < -0.05 * series.y.max():
+    if series.y.max() <= 0 or series.y.min() < _NEGATIVE * series.y.max():
         raise InputError(
             f"{path}: column {series} is not a distribution, which is positive. A potential goes under fixed:."
         )

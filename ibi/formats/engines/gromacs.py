@@ -12,13 +12,17 @@ CAVEAT = "GROMACS reads non-bonded tables only up to release 2019. Bonded tables
 
 _LETTERS = {"bond": "b", "angle": "a", "dihedral": "d"}
 _TABULATED = 8  # GROMACS's function type
+_TABLE_STEP, _FEWEST_ROWS = 0.002, 500  # in nm, as its manual asks for single precision; and within a cutoff
+_TABLE_RANGE, _TABLE_EXTENSION = 1.2, 1  # in cutoffs, past any list radius; and its default table-extension, in nm
+_SINGULAR = 0.04  # in nm: its own tables leave 1/r out below that
+_LIST_RADIUS, _HALF_BOX = 1.12, 0.499  # in cutoffs, and at most of the box
 
 
 def _pair_table(table: Table | None, cutoff: float) -> str:
     """r, then f, g and h with their negative derivatives. The potential is h, with C12 = 1."""
-    step = min(0.002, cutoff / 500)
-    r = step * np.arange(round((1.2 * cutoff + 1) / step) + 2)
-    inverse, zero = np.where(r > 0.04, 1 / np.maximum(r, 0.04), 0.0), np.zeros_like(r)
+    step = min(_TABLE_STEP, cutoff / _FEWEST_ROWS)
+    r = step * np.arange(round((_TABLE_RANGE * cutoff + _TABLE_EXTENSION) / step) + 2)
+    inverse, zero = np.where(r > _SINGULAR, 1 / np.maximum(r, _SINGULAR), 0.0), np.zeros_like(r)
     return rows(
         r,
         inverse,
@@ -81,7 +85,7 @@ def files(bundle: Bundle) -> Files:
         "grompp.mdp",
         timestep=bundle.timestep / 2,
         cutoff=bundle.cutoff,
-        list_radius=f"{min(1.12 * bundle.cutoff, 0.499 * bundle.box.widths.min()):.5g}",
+        list_radius=f"{min(_LIST_RADIUS * bundle.cutoff, _HALF_BOX * bundle.box.widths.min()):.5g}",
         charged=bool(model.charges.any()),
         groups=" ".join(list(groups)[1:]),
         pairs=" ".join(name for pair in pairs for name in pair),

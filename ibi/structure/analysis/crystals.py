@@ -26,6 +26,12 @@ IDEAL_C_OVER_A = float(np.sqrt(8 / 3))
 GOOD_FIT = 0.85  # of the variance of r·(g − 1)
 
 _RANGE_IN_NEIGHBOUR_DISTANCES = 3.5
+_SHELLS_BEYOND = 0.8  # in neighbour distances: their tails reach into the range
+LEAST_RANGE = 1.5  # in neighbour distances: every lattice here has a second shell near it
+_PEAK_REACH = 0.07  # of its distance: short of bcc's second shell
+_FWHM = 2.355  # of a Gaussian, in standard deviations
+_TRIAL_C_OVER_A, _TRIAL_STRETCHES = np.linspace(1.55, 1.9, 15), np.linspace(0.96, 1.04, 9)  # beryllium to cadmium
+_BOUNDS = np.array([[0.8, 0.01, 0.8, 0.9], [1.2, 10, 1.2, 1.1]])  # of a, the width, the scale and c/a, over their start
 
 
 def cell_lengths(lattice: str, c_over_a: float = IDEAL_C_OVER_A) -> Floats:
@@ -41,7 +47,7 @@ def _shells(lattice: str) -> tuple[Floats, Floats, Floats]:
         np.round(np.column_stack([squares[:, :2].sum(axis=1), squares[:, 2]]), 9), axis=0, return_counts=True
     )
     distances = np.sqrt(shells @ [1, cell_lengths(lattice)[2] ** 2])
-    near = (distances > 0) & (distances < (_RANGE_IN_NEIGHBOUR_DISTANCES + 0.8) * distances[1:].min())
+    near = (distances > 0) & (distances < (_RANGE_IN_NEIGHBOUR_DISTANCES + _SHELLS_BEYOND) * distances[1:].min())
     return shells[near, 0], shells[near, 1], sizes[near]
 
 
@@ -82,12 +88,12 @@ def fit_lattice(r: Floats, g: Floats, lattice: str | None = None) -> Crystal:
         raise InputError(f"There is no lattice '{lattice}'. {suggestion(lattice, BASES)}")
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
     peaks = find_landmarks(r, g).peaks
-    if not peaks or r[-1] < 1.5 * peaks[0].r:
+    if not peaks or r[-1] < LEAST_RANGE * peaks[0].r:
         raise InputError("A lattice needs a g(r) with a first peak, and that reaches at least 1.5 times as far.")
     kept = (r > 0.5 * peaks[0].r) & (r < _RANGE_IN_NEIGHBOUR_DISTANCES * peaks[0].r)
     r, g = r[kept], g[kept]
     edges, step = edges_around(r), r[1] - r[0]
-    first_width = max(step / 2, (g[np.abs(r / peaks[0].r - 1) < 0.07] > peaks[0].g / 2).sum() * step / 2.355)
+    first_width = max(step / 2, (g[np.abs(r / peaks[0].r - 1) < _PEAK_REACH] > peaks[0].g / 2).sum() * step / _FWHM)
     fits = {}
     for name in [lattice] if lattice else BASES:
         plane, height, _ = _shells(name)
@@ -97,13 +103,13 @@ def fit_lattice(r: Floats, g: Floats, lattice: str | None = None) -> Crystal:
             return r * (p[2] * _profile(name, edges, p[0], p[1], p[3] if name == "hcp" else 1.0) - g)
 
         # Merged shells shift the first peak, and a real hcp is seldom ideal, so the start is searched for.
-        ratios = [[c] for c in np.linspace(1.55, 1.9, 15)] if name == "hcp" else [[]]
-        starts = (np.array([a * f, first_width, 1.0, *c]) for f in np.linspace(0.96, 1.04, 9) for c in ratios)
+        ratios = [[c] for c in _TRIAL_C_OVER_A] if name == "hcp" else [[]]
+        starts = (np.array([a * f, first_width, 1.0, *c]) for f in _TRIAL_STRETCHES for c in ratios)
         start = min(starts, key=lambda p: float(np.sum(residual(p) ** 2)))
         fits[name] = least_squares(
             residual,
             start,
-            bounds=(start * [0.8, 0.01, 0.8, 0.9][: len(start)], start * [1.2, 10, 1.2, 1.1][: len(start)]),
+            bounds=start * _BOUNDS[:, : len(start)],
             x_scale=start,
         )
     explained = {name: float(1 - 2 * fit.cost / np.sum((r * (g - 1)) ** 2)) for name, fit in fits.items()}

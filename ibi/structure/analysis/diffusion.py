@@ -16,6 +16,10 @@ from ibi.core.statistics import standard_error
 _GROUPS = 32
 _VALUES_AT_ONCE = 2_000_000
 _IN_MEMORY = 100_000_000  # bytes of positions, past which they wait on disk
+_FIT_FROM, _FIT_TO = 0.05, 0.25  # of the longest lag: past the ballistic part, and with origins enough
+_DIFFUSIVE = 0.1  # the most that the exponent of t may differ from 1
+_LONGEST_JUMP = 0.25  # of the box, between frames; at a half, unwrapping is wrong
+_UNEVEN, _FLOAT32 = 0.02, 3e-7  # of a step, and of a time as trajectories round it
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +80,7 @@ def measure_diffusion(
         )
     sums[:, 0] = 0
     msd, by_group = sums.sum(axis=0) / shape[1], sums / np.array([len(group) for group in groups])[:, None]
-    low, high = window or (max(0.05 * time[-1], time[1]), max(0.25 * time[-1], time[4]))
+    low, high = window or (max(_FIT_FROM * time[-1], time[1]), max(_FIT_TO * time[-1], time[4]))
     fitted = (time >= low * (1 - 1e-9)) & (time <= high * (1 + 1e-9)) & (time > 0)
     if fitted.sum() < 3:
         raise InputError(
@@ -88,12 +92,12 @@ def measure_diffusion(
         np.log(time[fitted]), np.log(np.maximum(np.vstack([msd, by_group])[:, fitted].T, 1e-300)), 1
     )[0]
     warnings = []
-    if abs(exponents[0] - 1) > 0.1 + 2 * np.nan_to_num(standard_error(exponents[1:, None])):
+    if abs(exponents[0] - 1) > _DIFFUSIVE + 2 * np.nan_to_num(standard_error(exponents[1:, None])):
         warnings.append(
             f"the motion is not yet diffusive: the MSD grows as t^{exponents[0]:.2f} over the window. Run "
             "longer, or fit later"
         )
-    if longest > 0.25:
+    if longest > _LONGEST_JUMP:
         warnings.append(
             "particles cross much of the box between frames, so unwrapping may fail and D be too low. Save "
             "frames more often"
@@ -115,9 +119,9 @@ def _timestep(times: list[float | None]) -> float:
     steps = np.diff(np.array(times, dtype=float))
     if not (np.isfinite(steps).all() and steps.min() > 0):
         raise InputError("The frames carry no rising times. Give the time between them (--timestep).")
-    if np.ptp(steps) > 0.02 * steps.mean() + 3e-7 * abs(times[-1] or 0):
+    if np.ptp(steps) > _UNEVEN * steps.mean() + _FLOAT32 * abs(times[-1] or 0):
         raise InputError(
             "The frames are not evenly spaced in time, from frame "
-            f"{int(np.argmax(np.abs(steps - steps[0]) > 0.01 * steps[0])) + 1}. Use an even stretch."
+            f"{int(np.argmax(np.abs(steps - steps[0]) > _UNEVEN / 2 * steps[0])) + 1}. Use an even stretch."
         )
     return float(steps.mean())

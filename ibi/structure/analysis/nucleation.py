@@ -15,6 +15,7 @@ from ibi.core.machine import map_in_threads, usable_cores
 from ibi.structure.pair_counter import PairCounter
 
 _FEWEST_BASELINE_ROWS = 10
+_FIRST_SHELL = 0.2  # about the peak, as a share of its distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def detect_nucleation(
     # The highest bin is mostly noise, and hardly rises on freezing at constant volume. The peak's mean height does.
     mean = liquid.mean(axis=0)
     top = int(np.argmax(r * (mean - 1)))
-    near = np.abs(r / r[top] - 1) < 0.2
+    near = np.abs(r / r[top] - 1) < _FIRST_SHELL
     width = max(int((mean[near] > 1).sum()), 1)
     heights = [uniform_filter1d(rows, width, axis=1)[:, near].max(axis=1) for rows in (g, liquid)]
     orders = [(rows - 1) ** 2 @ np.gradient(r) for rows in (g, liquid)]

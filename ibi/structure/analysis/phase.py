@@ -6,9 +6,14 @@ from typing import Literal
 import numpy as np
 
 from ibi.core.arrays import Floats
-from ibi.structure.analysis.crystals import GOOD_FIT, fit_lattice
+from ibi.structure.analysis.crystals import GOOD_FIT, LEAST_RANGE, fit_lattice
 from ibi.structure.landmarks import find_landmarks, noise_profile
 from ibi.structure.resample import evenly_spaced
+
+# Heights of the first minimum: a gas has next to none, and a Lennard-Jones liquid has 0.55 at freezing.
+_OF_A_GAS, _OF_A_LIQUID, _OF_ANY_CRYSTAL = 0.95, 0.5, 0.3
+_NEAR, _FAR = 1.3, (2.3, 5)  # where the amplitudes are taken, in distances of the first peak
+_LASTING = 0.75  # of the amplitude; a liquid keeps under half
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,19 @@ def read_phase(r: Floats, g: Floats) -> Phase:
         return Phase("gas", ("g has no peak",))
     peak = found.peaks[0]
     evidence = [f"the first peak is {peak.g:.3g} high, at {peak.r:.3g} nm"]
-    if not found.minima or found.minima[0].g > 0.95:
-        return Phase("gas", (*evidence, "g does not fall below 0.95 after it, so there is no second shell"))
+    if not found.minima or found.minima[0].g > _OF_A_GAS:
+        return Phase("gas", (*evidence, f"g does not fall below {_OF_A_GAS} after it, so there is no second shell"))
     minimum = found.minima[0]
     evidence.append(f"the first minimum is {minimum.g:.3g}, and {len(found.peaks)} shells stand above the noise")
     power = r**2 * ((g - 1) ** 2 - noise_profile(r, g) ** 2)
-    near, far = ((r > low * peak.r) & (r < (low + 1) * peak.r) for low in (1.3, max(min(r[-1] / peak.r, 5) - 1, 2.3)))
+    near, far = (
+        (r > low * peak.r) & (r < (low + 1) * peak.r) for low in (_NEAR, max(min(r[-1] / peak.r, _FAR[1]) - 1, _FAR[0]))
+    )
     lasting = np.sqrt(max(power[far].mean(), 0) / max(power[near].mean(), 1e-300)) if far.sum() > 3 else 0.0
     evidence += [f"r·(g − 1) keeps {lasting:.0%} of its amplitude out to {r[far][-1]:.3g} nm"] if far.sum() > 3 else []
-    if minimum.g < 0.5 and r[-1] > 1.5 * peak.r:
+    if minimum.g < _OF_A_LIQUID and r[-1] > LEAST_RANGE * peak.r:
         crystal = fit_lattice(r, g)
         evidence.append(f"the best lattice, {crystal.lattice}, explains {max(crystal.explained, 0):.0%} of the curve")
-        if crystal.explained > GOOD_FIT or (lasting > 0.75 and minimum.g < 0.3):
+        if crystal.explained > GOOD_FIT or (lasting > _LASTING and minimum.g < _OF_ANY_CRYSTAL):
             return Phase("crystal", tuple(evidence))
     return Phase("liquid", tuple(evidence))
