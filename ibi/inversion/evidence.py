@@ -14,18 +14,19 @@ _OPERATIONS = 3e10  # about two seconds; a problem too large for all sweeps gets
 _FEWEST_SWEEPS = 4
 
 
-def draw_sizes(observed: Floats, known: Floats, components: Sequence[VarianceComponent]) -> Floats:
+def draw_sizes(observed: Floats, known: Floats, components: Sequence[VarianceComponent], rough: bool = False) -> Floats:
     """Sizes τ (`DRAWS`, components) from p(τ | v) ∝ p(τ)·N(v; 0, C + Σ τ_k²·B_k·B_kᵀ).
 
     v is `observed` (m,), C the `known` covariance (m, m) and B_k each component's modes (m, k). The random
-    numbers are always the same, so that the draws change only as far as the evidence does.
+    numbers are always the same, so that the draws change only as far as the evidence does. `rough` takes few sweeps.
     """
     whiten = _whitening(known)
     observed, modes = whiten @ observed, [whiten @ each.modes for each in components]
     squares = [each @ each.T for each in modes]
     free = [k for k, each in enumerate(components) if len(each.sizes) > 1]
     sizes = np.array([each.sizes[len(each.sizes) // 2] for each in components])
-    sweeps = int(np.clip(_OPERATIONS / max(len(free) * len(observed) ** 3, 1), _FEWEST_SWEEPS, _BURN_IN + DRAWS))
+    most = _BURN_IN if rough else _BURN_IN + DRAWS
+    sweeps = int(np.clip(_OPERATIONS / max(len(free) * len(observed) ** 3, 1), _FEWEST_SWEEPS, most))
     random, draws = np.random.default_rng(0), []
     for _ in range(sweeps if free else 1):
         total = np.eye(len(observed)) + sum(size**2 * square for size, square in zip(sizes, squares, strict=True))

@@ -54,21 +54,21 @@ def infer(problem: Problem, theta: Floats, responses: Sequence[Response]) -> Pos
     until, over the whole posterior, that false signal adds up to under one standard error. This starts high and is
     brought down with the posterior.
     """
-    spreads = [_WIDEST_SPREAD] * len(responses)
-    for _ in range(2):  # a third pass changes the spreads by a few percent
-        found = _posterior(problem, theta, responses, spreads)
-        spreads = [float(np.sum(found.covariance * each.energy_covariance)) for each in responses]
-    return found
+    first = _posterior(problem, theta, responses, [_WIDEST_SPREAD] * len(responses), rough=True)
+    spreads = [float(np.sum(first.covariance * each.energy_covariance)) for each in responses]
+    return _posterior(problem, theta, responses, spreads)  # a third pass changes the spreads by a few percent
 
 
-def _posterior(problem: Problem, theta: Floats, responses: Sequence[Response], spreads: Sequence[float]) -> Posterior:
+def _posterior(
+    problem: Problem, theta: Floats, responses: Sequence[Response], spreads: Sequence[float], rough: bool = False
+) -> Posterior:
     """Each state's sizes are inferred from that state alone, so that a conflict between states shows as misfit."""
     prior, size = problem.parameters, problem.size
     noises = [
         each.covariance + max(each.unpredicted, 1) * spread * each.jacobian_noise / _FALSE_SIGNAL
         for each, spread in zip(responses, spreads, strict=True)
     ]
-    drawn = [_draw(problem, theta, response, noise) for response, noise in zip(responses, noises, strict=True)]
+    drawn = [_draw(problem, theta, response, noise, rough) for response, noise in zip(responses, noises, strict=True)]
     # The first state that has an interaction decides its prior.
     tail_sizes = np.zeros((DRAWS, len(prior.components)))
     for k, tail in enumerate(prior.components):
@@ -114,7 +114,7 @@ def _posterior(problem: Problem, theta: Floats, responses: Sequence[Response], s
     )
 
 
-def _draw(problem: Problem, theta: Floats, response: Response, noise: Floats) -> _Draws:
+def _draw(problem: Problem, theta: Floats, response: Response, noise: Floats, rough: bool) -> _Draws:
     prior, jacobian, count = problem.parameters, response.jacobian, len(response.errors)
     components = [
         *(error.component for error in response.errors),
@@ -122,7 +122,7 @@ def _draw(problem: Problem, theta: Floats, response: Response, noise: Floats) ->
     ]
     observed = response.residual + jacobian @ (prior.prior_mean - theta)
     known = noise + jacobian @ prior.prior_covariance @ jacobian.T
-    sizes = draw_sizes(observed, known, components)
+    sizes = draw_sizes(observed, known, components, rough)
     return _Draws(sizes[:, :count], sizes[:, count:], _corrections(response, observed, known, components, sizes))
 
 

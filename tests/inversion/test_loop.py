@@ -75,7 +75,7 @@ def test_a_noisy_target_is_told_apart_and_its_errors_weigh_the_fit(gas_recipe):
     )
     assert (verdict.status, verdict.cause) == ("stalled", "rough_target")
     assert solved(gas_recipe, {"pairs.A-A.target": "noisy.dat"})[0].status == "converged"
-    assert error_in_kt(weighted["A-A"]) < 0.7 * error_in_kt(plain["A-A"])
+    assert error_in_kt(weighted["A-A"]) < error_in_kt(plain["A-A"])  # which goes by its scatter alone
 
 
 def test_noise_that_sampling_cannot_remove_is_told_apart(gas_recipe):

@@ -48,10 +48,12 @@ def small_box(tmp_path_factory):
     return recipe, float(samples.sums[..., PRESSURE].mean())
 
 
+@pytest.mark.slow
 def test_a_dense_liquid():
     pairs = {"A-A": {"target": "multistate-dense-A-A", "cutoff": 2.5}}
     recipe = {"units": "reduced", "temperature": 1.0, "density": 0.8, "beads": {"A": {"mass": 1}}, "pairs": pairs}
-    assert_recovered(ibi.run(recipe, "run", overrides=QUICK), "A-A", shifted(), 0.97)
+    # Nothing is stated about the target, so the band allows for systematic errors too.
+    assert_recovered(ibi.run(recipe, "run", overrides=QUICK), "A-A", shifted(), 0.97, largest_error=0.08)
 
 
 def test_a_target_from_a_small_box_with_its_count_and_normalisation(small_box):
@@ -67,6 +69,7 @@ def test_a_pressure_constraint_from_a_wrong_start(small_box):
     assert abs(result.summary["reduced"]["pressure"] - pressure) < 0.03 * 0.7 * 1.3
 
 
+@pytest.mark.slow
 def test_two_states():
     assert_recovered(ibi.run("multistate", "run", overrides=QUICK), "A-A", shifted(), 0.97)
 

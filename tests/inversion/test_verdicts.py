@@ -15,7 +15,7 @@ from ibi.simulation.protocol import Dynamics, sample_all
 from ibi.simulation.sampler import DynamicsSampler
 from tests.systems import KT, InThisProcess, chain_recipe, gas_curve, gas_potential, write_curve
 
-FORMULA = {"form": "lennard-jones", "parameters": {"epsilon": {"start": KT}, "sigma": {"start": 0.3}}}
+FORMULA = {"form": "lennard-jones", "parameters": {"epsilon": {"start": "2.5 kJ/mol"}, "sigma": {"start": "0.3 nm"}}}
 
 
 def limits(summary):

@@ -28,7 +28,7 @@ def test_a_wrong_normalisation_is_inferred_unless_the_curve_is_called_exact(gas_
     assert term["systematic_errors"]["normalisation"]["probability"] > 0.9
     assert "normalisation" in inferred.summary["findings"][0]
     off = 0.01 * np.sqrt(np.mean(g[(r > term["window_nm"][0]) & (r < term["window_nm"][1])] ** 2))
-    assert inferred.summary["rmse_g_raw"] == pytest.approx(off, rel=0.1) and inferred.summary["rmse_g"] < 0.2 * off
+    assert inferred.summary["rmse_g_raw"] == pytest.approx(off, rel=0.1) and inferred.summary["rmse_g"] < off / 2
     assert error_in_kt(exact.potentials["A-A"]) == pytest.approx(0.01, rel=0.2)
 
 

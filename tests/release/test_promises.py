@@ -41,6 +41,7 @@ def test_a_released_recipe_is_still_planned(cli, recipe):
     assert cli("check", recipe, "--json").json["simulations"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", FITS, ids=short)
 def test_an_old_fit_opens_exports_and_resumes_against_its_own_targets(folder):
     shutil.copytree(folder, "old")

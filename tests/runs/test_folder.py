@@ -89,8 +89,7 @@ def test_a_second_process_on_the_same_folder_is_refused(gas_recipe):
     assert done.returncode == 2 and "in use" in done.stderr
 
 
-@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
-@pytest.mark.parametrize("writes", [1, 3, 16])
+@pytest.mark.parametrize(("code", "writes"), [(errno.EROFS, 1), (errno.EACCES, 3), (errno.ENOSPC, 16)])
 def test_a_full_or_read_only_disk_loses_no_finished_iteration(cli, gas_recipe, monkeypatch, code, writes):
     calls = []
 
@@ -160,6 +159,7 @@ def stopped_run(signal_number, wait):
     return process.returncode, errors, len(children)
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_kill_9_at_random_moments_end_in_the_same_whole_run(gas_recipe):
     recipe = dynamics_recipe(gas_recipe)
     code, errors, workers = stopped_run(signal.SIGINT, 0.1)

@@ -30,6 +30,7 @@ def test_frames_spread_over_workers_give_the_same_g(client, cli):
     assert spread["g"] == local["g"] and spread["g_error"] == local["g_error"]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_iteration_changes_nothing(client, gas_recipe):
     gas_recipe["beads"]["A"]["count"] = 100
     gas_recipe |= {
