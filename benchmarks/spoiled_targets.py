@@ -3,7 +3,7 @@
     python benchmarks/spoiled_targets.py [SEED [SYSTEM ...]]
 
 Each known potential's g(r) is spoiled in each way, and fitted with a default recipe. The error model was developed
-on `DEVELOPED_ON`, so the figures to quote are those of `HELD_OUT`, which is the default.
+on lennard-jones, water-like and soft, so the default is the other three.
 """
 
 import sys
@@ -15,7 +15,6 @@ from common import run_ibi
 from known_systems import SYSTEMS, recipe_for, recovery, target_files
 from spoils import SPOILS
 
-DEVELOPED_ON = ("lennard-jones", "water-like", "soft")
 HELD_OUT = ("triple-point", "metal", "shoulder")
 
 

@@ -1,7 +1,7 @@
 """What is expected of a pair potential before its target is seen: a wall, and a tail that decays.
 
 The tail is a sum of Gaussian processes with standard deviations τ·(r_peak/r)ᵖ, whose sizes τ are inferred with
-the potential. It is centred on zero: a guess from the target would share the target's errors.
+the potential. It is centred on a weak dispersion well: a guess from the target would share the target's errors.
 """
 
 import numpy as np
@@ -21,6 +21,9 @@ _TAILS = (
     # Screened charges and soft cores. Most liquids have none, and a smooth error of the target looks just like it.
     ("long range", 2, 1.0, (0.05, 0.15, 0.5, 1.5, 5), (0.45, 0.3, 0.15, 0.07, 0.03)),
 )
+# The depth in kT of the expected −r⁻⁶ tail, midway between no attraction and a liquid's at its triple point. A dense
+# liquid's g(r) hardly tells those two apart, so this is what a poor target falls back on.
+_DISPERSION = 0.7
 _WALL = 3.0  # in kT about the guess: so wide that the target alone decides the wall
 _WALL_LENGTH = 0.15  # in r_peak
 _WALL_POWER = 16  # it fades as fast as a steep wall does
@@ -48,4 +51,5 @@ def pair_block(name: str, spline: Spline, start: Floats, guess: Floats, r_peak: 
         VarianceComponent(label, factor_of(process(power, length)), np.array(sizes), np.array(probabilities))
         for label, power, length, sizes, probabilities in _TAILS
     )
-    return ParameterBlock(name, start, to_theta @ wall, fixed, tails)
+    well = _DISPERSION * kt * (reach**6 - reach[-1] ** 6)
+    return ParameterBlock(name, start, to_theta @ (wall - well), fixed, tails)
