@@ -180,3 +180,6 @@ class InThisProcess:
 
     def run(self, function, jobs):
         return enumerate(function(*job) for job in jobs)
+
+    def close(self):
+        pass

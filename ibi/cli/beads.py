@@ -13,16 +13,21 @@ from ibi.cli.output import Json, note, print_json, say
 
 def map_trajectory(
     trajectory: options.TrajectoryFile,
-    mapping: Annotated[Path, typer.Argument(help="The YAML mapping.")],
+    mapping: Annotated[Path, typer.Argument(help="The YAML mapping, or a GROMACS .ndx with a group for each bead.")],
     reading: TrajectoryOptions,
     out: Annotated[Path, typer.Option("-o", "--out", help="The folder to write.")] = Path("mapped"),
+    temperature: Annotated[str | None, typer.Option(help="Of the trajectory, in K. An .ndx needs it.")] = None,
+    forms: Annotated[
+        bool, typer.Option("--forms", help="Fit harmonic and periodic forms in place of bonded tables.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """From atoms to a bead trajectory, every target distribution, and a recipe."""
     from ibi.workflows.map import driver as workflow
 
+    given = {"temperature": options.quantity(temperature, "temperature", "--temperature"), "forms": forms}
     with reading.opened(trajectory) as source:
-        found = workflow.map_trajectory(source, mapping, out)
+        found = workflow.map_trajectory(source, mapping, out, {key: value for key, value in given.items() if value})
     for text in source.all_notes():
         note(f"Note: {text}.")
     if json:
@@ -34,7 +39,7 @@ def map_trajectory(
 
 def export(
     run: Annotated[Path, typer.Argument(help="A run folder.")],
-    format: Annotated[str, typer.Option(help="lammps, openmm, hoomd, gromacs or votca.")],
+    format: Annotated[str, typer.Option(help="lammps, openmm, hoomd, gromacs, votca, or itp for the molecules alone.")],
     out: Annotated[
         Path | None, typer.Option("-o", "--out", help="The folder to write. Default: <run name>-<format>.")
     ] = None,

@@ -11,6 +11,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from ibi.cli import output
+from ibi.core.formatting import duration
 from ibi.workflows.progress import Progress
 
 if TYPE_CHECKING:  # the display starts before the slow imports
@@ -18,14 +19,13 @@ if TYPE_CHECKING:  # the display starts before the slow imports
     from ibi.runs.validation_summary import ModelRow
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+_QUIET_SECONDS = 30  # between lines on a long iteration, where there is no terminal
 
 
 class Display(Progress):
     def __init__(self) -> None:
-        self._began = time.monotonic()
-        self._what, self._latest = "preparing", ""
+        self._began = self._spoke = time.monotonic()
+        self._what, self._share, self._latest = "preparing", "", ""
         self._ends: float | None = None
         self._spinner = Spinner("dots")
         self._console = Console(stderr=True)
@@ -37,13 +37,19 @@ class Display(Progress):
             output.note(text)
 
     def working(self, what: str, seconds_left: float | None) -> None:
-        self._what = what
+        self._what, self._share, self._spoke = what, "", time.monotonic()
         self._ends = None if seconds_left is None else time.monotonic() + seconds_left
         if not self._console.is_terminal and what != "report":
-            output.note(f"  {what}" + ("" if seconds_left is None else f", about {_duration(seconds_left)} left"))
+            output.note(f"  {what}" + ("" if seconds_left is None else f", about {duration(seconds_left)} left"))
+
+    def sampled(self, share: float) -> None:
+        self._share = f": {share:.0%} done and saved"
+        if not self._console.is_terminal and time.monotonic() - self._spoke > _QUIET_SECONDS:
+            self._spoke = time.monotonic()
+            output.note(f"  {self._what}{self._share}")
 
     def iteration_done(self, row: "IterationRow") -> None:
-        self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}"
+        self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}" if row.rmse_g else ""
         overlap = "" if row.overlap is None else f"  overlap {row.overlap:.1%}"
         self.note(
             f"Iteration {row.iteration:>2} {row.method:<8} {self._latest}{overlap}  next step "
@@ -56,8 +62,10 @@ class Display(Progress):
 
     def __rich__(self) -> Spinner:
         now = time.monotonic()
-        left = "" if self._ends is None else f", about {_duration(max(self._ends - now, 1))} left"
-        self._spinner.update(text=Text(f"{self._what}  {self._latest}  ({_duration(now - self._began)} so far{left})"))
+        left = "" if self._ends is None else f", about {duration(max(self._ends - now, 1))} left"
+        self._spinner.update(
+            text=Text(f"{self._what}{self._share}  {self._latest}  ({duration(now - self._began)} so far{left})")
+        )
         return self._spinner
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
-from ibi.report.text import checks_table, ranking_table
+from ibi.report.text import checks_table, ranking_table, sizes_table
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
@@ -23,7 +23,10 @@ def _print_fit(summary: FitSummary) -> None:
     say(summary.verdict.message)
     table = checks_table(summary.checks)
     print_table(table.header, table.rows)
-    for name, state in summary.by_state.items():
+    if sizes := sizes_table(summary):
+        print_table(sizes.header, sizes.rows)
+    reduced = None
+    for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
         if reduced := state.reduced:
             pressure = f"{with_error(reduced.pressure, reduced.pressure_error)} ε/σ³"

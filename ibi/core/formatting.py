@@ -55,3 +55,9 @@ def with_error(value: float | None, error: float | None) -> str:
             f"({value / 10**power:.{max(places + power, 0)}f} ± {error / 10**power:.{max(places + power, 0)}f})e{power}"
         )
     return f"{value:,.{min(max(places, 0), 8)}f} ± {error:,.{min(max(places, 0), 8)}f}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"

@@ -21,6 +21,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tanh": np.tanh,
     "erf": special.erf,
     "erfc": special.erfc,
+    "wrap": lambda angle: (angle + np.pi) % (2 * np.pi) - np.pi,
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -43,10 +44,9 @@ class Expression:
             return np.asarray(self._value(self._tree(), {"pi": np.pi, **values}), dtype=float)
 
     def names(self) -> set[str]:
-        return {node.id for node in ast.walk(self._tree()) if isinstance(node, ast.Name)} - {
-            *_FUNCTIONS,
-            "pi",
-        }
+        nodes = list(ast.walk(self._tree()))
+        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+        return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called} - {"pi"}
 
     def _tree(self) -> ast.expr:
         if len(self.text) > _LONGEST:

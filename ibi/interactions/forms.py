@@ -9,6 +9,7 @@ from ibi.core.errors import InputError
 from ibi.interactions.table import BondedTable, PairTable, Table
 from ibi.model.geometry import BONDED, Kind
 
+FOURIER_ORDERS = (1, 2, 3, 4)  # as in OPLS
 # For each kind and name: the formula, and the dimension of each parameter (None for a pure number).
 FORMULAS: dict[Kind, dict[str, tuple[str, dict[str, str | None]]]] = {
     "pair": {
@@ -25,8 +26,18 @@ FORMULAS: dict[Kind, dict[str, tuple[str, dict[str, str | None]]]] = {
         "none": ("0", {}),
     },
     "bond": {"harmonic": ("k/2*(r-r0)^2", {"k": "bond stiffness", "r0": "length"})},
-    "angle": {"harmonic": ("k/2*(theta-theta0)^2", {"k": "angle stiffness", "theta0": "angle"})},
-    "dihedral": {"periodic": ("k*(1 + cos(n*phi - phi0))", {"k": "energy", "n": None, "phi0": "angle"})},
+    "angle": {
+        "harmonic": ("k/2*(theta-theta0)^2", {"k": "angle stiffness", "theta0": "angle"}),
+        "cosine": ("k/2*(cos(theta)-cos(theta0))^2", {"k": "energy", "theta0": "angle"}),
+    },
+    "dihedral": {
+        "periodic": ("k*(1 + cos(n*phi - phi0))", {"k": "energy", "n": None, "phi0": "angle"}),
+        "harmonic": ("k/2*wrap(phi-phi0)^2", {"k": "angle stiffness", "phi0": "angle"}),
+        "fourier": (
+            " + ".join(f"a{n}*cos({n}*phi) + b{n}*sin({n}*phi)" for n in FOURIER_ORDERS),
+            {f"{part}{n}": "energy" for n in FOURIER_ORDERS for part in "ab"},
+        ),
+    },
 }
 
 _CEILING = 60.0  # in kT: no pair climbs this high

@@ -1,4 +1,4 @@
-"""A pair potential given by a formula with named parameters."""
+"""A potential given by a formula with named parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from ibi.interactions.forms import tabulate
 from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.protocol import Interaction
 from ibi.interactions.table import Table
+from ibi.model.geometry import GEOMETRIES, Kind
 
 _DIFFERENCE = 1e-5  # of a parameter's scale, in ∂u/∂θ: about the cube root of the round-off
 _PRIOR_WIDTH = 3.0  # in scales: wide enough to decide only what the data leave free
@@ -27,9 +28,11 @@ def _scale(start: float, bounds: tuple[float, float]) -> float:
     return abs(start) or (width if np.isfinite(width) else 1.0)
 
 
-def free_parameter(name: str, label: str, start: float, bounds: tuple[float, float]) -> ParameterBlock:
-    """`label` is what the formula calls it."""
-    variance = np.array([[(_PRIOR_WIDTH * _scale(start, bounds)) ** 2]])
+def free_parameter(
+    name: str, label: str, start: float, bounds: tuple[float, float], scale: float | None = None
+) -> ParameterBlock:
+    """`label` is what the formula calls it. `scale` is the size it is expected to have, by default its start's."""
+    variance = np.array([[(_PRIOR_WIDTH * (scale or _scale(start, bounds))) ** 2]])
     return ParameterBlock(name, np.array([start]), np.array([start]), variance, (), bounds, label)
 
 
@@ -41,24 +44,29 @@ class FormulaInteraction(Interaction, tag="formula"):
     values: Mapping[str, float]
     nodes: Floats
     kt: float
+    kind: Kind = "pair"
+    form: str | None = None  # its name, if it is a built-in one
 
     @property
-    def _scales(self) -> Floats:
-        return np.array([_scale(block.start[0], block.bounds) for block in self.blocks])
+    def scales(self) -> Floats:
+        return np.sqrt([block.prior_covariance[0, 0] for block in self.blocks]) / _PRIOR_WIDTH
+
+    def all_values(self, theta: Floats) -> dict[str, float]:
+        return {**self.values, **{block.label: value for block, value in zip(self.blocks, theta, strict=True)}}
 
     def at(self, theta: Floats) -> Table:
-        values = {**self.values, **{block.label: value for block, value in zip(self.blocks, theta, strict=True)}}
-        return tabulate(lambda r: self.expression({**values, "r": r}), self.nodes, "pair", self.kt)
+        values, variable = self.all_values(theta), GEOMETRIES[self.kind].variable
+        return tabulate(lambda x: self.expression({**values, variable: x}), self.nodes, self.kind, self.kt)
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
         """By central differences."""
-        steps = np.diag(_DIFFERENCE * self._scales)
+        steps = np.diag(_DIFFERENCE * self.scales)
         return np.column_stack(
             [(self.at(theta + step).energy(x) - self.at(theta - step).energy(x)) / (2 * step.sum()) for step in steps]
         )
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
-        sizes = np.maximum(np.abs(theta), _SMALLEST_SIZE * self._scales)
+        sizes = np.maximum(np.abs(theta), _SMALLEST_SIZE * self.scales)
         return float(min(1.0, _LARGEST_CHANGE / max(np.abs(step / sizes).max(), 1e-300)))
 
     def expecting(self, guess: Table, x: Floats, weights: Floats) -> "FormulaInteraction":
@@ -70,7 +78,7 @@ class FormulaInteraction(Interaction, tag="formula"):
             except InputError:  # a potential that collapses is worse than any that does not
                 return np.full(len(x), 1e3)
 
-        scales = self._scales
+        scales = self.scales
         start, low, high = np.array([(block.start[0], *block.bounds) for block in self.blocks]).T / scales
         best = least_squares(misses, start, bounds=(low, high), max_nfev=50).x * scales
         return replace(self, blocks=tuple(replace(b, prior_mean=best[k : k + 1]) for k, b in enumerate(self.blocks)))

@@ -25,7 +25,7 @@ class Table(EnergyFunction):
 
     u: Floats
     kind: Kind
-    exports: ClassVar[tuple[str, ...]] = ("lammps", "openmm", "hoomd", "gromacs", "votca")
+    exports: ClassVar[tuple[str, ...]] = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
 
     @property
     def geometry(self) -> Geometry:

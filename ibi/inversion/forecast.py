@@ -1,33 +1,57 @@
-"""How long a run has still to go."""
+"""How long a run has still to go, and why."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ibi.inversion.loop import upcoming
+from ibi.inversion import sampling_length
+from ibi.inversion.loop import requests, upcoming
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Iteration
-from ibi.inversion.steering import NOISE_AIMED_AT
-from ibi.inversion.stopping import checks
+from ibi.inversion.stopping import checks, last_accepted
+from ibi.simulation.cost import seconds_per_replica
 
 _IBI_RATE = 0.1  # the logarithm of the misfit falls by about this in an iteration of IBI, and by 1 in one of Newton
 _OVERHEAD = 0.3  # in shortest iterations: equilibration, which does not grow with the sampling
+_LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter ones lead up to them
+_FEWEST_ITERATIONS = 5  # shortest ones, that a fit takes in all
 
 
-def seconds_left(problem: Problem, history: Sequence[Iteration]) -> float | None:
-    """A rough forecast from the last iteration's speed and the distance still to go."""
-    if not history:
-        return None
-    last, rule = history[-1], problem.stopping
+@dataclass(frozen=True)
+class Forecast:
+    seconds: float
+    reason: str
+
+
+def first_forecast(problem: Problem) -> Forecast:
+    """A lower bound from the cost model, before anything has been sampled."""
+    asked = requests(problem, upcoming(problem, []), 1)
+    seconds = max(map(seconds_per_replica, asked))
+    particles, steps = max(len(each.model.masses) for each in asked), sum(each.dynamics.steps for each in asked)
+    reason = f"even its shortest iteration is {steps:,} steps of {particles:,} particles"
+    return Forecast(_FEWEST_ITERATIONS * seconds, reason)
+
+
+def forecast(problem: Problem, history: Sequence[Iteration]) -> Forecast:
+    """From the measured speed, the distance still to go, and the noise against each tolerance."""
+    last, rule = last_accepted(history), problem.stopping
     coming, allowed = upcoming(problem, history).multiplier, rule.max_iterations - len(history)
     distance = math.log(max([check.value / check.limit for check in checks(problem, last.states)] + [1.0]))
     if problem.update.method == "ibi":
+        needed = sampling_length.for_checks(problem, last.multiplier, last.states)
         work = coming * min(distance / _IBI_RATE + 1, allowed)
     else:
-        excess = max(
-            last.next.noise.get(n, 0.0) / (rule.potential_limit(a) or math.inf) for n, a in last.accuracy.items()
-        )
-        final = min(max(last.multiplier * (excess / NOISE_AIMED_AT) ** 2, coming), rule.max_multiplier)
-        work = coming * min(distance + 1, allowed) + (
-            2 * final if final > coming else final * (coming > last.multiplier)
-        )
-    return last.seconds * (work + _OVERHEAD) / (last.multiplier + _OVERHEAD)
+        noise = last.next.noise or {name: found.step_noise for name, found in last.accuracy.items()}
+        needed = sampling_length.for_newton(problem, last.multiplier, last.states, last.accuracy, noise)
+        final = min(max([coming, *needed.values()]), rule.max_multiplier)
+        work = coming * min(distance, allowed) + final * (_LONG_ITERATIONS if final > coming else 1)
+    # The first iteration also starts workers and compiles, so its steps tell the speed better than its clock.
+    running = last.steps * last.seconds_per_step / sum(state.replicas for state in problem.states)
+    each = running if last.number == 1 and running else last.seconds * last.multiplier / (last.multiplier + _OVERHEAD)
+    cause = max(needed, key=needed.__getitem__, default="")
+    reason = (
+        f"{cause} needs about {needed[cause]:.0f} times the shortest sampling"
+        if needed.get(cause, 0.0) > _FEWEST_ITERATIONS
+        else f"each iteration takes {last.steps:,} steps or more"
+    )
+    return Forecast(each / last.multiplier * (work + _OVERHEAD), reason)

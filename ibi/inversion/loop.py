@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 from ibi.inversion import steering
 from ibi.inversion.newton import Linearisation
@@ -10,6 +11,8 @@ from ibi.inversion.phase import phase_of
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Iteration, Proposal, StateResult
 from ibi.inversion.response import respond, sums_to_take
+from ibi.inversion.reuse import carried_over
+from ibi.inversion.slow_modes import SlowModes, relaxation_of, sizes_of
 from ibi.inversion.stopping import judge, last_accepted
 from ibi.inversion.textbook import boltzmann_step
 from ibi.inversion.uncertainty import Uncertainty
@@ -19,6 +22,8 @@ from ibi.observables.records import Correction
 from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler, sample_all
 
 _SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
+# A box is given this many relaxation times to follow a new potential, but no more than this share of its sampling.
+_RELAXATION_TIMES, _MOST_SETTLING = 2.0, 0.25
 
 
 def iterate(problem: Problem, sampler: Sampler, history: Sequence[Iteration] = ()) -> Iterator[Iteration]:
@@ -34,7 +39,7 @@ def upcoming(problem: Problem, history: Sequence[Iteration]) -> Proposal:
     return replace(proposal, multiplier=min(proposal.multiplier, problem.stopping.max_multiplier))
 
 
-def compare(state: State, samples: Samples, corrections: Mapping[str, Correction]) -> StateResult:
+def compare(state: State, samples: Samples, corrections: Mapping[str, Correction], slow: SlowModes) -> StateResult:
     model = state.model
     return StateResult(
         name=state.name,
@@ -49,6 +54,8 @@ def compare(state: State, samples: Samples, corrections: Mapping[str, Correction
         frames=samples.frames,
         phase=phase_of(state, samples),
         properties={name: each.compare(model, samples) for name, each in state.scalars.items()},
+        sizes=sizes_of(samples),
+        relaxation=relaxation_of(slow, samples),
     )
 
 
@@ -58,9 +65,10 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
     asked = requests(problem, proposal, len(history) + 1)
     samples = sample_all(sampler, asked)
 
-    sampled = list(zip(problem.states, samples, strict=True))
-    linear = Linearisation(problem, theta, [respond(problem, state, theta, sample) for state, sample in sampled])
-    results = [compare(*each, own) for each, own in zip(sampled, linear.posterior.corrections, strict=True)]
+    sampled = zip_longest(problem.states, samples, proposal.earlier)
+    responses = [respond(problem, state, theta, sample, earlier) for state, sample, earlier in sampled]
+    linear = Linearisation(problem, theta, responses)
+    results = list(map(compare, problem.states, samples, linear.posterior.corrections, (r.slow for r in responses)))
     uncertainty = Uncertainty(linear)
     accuracy = uncertainty.accuracy(proposal)
     boltzmann = boltzmann_step(problem, results, linear.conditions)
@@ -70,6 +78,8 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
     else:
         rejected = False
         following = steering.advanced(problem, proposal, previous, samples, results, uncertainty, accuracy, boltzmann)
+        following = replace(following, earlier=[carried_over(r, following.parameters - theta) for r in responses])
+    following = replace(following, relaxation_times=[result.slowest_time for result in results])
     labelled = any(block.label for block in problem.parameters.blocks.values())
     return Iteration(
         number=len(history) + 1,
@@ -86,6 +96,7 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
         fallback=steering.fallback(theta, boltzmann),
         notes=[note for sample in samples for note in sample.notes],
         next=following,
+        seconds_per_step=max(sample.seconds_per_step for sample in samples),
     )
 
 
@@ -107,7 +118,9 @@ def requests(problem: Problem, proposal: Proposal, number: int) -> list[Request]
         # After a blow-up, the same time in shorter steps.
         slowdown = max(round(base.timestep / proposal.timesteps[index]), 1)
         steps = round(base.steps * proposal.multiplier)
+        relaxation = proposal.relaxation_times[index] / base.timestep if proposal.relaxation_times else 0.0
         settling = max(
+            round(min(_RELAXATION_TIMES * relaxation, _MOST_SETTLING * steps / state.replicas)),
             base.equilibration * (1 if ends else NEW_BOX_EQUILIBRATION),
             steps // (_SAMPLED_PER_EQUILIBRATION * state.replicas),
         )

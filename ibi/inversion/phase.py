@@ -7,6 +7,8 @@ _SEPARATED = 5.0  # times the S that the targets allow on the longest waves; one
 
 
 def phase_of(state: State, samples: Samples) -> str:
+    if not state.model.pairs:  # lone molecules
+        return "fluid"
     if samples.longest_wave > _SEPARATED * state.expected_long_wave:
         return "phase_separated"
     return "frozen" if samples.mobility < FROZEN_MOBILITY else "fluid"

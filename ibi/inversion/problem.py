@@ -18,6 +18,7 @@ from ibi.simulation.protocol import Dynamics
 
 # A sampling error or a step of half the systematic error adds 12% to the total, so less is not worth the time.
 NEGLIGIBLE_SHARE = 0.5
+_AFFORDABLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,11 @@ class StoppingRule:
     potential_is_auto: bool  # then sampling need not go far below the error that the target leaves
     max_iterations: int
     max_multiplier: float  # the longest iteration, in shortest ones
+
+    @property
+    def affordable(self) -> float:
+        """The longest iteration that is spent on slow modes alone, which no length may be enough for."""
+        return _AFFORDABLE_SHARE * self.max_multiplier
 
     def potential_limit(self, accuracy: Accuracy) -> float | None:
         if self.potential is None or not self.potential_is_auto:

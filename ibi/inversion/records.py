@@ -5,7 +5,22 @@ from dataclasses import dataclass, field
 
 from ibi.core.arrays import Floats
 from ibi.model.particles import Configuration
-from ibi.observables.records import Comparison, Estimate
+from ibi.observables.records import Comparison, Estimate, MoleculeSize
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The slowest mode of the distributions."""
+
+    of: str
+    time: float  # in ps
+    share: float  # of one replica's sampling
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierFrames:
+    covariance: Floats  # of the sums, from frame to frame
+    frames: float  # their effective number
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +32,13 @@ class StateResult:
     frames: int
     phase: str  # fluid, frozen or phase_separated
     properties: dict[str, Estimate] = field(default_factory=dict)
+    sizes: dict[str, MoleculeSize] = field(default_factory=dict)
+    relaxation: Relaxation | None = None
+
+    @property
+    def slowest_time(self) -> float:
+        times = [size.relaxation_time for size in self.sizes.values()]
+        return max([*times, self.relaxation.time if self.relaxation else 0.0])
 
     @property
     def pairs(self) -> list[Comparison]:
@@ -48,6 +70,8 @@ class Proposal:
     variance: dict[str, Floats] = field(default_factory=dict)  # sampling variance they inherit, per table node
     noise: dict[str, float] = field(default_factory=dict)  # the same as an RMS in kT
     rejections: int = 0
+    relaxation_times: list[float] = field(default_factory=list)  # the slowest of each state, in ps
+    earlier: list[EarlierFrames | None] = field(default_factory=list)  # of each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +110,7 @@ class Iteration:
     fallback: Floats | None  # parameters after a damped IBI step from here
     notes: list[str]
     next: Proposal
+    seconds_per_step: float = 0.0  # of one replica, once it is running
 
     @property
     def rmse_g(self) -> float:

@@ -11,12 +11,13 @@ from ibi.core.arrays import Floats
 from ibi.core.linear_algebra import solve_scaled
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.inversion.problem import Problem, State
+from ibi.inversion.records import EarlierFrames
+from ibi.inversion.slow_modes import CORRELATED_FRAMES, SlowModes
 from ibi.model.particles import Model
 from ibi.model.samples import PRESSURE, Samples
 from ibi.observables.constraints import modulus_slope
 from ibi.observables.protocol import Condition, ErrorSource, Residual
 
-_CORRELATED_FRAMES = 2.0  # for the weights only; errors use the measured correlation
 _RIDGE = 2e-4  # share of an ideal gas's covariance added; the stiffest real modes have about 1e-3
 # A covariance from few frames has false small eigenvalues, which would give wild steps. This share of an ideal
 # gas's is added when there are as many frames as sums, and falls with the square of their ratio.
@@ -24,6 +25,8 @@ _FEW_FRAMES_RIDGE = 0.02
 _SLOW_STRETCHES = 4
 # A target's noise over what its scatter shows: long waves stay correlated for more frames than single bins do.
 _SLOW_NOISE = (1.0, 1.5, 2.2)
+# Its noise along the slow modes, over what this sampling would give: less from frames far apart, more without swaps.
+_SLOW_MODE_NOISE, _CHANCE_OF_SLOW_MODES = (0.25, 0.5, 1.0, 2.0), 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Response:
     modulus_slope: Floats  # (n,), ∂(1/κ)/∂θ: it tells what a known compressibility would be worth
     conditions: Sequence[Condition]
     rows: dict[str, slice]  # of each observable
+    slow: SlowModes
+    pooled: EarlierFrames | None  # these frames and the earlier ones that were reused; None if nothing was sampled
 
 
 def energy_gradient(problem: Problem, name: str, theta: Floats, x: Floats) -> Floats:
@@ -88,10 +93,18 @@ class _Derivatives:
         return virial / (3 * model.box.volume) - self.with_energy[PRESSURE] / model.kt
 
 
-def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> Response:
+def respond(
+    problem: Problem, state: State, theta: Floats, samples: Samples, earlier: EarlierFrames | None = None
+) -> Response:
     """Join the observables' residuals r, and give them the Jacobian J and the covariance Σ that the frames show."""
     model, size = state.model, problem.size
-    covariance = samples.covariance + _slow_part(samples.sums)
+    pooled = EarlierFrames(samples.covariance, samples.frames)
+    if earlier:
+        frames = samples.frames + earlier.frames
+        pooled = EarlierFrames(
+            earlier.covariance + (samples.covariance - earlier.covariance) * samples.frames / frames, frames
+        )
+    covariance = pooled.covariance + _slow_part(samples.sums)
     with_energy = covariance[:, PRESSURE - size : PRESSURE]
     derivatives = _Derivatives(problem, model, theta, samples, with_energy)
     found = {each.name: each.linearise(model, samples, derivatives) for each in state.observables}
@@ -108,18 +121,20 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         return whole
 
     ideal = linalg.block_diag(*(part.ideal_covariance for part in parts.values()))
-    ridge = _RIDGE + _FEW_FRAMES_RIDGE * (count / samples.frames) ** 2
+    ridge = _RIDGE + _FEW_FRAMES_RIDGE * (count / pooled.frames) ** 2
     untouched = np.eye(count) / samples.frames  # a sum that no frame touched is still uncertain by one count
-    of_a_frame, independent = (
-        covariance[:count, :count] + ridge * ideal + untouched,
-        samples.frames / _CORRELATED_FRAMES,
-    )
+    of_a_frame = covariance[:count, :count] + ridge * ideal + untouched
+    independent = samples.frames / CORRELATED_FRAMES
+    slow = SlowModes.of(samples.sums[..., :count], of_a_frame, rows, samples.frames)
     # A target that was counted in this fluid has this fluid's correlations, which all but cancel its long waves.
-    noise = np.sqrt(joined("counting_variance") / np.diag(ideal + untouched))[:, None] * factor_of(of_a_frame, 0.0)
+    scale = np.sqrt(joined("counting_variance") / np.diag(ideal + untouched))[:, None]
     errors = [
-        ErrorSource("", VarianceComponent.of("counting noise", noise, _SLOW_NOISE)),
+        ErrorSource("", VarianceComponent.of("counting noise", scale * factor_of(of_a_frame, 0.0), _SLOW_NOISE)),
         ErrorSource("", VarianceComponent.of("finite size", joined("finite_size_error"))),
     ]
+    if slow.owners:
+        shown = VarianceComponent.of("slow noise", scale * slow.excess, _SLOW_MODE_NOISE, _CHANCE_OF_SLOW_MODES)
+        errors.append(ErrorSource("", shown))
     for name, part in parts.items():
         errors += [
             replace(each, component=each.component.through(np.eye(count)[:, rows[name]])) for each in part.errors
@@ -131,9 +146,9 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         residual=joined("values"),
         blocks=samples.sums[..., :count],
         jacobian=-(with_energy[:count] + joined("unsampled_response", size)) / model.kt,
-        covariance=of_a_frame / independent,
+        covariance=of_a_frame / independent + slow.excess @ slow.excess.T / samples.frames,
         energy_covariance=with_energy[PRESSURE - size : PRESSURE] / model.kt**2,
-        jacobian_noise=unpredicted / independent,
+        jacobian_noise=unpredicted * CORRELATED_FRAMES / pooled.frames,
         unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
         errors=errors,
         unseen_errors=linalg.block_diag(*unseen),
@@ -141,6 +156,8 @@ def respond(problem: Problem, state: State, theta: Floats, samples: Samples) -> 
         modulus_slope=modulus_slope(model, samples, derivatives) if model.pairs else np.zeros(size),
         conditions=[each for each in found.values() if isinstance(each, Condition)],
         rows=rows,
+        slow=slow,
+        pooled=pooled if samples.frame_interval else None,
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.inversion import sampling_length
 from ibi.inversion.newton import TRUST_RADIUS
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy, Iteration, Proposal, StateResult
@@ -33,10 +34,7 @@ _MOST_GROWTH = 5.0  # a noise estimated from few blocks can be far too high
 _GROWTH_AFTER_ROLLBACK = 1.3  # noise may have been the cause
 _GROWTH_FOR_COVARIANCE = 2.0  # until there are frames enough for Newton's method
 _GROWTH_NEAR_THE_END = 1.5  # near the end and not through: a margin was too thin
-NOISE_AIMED_AT = 0.8  # of the tolerance on the potential, since the noise is itself uncertain
 _NEAR_THE_END = 3.0  # a step within this many times its noise
-# A tolerance over the noise aimed at. An RMSE has noise from the samples and from the potential made of the last.
-_MARGIN, _CONSTRAINT_MARGIN = 2.2, 3.0
 _STEP_OVER_NOISE = 12.0  # a Newton step leaves about a quarter of the distance; that should be three times the noise
 
 
@@ -45,13 +43,20 @@ def first_proposal(problem: Problem) -> Proposal:
     return Proposal(problem.parameters.start, "start", 1.0, 1.0, timesteps, [[] for _ in problem.states])
 
 
-def _misfit(results: Sequence[StateResult]) -> tuple[float, float]:
-    """The RMS over all curves of the residual, and of its noise, each against its own scale."""
-    seen = [c for result in results for c in result.comparisons.values()]
-    if not seen:
+def _misfit(problem: Problem, results: Sequence[StateResult]) -> tuple[float, float]:
+    """The RMS over all curves of the residual, and of its noise, each against its own scale.
+
+    A pair weighs as its number of particles. A rare one disturbs no other, and the next step mends it.
+    """
+    figures, weights = [], []
+    for state, result in zip(problem.states, results, strict=True):
+        counts = {name: pair.mean_count for name, pair in state.model.pairs.items()}
+        for name, seen in result.comparisons.items():
+            figures.append((seen.rmse / seen.scale, seen.noise / seen.scale))
+            weights.append(counts[name] / max(counts.values()) if name in counts else 1.0)
+    if not figures:
         return 0.0, 0.0
-    scales = np.array([c.scale for c in seen])
-    value, noise = np.sqrt(np.mean((np.array([(c.rmse, c.noise) for c in seen]) / scales[:, None]) ** 2, axis=0))
+    value, noise = np.sqrt(np.average(np.square(figures), axis=0, weights=weights))
     return float(value), float(noise)
 
 
@@ -67,7 +72,7 @@ def is_a_setback(problem: Problem, proposal: Proposal, previous: Iteration, resu
     ]
     if misses[0] > 1 and misses[1] < misses[0]:  # meeting a constraint is allowed to cost structure
         return False
-    (before, _), (after, noise) = _misfit(previous.states), _misfit(results)
+    (before, _), (after, noise) = _misfit(problem, previous.states), _misfit(problem, results)
     return after > max(_SETBACK * before + _NOISE_ALLOWED * noise, _HARMLESS_MISFIT)
 
 
@@ -108,7 +113,7 @@ def advanced(
     following = Proposal(
         proposal.parameters, "ibi", proposal.multiplier, proposal.trust, [s.timestep for s in samples], starts
     )
-    (misfit, noise), before = _misfit(results), _misfit(previous.states)[0] if previous else np.inf
+    (misfit, noise), before = _misfit(problem, results), _misfit(problem, previous.states)[0] if previous else np.inf
     trustworthy = all(result.phase == "fluid" for result in results) and (
         sum(sample.frames for sample in samples) >= _FRAMES_PER_PARAMETER * problem.size
     )
@@ -116,7 +121,7 @@ def advanced(
         trust = proposal.trust * (_IBI_TRUST if misfit > _IBI_WORSE * before + _NOISE_ALLOWED * noise else 1.0)
         damping = update.damping * trust * (1.0 if update.method == "ibi" else _FALLBACK_DAMPING)
         multiplier = (
-            _multiplier_for_checks(problem, proposal, results)
+            max(sampling_length.for_checks(problem, proposal.multiplier, results).values(), default=0.0)
             if noise > _IBI_NOISE_SHARE * misfit
             else proposal.multiplier
         )
@@ -134,9 +139,7 @@ def advanced(
         # The formula fitted to the starting guess is nearer than linear steps would get.
         return replace(following, parameters=expected, method="guess")
     trust = min(1.0, proposal.trust * _TRUST_AFTER_SUCCESS) if misfit < before + noise else proposal.trust
-    multiplier = _bounded(
-        problem, proposal, _newton_multiplier(problem, proposal, results, accuracy, uncertainty.step_noise)
-    )
+    multiplier = _bounded(problem, proposal, _newton_multiplier(problem, proposal, results, accuracy, uncertainty))
     return _after_newton_step(
         replace(following, method="newton", trust=trust, multiplier=multiplier), proposal, uncertainty, accuracy
     )
@@ -171,28 +174,19 @@ def _bounded(problem: Problem, proposal: Proposal, multiplier: float) -> float:
     )
 
 
-def _multiplier_for_checks(problem: Problem, proposal: Proposal, results: Sequence[StateResult]) -> float:
-    """Enough that noise, in the samples and in the potential made from them, leaves room under each tolerance."""
-    ratios = [
-        c.noise / c.limit * (_CONSTRAINT_MARGIN if c.is_constraint else _MARGIN) for c in checks(problem, results)
-    ]
-    return proposal.multiplier * max(ratios, default=0.0) ** 2
-
-
 def _newton_multiplier(
     problem: Problem,
     proposal: Proposal,
     results: Sequence[StateResult],
     accuracy: dict[str, Accuracy],
-    noise: dict[str, float],
+    uncertainty: Uncertainty,
 ) -> float:
     """Sampling is wasted while the next step will be far above the noise, so it grows as steps shrink."""
-    needed = _multiplier_for_checks(problem, proposal, results)
-    for name, found in accuracy.items():
-        if limit := problem.stopping.potential_limit(found):
-            needed = max(needed, proposal.multiplier * (noise[name] / (NOISE_AIMED_AT * limit)) ** 2)
-    step = max(found.step for found in accuracy.values())
-    useful = proposal.multiplier * (_STEP_OVER_NOISE * max(noise.values()) / max(step, 1e-9)) ** 2
+    noise = uncertainty.step_noise
+    needed = max(sampling_length.for_newton(problem, proposal.multiplier, results, accuracy, noise).values(), default=0)
+    # The potential that is furthest from its noise still moves all the others.
+    nearness = min(uncertainty.block_noise[name] / max(found.step, 1e-9) for name, found in accuracy.items())
+    useful = proposal.multiplier * (_STEP_OVER_NOISE * nearness) ** 2
     if (
         all(found.step < _NEAR_THE_END * found.step_noise for found in accuracy.values())
         and needed <= proposal.multiplier

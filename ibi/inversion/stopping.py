@@ -1,5 +1,6 @@
 """When to stop, and why."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -20,6 +21,8 @@ _STILL_FALLING = 2.5  # an RMSE(g) that fell by this factor in the last step wil
 _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # an RMSE over its noise: √2 is what two equal noises give
 _PRECISE = 0.04  # a noise of the step, in kT, that cannot hide a better potential
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
+_SIZE_ERROR = 0.02  # of ⟨Rg²⟩: 1% of the radius
+_AFFORDABLE_SLACK = 1.4  # so that half the affordable sampling passes, and a noisy error asks for no repeat
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def checks(problem: Problem, results: Sequence[StateResult]) -> list[Check]:
     return found
 
 
-def potential_checks(problem: Problem, iteration: Iteration) -> list[Check]:
+def _potential_checks(problem: Problem, iteration: Iteration) -> list[Check]:
     """A stated tolerance stands alone, since the error of a potential that is still moving includes its step."""
     rule, found = problem.stopping, []
     for name, accuracy in iteration.accuracy.items():
@@ -50,6 +53,23 @@ def potential_checks(problem: Problem, iteration: Iteration) -> list[Check]:
             if rule.potential_is_auto:
                 found.append(Check(f"the next step of {name} (kT)", accuracy.step, 0.0, _largest_still_step(accuracy)))
     return found
+
+
+def size_checks(problem: Problem, multiplier: float, results: Sequence[StateResult]) -> list[Check]:
+    """A size is no target, so its limit gives way to what can be afforded. A stated tolerance on u stands alone."""
+    rule, found = problem.stopping, []
+    for result in results if rule.potential and rule.potential_is_auto else ():
+        for name, size in result.sizes.items():
+            error = size.gyration.error / size.gyration.value
+            limit = max(_SIZE_ERROR, error * math.sqrt(multiplier / rule.affordable) * _AFFORDABLE_SLACK)
+            label = f"the relative error of ⟨Rg²⟩ of {name}" + (f" in {result.name}" if len(results) > 1 else "")
+            why = f"from {_SIZE_ERROR:g}, for the time it would take" if limit > _SIZE_ERROR else ""
+            found.append(Check(label, error, 0.0, limit, widened=why))
+    return found
+
+
+def precision_checks(problem: Problem, iteration: Iteration) -> list[Check]:
+    return [*_potential_checks(problem, iteration), *size_checks(problem, iteration.multiplier, iteration.states)]
 
 
 def _largest_still_step(accuracy: Accuracy) -> float:
@@ -79,7 +99,7 @@ def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
         and problem.stopping.potential_is_auto
     ):
         return False
-    return all(check.passed for check in potential_checks(problem, last))
+    return all(check.passed for check in precision_checks(problem, last))
 
 
 def last_accepted(history: Sequence[Iteration]) -> Iteration:
@@ -94,7 +114,7 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
     last = last_accepted(history)
     made, fluid = checks(problem, last.states), all(state.phase == "fluid" for state in last.states)
     if all(check.passed for check in made) and fluid and _is_settled(problem, history):
-        return Verdict("converged", "converged", _passed(made, potential_checks(problem, last)))
+        return Verdict("converged", "converged", _passed(made, precision_checks(problem, last)))
     if _has_stalled(problem, history):
         return Verdict("stalled", *_diagnose(problem, history, stalled=True))
     if len(history) >= problem.stopping.max_iterations:

@@ -58,6 +58,14 @@ class Uncertainty:
         norms = self.linear.norms
         return {name: float(np.sqrt(self._sampling_variance(norm.bulk).mean())) for name, norm in norms.items()}
 
+    @cached_property
+    def block_noise(self) -> dict[str, float]:
+        """The step's noise without its jitter, which shrinks with the step whatever the sampling."""
+        return {
+            name: float(np.sqrt(sum(rms(standard_error(blocks @ norm.bulk.T)) ** 2 for blocks in self._blocks)))
+            for name, norm in self.linear.norms.items()
+        }
+
     def accuracy(self, proposal: Proposal) -> dict[str, Accuracy]:
         """The errors of the potential that was sampled."""
         linear, found = self.linear, {}

@@ -31,7 +31,7 @@ def _cross(a: Vector, b: Vector) -> Vector:
 
 
 @inlined
-def _coordinate(positions: Floats, members: Ints, n: int, gradient: Floats) -> float:
+def coordinate_of(positions: Floats, members: Ints, n: int, gradient: Floats) -> float:
     """The coordinate of row `n` of `members`; its gradient by each member goes into `gradient`."""
     a = _between(positions, members[n, 0], members[n, 1])
     if members.shape[1] == 2:
@@ -67,7 +67,7 @@ def bonded_coordinates(positions: Floats, members: Ints) -> Floats:
     """The length, angle or dihedral of each row of two, three or four particles."""
     values, gradient = np.empty(len(members)), np.empty((4, 3))
     for n in range(len(members)):
-        values[n] = _coordinate(positions, members, n, gradient)
+        values[n] = coordinate_of(positions, members, n, gradient)
     return values
 
 
@@ -80,7 +80,7 @@ def add_bonded_forces(positions: Floats, members: Ints, nodes: Floats, cubics: F
     gradient = np.empty((4, 3))
     step, energy = nodes[1] - nodes[0], 0.0
     for n in range(len(members)):
-        x = _coordinate(positions, members, n, gradient)
+        x = coordinate_of(positions, members, n, gradient)
         inside = x if x < nodes[-1] else nodes[-1]
         k = max(0, min(int((inside - nodes[0]) / step), len(cubics) - 1))
         t = inside - nodes[k]

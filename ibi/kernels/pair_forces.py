@@ -112,7 +112,7 @@ def _energy(listing: tuple[Any, ...], table: Floats, intervals: float) -> float:
     return energy
 
 
-def _aligned(*shape: int) -> Floats:
+def aligned_zeros(*shape: int) -> Floats:
     """float32 zeros on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
     memory = np.zeros(size + 16, np.float32)
@@ -155,7 +155,7 @@ class PairForces:
             self._scale[a, b] = self._scale[b, a] = intervals / table.x[-1]
             self._first_row[a, b] = self._first_row[b, a] = index * (intervals + 1)
         self._shifts = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors).astype(np.float32)
-        self._shift_lanes, self._padding = _aligned(27, 4, WIDTH), _aligned(256, WIDTH)
+        self._shift_lanes, self._padding = aligned_zeros(27, 4, WIDTH), aligned_zeros(256, WIDTH)
         self._shift_lanes[:, :3], self._padding[:] = self._shifts[:, :, None], _MASK_PADDING
         side = (WIDTH * box.volume / len(kinds)) ** (1 / 3)
         self._columns = np.maximum(np.round(box.widths[:2] / side), 1).astype(np.int64)
@@ -187,7 +187,7 @@ class PairForces:
         self._listed_at: Floats = positions.copy()
         particle, first_cluster = sort_into_clusters(fractions, self._columns, self._slabs)
         slots = len(particle)
-        xyz = _aligned(3, slots)
+        xyz = aligned_zeros(3, slots)
         _gather(positions, particle, self._wrap, self._listed_at, xyz)
         reach = self._radius / self._box.widths
         while True:
@@ -207,7 +207,7 @@ class PairForces:
                 break
             self._entries = np.empty(2 * len(self._entries), np.uint64)
         kinds = self._kinds[particle]
-        scratch = _aligned(6 * WIDTH * int(np.diff(start).max() + 1))
+        scratch = aligned_zeros(6 * WIDTH * int(np.diff(start).max() + 1))
         self._listing = (
             xyz,
             particle,
@@ -218,6 +218,6 @@ class PairForces:
             self._padding,
             self._scale.take(kinds, axis=1),
             self._first_row.take(kinds, axis=1),
-            _aligned(3, slots),
+            aligned_zeros(3, slots),
             scratch,
         )

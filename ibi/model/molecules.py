@@ -21,6 +21,17 @@ class Molecules:
     def counts(self) -> Ints:
         return np.bincount(self.species)
 
+    @cached_property
+    def _particles(self) -> list[Ints]:
+        """Of each species, molecule by molecule."""
+        order = np.argsort(self.of_particle, kind="stable")
+        return [order[self.species[self.of_particle[order]] == species] for species in range(len(self.counts))]
+
+    @cached_property
+    def layouts(self) -> list[Ints]:
+        """The particles (molecules, particles of one) of each species."""
+        return [each.reshape(count, -1) for each, count in zip(self._particles, self.counts, strict=True)]
+
     @property
     def are_single_particles(self) -> bool:
         return len(self.species) == len(self.of_particle)
@@ -37,6 +48,10 @@ class Molecules:
         return members / np.sqrt(self.counts) / len(particles)
 
     def long_waves(self, positions: Floats, box: Box) -> Floats:
-        """S on each of `LONG_WAVES` in one frame, shaped (waves, species, species)."""
-        centres = self.centres(positions)
-        return long_wave_structure([centres[self.species == s] for s in range(len(self.counts))], box)
+        """S on each of `LONG_WAVES` in one frame, shaped (waves, species, species).
+
+        Each molecule is spread over its particles. The centres of chains that are as large as the box would look
+        like an ideal gas on any wave that fits in it, however incompressible the melt.
+        """
+        roots = np.sqrt([len(each) for each in self._particles] / self.counts)
+        return long_wave_structure([positions[each] for each in self._particles], box) / np.outer(roots, roots)

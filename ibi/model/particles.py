@@ -68,12 +68,17 @@ class Model(Stored):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BeadModel(Model, tag="beads"):
-    """Beads that feel only their interactions, and PME if they are charged."""
+    """Beads that feel only their interactions, and Coulomb's law if they are charged."""
 
     bead_types: tuple[str, ...]
     kinds: Ints  # each bead's index into bead_types
     species_names: tuple[str, ...]
     charges: Floats  # already divided by √(dielectric constant)
+
+    @property
+    def has_coulomb(self) -> bool:
+        """Molecules without pair potentials are alone: they feel their bonded terms and nothing else."""
+        return bool(self.pairs) and bool(self.charges.any())
 
     def bonded_of(self, kind: Kind) -> list[BondedCoordinate]:
         return [each for each in self.bonded.values() if each.kind == kind]
@@ -83,6 +88,15 @@ class BeadModel(Model, tag="beads"):
         rows = [each.rows for each in self.bonded_of(kind)]
         types = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
         return np.vstack([np.zeros((0, BONDED[kind].particles), int), *rows]), types
+
+    def terms_of(self, beads: Ints) -> list[tuple[tuple[int, ...], str]]:
+        """The beads, counted from 0, and the name of each bonded term of the one molecule `beads`. Bonds are first."""
+        return [
+            (tuple(row), each.name)
+            for kind in BONDED
+            for each in self.bonded_of(kind)
+            for row in (each.rows[np.isin(each.rows[:, 0], beads)] - beads[0]).tolist()
+        ]
 
     def bead_labels(self) -> tuple[Ints, list[str], list[str]]:
         molecule = self.molecules.of_particle

@@ -25,6 +25,10 @@ class Samples:
     timestep: float = 0.0
     ends: list[Configuration] = field(default_factory=list)
     trajectories: list[list[Configuration]] = field(default_factory=list)
+    # By species: Rg², the squared end-to-end distance and Rg⁴, shaped (replicas, blocks, groups of molecules, 3).
+    sizes: dict[str, Floats] = field(default_factory=dict)
+    frame_interval: float = 0.0  # in ps; 0 without dynamics
+    seconds_per_step: float = 0.0  # of one replica, once it is running
     notes: list[str] = field(default_factory=list)
 
     def mean_counts(self, name: str) -> Floats:

@@ -1,9 +1,11 @@
 """The probability density of a bond length, an angle or a dihedral as an observable."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.errors import SimulationError
 from ibi.core.formatting import Axis, UnitNames
 from ibi.core.statistics import standard_error
@@ -12,12 +14,14 @@ from ibi.model.particles import Model
 from ibi.model.samples import Samples
 from ibi.observables.checks import OVER_NOISE, Check, Tolerances
 from ibi.observables.distribution import Distribution
-from ibi.observables.protocol import CurveFigures, Description
+from ibi.observables.protocol import CurveFigures, Derivatives, Description, Residual
 from ibi.observables.records import Comparison
 from ibi.observables.scoring import score_curve
 
 MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
+# Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
+_POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class BondedFigures(CurveFigures):
 @dataclass(frozen=True, eq=False)
 class BondedDistribution(Distribution, tag="bonded distribution"):
     kind: Kind
+    is_formula: bool = False  # whether its potential is one
 
     @property
     def axis(self) -> Axis:
@@ -48,6 +53,20 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         error = standard_error(blocks)
         return Comparison(self.kind, x, values, error, wanted, span, found.rmse, found.noise, overlap=overlap)
 
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
+        """Where a formula has too few counts, that is its shape, and no step will fill them."""
+        residual = super().linearise(model, samples, derivatives)
+        return replace(residual, unsampled_response=None) if residual and self.is_formula else residual
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        noise = OVER_NOISE * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum()
+        if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, noise):
+            return []
+        return [
+            f"The formula of {self.name} is a poor fit: it overlaps its target by {seen.overlap:.0%}. Remove fit to "
+            "have a table."
+        ]
+
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
         if self.test_functions is None or seen.overlap is None:
             return []
@@ -56,6 +75,7 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
             f"the missed overlap of {self.name}",
             {"the target's noise": OVER_NOISE * per_error * self.target.noise.sum()},
         )
+        wider |= {"a formula": _WRONG_FORMULA} if self.is_formula else {}
         return tolerances.missed_overlap.checks(
             self.name, label, 1 - seen.overlap, per_error * seen.error.sum(), MISSED_OVERLAP, wider
         )

@@ -29,6 +29,7 @@ RMSE_G, RMSE_SQ = 0.01, 0.02  # the usual limits: about the width of a plotted l
 _SLACK = 2  # where the fit has lost the freedom to match exactly
 _SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
 _SLACK_OF_MEASURED_SQ = 2.5  # at low q the small box's truncation shows in full
+_MOST_OWN_NOISE = 1.5  # that a limit allows the samples, over a noisy target's
 _LARGE_CORRECTION = 0.02  # in g; published curves are seldom off by more
 _LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an inferred error is named
 _WELL_FILLED = 0.5  # in g
@@ -174,6 +175,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         if self.test_functions is None:
             return []
         name, (for_g, for_sq) = self.name, self.reasons_to_widen(tolerances)
+        if OVER_NOISE * (noise := self.target.scatter) > RMSE_G:  # sampling far past such a target would tell no more
+            for_g["the target's noise"] = OVER_NOISE * float(np.hypot(noise, min(seen.noise, _MOST_OWN_NOISE * noise)))
         found = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", seen.rmse, seen.noise, RMSE_G, for_g)
         if s := seen.spectrum:
             found += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)

@@ -82,6 +82,14 @@ def working_step(curve: CleanCurve, cutoff: float) -> float:
     return float(f"{own / 2:.10g}")
 
 
+def noise_of(curve: PairCurve, cutoff: float) -> float:
+    """The RMS noise of g within the cutoff, on the bins that suit it."""
+    step = working_step(curve.clean, cutoff)
+    grid = Grid.up_to(min(cutoff, curve.end), step)
+    g = np.maximum(bin_average(curve.clean.r, curve.clean.g, grid.edges), 0)
+    return rms(pair_noise.on_bins(curve.file, g, grid, curve.clean.first_peak)[0][np.cumsum(g > WINDOW_STARTS_AT) > 0])
+
+
 def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
     cleaned, file, r = curve.clean, curve.file, grid.centres
     known = grid.edges[1:] <= curve.end * (1 + 1e-6)

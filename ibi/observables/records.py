@@ -1,5 +1,6 @@
 """An observable beside its target. Run folders store these fields by name: add to them, or migrate."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,20 @@ class Estimate:
         """From block means shaped (runs, blocks)."""
         return cls(float(series.mean()), float(standard_error(series)))
 
+    def root(self) -> "Estimate":
+        return Estimate(math.sqrt(self.value), float(self.error) / 2 / math.sqrt(self.value or math.inf))
+
     @classmethod
     def of_jackknife(cls, estimates: Floats) -> "Estimate":
         return cls(float(estimates.mean()), float(jackknife_error(estimates)))
+
+
+@dataclass(frozen=True)
+class MoleculeSize:
+    gyration: Estimate  # ⟨Rg²⟩
+    end_to_end: Estimate  # ⟨R²⟩, from the first bead to the last
+    relaxation_time: float  # of Rg², in ps
+    relaxation_share: float  # of one replica's sampling; near a half, the true time may be far longer
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,11 +46,14 @@ class BeadContents:
     members: Mapping[str, tuple[Ints, ...]]
 
     @classmethod
-    def of(cls, loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> "BeadContents":
-        composition, types = compose(loaded, state, point, cutoff), pair_types(loaded)
+    def of(
+        cls, loaded: Loaded, state: str, point: StatePoint, cutoff: float, noises: Mapping[str, float] | None = None
+    ) -> "BeadContents":
+        """`noises` are those of each bead type's g(r) with itself."""
+        composition, types = compose(loaded, state, point, cutoff, noises or {}), pair_types(loaded)
         names = np.array(composition.bead_names)
         for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
-            if (a, b) not in types.values() and (b, a) not in types.values():
+            if types and (a, b) not in types.values() and (b, a) not in types.values():
                 raise loaded.error(
                     ("pairs",),
                     f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact.",
@@ -90,21 +93,23 @@ class BeadContents:
 
     def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
         model = self.composition.model(self.loaded.recipe, self.point.temperature or 0.0, coordinates)
-        if abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
+        if self.loaded.recipe.pairs and abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
             raise self.loaded.error(
                 ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
             )
         return model
 
     def dynamics(self, platform: str, demands: Demands) -> Dynamics:
-        """From the times to cross the steepest wall and the mean spacing. All states share the hottest's."""
+        """From the times to cross the steepest wall and the mean spacing, or a lone molecule's bond.
+
+        All states share the hottest's.
+        """
         beads, given, kt = self.loaded.recipe.beads, self.loaded.recipe.simulation, demands.hottest_kt
         types, masses = pair_types(self.loaded), [bead.mass for bead in beads.values()]
-        wall_time = min(
-            width / math.sqrt(kt * sum(1 / beads[t].mass for t in types[name]))
-            for name, width in demands.wall_widths.items()
-        )
-        spacing_time = demands.lowest_density ** (-1 / 3) / math.sqrt(kt / max(masses))
+        spacing = demands.lowest_density ** (-1 / 3) if types else _bond_length(demands)
+        spacing_time = spacing / math.sqrt(kt / max(masses))
+        speeds = {name: math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name in demands.wall_widths}
+        wall_time = min((demands.wall_widths[name] / speed for name, speed in speeds.items()), default=spacing_time)
         bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
         timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
         stride = given.stride or int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
@@ -120,9 +125,13 @@ class BeadContents:
         )
 
 
+def _bond_length(demands: Demands) -> float:
+    bonds = (curve.typical for curve in demands.bonded if curve.geometry.is_length)
+    return min(bonds, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values(), default=0.0))
+
+
 def _shortest_bonded_length(demands: Demands) -> float:
     """How far a bead moves in crossing the narrowest bonded distribution."""
-    bonds = (curve.typical for curve in demands.bonded if curve.geometry.is_length)
-    arm = min(bonds, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values()))
+    arm = _bond_length(demands)
     lengths = (c.width * (1.0 if c.geometry.is_length else arm / _LEVERAGE[c.kind]) for c in demands.bonded)
     return min(lengths, default=math.inf)

@@ -51,7 +51,7 @@ def check_entries(loaded: Loaded) -> None:
     if not (recipe.beads or recipe.model):
         raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
     if not recipe.pairs:
-        raise loaded.error(("pairs",), "is missing. Add it, like {W-W: {target: rdf.xvg, cutoff: 0.9 nm}}.")
+        _check_lone_molecules(loaded)
     names = [name.lower() for key in GEOMETRIES for name in getattr(recipe, f"{key}s")]
     entries, points = terms(recipe), state_points(recipe)
     for state, point in points.items():
@@ -74,10 +74,27 @@ def check_entries(loaded: Loaded) -> None:
             raise loaded.error(
                 (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
             )
-        if entry.fixed and isinstance(entry, Pair) and entry.fit:
-            raise loaded.error(("pairs", name), "has both fixed and fit. Keep one.")
+        if entry.fixed and entry.fit:
+            raise loaded.error((f"{kind}s", name), "has both fixed and fit. Keep one.")
+        if entry.fit and entry.fit.file:
+            raise loaded.error(
+                (f"{kind}s", name, "fit"), "needs a form or an expression. To refine a table, give it as start."
+            )
     if all(entry.fixed for _, entry in entries.values()):
         raise loaded.error(("pairs",), "every interaction is fixed, so there is nothing to fit. Remove fixed from one.")
+
+
+def _check_lone_molecules(loaded: Loaded) -> None:
+    """Without pairs there is no liquid, so a key that describes one means that the pairs were forgotten."""
+    recipe, missing = loaded.recipe, "is missing. Add it, like {W-W: {target: rdf.xvg, cutoff: 0.9 nm}}."
+    if not recipe.molecules or not recipe.bonds:
+        raise loaded.error(("pairs",), missing)
+    for point in state_points(recipe).values():
+        for key in ("density", "structure", "pressure", "compressibility"):
+            if getattr(point, key) is not None:
+                raise loaded.error(("pairs",), f"{missing} To fit the bonded terms of a lone molecule, remove {key}.")
+    if recipe.analyze:
+        raise loaded.error(("analyze",), "is for liquids, and this recipe has no pairs. Remove it.")
 
 
 def cutoff_of(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:

@@ -1,6 +1,7 @@
 """How many beads of each species a state's box holds."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import Molecule, StatePoint
 
 _FEWEST_BEADS = 500  # in a smaller box a liquid feels its own images
-_FEWEST_OF_A_SPECIES = 20  # fewer have too few pairs among themselves
+# Molecules of a rare species. More of them give its pairs no faster, since the solvent grows with them, so there are
+# only as many as bring the error of the closed-box correction, 1/4N, to half the noise of its own g(r).
+_FEWEST_OF_A_SPECIES, _RANGE_OF_A_RARE_SPECIES, _OFFSET_OVER_NOISE = 20, (10, 40), 0.5
+_LONE_BOX = 40.0  # in nm: molecules that are alone pass through each other, so it need only hold their bonds
 _MOST_ENLARGEMENT = 20  # of the box, for the sake of a rare species
 _BOX_IN_CUTOFFS = (2.15, 2.6)  # at least, and by preference
 _ROOMY_UP_TO = 800  # beads; a larger box costs more, and relaxes more slowly
@@ -48,7 +52,26 @@ def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
     return species
 
 
-def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Composition:
+def _fewest(molecule: Molecule, species: Mapping[str, Molecule], noises: Mapping[str, float]) -> int:
+    elsewhere = {bead for other in species.values() if other is not molecule for bead in other.beads}
+    own = [noises[bead] for bead in set(molecule.beads) - elsewhere if noises.get(bead)]
+    if not own or len(molecule.beads) >= _FEWEST_OF_A_SPECIES:  # chains are there for their sizes too
+        return _FEWEST_OF_A_SPECIES
+    return round(np.clip(_OFFSET_OVER_NOISE / min(own), *_RANGE_OF_A_RARE_SPECIES))
+
+
+def _lone_molecules(loaded: Loaded, species: dict[str, Molecule], given: Mapping[str, int | None]) -> Composition:
+    """Many copies at once, since a step of a small box costs no more than one of a single molecule."""
+    beads = sum(len(molecule.beads) for molecule in species.values())
+    usual = max(round(_FEWEST_BEADS / beads), _FEWEST_OF_A_SPECIES)
+    counts = {name: usual if count is None else count for name, count in given.items() if count != 0}
+    if sum(count * len(species[name].beads) for name, count in counts.items()) > limits.SIMULATED_BEADS:
+        raise loaded.error(("molecules",), f"they have over {limits.SIMULATED_BEADS:,} beads. Lower the counts.")
+    return Composition(species, counts, Box.of(_LONE_BOX), None)
+
+
+def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float, noises: Mapping[str, float]) -> Composition:
+    """`noises` are those of each bead type's g(r) with itself, where they are known."""
     recipe, species = loaded.recipe, _species(loaded, point)
     for name in set(point.counts) - set(species):
         raise loaded.error(
@@ -58,6 +81,8 @@ def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Com
     if point.structure:
         with loaded.at(*state_key(recipe, state, "structure")):
             return composition_from_file(recipe, point, species, given)
+    if not recipe.pairs:
+        return _lone_molecules(loaded, species, given)
     if point.density is None:
         raise loaded.error(
             state_key(recipe, state, "density"),
@@ -81,11 +106,11 @@ def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Com
     if not counted:
         least, roomy = (density * (side * cutoff) ** 3 for side in _BOX_IN_CUTOFFS)
         beads = max(_FEWEST_BEADS, least, min(roomy, _ROOMY_UP_TO))
-        scale = max(
-            beads / (numbers @ lengths),
-            min(_FEWEST_OF_A_SPECIES / numbers.min(), _MOST_ENLARGEMENT * beads / (numbers @ lengths)),
+        fewest = np.array([_fewest(molecule, species, noises) for molecule in species.values()])
+        scale = float(
+            np.clip((fewest / numbers).max(), *np.array([1, _MOST_ENLARGEMENT]) * beads / (numbers @ lengths))
         )
-        numbers = np.maximum(np.round(numbers * math.ceil(scale * numbers.min()) / numbers.min()), 1)
+        numbers = np.maximum(np.round(numbers * math.ceil(scale * numbers.min() - 1e-9) / numbers.min()), 1)
     if numbers @ lengths > limits.SIMULATED_BEADS:
         raise loaded.error(
             state_key(recipe, state, "density"),

@@ -11,16 +11,18 @@ from ibi.interactions.formula import FormulaInteraction, free_parameter
 from ibi.interactions.pair_prior import pair_block
 from ibi.interactions.protocol import FixedInteraction, Interaction
 from ibi.interactions.spline import Spline, SplineInteraction
+from ibi.interactions.table import Table
 from ibi.model.coordinates import SampledRange
 from ibi.model.particles import Model
 from ibi.observables import bonded_target, pair_target
 from ibi.observables.target import PairTarget, Target
+from ibi.planning.bonded_forms import bonded_formula
+from ibi.planning.closures import hnc_corrections, screened_coulomb
 from ibi.planning.entries import terms
-from ibi.planning.inversion_guesses import bare_core, boltzmann_inverse, from_table, hnc_corrections
+from ibi.planning.inversion_guesses import bare_core, boltzmann_inverse, from_table
 from ibi.planning.resolution import Resolution
 from ibi.planning.stated_potentials import formula, stated_energy
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import Pair
 from ibi.recipe.sources import PotentialSource
 
 
@@ -37,24 +39,23 @@ def interactions_of(
             f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise "
             "knot_spacing or shorten the cutoffs.",
         )
-    indirect = [None if recipe.model else hnc_corrections(*state, resolution.cutoffs) for state in states]
+    fixed = {name: resolution.fixed_table(name) for name in terms(recipe) if name not in splines}
     found: list[Interaction] = []
-    for name, spline in splines.items():
-        own = [
-            (m, targets[name], gamma) for (m, targets), gamma in zip(states, indirect, strict=True) if name in targets
-        ]
-        guesses = {}
-        if not recipe.model:  # a correction to a force field is expected to be small
-            guesses["pmf"] = np.mean([boltzmann_inverse(spline, name, m, target) for m, target, _ in own], axis=0)
-            if hnc := [boltzmann_inverse(spline, name, m, target, gamma[name]) for m, target, gamma in own if gamma]:
-                guesses["hnc"] = np.mean(hnc, axis=0)
+    for name, guesses in _guesses(loaded, resolution, splines, states, fixed).items():
+        spline, (model, target) = splines[name], next((m, own[name]) for m, own in states if name in own)
         best = "hnc" if "hnc" in guesses and recipe.simulation.platform != "dilute" else "pmf"
-        expected, (model, target, _) = guesses.get(best, np.zeros(spline.size)), own[0]
+        expected = guesses.get(best, np.zeros(spline.size))
         sampled = (pair_target if name in model.pairs else bonded_target).sampled_range(
             target, model.coordinate[name].grid
         )
         entry = terms(recipe)[name][1]
-        if isinstance(entry, Pair) and entry.fit:
+        if entry.fit and recipe.update.method == "ibi":
+            raise loaded.error(("update", "method"), "ibi cannot fit the parameters of a formula. Use auto.")
+        if entry.fit and name in model.bonded:
+            with loaded.at(f"{spline.kind}s", name, "fit"):
+                given = entry.fit, model.bonded[name], target.values, spline.nodes
+                found.append(bonded_formula(*given, sampled, kt, recipe.is_reduced))
+        elif entry.fit:
             fitted = _formula(loaded, name, entry.fit, spline.nodes, sampled, kt)
             weights = np.sqrt(target.values[target.window])
             found.append(fitted if recipe.model else fitted.expecting(spline.table(expected), sampled.x, weights))
@@ -66,8 +67,35 @@ def interactions_of(
                 else spline.broad_prior(name, start, expected, kt)
             )
             found.append(SplineInteraction(name, (block,), sampled, spline))
-    fixed = (name for name in terms(recipe) if name not in splines)
-    return (*found, *(FixedInteraction(name, (), None, resolution.fixed_table(name)) for name in fixed))
+    return (*found, *(FixedInteraction(name, (), None, table) for name, table in fixed.items()))
+
+
+def _guesses(
+    loaded: Loaded,
+    resolution: Resolution,
+    splines: Mapping[str, Spline],
+    states: Sequence[tuple[Model, Mapping[str, Target]]],
+    fixed: Mapping[str, Table],
+) -> dict[str, dict[str, Floats]]:
+    """θ of each spline by each method that applies, averaged over the states."""
+    guesses: dict[str, dict[str, Floats]] = {name: {} for name in splines}
+    if loaded.recipe.model:  # a correction to a force field is expected to be small
+        return guesses
+
+    def add(method: str, corrections: Sequence[Mapping[str, Floats] | None]) -> None:
+        for name, spline in splines.items():
+            each = [
+                boltzmann_inverse(spline, name, model, targets[name], own.get(name))
+                for (model, targets), own in zip(states, corrections, strict=True)
+                if own is not None and name in targets and (method == "pmf" or name in own)
+            ]
+            guesses[name] |= {method: np.mean(each, axis=0)} if each else {}
+
+    dilute = loaded.recipe.simulation.platform == "dilute"  # that sampler knows no charges
+    add("pmf", [{} if dilute else screened_coulomb(model) for model, _ in states])
+    tables = {**fixed, **{name: spline.table(guesses[name]["pmf"]) for name, spline in splines.items()}}
+    add("hnc", [hnc_corrections(*state, resolution.cutoffs, tables) for state in states])
+    return guesses
 
 
 def _start(
@@ -85,7 +113,7 @@ def _start(
     if entry.start not in guesses:
         raise loaded.error(
             (f"{kind}s", name, "start"),
-            f"{entry.start} does not suit this system; hnc needs uncharged free beads, with a target for "
+            f"{entry.start} does not suit this system; hnc is for pairs of beads, and needs a target for "
             "every pair. Use auto.",
         )
     return guesses[entry.start]
@@ -95,10 +123,6 @@ def _formula(
     loaded: Loaded, name: str, source: PotentialSource, nodes: Floats, sampled: SampledRange, kt: float
 ) -> FormulaInteraction:
     key = ("pairs", name, "fit")
-    if loaded.recipe.update.method == "ibi":
-        raise loaded.error(("update", "method"), "ibi cannot fit the parameters of a formula. Use auto.")
-    if source.file:
-        raise loaded.error(key, "needs a form or an expression. To refine a table, give it as start.")
     with loaded.at(*key):
         expression, values, free = formula(source, "pair", loaded.recipe.is_reduced)
         blocks = tuple(free_parameter(f"{name}.{label}", label, values[label], free[label]) for label in free)

@@ -1,16 +1,13 @@
 """First potentials, from the targets alone."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.interactions.spline import HISTOGRAM_NOISE, PairSpline, Spline
 from ibi.interactions.table import Table
 from ibi.model.geometry import GEOMETRIES
-from ibi.model.particles import AtomisticModel, BeadModel, Model
-from ibi.observables.target import PairTarget, Target
-from ibi.structure.hnc import indirect_correlation
+from ibi.model.particles import Model
+from ibi.observables.target import Target
 
 _FOOT_OF_THE_WALL = 2.0  # in kT: above it the wall is kept, so that `start: zero` leaves the core empty
 # How closely, in kT, a spline follows the bare wall and a stated table.
@@ -47,36 +44,3 @@ def from_table(spline: Spline, table: Table, kt: float) -> Floats:
     u = table.energy(spline.nodes)
     error = _TABLE_PRECISION * kt * np.exp(np.minimum((u - u.min()) / kt, _UNREACHED) / 2)
     return spline.fit(spline.nodes, u, error, kt)
-
-
-def hnc_corrections(
-    model: Model, targets: Mapping[str, Target], cutoffs: Mapping[str, float]
-) -> dict[str, Floats] | None:
-    """γ = h − c for each pair, or None where the theory does not apply: molecules, charges, missing targets."""
-    if isinstance(model, AtomisticModel):
-        return _as_simple_fluid(model, targets, cutoffs)
-    if not isinstance(model, BeadModel) or not model.molecules.are_single_particles or model.charges.any():
-        return None
-    if any(name not in targets for name in model.pairs):
-        return None
-    species, h, inexact = {}, {}, list[tuple[int, int]]()
-    for name, pair in model.pairs.items():
-        target, (a, b) = targets[name], (int(model.molecules.species[members[0]]) for members in pair.members)
-        assert isinstance(target, PairTarget)
-        scale = target.box.to_density_normalisation(pair.same_type) if target.box else 1.0
-        inexact += [] if target.is_exact else [(a, b)]
-        species[name], h[a, b] = (a, b), scale * target.values[pair.grid.centres < cutoffs[name]] - 1
-    gamma = indirect_correlation(model.coordinates[0].grid, h, model.molecules.counts / model.box.volume, inexact)
-    return {name: gamma[pair] for name, pair in species.items()}
-
-
-def _as_simple_fluid(
-    model: Model, targets: Mapping[str, Target], cutoffs: Mapping[str, float]
-) -> dict[str, Floats] | None:
-    """γ of an atom that occurs once in each molecule, such as water's oxygen, as if it were the only one."""
-    for name, pair in model.pairs.items():
-        if pair.same_type and len(pair.members[0]) == len(model.molecules.species):
-            h = targets[name].values[pair.grid.centres < cutoffs[name]] - 1
-            density = np.array([len(pair.members[0]) / model.box.volume])
-            return {name: indirect_correlation(pair.grid, {(0, 0): h}, density)[0, 0]}
-    return None

@@ -14,6 +14,7 @@ from ibi.planning import settings
 from ibi.planning.contents import Demands
 from ibi.planning.entries import check_entries, cutoff_of, state_points, terms
 from ibi.planning.first_guess import interactions_of
+from ibi.planning.molecule_files import with_molecule_files
 from ibi.planning.resolution import Resolution
 from ibi.planning.resolved import Plan, with_defaults, with_settings
 from ibi.planning.state_inputs import StateInput, read_state
@@ -32,7 +33,7 @@ class Precedent:
 
 def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent | None = None) -> Plan:
     """Resolve every default and make every check. A run does this once, and stores the result."""
-    check_entries(loaded)
+    check_entries(loaded := with_molecule_files(loaded))
     recipe, points, precedent = loaded.recipe, state_points(loaded.recipe), precedent or Precedent()
     kts = [BOLTZMANN * (point.temperature or 0.0) for point in points.values()]
     cutoffs = {name: cutoff_of(loaded, name, pair, min(kts)) for name, pair in recipe.pairs.items()}
@@ -61,7 +62,7 @@ def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent |
         State(
             state,
             models[state],
-            observables_of(loaded, given.point, models[state], targets[state], splines),
+            observables_of(loaded, given.point, models[state], targets[state], splines, interactions),
             given.contents.dynamics(platform, demands),
             demands.replicas,
             given.point.weight,
@@ -78,10 +79,10 @@ def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent |
 
 def _coordinates(state: StateInput, resolution: Resolution, kept: Mapping[str, Grid]) -> tuple[Coordinate, ...]:
     entries, members = terms(resolution.loaded.recipe), state.contents.members
-    pair_grid = next((kept[name] for name in resolution.cutoffs if name in kept), None) or resolution.pair_grid(state)
+    pair_grid = next((kept[name] for name in resolution.cutoffs if name in kept), None)
     return tuple(
         BondedCoordinate(name, kept.get(name) or resolution.grid(name), members[name], kind)
         if (kind := entries[name][0]) in BONDED
-        else PairDistance(name, pair_grid, members[name])
+        else PairDistance(name, pair_grid or resolution.pair_grid(state), members[name])
         for name in state.present
     )

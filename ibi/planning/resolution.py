@@ -26,6 +26,8 @@ _RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
 _FEWEST_BINS = 10  # in a cutoff
 # Knots lie half a wall's or a distribution's width apart, and no closer than this many bins, which must fix them.
 _BINS_PER_PAIR_KNOT, _BINS_PER_BONDED_KNOT = 1.5, 2.0
+# A noisier target gets wider knots: a cubic's bias goes as h⁴ and its noise as h^(−1/2).
+_QUIET, _COARSENING_POWER, _MOST_COARSENING = 0.01, 2 / 9, 2.0
 _NO_TARGET = "occurs in no state that has its target. Remove it, or correct the counts."
 
 
@@ -37,6 +39,7 @@ class Resolution:
     step: float  # of the bins of every pair
     wall_widths: Mapping[str, float]
     bonded: Mapping[str, list[BondedCurve]]
+    noises: Mapping[str, float]  # of each pair's quietest target
 
     @classmethod
     def of(cls, loaded: Loaded, states: Sequence[StateInput], cutoffs: Mapping[str, float], kt: float) -> "Resolution":
@@ -46,7 +49,8 @@ class Resolution:
         bonded = {
             name: _bonded_shapes(loaded, name, states, kt) for name in terms(loaded.recipe) if name not in cutoffs
         }
-        return cls(loaded, kt, cutoffs, loaded.recipe.simulation.dr or min(steps), widths, bonded)
+        noises = {name: min((s.noises[name] for s in states if name in s.noises), default=0.0) for name in cutoffs}
+        return cls(loaded, kt, cutoffs, loaded.recipe.simulation.dr or min(steps, default=0.0), widths, bonded, noises)
 
     def pair_grid(self, state: StateInput) -> Grid:
         loaded, step, longest = self.loaded, self.step, max(self.cutoffs.values())
@@ -84,7 +88,11 @@ class Resolution:
             )
         if entry.knot_spacing and (kind not in BONDED or BONDED[kind].is_length):
             return max(entry.knot_spacing, step)
-        return max(self._width(name) / 2, (_BINS_PER_BONDED_KNOT if kind in BONDED else _BINS_PER_PAIR_KNOT) * step)
+        coarsening = np.clip((self.noises.get(name, 0.0) / _QUIET) ** _COARSENING_POWER, 1, _MOST_COARSENING)
+        return max(
+            float(coarsening) * self._width(name) / 2,
+            (_BINS_PER_BONDED_KNOT if kind in BONDED else _BINS_PER_PAIR_KNOT) * step,
+        )
 
     def _width(self, name: str) -> float:
         return self.wall_widths.get(name) or min(curve.width for curve in self.bonded[name])

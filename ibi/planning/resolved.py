@@ -36,8 +36,8 @@ def with_defaults(
         "simulation": recipe.simulation.model_copy(
             update={
                 **{key: getattr(dynamics, key) for key in ("timestep", "friction", "steps", "equilibration", "stride")},
-                "dr": grid.step,
-                "r_max": recipe.simulation.r_max if recipe.states else grid.stop,
+                "dr": grid.step if recipe.pairs else None,
+                "r_max": recipe.simulation.r_max if recipe.states or not recipe.pairs else grid.stop,
             }
         ),
         "states": {

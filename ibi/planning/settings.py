@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ibi.inversion.problem import State, StoppingRule, UpdateRule
 from ibi.observables.checks import Tolerance, Tolerances
+from ibi.planning.entries import terms
 from ibi.recipe.schema import Recipe
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
@@ -25,7 +26,7 @@ def update_rule(recipe: Recipe) -> UpdateRule:
 
 def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
     given, steps = recipe.convergence, states[0].dynamics.steps
-    formulas = [pair.fit is not None for pair in recipe.pairs.values() if not pair.fixed]
+    formulas = [entry.fit is not None for _, entry in terms(recipe).values() if not entry.fixed]
     reasons = {
         "a force field": recipe.model is not None,
         "several states": len(states) > 1,

@@ -8,11 +8,11 @@ import numpy as np
 
 from ibi.model.geometry import BONDED
 from ibi.observables.bonded_target import BondedCurve
-from ibi.observables.pair_target import PairCurve
+from ibi.observables.pair_target import PairCurve, noise_of
 from ibi.planning import target_files
 from ibi.planning.beads import BeadContents
 from ibi.planning.contents import Contents
-from ibi.planning.entries import terms
+from ibi.planning.entries import pair_types, terms
 from ibi.recipe.fields import Amount
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import StatePoint
@@ -28,6 +28,7 @@ class StateInput:
     pairs: dict[str, PairCurve] = field(default_factory=dict)
     bonded: dict[str, BondedCurve] = field(default_factory=dict)
     warnings: dict[str, list[str]] = field(default_factory=dict)
+    noises: dict[str, float] = field(default_factory=dict)  # of each pair's target
 
 
 def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Contents:
@@ -39,8 +40,22 @@ def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> C
 
 
 def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float]) -> StateInput:
-    recipe, contents = loaded.recipe, _contents(loaded, state, point, max(cutoffs.values()))
-    found = StateInput(point, contents)
+    """A target's unit is told by the density, and its noise tells how many of a rare species the box needs."""
+    cutoff = max(cutoffs.values(), default=0.0)
+    found = _read_targets(loaded, state, point, cutoffs, _contents(loaded, state, point, cutoff))
+    if isinstance(found.contents, BeadContents):
+        like = {a: found.noises[name] for name, (a, b) in pair_types(loaded).items() if a == b and name in found.noises}
+        if (contents := BeadContents.of(loaded, state, point, cutoff, like)).counts != found.contents.counts:
+            found = _read_targets(loaded, state, point, cutoffs, contents)
+    if cutoffs:
+        _check_room(loaded, found.contents, cutoffs)
+    return found
+
+
+def _read_targets(
+    loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float], contents: Contents
+) -> StateInput:
+    recipe, found = loaded.recipe, StateInput(point, contents)
     for name, (kind, _) in terms(recipe).items():
         members, own = contents.members[name], bool(state) and name in recipe.states[state].targets
         key = ("states", state, "targets", name) if own else (f"{kind}s", name, "target")
@@ -68,7 +83,7 @@ def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[s
         found.warnings[name] = contents.check_target(name, curve)
         with loaded.at("pairs", name, "cutoff"):
             target_files.check_cutoff(curve, cutoffs[name])
-    _check_room(loaded, contents, cutoffs)
+        found.noises[name] = noise_of(curve, cutoffs[name])
     return found
 
 

@@ -1,6 +1,6 @@
 """Potentials that a recipe states: formulas and tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -29,7 +29,7 @@ _ANY_DIMENSION = (
 
 
 def formula(
-    source: PotentialSource, kind: Kind, reduced: bool
+    source: PotentialSource, kind: Kind, reduced: bool, optional: Container[str] = ()
 ) -> tuple[Expression, dict[str, float], dict[str, tuple[float, float]]]:
     """The expression, each parameter's value, and the bounds of the free ones."""
     dimensions: dict[str, str | None]
@@ -44,7 +44,7 @@ def formula(
         dimensions = dict.fromkeys(sorted(expression.names() - {GEOMETRIES[kind].variable}), "any")
     for name in set(source.parameters) - set(dimensions):
         raise InputError(f"'{name}' is not one of its parameters. {suggestion(name, dimensions)}")
-    if missing := [name for name in dimensions if name not in source.parameters]:
+    if missing := [name for name in dimensions if name not in source.parameters and name not in optional]:
         raise InputError(f"needs a value for {', '.join(missing)} under parameters.")
     values, free = {}, {}
     for name, given in source.parameters.items():

@@ -1,11 +1,13 @@
 """A state's observables: its targets on their bins, and its constraints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.interactions.formula import FormulaInteraction
+from ibi.interactions.protocol import Interaction
 from ibi.interactions.spline import Spline
 from ibi.model.particles import Model
 from ibi.observables import pair_target
@@ -57,15 +59,22 @@ def _as_used(target: Target, used: Comparison) -> Target:
 
 
 def observables_of(
-    loaded: Loaded, point: StatePoint, model: Model, targets: Mapping[str, Target], splines: Mapping[str, Spline]
+    loaded: Loaded,
+    point: StatePoint,
+    model: Model,
+    targets: Mapping[str, Target],
+    splines: Mapping[str, Spline],
+    interactions: Sequence[Interaction],
 ) -> tuple[Observable, ...]:
     """A distribution is matched through the spline of the term with its name. A fixed term's is only shown."""
     found: list[Observable] = []
+    formulas = {each.name: each for each in interactions if isinstance(each, FormulaInteraction)}
     for name, target in targets.items():
         x, common = model.coordinate[name].grid.centres, (name, target.source, target.notes)
         tests = splines[name].test_functions(x) * target.known[:, None] if name in splines else None
         if not isinstance(target, PairTarget):
-            found.append(BondedDistribution(*common, target, tests, model.bonded[name].kind))
+            tests = _own_moments(formulas[name], x, target) if name in formulas else tests
+            found.append(BondedDistribution(*common, target, tests, model.bonded[name].kind, name in formulas))
         elif tests is None:
             found.append(PairDistribution(*common, target, None))
         else:
@@ -86,6 +95,13 @@ def observables_of(
                 )
             found.append(KirkwoodBuffConstraint(KirkwoodBuffConstraint.name_for(name), pair.kirkwood_buff, name))
     return tuple(found)
+
+
+def _own_moments(formula: FormulaInteraction, x: Floats, target: Target) -> Floats:
+    """Test functions (bins, k) ∂u/∂θ, standardised over the target: a harmonic term matches mean and variance."""
+    slopes = formula.gradient(np.concatenate([block.prior_mean for block in formula.blocks]), x)
+    slopes -= np.average(slopes, axis=0, weights=target.values)
+    return slopes / np.sqrt(np.average(slopes**2, axis=0, weights=target.values) + 1e-300)
 
 
 def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline) -> Floats:

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from ibi.core import units
+from ibi.core import limits, units
 from ibi.core.errors import InputError, suggestion
 from ibi.formats import shipped
 
@@ -158,6 +158,32 @@ def checked_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(checked_name)]
+
+
+def _written_out(value: Any) -> Any:
+    """A list of names from one with repeats, such as `50*[M]`, `[A, 48*M, A]` or `10*[A, B] + 5*[C]`."""
+    if not isinstance(value, str | list):
+        return value
+    names: list[Any] = []
+    for item in value if isinstance(value, list) else [value]:
+        if not isinstance(item, str) or not re.search(r"[*\[]", item):
+            names.append(item)
+            continue
+        for part in re.split(r"(?<=[\]\s])\+", item):
+            found = re.fullmatch(
+                r"(?:(\d{1,9}) ?\* ?)?(?:\[([^\[\]]+)\]|([^\s*\[\]]+))(?: ?\* ?(\d{1,9}))?", " ".join(part.split())
+            )
+            if not found:
+                raise InputError(f"cannot read '{part.strip()[:60]}'. Write repeats like 50*[M] or 10*[A, B] + 5*[C].")
+            unit = _written_out([name.strip() for name in found[2].split(",")]) if found[2] else [found[3]]
+            times = int(found[1] or 1) * int(found[4] or 1)
+            if len(names) + times * len(unit) > limits.MOLECULE_BEADS:
+                raise InputError(f"has more than the limit of {limits.MOLECULE_BEADS:,} beads. Shorten the molecule.")
+            names += times * unit
+    return names
+
+
+RepeatedNames = Annotated[list[Name], BeforeValidator(_written_out)]
 
 
 def _locate(value: Any, info: Any) -> Path:

@@ -3,8 +3,18 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
+from pydantic_core import PydanticKnownError
 
-from ibi.recipe.fields import Count, Length, Name, Schema, Temperature
+from ibi.recipe.fields import Count, File, Length, Mass, Name, Schema, Temperature
+
+
+def _only_a_path(value: Any) -> Any:
+    if not isinstance(value, str):
+        raise PydanticKnownError("string_type")  # so that the error of the other form is the one shown
+    return value
+
+
+IndexFile = Annotated[File, BeforeValidator(_only_a_path)]
 
 
 class MappedBead(Schema):
@@ -20,6 +30,8 @@ class MappedBead(Schema):
     """The bead type. Default: the bead's name."""
     weights: list[Annotated[float, Field(ge=0)]] | None = None
     """One for each atom, in place of `centre`."""
+    mass: Mass | None = None
+    """Default: that of its atoms, with a shared atom's split between its beads."""
     charge: float = 0.0
     """Passed on to the recipe."""
 
@@ -36,14 +48,17 @@ class MappedMolecule(Schema):
     it is the only one."""
     atoms_per_molecule: Count | None = None
     """For a topology that does not mark molecules: cut the selection into runs of this many atoms."""
-    beads: Annotated[dict[Name, MappedBead], Field(min_length=1)]
-    """The beads, by name."""
-    bonds: dict[Name, list[tuple[Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
-    """For each bond type, its pairs of bead names; `chain` joins each bead to the next."""
-    angles: dict[Name, list[tuple[Name, Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
-    """For each angle type, its triples, or `chain`."""
-    dihedrals: dict[Name, list[tuple[Name, Name, Name, Name]] | Literal["chain"]] = Field(default_factory=dict)
-    """For each dihedral type, its quadruples, or `chain`."""
+    beads: Annotated[dict[Name, MappedBead], Field(min_length=1)] | IndexFile
+    """The beads, by name; or a GROMACS `.ndx` with a group for each, whose atoms are numbered within the molecule."""
+    bonds: dict[Name, list[tuple[Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(default_factory=dict)
+    """For each bond type, its pairs of bead names; `chain` joins each bead to the next. Or `auto`: a type of its own
+    for every two beads whose atoms are bonded."""
+    angles: dict[Name, list[tuple[Name, Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(default_factory=dict)
+    """For each angle type, its triples, or `chain`. Or `auto`: one for every two bonds that meet, but for triangles."""
+    dihedrals: dict[Name, list[tuple[Name, Name, Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(
+        default_factory=dict
+    )
+    """For each dihedral type, its quadruples, or `chain`. Or `auto`, likewise."""
 
 
 class Mapping(Schema):
@@ -53,6 +68,10 @@ class Mapping(Schema):
     """That of the trajectory, for the recipe."""
     molecules: Annotated[dict[Name, MappedMolecule], Field(min_length=1)]
     """The kinds of molecule. Atoms in none of them are left out."""
+    pairs: bool | None = None
+    """Whether to measure g(r). Without it the recipe fits bonded terms alone. Default: yes, but for a lone molecule."""
+    forms: bool = False
+    """Have the recipe fit harmonic and periodic forms in place of bonded tables."""
     centre: Literal["mass", "geometry"] = "mass"
     """Where a bead lies among its atoms."""
     exclusions: Annotated[int, Field(ge=0)] = 3

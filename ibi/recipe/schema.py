@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ibi.core import limits, units
 from ibi.core.errors import InputError
@@ -17,12 +17,13 @@ from ibi.recipe.fields import (
     Positive,
     Pressure,
     Rate,
+    RepeatedNames,
     Schema,
     Temperature,
     Time,
     Volume,
 )
-from ibi.recipe.sources import CurveSource, ModelSource, PotentialSource, Selection
+from ibi.recipe.sources import CurveSource, MeasuredLength, ModelSource, PotentialSource, Selection
 
 Landmark = Literal[
     "first_peak_r_nm",
@@ -53,6 +54,10 @@ Overlap = Annotated[Positive, Field(lt=1)]
 Measure = Literal["rmse_g", "rmse_rg", "rmse_sq"]
 
 
+def _form_by_name(value: Any) -> Any:
+    return {"form": value} if isinstance(value, str) else value
+
+
 class Term(Schema):
     """A bond, angle or dihedral type."""
 
@@ -60,10 +65,13 @@ class Term(Schema):
     """The distribution to match. For bonded terms a plain histogram, with its Jacobian left in."""
     fixed: PotentialSource | None = None
     """Hold the potential at this, in place of fitting it."""
+    fit: Annotated[PotentialSource | None, BeforeValidator(_form_by_name)] = None
+    """Fit the free parameters of this formula, in place of a spline. A name is short for `{form: ...}`."""
     start: Literal["auto", "hnc", "pmf", "zero"] | PotentialSource = "auto"
-    """First potential. `auto` is `hnc` for simple fluids under Newton's method, else the potential of mean force."""
+    """First potential. `auto` is `hnc` for pairs under Newton's method, else the potential of mean force."""
     knot_spacing: Length | None = None
-    """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall."""
+    """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall, or up to
+    twice that for a noisy target."""
 
 
 class Pair(Term):
@@ -71,8 +79,6 @@ class Pair(Term):
 
     cutoff: Length | None = None
     """Range of the potential, which is zero there."""
-    fit: PotentialSource | None = None
-    """Fit the free parameters of this formula, in place of a spline."""
     kirkwood_buff: Volume | None = None
     """Constrain the Kirkwood-Buff integral G to this volume per particle."""
     select: Selection | None = None
@@ -94,14 +100,18 @@ class Bead(Schema):
     fraction: Positive | None = None
     """In a mixture, in place of `count`: their mole fraction."""
     charge: float = 0.0
-    """In elementary charges; summed by PME beside the tables."""
+    """In elementary charges; summed by Ewald's method beside the tables."""
 
 
 class Molecule(Schema):
     """A kind of molecule. Its beads are numbered from 1."""
 
-    beads: Annotated[list[Name], Field(min_length=1)]
-    """The type of each bead."""
+    beads: RepeatedNames = Field(default_factory=list)
+    """The type of each bead. Repeats may be written `50*[M]`, `[A, 48*M, A]` or `10*[A, B] + 5*[C]`."""
+    file: File | None = None
+    """In place of `beads` and the terms: a GROMACS `.itp` or `.top`, or a LAMMPS data file."""
+    name: str | None = None
+    """Which of the file's molecules, if it has several: a moleculetype, or a LAMMPS molecule ID."""
     count: Count | None = None
     """Molecules in the box."""
     fraction: Positive | None = None
@@ -112,6 +122,16 @@ class Molecule(Schema):
     """For each angle type, its triples, or `chain`."""
     dihedrals: dict[Name, list[tuple[Count, Count, Count, Count]] | Literal["chain"]] = Field(default_factory=dict)
     """For each dihedral type, its quadruples, or `chain`."""
+    radius_of_gyration: MeasuredLength | None = None
+    """√⟨Rg²⟩ to show beside the model's, as `ibi map` writes it. It is not fitted."""
+    end_to_end: MeasuredLength | None = None
+    """Likewise √⟨R²⟩, from the first bead to the last."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "Molecule":
+        if bool(self.beads) == bool(self.file) or (self.file and (self.bonds or self.angles or self.dihedrals)):
+            raise InputError("give either beads with their terms, like beads: 50*[M], or a file that has both.")
+        return self
 
 
 class Conditions(Schema):
@@ -236,7 +256,7 @@ class Recipe(Conditions):
     molecules: dict[Name, Molecule] = Field(default_factory=dict)
     """The kinds of molecule."""
     pairs: dict[Name, Pair] = Field(default_factory=dict)
-    """One entry for every pair of bead types."""
+    """One entry for every pair of bead types. Without `pairs` and `density`, each molecule is fitted alone."""
     bonds: dict[Name, Term] = Field(default_factory=dict)
     """The bond types."""
     angles: dict[Name, Term] = Field(default_factory=dict)

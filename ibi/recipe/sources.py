@@ -96,12 +96,14 @@ class PotentialSource(Schema):
 
     form: str | None = None
     """Pairs: `lennard-jones` (epsilon, sigma), `mie` (epsilon, sigma, n, m), `morse` (depth, alpha, r0),
-    `buckingham` (a, rho, c), `none`. Bonds: `harmonic` (k, r0). Angles: `harmonic` (k, theta0).
-    Dihedrals: `periodic` (k, n, phi0). Harmonic is k/2·(x − x0)²."""
+    `buckingham` (a, rho, c), `none`. Bonds: `harmonic` (k, r0). Angles: `harmonic` and `cosine` (k, theta0).
+    Dihedrals: `periodic` (k, n, phi0), `harmonic` (k, phi0), `fourier` (a1, b1 to a4, b4). Harmonic is k/2·(x − x0)²,
+    cosine is k/2·(cos θ − cos θ0)², periodic is k·(1 + cos(nφ − φ0)), and fourier is Σ a_n·cos nφ + b_n·sin nφ."""
     expression: str | None = None
     """A formula in `r` (nm), `theta` or `phi` (radians) that gives kJ/mol, such as `a*exp(-r/b)`."""
     parameters: dict[Name, FreeParameter | str] = Field(default_factory=dict)
-    """A value holds a parameter; `{start, min, max}` frees it, under `fit`."""
+    """A value holds a parameter; `{start, min, max}` frees it, under `fit`. There a bonded form's may be left out:
+    they are then free, and start from the target."""
     file: File | None = None
     """A table of x and u, such as another run's potential."""
     unit: str | None = None
@@ -122,6 +124,19 @@ class PotentialSource(Schema):
         if sum(part is not None for part in (self.form, self.expression, self.file)) != 1:
             raise InputError("give exactly one of form, expression and file.")
         return self
+
+
+class MeasuredLength(Schema):
+    """A length with its standard error. The length alone is short for `{value: ...}`."""
+
+    value: Length
+    """The length."""
+    error: Length | None = None
+    """Its standard error."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | list | cls) else {"value": value}
 
 
 class ModelSource(Schema):

@@ -131,6 +131,8 @@ def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: flo
         "RMSE(S)": ([i.rmse_sq for i in history], rmse_sq),
         "next step of u (kT)": ([i.largest_step for i in history], None),
     }
+    if not history[0].rmse_g and history[0].overlap is not None:  # a lone molecule
+        series = {"missed overlap": ([1 - (i.overlap or 0.0) for i in history], None), **dict([series.popitem()])}
     with canvas(size=(5.4, 4.3)) as drawing:
         (axes,) = drawing.axes
         for colour, (name, (values, limit)) in zip(COLOURS, series.items(), strict=False):
@@ -140,7 +142,7 @@ def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: flo
         if rejected := [i for i in history if not i.accepted]:
             axes.plot(
                 [i.number for i in rejected],
-                [i.rmse_g for i in rejected],
+                [next(iter(series.values()))[0][i.number - 1] for i in rejected],
                 "kx",
                 markersize=9,
                 label="rolled back",

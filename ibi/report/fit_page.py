@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from ibi.core.arrays import Floats
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import Problem
@@ -12,8 +15,10 @@ from ibi.observables.protocol import CurveObservable
 from ibi.observables.records import Comparison
 from ibi.report import figures
 from ibi.report.page import Section, render
-from ibi.report.text import checks_table
+from ibi.report.text import checks_table, sizes_table
 from ibi.runs.fit_summary import FitSummary
+
+_WIDEST_SQUARE = 8  # of correlations, that fits on the page
 
 
 def fit_page(
@@ -78,6 +83,7 @@ def _overview(summary: FitSummary) -> Section:
         )
     kappa = f"Compressibility ({'σ³/ε' if reduced else '1/bar'})"
     tables = [TextTable(["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"], rows)]
+    tables = [*([] if summary.is_of_lone_molecules else tables), *filter(None, [sizes_table(summary)])]
     properties = [
         [f"{name}{f' in {state}' if state else ''} ({p.unit})", with_error(p.value, p.error), number(p.target, 4)]
         for state, found in summary.by_state.items()
@@ -94,15 +100,36 @@ def _parameters(summary: FitSummary) -> list[Section]:
         return []
     names = summary.correlations.names
     values = dict.fromkeys(found for term in summary.parameters.values() for found in term.values())
+    matrix = summary.correlations.matrix - np.eye(len(names))
+    square = len(names) <= _WIDEST_SQUARE
     rows = [
-        [name, with_error(found.value, found.error) + " (at its bound)" * found.at_bound, *(f"{c:.2f}" for c in row)]
-        for name, found, row in zip(names, values, summary.correlations.matrix, strict=True)
+        [
+            name,
+            with_error(found.value, found.error) + " (at its bound)" * found.at_bound,
+            *(
+                [f"{c + (other == name):.2f}" for other, c in zip(names, row, strict=True)]
+                if square
+                else [_strongest(row, names)]
+            ),
+        ]
+        for name, found, row in zip(names, values, matrix, strict=True)
     ]
     text = (
-        "Values are in nm and kJ/mol, or reduced; the square is their correlation. The errors do not cover a "
+        "Values are in nm, radians and kJ/mol, or reduced, with their correlations. The errors do not cover a "
         "formula of the wrong shape."
     )
-    return [Section("Parameters", [text], tables=[TextTable(["", "Value", *names], rows)])]
+    return [
+        Section(
+            "Parameters",
+            [text],
+            tables=[TextTable(["", "Value", *(names if square else ["Most correlated with"])], rows)],
+        )
+    ]
+
+
+def _strongest(correlations: Floats, names: Sequence[str]) -> str:
+    k = int(np.argmax(np.abs(correlations)))
+    return f"{names[k]}: {correlations[k]:.2f}"
 
 
 def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
@@ -149,11 +176,11 @@ def _limit(summary: FitSummary, test: str) -> float | None:
 
 
 def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSummary) -> Section:
+    alone = summary.is_of_lone_molecules
     rows = [
         [
             f"{row.iteration}: {row.method}" + ("" if row.accepted else ", rolled back"),
-            number(row.rmse_g, 2),
-            number(row.rmse_sq, 2),
+            *([f"{row.overlap:.1%}"] if alone else [number(row.rmse_g, 2), number(row.rmse_sq, 2)]),
             f"{row.steps:,}",
             f"{row.seconds:.1f}",
         ]
@@ -164,4 +191,9 @@ def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSum
             history, *(_limit(summary, f"RMSE({symbol})") for symbol in "gS")
         )
     }
-    return Section("Convergence", (), image, [TextTable(["Iteration", "RMSE(g)", "RMSE(S)", "Steps", "Seconds"], rows)])
+    return Section(
+        "Convergence",
+        (),
+        image,
+        [TextTable(["Iteration", *(["Least overlap"] if alone else ["RMSE(g)", "RMSE(S)"]), "Steps", "Seconds"], rows)],
+    )

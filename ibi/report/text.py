@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ibi.core.formatting import TextTable, number, with_error
-from ibi.runs.fit_summary import CheckRow
+from ibi.core.formatting import TextTable, UnitNames, number, with_error
+from ibi.runs.fit_summary import CheckRow, FitSummary
 from ibi.runs.validation_summary import ModelRow
 
 
@@ -39,6 +39,19 @@ def checks_table(checks: Sequence[CheckRow]) -> TextTable:
         for c in checks
     ]
     return TextTable(header, [row[: len(header)] for row in rows])
+
+
+def sizes_table(summary: FitSummary) -> TextTable | None:
+    units, rows = UnitNames.of(summary.provenance.units), []
+    for state, found in summary.by_state.items():
+        for name, own in (found.molecules or {}).items():
+            for label, size in (("radius of gyration", own.radius_of_gyration_nm), ("end to end", own.end_to_end_nm)):
+                mapped = with_error(size.reference, size.reference_error) if size.reference else ""
+                rows.append(
+                    [f"{name}{f' in {state}' if state else ''}: {label}", with_error(size.value, size.error), mapped]
+                )
+    header = [f"RMS size ({units.length})", "Model", "Mapped"][: 2 + any(row[2] for row in rows)]
+    return TextTable(header, [row[: len(header)] for row in rows]) if rows else None
 
 
 def ranking_table(models: Sequence[ModelRow]) -> TextTable:

@@ -1,11 +1,12 @@
 """What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
 
 from ibi.inversion.problem import Problem
-from ibi.inversion.records import Accuracy, Iteration
+from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.model.particles import BeadModel
 from ibi.planning.targets import AS_RELEASED
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
+_UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
 _WORTH_MEASURING = 0.8  # of the error
 
@@ -22,12 +23,24 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
                     "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                     "errors. For a band that has them, run the recipe again in a new folder."
                 )
+        found += _on_slow_modes(result)
     found += [
         f"The potential {name} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]
     return list(dict.fromkeys(found))
+
+
+def _on_slow_modes(result: StateResult) -> list[str]:
+    shares = {f"The size of {name}": size.relaxation_share for name, size in result.sizes.items()}
+    shares |= {f"The distribution of {result.relaxation.of}": result.relaxation.share} if result.relaxation else {}
+    return [
+        f"{what} relaxes slowly: each replica sampled it for at most {1 / share:.0f} relaxation times, so it may not "
+        "be at equilibrium. Raise simulation.steps in a new run, or start from an equilibrated structure."
+        for what, share in shares.items()
+        if share > _UNRELAXED
+    ]
 
 
 def findings(problem: Problem, last: Iteration) -> list[str]:

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ibi.core.errors import InputError, suggestion
+from ibi.interactions.formula import FormulaInteraction
 from ibi.interactions.protocol import EnergyFunction
 from ibi.interactions.table import Table, tables_among
 from ibi.inversion.problem import State
 from ibi.inversion.records import Iteration, StateResult
 from ibi.inversion.stopping import last_accepted
+from ibi.model.geometry import BONDED
 from ibi.model.particles import Configuration
+from ibi.planning.entries import terms
 from ibi.planning.resolved import Plan
+from ibi.planning.stated_potentials import formula
 from ibi.recipe.schema import Recipe
 from ibi.runs.folder import RunFolder
 
@@ -25,6 +29,7 @@ class FinalModel:
     all_functions: dict[str, EnergyFunction]  # of every state
     ends: list[Configuration]  # empty if no equilibrated box was left
     timestep: float
+    forms: dict[str, tuple[str, dict[str, float]]]  # the name and parameters of each built-in bonded form
 
     @classmethod
     def of(cls, plan: Plan, last: Iteration, index: int) -> "FinalModel":
@@ -35,6 +40,7 @@ class FinalModel:
             plan.problem.functions(last.parameters),
             last.next.starts[index],
             last.next.timesteps[index],
+            _bonded_forms(plan, last),
         )
 
     @property
@@ -44,6 +50,16 @@ class FinalModel:
     @property
     def tables(self) -> dict[str, Table]:
         return tables_among(self.all_functions)
+
+
+def _bonded_forms(plan: Plan, last: Iteration) -> dict[str, tuple[str, dict[str, float]]]:
+    found = {}
+    for name, (kind, entry) in terms(plan.recipe).items():
+        if kind in BONDED and entry.fixed and entry.fixed.form:
+            found[name] = entry.fixed.form, formula(entry.fixed, kind, plan.recipe.is_reduced)[1]
+        elif isinstance(fitted := plan.problem.fitted.get(name), FormulaInteraction) and fitted.form:
+            found[name] = fitted.form, fitted.all_values(last.parameters[plan.problem.indices[name]])
+    return found
 
 
 def final_model(path: Path, state: str | None = None) -> FinalModel:

@@ -10,9 +10,11 @@ from ibi.core.stored import inline, optional
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
-from ibi.inversion.stopping import Verdict, checks, last_accepted, potential_checks
+from ibi.inversion.stopping import Verdict, checks, last_accepted, precision_checks
 from ibi.observables.protocol import CurveFigures
-from ibi.recipe.schema import Recipe
+from ibi.observables.records import Estimate, MoleculeSize
+from ibi.recipe.schema import Molecule, Recipe
+from ibi.recipe.sources import MeasuredLength
 from ibi.runs import advice
 from ibi.runs.provenance import Provenance
 
@@ -66,6 +68,32 @@ class PropertySummary:
 
 
 @dataclass(frozen=True)
+class LengthSummary:
+    """A root mean square, beside the mapped trajectory's where the recipe has that."""
+
+    value: float
+    error: float
+    reference: float | None
+    reference_error: float | None
+
+    @classmethod
+    def of(cls, square: Estimate, reference: MeasuredLength | None) -> "LengthSummary":
+        found = square.root()
+        return cls(
+            found.value, found.error, reference.value if reference else None, reference.error if reference else None
+        )
+
+
+@dataclass(frozen=True)
+class MoleculeSummary:
+    radius_of_gyration_nm: LengthSummary
+    end_to_end_nm: LengthSummary
+    rg_squared_nm2: float
+    rg_squared_error_nm2: float
+    relaxation_time_ps: float  # of Rg², as it was sampled: bond swaps shorten it
+
+
+@dataclass(frozen=True)
 class ReducedFigures:
     pressure: float
     pressure_error: float
@@ -87,6 +115,8 @@ class StateSummary:
     frames: int
     terms: dict[str, TermSummary] | None = optional()
     properties: dict[str, PropertySummary] | None = optional()
+    molecules: dict[str, MoleculeSummary] | None = optional()
+    slowest_relaxation_ps: float | None = optional()  # where anything is slow
 
 
 @dataclass(frozen=True)
@@ -168,6 +198,11 @@ class FitSummary:
     analyses: Mapping[str, object] | None = optional()
 
     @property
+    def is_of_lone_molecules(self) -> bool:
+        """Then there is no g(r), and the pressure and compressibility mean nothing."""
+        return bool(self.history) and self.rmse_g is None
+
+    @property
     def by_state(self) -> dict[str, StateSummary]:
         return self.states or ({"": self.first_state} if self.first_state else {})
 
@@ -178,7 +213,7 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
         return summary
     last, rows = last_accepted(history), [IterationRow.of(iteration) for iteration in history]
     states = {each.name: _state(recipe, each, seen) for each, seen in zip(problem.states, last.states, strict=True)}
-    made = [*checks(problem, last.states), *potential_checks(problem, last)]
+    made = [*checks(problem, last.states), *precision_checks(problem, last)]
     first, free = next(iter(states.values())), last.unconstrained_rmse_g
     if any(state.is_constrained for state in problem.states):
         summary = replace(summary, constraint_cost=ConstraintCost(free, max(last.rmse_g - free, 0.0)))
@@ -192,10 +227,10 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
     return replace(
         _with_parameters(summary, problem, last),
         first_state=replace(first, terms=None) if recipe.states else first,
-        rmse_g=last.rmse_g,
+        rmse_g=last.rmse_g if recipe.pairs else None,
         rmse_g_raw=last.rmse_g_raw,
-        rmse_sq=last.rmse_sq,
-        pressure_bar=first.pressure_bar,
+        rmse_sq=last.rmse_sq if recipe.pairs else None,
+        pressure_bar=first.pressure_bar if recipe.pairs else None,
         delivered_iteration=last.number,
         states=states if recipe.states else None,
         potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
@@ -229,7 +264,17 @@ def _state(recipe: Recipe, state: State, result: StateResult) -> StateSummary:
             for name, curve in state.curves.items()
         },
         properties=properties or None,
+        molecules={name: _molecule(size, recipe.molecules[name]) for name, size in result.sizes.items()} or None,
+        slowest_relaxation_ps=result.slowest_time or None,
     )
+
+
+def _molecule(size: MoleculeSize, entry: Molecule) -> MoleculeSummary:
+    gyration, ends = (
+        LengthSummary.of(size.gyration, entry.radius_of_gyration),
+        LengthSummary.of(size.end_to_end, entry.end_to_end),
+    )
+    return MoleculeSummary(gyration, ends, size.gyration.value, size.gyration.error, size.relaxation_time)
 
 
 def _with_parameters(summary: FitSummary, problem: Problem, last: Iteration) -> FitSummary:

@@ -45,6 +45,11 @@ class RunFolder:
         return self.path / "iterations"
 
     @property
+    def checkpoint(self) -> Path:
+        """The sampling so far of an iteration that is not finished."""
+        return self.store / "unfinished.npz"
+
+    @property
     def _manifest(self) -> Path:
         return self.store / "run.json"
 
@@ -154,6 +159,7 @@ class RunFolder:
 
     def add(self, iteration: Iteration) -> None:
         write_file(self.store / f"{iteration.number:04d}.npz", archive.pack(iteration))
+        self.checkpoint.unlink(missing_ok=True)
 
     def history(self) -> tuple[list[Iteration], list[str]]:
         """The iterations up to the first that is missing or damaged, and a note if one is damaged."""

@@ -134,7 +134,7 @@ class AtomisticEngine(Engine):
             self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
         return super().frame()
 
-    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
+    def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         with self._energies():
             pressure = 0.0
             if self._measures_pressure:

@@ -17,7 +17,7 @@ from ibi.simulation import platforms
 from ibi.simulation.kernel_forces import KernelForces, read_positions
 from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_system
 from ibi.simulation.packing import random_positions
-from ibi.simulation.protocol import Request
+from ibi.simulation.protocol import Request, Swapped
 
 _STEPS_IN_A_SKIN = 12  # balances rebuilding the neighbour list against its length
 _FASTEST = 6  # twice the speed of the fastest bead, in thermal speeds: two may approach each other
@@ -68,6 +68,11 @@ class Engine:
                 self._draw_velocities()
                 self.advance(_RELAXATION_STEPS)
         self._draw_velocities()
+
+    def renumber(self, swapped: Swapped) -> None:
+        if swapped.origins is not None:
+            self.context.setVelocities(self._velocities()[swapped.origins])
+        self.context.setPositions(swapped.positions)
 
     def _draw_velocities(self) -> None:
         self.context.setVelocitiesToTemperature(self.model.temperature, draw_seed(self._random))
@@ -132,7 +137,7 @@ class Engine:
             state = self.context.getState(energy=True)
         return float((state.getPotentialEnergy() + state.getKineticEnergy()).value_in_unit(unit.kilojoule_per_mole))
 
-    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
+    def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         """The frame's pressure and energy, given the interactions' parts of them."""
         raise NotImplementedError
 
@@ -147,17 +152,16 @@ class BeadEngine(Engine):
         random: np.random.Generator,
     ) -> None:
         platform = platforms.resolve(request.dynamics.platform)
-        self._charged, self._ideal = bool(model.charges.any()), model.ideal_pressure
+        self._charged, self._ideal = model.has_coulomb, model.ideal_pressure
         if start is None and platform != "cpu":  # OpenMM's minimiser crashes on some OpenCL drivers
             on_cpu = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
             start = Configuration(BeadEngine(on_cpu, model, None, timestep, random).frame(), model.box.vectors)
         if platform == "cpu":
             fastest = _FASTEST * np.sqrt(model.kt / model.masses.min())
             self.kernel = KernelForces(model, request.functions, _STEPS_IN_A_SKIN * fastest * timestep)
-            system = bare_system(model, request.functions)
+            system = bare_system(model)
             system.addForce(openmm.PythonForce(self.kernel))
-            # The Reference platform has the cheapest callback, but its PME is slow.
-            platform = "CPU" if self._charged else "Reference"
+            platform = "Reference"  # it has the cheapest callback
         else:
             system = native_system(model, request.functions)
         super().__init__(request, system, platform, timestep, random)
@@ -173,9 +177,11 @@ class BeadEngine(Engine):
             raise BlowUp("particles left for infinity")
         return super().frame()
 
-    def complete(self, pressure: float, energy: float) -> tuple[float, float]:
-        coulomb = 0.0
-        if self._charged:  # Coulomb's virial equals its energy
+    def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
+        coulomb = 0.0  # its virial equals its energy
+        if self._charged and self.kernel:
+            coulomb = self.kernel.coulomb(positions, np.zeros_like(positions), True)
+        elif self._charged:
             state = self.context.getState(energy=True, groups={COULOMB_GROUP})
             coulomb = state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
         return self._ideal + pressure + coulomb / (3 * self.box.volume), energy + coulomb

@@ -7,8 +7,11 @@ import numpy as np
 import openmm
 
 from ibi.core.arrays import Floats
-from ibi.interactions.protocol import EnergyFunction, by_kind
+from ibi.interactions.protocol import EnergyFunction, ForceKernel, by_kind
+from ibi.interactions.table import tables_among
 from ibi.model.particles import BeadModel
+
+_COULOMB_SKIN = 1.5  # times the tables': a longer list takes longer to make
 
 
 class KernelForces:
@@ -20,6 +23,12 @@ class KernelForces:
         self._positions = np.empty((len(model.masses), 3))
         self._forces = np.zeros_like(self._positions)
         self._kernels = [kind.kernel(group, model, skin) for kind, group in by_kind(functions).items()]
+        self.coulomb: ForceKernel | None = None
+        if model.has_coulomb:
+            from ibi.simulation.ewald import EwaldForces
+
+            self.coulomb = EwaldForces(model, tables_among(functions), _COULOMB_SKIN * skin)
+            self._kernels.append(self.coulomb)
 
     def __call__(self, state: Any) -> tuple[float, Floats]:
         positions, forces, energy = self._positions, self._forces, 0.0

@@ -6,6 +6,7 @@ from typing import Any
 import openmm
 
 from ibi.interactions.protocol import EnergyFunction, by_kind
+from ibi.model.coulomb_range import mesh_range
 from ibi.model.particles import BeadModel
 
 COULOMB_GROUP = 1
@@ -24,21 +25,21 @@ def _coulomb_force(model: BeadModel, cutoff: float) -> Any:
     return force
 
 
-def bare_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> Any:
-    """The beads, their box and their charges, without the interactions."""
+def bare_system(model: BeadModel) -> Any:
+    """The beads and their box, without any force."""
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box.vectors.tolist())
     for mass in model.masses.tolist():
         system.addParticle(mass)
-    if model.charges.any():
-        cutoff = max(float(function.x[-1]) for name, function in functions.items() if name in model.pairs)
-        system.addForce(_coulomb_force(model, cutoff))
     return system
 
 
 def native_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> Any:
     """With the interactions as OpenMM's own forces: for GPUs, and for files that run without this package."""
-    system = bare_system(model, functions)
+    system = bare_system(model)
+    if model.has_coulomb:
+        cutoff = max(float(function.x[-1]) for name, function in functions.items() if name in model.pairs)
+        system.addForce(_coulomb_force(model, mesh_range(model, cutoff)))
     for kind, group in by_kind(functions).items():
         for force in kind.openmm_forces(group, model):
             system.addForce(force)

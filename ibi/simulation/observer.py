@@ -9,15 +9,18 @@ from scipy import sparse
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.model.coordinates import SUB_BINS, Coordinate
-from ibi.model.particles import Model
+from ibi.model.particles import BeadModel, Model
 from ibi.simulation.protocol import Request
+from ibi.structure.molecule_size import FEWEST_BEADS, squared_sizes
 
 
 class Observer:
     """Turns a frame into one histogram: the sub-bins of every coordinate, end to end."""
 
     def __init__(self, model: Model) -> None:
-        self._names = list(model.coordinate)
+        self._names, self._masses = list(model.coordinate), model.masses
+        species = zip(model.species_names, model.molecules.layouts, strict=True) if isinstance(model, BeadModel) else ()
+        self._sized = {name: beads for name, beads in species if beads.shape[1] >= FEWEST_BEADS}
         kinds: dict[type[Coordinate], list[Coordinate]] = {}
         for coordinate in model.coordinates:
             kinds.setdefault(type(coordinate), []).append(coordinate)
@@ -31,6 +34,11 @@ class Observer:
         for names, count in self._counters:
             counts.update(zip(names, count(positions, box), strict=True))
         return np.concatenate([counts[name] for name in self._names])
+
+    def sizes(self, positions: Floats) -> dict[str, Floats]:
+        """Rg², the squared end-to-end distance and Rg⁴ of each species of bead molecule, shaped (groups, 3)."""
+        found = {name: squared_sizes(positions[beads], self._masses[beads[0]]) for name, beads in self._sized.items()}
+        return {name: np.column_stack([own, own[:, 0] ** 2]) for name, own in found.items()}
 
 
 def split_by_coordinate(coordinates: Sequence[Coordinate], counts: Floats) -> dict[str, Floats]:

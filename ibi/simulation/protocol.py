@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import SimulationError
 from ibi.interactions.protocol import EnergyFunction
 from ibi.interactions.table import Table, tables_among
@@ -39,6 +40,15 @@ class Request:
     @property
     def tables(self) -> dict[str, Table]:
         return tables_among(self.functions)
+
+
+@dataclass(frozen=True, eq=False)
+class Swapped:
+    """A configuration after Monte Carlo moves that only renumber its beads."""
+
+    positions: Floats
+    earlier: Floats  # other positions of the same beads, renumbered alike
+    origins: Ints | None  # whose velocity each takes; None if each keeps its own
 
 
 class Sampler(Protocol):

@@ -1,5 +1,6 @@
 """One replica, from its start to its statistics. This is what a worker process runs."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from ibi.core.errors import InputError, SimulationError
 from ibi.model.particles import AtomisticModel, BeadModel, Configuration
 from ibi.model.samples import ENERGY, FROZEN_MOBILITY, PRESSURE
 from ibi.simulation.atomistic import AtomisticEngine
+from ibi.simulation.bond_swaps import BondSwaps
 from ibi.simulation.engine import BeadEngine, BlowUp, Engine
+from ibi.simulation.identity_swaps import IdentitySwaps
 from ibi.simulation.observer import Observer, frame_sums, whole_bins
 from ibi.simulation.protocol import QUENCH_FRICTION, Request
 from ibi.simulation.tally import Tally, Workload
@@ -81,43 +84,83 @@ def _mobility(engine: Engine, began: Floats, spare_steps: int) -> float:
         spare_steps -= _STEPS_BETWEEN_LOOKS
 
 
+@dataclass
+class _Walk:
+    """Dynamics, with a sweep of any Monte Carlo swaps before each stride."""
+
+    engine: Engine
+    swaps: list[BondSwaps | IdentitySwaps]
+    stride: int
+    began: Floats  # where each particle was when sampling began
+
+    def advance(self, steps: int) -> None:
+        if not self.swaps:
+            self.engine.advance(steps)
+            return
+        for first in range(0, steps, self.stride):
+            for swaps in self.swaps:
+                if swapped := swaps.sweep(self.engine.frame(), self.began):
+                    self.began = swapped.earlier
+                    self.engine.renumber(swapped)
+            self.engine.advance(min(self.stride, steps - first))
+
+
+def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | IdentitySwaps]:
+    """A kept trajectory must be dynamics; and what a swap does to an interaction that is no table is not known."""
+    model = request.model
+    if (
+        not isinstance(model, BeadModel)
+        or not model.pairs
+        or request.keep_frames
+        or len(request.tables) < len(request.functions)
+    ):
+        return []
+    return [swaps for kind in (BondSwaps, IdentitySwaps) if (swaps := kind(request, model, random))]
+
+
 def _sample(request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator) -> Tally:
     model, dynamics = request.model, request.dynamics
     engine = start_engine(request, timestep, random)
     # A new potential releases heat: strong friction first takes it away.
     quench = dynamics.equilibration // _QUENCHED_PART
     engine.advance(quench * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))
-    engine.advance((dynamics.equilibration - quench) * slowdown, friction=dynamics.friction)
+    engine.advance(0, friction=dynamics.friction)
+    walk = _Walk(engine, _swaps(request, random), dynamics.stride * slowdown, engine.frame())
+    walk.advance((dynamics.equilibration - quench) * slowdown)
     if not dynamics.thermostat:
         engine.release_thermostat()
-    began = engine.frame()
+    walk.began = engine.frame()
 
     observer, rows, thermometer = Observer(model), frame_sums(request), _Thermometer(engine)
     blocks: list[list[Floats]] = []
     kept: list[Configuration] = []
+    size_blocks, clock = list[dict[str, Floats]](), [time.perf_counter()]
     origin: Floats | None = None  # taken off before squaring, against round-off
     products = np.zeros((rows.shape[0], rows.shape[0]))
     for _ in range(work.blocks):
-        counts, values, waves, volumes = [], [], [], []
+        counts, values, waves, volumes, sizes = [], [], [], [], []
         for frame in range(work.frames_per_block):
-            engine.advance(dynamics.stride * slowdown)
+            walk.advance(walk.stride)
             positions = engine.frame()
             if frame % _FRAMES_PER_READING == 0:
                 thermometer.read()
             histogram = observer.histogram(positions, engine.box)
             sums = rows @ histogram
-            sums[[PRESSURE, ENERGY]] = engine.complete(sums[PRESSURE], sums[ENERGY])
+            sums[[PRESSURE, ENERGY]] = engine.complete(positions, sums[PRESSURE], sums[ENERGY])
             counts.append(whole_bins(histogram))
             values.append(sums)
             volumes.append(engine.box.volume)
             if frame % 2 == 0:  # long waves are slow
                 waves.append(model.molecules.long_waves(positions, engine.box))
+                sizes.append(observer.sizes(positions))
             if request.keep_frames:
                 kept.append(Configuration(positions.astype(np.float32), engine.box.vectors))
         origin = values[0] if origin is None else origin
         centred = np.array(values) - origin
         products += centred.T @ centred
         blocks.append([np.mean(series, axis=0) for series in (counts, values, waves, volumes)])
+        size_blocks.append({name: np.mean([each[name] for each in sizes], axis=0) for name in sizes[0]})
+        clock.append(time.perf_counter())
     thermometer.read()
 
     means = [np.array(series) for series in zip(*blocks, strict=True)]
@@ -130,8 +173,10 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
         long_waves=means[2],
         volumes=means[3],
         covariance=products / work.frames - np.outer(drift, drift),
-        mobility=_mobility(engine, began, patience * slowdown),
+        mobility=_mobility(engine, walk.began, patience * slowdown if model.pairs else 0),
         timestep=timestep,
         end=end,
         trajectory=kept,
+        sizes={name: np.array([each[name] for each in size_blocks]) for name in size_blocks[0]},
+        seconds_per_step=float(np.median(np.diff(clock))) / (work.frames_per_block * walk.stride),  # without compiling
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -52,7 +52,25 @@ class Tally:
     timestep: float
     end: Configuration
     trajectory: list[Configuration]
+    sizes: dict[str, Floats]
+    seconds_per_step: float
     notes: list[str] = field(default_factory=list)
+
+
+def joined(first: Tally, second: Tally) -> Tally:
+    """One replica's stretches, end to end."""
+    share = len(second.sums) / (len(first.sums) + len(second.sums))
+    drift = second.sums.mean(axis=0) - first.sums.mean(axis=0)
+    return replace(
+        second,
+        counts=np.concatenate([first.counts, second.counts]),
+        sums=np.concatenate([first.sums, second.sums]),
+        long_waves=np.concatenate([first.long_waves, second.long_waves]),
+        volumes=np.concatenate([first.volumes, second.volumes]),
+        covariance=(1 - share) * (first.covariance + share * np.outer(drift, drift)) + share * second.covariance,
+        sizes={name: np.concatenate([first.sizes[name], own]) for name, own in second.sizes.items()},
+        notes=first.notes + second.notes,
+    )
 
 
 def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
@@ -61,32 +79,43 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
     between = sums.mean(axis=1) - sums.mean(axis=(0, 1))
     waves = np.array([tally.long_waves for tally in tallies])
     q = long_wavenumbers(model.box)
-    known = _long_ranged_part(request, np.r_[0.0, q])
+    known, charges = _long_ranged_part(request, np.r_[0.0, q]), _ionic_charges(request)
+    frames = Workload.of(request).frames * len(tallies)
     return Samples(
         counts=split_by_coordinate(model.coordinates, np.array([tally.counts for tally in tallies])),
         sums=sums,
         covariance=(sum(tally.covariance for tally in tallies) + between.T @ between) / len(tallies),
-        frames=Workload.of(request).frames * len(tallies),
+        frames=frames,
         volumes=np.array([tally.volumes for tally in tallies]),
-        s_zero=np.array([extrapolate_to_zero(q, s, known) for s in leave_one_out(waves)]),
+        s_zero=np.array([extrapolate_to_zero(q, s, known, charges) for s in leave_one_out(waves)]),
         longest_wave=float(np.linalg.eigvalsh(waves.mean(axis=(0, 1))[q < 1.01 * q.min()].mean(axis=0)).max()),
         mobility=min(tally.mobility for tally in tallies),
         timestep=min(tally.timestep for tally in tallies),
         ends=[tally.end for tally in tallies],
         trajectories=[tally.trajectory for tally in tallies if tally.trajectory],
+        sizes={name: np.array([tally.sizes[name] for tally in tallies]) for name in tallies[0].sizes},
+        frame_interval=request.dynamics.stride * request.dynamics.timestep,
+        seconds_per_step=max(tally.seconds_per_step for tally in tallies),
         notes=list(dict.fromkeys(note for tally in tallies for note in tally.notes)),
     )
 
 
-def _long_ranged_part(request: Request, q: Floats) -> Floats | None:
+def _ionic_charges(request: Request) -> Floats | None:
+    """z·√N of each species, if any has a net charge."""
+    model = request.model
+    if not isinstance(model, BeadModel) or not model.has_coulomb:
+        return None
+    net = np.array([model.charges[beads[0]].sum() for beads in model.molecules.layouts])
+    return net * np.sqrt(model.molecules.counts) if np.abs(net).max() > 1e-6 * np.abs(model.charges).max() else None
+
+
+def _long_ranged_part(request: Request, q: Floats) -> Floats:
     """The Mayer function's share of 1/S(q): exact when dilute, and in the tail of any potential."""
     model = request.model
     counts = model.molecules.counts
     known = np.zeros((len(q), len(counts), len(counts)))
     if not isinstance(model, BeadModel):
         return known
-    if np.abs(np.bincount(model.molecules.of_particle, model.charges)).max() > 1e-6:
-        return None
     if model.molecules.are_single_particles:
         for name in (name for name in model.pairs if name in request.functions):
             r = model.pairs[name].grid.centres

@@ -6,6 +6,7 @@ S is the Ashcroft-Langreth matrix over species of molecule, ⟨ρ_m(q)·ρ_n(−
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
@@ -36,12 +37,19 @@ def long_wavenumbers(box: Box) -> Floats:
     return 2 * np.pi * np.linalg.norm(LONG_WAVES @ box.reduced.inverse.T, axis=1)
 
 
-def extrapolate_to_zero(q: Floats, s: Floats, known: Floats | None) -> Floats:
+def extrapolate_to_zero(q: Floats, s: Floats, known: Floats | None = None, charges: Floats | None = None) -> Floats:
     """S(0) from S on long waves, shaped (waves, species, species).
 
     1/S is fitted to a + b·q² (Ornstein-Zernike) once its `known` long-ranged part, given at q = 0 and
-    then at each q, is taken out. With None, as for ions where S(0) is singular, S itself is fitted.
+    then at each q, is taken out. With None, S itself is fitted.
+
+    `charges` (species,) are z·√N of ions. Screening leaves no fluctuation of the charge at q = 0, so only the
+    neutral combinations of species are extrapolated, and S(0) is singular.
     """
+    if charges is not None:
+        neutral = linalg.null_space(charges[None])
+        among = neutral.T @ s @ neutral
+        return neutral @ extrapolate_to_zero(q, among, np.zeros((len(q) + 1, *among.shape[1:]))) @ neutral.T
     shell = np.unique(np.round(q / q.min(), 6), return_inverse=True)[1]
     averaging = (shell == np.arange(shell.max() + 1)[:, None]) / np.bincount(shell)[:, None]
     by_shell = np.tensordot(averaging, s, 1)
@@ -71,7 +79,7 @@ def tail_offset(s_zero: Floats, first: Floats, second: Floats) -> float:
 def reduced_compressibility(s_zero: Floats, counts: Ints) -> Floats:
     """ρ·kT·κ_T, with ρ the density of molecules. `s_zero` may have leading axes."""
     root = np.sqrt(counts / counts.sum())
-    return 1 / (root @ np.linalg.pinv(s_zero) @ root)
+    return 1 / (root @ np.linalg.pinv(s_zero, 1e-10) @ root)
 
 
 def kirkwood_buff(s_zero: Floats, first: Floats, second: Floats, volume: float) -> Floats:

@@ -1,19 +1,34 @@
-"""The hypernetted-chain starting guess, βu = −ln g + h − c."""
+"""The hypernetted-chain starting guess, βu = −ln g + h − c; for molecules, in its RISM form."""
 
+import math
 from collections.abc import Container, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
 from ibi.core.variance import smooth_modes
 
 _MOST_UNKNOWNS, _FEWEST_PER_PAIR = 200, 60  # γ is smooth, and the cost grows with their cube
-_PADDING = 6  # times the range, for the transforms
+_PADDING, _MOST_PADDING = 6, 40  # times the range, for the transforms
+_DEBYE_LENGTHS = 8  # that the transforms span
+_SMEARING = 0.35  # of the charges, in ranges: where h ends, what is left of Coulomb's law is under 10⁻⁴
 _MOST_STEPS = 60
 _SMOOTH_SLACK = 3e-4  # the smooth change of g that is traded for a change of 1 in ρ·∫c·g dV
 _SLACK = 1e-4  # keeps c finite for a target that no fluid could have
+
+
+@dataclass(frozen=True, eq=False)
+class Intramolecular:
+    """ω_ab(q) = δ_ab + Σ_r pairs_ab(r)·sinc(q·r), the structure factor of the molecules on their own."""
+
+    r: Floats
+    pairs: Floats  # (len(r), types, types), ordered pairs within molecules over √(N_a·N_b)
+
+    def at(self, q: Floats) -> Floats:
+        return np.eye(self.pairs.shape[1]) + np.tensordot(np.sinc(np.outer(q, self.r) / np.pi), self.pairs, 1)
 
 
 def indirect_correlation(
@@ -21,19 +36,27 @@ def indirect_correlation(
     h: Mapping[tuple[int, int], Floats],
     densities: Floats,
     inexact: Container[tuple[int, int]] = (),
+    charges: Floats | None = None,
+    within: Intramolecular | None = None,
 ) -> dict[tuple[int, int], Floats]:
-    """γ = h − c for every pair of species, each on as many bins as its `h` has.
+    """γ = h − c for every pair of types, each on as many bins as its `h` has.
 
     Transforming a truncated h gives a 1/S(q) that is useless at low q. Instead c is taken to vanish
-    where h ends, and solved for so that Ornstein-Zernike returns h. That is a convex problem, and
+    where h ends, and solved for so that Ornstein-Zernike, 1/S = 1/ω − ρ·c, returns h. That is a convex problem, and
     its S(q) is positive whatever the target. The `inexact` pairs give way in their smoothest parts, where
     a small error would otherwise become a ramp.
+
+    With `charges` z (types,), such that z_a·z_b/r is in kT, c tends to −z_a·z_b/r instead. That is taken off γ, so
+    −ln g + γ is what acts beside Coulomb's law.
     """
     merge = -(-max(map(len, h.values())) // max(_MOST_UNKNOWNS // len(h), _FEWEST_PER_PAIR))
     coarse = {pair: values[: len(values) // merge * merge] for pair, values in h.items()}
     volumes = {pair: grid.shell_volumes[: len(values)].reshape(-1, merge) for pair, values in coarse.items()}
     r = Grid(grid.step * merge, max(map(len, volumes.values()))).centres
-    points = _PADDING * len(r)
+    z, unit = np.zeros(len(densities)) if charges is None else charges, np.eye(len(densities))
+    screening = math.sqrt(4 * np.pi * densities @ z**2)
+    reach = max(_DEBYE_LENGTHS / screening if screening else 0.0, within.r[-1] if within else 0.0)
+    points = int(np.clip(reach / r[-1], _PADDING, _MOST_PADDING)) * len(r)
     q = (np.arange(points) + 0.5) * np.pi / (grid.step * merge * points)
     measure = q**2 * (q[1] - q[0]) / (2 * np.pi**2)
     waves = np.sinc(np.outer(q, r) / np.pi)
@@ -50,41 +73,59 @@ def indirect_correlation(
         give = _SMOOTH_SLACK * densities.sum() * ((a, b) in inexact) * smooth @ smooth.T
         slack.append(weight * (np.diag(_SLACK / volume.sum(axis=1)) + give))
         owner += [number] * len(volume)
-    columns = waves[:, np.concatenate([np.arange(len(part)) for part in wanted])]
-    x = _solve(
-        columns, measure, np.array(couplings), np.array(owner), np.concatenate(wanted), linalg.block_diag(*slack)
+    width = _SMEARING * grid.step * min(map(len, h.values()))
+    coulomb = np.multiply.outer(4 * np.pi * np.exp(-((q * width) ** 2) / 4) / q**2, np.outer(*[z * densities**0.5] * 2))
+    omega = within.at(q) if within else np.tile(unit, (len(q), 1, 1))
+    values, vectors = np.linalg.eigh(omega)
+    root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
+    equation = _OrnsteinZernike(
+        waves[:, np.concatenate([np.arange(len(part)) for part in wanted])],
+        np.array(owner),
+        root[:, None] @ np.array(couplings) @ root[:, None],
+        unit + root @ coulomb @ root,
     )
+    x = _solve(equation, measure, np.concatenate(wanted), linalg.block_diag(*slack))
 
-    s = np.linalg.inv(_inverse_structure(x, columns, np.array(couplings), np.array(owner)))
-    gamma = s + np.linalg.inv(s) - 2 * np.eye(len(densities))
-    return {
-        (a, b): np.sinc(np.outer(grid.centres[: len(values)], q) / np.pi)
-        @ (measure * gamma[:, a, b])
-        / np.sqrt(densities[a] * densities[b])
-        for (a, b), values in h.items()
-    }
-
-
-def _inverse_structure(x: Floats, columns: Floats, couplings: Floats, owner: Floats) -> Floats:
-    transforms = (columns * x) @ (owner[:, None] == np.arange(len(couplings)))
-    return np.eye(couplings.shape[1]) - np.tensordot(transforms, couplings, 1)
+    s = root @ np.linalg.inv(equation.stiffness(x)) @ root
+    gamma, found = s - omega - np.tensordot(equation.transforms(x), np.array(couplings), 1), {}
+    for (a, b), own in h.items():
+        at = grid.centres[: len(own)]
+        short = np.sinc(np.outer(at, q) / np.pi) @ (measure * gamma[:, a, b]) / np.sqrt(densities[a] * densities[b])
+        found[a, b] = short - z[a] * z[b] * special.erfc(at / width) / at
+    return found
 
 
-def _solve(columns: Floats, measure: Floats, couplings: Floats, owner: Floats, wanted: Floats, slack: Floats) -> Floats:
-    """Minimise Σ_q [tr(1/S) − ln det(1/S)] − x·wanted + ½·xᵀ·slack·x by Newton's method."""
+@dataclass(frozen=True, eq=False)
+class _OrnsteinZernike:
+    """M(q) = √ω·(1/S)·√ω as a function of x. Unlike 1/S, it is finite where ω is singular."""
+
+    columns: Floats  # (q, unknowns)
+    owner: Floats  # the pair of each unknown
+    couplings: Floats  # (q, pairs, types, types)
+    bare: Floats  # (q, types, types), M where x is 0
+
+    def transforms(self, x: Floats) -> Floats:
+        return (self.columns * x) @ (self.owner[:, None] == np.arange(self.couplings.shape[1]))
+
+    def stiffness(self, x: Floats) -> Floats:
+        return self.bare - np.einsum("qp,qpab->qab", self.transforms(x), self.couplings)
+
+
+def _solve(equation: _OrnsteinZernike, measure: Floats, wanted: Floats, slack: Floats) -> Floats:
+    """Minimise Σ_q [tr M − ln det M] − x·wanted + ½·xᵀ·slack·x by Newton's method."""
+    columns, owner, couplings = equation.columns, equation.owner, equation.couplings
 
     def cost(x: Floats) -> float:
-        values = np.linalg.eigvalsh(_inverse_structure(x, columns, couplings, owner))
+        values = np.linalg.eigvalsh(equation.stiffness(x))
         if values.min() <= 0:
             return np.inf
         return float(measure @ (values - 1 - np.log(values)).sum(axis=1) - x @ wanted + x @ (slack @ x) / 2)
 
     x = np.zeros(len(owner))
-    parts = [owner == number for number in range(len(couplings))]
+    parts = [owner == number for number in range(couplings.shape[1])]
     for _ in range(_MOST_STEPS):
-        s = np.linalg.inv(_inverse_structure(x, columns, couplings, owner))
-        products = s[:, None] @ couplings
-        traces = np.einsum("qpaa->qp", products) - np.einsum("paa->p", couplings)
+        products = np.linalg.inv(equation.stiffness(x))[:, None] @ couplings
+        traces = np.einsum("qpaa->qp", products - couplings)
         gradient = measure @ (columns * traces[:, owner]) - wanted + slack @ x
         curvature = measure[:, None, None] * np.einsum("qpab,qsba->qps", products, products)
         hessian = np.block(

@@ -6,14 +6,14 @@ import numpy as np
 
 from ibi.core.errors import InputError, suggestion
 from ibi.formats.atomic import write_file
-from ibi.formats.engines import gromacs, hoomd, lammps, votca
+from ibi.formats.engines import gromacs, hoomd, itp, lammps, votca
 from ibi.formats.engines.bundle import Bundle, Files, script
 from ibi.model.particles import BeadModel, Configuration
 from ibi.runs.final_model import FinalModel, final_model
 from ibi.runs.folder import RunFolder
 from ibi.simulation.protocol import QUENCH_FRICTION, Dynamics, Request
 
-FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca")
+FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
 
 _SETTLING_STEPS = 500  # enough that another engine can start from the box
 _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, which the export does not have
@@ -22,7 +22,7 @@ _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, 
 def export(run: str | Path, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
     """Write the potentials of a run folder into the folder `out`. Returns the files written.
 
-    `format` is lammps, openmm, hoomd, gromacs or votca. `state` picks the box of a multistate run.
+    `format` is lammps, openmm, hoomd, gromacs, votca or itp. `state` picks the box of a multistate run.
     """
     if format not in FORMATS:
         raise InputError(f"There is no export format '{format}'. {suggestion(format, FORMATS)}")
@@ -83,8 +83,11 @@ def _files(final: FinalModel, format: str) -> Files:
         friction,
         final.recipe.exclusions,
         final.recipe.is_reduced,
+        final.forms if format == "itp" else {},
     )
-    return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files}[format](bundle)
+    if not model.pairs and format in ("hoomd", "gromacs"):
+        raise InputError(f"A lone molecule has no box of liquid to write for {format}. Use itp, lammps or openmm.")
+    return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format](bundle)
 
 
 def _configuration(final: FinalModel) -> Configuration:

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ibi.core.errors import SimulationError
+from ibi.core.formatting import duration
 from ibi.formats.atomic import write_file
-from ibi.inversion.forecast import seconds_left
+from ibi.inversion.forecast import first_forecast, forecast
 from ibi.inversion.loop import iterate
+from ibi.inversion.problem import Problem
 from ibi.inversion.records import Iteration
 from ibi.inversion.stopping import Verdict, judge, last_accepted
 from ibi.planning.planner import plan_fit
@@ -24,6 +26,7 @@ from ibi.workflows.export import write_export
 from ibi.workflows.progress import Progress
 
 _UNFINISHED = Verdict("interrupted", "interrupted", "Interrupted. The same command goes on from the last iteration.")
+_LONG_RUN, _WORTH_REPEATING = 120.0, 2.0  # in seconds; and times the last forecast that was given
 
 
 def fit(
@@ -50,11 +53,11 @@ def carry_out(plan: Plan, title: str, folder: RunFolder, sampler: Sampler, progr
     folder.set_aside_after(len(history))
     for note in damage or ([f"Going on from iteration {len(history)} in {folder.path}."] if history else []):
         progress.note(note)
-    verdict = judge(problem, history)
+    verdict, announced = judge(problem, history), 0.0
     try:
         if verdict is None:
             (folder.path / "report.html").unlink(missing_ok=True)  # it would describe an older potential
-            progress.working(f"sampling iteration {len(history) + 1}", seconds_left(problem, history))
+            announced = _announce(problem, history, progress, announced)
         for iteration in iterate(problem, sampler, history):
             folder.add(iteration)
             history.append(iteration)
@@ -63,7 +66,7 @@ def carry_out(plan: Plan, title: str, folder: RunFolder, sampler: Sampler, progr
             progress.iteration_done(IterationRow.of(iteration))
             if (verdict := judge(problem, history)) is None:
                 _write_results(plan, folder, history, _UNFINISHED)
-                progress.working(f"sampling iteration {len(history) + 1}", seconds_left(problem, history))
+                announced = _announce(problem, history, progress, announced)
     except KeyboardInterrupt:
         _write_results(plan, folder, history, _UNFINISHED)
         raise
@@ -73,6 +76,19 @@ def carry_out(plan: Plan, title: str, folder: RunFolder, sampler: Sampler, progr
     assert verdict is not None
     progress.working("report", 1.0)
     return _finish(plan, title, history, _write_results(plan, folder, history, verdict), folder, sampler, progress)
+
+
+def _announce(problem: Problem, history: Sequence[Iteration], progress: Progress, announced: float) -> float:
+    """Begin an iteration. A run that will be long says why, and again if it grows. Returns the time it has named."""
+    ahead = forecast(problem, history) if history else first_forecast(problem)
+    if ahead.seconds > max(_LONG_RUN, _WORTH_REPEATING * announced) and problem.states[0].dynamics.platform != "dilute":
+        progress.note(
+            f"This run will take {'about' if history else 'at least'} {duration(ahead.seconds)}: {ahead.reason}. "
+            "Looser tolerances under convergence, or more cores, would shorten it. It can be stopped and resumed."
+        )
+        announced = ahead.seconds
+    progress.working(f"sampling iteration {len(history) + 1}", ahead.seconds if history else None)
+    return announced
 
 
 def _finish(

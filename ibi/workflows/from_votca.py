@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
+from ibi.formats.engines.gromacs_forms import stated_form
 from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology, read_gromacs_topology
 from ibi.formats.text import read_bytes, require_file
 from ibi.formats.trajectories.trajectory import Trajectory
@@ -111,6 +112,8 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
             "write the recipe by hand."
         )
     work = _Import(settings.parent, destination, read_gromacs_topology(settings.parent / names[0]))
+    if not work.topology.counts:
+        raise InputError(f"{settings.parent / names[0]} lists no [ molecules ]. Give the topology of the bead system.")
     volume = next(Trajectory.open(settings.parent / names[1]).frames()).box.volume
 
     recipe: dict[str, Any] = {"temperature": f"{_number(root, 'inverse/kBT', settings) / BOLTZMANN:.6g} K"}
@@ -125,10 +128,6 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
             recipe["pressure"] = f"{_number(element, 'inverse/p_target', settings):g} bar"
     if (method := _text(root, "inverse/method")) not in ("ibi", "imc"):
         work.notes.append(f"the method '{method}': only its targets are matched")
-    recipe["convergence"] = {"rmse_g": 0.02, "rmse_sq": 0.04, "potential": "0.05 kT"}
-    work.notes.append(
-        "when to stop: the tolerances under convergence are a quick first pass; remove them for the defaults"
-    )
     work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
     work.notes.append(
         f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of "
@@ -150,6 +149,8 @@ def _species(work: _Import, root: Any) -> dict[str, Any]:
     for name, count in topology.counts.items():
         molecule = topology.types[name]
         for atom in molecule.atoms:
+            if atom.mass is None:
+                raise InputError(f"The topology gives no mass for the type {atom.type}. Add it to its [ atoms ].")
             bead = found["beads"].setdefault(
                 atom.type, {"mass": atom.mass, **({"charge": atom.charge} if atom.charge else {})}
             )
@@ -198,27 +199,8 @@ def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, 
                 "column": 2,
             }
         }
-    if kind == "bond" and bonded.function == 1 and len(values) >= 2:
-        return None, {
-            "fixed": {
-                "form": "harmonic",
-                "parameters": {"r0": f"{values[0]} nm", "k": f"{values[1]} kJ/mol/nm^2"},
-            }
-        }
-    if kind == "angle" and bonded.function == 1 and len(values) >= 2:
-        return None, {
-            "fixed": {
-                "form": "harmonic",
-                "parameters": {"theta0": f"{values[0]} deg", "k": f"{values[1]} kJ/mol/rad^2"},
-            }
-        }
-    if kind == "dihedral" and bonded.function in (1, 9) and len(values) >= 3:
-        return None, {
-            "fixed": {
-                "form": "periodic",
-                "parameters": {"phi0": f"{values[0]} deg", "k": f"{values[1]} kJ/mol", "n": values[2]},
-            }
-        }
+    if form := stated_form(kind, bonded.function, values):
+        return None, {"fixed": form}
     raise InputError(
         f"The {kind} {bonded.atoms} has function type {bonded.function}, or no parameters on its line. Tabulate "
         "it, or make it harmonic."

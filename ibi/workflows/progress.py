@@ -16,6 +16,9 @@ class Progress:
     def working(self, what: str, seconds_left: float | None) -> None:
         """A stretch of sampling begins; the time is an estimate for the whole run."""
 
+    def sampled(self, share: float) -> None:
+        """That share of a long iteration is done, and saved."""
+
     def iteration_done(self, row: "IterationRow") -> None: ...
 
     def model_done(self, row: "ModelRow") -> None: ...

@@ -20,6 +20,7 @@ from ibi.simulation.dilute import DiluteSampler
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers, Workers
 from ibi.workflows.fit import fit
+from ibi.workflows.journal import FileJournal
 from ibi.workflows.progress import Progress
 
 
@@ -95,7 +96,8 @@ def run_with_progress(
 ) -> tuple[Result, FitSummary | ValidationSummary]:
     folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
     platform, workers = machine(loaded, scheduler)
-    sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers)
+    journal = None if loaded.recipe.task == "validate" else FileJournal(folder.checkpoint, progress)
+    sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal)
     summary: FitSummary | ValidationSummary
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
     with closing(workers), threadpool_limits(1, user_api="blas"):

@@ -39,7 +39,7 @@ def first_request(recipe):
 def both_paths(request, positions, platform="Reference"):
     kernel = KernelForces(request.model, request.tables, 0.1)
     kernel.with_energy = True
-    fast = bare_system(request.model, request.tables)
+    fast = bare_system(request.model)
     fast.addForce(openmm.PythonForce(kernel))
     for system, name in ((fast, "Reference"), (native_system(request.model, request.tables), platform)):
         context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform(name))

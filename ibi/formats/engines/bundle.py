@@ -29,6 +29,7 @@ class Bundle:
     friction: float
     excluded_bonds: int
     reduced: bool
+    forms: Mapping[str, tuple[str, Mapping[str, float]]]  # the name and parameters of each built-in bonded form
 
     @property
     def kt(self) -> float:
@@ -40,7 +41,12 @@ class Bundle:
 
     @property
     def cutoff(self) -> float:
-        return max(float(self.tables[name].x[-1]) for name in self.model.pairs)
+        """The longest pair table's; for lone molecules, the longest bond's."""
+        return max(
+            float(self.tables[name].x[-1])
+            for name in self.model.pairs or self.model.bonded
+            if self.tables[name].geometry.is_length
+        )
 
     @property
     def bonded_kinds(self) -> list[Kind]:

@@ -1,5 +1,6 @@
 """The parts of a GROMACS topology that a bead model has."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,8 +9,10 @@ from ibi.core.errors import InputError
 from ibi.formats.text import decode, read_bytes
 from ibi.model.geometry import BONDED, Kind
 
-_BONDED: dict[str, Kind] = {f"{kind}s": kind for kind in BONDED}
+_BONDED: dict[str, Kind] = {f"{kind}s": kind for kind in BONDED} | {"constraints": "bond"}
 _HARMLESS = ("defaults", "system")
+_DEEPEST_INCLUDE = 5
+CONSTRAINT = 0  # stands for the function type of a constraint, which is no bond's
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Atom:
     type: str
     name: str
     charge: float
-    mass: float
+    mass: float | None  # None if it is in a file that was not read
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class MoleculeType:
     exclusions: int
     atoms: list[Atom] = field(default_factory=list)
     bonded: list[Bonded] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)  # its other sections
 
 
 @dataclass
@@ -42,24 +46,48 @@ class GromacsTopology:
     ignored: list[str] = field(default_factory=list)
 
 
-def _lines(path: Path, ignored: list[str], depth: int = 0) -> list[tuple[str, list[str]]]:
-    """Each line's place and words, with includes that lie beside the file read in."""
-    found = []
-    for number, line in enumerate(decode(read_bytes(path, limits.RECIPE_BYTES * 20), path).split("\n"), 1):
-        words = line.split(";")[0].replace("[", " [ ").replace("]", " ").split()
-        if words[:1] == ["#include"] and depth < 5 and (included := path.parent / words[-1].strip('"<>')).is_file():
-            found += _lines(included, ignored, depth + 1)
-        elif words and words[0].startswith("#"):
+def _lines(
+    path: Path, defined: dict[str, list[str]], ignored: list[str], depth: int = 0
+) -> Iterator[tuple[str, list[str]]]:
+    """Each line's place and words, as grompp's preprocessor leaves them. Includes must lie beside the file."""
+    taken: list[bool] = []  # of each #ifdef that is open
+    pending = ""
+    for number, line in enumerate(decode(read_bytes(path, limits.TOPOLOGY_BYTES), path).split("\n"), 1):
+        line, pending = pending + line.split(";")[0].strip(), ""
+        if line.endswith("\\"):
+            pending = line[:-1] + " "
+            continue
+        place, words = f"{path}, line {number}", line.replace("[", " [ ").replace("]", " ").split()
+        directive, *rest = (line[1:].split() or [""]) if line.startswith("#") else [None]
+        if directive in ("ifdef", "ifndef") and rest:
+            taken.append((rest[0] in defined) == (directive == "ifdef"))
+        elif directive in ("else", "endif"):
+            if not taken:
+                raise InputError(f"{place}: #{directive} follows no #ifdef. Remove it.")
+            taken[-1:] = [not taken[-1]] if directive == "else" else []
+        elif not all(taken) or not words or line.startswith("*"):
+            continue
+        elif directive == "define" and rest:
+            defined[str(rest[0])] = list(map(str, rest[1:]))
+        elif directive == "undef" and rest:
+            defined.pop(str(rest[0]), None)
+        elif directive is None:
+            yield place, [part for word in words for part in defined.get(word) or [word]]
+        elif directive == "include" and depth < _DEEPEST_INCLUDE and (file := _included(path, line)).is_file():
+            yield from _lines(file, defined, ignored, depth + 1)
+        else:
             ignored.append(" ".join(words))
-        elif words:
-            found.append((f"{path}, line {number}", words))
-    return found
 
 
-def read_gromacs_topology(path: Path) -> GromacsTopology:
+def _included(path: Path, line: str) -> Path:
+    return path.parent / line.partition("include")[2].strip().strip('"<>')[:250]
+
+
+def read_gromacs_topology(path: Path, defines: tuple[str, ...] = ()) -> GromacsTopology:
+    """A .top or an .itp. `defines` are the macros that an mdp file sets."""
     topology, section, molecule = GromacsTopology(), "", MoleculeType(0)
-    defaults: dict[str, tuple[float, float]] = {}
-    for place, words in _lines(path, topology.ignored):
+    defaults: dict[str, tuple[float, float | None]] = {}
+    for place, words in _lines(path, {name: [] for name in defines}, topology.ignored):
         try:
             if words[0] == "[":
                 section = words[1].lower()
@@ -69,35 +97,33 @@ def read_gromacs_topology(path: Path) -> GromacsTopology:
             elif section == "moleculetype":
                 molecule = topology.types[words[0]] = MoleculeType(int(words[1]))
             elif section == "atoms":
-                charge = float(words[6]) if len(words) > 6 else defaults[words[1]][0]
-                molecule.atoms.append(
-                    Atom(
-                        words[1],
-                        words[4],
-                        charge,
-                        float(words[7]) if len(words) > 7 else defaults[words[1]][1],
-                    )
-                )
+                charge, mass = defaults.get(words[1], (0.0, None))
+                charge, mass = float(words[6]) if words[6:] else charge, float(words[7]) if words[7:] else mass
+                molecule.atoms.append(Atom(words[1], words[4], charge, mass))
             elif section in _BONDED:
-                size = BONDED[_BONDED[section]].particles
-                molecule.bonded.append(
-                    Bonded(
-                        _BONDED[section],
-                        list(map(int, words[:size])),
-                        int(words[size]),
-                        list(map(float, words[size + 1 :])),
-                    )
-                )
+                molecule.bonded.append(_bonded(section, words, len(molecule.atoms)))
             elif section == "molecules":
                 topology.types[words[0]]
                 topology.counts[words[0]] = topology.counts.get(words[0], 0) + int(words[1])
-            elif section not in _HARMLESS and f"[ {section} ]" not in topology.ignored:
-                topology.ignored.append(f"[ {section} ]")
+            elif section and section not in _HARMLESS:
+                for ignored in (topology.ignored, molecule.ignored):
+                    ignored += [] if f"[ {section} ]" in ignored else [f"[ {section} ]"]
         except (ValueError, IndexError, KeyError):
             raise InputError(
                 f"{place}: cannot read this line of [ {section} ]. Write out its numbers, and define what it names."
             ) from None
     topology.counts = {name: count for name, count in topology.counts.items() if count}
-    if not topology.counts:
-        raise InputError(f"{path} lists no [ molecules ]. Give the topology of the bead system.")
     return topology
+
+
+def _bonded(section: str, words: list[str], atoms: int) -> Bonded:
+    size = BONDED[_BONDED[section]].particles
+    members = [int(words[k]) for k in range(size)]
+    if len(set(members)) < size or not 1 <= min(members) <= max(members) <= atoms:
+        raise ValueError
+    try:
+        parameters = list(map(float, words[size + 1 :]))
+    except ValueError:  # a macro of a force field that was not read
+        parameters = []
+    function = CONSTRAINT if section == "constraints" else int(words[size]) if len(words) > size else 1
+    return Bonded(_BONDED[section], members, function, parameters)

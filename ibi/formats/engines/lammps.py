@@ -6,6 +6,7 @@ from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
 from ibi.formats.engines.bundle import SKIN, Bundle, Files, rows, script
 from ibi.interactions.table import Table
+from ibi.model.coulomb_range import mesh_range
 
 _PAIR_POINTS = 10_000
 _BONDED_POINTS = 3601
@@ -70,7 +71,7 @@ def _data(bundle: Bundle, length: float) -> str:
 
 def files(bundle: Bundle) -> Files:
     model, (length, energy) = bundle.model, _scales(bundle)
-    charged, far = bool(model.charges.any()), bundle.excluded_bonds > 3 and bool(bundle.bonded_kinds)
+    charged, far = model.has_coulomb, bundle.excluded_bonds > 3 and bool(bundle.bonded_kinds and model.pairs)
     if far and (charged or not bundle.excludes_whole_molecules):
         raise InputError(
             "LAMMPS excludes pairs up to 3 bonds apart, or whole uncharged molecules; this run excludes "
@@ -82,6 +83,7 @@ def files(bundle: Bundle) -> Files:
         file = f"{table.kind}.table"
         sections[file] = sections.get(file, "# Written by ibi\n") + section(name, table, length, energy)
     written: Files = {"system.data": _data(bundle, length), **sections}
+    reach = mesh_range(model, bundle.cutoff) if charged else bundle.cutoff
     time = 1.0 if bundle.reduced else 1000.0
     bond_reach = max((float(table.x[-1]) for table in bundle.tables.values() if table.kind == "bond"), default=0.0)
     written["in.lammps"] = script(
@@ -97,9 +99,9 @@ def files(bundle: Bundle) -> Files:
         ],
         bonded={kind: [term.name for term in model.bonded_of(kind)] for kind in bundle.bonded_kinds},
         bonded_points=_BONDED_POINTS,
-        cutoff=f"{bundle.cutoff * length:.10g}",
+        cutoff=f"{reach * length:.10g}",
         skin=f"{SKIN * bundle.cutoff * length:.4g}",
-        ghosts=f"{max((1.01 + SKIN) * bundle.cutoff, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
+        ghosts=f"{max(1.01 * reach + SKIN * bundle.cutoff, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
         temperature=f"{bundle.kt if bundle.reduced else model.temperature:.10g}",
         # LAMMPS's Langevin integrator wants a shorter step than OpenMM's for the same structure.
         timestep=f"{bundle.timestep * time / 2:.4g}",

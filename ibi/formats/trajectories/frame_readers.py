@@ -30,6 +30,10 @@ class RawFrame:
     time: float | None  # in ps
     done: float  # the share of the file read so far
 
+    @property
+    def has_cell(self) -> bool:
+        return self.cell is not None and bool(np.abs(self.cell).sum(axis=1).all())
+
 
 class Truncated(Exception):
     """The file ends inside a frame."""

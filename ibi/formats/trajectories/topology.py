@@ -22,6 +22,8 @@ from ibi.formats.trajectories.frame_readers import (
 from ibi.structure.unwrapping import BondTree
 
 LABELS = ("name", "type", "element", "resname")
+_ALL = slice(None)
+_BOND_SLACK = 1.25  # times the sum of covalent radii: past any stretched bond, and short of a second neighbour
 
 
 def _bare_universe(count: int, molecule: Any = None, **columns: Any) -> Any:
@@ -167,16 +169,16 @@ class Topology:
         )
         return np.array([guessed[name] for name in names])
 
-    def masses(self) -> Floats:
+    def masses(self, atoms: Ints | slice = _ALL) -> Floats:
         if self.has("masses") and np.nan_to_num(self.universe.atoms.masses).any():
-            return np.asarray(self.universe.atoms.masses, dtype=float)
+            return np.asarray(self.universe.atoms.masses, dtype=float)[atoms]
         import periodictable
 
         known = {element.symbol: element.mass for element in periodictable.elements} | {
             "D": 2.014,
             "Dummy": 0.0,
         }
-        elements = self.labels("element")
+        elements = self.labels("element")[atoms]
         if unknown := set(elements) - set(known):
             raise InputError(
                 f"{self.source} has no masses, and '{unknown.pop()}' is no element. Give a topology with masses."
@@ -187,15 +189,36 @@ class Topology:
         listed = self.has("bonds") and len(self.universe.bonds)
         return np.asarray(self.universe.bonds.indices if listed else np.zeros((0, 2)), dtype=np.int64)
 
-    def molecules(self) -> Ints:
-        """Each atom's molecule: as the file numbers them, or else what bonds and residues hold together."""
+    def bonds_within(self, atoms: Ints) -> list[list[int]]:
+        """As places in `atoms`. Where the file lists none, they are taken from the distances in the first frame."""
+        place = np.full(self.size, -1)
+        place[atoms] = np.arange(len(atoms))
+        if len(listed := [row for row in place[self.bonds()].tolist() if min(row) >= 0]) or len(atoms) == 1:
+            return listed
+        import periodictable
+        from MDAnalysis.lib.distances import self_capped_distance
+
+        known = {element.symbol: element.covalent_radius for element in periodictable.elements}
+        radii = np.array([known.get(element) or -np.inf for element in self.labels("element")[atoms]])
+        group = self.universe.atoms[atoms]
+        pairs, distances = self_capped_distance(
+            group.positions, 2 * _BOND_SLACK * max(radii.max(), 1), box=group.dimensions
+        )
+        self.notes.append(f"{self.source} lists no bonds; took atoms within their covalent radii as bonded")
+        return list(pairs[distances < _BOND_SLACK * radii[pairs].sum(axis=1)].tolist())
+
+    def molecules(self, one_residue: bool = False) -> Ints:
+        """Each atom's molecule: as the file numbers them, or else what bonds and residues hold together.
+
+        With `one_residue`, a file whose atoms are all in one named residue holds one molecule.
+        """
         atoms = self.universe.atoms
         if self.has("molnums"):
             return np.unique(atoms.molnums, return_inverse=True)[1]
         if len(self.bonds()):
             links = [self.bonds()] + ([self._links_by_order(atoms.resindices)] if atoms.n_residues > 1 else [])
             return Exclusions.within_bonds(self.size, np.vstack(links), 1).molecule
-        if atoms.n_residues == 1:
+        if atoms.n_residues == 1 and not (one_residue and self.has("resnames")):
             raise InputError(
                 f"{self.source} does not say which atoms form a molecule. Give a topology that does, with --top."
             )

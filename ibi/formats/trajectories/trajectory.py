@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -23,6 +24,7 @@ from ibi.formats.trajectories.topology import LABELS, Topology
 
 _IN_NM = ("XTC", "TRR", "GRO")
 _UNSTATED = ("LAMMPSDUMP", "DATA", "GSD", "XYZ")
+_VACUUM = 20  # times the extent of the first frame
 
 
 @dataclass(eq=False)
@@ -90,6 +92,14 @@ class Trajectory:
         )
         return topology
 
+    def allow_vacuum(self) -> bool:
+        """If the file has no box, give it one that nothing in it reaches across, and say so."""
+        if self.box is not None or self._first.has_cell:
+            return False
+        extent = float(np.ptp(self._first.positions, axis=0).max()) * self.scale
+        self.box = Box.of(_VACUUM * max(math.ceil(np.nan_to_num(extent)), 1))
+        return True
+
     def labels(self) -> list[Any]:
         """Every kind of label that the atoms have."""
         return [
@@ -115,7 +125,7 @@ class Trajectory:
             raise InputError(f"{self.path} has no frame {self.span.start}. Start earlier; frames count from 0.")
 
     def _in_nm(self, raw: RawFrame, number: int) -> Frame:
-        if self.box is None and (raw.cell is None or not np.abs(raw.cell).sum(axis=1).all()):
+        if self.box is None and not raw.has_cell:
             raise InputError(
                 f"{self.path} has no periodic box in frame {number}. Give one, like --box '3.1 3.1 3.1 nm'."
             )

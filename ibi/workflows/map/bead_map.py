@@ -2,19 +2,22 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ibi.core.arrays import Ints
+from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError, suggestion
 from ibi.core.frames import Frame
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.yaml_file import Document
-from ibi.model.geometry import BONDED
-from ibi.recipe.mapping_schema import MappedMolecule, Mapping
+from ibi.recipe.mapping_schema import MappedBead, MappedMolecule, Mapping
 from ibi.recipe.schema import Molecule
 from ibi.structure.unwrapping import BondTree, centre_matrix
+from ibi.workflows.map.bonded_terms import numbered_terms
+from ibi.workflows.map.index_mapping import beads_from_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class BeadMap:
 
 
 def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMap:
-    masses, owner = topology.masses(), -1 - np.arange(topology.size)
+    owner = -1 - np.arange(topology.size)
     species, types = {}, dict[str, list[tuple[float, float]]]()
     groups, atoms, weights, total = [], [], [], 0
     for name, molecule in mapping.molecules.items():
@@ -37,22 +40,25 @@ def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMa
             table = _molecule_table(name, molecule, topology, len(mapping.molecules) == 1)
             if (owner[table] >= 0).any():
                 raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
-            species[name] = _species(molecule, len(table))
-        owner[table] = table[:, :1]
-        for place, (label, bead) in enumerate(molecule.beads.items()):
+            own = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
+        owner[table], columns = table[:, :1], {}
+        for label, bead in own.items():
             with document.at("molecules", name, "beads", label):
-                own = table[:, _columns(bead.atoms, topology, table[0])]
-                shares = np.array(
-                    bead.weights or (masses[own[0]] if mapping.centre == "mass" else masses[own[0]] > 0),
-                    dtype=float,
-                )
-                if len(shares) != own.shape[1] or not shares.sum() > 0:
-                    raise InputError(f"needs a weight for each of its {own.shape[1]} atoms, and not all zero.")
-            groups.append(np.repeat(total + place + len(molecule.beads) * np.arange(len(table)), own.shape[1]))
-            atoms.append(own.ravel())
+                columns[label] = _columns(bead.atoms, topology, table[0])
+        sharing = np.bincount(np.concatenate(list(columns.values())))
+        for place, (label, bead) in enumerate(own.items()):
+            members = table[:, columns[label]]
+            with document.at("molecules", name, "beads", label):
+                shares, mass = _weights_and_mass(bead, mapping, topology, members[0], sharing[columns[label]])
+            groups.append(np.repeat(total + place + len(own) * np.arange(len(table)), members.shape[1]))
+            atoms.append(members.ravel())
             weights.append(np.tile(shares, len(table)))
-            types.setdefault(bead.type or label, []).append((masses[own[0]].sum(), bead.charge))
-        total += len(table) * len(molecule.beads)
+            types.setdefault(bead.type or label, []).append((mass, bead.charge))
+        with document.at("molecules", name):
+            terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]))
+        kinds = [bead.type or label for label, bead in own.items()]
+        species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms})
+        total += len(table) * len(own)
     beads = {}
     for name, found in types.items():
         if len({charge for _, charge in found}) > 1:
@@ -68,6 +74,30 @@ def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMa
     return BeadMap(species, beads, matrix, topology.tree() if len(topology.bonds()) else BondTree.in_order(owner))
 
 
+def _weights_and_mass(
+    bead: MappedBead, mapping: Mapping, topology: Topology, atoms: Ints, sharing: Ints
+) -> tuple[Floats, float]:
+    """An atom's mass is split between the `sharing` beads that have it."""
+    if bead.weights and (len(bead.weights) != len(atoms) or not any(bead.weights)):
+        raise InputError(f"needs a weight for each of its {len(atoms)} atoms, and not all zero.")
+    given = np.array(bead.weights or [1.0]) if bead.weights or len(atoms) == 1 else None
+    if bead.mass and given is not None:
+        return given, bead.mass
+    try:
+        masses = topology.masses(atoms) / sharing
+    except InputError as error:
+        if bead.mass and mapping.centre == "geometry":
+            return np.ones(len(atoms)), bead.mass
+        if not bead.weights:
+            raise InputError(f"{error} Or give this bead its weights, or its mass with 'centre: geometry'.") from None
+        topology.notes.append(f"{topology.source} has no masses; took a bead's weights for them (mass changes that)")
+        masses = np.array(bead.weights) / sharing
+    if not masses.any():
+        raise InputError("has only atoms without mass. Give it weights and a mass.")
+    usual = masses if mapping.centre == "mass" else 1.0 * (masses > 0)
+    return usual if given is None else given, bead.mass or float(masses.sum())
+
+
 def _molecule_table(name: str, molecule: MappedMolecule, topology: Topology, alone: bool) -> Ints:
     """The atoms of these molecules, one molecule to a row."""
     named = topology.has("resnames") and name in topology.labels("resname")
@@ -80,7 +110,7 @@ def _molecule_table(name: str, molecule: MappedMolecule, topology: Topology, alo
             )
         table = selected.reshape(-1, size)
     else:
-        ids = topology.molecules()
+        ids = topology.molecules(one_residue=True)
         selected = np.flatnonzero(np.isin(ids, ids[selected]))
         sizes = np.unique(ids[selected], return_counts=True)[1]
         if sizes.min() != sizes.max():
@@ -117,25 +147,3 @@ def _columns(words: list[str], topology: Topology, first: Ints) -> list[int]:
     if len(set(columns)) < len(columns):
         raise InputError("lists an atom twice. Remove one.")
     return columns
-
-
-def _species(molecule: MappedMolecule, count: int) -> Molecule:
-    labels = list(molecule.beads)
-
-    def numbered(row: tuple[str, ...]) -> list[int]:
-        for label in set(row) - set(labels):
-            raise InputError(f"it has no bead '{label}'. {suggestion(label, labels)}")
-        if len(set(row)) < len(row):
-            raise InputError(f"{list(row)} names a bead twice.")
-        return [labels.index(label) + 1 for label in row]
-
-    terms = {
-        f"{kind}s": {
-            term: rows if rows == "chain" else list(map(numbered, rows))
-            for term, rows in getattr(molecule, f"{kind}s").items()
-        }
-        for kind in BONDED
-    }
-    return Molecule.model_validate(
-        {"beads": [bead.type or label for label, bead in molecule.beads.items()], "count": count, **terms}
-    )

@@ -1,0 +1,71 @@
+"""Steps per second of a salt on one core, beside LAMMPS with PPPM at its best cutoff and no better accuracy."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import DATA, best_time, command
+
+from ibi.core.arrays import Floats
+from ibi.core.statistics import rms
+from ibi.formats.engines import lammps
+from ibi.formats.engines.bundle import Bundle
+from ibi.inversion.loop import requests, upcoming
+from ibi.model.particles import BeadModel, Configuration
+from ibi.planning.planner import plan_fit
+from ibi.recipe.loading import load_recipe
+from ibi.simulation.replica import start_engine
+
+FORCES = "dump f all custom 1 forces.dump id fx fy fz\ndump_modify f sort id format float %.12g\nrun 0\nundump f\n"
+
+
+def in_lammps(folder: Path, kspace: str, cutoff: float, steps: int) -> tuple[Floats, float]:
+    """The forces at the start without the thermostat's, and the speed."""
+    script = (folder / "in.lammps").read_text().split("thermo_style")[0]
+    script = re.sub(r"coul/long \S+", f"coul/long {cutoff}", script).replace("pppm 1e-5", kspace)
+    script = re.sub(r"neighbor \S+", "neighbor 1.0", re.sub(r"comm_modify.*\n", "", script))
+    output = command(
+        ["lmp", "-log", "none"], folder, text=script.replace("fix move", f"{FORCES}fix move") + f"run {steps}\n"
+    )[1]
+    seconds = float(re.findall(r"Loop time of (\S+)", output)[-1])
+    return np.loadtxt(folder / "forces.dump", skiprows=9)[:, 1:], steps / seconds
+
+
+def race(ions: int, folder: Path) -> None:
+    counts = {
+        f"beads.{name}.{key}": value for name in "AB" for key, value in (("count", ions // 2), ("fraction", None))
+    }
+    problem = plan_fit(load_recipe(DATA / "known" / "salt" / "recipe.yaml", counts), "cpu", 1).problem
+    (request,) = requests(problem, upcoming(problem, []), 1)
+    model, dynamics, steps = request.model, request.dynamics, 200_000 // ions
+    assert isinstance(model, BeadModel)
+    engine = start_engine(request, dynamics.timestep, np.random.default_rng(1))
+    engine.advance(500)
+    start, ours = Configuration(engine.frame(), model.box.vectors), engine.context.getState(forces=True)
+    # The export halves the step, so this one is doubled.
+    bundle = Bundle(model, request.tables, start, 2 * dynamics.timestep, dynamics.friction, 0, True, {})
+    for name, content in lammps.files(bundle).items():
+        (folder / name).write_text(str(content))
+    exact = in_lammps(folder, "ewald 1e-8", 12, 1)[0]
+    error = rms(ours.getForces(asNumpy=True)._value - exact)
+    speed, rivals = steps / best_time(lambda: engine.advance(steps), 3), []
+    for cutoff in (4, 6, 8, 10):
+        for tolerance in (1e-4, 3e-4, 1e-3):  # the tightest that is still no more accurate than ours
+            forces, theirs = in_lammps(folder, f"pppm {tolerance}", cutoff, steps // 2)
+            if rms(forces - exact) >= error:
+                rivals.append((theirs, cutoff, rms(forces - exact)))
+                break
+    theirs, cutoff, their_error = max(rivals)
+    print(
+        f"{ions} ions: ibi {speed:.0f} steps/s with a force error of {error:.1e}; LAMMPS {theirs:.0f} with "
+        f"{their_error:.1e}, at a cutoff of {cutoff}: {speed / theirs:.1f} times"
+    )
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    for count in (500, 4000):
+        with tempfile.TemporaryDirectory() as scratch:
+            race(count, Path(scratch))

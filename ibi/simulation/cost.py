@@ -1,0 +1,24 @@
+"""What a step costs, from the model alone. It is good to a factor of two or three on today's processors."""
+
+import numpy as np
+
+from ibi.model.particles import BeadModel
+from ibi.simulation.protocol import Request
+
+# In seconds on one core.
+_CALL, _BEAD, _PAIR = 3e-5, 1.2e-7, 2e-9
+_EWALD = 1.2e-8  # times the number of charges to the power 3/2
+_ATOM = 4e-6
+
+
+def seconds_per_step(request: Request) -> float:
+    model, count = request.model, len(request.model.masses)
+    if not isinstance(model, BeadModel):
+        return _ATOM * count
+    reach = max((pair.grid.stop for pair in model.pairs.values()), default=0.0)
+    pairs = count**2 / model.box.volume * 2 * np.pi / 3 * reach**3 / 2  # forces reach less far than g(r) is counted
+    return _CALL + _BEAD * count + _PAIR * pairs + _EWALD * np.count_nonzero(model.charges) ** 1.5
+
+
+def seconds_per_replica(request: Request) -> float:
+    return seconds_per_step(request) * (request.dynamics.steps / len(request.starts) + request.dynamics.equilibration)

@@ -1,0 +1,102 @@
+"""Coulomb forces between beads on a CPU, by Ewald summation."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erf
+
+from ibi.core.arrays import Floats, Ints
+from ibi.core.box import Box
+from ibi.core.units import COULOMB
+from ibi.interactions.table import Table
+from ibi.kernels.ewald import reciprocal_sum, remove_excluded
+from ibi.kernels.pair_forces import PairForces, aligned_zeros
+from ibi.kernels.simd import WIDTH
+from ibi.model.coulomb_range import EWALD_DECAY, ewald_range
+from ibi.model.particles import BeadModel
+
+_UNREACHED = 40.0  # in kT
+_SMALLEST_CORE = 0.002  # of the range: a few intervals of its table
+_NODES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _ScreenedCoulomb:
+    """q·q′·erfc(α·r)/r. Within `core` it is a parabola, so that no start at random can fall through a finite wall."""
+
+    x: Floats
+    product: float
+    alpha: float
+    core: float
+
+    def energy(self, x: Floats) -> Floats:
+        r = np.maximum(x, self.core)
+        return self.product * (1 - erf(self.alpha * r)) / r + self.force(r) * (r**2 - x**2) / (2 * r)
+
+    def force(self, x: Floats) -> Floats:
+        r = np.maximum(x, self.core)
+        gaussian = 2 * self.alpha / math.sqrt(math.pi) * np.exp(-((self.alpha * r) ** 2))
+        return self.product * ((1 - erf(self.alpha * r)) / r + gaussian) * x / r**2
+
+
+class EwaldForces:
+    """A `ForceKernel`. Only the charged beads take part."""
+
+    def __init__(self, model: BeadModel, tables: Mapping[str, Table], skin: float, reach: float | None = None) -> None:
+        reach = reach or ewald_range(model)
+        self._beads, self._box, self._alpha = np.flatnonzero(model.charges), model.box, EWALD_DECAY / reach
+        self._charges = model.charges[self._beads] * math.sqrt(COULOMB)
+        kinds, exclusions = model.kinds[self._beads], model.exclusions.subset(self._beads)
+        charge = dict(zip(kinds.tolist(), self._charges.tolist(), strict=True))
+        walls = {model.pair_kinds(pair): tables[name] for name, pair in model.pairs.items() if name in tables}
+        screened = {}
+        for a, b in itertools.combinations_with_replacement(sorted(charge), 2):
+            core = max(_core(walls.get((a, b)), charge[a] * charge[b], model.kt), _SMALLEST_CORE * reach)
+            screened[a, b] = _ScreenedCoulomb(np.linspace(0, reach, _NODES), charge[a] * charge[b], self._alpha, core)
+        self._pairs = PairForces(screened, kinds, model.box, exclusions, skin)
+        self._excluded = exclusions.unordered_pairs().astype(np.int64)
+        self._rows, self._weights = _waves(model.box, self._alpha)
+        slots = -(-len(kinds) // WIDTH) * WIDTH
+        self._phases, self._scratch = aligned_zeros(3, self._weights.shape[1], 2, slots), aligned_zeros(5, slots)
+        self._forces = np.zeros((len(kinds), 3))
+        self._to_cartesian = 2 * np.pi * model.box.inverse.T
+        self._self_energy = -self._alpha / math.sqrt(math.pi) * float(self._charges @ self._charges)
+        self._all = len(kinds) == len(model.kinds)
+
+    def __call__(self, positions: Floats, forces: Floats, with_energy: bool) -> float:
+        own, positions = self._forces, positions if self._all else positions[self._beads]
+        self._pairs.forces(positions, own)
+        energy = self._self_energy + reciprocal_sum(
+            positions @ self._box.inverse, self._charges, self._rows, self._weights, self._phases, self._scratch
+        )
+        own += self._scratch[:3, : len(own)].T @ self._to_cartesian
+        if len(self._excluded):
+            energy += remove_excluded(positions, self._charges, self._excluded, self._alpha, own)
+        forces[slice(None) if self._all else self._beads] += own
+        return float(energy + self._pairs.energy(positions)) if with_energy else 0.0
+
+
+def _core(wall: Table | None, product: float, kt: float) -> float:
+    """The distance that no such pair gets within."""
+    if wall is None:
+        return 0.0
+    r = wall.x[1:]
+    return float(r[wall.u[1:] + product / r > _UNREACHED * kt].max(initial=0.0))
+
+
+def _waves(box: Box, alpha: float) -> tuple[Ints, Floats]:
+    """One of each ±k within k_max, with w = 4π/V·exp(−k²/4α²)/k², laid out for `reciprocal_sum`."""
+    k_max = 2 * alpha * EWALD_DECAY
+    top = max(int(k_max * box.lengths.max() / (2 * np.pi)), 1)
+    planes = np.array([(a, b) for a in range(top + 1) for b in range(-top, top + 1) if (a, b) >= (0, 0)])
+    n = np.zeros((len(planes), top + 1, 2, 3))
+    n[..., :2], n[..., 2] = planes[:, None, None], np.outer(np.arange(top + 1), [1, -1])
+    squares = ((2 * np.pi * n @ box.inverse.T) ** 2).sum(axis=-1)
+    kept = (squares > 0) & (squares <= k_max**2)
+    kept[:, 0, 1] = kept[0, :, 1] = False  # they are there already, as +n₂
+    weights = kept * 4 * np.pi / box.volume * np.exp(-squares / (4 * alpha**2)) / np.where(kept, squares, 1)
+    used, highest = kept.any(axis=(1, 2)), (kept.any(axis=2) * np.arange(top + 1)).max(axis=1)
+    return np.column_stack([planes, highest])[used], weights[used]

@@ -1,0 +1,92 @@
+"""The recipe that fits a mapped trajectory's targets."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibi.core.formatting import two_figures
+from ibi.core.statistics import rms
+from ibi.formats.yaml_file import yaml_text
+from ibi.observables.bonded_distribution import MISSED_OVERLAP, MISSED_PER_ERROR
+from ibi.observables.checks import OVER_NOISE
+from ibi.observables.pair_distribution import RMSE_G
+from ibi.observables.scoring import WINDOW_STARTS_AT
+from ibi.recipe.mapping_schema import Mapping
+from ibi.structure.cleaning import clean
+from ibi.structure.rdf import RDF
+from ibi.workflows.map.bead_map import BeadMap
+from ibi.workflows.map.tallies import Histogram, Sizes
+
+_CUTOFF_IN_PEAKS, _CUTOFF_IN_RANGES = 3, 0.9  # three shells, if some g is left beyond them
+_ONE_WELL = 0.45  # in radians: four cosines cannot make a narrower well than this, and a parabola can
+
+
+@dataclass(frozen=True, eq=False)
+class MappedTargets:
+    frames: int
+    rdfs: dict[str, RDF]  # none for a lone molecule
+    histograms: dict[str, Histogram]
+    sizes: dict[str, Sizes]
+
+
+def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> str:
+    recipe: dict[str, Any] = {"temperature": f"{mapping.temperature:g} K"}
+    cutoff = 0.0
+    if first := next(iter(found.rdfs.values()), None):
+        peak = max(clean(rdf.r, rdf.g).first_peak for rdf in found.rdfs.values())
+        cutoff = mapping.cutoff or min(
+            two_figures(_CUTOFF_IN_PEAKS * peak), two_figures(_CUTOFF_IN_RANGES * first.edges[-1])
+        )
+        recipe["density"] = f"{first.total_density:.7g} /nm^3"
+    recipe["beads"], molecules = _species(to_beads, found)
+    recipe |= {"molecules": molecules} if molecules else {}
+    if found.rdfs:
+        recipe |= {"exclusions": mapping.exclusions} if molecules else {}
+        recipe["pairs"] = {name: {"target": f"targets/{name}.csv", "cutoff": f"{cutoff:g} nm"} for name in found.rdfs}
+    for name, histogram in found.histograms.items():
+        form = "fourier" if histogram.kind == "dihedral" and histogram.spread > _ONE_WELL else "harmonic"
+        entry = {"target": f"targets/{name}.csv", **({"fit": form} if mapping.forms else {})}
+        recipe.setdefault(f"{histogram.kind}s", {})[name] = entry
+    comments = f"# Written by ibi map from {found.frames} frames.\n{_noise_comment(found, cutoff)}"
+    comments += "" if found.rdfs else "# It has no pairs, so the bonded terms are fitted on the molecule alone.\n"
+    return comments + yaml_text(recipe)
+
+
+def _species(to_beads: BeadMap, found: MappedTargets) -> tuple[dict[str, Any], dict[str, Any]]:
+    beads: dict[str, dict[str, Any]] = {name: dict(bead) for name, bead in to_beads.beads.items()}
+    molecules, total = {}, sum(molecule.count or 0 for molecule in to_beads.species.values())
+    for name, molecule in to_beads.species.items():
+        share = {"fraction": float(f"{(molecule.count or 0) / total:.6g}")} if len(to_beads.species) > 1 else {}
+        if any("charge" in bead for bead in beads.values()):  # rounding would leave the box charged
+            share = {"count": molecule.count or 0}
+        share = share if found.rdfs else {}
+        if (
+            len(molecule.beads) == 1
+            and sum(molecule.beads[0] in other.beads for other in to_beads.species.values()) == 1
+        ):
+            beads[molecule.beads[0]] |= share
+            continue
+        own = molecules[name] = molecule.model_dump(mode="json", exclude_defaults=True, exclude={"count"}) | share
+        if len(molecule.beads) > 3 and len(set(molecule.beads)) == 1:
+            own["beads"] = f"{len(molecule.beads)}*[{molecule.beads[0]}]"
+        roots = found.sizes[name].roots() if name in found.sizes else []
+        for key, size in zip(("radius_of_gyration", "end_to_end"), roots, strict=False):
+            error = {"error": f"{size.error:.2g} nm"} if 1e-9 < size.error < math.inf else {}
+            own |= {key: {"value": f"{size.value:.5g} nm", **error}} if size.value > 1e-9 else {}
+    return beads, molecules
+
+
+def _noise_comment(found: MappedTargets, cutoff: float) -> str:
+    """No fit comes closer to a target than the target's own noise."""
+    noisy = [
+        name
+        for name, rdf in found.rdfs.items()
+        if OVER_NOISE * rms(rdf.error[(np.cumsum(rdf.g > WINDOW_STARTS_AT) > 0) & (rdf.r < cutoff)]) > RMSE_G
+    ]
+    for name, histogram in found.histograms.items():
+        counts = histogram.density()[2]
+        noisy += [name] * bool(OVER_NOISE * MISSED_PER_ERROR * np.sqrt(counts).sum() / counts.sum() > MISSED_OVERLAP)
+    text = f"# Noisy targets: {', '.join(noisy)}. The run widens their tolerances; more frames would help.\n"
+    return text if noisy else ""

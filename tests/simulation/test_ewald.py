@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import openmm
+import pytest
+
+from benchmarks.known_models import request_for
+from ibi.core.box import Box
+from ibi.simulation.ewald import EwaldForces
+from ibi.simulation.native_forces import COULOMB_GROUP, native_system
+from ibi.simulation.protocol import Dynamics
+from ibi.simulation.replica import start_engine
+from tests.simulation.test_dynamics import first_request
+from tests.systems import SKEWED, chain_recipe, crystal
+
+
+def test_rock_salt_has_madelungs_energy_and_no_forces():
+    beads = {"P": {"mass": 1, "count": 108, "charge": 1}, "M": {"mass": 1, "count": 108, "charge": -1}}
+    pairs = {name: {"fixed": "none", "cutoff": 1} for name in ("P-P", "P-M", "M-M")}
+    request = request_for(
+        {"temperature": 1, "density": 1, "beads": beads, "pairs": pairs}, Dynamics(1, 1, 0, 0, 1), 2, 1, 1
+    )
+    sites, forces = crystal("fcc", 3, 2.0)[0], np.zeros((216, 3))
+    energy = EwaldForces(request.model, request.tables, 0.1)(np.vstack([sites, sites + np.eye(3)[0]]), forces, True)
+    assert energy / 108 == pytest.approx(-1.747565, rel=1e-3)
+    assert np.abs(forces).max() < 1e-3
+
+
+@pytest.mark.parametrize("reach", [None, 0.6])
+def test_charged_chains_in_a_skewed_cell_agree_with_a_tight_pme(tmp_path, reach):
+    recipe = chain_recipe(tmp_path, charged=True)
+    recipe["beads"]["N"] = {"mass": 20, "count": 9}  # no charge, so that the charged beads are a subset
+    recipe["pairs"] |= {f"{name}-N": {"fixed": "none"} for name in "ABN"}
+    request = first_request(recipe)
+    model = replace(request.model, box=Box(SKEWED))
+    positions = start_engine(replace(request, model=model), 0.001, np.random.default_rng(1)).frame()
+    system = native_system(model, request.tables)
+    system.getForce(0).setEwaldErrorTolerance(1e-6)
+    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+    context.setPositions(positions)
+    exact, forces = context.getState(energy=True, forces=True, groups={COULOMB_GROUP}), np.zeros_like(positions)
+    energy = EwaldForces(model, request.tables, 0.1, reach)(positions, forces, True)
+    wanted = exact.getForces(asNumpy=True)._value
+    assert energy == pytest.approx(exact.getPotentialEnergy()._value, rel=3e-3)
+    assert np.linalg.norm(forces - wanted) < 3e-3 * np.linalg.norm(wanted)
