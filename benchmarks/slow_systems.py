@@ -26,9 +26,8 @@ def fit(name: str, seed: str, folder: Path) -> None:
         table = read_csv(folder / "run" / "potentials" / f"{pair}.csv")[:, :-1]
         r, u, _, error = table[:, table[0] >= x[np.argmax(g >= 0.5)]]
         miss, kt = u - np.interp(r, *truth), recipe["temperature"]
-        parts.append(
-            f"{pair} {rms(miss) / kt:.3f}, claimed {rms(error) / kt:.3f} kT, covers {np.mean(abs(miss) <= 1.96 * error):.0%}"
-        )
+        covered = np.mean(abs(miss) <= 1.96 * error)
+        parts.append(f"{pair} {rms(miss) / kt:.3f}, claimed {rms(error) / kt:.3f} kT, covers {covered:.0%}")
     for size in summary.get("molecules", {}).values():
         parts.append(f"⟨Rg²⟩ {size['rg_squared_nm2']:.2f} ± {size['rg_squared_error_nm2']:.2f} of {TRUE_RG_SQUARED}")
     print(

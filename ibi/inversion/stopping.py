@@ -214,6 +214,11 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
                 f"{fact} The formula has settled on a poor fit: no parameters of it give this target{others}. Try "
                 "another form, wider bounds or a table, or accept the fit by raising the tolerance."
             )
+        if not pairs:
+            return "unreachable", (
+                f"{fact} No smooth tables give these targets{others}. Use more frames, check that they come from one "
+                "molecule at one temperature, or accept the fit by lowering convergence.overlap."
+            )
         return "unreachable", (
             f"{fact} No pair potential of this range gives this target{others}. Try a longer cutoff or a finer "
             "knot_spacing, check the density and temperature, or accept the fit by raising the tolerance."

@@ -22,6 +22,7 @@ MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
 # Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
 _POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
+_SCATTER_ERROR = 3.7  # over √bins: two standard errors of a noise level that their median gives
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,17 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         return replace(residual, unsampled_response=None) if residual and self.is_formula else residual
 
     def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        noise = OVER_NOISE * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum()
-        if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, noise):
+        if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(seen)):
             return []
         return [
             f"The formula of {self.name} is a poor fit: it overlaps its target by {seen.overlap:.0%}. Remove fit to "
             "have a table."
         ]
+
+    def _missed_by_noise(self, seen: Comparison) -> float:
+        """At most. The noise is judged from the scatter of few bins, and a molecule has many terms."""
+        doubt = _SCATTER_ERROR / np.sqrt(self.target.window.sum())
+        return float(OVER_NOISE * (1 + doubt) * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum())
 
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
         if self.test_functions is None or seen.overlap is None:
@@ -73,7 +78,7 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         per_error = MISSED_PER_ERROR * (seen.x[1] - seen.x[0])
         label, wider = (
             f"the missed overlap of {self.name}",
-            {"the target's noise": OVER_NOISE * per_error * self.target.noise.sum()},
+            {"the target's noise": self._missed_by_noise(seen)},
         )
         wider |= {"a formula": _WRONG_FORMULA} if self.is_formula else {}
         return tolerances.missed_overlap.checks(

@@ -15,7 +15,7 @@ from ibi.planning.stated_potentials import formula
 from ibi.recipe.sources import FreeParameter, PotentialSource
 
 _MULTIPLICITIES = range(1, 7)
-_ANGLE_SCALE, _WAVE_SCALE = 1.0, 5.0  # in radians and in kT, for parameters that may well be 0
+_REST_SCALE, _WAVE_SCALE = 0.25, 5.0  # in widths and in kT; the prior is three scales wide
 _STRAIGHTEST = np.radians(179.0)  # at 180° a cosine form no longer depends on its θ₀
 _POSITIVE = 1e-3  # of its start
 
@@ -39,10 +39,11 @@ def bonded_formula(
         values["n"] = max(_MULTIPLICITIES, key=lambda n: abs(p @ np.exp(1j * n * x)))
         left_out.remove("n")
     estimates = _from_moments(source.form, coordinate, p, values.get("n", 1), kt) if source.form else {}
+    width = float(np.sqrt(kt / _from_moments("harmonic", coordinate, p, 1, kt)["k"]))
     blocks = []
     for label in (*free, *left_out):
         start, given = values.setdefault(label, estimates.get(label, 0.0)), source.parameters.get(label)
-        bounds, scale = _range(label, start, kt) if source.form else (free[label], None)
+        bounds, scale = _range(label, start, width, kt) if source.form else (free[label], None)
         if isinstance(given, FreeParameter):
             bounds = free[label][0] if given.min else bounds[0], free[label][1] if given.max else bounds[1]
         block = free_parameter(f"{coordinate.name}.{label}", label, float(np.clip(start, *bounds)), bounds, scale)
@@ -60,13 +61,17 @@ def bonded_formula(
     return replace(found, blocks=tuple(moved))
 
 
-def _range(label: str, start: float, kt: float) -> tuple[tuple[float, float], float | None]:
-    """The bounds of a built-in form's parameter, and its scale where that is not its own size."""
+def _range(label: str, start: float, width: float, kt: float) -> tuple[tuple[float, float], float | None]:
+    """The bounds of a built-in form's parameter, and its scale where that is not its own size.
+
+    The terms of a ring can strain against each other without changing any distribution. So a rest value is expected
+    within about the target's `width` of where the term alone would have it.
+    """
     if label in ("k", "r0"):
-        return (_POSITIVE * abs(start), np.inf), None
+        return (_POSITIVE * abs(start), np.inf), None if label == "k" else _REST_SCALE * width
     if label == "theta0":
-        return (0.0, _STRAIGHTEST), _ANGLE_SCALE
-    return (-np.inf, np.inf), _ANGLE_SCALE if label == "phi0" else _WAVE_SCALE * kt
+        return (0.0, _STRAIGHTEST), _REST_SCALE * width
+    return (-np.inf, np.inf), _REST_SCALE * width if label == "phi0" else _WAVE_SCALE * kt
 
 
 def _from_moments(form: str, coordinate: BondedCoordinate, p: Floats, n: float, kt: float) -> dict[str, float]:

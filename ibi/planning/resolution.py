@@ -5,22 +5,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
+from ibi.core.statistics import rms
 from ibi.interactions.forms import tabulate
 from ibi.interactions.spline import Spline
 from ibi.interactions.table import LARGEST_EXPONENT, Table
 from ibi.model.geometry import BONDED
 from ibi.observables.bonded_target import BondedCurve, boltzmann_curve
+from ibi.observables.pair_distribution import RMSE_G
 from ibi.observables.pair_target import wall_width, working_step
+from ibi.observables.scoring import WINDOW_STARTS_AT
 from ibi.planning.entries import terms
 from ibi.planning.splines import bonded_spline, pair_spline, table_nodes
 from ibi.planning.state_inputs import StateInput
 from ibi.planning.stated_potentials import stated_energy
 from ibi.recipe.loading import Loaded
 from ibi.structure.cleaning import CleanCurve, clean
+from ibi.structure.resample import bin_average
 
 _RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
 _FEWEST_BINS = 10  # in a cutoff
@@ -28,6 +33,8 @@ _FEWEST_BINS = 10  # in a cutoff
 _BINS_PER_PAIR_KNOT, _BINS_PER_BONDED_KNOT = 1.5, 2.0
 # A noisier target gets wider knots: a cubic's bias goes as h⁴ and its noise as h^(−1/2).
 _QUIET, _COARSENING_POWER, _MOST_COARSENING = 0.01, 2 / 9, 2.0
+# Knots are brought closer, by this factor at a time, while they alone would use up most of the tolerance on g.
+_REFINEMENT, _MOST_MISFIT, _OVER_NOISE = 0.8, 0.7 * RMSE_G, 1.5
 _NO_TARGET = "occurs in no state that has its target. Remove it, or correct the counts."
 
 
@@ -39,6 +46,7 @@ class Resolution:
     step: float  # of the bins of every pair
     wall_widths: Mapping[str, float]
     bonded: Mapping[str, list[BondedCurve]]
+    pairs: Mapping[str, list[CleanCurve]]
     noises: Mapping[str, float]  # of each pair's quietest target
 
     @classmethod
@@ -50,7 +58,9 @@ class Resolution:
             name: _bonded_shapes(loaded, name, states, kt) for name in terms(loaded.recipe) if name not in cutoffs
         }
         noises = {name: min((s.noises[name] for s in states if name in s.noises), default=0.0) for name in cutoffs}
-        return cls(loaded, kt, cutoffs, loaded.recipe.simulation.dr or min(steps, default=0.0), widths, bonded, noises)
+        return cls(
+            loaded, kt, cutoffs, loaded.recipe.simulation.dr or min(steps, default=0.0), widths, bonded, shapes, noises
+        )
 
     def pair_grid(self, state: StateInput) -> Grid:
         loaded, step, longest = self.loaded, self.step, max(self.cutoffs.values())
@@ -88,11 +98,31 @@ class Resolution:
             )
         if entry.knot_spacing and (kind not in BONDED or BONDED[kind].is_length):
             return max(entry.knot_spacing, step)
+        finest = (_BINS_PER_BONDED_KNOT if kind in BONDED else _BINS_PER_PAIR_KNOT) * step
         coarsening = np.clip((self.noises.get(name, 0.0) / _QUIET) ** _COARSENING_POWER, 1, _MOST_COARSENING)
-        return max(
-            float(coarsening) * self._width(name) / 2,
-            (_BINS_PER_BONDED_KNOT if kind in BONDED else _BINS_PER_PAIR_KNOT) * step,
-        )
+        spacing = float(coarsening) * self._width(name) / 2
+        while name in self.cutoffs and spacing > finest and not self._follows_target(name, spacing):
+            spacing *= _REFINEMENT
+        return max(spacing, finest)
+
+    def _follows_target(self, name: str, spacing: float) -> bool:
+        """Whether such knots can give the targets' own logarithm. A rigid molecule has finer features than its wall."""
+        grid = self.grid(name)
+        targets = [np.maximum(bin_average(shape.r, shape.g, grid.edges), 0) for shape in self.pairs[name]]
+        basis = self._pair_spline(name, targets, spacing).basis(grid.centres)
+        for g in targets:
+            kept = (np.cumsum(g > WINDOW_STARTS_AT) > 0) & (grid.centres < self.cutoffs[name])
+            design = np.column_stack([basis, np.ones(grid.size)])[kept] * g[kept, None]
+            wanted = special.xlogy(g, g)[kept]
+            miss = rms(design @ np.linalg.lstsq(design, wanted, rcond=None)[0] - wanted)
+            if miss > np.hypot(_MOST_MISFIT, _OVER_NOISE * self.noises[name]):
+                return False
+        return True
+
+    def _pair_spline(self, name: str, targets: Sequence[Floats], spacing: float) -> Spline:
+        grid, walled = self.grid(name), not self.loaded.recipe.model  # a force field has its own walls
+        values = [np.resize(each, grid.size) for each in targets]
+        return pair_spline(grid, values, self.cutoffs[name], self._width(name), spacing, self.kt, walled)
 
     def _width(self, name: str) -> float:
         return self.wall_widths.get(name) or min(curve.width for curve in self.bonded[name])
@@ -100,9 +130,7 @@ class Resolution:
     def spline(self, name: str, targets: Sequence[Floats]) -> Spline:
         grid, width, spacing = self.grid(name), self._width(name), self.knot_spacing(name)
         if name in self.cutoffs:
-            values = [np.resize(each, grid.size) for each in targets]
-            walled = not self.loaded.recipe.model  # a force field has its own walls
-            return pair_spline(grid, values, self.cutoffs[name], width, spacing, self.kt, walled)
+            return self._pair_spline(name, targets, spacing)
         lows, highs = zip(*(curve.support for curve in self.bonded[name]), strict=True)
         return bonded_spline(self.bonded[name][0].kind, grid, (min(lows), max(highs)), width, spacing, self.kt)
 

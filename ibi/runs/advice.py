@@ -6,6 +6,7 @@ from ibi.model.particles import BeadModel
 from ibi.planning.targets import AS_RELEASED
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
+_IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
 _WORTH_MEASURING = 0.8  # of the error
@@ -26,6 +27,7 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
         found += _on_slow_modes(result)
     found += [
         f"The potential {name} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
+        + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]

@@ -27,6 +27,7 @@ _HOT_READING, _HOT_MEAN = (1.1, 6), (1.03, 2)
 _READINGS_FOR_MEAN = 8
 _STEPS_TO_JUDGE_MOBILITY = 1500  # in fewer, a viscous liquid moves no further than a crystal vibrates
 _STEPS_BETWEEN_LOOKS = 100
+_FRUITLESS_SWEEPS = 300  # swaps that are taken less often than this do not repay their cost
 
 
 def run_replica(request: Request, replica: int, work: Workload) -> Tally:
@@ -92,15 +93,18 @@ class _Walk:
     swaps: list[BondSwaps | IdentitySwaps]
     stride: int
     began: Floats  # where each particle was when sampling began
+    sweeps: int = 0
+    taken: bool = False  # whether any swap has been
 
     def advance(self, steps: int) -> None:
-        if not self.swaps:
+        if not self.swaps or (self.sweeps > _FRUITLESS_SWEEPS and not self.taken):
             self.engine.advance(steps)
             return
         for first in range(0, steps, self.stride):
+            self.sweeps += 1
             for swaps in self.swaps:
                 if swapped := swaps.sweep(self.engine.frame(), self.began):
-                    self.began = swapped.earlier
+                    self.began, self.taken = swapped.earlier, True
                     self.engine.renumber(swapped)
             self.engine.advance(min(self.stride, steps - first))
 

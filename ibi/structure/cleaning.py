@@ -9,6 +9,7 @@ from ibi.core.grid import edges_around, shell_volumes
 from ibi.core.statistics import rms
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.resample import evenly_spaced
+from ibi.structure.scatter import noise_level
 
 # Heights in g.
 _HALF_CLIMBED = 0.5
@@ -33,6 +34,7 @@ _PENETRABLE = 0.3  # beads that touch within this share of the first peak's dist
 _DIAMETER_OVER_TOUCHING = 1.1  # at most, as for Lennard-Jones: more is a shoulder and not the wall
 _WALL_SPAN = (0.8, 0.2)  # of the peak: between them a wall is nearly straight
 _FOOT_TOP, _FEET_IN_A_WALL = 0.1, 5  # g climbs from touching to the first within a fifth of a wall's width
+_QUIET, _BINS_TO_THE_PEAK = 0.02, 30  # a noise in g that hides no wall; and the fewest bins that still resolve one
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,15 @@ def clean(r: Floats, g: Floats, core: float | None = None) -> CleanCurve:
     moved = float((raw - g) @ shell_volumes(edges_around(r))) if core is None else 0.0
     ripples = rms((raw - g)[(r >= _DEEP * r[join]) & (r < r[join])]) if core is None else 0.0
     return CleanCurve(
-        r, g, float(r[peak]), _diameter(r, g, peak), _rise(r, g, peak), tuple(notes), moved, float(r[join]), ripples
+        r,
+        g,
+        float(r[peak]),
+        _diameter(r, g, peak),
+        _rise(*_quietened(r, g, peak)),
+        tuple(notes),
+        moved,
+        float(r[join]),
+        ripples,
     )
 
 
@@ -141,6 +151,14 @@ def _diameter(r: Floats, g: Floats, peak: int) -> float:
     if touching < _PENETRABLE * r[peak]:
         return 0.0
     return min(_crossing(r, g, peak, min(_HALF_CLIMBED, g[peak] / 2)), _DIAMETER_OVER_TOUCHING * touching)
+
+
+def _quietened(r: Floats, g: Floats, peak: int) -> tuple[Floats, Floats, int]:
+    """A noisy curve on wider bins, so that its noise does not pass for a steep wall."""
+    noise = noise_level(r, g, 1.0 * ((g > _FOOT_TOP) & (r < 2 * r[peak])))
+    merge = max(min(round((noise / _QUIET) ** 2), peak // _BINS_TO_THE_PEAK), 1)
+    wide_r, wide_g = (values[: len(r) // merge * merge].reshape(-1, merge).mean(axis=1) for values in (r, g))
+    return wide_r, wide_g, min(peak // merge, len(wide_r) - 1)
 
 
 def _rise(r: Floats, g: Floats, peak: int) -> float:

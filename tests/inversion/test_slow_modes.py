@@ -28,12 +28,12 @@ def modes_of(memory, seed):
     return SlowModes.of(frames.reshape(2, 64, 400, 40).mean(axis=2), np.cov(flat, rowvar=False), ROWS, len(flat))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_slow_mode_is_found_with_its_statistical_inefficiency(seed):
-    found = modes_of(0.99, seed)
-    assert found.owners == ["slow"]
-    assert found.inefficiencies[0] == pytest.approx(20 / 21 * 1.99 / 0.01, rel=0.5)  # 128 blocks tell it to 15%
-    assert not modes_of(0.0, seed).owners
+def test_a_slow_mode_is_found_with_its_statistical_inefficiency():
+    found = [modes_of(0.99, seed) for seed in range(10)]
+    assert all(each.owners == ["slow"] for each in found)
+    measured = np.concatenate([each.inefficiencies for each in found])
+    assert abs(measured.mean() - 20 / 21 * 1.99 / 0.01) < 3 * measured.std(ddof=1) / np.sqrt(10) < 90
+    assert not any(modes_of(0.0, seed).owners for seed in range(3))
 
 
 @pytest.fixture

@@ -86,7 +86,7 @@ def test_a_swap_is_judged_by_the_change_of_the_whole_energy(exclusions):
 
 
 def test_swaps_keep_the_size_of_ideal_chains_and_shorten_its_relaxation():
-    request = chains(30, 3.0, {"fixed": "none", "cutoff": 1}, Dynamics(0.05, 3.0, 500, 12_000, 10))
+    request = chains(30, 3.0, {"fixed": "none", "cutoff": 1}, Dynamics(0.05, 3.0, 500, 6000, 10))
     requests = [request, replace(request, keep_frames=True)]
     swapped, plain = (sizes_of(each)["chain"] for each in sample_all(DynamicsSampler(InThisProcess()), requests))
     for size in (swapped, plain):

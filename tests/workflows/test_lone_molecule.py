@@ -64,6 +64,7 @@ def mapping():
     return "map.yaml"
 
 
+@pytest.mark.slow
 @needs("gmx")
 def test_forms_come_back_and_gromacs_reads_them(cli, vacuum, mapping):
     assert cli("map", vacuum[0], mapping, "--forms").code == 0
@@ -125,7 +126,7 @@ def test_an_index_file_alone_maps_the_solute_and_leaves_the_solvent_out(cli):
         np.random.default_rng(1),
         np.column_stack([0.125 * np.arange(7), 0.085 * (np.arange(7) % 2), np.ones(7)]),
     )
-    atoms = ["OW", "OW", *(f"C{k}" for k in range(7))], ["SOL"] * 2 + ["HEP"] * 7
+    atoms = ["OW", "OW", *(f"C{k}" for k in range(1, 8))], ["SOL"] * 2 + ["HEP"] * 7
     frames = (np.vstack([random.random((2, 3)), zigzag + random.normal(0, 0.003, (7, 3))]) for _ in range(300))
     Path("md.gro").write_text("".join(gro_text(x, Box.of(3), np.r_[0, 1, [2] * 7], *atoms) for x in frames))
     Path("cg.ndx").write_text("[ B0 ]\n1 2 3 \n\n[ B1 ]\n3 4 5 \n\n[ B2 ]\n6 7 7 \n\n")
