@@ -97,7 +97,7 @@ def _tabulated(model: BeadModel, tables: dict[str, Table], key: Any) -> tuple[Fl
         reachable = table.x[table.u < table.u.min() + _LONGEST_BOND * model.kt]
         x = np.linspace(table.x[0], reachable[-1] if table.kind == "bond" else table.x[-1], _POINTS)
         return x, table.energy(x)
-    (wall,) = (tables[name] for name, pair in model.pairs.items() if model.pair_kinds(pair) == key)
+    (wall,) = (tables[name] for name, pair in model.pairs.items() if name in tables and model.pair_kinds(pair) == key)
     product = COULOMB * np.prod([model.charges[model.kinds == kind][0] for kind in key])
     x = np.linspace(0, max(1.01 * wall.x[-1], model.box.max_radius if product else 0), _POINTS)
     return x, -wall.energy(x) - product / np.maximum(x, x[1])

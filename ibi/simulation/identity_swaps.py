@@ -27,9 +27,10 @@ class IdentitySwaps:
         ]
         self._model, self._random = model, random
         if self:
-            r = np.linspace(0, max(request.tables[name].x[-1] for name in model.pairs), _POINTS)
+            acting = {name: pair for name, pair in model.pairs.items() if name in request.tables}
+            r = np.linspace(0, max(request.tables[name].x[-1] for name in acting), _POINTS)
             self._energies, self._step = np.zeros((*[len(model.bead_types)] * 2, _POINTS)), r[1]
-            for name, pair in model.pairs.items():
+            for name, pair in acting.items():
                 a, b = model.pair_kinds(pair)
                 self._energies[a, b] = self._energies[b, a] = request.tables[name].energy(r) / model.kt
 
