@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint
+.PHONY: run test test-slow test-lowest lint
 
 run: .venv/installed
 	$(BIN)/ibi run recipes/water.yaml
@@ -11,6 +11,14 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# The quick tests, with the lowest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/installed-dev
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e ".[cluster]"
+	$(BIN)/uv pip install --quiet --python .venv-lowest pytest pytest-xdist hypothesis psutil
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

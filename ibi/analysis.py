@@ -146,7 +146,7 @@ def time_resolved_rdf(
     particles = from_python(positions, box)
     grid = default_grid(particles.opening, len(particles.first), r_max, dr, margin=ROOM_TO_SHRINK)
     return measure_through_time(
-        particles.frames, (particles.first, particles.first), particles.exclusions, grid, window
+        particles.frames, (particles.first, particles.first), particles.exclusions, grid, window, r_max is None
     )
 
 

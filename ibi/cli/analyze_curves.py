@@ -37,7 +37,7 @@ class CurveInput:
     select: options.Select = None
 
     def load(self, density: str | None = None) -> tuple["Curve", float | None]:
-        from ibi.formats.trajectories.frame_readers import trajectory_format
+        from ibi.formats.trajectories.detection import trajectory_format
 
         path = Path(self.file)
         if not (path.is_file() and (self.top or trajectory_format(path))):
@@ -47,7 +47,7 @@ class CurveInput:
         from ibi.measure.particles import from_file
 
         with TrajectoryOptions(self.top, unit=self.unit).opened(path) as source:
-            curve = rdfs_of(from_file(source, self.select or []), None, None, "density", None)["g"].as_curve()
+            curve = rdfs_of(from_file(source, self.select or []), None, None, "density", None)["g"].as_curve().as_g()
         return replace(curve, notes=tuple(source.all_notes())), curve.density
 
     def deliver(self, name: str, found: "Findings", curve: "Curve | None", other: Path | None = None) -> None:

@@ -36,7 +36,7 @@ class FramesInput:
     def particles(self, trajectory: "Trajectory") -> "Particles":
         from ibi.measure.particles import from_file
 
-        return from_file(trajectory, self.select or [], None, self.com)
+        return from_file(trajectory, self.select or [], None, self.com, labelled=True)
 
     def analyse(self, name: str, analysis: Callable[["Trajectory", "Particles"], "Findings"]) -> None:
         with self.reading.opened(self.trajectory) as opened:
@@ -78,6 +78,7 @@ def nucleation(
         if baseline is None or baseline.isdecimal():
             return of_frames.nucleation(found, int(baseline) if baseline else None, threshold, persistence)
         width, other = 2 * found.r[0], Trajectory.open(Path(baseline), own.top, length_unit=own.length_unit)
+        other.periodic, other.dimensions = own.periodic, own.dimensions
         liquid = of_frames.through_time(source.particles(other), width * len(found.r), width, window)
         return of_frames.nucleation(found, liquid, threshold, persistence)
 

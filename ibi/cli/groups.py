@@ -31,6 +31,8 @@ class TrajectoryOptions:
     start: options.Start = 0
     stop: options.Stop = None
     step: options.Step = 1
+    periodic: options.Periodic = None
+    dimensions: options.Dimensions = None
 
     @contextmanager
     def opened(self, path: Path) -> Iterator["Trajectory"]:
@@ -40,7 +42,9 @@ class TrajectoryOptions:
 
         from ibi.formats.trajectories.trajectory import Trajectory
 
-        trajectory = Trajectory.open(path, self.top, self.box, self.unit, self.start, self.stop, self.step)
+        trajectory = Trajectory.open(
+            path, self.top, self.box, self.unit, self.start, self.stop, self.step, self.periodic, self.dimensions
+        )
         console = Console(stderr=True)
         with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
             task = bar.add_task("Reading frames", total=1.0)

@@ -18,7 +18,7 @@ Out = Annotated[Path | None, typer.Option("-o", "--out", help="The CSV to write;
 Plot = Annotated[Path | None, typer.Option(help="The plot to write: png, svg or pdf.")]
 TrajectoryFile = Annotated[
     Path,
-    typer.Argument(metavar="TRAJECTORY", help="XTC, TRR, DCD, LAMMPS dump, GRO, PDB, GSD, NetCDF or XYZ."),
+    typer.Argument(metavar="TRAJECTORY", help="XTC, DCD, LAMMPS dump, XYZ, XDATCAR, ASE, H5MD, GSD and others."),
 ]
 Top = Annotated[Path | None, typer.Option(help="A topology: TPR, GRO, PDB, PSF, LAMMPS data, ...")]
 Select = Annotated[
@@ -27,7 +27,13 @@ Select = Annotated[
 ]
 Box = Annotated[
     str | None,
-    typer.Option(help="For a file without one: '3.1 3.1 3.1 nm', with angles or 9 components if tilted."),
+    typer.Option(help="For a file without one: '3.1 3.1 3.1 nm', with angles or 9 components; or a CP2K .cell."),
+]
+Periodic = Annotated[
+    str | None, typer.Option(help="The periodic directions: xyz, xy, none. Default: as the file says, or xyz.")
+]
+Dimensions = Annotated[
+    int | None, typer.Option(min=2, max=3, help="2 projects onto the xy plane. Default: 2 if all lie in a plane.")
 ]
 Start = Annotated[int, typer.Option(help="The first frame, counting from 0.")]
 Stop = Annotated[int | None, typer.Option(help="The frame to stop before.")]
@@ -68,7 +74,9 @@ def spread_values(arguments: list[str]) -> list[str]:
         option = spread[-2] if len(spread) > 1 else ""
         if option == "--select" and not word.startswith("-") and not Path(word[:200]).is_file():
             spread += [option, word]
-        elif option == "--box" and re.fullmatch(r"-?[\d.]+(?:e-?\d+)?,?(?: ?(?:nm|pm|A|Å))?|nm|pm|A|Å|angstrom", word):
+        elif option == "--box" and re.fullmatch(
+            r"-?[\d.]+(?:e-?\d+)?,?(?: ?(?:nm|pm|A|Å))?|nm|pm|um|µm|A|Å|angstrom", word
+        ):
             spread[-1] += f" {word}"
         else:
             spread.append(word)

@@ -82,7 +82,7 @@ def init(
     texts = {key: path.read_text(encoding="utf-8") for key, path in shipped.recipes().items()}
     left_out: list[str] = []
     if from_votca:
-        from ibi.workflows.from_votca import recipe_from_votca
+        from ibi.workflows.votca.importer import recipe_from_votca
 
         path = _new_file(out, name or "recipe")
         text, left_out = recipe_from_votca(from_votca, path.parent)

@@ -42,7 +42,7 @@ def rdf(
 
     lengths = quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr")
     with reading.opened(trajectory) as source:
-        particles = from_file(source, select or [], exclude, com)
+        particles = from_file(source, select or [], exclude, com, bool(partials or by))
         found = rdfs_of(
             particles,
             *lengths,
@@ -76,7 +76,7 @@ def sq(
     weights: Annotated[str | None, typer.Option(help="For a trajectory: weigh the total for xray or neutron.")] = None,
     element: Annotated[
         list[str] | None,
-        typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D or 1=O."),
+        typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D, Li=7-Li or 1=O."),
     ] = None,
     com: options.Com = False,
     threads: options.Threads = None,
@@ -85,7 +85,7 @@ def sq(
     output: OutputOptions,
 ) -> None:
     """S(q) from g(r), g(r) from S(q), or S(q) directly from a trajectory."""
-    from ibi.formats.trajectories.frame_readers import trajectory_format
+    from ibi.formats.trajectories.detection import trajectory_format
 
     q_grid = quantity(q_max, "wavenumber", "--q-max"), quantity(dq, "wavenumber", "--dq")
     if not (file.is_file() and (reading.top or trajectory_format(file))):
@@ -115,8 +115,11 @@ def sq(
         raise InputError("Write --element as TYPE=SYMBOL, like H=D.")
     elements = dict(entry.split("=", 1) for entry in element or [])
     with reading.opened(file) as source:
-        particles = from_file(source, select or [], None, com)
-        by = by or ("element" if weights and source.topology.has("names") else None)
+        particles = from_file(source, select or [], None, com, labelled=True)
+        topology = source.topology if weights else None
+        if topology and not by and topology.can_name_elements:
+            numbered = any(name.isdigit() for name in elements)  # LAMMPS's types
+            by = None if numbered else "element"
         types = particles.labels(by) if partials or by or weights else None
         found = structure_factor_of(particles, *q_grid, types, weights, elements, threads)
     deliver(

@@ -99,7 +99,7 @@ class Box:
         return best
 
     def as_openmm_wants(self) -> "Box":
-        """A lower-triangular cell with each tilt brought within half an edge."""
+        """This cell, which must be lower-triangular, with each tilt brought within half an edge."""
         a, b, c = self.vectors
         c = c - b * round(c[1] / b[1])
         return Box(np.array([a, b - a * round(b[0] / a[0]), c - a * round(c[0] / a[0])]))

@@ -41,11 +41,20 @@ class Curve:
     density: float | None = None  # of the neighbours, where the file records it
     total_density: float | None = None  # of all species, which scales a Faber-Ziman S(q)
     box: ClosedBox | None = None
+    dimensions: int = 3
+
+    def in_three_dimensions(self) -> "Curve":
+        if self.dimensions != 3:
+            raise InputError(
+                f"{self.source or 'This curve'} is the g(r) of a flat system, and fits, transforms and analyses "
+                "here are in three dimensions. Give a curve of a bulk fluid."
+            )
+        return self
 
     def as_g(self) -> "Curve":
         if self.kind != "g":
             raise InputError(f"{self.source} is an S(q). Turn it into g(r) first, with ibi sq.")
-        return self
+        return self.in_three_dimensions()
 
     def _of_kind(self, kind: CurveKind, values: Floats) -> Floats:
         if self.kind != kind:

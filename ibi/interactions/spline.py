@@ -20,6 +20,8 @@ from ibi.model.geometry import Kind
 _PRIOR_SIZE = 1.0
 _PRIOR_BEND = 0.15
 _PRIOR_WIDENINGS = (1, 3, 10, 30)
+# From this height in kT, a guess is rough: each coefficient may miss by this share of what is above it.
+_FLANK, _FLANK_DETAIL = 3.0, 0.4
 # Their ratio sets how much the logarithm of a histogram is smoothed: hardly at all where it is well filled.
 HISTOGRAM_NOISE = 0.003
 _ROUGHNESS = 0.1
@@ -78,7 +80,13 @@ class Spline(Stored):
         size, bend = self._differences(0) / _PRIOR_SIZE, self._differences(2) / _PRIOR_BEND
         covariance = kt**2 * np.linalg.inv(size.T @ size / len(self.knots) + bend.T @ bend)
         wider = VarianceComponent.of("width", factor_of(covariance, 0.0), _PRIOR_WIDENINGS)
-        return ParameterBlock(name, start, guess, covariance, (wider,))
+        x = np.linspace(self.knots[0], self.knots[-1], 4 * len(self.knots))
+        basis = self.basis(x)
+        flanks = _FLANK_DETAIL * np.maximum(basis @ guess - (basis @ guess).min() - _FLANK * kt, 0)
+        # The B-spline that is left out moves against all the others.
+        shapes = np.column_stack([basis, np.maximum(1 - basis.sum(axis=1), 0)])
+        *own, last = flanks @ shapes / np.maximum(shapes.sum(axis=0), 1e-9)
+        return ParameterBlock(name, start, guess, covariance + np.diag(np.square(own)) + last**2, (wider,))
 
     def fit(self, x: Floats, u: Floats, error: Floats, roughness: float) -> Floats:
         """θ that minimises Σ((φ·θ + constant − u)/error)² + Σ(third difference/roughness)², for u and error at x."""

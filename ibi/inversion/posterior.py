@@ -101,7 +101,7 @@ def _posterior(
     for gain, pull, response in zip(gains, pulls, responses, strict=True):
         from_targets += (carried := gain @ response.unseen_errors) @ carried.T
         # Where the prior and the data pull against each other, the noise of J moves their balance.
-        jitter += (pull @ response.covariance @ pull) * covariance @ response.energy_covariance @ covariance
+        jitter += (pull @ response.whole_jacobian_noise @ pull) * covariance @ response.energy_covariance @ covariance
     return Posterior(
         step=np.mean(steps, axis=0),
         covariance=covariance + between,

@@ -39,6 +39,7 @@ class Response:
     covariance: Floats  # (m, m), of the residual from sampling
     energy_covariance: Floats  # (n, n), of ∂U/∂θ/kT from frame to frame
     jacobian_noise: Floats  # (m, m): J·δθ has this covariance for each unit of variance in δU/kT
+    whole_jacobian_noise: Floats  # the same, with the part that cancels unless other errors outweigh the sampling
     unpredicted: float  # how many of the sums ∂U/∂θ does not determine
     errors: Sequence[ErrorSource]  # with modes (m, k)
     unseen_errors: Floats  # (m, k)
@@ -149,6 +150,7 @@ def respond(
         covariance=of_a_frame / independent + slow.excess @ slow.excess.T / samples.frames,
         energy_covariance=with_energy[PRESSURE - size : PRESSURE] / model.kt**2,
         jacobian_noise=unpredicted * CORRELATED_FRAMES / pooled.frames,
+        whole_jacobian_noise=pooled.covariance[:count, :count] * CORRELATED_FRAMES / pooled.frames,
         unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
         errors=errors,
         unseen_errors=linalg.block_diag(*unseen),

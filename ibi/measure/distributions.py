@@ -12,6 +12,8 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid, round_down
 from ibi.core.machine import usable_cores
 from ibi.formats.curves import reader
+from ibi.formats.trajectories.elements import UNKNOWN, VIRTUAL
+from ibi.formats.trajectories.given_box import given_periodic
 from ibi.measure.particles import Particles, from_python
 from ibi.simulation.cluster import ClusterWorkers
 from ibi.structure.rdf import NPT_MARGIN, RDF, default_grid, measure_rdfs, partial_selections, sets_by_type
@@ -50,15 +52,20 @@ def rdf(
     centres: bool = False,
     normalisation: str = "pairs",
     threads: int | None = None,
+    periodic: str = "xyz",
 ) -> RDF:
     """g(r) of `second` around `first`, from (n, 3) or (frames, n, 3) positions in nm, or an AtomGroup.
 
     `box` is three lengths or a 3×3 matrix of rows, or one of those for each frame. Selections are
     indices or masks; `second` defaults to `first`, and that to everything. `exclude` is 'molecule'
     (with `molecules`, an id for each particle) or a number of `bonds`. `normalisation` is 'pairs'
-    (the exact pair count), 'density' (N_a·N_b) or 'bulk' (corrected for the closed box).
+    (the exact pair count), 'density' (N_a·N_b) or 'bulk' (corrected for the closed box). `periodic` names
+    the directions that are, such as 'xy' or 'none'. Positions of two columns, or all in one plane, get the
+    normalisation of two dimensions.
     """
-    particles = from_python(positions, box, first, second, exclude, molecules, bonds, None, centres)
+    particles = from_python(
+        positions, box, first, second, exclude, molecules, bonds, None, centres, given_periodic(periodic)
+    )
     return rdfs_of(particles, r_max, dr, normalisation, threads)["g"]
 
 
@@ -75,12 +82,15 @@ def partial_rdfs(
     centres: bool = False,
     normalisation: str = "pairs",
     threads: int | None = None,
+    periodic: str = "xyz",
 ) -> dict[str, RDF]:
     """Every partial, keyed 'A-B', and their mole-fraction-weighted 'total', in one pass.
 
     `types` labels each particle; for an AtomGroup it is 'type', 'name', 'element' or 'resname'.
     """
-    particles = from_python(positions, box, None, None, exclude, molecules, bonds, types, centres)
+    particles = from_python(
+        positions, box, None, None, exclude, molecules, bonds, types, centres, given_periodic(periodic)
+    )
     labels = particles.labels(types if isinstance(types, str) else None)
     if labels is None:
         raise InputError("Partials need types: a label for each particle.")
@@ -101,9 +111,9 @@ def rdfs_of(
     grid = default_grid(particles.opening, len(selected), r_max, dr, NPT_MARGIN)
     arguments = particles.frames, selections, particles.exclusions, grid, normalisation, _threads(threads)
     if scheduler is None:
-        return measure_rdfs(*arguments)
+        return measure_rdfs(*arguments, may_shrink=r_max is None)
     with closing(ClusterWorkers(scheduler)) as cluster:
-        return measure_rdfs(*arguments, cluster.spread)
+        return measure_rdfs(*arguments, cluster.spread, r_max is None)
 
 
 def _threads(asked: int | None) -> int:
@@ -142,14 +152,15 @@ def structure_factor_of(
     elements: Mapping[str, str],
     threads: int | None,
 ) -> StructureFactor:
-    box, selected = particles.opening.box, particles.selected
+    box, selected = particles.opening.in_bulk("S(q)").box, particles.selected
     q_max = _PEAKS_OF_SQ * 2 * np.pi * (len(selected) / box.volume) ** (1 / 3) if q_max is None else q_max
     grid = Grid.up_to(q_max, round_down(np.pi / box.max_radius / 2) if dq is None else dq)
     sets = {"all": selected} if types is None else sets_by_type(types, selected)
     if weights and types is None:
         raise InputError("Weights need types: an element for each particle.")
+    elements = {name: elements.get(name.removesuffix(UNKNOWN), name) for name in sets}
     if weights:  # virtual sites scatter nothing
-        sets = {name: members for name, members in sets.items() if elements.get(name, name) != "Dummy"}
+        sets = {name: members for name, members in sets.items() if elements.get(name, name) != VIRTUAL}
     factors = (
         {name: scattering_factor(elements.get(name, name), weights, grid.centres) for name in sets} if weights else None
     )

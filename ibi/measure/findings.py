@@ -46,7 +46,7 @@ def curve_panel(curve: Curve, *extra: Line) -> Panel:
 
 def of_curve(curve: Curve, density: float | None) -> Findings:
     """What was read. The first peak is the file's own highest point there; the lists are fitted."""
-    found = find_landmarks(curve.x, curve.y, density if curve.kind == "g" else None)
+    found = find_landmarks(curve.x, curve.y, density if curve.kind == "g" and curve.dimensions == 3 else None)
     x, y = list(curve_columns(curve))[:2]
     first_peak = None
     if found.peaks:
@@ -67,7 +67,8 @@ def of_curve(curve: Curve, density: float | None) -> Findings:
     }
     marks = np.array([(p.r, p.g) for p in (*found.peaks[:4], *found.minima[:4])]).reshape(-1, 2).T
     panel = curve_panel(curve, Line(marks[0], marks[1], label="peaks and minima", style="points"))
-    return Findings(figures, curve_columns(curve), [panel], notes=curve.notes)
+    comments = [METADATA_PREFIX + json.dumps({"column": y, "dimensions": 2})] * (curve.dimensions == 2)
+    return Findings(figures, curve_columns(curve), [panel], comments=comments, notes=curve.notes)
 
 
 def of_score(score: Score, kind: str, names: tuple[str, str]) -> Findings:
@@ -114,12 +115,14 @@ def of_rdfs(rdfs: Mapping[str, RDF]) -> Findings:
             f"pmf_kt{suffix}": potential_of_mean_force(rdf.g),
         }
         recorded = {key: getattr(rdf, key) for key in ("normalisation", "counts", "alike", "pairs")}
-        recorded |= {"density_per_nm3": rdf.density, "total_density_per_nm3": rdf.total_density}
+        per = f"per_nm{rdf.dimensions}"
+        recorded |= {f"density_{per}": rdf.density, f"total_density_{per}": rdf.total_density}
+        recorded |= {"dimensions": 2} if rdf.dimensions == 2 else {}
         comments.append(METADATA_PREFIX + json.dumps({"column": f"g{suffix}", **recorded}))
         found = find_landmarks(rdf.r, np.nan_to_num(rdf.g))
         about[name] = {
             "counts": list(rdf.counts),
-            "density_per_nm3": rdf.density,
+            f"density_{per}": rdf.density,
             "first_peak": {"r_nm": found.peaks[0].r, "g": found.peaks[0].g} if found.peaks else None,
             "first_minimum_r_nm": found.minima[0].r if found.minima else None,
             "first_shell": float(np.interp(found.minima[0].r, rdf.edges[1:], rdf.coordination))
@@ -132,7 +135,7 @@ def of_rdfs(rdfs: Mapping[str, RDF]) -> Findings:
         **(next(iter(about.values())) if single else {"partials": about}),
     }
     lines = [Line(rdf.r, rdf.g, rdf.error, None if single else name) for name, rdf in rdfs.items()]
-    return Findings(figures, columns, [Panel(R_AXIS, "g(r)", lines, level=1)], comments=comments)
+    return Findings(figures, columns, [Panel(R_AXIS, "g(r)", lines, level=1)], comments=comments, notes=first.notes)
 
 
 def _interval(frames: int) -> float:

@@ -42,7 +42,7 @@ def with_first_shell(particles: Particles, cutoff: float | None) -> tuple[Partic
     rdf = rdfs_of(replace(particles, frames=iter(opening), second=particles.first), None, None, "pairs", None)["g"]
     found = find_landmarks(rdf.r, rdf.g)
     # Without a minimum, as in a gas, this is about where a liquid's would lie.
-    guess = _MINIMUM_OVER_PEAK * (found.peaks[0].r if found.peaks else rdf.density ** (-1 / 3))
+    guess = _MINIMUM_OVER_PEAK * (found.peaks[0].r if found.peaks else rdf.density ** (-1 / rdf.dimensions))
     cutoff = found.minima[0].r if found.minima else min(guess, float(rdf.r[-1]))
     return replace(particles, frames=itertools.chain(opening, particles.frames)), cutoff
 
@@ -109,11 +109,11 @@ def steinhardt(particles: Particles, degrees: Sequence[int], cutoff: float | Non
 
 
 def through_time(particles: Particles, r_max: float | None, dr: float | None, window: int) -> TimeResolved:
-    spacing = (particles.opening.box.volume / len(particles.selected)) ** (1 / 3)
-    r_max = r_max or min(4 * spacing, ROOM_TO_SHRINK * particles.opening.box.max_radius)
+    spacing, may_shrink = particles.opening.spacing(len(particles.selected)), r_max is None
+    r_max = r_max or min(4 * spacing, ROOM_TO_SHRINK * particles.opening.usual_radius)
     grid = default_grid(particles.opening, len(particles.selected), r_max, dr or spacing / 30)
     return measure_through_time(
-        particles.frames, (particles.first, particles.second), particles.exclusions, grid, window
+        particles.frames, (particles.first, particles.second), particles.exclusions, grid, window, may_shrink
     )
 
 
@@ -181,7 +181,7 @@ def sdf(
     bins: int = 41,
 ) -> Findings:
     """The neighbours are the particles' second selection."""
-    box = particles.opening.box
+    box = particles.opening.in_bulk("A spatial distribution").box
     extent = extent or min(_TWO_SHELLS * (box.volume / len(triples)) ** (1 / 3), ROOM_TO_SHRINK * box.max_radius)
     found = measure_spatial(particles.frames, triples, particles.second, molecule, extent, bins)
     slab = np.abs(found.axis) <= _SLAB * (found.axis[1] - found.axis[0])
@@ -241,10 +241,13 @@ def msd(
         "window_ps": list(found.window),
         "exponent": found.exponent,
     }
+    twice = 2 * particles.opening.dimensions
     shown = slice(1, max(len(found.time) // 2, int(np.searchsorted(found.time, found.window[1])) + 1))
     lines = [
         Line(found.time[shown], found.msd[shown], found.error[shown], "MSD"),
-        Line(found.time[shown], 6 * abs(found.coefficient) * found.time[shown], label="6Dt", style="reference"),
+        Line(
+            found.time[shown], twice * abs(found.coefficient) * found.time[shown], label=f"{twice}Dt", style="reference"
+        ),
     ]
     panel = Panel(
         "lag (ps)",

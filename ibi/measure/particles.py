@@ -12,6 +12,7 @@ from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame, frames_of
+from ibi.core.region import EVERYWHERE, Periodic, flat_axis
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.structure.unwrapping import centre_matrix
@@ -61,12 +62,13 @@ def from_python(
     bonds: Any = None,
     types: Any = None,
     centres: bool = False,
+    periodic: Periodic = EVERYWHERE,
 ) -> Particles:
     if hasattr(positions, "universe"):
-        return _from_atom_group(positions.atoms, box, first, second, exclude, centres)
+        return _from_atom_group(positions.atoms, box, first, second, exclude, centres, periodic)
     if centres:
         raise InputError("Centres of mass need an AtomGroup. With arrays, pass the centres themselves.")
-    frames = frames_of(positions, box)
+    frames = frames_of(positions, box, periodic)
     opening = next(frames)
     count = len(opening.positions)
     for name, given in (("molecules", molecules), ("types", types)):
@@ -108,7 +110,7 @@ def _indices(selection: Any, count: int) -> Ints:
 
 
 def _from_atom_group(
-    atoms: Any, box: Any, first: Any, second: Any, exclude: str | int | None, centres: bool
+    atoms: Any, box: Any, first: Any, second: Any, exclude: str | int | None, centres: bool, periodic: Periodic
 ) -> Particles:
     universe = atoms.universe
     topology = Topology(universe, "the AtomGroup's universe")
@@ -120,7 +122,8 @@ def _from_atom_group(
                 if box is None and step.dimensions is None:
                     raise InputError(f"Frame {step.frame} has no periodic box. Pass one, in nm.")
                 cell = Box.of(np.asarray(step.triclinic_dimensions, dtype=float) / 10 if box is None else box)
-                yield Frame(np.asarray(step.positions, dtype=float) / 10, cell)
+                positions = np.asarray(step.positions, dtype=float) / 10
+                yield Frame.in_cell(positions, cell.vectors, periodic, flat_axis(positions))
         finally:
             universe.trajectory[current]
 
@@ -135,20 +138,26 @@ def _from_atom_group(
 
 
 def from_file(
-    trajectory: Trajectory, select: list[str], exclude: str | int | None = None, centres: bool = False
+    trajectory: Trajectory,
+    select: list[str],
+    exclude: str | int | None = None,
+    centres: bool = False,
+    labelled: bool = False,
 ) -> Particles:
+    """`labelled` says that the particles' types or identities will be asked for."""
     if len(select) > 2:
         raise InputError(
             f"--select takes one or two selections, and got {len(select)}. Put each in quotes: --select 'name "
             "OW' 'name HW*'."
         )
-    if not (select or exclude or centres or trajectory.top):  # then a topology is read only if labels are asked for
-        everything = np.arange(trajectory.size)
+    if not (select or exclude or centres or trajectory.top):  # then a topology is read only for labels
+        opening = next(frames := trajectory.frames(labelled))
+        everything = np.arange(len(opening.positions))
         return Particles.of(
-            trajectory.frames(),
+            itertools.chain([opening], frames),
             everything,
             everything,
-            Exclusions.none(trajectory.size),
+            Exclusions.none(len(everything)),
             lambda by: trajectory.topology.labels(by),
         )
     sets = [trajectory.topology.select(text) for text in select or ["all"]]
@@ -168,7 +177,7 @@ def _with_topology(
     if exclude not in (None, "molecule"):
         raise InputError("Centres of mass have no bonds to exclude by. Exclude by molecule, or not at all.")
     # One centre for the selected atoms of each molecule; equal groups in both selections are one particle.
-    molecule, masses, tree = topology.molecules(), topology.masses(), topology.tree()
+    molecule, tree = topology.molecules(), topology.tree()
     groups: dict[tuple[int, ...], int] = {}
     chosen = []
     for atoms in (first, second):
@@ -176,6 +185,8 @@ def _with_topology(
         parts = np.split(ordered, np.flatnonzero(np.diff(molecule[ordered])) + 1)
         chosen.append(np.sort([groups.setdefault(tuple(part.tolist()), len(groups)) for part in parts]))
     members, owner = np.concatenate(list(groups)), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    masses, several = np.ones(topology.size), members[np.bincount(owner)[owner] > 1]
+    masses[several] = topology.masses(several) if len(several) else 0  # a lone atom needs none
     if not (np.bincount(owner, masses[members]) > 0).all():
         raise InputError(
             "Some selected molecules have no mass. Select atoms that have one, or give a topology with masses."

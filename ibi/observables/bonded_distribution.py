@@ -9,12 +9,13 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import SimulationError
 from ibi.core.formatting import Axis, UnitNames
 from ibi.core.statistics import standard_error
+from ibi.core.variance import VarianceComponent, factor_of
 from ibi.model.geometry import BONDED, Kind
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
 from ibi.observables.checks import OVER_NOISE, Check, Tolerances
 from ibi.observables.distribution import Distribution
-from ibi.observables.protocol import CurveFigures, Derivatives, Description, Residual
+from ibi.observables.protocol import CurveFigures, Derivatives, Description, ErrorSource, Residual
 from ibi.observables.records import Comparison
 from ibi.observables.scoring import score_curve
 
@@ -22,6 +23,9 @@ MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
 # Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
 _POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
+# Independent samples. A smoothed target hides its noise, and so does a slow trajectory. Taken as exact, it would pull
+# on the pair potentials ever harder as sampling grows.
+_COUNTS_BEHIND_A_TARGET = np.array([1e6, 1e5, 2e4])
 _SCATTER_ERROR = 3.7  # over √bins: two standard errors of a noise level that their median gives
 
 
@@ -55,9 +59,13 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         return Comparison(self.kind, x, values, error, wanted, span, found.rmse, found.noise, overlap=overlap)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
-        """Where a formula has too few counts, that is its shape, and no step will fill them."""
-        residual = super().linearise(model, samples, derivatives)
-        return replace(residual, unsampled_response=None) if residual and self.is_formula else residual
+        if (residual := super().linearise(model, samples, derivatives)) is None:
+            return None
+        each = np.sqrt(len(model.bonded[self.name].rows) / _COUNTS_BEHIND_A_TARGET)
+        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
+        residual = replace(residual, errors=[ErrorSource(self.name, hidden)] * samples.closed_box)
+        # Where a formula has too few counts, that is its shape, and no step will fill them.
+        return replace(residual, unsampled_response=None) if self.is_formula else residual
 
     def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(seen)):

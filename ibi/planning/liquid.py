@@ -15,6 +15,7 @@ from ibi.core.exclusions import Exclusions
 from ibi.formats.text import require_file
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.formats.trajectories.universes import gromacs_library
 from ibi.model.coordinates import Coordinate
 from ibi.model.molecules import Molecules
 from ibi.model.particles import AtomisticModel
@@ -108,6 +109,7 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -
         require_file(path)
     atoms = _read_structure(source.structure) if source.structure else force_fields.water_molecule()
     cutoff = recipe.simulation.cutoff or _CUTOFF
+    texts = force_fields.force_field_texts(source.forcefield or [])
     if source.water or source.forcefield:
         if atoms.topology is None:
             raise InputError(f"{source.structure} has no bonds or elements. With a force field, give a PDB file.")
@@ -123,13 +125,9 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -
     if source.system:
         built = force_fields.from_system(source.system, atoms)
     elif source.topology:
-        built = force_fields.from_topology(source.topology, atoms, cutoff)
+        built = force_fields.from_topology(source.topology, atoms, cutoff, gromacs_library())
     else:
-        texts = (
-            [force_fields.water_force_field(water_key(source.water))]
-            if source.water
-            else list(map(force_fields.force_field_text, source.forcefield or []))
-        )
+        texts = [force_fields.water_force_field(water_key(source.water))] if source.water else texts
         built = force_fields.from_force_fields(
             texts, atoms, cutoff, source.water or ", ".join(map(str, source.forcefield or []))
         )
@@ -144,8 +142,8 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -
 def _read_structure(path: Path) -> Atoms:
     if path.suffix.lower() != ".gro":
         return force_fields.read_structure(path)
-    frame = next(Trajectory.open(path).frames())  # OpenMM's reader takes only three decimals
-    return Atoms(None, frame.positions, frame.box.as_openmm_wants())
+    frame = next(Trajectory.open(path, dimensions=3).frames()).upright()  # OpenMM's reader takes only three decimals
+    return Atoms(None, frame.positions, frame.box)
 
 
 def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -> Atoms:

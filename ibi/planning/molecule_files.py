@@ -59,7 +59,7 @@ def with_molecule_files(loaded: Loaded) -> Loaded:
 
 
 def _read(path: Path, wanted: str | None, own_name: str, reduced: bool) -> _Template:
-    from ibi.formats.trajectories.frame_readers import trajectory_format
+    from ibi.formats.trajectories.detection import trajectory_format
 
     require_file(path)
     return (

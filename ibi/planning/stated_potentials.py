@@ -92,6 +92,7 @@ def stated_energy(
     x, u = read_potential(
         source.file, kind, unit, source.energy_unit or ("kJ/mol" if reduced else None), source.column, kt
     )
+    u = source.factor * u
     if GEOMETRIES[kind].periodic:
         once = x < x[0] + 2 * np.pi - 1e-4
         return CubicSpline(np.r_[x[once], x[0] + 2 * np.pi], np.r_[u[once], u[0]], bc_type="periodic"), None

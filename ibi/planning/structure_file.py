@@ -20,7 +20,8 @@ def composition_from_file(
 
     assert point.structure is not None
     trajectory = Trajectory.open(point.structure, length_unit="nm" if recipe.is_reduced else None)
-    frame = next(trajectory.frames())
+    trajectory.dimensions = 3  # a start may well be a sheet
+    frame = next(trajectory.frames()).in_bulk("A simulation").upright()
     positions, total = frame.positions, len(frame.positions)
     labels = next((found for found in trajectory.labels() if set(found) <= set(species)), None)
     if not recipe.molecules and labels is not None:  # free beads may come in any order
@@ -34,9 +35,7 @@ def composition_from_file(
         )
     else:
         counts = {name: count or 0 for name, count in given.items()}
-    composition = Composition(
-        species, {name: count for name, count in counts.items() if count}, frame.box.as_openmm_wants(), None
-    )
+    composition = Composition(species, {name: count for name, count in counts.items() if count}, frame.box, None)
     if len(composition.bead_names) != total or any(given[name] not in (None, count) for name, count in counts.items()):
         raise InputError(f"its {total} particles do not match the recipe's molecules and counts. Correct the counts.")
     mean_mass = np.mean([recipe.beads[name].mass for name in composition.bead_names])

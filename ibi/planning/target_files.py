@@ -28,6 +28,7 @@ _GAS_PACKING, _LIQUID_PEAK, _LIQUID_MINIMUM = 0.02, 1.8, 0.9
 def read_source(source: CurveSource, density: float | None, reduced: bool) -> Curve:
     hint = UnitHint.from_density(density) if density else None
     curve = read_curve(source.file, source.unit or ("nm" if reduced else None), source.column, source.kind, hint)
+    curve.in_three_dimensions()
     if source.normalisation:
         curve = replace(curve, notes=tuple(note for note in curve.notes if not note.startswith("LAMMPS")), box=None)
     if source.count and source.normalisation in ("pairs", "density"):

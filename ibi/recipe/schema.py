@@ -217,7 +217,8 @@ class Simulation(Schema):
     """How the model is sampled. Defaults follow from the targets, masses and temperature."""
 
     platform: Literal["auto", "cpu", "cuda", "hip", "opencl", "dilute"] = "auto"
-    """`auto` takes a GPU if OpenMM has one. `dilute` is g = exp(−u/kT), without any simulation."""
+    """`auto` takes CUDA or HIP if a trial there works, and else the CPU. `dilute` is g = exp(−u/kT), without any
+    simulation."""
     seed: Annotated[int, Field(ge=0)] = 1
     """The same seed gives the same result on the same CPU with as many replicas."""
     timestep: Time | None = None

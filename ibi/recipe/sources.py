@@ -112,6 +112,8 @@ class PotentialSource(Schema):
     """Unit of the table's energies, if its header has none: kJ/mol, kcal/mol, eV or kT."""
     column: int | str | None = None
     """The table's column of energies. Default: the first after the abscissa."""
+    factor: Annotated[float, Field(gt=-1e12, lt=1e12)] = 1.0
+    """Multiplies the table's energies."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -123,6 +125,8 @@ class PotentialSource(Schema):
     def _one_source(self) -> "PotentialSource":
         if sum(part is not None for part in (self.form, self.expression, self.file)) != 1:
             raise InputError("give exactly one of form, expression and file.")
+        if self.factor != 1 and self.file is None:
+            raise InputError("factor is for a table. Put it into the formula's parameters.")
         return self
 
 

@@ -52,7 +52,8 @@ def findings(problem: Problem, last: Iteration) -> list[str]:
         for name, curve in state.curves.items()
         if (text := curve.inferred(result.comparisons[name]))
     ]
-    return found + [text for name, accuracy in last.accuracy.items() if (text := _on_the_band(name, accuracy))]
+    pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in problem.states)]
+    return found + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name]))]
 
 
 def _on_the_band(name: str, found: Accuracy) -> str:

@@ -1,11 +1,13 @@
 """Workers of a Dask cluster, in place of local ones."""
 
 import itertools
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ibi.core.errors import InputError, SimulationError
+from ibi.simulation.platforms import WORKER_RANK
 from ibi.simulation.workers import returning_errors
 
 _WAIT_FOR_SCHEDULER = 10
@@ -15,6 +17,23 @@ _FRAMES_IN_A_CHUNK = 16
 
 def _apply(function: Callable[[Any], Any], chunk: list[Any]) -> list[Any]:
     return [function(item) for item in chunk]
+
+
+def _on_worker(function: Callable[..., Any], job: Iterable[Any], ranks: dict[str, int]) -> Any:
+    """PME reads its threads from the environment, whatever the context says. The rank picks a GPU."""
+    from distributed import get_worker
+
+    os.environ["OPENMM_CPU_THREADS"] = "1"
+    os.environ[WORKER_RANK] = str(ranks.get(get_worker().address, 0))
+    return returning_errors(function, job)
+
+
+def ranks_by_machine(addresses: Iterable[str]) -> dict[str, int]:
+    """Each worker's number among those of its own host."""
+    hosts: dict[str, list[str]] = {}
+    for address in sorted(addresses):
+        hosts.setdefault(address.rpartition(":")[0], []).append(address)
+    return {address: rank for own in hosts.values() for rank, address in enumerate(own)}
 
 
 class ClusterWorkers:
@@ -33,7 +52,7 @@ class ClusterWorkers:
                 else scheduler
             )
             self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
-        except (OSError, ValueError, distributed.exceptions.WorkerStartTimeoutError) as error:
+        except (OSError, ValueError) as error:  # Dask's timeouts are OSErrors
             raise InputError(
                 f"Cannot use the scheduler {scheduler}: {error}. Check the address, and that it has workers."
             ) from None
@@ -44,10 +63,11 @@ class ClusterWorkers:
         from distributed import as_completed
 
         # Dask cannot know that these jobs are long, and may put two on one worker while another idles.
-        turns: Any = itertools.cycle([[address] for address in self._client.nthreads()] or [None])
+        ranks = ranks_by_machine(self._client.nthreads())
+        turns: Any = itertools.cycle([[address] for address in ranks] or [None])
         futures = {
             self._client.submit(
-                returning_errors, function, _Opaque(job), pure=False, workers=where, allow_other_workers=bool(where)
+                _on_worker, function, _Opaque(job), ranks, pure=False, workers=where, allow_other_workers=bool(where)
             ): index
             for (index, job), where in zip(enumerate(jobs), turns, strict=False)
         }

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -24,6 +25,7 @@ from ibi.simulation.water_models import WATER_MODELS
 
 _DATA = Path(app.__file__).parent / "data"
 _PLACEHOLDER_BOX = 0.002  # in nm³: a PDB file without a box often states a cube of 1 Å
+_DRUDE = "is a Drude polarisable model, which needs its own integrator. Simulate it elsewhere, and give the trajectory."
 _PERIODIC = {
     "nonbondedMethod": app.PME,
     "constraints": app.HBonds,
@@ -125,18 +127,25 @@ def water_force_field(name: str) -> str:
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def force_field_text(path: Path) -> str:
-    """A user's file, or one of OpenMM's own that is named as in amber14/tip3p.xml."""
-    own = (_DATA / Path(*path.parts[-depth:]) for depth in (2, 1))
-    found = path if path.is_file() else next((each for each in own if each.is_file()), None)
-    if found is None:
-        raise InputError(f"{path} does not exist, here or among OpenMM's own force fields. Check the path.")
-    with blaming(found):
-        root = ElementTree.parse(found).getroot()
-    for include in root.findall("Include"):  # the text is loaded from memory, away from its folder
-        if (beside := found.parent / include.get("file", "")).is_file():
-            include.set("file", str(beside))
-    return ElementTree.tostring(root, encoding="unicode")
+def force_field_texts(paths: Sequence[Path]) -> list[str]:
+    """Users' files, or OpenMM's own as in amber14/tip3p.xml; then what they include, so that no text names a file."""
+    waiting, texts = list(paths), dict[Path, str]()
+    for path in waiting:
+        own = (_DATA / Path(*path.parts[-depth:]) for depth in (2, 1))
+        found = path if path.is_file() else next((each for each in own if each.is_file()), None)
+        if found is None:
+            raise InputError(f"{path} does not exist, here or among OpenMM's own force fields. Check the path.")
+        if found.resolve() in texts:
+            continue
+        with blaming(found):
+            root = ElementTree.parse(found).getroot()
+        if root.find("DrudeForce") is not None:
+            raise InputError(f"{found.name} {_DRUDE}")
+        for include in root.findall("Include"):
+            root.remove(include)
+            waiting.append(found.parent / include.get("file", ""))
+        texts[found.resolve()] = ElementTree.tostring(root, encoding="unicode")
+    return list(texts.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,13 +239,24 @@ def from_force_fields(texts: Sequence[str], atoms: Atoms, cutoff: float, source:
         return Built(system, whole, tuple(texts), recorder.types, tuple(field._atomTypes))
 
 
-def from_topology(path: Path, atoms: Atoms, cutoff: float) -> Built:
-    """A GROMACS or Amber topology, told apart by its content."""
+class _GromacsTopFile(app.GromacsTopFile):
+    """As grompp reads it. OpenMM defines FLEXIBLE, and then makes only the residues that it knows as water rigid."""
+
+    def _processFile(self, file: str) -> None:
+        if not getattr(self, "_has_begun", False):
+            self._has_begun = True
+            self._defines.pop("FLEXIBLE", None)
+        super()._processFile(file)
+
+
+def from_topology(path: Path, atoms: Atoms, cutoff: float, library: Path) -> Built:
+    """A GROMACS or Amber topology, told apart by its content. `library` holds GROMACS's own force fields."""
     assert atoms.box is not None
     vectors = [openmm.Vec3(*row) for row in atoms.box.vectors] * unit.nanometer
     with blaming(path):
         amber = path.read_bytes().lstrip().startswith(b"%VERSION")
-        file = (app.AmberPrmtopFile if amber else app.GromacsTopFile)(str(path), periodicBoxVectors=vectors)
+        reader = app.AmberPrmtopFile if amber else partial(_GromacsTopFile, includeDir=str(library))
+        file = reader(str(path), periodicBoxVectors=vectors)
         system = file.createSystem(nonbondedCutoff=cutoff * unit.nanometer, **_PERIODIC)
     return _checked(Built(system, replace(atoms, topology=file.topology)), path)
 
@@ -262,6 +282,8 @@ def from_system(path: Path, atoms: Atoms) -> Built:
 
 
 def _checked(built: Built, path: Path) -> Built:
+    if any(isinstance(force, openmm.DrudeForce) for force in built.system.getForces()):
+        raise InputError(f"{path.name} {_DRUDE}")
     if built.system.getNumParticles() != len(built.atoms.positions):
         raise InputError(
             f"{path} has {built.system.getNumParticles()} particles and its structure "

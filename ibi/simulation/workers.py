@@ -36,11 +36,41 @@ def returning_errors(function: Callable[..., Any], arguments: Iterable[Any]) -> 
         return error
 
 
+def _watch(parent: int, keeps_id: bool = os.name == "nt") -> Callable[[], bool]:
+    """Whether the parent lives. An orphan gets a new parent's id, except on Windows."""
+    if not keeps_id:
+        return lambda: os.getppid() == parent
+    import psutil
+
+    try:
+        return psutil.Process(parent).is_running  # type: ignore[no-any-return]
+    except psutil.NoSuchProcess:
+        return lambda: False
+
+
+def _start_trackers_quietly() -> None:
+    """Workers are killed rather than waited for. The trackers then free their semaphores, and need not say so."""
+    from multiprocessing import resource_tracker as own
+
+    from loky.backend import resource_tracker
+
+    before = os.environ.get("PYTHONWARNINGS")
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [before, "ignore:resource_tracker"]))
+    try:
+        resource_tracker.ensure_running()
+        if os.name != "nt":
+            own.ensure_running()
+    finally:
+        del os.environ["PYTHONWARNINGS"]
+        os.environ.update({} if before is None else {"PYTHONWARNINGS": before})
+
+
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
 
     def leave_with_parent() -> None:
-        while os.getppid() == parent:
+        is_alive = _watch(parent)
+        while is_alive():
             time.sleep(0.2)
         os._exit(1)
 
@@ -69,6 +99,7 @@ class LocalWorkers:
         if self._pool is None:
             from loky import ProcessPoolExecutor
 
+            _start_trackers_quietly()
             self._pool = ProcessPoolExecutor(
                 self.size, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
             )

@@ -27,6 +27,7 @@ _BINS_AVERAGED = 3.5  # by a Gaussian, for each bin of its width: 2√π
 _WIDEST_SMOOTHING, _NARROWEST_SMOOTHING = 0.03, 0.4  # of the peak's distance, lest shells merge; in bins, lest it idle
 _CLEAR_TURN, _FAINTEST_TURN = 6, 0.004  # in noise levels, which thousands of bins do not reach by chance; and in g
 _FIRST_SHELL = 0.2  # of the largest r·(g − 1): a lower bump before it is a ripple
+_SPIKY, _FEW_SHELLS = 0.3, 12  # a share of the bins; and too few spikes to be mistaken for stray pairs
 _RIPPLE = 0.25  # of a later swing
 
 
@@ -83,23 +84,41 @@ def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Fl
 def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landmarks:
     """Landmarks of g(r), with r in nm. Coordination numbers need the neighbours' `density` in nm⁻³."""
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
-    noise = noise_profile(r, g)
+    noise, contact = noise_profile(r, g), int(np.argmax(g > 1))
+    if gapped := bool(g[contact] > 1 and (g[contact:] == 0).any() and g.min() == 0):
+        # The scatter of a crystal's sharp shells is no noise. Its emptiest filled bin tells what one pair is worth.
+        one_pair = 0.0 if _is_perfect_crystal(r, g) else (g * r**2)[g > 0].min()
+        noise = np.minimum(noise, np.sqrt(np.maximum(g, 1) * one_pair) / np.maximum(r, r[1] - r[0]))
     # Smooth until the noise is small beside the structure, but never so far as to merge shells.
     tallest = int(np.argmax(r * (g - 1) - 3 * r * noise))
-    width = min((noise[tallest] / _QUIET) ** 2 / _BINS_AVERAGED, _WIDEST_SMOOTHING * r[tallest] / (r[1] - r[0]))
+    widest = _WIDEST_SMOOTHING * (r[contact] / 2 if gapped else r[tallest]) / (r[1] - r[0])
+    width = min((noise[tallest] / _QUIET) ** 2 / _BINS_AVERAGED, widest)
     smooth = gaussian_filter1d(g, width, mode="nearest") if width > _NARROWEST_SMOOTHING else g
     threshold = np.maximum(_CLEAR_TURN * noise / np.sqrt(max(1, _BINS_AVERAGED * width)), _FAINTEST_TURN)
     # r·(g − 1) evens out noise and transform ripples, which both grow as 1/r.
     excess = r * (smooth - 1)
     turns = _turning_points(smooth, threshold)
-    tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= _FIRST_SHELL * excess[turns[::2]].max()]
+    tops = [k for k in turns[::2] if smooth[k] > 1 and (gapped or excess[k] >= _FIRST_SHELL * excess[turns[::2]].max())]
     if not tops:
         return Landmarks((), (), ())
-    turns = _without_ripples(turns[turns.index(tops[0]) :], excess)
-    points = [_refined(r, g, smooth, k, noise[k], (-1) ** n) for n, k in enumerate(turns)]
+    turns = turns[turns.index(tops[0]) :]
+    turns = turns if gapped else _without_ripples(turns, excess)
+    swings = np.abs(np.diff(smooth[turns], prepend=0, append=np.inf))
+    # However noisy the curve, an extremum is fitted over no more than the nearest third of its own flanks.
+    levels = np.minimum(_CLEAR_TURN * noise[turns], np.minimum(swings[:-1], swings[1:]) / 3)
+    points = [_refined(r, g, smooth, k, levels[n], (-1) ** n) for n, k in enumerate(turns)]
     minima = np.array([point.r for point in points[1::2]])
     numbers = running_coordination(r, g, density, minima).tolist() if density else []
     return Landmarks(tuple(points[::2]), tuple(points[1::2]), tuple(numbers))
+
+
+def _is_perfect_crystal(r: Floats, g: Floats) -> bool:
+    """Whether it is mostly empty between its shells, and not because its bins hold single pairs."""
+    filled = np.flatnonzero(g > 0)
+    if len(filled) < 2 or len(filled) > _SPIKY * (len(g) - filled[0]):
+        return False
+    counts = (g * r**2)[filled]
+    return bool(len(filled) < _FEW_SHELLS or np.mean(counts < 1.2 * counts.min()) < _SPIKY) and g[filled[0]] > 1
 
 
 def _turning_points(y: Floats, threshold: Floats) -> list[int]:
@@ -129,9 +148,9 @@ def _without_ripples(turns: list[int], excess: Floats) -> list[int]:
     return turns
 
 
-def _refined(r: Floats, g: Floats, smooth: Floats, k: int, noise: float, sign: int) -> Extremum:
+def _refined(r: Floats, g: Floats, smooth: Floats, k: int, within: float, sign: int) -> Extremum:
     """Fit a polynomial over the stretch that noise cannot tell from the extremum."""
-    level = np.r_[False, np.abs(smooth - smooth[k]) <= 6 * noise + 1e-9, False]
+    level = np.r_[False, np.abs(smooth - smooth[k]) <= within + 1e-9, False]
     low = k + 1 - int(np.argmin(level[k + 1 :: -1]))
     high = k + int(np.argmin(level[k + 1 :]))
     if sign < 0 and smooth[k] < 1e-6:  # an empty gap between shells

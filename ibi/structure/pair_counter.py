@@ -1,6 +1,7 @@
 """Pair counts between selections of particles, all from one pass over a frame."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,12 +34,19 @@ class PairCounter:
         self._everything = len(self._kept) == len(label)
         self._exclusions = exclusions if self._everything else exclusions.subset(self._kept)
 
-    def count(self, positions: Floats, box: Box, threads: int = 1) -> Floats:
-        """Counts shaped (selections, bins)."""
-        box.require_radius(self.grid.stop)
+    def count(self, positions: Floats, box: Box, threads: int = 1, may_shrink: bool = False) -> Floats:
+        """Counts shaped (selections, bins). With `may_shrink`, bins that do not fit the box are NaN."""
+        fitting = int(box.max_radius / self.grid.step + 1e-6) if may_shrink else self.grid.size
+        grid = self.grid if fitting >= self.grid.size else replace(self.grid, size=max(fitting, 1))
+        box.require_radius(grid.stop)
         positions = positions if self._everything else positions[self._kept]
-        counts = pair_histogram(positions, box, self.grid, self._kinds, self._exclusions, threads)
-        return self._weights @ counts.reshape(-1, self.grid.size)
+        counts = pair_histogram(positions, box, grid, self._kinds, self._exclusions, threads)
+        found = self._weights @ counts.reshape(-1, grid.size)
+        return (
+            found
+            if grid is self.grid
+            else np.pad(found, ((0, 0), (0, self.grid.size - grid.size)), constant_values=np.nan)
+        )
 
 
 def _renumbered(label: Ints) -> Ints:

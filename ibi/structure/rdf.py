@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ibi.structure.pair_counter import PairCounter
 
 NORMALISATIONS = ("pairs", "density", "bulk")
 TOTAL = "total"
-NPT_MARGIN = 0.96  # of the first frame's limit, so that a default range still fits under a barostat
+NPT_MARGIN = 0.96  # of the first frame's limit, so that under a barostat a default range seldom has to shrink
 
 FRAMES_FOR_BLOCKS = 4
 _SPACINGS_IN_RANGE = 10  # a liquid's shells have died away by then
@@ -37,7 +37,8 @@ class RDF:
     """g at the bin centres `r`, in nm, with its standard `error`.
 
     `coordination` is the number of neighbours within each bin's outer edge. `density` is that of the
-    neighbours, and `pairs` the number of ordered pairs left after self pairs and exclusions.
+    neighbours, and `pairs` the number of ordered pairs left after self pairs and exclusions. In two `dimensions`,
+    densities are per nm².
     """
 
     r: Floats
@@ -53,6 +54,8 @@ class RDF:
     total_density: float
     frames: int
     blocks: Floats  # g over consecutive stretches of frames
+    dimensions: int = 3
+    notes: tuple[str, ...] = ()
 
     def as_curve(self) -> Curve:
         """For `ibi.score` and `ibi.transform`."""
@@ -61,15 +64,17 @@ class RDF:
             box = ClosedBox(
                 self.counts, "pairs" if self.normalisation == "pairs" else "density", self.pairs, self.alike
             )
+        if self.dimensions == 2:
+            return Curve(self.r, self.g, self.error, dimensions=2)
         return Curve(self.r, self.g, self.error, density=self.density, total_density=self.total_density, box=box)
 
 
 def default_grid(frame: Frame, particles: int, r_max: float | None, dr: float | None, margin: float = 1.0) -> Grid:
     """By default: ten mean spacings or `margin` times the box's limit, in bins of a fiftieth of a spacing."""
-    spacing = (frame.box.volume / particles) ** (1 / 3)
+    spacing = frame.spacing(particles)
     if r_max is not None:
         frame.box.require_radius(r_max)
-    r_max = min(margin * frame.box.max_radius, _SPACINGS_IN_RANGE * spacing) if r_max is None else r_max
+    r_max = min(margin * frame.usual_radius, _SPACINGS_IN_RANGE * spacing) if r_max is None else r_max
     return Grid.up_to(r_max, round_down(min(spacing, r_max) / _BINS_IN_A_SPACING) if dr is None else dr)
 
 
@@ -78,12 +83,24 @@ class _FrameCounter:
     counter: PairCounter
     wave_sets: list[tuple[Ints, Ints]]
     threads: int
+    may_shrink: bool
+    particles: int  # in the first frame
 
-    def __call__(self, frame: Frame) -> tuple[Floats, float, Floats]:
+    def __call__(self, frame: Frame) -> tuple[Floats, Floats, float, Floats]:
+        """The counts, g times the number of pairs, 1/V and the long waves, as if it had the first frame's particles."""
         waves = np.array(
             [long_wave_structure([frame.positions[each] for each in sets], frame.box) for sets in self.wave_sets]
         )
-        return self.counter.count(frame.positions, frame.box, self.threads), frame.box.volume, waves
+        counter, count = self.counter, len(frame.positions)
+        if count != self.particles:  # particles enter and leave a microscope's view
+            counter = PairCounter([(np.arange(count),) * 2], Exclusions.none(count), counter.grid)
+        counts, shares = (
+            counter.count(frame.positions, frame.box, self.threads, self.may_shrink),
+            frame.shell_shares(counter.grid),
+        )
+        fewer = self.counter.pairs[0] / max(counter.pairs[0], 1) if count != self.particles else 1.0
+        weighted = counts * fewer / np.where(shares > 0, shares, np.nan)
+        return counts * self.particles / count, weighted, count / self.particles / frame.size, waves
 
 
 def measure_rdfs(
@@ -94,10 +111,12 @@ def measure_rdfs(
     normalisation: str = "pairs",
     threads: int = 1,
     spread: FrameMap | None = None,
+    may_shrink: bool = False,
 ) -> dict[str, RDF]:
-    """g = ⟨V·counts⟩/(pairs·shell volume), each frame with its own volume.
+    """g = ⟨counts/share⟩/pairs, where an ideal gas in each frame's own cell has that share of its pairs in the bin.
 
-    `spread` maps a function over the frames, in order, in place of local threads.
+    `spread` maps a function over the frames, in order, in place of local threads. With `may_shrink`, the range is cut
+    to what fits every frame.
     """
     if normalisation not in NORMALISATIONS:
         raise InputError(f"There is no normalisation '{normalisation}'. {suggestion(normalisation, NORMALISATIONS)}")
@@ -106,14 +125,17 @@ def measure_rdfs(
         raise InputError("The selections leave no pairs to count. Select more particles, or exclude fewer pairs.")
     first = list(itertools.islice(frames, 2))
     shared = spread is None and (len(first) == 1 or counter.particles > _LARGE_FRAME)
-    count = _FrameCounter(counter, list(selections.values()) * (normalisation == "bulk"), threads if shared else 1)
+    if normalisation == "bulk":
+        first[0].in_bulk("The correction for a closed box")
+    wave_sets = list(selections.values()) * (normalisation == "bulk")
+    count = _FrameCounter(counter, wave_sets, threads if shared else 1, may_shrink, len(first[0].positions))
     stream = itertools.chain(first, frames)
     weighted, totals, waves, inverse_volume = RunningBlocks(), np.zeros(1), np.zeros(1), 0.0
-    for counts, volume, modes in (
+    for counts, ratios, per_volume, modes in (
         spread(count, stream) if spread else map_in_threads(count, stream, 1 if shared else threads)
     ):
-        weighted.add(counts * volume)
-        totals, waves, inverse_volume = totals + counts, waves + modes, inverse_volume + 1 / volume
+        weighted.add(ratios)
+        totals, waves, inverse_volume = totals + counts, waves + modes, inverse_volume + per_volume
 
     number, mean, blocks = weighted.count, weighted.mean, weighted.blocks[0]
     if number >= FRAMES_FOR_BLOCKS:
@@ -126,13 +148,15 @@ def measure_rdfs(
             ]
         )
         error = mean * np.sqrt((1 + shares[:, None]) / np.maximum(totals, 1))
-    found = {}
+    found, fitting = {}, slice(int(np.isfinite(mean[0]).sum()))
+    grid = replace(grid, size=fitting.stop)
+    mean, error, blocks, totals = (each[..., fitting] for each in (mean, error, blocks, totals))
     for k, (name, (a, b)) in enumerate(selections.items()):
         alike = a is b or np.array_equal(a, b)
         pairs = float(counter.pairs[k] if normalisation == "pairs" else len(a) * len(b))
         if normalisation == "bulk":
             pairs *= 1 - _tail_offset(waves[k] / number, first[0].box, (len(a),) if alike else (len(a), len(b)))
-        scale = 1 / ((pairs or np.nan) * grid.shell_volumes)
+        scale = 1 / (pairs or np.nan)
         found[name] = RDF(
             r=grid.centres,
             g=mean[k] * scale,
@@ -147,8 +171,19 @@ def measure_rdfs(
             total_density=counter.particles * inverse_volume / number,
             frames=number,
             blocks=blocks[:, k] * scale,
+            dimensions=first[0].dimensions,
+            notes=_on_the_normalisation(first[0]),
         )
     return found
+
+
+def _on_the_normalisation(frame: Frame) -> tuple[str, ...]:
+    if not (region := frame.region):
+        return ()
+    empty = ", so any empty space in it raises g" * bool(region.walled)
+    return (
+        f"the box {region}: g is normalised by an ideal gas that fills it in {region.dimensions} dimensions{empty}",
+    )
 
 
 def _tail_offset(waves: Floats, box: Box, counts: tuple[int, ...]) -> float:

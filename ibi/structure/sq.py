@@ -1,6 +1,7 @@
 """S(q) directly from coordinates, on the reciprocal lattice of each frame."""
 
 import itertools
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -36,13 +37,14 @@ class StructureFactor:
 
 
 def scattering_factor(element: str, radiation: str, q: Floats) -> Floats:
-    """The X-ray form factor in electrons, or the coherent neutron length in fm. 'D' is deuterium."""
+    """The X-ray form factor in electrons, or the coherent neutron length in fm. Isotopes are D, 7-Li, 7Li or Li7."""
     import periodictable
 
     if radiation not in ("xray", "neutron"):
         raise InputError(f"The weights are 'xray' or 'neutron', not '{radiation}'.")
     try:
-        atom: Any = periodictable.elements.isotope(element.capitalize())
+        symbol, number = re.sub(r"[\d\s\[\]-]", "", element).capitalize(), re.search(r"\d+", element)
+        atom: Any = periodictable.elements.isotope(f"{number[0]}-{symbol}" if number else symbol)
         factor = (
             getattr(atom, "element", atom).xray.f0(q / 10)
             if radiation == "xray"
@@ -50,7 +52,8 @@ def scattering_factor(element: str, radiation: str, q: Floats) -> Floats:
         )
     except (ValueError, KeyError, TypeError):
         raise InputError(
-            f"'{element}' is not an element with known {radiation} scattering. Name the element of each type."
+            f"'{element.rstrip('?')}' is not known to be an element with {radiation} scattering. Name the element of "
+            "each type, like --element W=O."
         ) from None
     return np.asarray(factor)
 

@@ -67,6 +67,7 @@ def transform(curve: Curve, density: float, window: str = "none", at: Floats | N
     For a partial, give the total density and get the Faber-Ziman S_ab. `window` is none, lorch, hann
     or taper: the last three trade resolution for smaller truncation ripples.
     """
+    curve.in_three_dimensions()
     if not 0 < density < np.inf:
         raise InputError(f"The density must be above 0; got {density}.")
     if at is None:

@@ -96,6 +96,8 @@ def run_with_progress(
 ) -> tuple[Result, FitSummary | ValidationSummary]:
     folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
     platform, workers = machine(loaded, scheduler)
+    if scheduler is None and (reason := platforms.choose(loaded.recipe.simulation.platform).reason):
+        progress.note(f"Platform: {platform}, with {workers.size} worker{'s' * (workers.size > 1)}; {reason}.")
     journal = None if loaded.recipe.task == "validate" else FileJournal(folder.checkpoint, progress)
     sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal)
     summary: FitSummary | ValidationSummary

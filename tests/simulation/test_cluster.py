@@ -53,3 +53,11 @@ def test_a_worker_killed_in_mid_iteration_changes_nothing(client, gas_recipe):
     killer.join()
     assert killed
     assert np.array_equal(spread.potentials["A-A"].u, ibi.run(gas_recipe, "local").potentials["A-A"].u)
+
+
+def test_a_job_runs_with_one_pme_thread_and_its_workers_rank(client):
+    from ibi.simulation.cluster import ClusterWorkers
+
+    jobs = [("OPENMM_CPU_THREADS",)] * 2 + [("IBI_WORKER_RANK",)] * 2
+    found = dict(ClusterWorkers(client).run(os.getenv, jobs))
+    assert found[0] == found[1] == "1" and {found[2], found[3]} <= {"0", "1"}

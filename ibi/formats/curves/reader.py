@@ -225,6 +225,8 @@ def _metadata(series: Series) -> dict[str, Any]:
         if line.startswith(METADATA_PREFIX):
             try:
                 entry = json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0]
+                if entry["column"] == series.name and entry.get("dimensions") == 2:
+                    return {"dimensions": 2}
                 if entry["column"] == series.name:
                     closed = entry["normalisation"] in ("pairs", "density")
                     a, b = map(float, entry["counts"])

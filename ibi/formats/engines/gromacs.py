@@ -55,7 +55,6 @@ def files(bundle: Bundle) -> Files:
     settings = script(
         "grompp.mdp",
         timestep=bundle.timestep / 2,
-        cutoff=bundle.cutoff,
         list_radius=f"{min(_LIST_RADIUS * bundle.cutoff, _HALF_BOX * bundle.box.widths.min()):.5g}",
         charged=bool(model.charges.any()),
         groups=" ".join(list(groups)[1:]),

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,12 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
+from ibi.core.frames import Frame
 from ibi.formats.text import require_file
-from ibi.formats.trajectories.frame_readers import (
-    data_options,
-    next_dump_frame,
-    open_text,
-    trajectory_format,
-    xyz_columns,
-)
+from ibi.formats.trajectories.detection import trajectory_format
+from ibi.formats.trajectories.elements import UNKNOWN, element_masses, guess_residue
+from ibi.formats.trajectories.raw import LibraryFailure, quietly
+from ibi.formats.trajectories.universes import bare_universe, universe_of
 from ibi.structure.unwrapping import BondTree
 
 LABELS = ("name", "type", "element", "resname")
@@ -26,65 +25,22 @@ _ALL = slice(None)
 _BOND_SLACK = 1.25  # times the sum of covalent radii: past any stretched bond, and short of a second neighbour
 
 
-def _bare_universe(count: int, molecule: Any = None, **columns: Any) -> Any:
-    import MDAnalysis
-
-    ids, residue = np.unique(np.zeros(count) if molecule is None else molecule, return_inverse=True)
-    universe = MDAnalysis.Universe.empty(
-        count, len(ids), atom_resindex=residue, residue_segindex=np.zeros(len(ids), int)
-    )
-    universe.add_TopologyAttr("resids", ids.astype(int))
-    for name, values in columns.items():
-        universe.add_TopologyAttr(name, values)
-    return universe
-
-
-def _universe(path: Path, count: int) -> Any:
-    import MDAnalysis
-    from MDAnalysis.topology.core import get_parser_for
-
-    kind = trajectory_format(path)
-    if kind in ("XTC", "TRR", "DCD", "NCDF"):
-        return _bare_universe(count)
-    if kind == "XYZ":
-        with open_text(path) as file:
-            own, column = int(next(file)), xyz_columns(next(file))[0]
-            names = [next(file).split()[column] for _ in range(own)]
-        return _bare_universe(own, names=names, types=names)
-    if kind == "LAMMPSDUMP":
-        with open_text(path) as file:
-            header, lines, _ = next_dump_frame(file) or ([], [], None)
-        table = dict(zip(header, np.array([line.split() for line in lines]).T, strict=True))
-        order = np.argsort(table["id"].astype(int)) if "id" in table else slice(None)
-        known = {"types": "type", "names": "element", "elements": "element", "masses": "mass"}
-        columns = {
-            name: table[key][order].astype(float if key == "mass" else object)
-            for name, key in known.items()
-            if key in table
-        }
-        return _bare_universe(len(lines), table["mol"][order].astype(int) if "mol" in table else None, **columns)
-    options = data_options(path) if kind == "DATA" else {}
-    with open_text(path) as file:
-        if path.suffix == ".top" and re.search(r"^\s*\[\s*\w+\s*\]", file.read(100_000), re.M):
-            kind = "ITP"  # GROMACS and Amber both say .top
-    with get_parser_for(str(path), format=kind)(str(path)) as parser:
-        return MDAnalysis.Universe(parser.parse(**options), to_guess=())
-
-
 @dataclass(frozen=True, eq=False)
 class Topology:
     universe: Any
     source: str
     notes: list[str] = field(default_factory=list)
+    numbers_molecules: bool = False  # whether its residues are molecules by the format's own meaning
 
     @classmethod
     def read(cls, path: Path, count: int) -> "Topology":
         require_file(path)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return cls(_universe(path, count), str(path))
-        except Exception as error:  # MDAnalysis raises whatever its parser met
-            cause = str(error).strip().split("\n")[0][:200]
+            with quietly():
+                return cls(
+                    universe_of(path, count), str(path), [], trajectory_format(path) in ("LAMMPSDUMP", "DATA", "GSD")
+                )
+        except LibraryFailure as cause:
             raise InputError(
                 f"{path} cannot be read as a topology ({cause}). Give a GRO, PDB, TPR, PSF or LAMMPS data file."
             ) from None
@@ -95,8 +51,18 @@ class Topology:
         resnames = np.asarray(resnames, dtype=object)
         starts = np.r_[True, (np.diff(molecule) != 0) | (resnames[1:] != resnames[:-1])]
         return cls(
-            _bare_universe(len(molecule), np.cumsum(starts), names=names, elements=elements, resnames=resnames[starts]),
+            bare_universe(len(molecule), np.cumsum(starts), names=names, elements=elements, resnames=resnames[starts]),
             source,
+            numbers_molecules=True,
+        )
+
+    def place(self, frame: Frame) -> None:
+        """For selections by position."""
+        from MDAnalysis.coordinates.memory import MemoryReader
+        from MDAnalysis.lib.mdamath import triclinic_box
+
+        self.universe.load_new(
+            10 * frame.positions[None], format=MemoryReader, dimensions=triclinic_box(*10 * frame.box.vectors)
         )
 
     def select_pair(self, name: str, texts: list[str] | None) -> tuple[Ints, Ints]:
@@ -132,7 +98,7 @@ class Topology:
         for trial in [f"{label} {text}" for label in LABELS if self.has(f"{label}s")] if single else [text]:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    if re.search(r"\belement\b", trial) and not self.has("elements") and self.has("names"):
+                    if re.search(r"\belement\b", trial) and not self.has("elements") and self.can_name_elements:
                         self.universe.add_TopologyAttr("elements", self.labels("element").astype(object))
                     if len(found := self.universe.select_atoms(trial).indices):
                         return np.asarray(found)
@@ -155,33 +121,50 @@ class Topology:
             raise InputError(f"Atoms can be grouped by {', '.join(LABELS)}; not by '{label}'.")
         if self.has(f"{label}s") and all(values := getattr(self.universe.atoms, f"{label}s")):
             return np.asarray(values).astype(str)
-        if label != "element" or not self.has("names"):
+        if label != "element" or not self.can_name_elements:
             raise InputError(f"{self.source} does not give each atom's {label}. Give a topology that does, with --top.")
-        from MDAnalysis.guesser import DefaultGuesser
+        return self._guessed_elements
 
-        names, guesser = self.universe.atoms.names, DefaultGuesser(None)
-        guessed = {
-            name: name if re.fullmatch("[A-Z][a-z]", name) else guesser.guess_atom_element(name).capitalize()
-            for name in dict.fromkeys(names)
-        }
-        self.notes.append(
-            "guessed elements from names: " + ", ".join(f"{a} is {b}" for a, b in list(guessed.items())[:12])
-        )
-        return np.array([guessed[name] for name in names])
+    @property
+    def can_name_elements(self) -> bool:
+        return self.has("names") or (self.has("types") and self._stated_masses is not None and not self._are_beads)
+
+    @property
+    def _are_beads(self) -> bool:
+        """Masses of 1 are reduced units, and no hydrogen."""
+        return self._stated_masses is not None and bool((self._stated_masses == 1).any())
+
+    @cached_property
+    def _stated_masses(self) -> Floats | None:
+        masses = np.nan_to_num(self.universe.atoms.masses) if self.has("masses") else np.zeros(1)
+        return np.asarray(masses, dtype=float) if masses.any() else None
+
+    @cached_property
+    def _guessed_elements(self) -> Any:
+        """Residue by residue, since CA is carbon in a protein and calcium on its own."""
+        atoms, masses = self.universe.atoms, self._stated_masses
+        names, order = self.labels("name" if self.has("names") else "type"), np.argsort(atoms.resindices, kind="stable")
+        guess, found = cache(guess_residue), np.empty(self.size, object)
+        for own in np.split(order, np.cumsum(np.bincount(atoms.resindices))[:-1]):
+            found[own] = guess(tuple(names[own].tolist()), None if masses is None else tuple(masses[own].tolist()))
+        if self.has("elements"):
+            found = np.where(atoms.elements != "", atoms.elements, found)
+        guessed = [f"{a} is {b}" for a, b in dict.fromkeys(zip(names, found, strict=True)) if not b.endswith(UNKNOWN)]
+        self.notes.extend([f"guessed elements from names and masses: {', '.join(guessed[:12])}"] * bool(guessed))
+        return found.astype(str)
 
     def masses(self, atoms: Ints | slice = _ALL) -> Floats:
-        if self.has("masses") and np.nan_to_num(self.universe.atoms.masses).any():
-            return np.asarray(self.universe.atoms.masses, dtype=float)[atoms]
-        import periodictable
-
-        known = {element.symbol: element.mass for element in periodictable.elements} | {
-            "D": 2.014,
-            "Dummy": 0.0,
-        }
-        elements = self.labels("element")[atoms]
-        if unknown := set(elements) - set(known):
+        if self._stated_masses is not None:
+            return self._stated_masses[atoms]
+        if not self.has("names"):
+            raise InputError(f"{self.source} gives no masses. Give a topology that does, with --top.")
+        known, elements = element_masses(), np.char.capitalize(self.labels("element")[atoms])
+        if unknown := [
+            name for name, element in zip(self.labels("name")[atoms], elements, strict=True) if element not in known
+        ]:
             raise InputError(
-                f"{self.source} has no masses, and '{unknown.pop()}' is no element. Give a topology with masses."
+                f"{self.source} has no masses, and the name '{unknown[0]}' tells no element for sure. Give a topology "
+                "with masses."
             )
         return np.array([known[element] for element in elements])
 
@@ -215,6 +198,13 @@ class Topology:
         atoms = self.universe.atoms
         if self.has("molnums"):
             return np.unique(atoms.molnums, return_inverse=True)[1]
+        bonded = np.bincount(atoms.resindices[self.bonds().ravel()], minlength=self.universe.atoms.n_residues) > 0
+        sizes = np.bincount(atoms.resindices)
+        if not self.numbers_molecules and len(sizes) > 1 and (~bonded & ((sizes > 1) | (not bonded.any()))).any():
+            self.notes.append(
+                f"{self.source} does not say which residues are bonded, so each was taken for a molecule; if one spans "
+                "several, give a TPR, PSF or LAMMPS data file with --top"
+            )
         if len(self.bonds()):
             links = [self.bonds()] + ([self._links_by_order(atoms.resindices)] if atoms.n_residues > 1 else [])
             return Exclusions.within_bonds(self.size, np.vstack(links), 1).molecule

@@ -4,41 +4,42 @@ import contextlib
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ibi.core.arrays import Floats
-from ibi.core.box import Box
+from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
 from ibi.core.frames import Frame
+from ibi.core.region import EVERYWHERE, Periodic, flat_axis
 from ibi.formats import labels
 from ibi.formats.text import require_file
-from ibi.formats.trajectories.frame_readers import READERS, RawFrame, library_frames, trajectory_format
+from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
+from ibi.formats.trajectories.frame_readers import raw_frames
+from ibi.formats.trajectories.given_box import given_cell, given_periodic
+from ibi.formats.trajectories.raw import LibraryFailure, RawFrame, Source, quietly
 from ibi.formats.trajectories.topology import LABELS, Topology
 
-_IN_NM = ("XTC", "TRR", "GRO")
-_UNSTATED = ("LAMMPSDUMP", "DATA", "GSD", "XYZ")
+FORMATS = "XTC, TRR, DCD, NetCDF, H5MD, GSD, GRO, PDB, XYZ, or a file of LAMMPS, VASP, ASE, DL_POLY or Amber"
+_UNIT_MAY_BE_GIVEN = ("LAMMPSDUMP", "DATA", "GSD", "XYZ", "DCD", "H5MD", "TABLE")
 _VACUUM = 20  # times the extent of the first frame
+_STRAYING = 1.1  # of the distance between walls, that particles may span
 
 
 @dataclass(eq=False)
 class Trajectory:
-    """`notes` gathers what the user should know, such as where a damaged file ended."""
+    """`notes` gathers what the user should know, such as what was assumed, or where a damaged file ended."""
 
-    path: Path
-    kind: str
-    top: Path | None
-    scale: float  # nm in the file's unit of length
+    source: Source
     span: slice
     length_unit: str | None
-    box: Box | None = None
-    notes: list[str] = field(default_factory=list)
+    periodic: Periodic | None = None
+    dimensions: int | None = None
+    cell: Floats | None = None  # in nm, in place of the file's
     on_progress: Callable[[float], None] = lambda done: None
 
     @classmethod
@@ -51,25 +52,52 @@ class Trajectory:
         start: int = 0,
         stop: int | None = None,
         step: int = 1,
+        periodic: str | None = None,
+        dimensions: int | None = None,
     ) -> "Trajectory":
+        """`box` is its lengths, or the path of CP2K's cell file."""
         require_file(path)
         if start < 0 or step < 1 or (stop is not None and stop <= start):
             raise InputError("Frames count from 0: start must be at least 0, stop above start, and step at least 1.")
-        kind = trajectory_format(path) or path.suffix[1:].upper()
-        scale = 1.0 if kind in _IN_NM else 0.1
-        if length_unit and kind in (*_UNSTATED, "DCD"):
-            scale = labels.nanometres(length_unit)
-        trajectory = cls(path, kind, top, scale, slice(start, stop, step), length_unit)
-        if kind in _UNSTATED and not length_unit:
-            trajectory.notes.append(f"{path.name} states no unit of length; took Å (--unit changes that)")
-        if box is not None:
-            trajectory.box = trajectory._given_box(box)
+        if cell_file := Path(box) if box and box.endswith(".cell") else None:
+            require_file(cell_file)
+        source = Source(path, trajectory_format(path) or plain_suffix(path).upper(), top, cell_file)
+        given = given_periodic(periodic) if periodic else None
+        trajectory = cls(source, slice(start, stop, step), length_unit, given, dimensions)
+        if box is not None and cell_file is None:
+            trajectory.cell = given_cell(box, trajectory._first.positions * trajectory.scale, source.notes)
         return trajectory
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
+    @property
+    def top(self) -> Path | None:
+        return self.source.top
+
+    @property
+    def notes(self) -> list[str]:
+        return self.source.notes
 
     @cached_property
     def _first(self) -> RawFrame:
         with contextlib.closing(self._raw_frames()) as frames:
             return next(frames)
+
+    @cached_property
+    def scale(self) -> float:
+        """nm in the file's unit of length. A pixel's may be given with its size, as '0.1 um'."""
+        name, stated = self.path.name, self._first.unit
+        if self.length_unit and self.source.kind in _UNIT_MAY_BE_GIVEN:
+            size, unit = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*(.*)", self.length_unit, re.S).groups()  # type: ignore[union-attr]
+            return (float(size or 1) or 1.0) * labels.nanometres(unit)
+        if self.length_unit and not math.isclose(labels.nanometres(self.length_unit), stated or 0):
+            self.notes.append(f"{name} has a unit of its own, so --unit was not used")
+        if stated is None and self.source.kind == "TABLE":
+            raise InputError(f"{self.path} states no unit of length. Give it, or a pixel's size, like --unit '0.1 um'.")
+        self.notes.extend([] if stated else [f"{name} states no unit of length; took Å (--unit changes that)"])
+        return stated or 0.1
 
     @property
     def size(self) -> int:
@@ -80,24 +108,20 @@ class Trajectory:
         topology = Topology.read(self.top or self.path, self.size)
         if topology.size != self.size:
             raise InputError(
-                f"{self.top} has {topology.size} atoms and {self.path} has {self.size}. Give the topology of "
-                "this trajectory."
+                f"{self.top or 'Its topology'} has {topology.size} atoms and {self.path} has {self.size}. Give the "
+                "topology of this trajectory."
             )
-        from MDAnalysis.coordinates.memory import MemoryReader
-        from MDAnalysis.lib.mdamath import triclinic_box
-
-        first = self._in_nm(self._first, 0)  # for selections by position, which hold as in the first frame
-        topology.universe.load_new(
-            10 * first.positions[None], format=MemoryReader, dimensions=triclinic_box(*10 * first.box.vectors)
-        )
+        first = self._in_nm(replace(self._first, images=None), 0)  # selections by position hold as in this frame
+        topology.place(first.upright() if np.triu(first.box.vectors, 1).any() else first)
         return topology
 
     def allow_vacuum(self) -> bool:
         """If the file has no box, give it one that nothing in it reaches across, and say so."""
-        if self.box is not None or self._first.has_cell:
+        if self.cell is not None or self._first.has_cell:
             return False
         extent = float(np.ptp(self._first.positions, axis=0).max()) * self.scale
-        self.box = Box.of(_VACUUM * max(math.ceil(np.nan_to_num(extent)), 1))
+        self.cell = np.eye(3) * _VACUUM * max(math.ceil(np.nan_to_num(extent)), 1)
+        self.periodic, self.dimensions = EVERYWHERE, 3
         return True
 
     def labels(self) -> list[Any]:
@@ -109,82 +133,111 @@ class Trajectory:
     def all_notes(self) -> list[str]:
         return list(dict.fromkeys([*self.notes, *(self.topology.notes if "topology" in vars(self) else [])]))
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self, labelled: bool = True) -> Iterator[Frame]:
+        """Each particle has the type that the topology gives it. Without `labelled`, only as the file has them.
+
+        Only a table's frames may differ in their number of particles, and only without `labelled`.
+        """
         number = None
         for number, raw in itertools.islice(
             enumerate(self._raw_frames()), self.span.start, self.span.stop, self.span.step
         ):
-            if len(raw.positions) != self.size:
+            if len(raw.positions) != self.size and (labelled or self.source.kind != "TABLE"):
                 raise InputError(
                     f"{self.path}: frame {number} has {len(raw.positions)} particles and frame 0 has {self.size}. "
                     f"Use the frames before it, with --stop {number}."
                 )
             self.on_progress(max(raw.done, number / (self.span.stop or np.inf)))
-            yield self._in_nm(raw, number)
+            frame = self._in_nm(raw, number)
+            order = self._order(raw, number) if labelled and number and raw.labels else None
+            yield frame if order is None else replace(frame, positions=frame.positions[order], is_reordered=True)
         if number is None:
             raise InputError(f"{self.path} has no frame {self.span.start}. Start earlier; frames count from 0.")
 
-    def _in_nm(self, raw: RawFrame, number: int) -> Frame:
-        if self.box is None and not raw.has_cell:
+    @cached_property
+    def _first_labels(self) -> Any:
+        return self._first.labels and self._first.labels()
+
+    def _order(self, raw: RawFrame, number: int) -> Ints | None:
+        """Rows that give the frame the first frame's types, if it has others. Structure does not mind who is who."""
+        assert raw.labels
+        own, first = raw.labels(), self._first_labels
+        if np.array_equal(own, first):
+            return None
+        ranks, places = np.argsort(own, kind="stable"), np.argsort(first, kind="stable")
+        if not np.array_equal(own[ranks], first[places]) or (self.top and len(self.topology.bonds())):
             raise InputError(
-                f"{self.path} has no periodic box in frame {number}. Give one, like --box '3.1 3.1 3.1 nm'."
+                f"{self.path}: in frame {number} the particles are not those of frame 0, in type or in their bonds. "
+                f"Use the frames before it, with --stop {number}; or measure all particles alike, without selections."
             )
-        if not np.isfinite(raw.positions).all():
+        self.notes.append(f"the types or the order of the particles in {self.path.name} change; each frame's were used")
+        return ranks[np.argsort(places)]
+
+    @cached_property
+    def _flat(self) -> int | None:
+        """The axis that a trajectory of two dimensions lacks."""
+        cell = self._first.cell if self.cell is None else self.cell
+        missing = [] if cell is None else np.flatnonzero(~np.asarray(cell).any(axis=1)).tolist()
+        if self.dimensions == 3 and not missing:
+            return None
+        found = missing[0] if len(missing) == 1 else flat_axis(self._first.positions)
+        return 2 if found is None and (self.dimensions == 2 or self._first.is_flat) else found
+
+    def _in_nm(self, raw: RawFrame, number: int) -> Frame:
+        periodic, positions = self.periodic or raw.periodic or EVERYWHERE, np.asarray(raw.positions, dtype=float)
+        if not np.isfinite(positions).all():
             raise InputError(f"{self.path}: frame {number} holds NaN. Use the frames before it, with --stop {number}.")
-        box = self.box or Box.of(np.asarray(raw.cell, dtype=float) * self.scale)
-        return Frame(np.asarray(raw.positions, dtype=float) * self.scale, box, raw.time)
+        cell = (
+            self.cell if self.cell is not None else np.asarray(raw.cell, float) * self.scale if raw.has_cell else None
+        )
+        if self.cell is not None and not raw.has_cell:  # a file without a cell says nothing of this one's faces
+            periodic = self.periodic or EVERYWHERE
+        if cell is None and self.periodic and not any(periodic):
+            cell = np.diag(np.ptp(self._first.positions, axis=0)) * self.scale * (self.size + 1) / max(self.size - 1, 1)
+            self.notes.append("there is no box, so the region is the one that the first frame's particles span")
+        if cell is None:
+            raise InputError(
+                f"{self.path} has no periodic box in frame {number}. Give one, like --box '3.1 3.1 3.1 nm'; or for a "
+                "cluster, --periodic none."
+            )
+        positions = positions * self.scale + (0 if raw.images is None else raw.images @ cell)
+        if (flat := self._flat) is not None:
+            if not (self.dimensions == 2 or raw.is_flat or flat_axis(positions) == flat) and np.ptp(positions[:, flat]):
+                raise InputError(
+                    f"{self.path} is flat in its first frame or its box, but not in frame {number}. Say which it is, "
+                    "with --dimensions 2 or 3, and give a box of as many."
+                )
+            positions[:, flat] = 0.0
+        frame = Frame.in_cell(positions, cell, periodic, flat)
+        if (region := frame.region) and (
+            np.ptp(positions @ region.cell.inverse, axis=0)[region.walled] > _STRAYING
+        ).any():
+            raise InputError(
+                f"{self.path}: in frame {number} particles lie outside the box where it is not periodic. Give a box "
+                "that holds them, or name its periodic directions with --periodic."
+            )
+        return replace(frame, time=raw.time, step=raw.step, is_unwrapped=raw.images is not None)
 
     def _raw_frames(self) -> Any:
-        frames, read = READERS.get(self.kind, library_frames)(self.path, self.kind), 0
+        frames, read = raw_frames(self.source), 0
         while True:
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with quietly():
                     frame = next(frames, None)
-            except InputError:
-                raise
-            except Exception as error:  # each reader fails in its own way at a damaged frame
+            except LibraryFailure as cause:
                 if read == 0:
-                    cause = str(error).strip().split("\n")[0][:200] or "it ends inside frame 0"
                     raise InputError(
-                        f"{self.path} cannot be read as a trajectory ({cause}). Give an XTC, TRR, DCD, LAMMPS "
-                        "dump, GRO, "
-                        "PDB, GSD, NetCDF or XYZ file."
+                        f"{self.path} cannot be read as a trajectory ({str(cause) or 'it ends inside frame 0'}). "
+                        f"Give {FORMATS}."
                     ) from None
                 self.notes.append(
                     f"{self.path} is truncated or damaged at frame {read} (counting from 0); used the {read} "
                     "frames before it"
                 )
                 return
-            if frame is None:
+            if frame is None or (read == 0 and not len(frame.positions)):
                 if read == 0:
                     raise InputError(f"{self.path} holds no frames.")
                 return
             read += 1
             yield frame
-
-    def _given_box(self, text: str) -> Box:
-        """One length, three, three with three angles, or nine components; then a unit."""
-        number = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-        values = np.array(re.findall(number, text), dtype=float)
-        named = set(re.sub(rf"{number}|[,;x×\[\]]", " ", text).split())
-        if len(values) not in (1, 3, 6, 9) or len(named) > 1:
-            raise InputError(
-                f"--box {text}: give 1 or 3 lengths, 3 lengths and 3 angles, or 9 components, and one unit."
-            )
-        cell: Floats = values.reshape(3, 3) if len(values) == 9 else np.diag(np.resize(values[:3], 3))
-        if len(values) == 6:
-            from MDAnalysis.lib.mdamath import triclinic_vectors
-
-            cell = triclinic_vectors(values, dtype=np.float64)
-        shape = Box.of(cell)
-        extent = float(np.ptp(self._first.positions * self.scale @ shape.inverse, axis=0).max())
-        if named:
-            size = labels.nanometres(named.pop())
-            if extent / size < 0.3:
-                self.notes.append(f"the coordinates span only {extent / size:.0%} of the box given; check both units")
-            return Box.of(cell * size)
-        fitting = [name for name in ("nm", "Å") if 0.6 < extent / labels.nanometres(name) < 2.5]
-        if len(fitting) != 1:
-            raise InputError(f"--box {text} needs a unit, like '{text} nm' or '{text} A'.")
-        self.notes.append(f"--box has no unit; took {fitting[0]}, the only one that fits the coordinates")
-        return Box.of(cell * labels.nanometres(fitting[0]))

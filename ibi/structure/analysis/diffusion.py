@@ -24,9 +24,10 @@ _UNEVEN, _FLOAT32 = 0.02, 3e-7  # of a step, and of a time as trajectories round
 
 @dataclass(frozen=True, eq=False)
 class Diffusion:
-    """`msd` in nm² at each `time` in ps; `coefficient` is D in nm²/ps, a sixth of the slope over `window`.
+    """`msd` in nm² at each `time` in ps; `coefficient` is D in nm²/ps, from the slope over `window`.
 
-    Errors come from the spread between groups of particles. `exponent` is d ln(msd)/d ln(t) over the window.
+    That is 6·D, or in a plane 4·D. Errors come from the spread between groups of particles.
+    `exponent` is d ln(msd)/d ln(t) over the window.
     """
 
     time: Floats
@@ -54,22 +55,35 @@ def _all_origins(paths: Floats) -> Floats:
 def measure_diffusion(
     frames: Iterable[Frame], timestep: float | None, window: tuple[float, float] | None, remove_drift: bool
 ) -> Diffusion:
-    """Paths are rebuilt by summing minimum-image steps, which is right for wrapped coordinates and a breathing box."""
-    times, longest, previous = [], 0.0, None
+    """Paths are rebuilt by summing steps, which is right for wrapped coordinates and a breathing box."""
+    times: list[float | None] = []
+    steps, longest, previous = [], 0.0, None
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as store:
         for frame in frames:
+            if frame.is_reordered:
+                raise InputError(
+                    f"In frame {len(times)} the particles have changed their order or their types, so none can be "
+                    "followed. Save each particle's id, and select none by a type that changes."
+                )
             if previous is None:
                 path = np.zeros_like(frame.positions)
             else:
-                step = frame.box.minimum_image(frame.positions - previous)
-                longest = max(longest, float(np.sqrt(np.vdot(step, step) / step.size)) / frame.box.max_radius)
+                step = _step(previous, frame)
+                jump = float(np.sqrt(np.vdot(step, step) / step.size)) / frame.box.max_radius
+                longest = max(longest, jump * (not frame.is_unwrapped))
                 path = path + (step - step.mean(axis=0) if remove_drift else step)
             store.write(path.tobytes())
-            previous = frame.positions
+            previous = frame
             times.append(frame.time)
+            steps.append(frame.step)
         if len(times) < 10:
             raise InputError(f"A mean-square displacement needs at least 10 frames; there are {len(times)}.")
-        time = np.arange(len(times)) * (timestep or _timestep(times))
+        intervals = [_even_interval(clock) for clock in (times, steps)]
+        if not (interval := timestep or intervals[0]):
+            raise InputError(
+                "The frames carry no rising times in a known unit. Give the time between them (--timestep)."
+            )
+        time = np.arange(len(times)) * interval
         shape, on_disk = (len(times), *path.shape), store.tell() > _IN_MEMORY
         store.seek(0)
         paths = np.memmap(store, float, "r", shape=shape) if on_disk else np.frombuffer(store.read()).reshape(shape)
@@ -87,7 +101,7 @@ def measure_diffusion(
             f"The fit window holds fewer than three lags; they run to {time[-1]:g} ps in steps of {time[1]:g}. "
             "Widen it."
         )
-    slopes = np.polyfit(time[fitted], np.vstack([msd, by_group])[:, fitted].T, 1)[0] / 6
+    slopes = np.polyfit(time[fitted], np.vstack([msd, by_group])[:, fitted].T, 1)[0] / (2 * frame.dimensions)
     exponents = np.polyfit(
         np.log(time[fitted]), np.log(np.maximum(np.vstack([msd, by_group])[:, fitted].T, 1e-300)), 1
     )[0]
@@ -97,6 +111,8 @@ def measure_diffusion(
             f"the motion is not yet diffusive: the MSD grows as t^{exponents[0]:.2f} over the window. Run "
             "longer, or fit later"
         )
+    if frame.region and frame.region.walled:
+        warnings.append(f"the box {frame.region}, where walls may hold the MSD back, and D counts those directions too")
     if longest > _LONGEST_JUMP:
         warnings.append(
             "particles cross much of the box between frames, so unwrapping may fail and D be too low. Save "
@@ -115,11 +131,21 @@ def measure_diffusion(
     )
 
 
-def _timestep(times: list[float | None]) -> float:
+def _step(previous: Frame, frame: Frame) -> Floats:
+    """The minimum image; or of unwrapped positions, their change less what the box's own change adds to far images."""
+    moved = frame.positions - previous.positions
+    if not (frame.is_unwrapped and previous.is_unwrapped):
+        return frame.box.minimum_image(moved)
+    images = np.floor(previous.positions @ previous.box.inverse) * (frame.region.periodic if frame.region else 1)
+    return moved - images @ (frame.box.vectors - previous.box.vectors)
+
+
+def _even_interval(times: list[float | None]) -> float | None:
+    """None for a clock that is missing or stands still."""
     steps = np.diff(np.array(times, dtype=float))
-    if not (np.isfinite(steps).all() and steps.min() > 0):
-        raise InputError("The frames carry no rising times. Give the time between them (--timestep).")
-    if np.ptp(steps) > _UNEVEN * steps.mean() + _FLOAT32 * abs(times[-1] or 0):
+    if not (np.isfinite(steps).all() and steps.max() > 0):
+        return None
+    if np.ptp(steps) > _UNEVEN * abs(steps.mean()) + _FLOAT32 * abs(times[-1] or 0):
         raise InputError(
             "The frames are not evenly spaced in time, from frame "
             f"{int(np.argmax(np.abs(steps - steps[0]) > _UNEVEN / 2 * steps[0])) + 1}. Use an even stretch."

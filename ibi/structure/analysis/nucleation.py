@@ -29,16 +29,20 @@ class TimeResolved:
 
 
 def measure_through_time(
-    frames: Iterable[Frame], selection: tuple[Ints, Ints], exclusions: Exclusions, grid: Grid, window: int
+    frames: Iterable[Frame],
+    selection: tuple[Ints, Ints],
+    exclusions: Exclusions,
+    grid: Grid,
+    window: int,
+    may_shrink: bool = False,
 ) -> TimeResolved:
     if window < 1:
         raise InputError(f"A window holds at least one frame; got {window}.")
     counter = PairCounter([selection], exclusions, grid)
 
     def one(frame: Frame) -> tuple[Floats, float | None]:
-        return counter.count(frame.positions, frame.box)[0] * frame.box.volume / (
-            counter.pairs[0] * grid.shell_volumes
-        ), frame.time
+        counts = counter.count(frame.positions, frame.box, may_shrink=may_shrink)[0]
+        return counts / (counter.pairs[0] * frame.shell_shares(grid)), frame.time
 
     rows, times, total = [], [], np.zeros(grid.size)
     for number, (g, time) in enumerate(map_in_threads(one, frames, usable_cores()), 1):
@@ -51,7 +55,10 @@ def measure_through_time(
         raise InputError(f"There are fewer frames than one window of {window}. Shorten it.")
     timed = bool((np.diff(times) > 0).all() and np.isfinite(times[0]))
     clock = np.array(times if timed else range(len(times)))[: len(rows) * window]
-    return TimeResolved(grid.centres, clock.reshape(-1, window).mean(axis=1), np.array(rows), timed)
+    fitting = np.isfinite(rows).all(axis=0)
+    return TimeResolved(
+        grid.centres[fitting], clock.reshape(-1, window).mean(axis=1), np.array(rows)[:, fitting], timed
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,8 @@ class BeadMap:
     tree: BondTree
 
     def __call__(self, frame: Frame) -> Frame:
+        if frame.is_reordered and (np.diff(self.matrix.indptr) > 1).any():
+            raise InputError("The atoms change their order or types between frames. Save each atom's id.")
         return replace(frame, positions=self.matrix @ self.tree.make_whole(frame.positions, frame.box))
 
 
@@ -89,7 +91,12 @@ def _weights_and_mass(
         if bead.mass and mapping.centre == "geometry":
             return np.ones(len(atoms)), bead.mass
         if not bead.weights:
-            raise InputError(f"{error} Or give this bead its weights, or its mass with 'centre: geometry'.") from None
+            cure = (
+                "its mass, like {atoms: [W], mass: 72}"
+                if len(atoms) == 1
+                else "its weights, or its mass with 'centre: geometry'"
+            )
+            raise InputError(f"{error} Or give this bead {cure}.") from None
         topology.notes.append(f"{topology.source} has no masses; took a bead's weights for them (mass changes that)")
         masses = np.array(bead.weights) / sharing
     if not masses.any():

@@ -20,8 +20,9 @@ from ibi.formats.yaml_file import Document, read_yaml
 from ibi.measure.findings import of_rdfs
 from ibi.model.geometry import BONDED
 from ibi.planning.composition import Composition
+from ibi.planning.planner import plan_fit
 from ibi.recipe.fields import Context
-from ibi.recipe.loading import validated
+from ibi.recipe.loading import load_recipe, validated
 from ibi.recipe.mapping_schema import Mapping
 from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
@@ -29,6 +30,9 @@ from ibi.workflows.map.bead_map import bead_map
 from ibi.workflows.map.index_mapping import mapping_from_index
 from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
 from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, sizes_of
+
+_FEWEST_PAIRS = 300  # over all frames: with fewer, most bins of the first shell are empty
+_LARGEST_FLAT_MOLECULE = 100  # atoms; a drawing of a ring may start in a plane
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ def map_trajectory(
 ) -> Mapped:
     """`overrides` replace top-level keys of the mapping."""
     in_vacuum = trajectory.allow_vacuum()
+    trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
     document = _document(mapping_file, trajectory, overrides or {})
     mapping = validated(Mapping, document, Context(mapping_file.parent))
     if (out / "recipe.yaml").exists() or (out / "beads.xtc").exists():
@@ -58,7 +63,7 @@ def map_trajectory(
             f"{trajectory.path} has no periodic box. Give one, like --box '3.1 3.1 3.1 nm'; or for the bonded terms "
             "alone, add 'pairs: false' to the mapping."
         )
-    frames = map(to_beads, trajectory.frames())
+    frames = (_for_export(to_beads(frame), with_pairs) for frame in trajectory.frames())
     first = next(frames)
     layout = Composition(to_beads.species, counts, first.box, None)
     names, histograms = layout.bead_names, histograms_of(layout, first)
@@ -85,8 +90,32 @@ def map_trajectory(
     write_file(out / "beads.gro", gro_text(first.positions, first.box, molecule, names, resnames))
     found = MappedTargets(next(seen), rdfs, histograms, sizes)
     _write_targets(found, out)
-    write_file(out / "recipe.yaml", recipe_text(mapping, to_beads, found))
+    _write_recipe(recipe_text(mapping, to_beads, found), found, out)
     return Mapped(found.frames, len(names), [*rdfs, *histograms], out / "recipe.yaml")
+
+
+def _for_export(frame: Frame, with_pairs: bool) -> Frame:
+    return (frame.in_bulk("The g(r) of a recipe") if with_pairs else frame).upright()
+
+
+def _write_recipe(text: str, found: MappedTargets, out: Path) -> None:
+    """Only one that can be planned. Otherwise the targets stay, to be looked at."""
+    try:
+        for name, rdf in found.rdfs.items():
+            if (seen := rdf.coordination[-1] * rdf.counts[0] * rdf.frames / (1 + rdf.alike)) < _FEWEST_PAIRS:
+                raise InputError(
+                    f"{name} has only {seen:.0f} pairs within range in {rdf.frames} frames: {min(rdf.counts)} beads "
+                    "are too few for a potential. Use more frames, or leave the rare molecule out of the mapping."
+                )
+        write_file(draft := out / "draft.yaml", text)
+        plan_fit(load_recipe(draft), "cpu", 1)
+    except InputError as error:
+        for name in ("beads.xtc", "beads.gro"):
+            (out / name).unlink()
+        raise InputError(
+            f"No recipe.yaml was written, since it would not run; see {out / 'targets.png'}. {error}"
+        ) from None
+    draft.replace(out / "recipe.yaml")
 
 
 def _document(path: Path, trajectory: Trajectory, overrides: dict[str, Any]) -> Document:
@@ -112,7 +141,9 @@ def _pair_distributions(frames: Iterator[Frame], first: Frame, layout: Compositi
     }
     grid = default_grid(first, len(names), mapping.r_max, mapping.dr, margin=NPT_MARGIN)
     exclusions = Exclusions.within_bonds(len(names), layout.bonds(), mapping.exclusions)
-    return measure_rdfs(frames, selections, exclusions, grid, "density", usable_cores())
+    return measure_rdfs(
+        frames, selections, exclusions, grid, "density", usable_cores(), may_shrink=mapping.r_max is None
+    )
 
 
 def _write_targets(found: MappedTargets, out: Path) -> None:

@@ -173,7 +173,10 @@ class Candidate:
 
     def _from_trajectory(self) -> SampledModel:
         trajectory = self.trajectory()
-        topology, grid = trajectory.topology, self.grid(_TRAJECTORY_RANGE * next(trajectory.frames()).box.max_radius)
+        topology, grid = (
+            trajectory.topology,
+            self.grid(_TRAJECTORY_RANGE * next(trajectory.frames()).in_bulk("A validation").box.max_radius),
+        )
         members, notes = selected_pairs(self.recipe, self.source, topology), []
         try:
             exclusions = topology.exclusions("molecule")
@@ -182,7 +185,7 @@ class Candidate:
                 topology.exclusions(None),
                 ["its file marks no molecules, so no pairs were excluded"],
             )
-        rdfs = measure_rdfs(trajectory.frames(), members, exclusions, grid, "bulk", usable_cores())
+        rdfs = measure_rdfs(trajectory.frames(), members, exclusions, grid, "bulk", usable_cores(), may_shrink=True)
         first = next(iter(rdfs.values()))
         pairs = {
             name: PairSample(
@@ -214,7 +217,7 @@ class Candidate:
                 raise InputError(f"has a curve for {name}, which is not among the recipe's pairs.")
             curve = read_curve(
                 source.file, source.unit, source.column, "g", UnitHint.from_curve(self.references[name].raw)
-            )
+            ).in_three_dimensions()
             grid = self.grid(curve.x[-1])
             if curve.x[0] > (start := self.references[name].window[0]) + grid.step and curve.y[0] > _EMPTY_CORE:
                 notes.append(f"its {name} starts at {curve.x[0]:.3g} nm, and is taken as 0 from {start:.3g} to there")

@@ -1,4 +1,4 @@
-"""`ibi init --from-votca`: a recipe from a VOTCA IBI or IMC set-up for GROMACS."""
+"""`ibi init --from-votca`: a recipe from a VOTCA IBI or IMC set-up."""
 
 import fnmatch
 import itertools
@@ -13,12 +13,13 @@ from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
 from ibi.formats.engines.gromacs_forms import stated_form
-from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology, read_gromacs_topology
+from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology
 from ibi.formats.text import read_bytes, require_file
-from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import yaml_text
+from ibi.workflows.votca.set_ups import SetUp, read_set_up, text_of
 
 _TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first
+_UPDATES_OF_THEIR_OWN = {"cibi", "kbibi"}  # post-updates that take the place of the usual one
 _REPLACED = {
     "min": "the core is found from each target",
     "step": "bins follow from each target",
@@ -47,8 +48,12 @@ _CARRIED = (
 class _Import:
     folder: Path
     destination: Path
-    topology: GromacsTopology
+    set_up: SetUp
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def topology(self) -> GromacsTopology:
+        return self.set_up.topology
 
     def path(self, name: str) -> str:
         require_file(file := (self.folder / name).absolute())
@@ -61,18 +66,16 @@ class _Import:
             for name, count in self.topology.counts.items()
         )
 
-    def entry(self, element: Any, **target: Any) -> dict[str, Any]:
-        name = _text(element, "name")
-        table = (
-            {"file": self.path(f"{name}.pot.in"), "energy_unit": "kJ/mol"}
-            if (self.folder / f"{name}.pot.in").is_file()
-            else None
-        )
-        table = table and {**table, **{key: target[key] for key in ("unit",) if key in target}}
+    def entry(self, element: Any, factor: float = 1.0, **target: Any) -> dict[str, Any]:
+        """`factor` is the one that the topology gives the term's table."""
+        name, table = text_of(element, "name"), None
+        if (self.folder / f"{name}.pot.in").is_file():
+            table = _table(self.path(f"{name}.pot.in"), target["unit"], factor * self.set_up.energy)
         entry: dict[str, Any] = {
-            "target": {"file": self.path(_text(element, "inverse/target") or f"{name}.dist.tgt"), **target}
+            "target": {"file": self.path(text_of(element, "inverse/target") or f"{name}.dist.tgt"), **target}
         }
-        if set(_text(element, "inverse/do_potential").split()) == {"0"}:
+        updated_later = _UPDATES_OF_THEIR_OWN & set(text_of(element, "inverse/post_update").split())
+        if set(text_of(element, "inverse/do_potential").split()) == {"0"} and not updated_later:
             if table:
                 return {**entry, "fixed": table}
             self.notes.append(
@@ -81,16 +84,21 @@ class _Import:
         return {**entry, "start": table} if table else entry
 
 
-def _text(element: Any, path: str) -> str:
-    return (element.findtext(path) or "").strip()
+def _table(file: str, unit: str, factor: float) -> dict[str, Any]:
+    return {
+        "file": file,
+        "unit": unit,
+        "energy_unit": "kJ/mol",
+        **({} if abs(factor - 1) < 1e-4 else {"factor": factor}),
+    }
 
 
 def _number(element: Any, path: str, source: Path) -> float:
     try:
-        return float(_text(element, path))
+        return float(text_of(element, path))
     except ValueError:
         raise InputError(
-            f"{source}: <{path}> of <{element.tag}> {_text(element, 'name')} is missing or is not a number. Add it."
+            f"{source}: <{path}> of <{element.tag}> {text_of(element, 'name')} is missing or is not a number. Add it."
         ) from None
 
 
@@ -102,39 +110,28 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
         raise InputError(f"{settings} is not valid XML: {error}.") from None
     if root.find("non-bonded") is None:
         raise InputError(f"{settings} has no <non-bonded> section. Give VOTCA's settings.xml.")
-    names = [
-        _text(root, f"inverse/gromacs/{key}") or default
-        for key, default in (("topol_in", "topol.top"), ("conf", "conf.gro"))
-    ]
-    if missing := [name for name in names if not (settings.parent / name).is_file()]:
-        raise InputError(
-            f"{settings}: {' and '.join(missing)} must lie beside it, for the beads and the box. Add them, or "
-            "write the recipe by hand."
-        )
-    work = _Import(settings.parent, destination, read_gromacs_topology(settings.parent / names[0]))
-    if not work.topology.counts:
-        raise InputError(f"{settings.parent / names[0]} lists no [ molecules ]. Give the topology of the bead system.")
-    volume = next(Trajectory.open(settings.parent / names[1]).frames()).box.volume
-
-    recipe: dict[str, Any] = {"temperature": f"{_number(root, 'inverse/kBT', settings) / BOLTZMANN:.6g} K"}
+    work = _Import(settings.parent, destination, set_up := read_set_up(root, settings))
+    recipe: dict[str, Any] = {
+        "temperature": f"{_number(root, 'inverse/kBT', settings) * set_up.energy / BOLTZMANN:.6g} K"
+    }
     species = _species(work, root)
     recipe |= {
-        "density": f"{sum(map(work.count, species['beads'])) / volume:.7g} /nm^3",
+        "density": f"{sum(map(work.count, species['beads'])) / set_up.volume:.7g} /nm^3",
         **species,
         "pairs": _pairs(work, root, settings, list(species["beads"])),
     }
     for element in root.iterfind("non-bonded"):
-        if "pressure" in _text(element, "inverse/post_update").split():
+        if "pressure" in text_of(element, "inverse/post_update").split():
             recipe["pressure"] = f"{_number(element, 'inverse/p_target', settings):g} bar"
-    if (method := _text(root, "inverse/method")) not in ("ibi", "imc"):
+    if (method := text_of(root, "inverse/method")) not in ("ibi", "imc"):
         work.notes.append(f"the method '{method}': only its targets are matched")
     work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
     work.notes.append(
-        f"the box: a smaller one at the same density is built; 'structure: {work.path(names[1])}' in place of "
+        f"the box: a smaller one at the same density is built; 'structure: {work.path(set_up.structure)}' in place of "
         "density uses VOTCA's"
     )
     work.notes.append("each target is taken to come from a box of as many beads as the topology's, normalised by N²")
-    work.notes += [f"{names[0]}: {line}" for line in work.topology.ignored] + _unused(root)
+    work.notes += [f"the topology: {line}" for line in work.topology.ignored] + _unused(root)
     comments = "".join(f"#   {' '.join(note.split())}\n" for note in work.notes)
     return (
         f"# From VOTCA's settings. Not carried over, or changed:\n{comments}{yaml_text(recipe)}",
@@ -178,27 +175,24 @@ def _species(work: _Import, root: Any) -> dict[str, Any]:
                 (known for known, same in terms.items() if same == definition),
                 f"{bonded.kind}{len(terms) + 1}",
             )
-            terms[term] = definition
+            if terms.setdefault(term, definition) != definition:
+                raise InputError(f"The lines of {term} give its table different factors. Give each its own table.")
             entry.setdefault(f"{bonded.kind}s", {}).setdefault(term, []).append(bonded.atoms)
     return found
 
 
 def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, dict[str, Any]]:
     kind, values = bonded.kind, bonded.parameters
-    unit = {"unit": "nm" if kind == "bond" else "rad"}
+    unit = work.set_up.length_name if kind == "bond" else "rad"
     if values and bonded.function in (_TABULATED if kind == "bond" else _TABULATED[:1]):
-        table = f"table_{kind[0]}{values[0]:.0f}.xvg"
+        own, factor = work.set_up.tables.get((kind, int(values[0]))), [*values, 1.0][1]
+        table = own or f"table_{kind[0]}{values[0]:.0f}.xvg"
         for element in root.iterfind("bonded"):
-            if _text(element, "inverse/gromacs/table") == table:
-                return _text(element, "name"), work.entry(element, **unit)
-        return None, {
-            "fixed": {
-                "file": work.path(table),
-                "unit": "nm" if kind == "bond" else "deg",
-                "energy_unit": "kJ/mol",
-                "column": 2,
-            }
-        }
+            if text_of(element, f"inverse/{'lammps' if own else 'gromacs'}/table") == table:
+                return text_of(element, "name"), work.entry(element, factor, unit=unit)
+        if own:
+            raise InputError(f"No <bonded> section writes {table}. Add one, or write the recipe by hand.")
+        return None, {"fixed": {**_table(work.path(table), "nm" if kind == "bond" else "deg", factor), "column": 2}}
     if form := stated_form(kind, bonded.function, values):
         return None, {"fixed": form}
     raise InputError(
@@ -211,7 +205,7 @@ def _pairs(work: _Import, root: Any, settings: Path, beads: list[str]) -> dict[s
     atoms = [atom for name in work.topology.counts for atom in work.topology.types[name].atoms]
 
     def bead_type(element: Any, key: str) -> str:
-        pattern = _text(element, key)
+        pattern = text_of(element, key)
         by_type = fnmatch.filter(beads, pattern) or (beads if len(beads) == 1 else [])
         matches = set(
             by_type
@@ -225,9 +219,12 @@ def _pairs(work: _Import, root: Any, settings: Path, beads: list[str]) -> dict[s
 
     pairs = {}
     for element in root.iterfind("non-bonded"):
-        a, b = bead_type(element, "type1"), bead_type(element, "type2")
-        entry = work.entry(element, unit="nm", count=[work.count(a), work.count(b)], normalisation="density")
-        pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{_number(element, 'max', settings):g} nm"}
+        listed = work.set_up.pair_types.get(text_of(element, "inverse/lammps/table"), ("", ""))
+        a, b = listed if set(listed) <= set(beads) else (bead_type(element, "type1"), bead_type(element, "type2"))
+        entry = work.entry(
+            element, unit=work.set_up.length_name, count=[work.count(a), work.count(b)], normalisation="density"
+        )
+        pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{_number(element, 'max', settings) * work.set_up.length:g} nm"}
     for a, b in itertools.combinations_with_replacement(beads, 2):
         if f"{a}-{b}" not in pairs and f"{b}-{a}" not in pairs:
             pairs[f"{a}-{b}"] = {"fixed": "none"}

@@ -1,0 +1,70 @@
+"""Which format a trajectory has."""
+
+import re
+from pathlib import Path
+
+from ibi.formats.trajectories.raw import open_text
+
+_MAGIC = {
+    b"\0\0\x07\xcb": "XTC",
+    b"\0\0\x07\xe7": "XTC",
+    b"\0\0\x07\xc9": "TRR",
+    b"CDF\x01": "NCDF",
+    b"CDF\x02": "NCDF",
+    b"\xdf\x65\xdf\x65": "GSD",
+    b"\x89HDF": "H5MD",
+    b"- of": "ASE",
+}
+_NUMBER = r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
+_VECTOR = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}[ \t]*\n"
+# In the order in which they are tried on the start of a text.
+_PATTERNS = {
+    "LAMMPSDUMP": r"\A\s*ITEM:",
+    "PDB": r"^(?:CRYST1|ATOM  |HETATM)",
+    "DATA": r"^[ \t]*\d+[ \t]+atoms\b[\s\S]*(?:xlo|avec)",
+    "HISTORY": r"\A.*\n[ \t]*\d+[ \t]+\d+[ \t]+\d+.*\ntimestep",
+    "VASP": rf"\A.*\n *{_NUMBER}[ \t]*\n(?:{_VECTOR}){{3}}(?: *[A-Za-z].*\n)? *\d[\d \t]*\n *[DdCcKkSs]",
+    "XYZ": r"\A\s*\d+[ \t]*\n.*(?:(?i:Lattice)\s*=|\n\s*[A-Za-z]\S*(?:[ \t]+[-+\d.eE]+){3})",
+}
+_SUFFIXES = {
+    "gro": "GRO",
+    "pdb": "PDB",
+    "ent": "PDB",
+    "xyz": "XYZ",
+    "extxyz": "XYZ",
+    **dict.fromkeys(("mdcrd", "trj", "crdbox"), "TRJ"),
+    **dict.fromkeys(("inpcrd", "rst7", "rst", "restrt"), "INPCRD"),
+}
+_NAMES = {"HISTORY": "HISTORY", "CONFIG": "CONFIG", "REVCON": "CONFIG"}
+
+
+def plain_suffix(path: Path) -> str:
+    return next((suffix[1:].lower() for suffix in reversed(path.suffixes) if suffix not in (".gz", ".bz2")), "")
+
+
+def trajectory_format(path: Path) -> str | None:
+    """From the content where it tells; None if it is no trajectory that is known by sight."""
+    with path.open("rb") as file:
+        head = file.read(8)
+    if kind := _MAGIC.get(head[:4], "DCD" if head[4:] == b"CORD" else None):
+        return kind
+    try:
+        with open_text(path) as text:
+            start = text.read(20_000)
+    except (OSError, EOFError, UnicodeError):
+        start = ""
+    if kind := next((kind for kind, pattern in _PATTERNS.items() if re.search(pattern, start, re.M)), None):
+        return kind
+    if position_columns(start):
+        return "TABLE"
+    if plain_suffix(path) == "crd" and not start.startswith("*"):  # CHARMM's starts with a starred title
+        return "INPCRD" if re.match(r".*\n *\d+(?: +\S+)? *\n", start) else "TRJ"
+    return _SUFFIXES.get(plain_suffix(path)) or _NAMES.get(path.name.split(".")[0].split("_")[0].upper())
+
+
+def position_columns(start: str) -> list[str] | None:
+    """The header of a table of tracked particles: x and y, beside a frame or a particle. x and y alone are a curve."""
+    line = next((line for line in start.split("\n") if line.strip()), "").lstrip("# ")
+    names = [name.strip(" \"'") for name in (re.split("[,;\t]", line) if re.search("[,;\t]", line) else line.split())]
+    stems = {re.split(r"[ _(\[]", name.lower())[0] for name in names}
+    return names if {"x", "y"} <= stems and stems & {"frame", "particle", "z", "id"} else None

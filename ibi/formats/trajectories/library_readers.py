@@ -1,0 +1,144 @@
+"""Frames that gsd, h5py and ASE decode."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ibi.core import units
+from ibi.core.errors import InputError
+from ibi.formats import labels
+from ibi.formats.trajectories.raw import RawFrame, Source, Truncated, open_text, take
+
+
+def gsd_frames(source: Source) -> Iterator[RawFrame]:
+    import gsd.hoomd
+
+    with gsd.hoomd.open(source.path) as file:
+        for number, frame in enumerate(file):
+            x, y, z, xy, xz, yz = map(float, frame.configuration.box)
+            own = frame.particles
+            yield RawFrame(
+                own.position,
+                np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]]),
+                (number + 1) / len(file),
+                step=float(frame.configuration.step)
+                if file.file.chunk_exists(number, "configuration/step") or not number
+                else None,
+                is_flat=frame.configuration.dimensions == 2 or None,
+                # A frame that leaves a chunk out takes the first frame's, which would undo the unwrapping.
+                images=own.image if file.file.chunk_exists(number, "particles/image") else None,
+                labels=partial(np.take, own.types, own.typeid),
+            )
+
+
+def ase_images(path: Path, kind: str) -> Iterator[Any]:
+    import ase.io
+
+    if kind == "ASE":
+        yield from ase.io.iread(path, format="traj", do_not_split_by_at_sign=True)
+        return
+    # ASE would read a whole XDATCAR at once and fail at a cut frame, so it is given one frame at a time.
+    with open_text(path) as file:
+        header = take(file, 7)
+        if not re.match(r"\s*[A-Za-z]", header[5]):
+            raise InputError(f"{path} names no elements, as before VASP 5. Add a line of them above its counts.")
+        for line in (line for line in file if line.strip()):
+            if not re.match(
+                r"\s*(?:(?:Direct|Cartesian)(?:\s+configuration=.*)?|[DC])\s*$", line, re.I
+            ) and not line.lower().startswith("sel"):
+                if not re.match(r"\s*[-+\d.]+\s*$", scale := next(file, "0")):  # a CONTCAR's velocities
+                    return
+                header, line = [line, scale, *take(file, 5)], take(file, 1)[0]  # the cell has changed
+            rows = take(file, sum(map(int, header[6].split())) + line.lower().startswith("sel"))
+            if len(rows[-1].split()) < 3:
+                raise Truncated
+            yield ase.io.read(io.StringIO("".join(itertools.chain(header, [line], rows))), format="vasp")
+            if "configuration" not in line:  # a POSCAR
+                return
+
+
+def ase_frames(source: Source) -> Iterator[RawFrame]:
+    for atoms in ase_images(source.path, source.kind):
+        x, y, z = map(bool, atoms.pbc)
+        cell = np.array(atoms.cell) if atoms.cell.rank >= 2 else None
+        yield RawFrame(
+            atoms.positions, cell, 0.0, 0.1, periodic=(x, y, z), labels=partial(np.array, atoms.symbols, str)
+        )
+
+
+def h5md_group(file: Any, path: Path) -> Any:
+    groups = [group for group in file.get("particles", {}).values() if "position" in group]
+    if len(groups) != 1:
+        raise InputError(f"{path} has {len(groups)} H5MD groups of particles with positions. Give a file with one.")
+    return groups[0]
+
+
+def h5md_at(group: Any, name: str, frame: int) -> Any:
+    """An element, fixed or changing in time, in the frame of the positions that has that number."""
+    if (element := group.get(name)) is None or not hasattr(element, "keys"):
+        return None if element is None else element[()]
+    own, wanted = element["step"], _clock(group["position/step"], frame)
+    if len(element["value"]) > frame and _clock(own, frame) == wanted:
+        return element["value"][frame]
+    return element["value"][0] if len(element["value"]) == 1 else element["value"][own[()].tolist().index(wanted)]
+
+
+def _clock(dataset: Any, frame: int) -> float:
+    return float(dataset[frame] if dataset.shape else dataset[()] * frame + dataset.attrs.get("offset", 0))
+
+
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _length_unit(element: Any) -> float | None:
+    dataset = element["value"] if hasattr(element, "keys") else element
+    name = _text(dataset.attrs.get("unit", element.attrs.get("unit", "")))
+    return labels.nanometres(name) if name else None
+
+
+def h5md_frames(source: Source) -> Iterator[RawFrame]:
+    """Read with h5py, since MDAnalysis drops the cell's orientation, the boundaries and the ids."""
+    import h5py
+
+    with h5py.File(source.path, "r") as file:
+        group = h5md_group(file, source.path)
+        values, times = (
+            group["position/value"] if hasattr(group["position"], "keys") else None,
+            group.get("position/time"),
+        )
+        if values is None:
+            raise InputError(f"{source.path} holds no frames of positions. Give a trajectory.")
+        unit, box = _length_unit(group["position"]), group.get("box")
+        per_ps = times is not None and units.convert(1.0, _text(times.attrs.get("unit", "")) or "nm", "time")
+        boundary = (
+            [_text(each) == "periodic" for each in np.atleast_1d(box.attrs.get("boundary", []))]
+            if box is not None
+            else []
+        )
+        pad = 3 - values.shape[2]
+        for frame in range(len(values)):
+            ids, edges, images = (h5md_at(group, name, frame) for name in ("id", "box/edges", "image"))
+            order = np.argsort(ids.ravel()) if ids is not None else slice(None)
+            if edges is not None:
+                edges = np.pad(np.diag(edges) if edges.ndim == 1 else edges, (0, pad))
+                edges = edges * ((_length_unit(box["edges"]) or unit or 1) / (unit or _length_unit(box["edges"]) or 1))
+            species = h5md_at(group, "species", frame)
+            yield RawFrame(
+                np.pad(values[frame][order], ((0, 0), (0, pad))),
+                edges,
+                (frame + 1) / len(values),
+                unit,
+                per_ps * _clock(times, frame) if per_ps else None,
+                _clock(group["position/step"], frame),
+                (boundary[0], boundary[1], [*boundary, False][2]) if len(boundary) > 1 else None,
+                pad == 1 or None,
+                None if images is None else np.pad(images[order], ((0, 0), (0, pad))),
+                None if species is None else partial(species.ravel()[order].astype, str),
+            )

@@ -1,0 +1,169 @@
+"""An MDAnalysis universe from any topology, without its guesses."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
+from ibi.formats.trajectories.elements import stated_symbols
+from ibi.formats.trajectories.lammps_data import read_lammps_data
+from ibi.formats.trajectories.lammps_dump import next_dump_frame
+from ibi.formats.trajectories.library_readers import ase_images, h5md_at, h5md_group
+from ibi.formats.trajectories.raw import open_text, take
+from ibi.formats.trajectories.xyz import xyz_columns, xyz_species
+
+NAMELESS = ("XTC", "TRR", "DCD", "NCDF", "TRJ", "INPCRD", "TABLE")
+
+
+def bare_universe(count: int, molecule: Any = None, **columns: Any) -> Any:
+    """Each molecule is a residue. Atoms whose `molecule` is 0 or less are in none, and so each is one."""
+    import MDAnalysis
+
+    ids = np.ones(count, int) if molecule is None else np.asarray(molecule)
+    _, first, residue = np.unique(np.where(ids > 0, ids, -np.arange(count, 0, -1)), True, True)
+    universe = MDAnalysis.Universe.empty(
+        count, len(first), atom_resindex=residue, residue_segindex=np.zeros(len(first), int)
+    )
+    universe.add_TopologyAttr("resids", ids[first].astype(int))
+    for name, values in columns.items():
+        if values is not None and len(values):
+            universe.add_TopologyAttr(name, values)
+    return universe
+
+
+def universe_of(path: Path, count: int) -> Any:
+    """`count` is the number of atoms, for a file that only holds coordinates."""
+    import MDAnalysis
+    from MDAnalysis.topology.core import get_parser_for
+
+    kind, options = trajectory_format(path), {}
+    if kind in NAMELESS or plain_suffix(path) == "trz":
+        return bare_universe(count)
+    if kind in _BUILDERS:
+        return _BUILDERS[kind](path, kind)
+    if plain_suffix(path) in ("top", "itp"):
+        with open_text(path) as file:  # GROMACS and Amber both say .top
+            if re.search(r"^\s*(?:\[\s*\w+\s*\]|#include)", file.read(100_000), re.M):
+                kind, options = "ITP", {"include_dir": str(gromacs_library())}
+    with get_parser_for(str(path), format=kind)(str(path)) as parser:
+        return MDAnalysis.Universe(parser.parse(**options), to_guess=())
+
+
+def gromacs_library() -> Path:
+    """The folder of GROMACS's own force fields, from its variables or from where its program lies."""
+    programs = filter(None, map(shutil.which, ("gmx", "gmx_mpi", "gmx_d", "gmx_mpi_d")))
+    folders = [
+        *map(Path, filter(None, os.environ.get("GMXLIB", "").split(os.pathsep))),
+        *([Path(os.environ["GMXDATA"], "top")] if "GMXDATA" in os.environ else []),
+        *(Path(program).resolve().parent.parent / "share" / "gromacs" / "top" for program in programs),
+    ]
+    return next((folder for folder in folders if folder.is_dir()), Path("/usr/local/gromacs/share/gromacs/top"))
+
+
+def _of_symbols(names: list[str], types: list[str] | None = None) -> Any:
+    return bare_universe(len(names), names=names, types=types or names, elements=stated_symbols(names))
+
+
+def _from_xyz(path: Path, _: str) -> Any:
+    import periodictable
+
+    with open_text(path) as file:
+        comment, *rows = take(file, int(next(line for line in file if line.strip())) + 1)
+    species, columns = xyz_species(comment, rows).tolist(), xyz_columns(comment)
+    if "z" in columns and not {"species", "type"} & set(columns):
+        return _of_symbols([periodictable.elements[int(number)].symbol for number in species], species)
+    return _of_symbols(species)
+
+
+def _from_ase(path: Path, kind: str) -> Any:
+    return _of_symbols(next(ase_images(path, kind)).get_chemical_symbols())
+
+
+def _from_dl_poly(path: Path, kind: str) -> Any:
+    """MDAnalysis takes a name from fixed columns, which DL_POLY 5 and other writers do not keep."""
+    from MDAnalysis.topology.core import get_parser_for
+
+    with get_parser_for(str(path), format=kind)(str(path)) as parser:
+        names = [name.split()[0] for name in parser.parse().names.values]
+    return bare_universe(len(names), names=names, types=names, elements=stated_symbols(names))
+
+
+def _from_dump(path: Path, _: str) -> Any:
+    with open_text(path) as file:
+        frame = next_dump_frame(file)
+    assert frame is not None
+    given = {key: frame.text(key)[:, 0] for key in ("mol", "type", "element", "mass") if key in frame.columns}
+    names = given["element"].tolist() if "element" in given else []
+    # Without dump_modify, LAMMPS calls every element C.
+    placeholder = set(names) == {"C"} and len(set(given.get("type", []))) > 1
+    return bare_universe(
+        len(frame.rows),
+        given["mol"].astype(int) if "mol" in given else None,
+        types=given["type"].astype(object) if "type" in given else None,
+        names=None if placeholder else names,
+        elements=None if placeholder else stated_symbols(names),
+        masses=given["mass"].astype(float) if "mass" in given else None,
+    )
+
+
+def _from_data(path: Path, _: str) -> Any:
+    data = read_lammps_data(path)
+    types = data.types.tolist()
+    return bare_universe(
+        len(types),
+        data.molecule,
+        types=types,
+        names=[data.names[kind] for kind in types] if set(types) <= set(data.names) else None,
+        masses=[data.masses[kind] for kind in types] if set(types) <= set(data.masses) else None,
+        charges=data.charges,
+        bonds=data.terms["Bonds"][1] if "Bonds" in data.terms else None,
+    )
+
+
+def _from_gsd(path: Path, _: str) -> Any:
+    """A rigid body is a molecule, and so is a floppy one, whose tag is below −1."""
+    import gsd.hoomd
+
+    with gsd.hoomd.open(path) as file:
+        frame, weighed = file[0], file.file.chunk_exists(0, "particles/mass")
+    own = frame.particles
+    bodies = np.where(own.body == -1, 0, np.unique(own.body, return_inverse=True)[1] + 1)
+    types = np.array(own.types, object)[own.typeid]
+    return bare_universe(
+        int(own.N),
+        bodies if bodies.any() or not frame.bonds.N else None,
+        types=types,
+        names=types,
+        masses=own.mass if weighed else np.ones(own.N),
+        charges=own.charge,
+        bonds=frame.bonds.group.astype(int),
+    )
+
+
+def _from_h5md(path: Path, _: str) -> Any:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        group = h5md_group(file, path)
+        ids, species, masses = (h5md_at(group, name, 0) for name in ("id", "species", "mass"))
+        count = group["position/value"].shape[1]
+    order = np.argsort(ids.ravel()) if ids is not None else slice(None)
+    types = None if species is None else species.ravel()[order].astype(int).astype(str).astype(object)
+    return bare_universe(count, types=types, masses=None if masses is None else masses.ravel()[order])
+
+
+_BUILDERS = {
+    "XYZ": _from_xyz,
+    "VASP": _from_ase,
+    "ASE": _from_ase,
+    "HISTORY": _from_dl_poly,
+    "CONFIG": _from_dl_poly,
+    "LAMMPSDUMP": _from_dump,
+    "DATA": _from_data,
+    "GSD": _from_gsd,
+    "H5MD": _from_h5md,
+}

@@ -1,0 +1,1 @@
+"""From a VOTCA set-up to a recipe."""
