@@ -21,7 +21,10 @@ import numpy as np
 from MDAnalysis.lib.distances import distance_array
 
 from ibi.cli.main import main
+from ibi.core.errors import InputError
 from ibi.formats.trajectories.detection import trajectory_format
+from ibi.formats.trajectories.raw import open_text
+from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
 
 DATA = Path(MDAnalysisTests.__file__).parent / "data"
@@ -30,10 +33,12 @@ ATOMS = 300
 TOPOLOGIES = {
     "Amber/ache.mdcrd": "Amber/ache.prmtop",
     "Amber/ache.mdcrd.bz2": "Amber/ache.prmtop",
-    "Amber/capped-ala.trj.bz2": "Amber/capped-ala.prmtop",
-    "Amber/ace_mbondi3.trj.bz2": "Amber/ace_mbondi3.parm7",
+    "Amber/anti_md1.mdcrd.bz2": "Amber/anti.top",
+    "Amber/bala.trj": "Amber/bala.prmtop",
+    "Amber/capped-ala.mdcrd.bz2": "Amber/capped-ala.prmtop",
     "trzfile.trz": "trz_psf.psf",
 }
+NO_STRUCTURES = {".py", ".pyc", ".npy", ".npz", ".xvg", ".dssp", ".md", ".txt", ".dat", ".edr", ".inp"}
 
 
 def ibi_rdf(*words: object) -> tuple[dict | None, str]:
@@ -59,15 +64,12 @@ def first_frame(path: Path, top: Path | None) -> tuple[np.ndarray, np.ndarray | 
 
     kind = trajectory_format(path)
     with warnings.catch_warnings(record=True):
-        if top or kind == "DATA":
-            styles = ("id resid type charge x y z", "id resid type x y z", "id type x y z")
-            options = {} if top else {"format": "DATA"}
-            for style in styles:
-                with contextlib.suppress(Exception):
-                    step = MDAnalysis.Universe(
-                        *map(str, filter(None, [top, path])), atom_style=style, **options
-                    ).trajectory.ts
-                    break
+        if top:
+            step = MDAnalysis.Universe(str(top), str(path)).trajectory.ts
+        elif kind == "DATA":
+            with open_text(path) as file:
+                options = {"atom_style": "id type x y z"} if "Atoms # atomic" in file.read() else {}
+            step = MDAnalysis.Universe(str(path), format=kind, **options).trajectory.ts
         else:
             step = get_reader_for(str(path), format=kind)(str(path)).ts
     return step.positions[:ATOMS].copy(), step.dimensions
@@ -96,13 +98,12 @@ def as_trajectory(path: Path) -> str:
 
 
 def as_topology(path: Path, folder: Path) -> str:
-    with contextlib.suppress(Exception), warnings.catch_warnings(record=True):
-        from ibi.formats.trajectories.topology import Topology
-
-        count = Topology.read(path, 2).size
-        positions = (30 * np.random.default_rng(1).random((count, 3))).astype(np.float32)
-        with MDAnalysis.lib.formats.libmdaxdr.TRRFile(str(folder / "made.trr"), "w") as file:
-            file.write(positions / 10, None, None, 3 * np.eye(3), 0, 0.0, 0.0, count)
+    count = 2
+    with contextlib.suppress(InputError):
+        count = max(Topology.read(path, count).size, 1)
+    positions = (30 * np.random.default_rng(1).random((count, 3))).astype(np.float32)
+    with MDAnalysis.lib.formats.libmdaxdr.TRRFile(str(folder / "made.trr"), "w") as file:
+        file.write(positions / 10, None, None, 3 * np.eye(3), 0, 0.0, 0.0, count)
     found, said = ibi_rdf(folder / "made.trr", "--top", path, "--select", f"index 0:{ATOMS - 1}")
     if found is None:
         return "refused: " + said.split("Error: ")[1].replace(str(path), "FILE").split(". ")[0][:60]
@@ -110,7 +111,7 @@ def as_topology(path: Path, folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    files = [path for path in sorted(DATA.rglob("*")) if path.is_file() and path.suffix not in (".py", ".pyc")]
+    files = [path for path in sorted(DATA.rglob("*")) if path.is_file() and not NO_STRUCTURES & set(path.suffixes)]
     totals: Counter[tuple[str, str]] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
         for path in (path for path in files if not sys.argv[1:] or path.name in sys.argv[1:]):

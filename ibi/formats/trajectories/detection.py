@@ -35,6 +35,7 @@ _SUFFIXES = {
     **dict.fromkeys(("mdcrd", "trj", "crdbox"), "TRJ"),
     **dict.fromkeys(("inpcrd", "rst7", "rst", "restrt"), "INPCRD"),
 }
+_LIKE_PDB = {"pqr": "PQR", "pdbqt": "PDBQT", "cif": "MMCIF", "mmcif": "MMCIF", "pdbx": "MMCIF"}
 _NAMES = {"HISTORY": "HISTORY", "CONFIG": "CONFIG", "REVCON": "CONFIG"}
 
 
@@ -53,6 +54,8 @@ def trajectory_format(path: Path) -> str | None:
             start = text.read(20_000)
     except (OSError, EOFError, UnicodeError):
         start = ""
+    if plain_suffix(path) in _LIKE_PDB:
+        return _LIKE_PDB[plain_suffix(path)]
     if kind := next((kind for kind, pattern in _PATTERNS.items() if re.search(pattern, start, re.M)), None):
         return kind
     if position_columns(start):

@@ -21,7 +21,10 @@ def gro_frames(source: Source) -> Iterator[RawFrame]:
                 [[line[20 + k * width : 20 + (k + 1) * width] for k in range(3)] for line in atoms],
                 dtype=float,
             )
-            numbers = np.array(last.split(), dtype=float)
+            words = (
+                last.split() if len(last.split()) in (3, 9) else re.findall(r"-?\d+\.\d{5}", last)
+            )  # a huge box's touch
+            numbers = np.array(words, dtype=float)
             if len(numbers) not in (3, 9):
                 raise Truncated
             cell = np.diag(numbers) if len(numbers) == 3 else numbers[[0, 3, 4, 5, 1, 6, 7, 8, 2]].reshape(3, 3)

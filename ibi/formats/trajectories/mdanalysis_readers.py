@@ -48,7 +48,7 @@ def library_frames(source: Source, **options: Any) -> Iterator[RawFrame]:
     try:
         reader_class = get_reader_for(str(path), format=kind)
     except (ValueError, TypeError):
-        raise ValueError("its format is not known") from None
+        raise ValueError("its format is not known, or has no coordinates; a topology goes to --top") from None
     with reader_class(str(path), **options) as reader:
         title = reader._file.header["remarks"] if kind == "DCD" else ""
         timed = kind in ("NCDF", "TRZ") or bool(_TIMED_DCD.search(title))

@@ -27,6 +27,7 @@ from ibi.formats.trajectories.topology import LABELS, Topology
 FORMATS = "XTC, TRR, DCD, NetCDF, H5MD, GSD, GRO, PDB, XYZ, or a file of LAMMPS, VASP, ASE, DL_POLY or Amber"
 _UNIT_MAY_BE_GIVEN = ("LAMMPSDUMP", "DATA", "GSD", "XYZ", "DCD", "H5MD", "TABLE")
 _VACUUM = 20  # times the extent of the first frame
+_THINNEST = 1e-3  # of the longest side, for the region of a few atoms that lie in a plane
 _STRAYING = 1.1  # of the distance between walls, that particles may span
 
 
@@ -193,7 +194,8 @@ class Trajectory:
         if self.cell is not None and not raw.has_cell:  # a file without a cell says nothing of this one's faces
             periodic = self.periodic or EVERYWHERE
         if cell is None and self.periodic and not any(periodic):
-            cell = np.diag(np.ptp(self._first.positions, axis=0)) * self.scale * (self.size + 1) / max(self.size - 1, 1)
+            extents = np.ptp(self._first.positions, axis=0) * self.scale * (self.size + 1) / max(self.size - 1, 1)
+            cell = np.diag(np.maximum(extents, _THINNEST * (extents.max() or 1.0)))
             self.notes.append("there is no box, so the region is the one that the first frame's particles span")
         if cell is None:
             raise InputError(

@@ -41,7 +41,7 @@ def universe_of(path: Path, count: int) -> Any:
     from MDAnalysis.topology.core import get_parser_for
 
     kind, options = trajectory_format(path), {}
-    if kind in NAMELESS or plain_suffix(path) == "trz":
+    if kind in NAMELESS or plain_suffix(path) in ("trz", "trc", "tng", "coor", "namdbin"):
         return bare_universe(count)
     if kind in _BUILDERS:
         return _BUILDERS[kind](path, kind)

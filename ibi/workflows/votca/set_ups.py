@@ -18,6 +18,7 @@ from ibi.model.geometry import BONDED, Kind
 
 # Each of LAMMPS's unit systems: its length in nm, and its energy in kJ/mol.
 _LAMMPS_UNITS = {"real": (0.1, 4.184), "metal": (0.1, 96.48533), "lj": (1.0, 1.0)}
+_SPECIAL_BONDS = {"fene": [0.0, 1.0, 1.0], "amber": [0.0, 0.0, 0.5], "dreiding": [0.0, 0.0, 1.0]}
 _LENGTH_NAMES = {1.0: "nm", 0.1: "A"}
 TABULATED = 8  # GROMACS's function type
 
@@ -100,7 +101,7 @@ def _for_lammps(root: Any, settings: Path) -> SetUp:
 
 
 def _excluded_bonds(words: list[str]) -> int:
-    weights = {"fene": [0, 1, 1], "amber": [0, 0, 0.5], "dreiding": [0, 0, 1]}.get(words[0] if words else "", [0, 0, 0])
+    weights = _SPECIAL_BONDS.get(words[0] if words else "", [0.0, 0.0, 0.0])
     if at := next((k + 1 for k, word in enumerate(words) if word in ("lj", "lj/coul")), 0):
         weights = list(map(float, words[at : at + 3]))
     return int(np.cumprod(np.equal(weights, 0)).sum())
