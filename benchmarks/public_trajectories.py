@@ -55,7 +55,9 @@ def agrees(found: dict, positions: np.ndarray, dimensions: np.ndarray | None) ->
     """The running count, but for pairs that single precision may put on either side of an edge. Lengths are in Å."""
     distances = np.sort(distance_array(positions, positions, dimensions)[np.triu_indices(len(positions), 1)]) / 10
     edges, counted = np.array(found["r_nm"]) + found["r_nm"][0], np.array(found["coordination"]) * len(positions) / 2
-    low, high = (np.searchsorted(distances, edges + shift) for shift in (-1e-5, 1e-5))
+    low, high = (
+        np.searchsorted(distances, edges + shift) for shift in np.array([-1e-5, 1e-5]) * max(1, positions.max() / 200)
+    )
     return bool(((low <= counted + 1e-6) & (counted <= high + 1e-6)).all())
 
 

@@ -30,7 +30,6 @@ def write_comparison(folder: Path, name: Path, seen: Comparison, kind: type[Curv
     """`name` starts with that of the state or model, where a run has several."""
     known, symbol = np.isfinite(seen.target), kind.symbol
     columns = {axis.column: seen.x, symbol: seen.values, f"{symbol}_error": seen.error, f"{symbol}_target": seen.target}
-    columns |= {} if seen.raw is None else {f"{symbol}_raw": seen.raw}
     write_file(folder / kind.folder / f"{name}.csv", csv_text({key: column[known] for key, column in columns.items()}))
     if found := seen.spectrum:
         columns = {"q_per_nm": found.q, "s": found.s, "s_error": found.error, "s_target": found.target}

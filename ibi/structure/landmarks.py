@@ -98,7 +98,7 @@ def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landma
     # r·(g − 1) evens out noise and transform ripples, which both grow as 1/r.
     excess = r * (smooth - 1)
     turns = _turning_points(smooth, threshold)
-    tops = [k for k in turns[::2] if smooth[k] > 1 and (gapped or excess[k] >= _FIRST_SHELL * excess[turns[::2]].max())]
+    tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= _FIRST_SHELL * excess[turns[::2]].max()]
     if not tops:
         return Landmarks((), (), ())
     turns = turns[turns.index(tops[0]) :]

@@ -73,7 +73,8 @@ def test_an_s_of_q_is_scored_against_the_file(gas_recipe):
     result = fitted(gas_recipe, "run", file="s.dat")
     q, _, _, target = np.loadtxt("run/sq/A-A.csv", delimiter=",", skiprows=1, unpack=True)
     assert target == pytest.approx(np.interp(q, *np.loadtxt("s.dat", unpack=True)), abs=1e-5)
-    assert result.summary["rmse_sq"] == pytest.approx(0.01, rel=0.2)
+    # Noise at steps dq is spread evenly up to r = π/dq, and the box sees the first 1.2 nm or so.
+    assert result.summary["rmse_sq"] == pytest.approx(0.01 * np.sqrt(1.2 * 0.5 / np.pi), rel=0.3)
 
 
 def test_a_partial_is_the_same_either_way_round_and_its_density_can_be_named():

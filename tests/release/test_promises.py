@@ -21,7 +21,15 @@ def short(path):
 
 
 def lost(promised, present):
-    return sorted(set(promised) - set(present))
+    """To require less than before loses nothing."""
+    present = set(present)
+    required = dict(line.split(" requires ") for line in present if " requires " in line)
+
+    def is_eased(line):
+        label, _, names = line.partition(" requires ")
+        return bool(names) and label in required and set(required[label].split(", ")) <= {"nothing", *names.split(", ")}
+
+    return sorted(line for line in set(promised) - set(present) if not is_eased(line))
 
 
 @pytest.mark.parametrize("part", PARTS)

@@ -24,7 +24,7 @@ def run(request, tmp_path_factory):
 
 def own_energy_and_forces(run, positions):
     final = final_model(run)
-    kernel, system = KernelForces(final.state.model, final.tables, 0.1), bare_system(final.state.model, final.tables)
+    kernel, system = KernelForces(final.state.model, final.tables, 0.1), bare_system(final.state.model)
     for force in system.getForces():
         force.setEwaldErrorTolerance(1e-6)
     kernel.with_energy = True

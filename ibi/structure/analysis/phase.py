@@ -30,9 +30,9 @@ def read_phase(r: Floats, g: Floats) -> Phase:
         return Phase("gas", ("g has no peak",))
     peak = found.peaks[0]
     evidence = [f"the first peak is {peak.g:.3g} high, at {peak.r:.3g} nm"]
-    if not found.minima or found.minima[0].g > _OF_A_GAS:
+    minimum = min(found.minima[:2], key=lambda each: each.g, default=None)  # bcc's first two shells overlap
+    if minimum is None or minimum.g > _OF_A_GAS:
         return Phase("gas", (*evidence, f"g does not fall below {_OF_A_GAS} after it, so there is no second shell"))
-    minimum = found.minima[0]
     evidence.append(f"the first minimum is {minimum.g:.3g}, and {len(found.peaks)} shells stand above the noise")
     power = r**2 * ((g - 1) ** 2 - noise_profile(r, g) ** 2)
     near, far = (
