@@ -1,4 +1,4 @@
-from ibi.cli.main import main
+from ibi.cli.main import command
 
 if __name__ == "__main__":
-    main()
+    command()

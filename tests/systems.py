@@ -181,5 +181,8 @@ class InThisProcess:
     def run(self, function, jobs):
         return enumerate(function(*job) for job in jobs)
 
+    def must_compile(self):
+        return False
+
     def close(self):
         pass

@@ -60,7 +60,7 @@ def score(
     from dataclasses import replace
 
     from ibi.formats.curves.reader import read_pair
-    from ibi.measure.findings import of_score
+    from ibi.measure.of_distributions import of_score
     from ibi.observables import two_curves
 
     given = options.quantity(density, "number density", "--density")

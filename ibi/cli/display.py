@@ -1,8 +1,10 @@
 """Progress of a run: live on a terminal, plain lines anywhere else."""
 
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -15,15 +17,16 @@ from ibi.core.formatting import duration
 from ibi.workflows.progress import Progress
 
 if TYPE_CHECKING:  # the display starts before the slow imports
-    from ibi.runs.fit_summary import IterationRow
-    from ibi.runs.validation_summary import ModelRow
+    from ibi.runs.fit_summary import FitSummary, IterationRow
+    from ibi.runs.validation_summary import ModelRow, ValidationSummary
 
 
 _QUIET_SECONDS = 30  # between lines on a long iteration, where there is no terminal
 
 
 class Display(Progress):
-    def __init__(self) -> None:
+    def __init__(self, prints_result: bool = False) -> None:
+        self._prints_result, self._live = prints_result, ExitStack()
         self._began = self._spoke = time.monotonic()
         self._what, self._share, self._latest = "preparing", "", ""
         self._ends: float | None = None
@@ -39,7 +42,7 @@ class Display(Progress):
     def working(self, what: str, seconds_left: float | None) -> None:
         self._what, self._share, self._spoke = what, "", time.monotonic()
         self._ends = None if seconds_left is None else time.monotonic() + seconds_left
-        if not self._console.is_terminal and what != "report":
+        if not self._console.is_terminal:
             output.note(f"  {what}" + ("" if seconds_left is None else f", about {duration(seconds_left)} left"))
 
     def sampled(self, share: float) -> None:
@@ -60,6 +63,14 @@ class Display(Progress):
         self._latest = f"RMSE(g) {row.scores.rmse_g:.4f}  RMSE(S) {row.scores.rmse_sq or 0:.4f}"
         self.note(f"{row.name}: {self._latest}")
 
+    def concluded(self, summary: "FitSummary | ValidationSummary", folder: Path) -> None:
+        from ibi.cli.summaries import print_summary
+
+        self._live.close()
+        if self._prints_result:
+            print_summary(summary, folder)
+            sys.stdout.flush()
+
     def __rich__(self) -> Spinner:
         now = time.monotonic()
         left = "" if self._ends is None else f", about {duration(max(self._ends - now, 1))} left"
@@ -70,8 +81,8 @@ class Display(Progress):
 
     @contextmanager
     def shown(self) -> Iterator["Display"]:
-        if not self._console.is_terminal:
-            yield self
-            return
-        with Live(self, console=self._console, refresh_per_second=5, transient=True, redirect_stdout=False):
+        with self._live:
+            if self._console.is_terminal:
+                live = Live(self, console=self._console, refresh_per_second=5, transient=True, redirect_stdout=False)
+                self._live.enter_context(live)
             yield self

@@ -1,5 +1,6 @@
 """The `ibi` command. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -14,9 +15,10 @@ from ibi.core.errors import IbiError, SimulationError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
+for each in (
     recipes.run,
     recipes.check,
     recipes.init,
@@ -25,7 +27,7 @@ for command in (
     structure.rdf,
     structure.sq,
 ):
-    app.command()(flattened(command))
+    app.command()(flattened(each))
 app.command("map")(flattened(beads.map_trajectory))
 app.command()(beads.export)
 
@@ -52,6 +54,15 @@ def _options(
     ] = False,
 ) -> None:
     """Pair potentials from structure, and force fields scored against it."""
+
+
+def command() -> None:
+    """The process's entry. Imports make some 300,000 objects, and scanning them for garbage takes half a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

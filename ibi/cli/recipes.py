@@ -1,5 +1,6 @@
 """ibi run, ibi check and ibi init."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -28,25 +29,22 @@ def run(
 ) -> None:
     """Run a recipe. The same command resumes it."""
     from ibi.cli.display import Display
+    from ibi.core.machine import usable_cores
+    from ibi.simulation.workers import LocalWorkers
 
-    with Display().shown() as display:
+    with closing(LocalWorkers(usable_cores())) as workers, Display(prints_result=not json).shown() as display:
+        if scheduler is None:
+            workers.start()  # they import beside this process
         from ibi.recipe.loading import load_recipe, parse_overrides
         from ibi.workflows.run import run_with_progress
 
         loaded = load_recipe(recipe, parse_overrides(overrides or []))
-        result, summary = run_with_progress(loaded, out, scheduler, display)
+        result = run_with_progress(loaded, out, scheduler, display, workers)
         if json and not result.converged:
             display.note(result.summary["message"])
     if json:
         print_json({**result.summary, "folder": result.folder})
     else:
-        from ibi.cli.summaries import print_summary
-
-        print_summary(summary)
-        for name in result.potentials:
-            say(f"Potential: {result.folder / 'potentials' / name}.csv")
-        if loaded.recipe.task == "refine":
-            say(f"OpenMM:    {result.folder / 'openmm'}")
         say(f"Report:    {result.folder / 'report.html'}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -37,7 +37,7 @@ def rdf(
 ) -> None:
     """g(r) of a trajectory, with errors, coordination numbers and the potential of mean force."""
     from ibi.measure.distributions import rdfs_of
-    from ibi.measure.findings import of_rdfs
+    from ibi.measure.of_distributions import of_rdfs
     from ibi.measure.particles import from_file
 
     lengths = quantity(r_max, "length", "--r-max"), quantity(dr, "length", "--dr")
@@ -89,7 +89,7 @@ def sq(
 
     q_grid = quantity(q_max, "wavenumber", "--q-max"), quantity(dq, "wavenumber", "--dq")
     if not (file.is_file() and (reading.top or trajectory_format(file))):
-        from ibi.measure.findings import of_transform
+        from ibi.measure.of_distributions import of_transform
 
         if weights or partials or select:
             raise InputError(
@@ -108,7 +108,7 @@ def sq(
         return
 
     from ibi.measure.distributions import structure_factor_of
-    from ibi.measure.findings import of_structure_factor
+    from ibi.measure.of_distributions import of_structure_factor
     from ibi.measure.particles import from_file
 
     if not all("=" in entry for entry in element or []):

@@ -1,5 +1,7 @@
 """A run's result and a recipe's plan, on the terminal."""
 
+from pathlib import Path
+
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
 from ibi.report.text import checks_table, ranking_table, sizes_table
@@ -8,9 +10,13 @@ from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
 
 
-def print_summary(summary: FitSummary | ValidationSummary) -> None:
+def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None:
     if isinstance(summary, FitSummary):
         _print_fit(summary)
+        for path in sorted(folder.glob("potentials/*.csv")):
+            say(f"Potential: {path}")
+        if summary.provenance.task == "refine":
+            say(f"OpenMM:    {folder / 'openmm'}")
         return
     table = ranking_table(summary.models)
     print_table(table.header, table.rows)

@@ -68,6 +68,8 @@ class Exclusions:
 
     def allowed_pairs(self, first: Ints, second: Ints) -> int:
         """Ordered pairs from two sets of particles, less self pairs and excluded ones."""
+        if first is second and not self.any:
+            return len(first) * (len(first) - 1)
         size = len(self.molecule)
         in_first, in_second = np.zeros(size, bool), np.zeros(size, bool)
         in_first[first], in_second[second] = True, True

@@ -39,6 +39,19 @@ _FACTOR = r"(?:[^\W\d]|°)+(?:\*\*-?\d)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR})*")
 _SUPERSCRIPTS = str.maketrans("⁻−¹²³·", "--123*")
 
+# Pint takes most of a second to load, so the usual units are listed, as it spells them.
+USUAL_UNITS = {
+    "length": {"nm": 1.0, "angstrom": 0.1, "pm": 1e-3},
+    "time": {"ps": 1.0, "fs": 1e-3, "ns": 1e3},
+    "rate": {"1/ps": 1.0},
+    "temperature": {"K": 1.0},
+    "mass": {"Da": 1.0},
+    "energy": {"kJ/mol": 1.0, "kcal/mol": 4.184},
+    "pressure": {"bar": 1 / BAR_PER_INTERNAL, "atm": 1.01325 / BAR_PER_INTERNAL},
+    "angle": {"deg": math.pi / 180, "rad": 1.0},
+    "number density": {"1/nm**3": 1.0, "1/angstrom**3": 1e3},
+}
+
 
 @cache
 def _registry() -> Any:
@@ -62,6 +75,13 @@ def convert(value: float, unit: str, dimension: str) -> float | None:
     spelled = _spelled_for_pint(unit.strip())
     if len(spelled) > 60 or not _UNIT.fullmatch(spelled):
         return None
+    for own, factors in USUAL_UNITS.items():
+        if spelled in factors and (own == dimension or (own, dimension) == ("number density", "mass density")):
+            return value * factors[spelled] if own == dimension else None
+    return convert_with_pint(value, spelled, dimension)
+
+
+def convert_with_pint(value: float, spelled: str, dimension: str) -> float | None:
     registry = _registry()
     try:
         quantity = registry.Quantity(value, spelled)

@@ -8,6 +8,8 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.kernels.compiler import borrowing, kernel
+from ibi.kernels.selection import select_eight
+from ibi.kernels.simd import WIDTH
 
 _PARTICLES_PER_CELL = 4.0
 
@@ -36,7 +38,7 @@ def sort_into_cells(positions: Floats, box: Box, radius: float) -> Cells:
         raise InputError("Some coordinates are NaN or infinite.")
     span = 2 * reach + 1
     most = min(fullest * int(span.prod()), len(positions) * int((span // shape + 1).prod()))
-    return Cells(xyz, particle, start, shape, reach, cell.vectors, most + 1)
+    return Cells(xyz, particle, start, shape, reach, cell.vectors, (most // WIDTH + 2) * WIDTH)
 
 
 @kernel
@@ -107,11 +109,10 @@ def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int
 @borrowing
 def select_within(near: Floats, own: int, count: int, radius: float, squares: Floats, chosen: Ints) -> int:
     """Among the candidates after `own`, list those within `radius`; `squares` is indexed like `near`."""
-    x, y, z = near[0, own], near[1, own], near[2, own]
-    for k in range(np.uint64(own + 1), np.uint64(count)):
-        squares[k] = (near[0, k] - x) ** 2 + (near[1, k] - y) ** 2 + (near[2, k] - z) ** 2
-    kept = np.uint64(0)
-    for k in range(np.uint64(own + 1), np.uint64(count)):
-        chosen[kept] = k  # no branch: it would be mispredicted a third of the time
-        kept += np.uint64(squares[k] < radius * radius)
+    centre, kept = (near[0, own], near[1, own], near[2, own], radius * radius), np.uint64(0)
+    # After the first few, in aligned eights: a load across two cache lines costs double.
+    aligned = (own + WIDTH) // WIDTH * WIDTH
+    kept = select_eight(near, own + 1, min(aligned, count), centre, squares, chosen, kept)
+    for k in range(aligned, count, WIDTH):
+        kept = select_eight(near, k, count, centre, squares, chosen, kept)
     return int(kept)

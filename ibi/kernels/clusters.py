@@ -101,7 +101,7 @@ def list_pairs(
         if particle[slot] >= 0:
             slot_of[particle[slot]] = slot
     near = np.empty((27 * len(lanes) + 1, 2), np.uint64)
-    labels, masks = np.empty(len(near), np.uint64), np.empty(len(near), np.uint64)
+    labels = np.empty(len(near), np.uint64)
     shifted = np.empty(3 * WIDTH * len(near), np.float32)
     start = np.full(slots + 1, 0, np.int64)
     limit: Any = splat(radius * radius)
@@ -125,16 +125,21 @@ def list_pairs(
                 _toggle(lanes, slot_of, excluded_partner, excluded_start[i], excluded_start[i + 1])
                 later_lanes = np.uint64(254 << (slot % WIDTH))
                 x, y, z = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot])
+                hits = filled
                 for k in range(np.uint64(count)):
                     at = k * np.uint64(3 * WIDTH)
                     dx = x - load(shifted, at)
                     dy = y - load(shifted, at + np.uint64(WIDTH))
                     dz = z - load(shifted, at + np.uint64(2 * WIDTH))
-                    mask = below(dx * dx + dy * dy + dz * dz, limit) & np.uint64(lanes[near[k, 0]])
-                    masks[k] = mask & (later_lanes if labels[k] == itself else np.uint64(255))
-                for k in range(np.uint64(count)):
-                    entries[filled] = labels[k] | masks[k]
-                    filled += np.uint64(masks[k] != np.uint64(0))
+                    mask = below(dx * dx + dy * dy + dz * dz, limit)
+                    entries[hits] = labels[k] | mask
+                    hits += np.uint64(mask != np.uint64(0))
+                for k in range(filled, hits):  # only those need their empty and excluded lanes cleared
+                    label = entries[k] & ~np.uint64(255)
+                    mask = entries[k] & np.uint64(lanes[(label >> np.uint64(16)) // np.uint64(WIDTH)])
+                    mask &= later_lanes if label == itself else np.uint64(255)
+                    entries[filled] = label | mask
+                    filled += np.uint64(mask != np.uint64(0))
                 _toggle(lanes, slot_of, excluded_partner, excluded_start[i], excluded_start[i + 1])
             start[slot + 1] = filled
     return start, True

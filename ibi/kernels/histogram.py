@@ -1,6 +1,8 @@
 """Pair-distance histograms."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,13 @@ from ibi.core.grid import Grid
 from ibi.kernels.cells import Cells, gather_candidates, select_within, sort_into_cells
 from ibi.kernels.compiler import borrowing, kernel
 
-_PAIRS_WORTH_A_THREAD = 200_000
+_PAIRS_WORTH_A_THREAD = 50_000
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Kept, since starting a thread takes as long as a small frame does. A forked process needs its own."""
+    return ThreadPoolExecutor(os.cpu_count())
 
 
 def pair_histogram(
@@ -36,9 +44,8 @@ def pair_histogram(
     if threads == 1:
         counts = count(0)
     else:
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(count, range(1, threads))
-            counts = sum(others, count(0))
+        others = _helpers(os.getpid()).map(count, range(1, threads))
+        counts = sum(others, count(0))
     return counts + counts.transpose(1, 0, 2)
 
 

@@ -1,6 +1,12 @@
-"""Tabulated pair forces in float32 SIMD, over a cluster pair list that is rebuilt when stale."""
+"""Tabulated pair forces in float32 SIMD, over a cluster pair list that is rebuilt when stale.
 
-from collections.abc import Callable, Mapping
+Tables are indexed by the leading bits of the float s = (r/cutoff)². That needs no square root and no division, and
+gives a steep core the same relative resolution as the tail.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,15 +16,18 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.kernels.clusters import list_pairs, sort_into_clusters
 from ibi.kernels.compiler import inlined, kernel
-from ibi.kernels.simd import WIDTH, at_most, interpolate, load, locate, splat, sqrt, store, total
+from ibi.kernels.simd import WIDTH, at_most, interpolate, load, row_of, splat, store, total
 
-_FEWEST_INTERVALS = 2048
+_FEWEST_BITS = 9  # of the mantissa: intervals of at most 0.1% of r
+_OCTAVES = 22  # of s, down to r = cutoff/2048
+_MANTISSA, _EXPONENT_BIAS = 23, 127  # of a float32
+_STORED = 5 * WIDTH  # floats for each list entry
 
-# Added to r²: it puts masked lanes past the end of every table, and keeps the others off r = 0.
-_MASK_PADDING = np.where(np.arange(256)[:, None] >> np.arange(WIDTH) & 1, 1e-20, 1e20).astype(np.float32)
+# Added to s: it puts masked lanes past the end of every table, and keeps the others within the first row.
+_MASK_PADDING = np.where(np.arange(256)[:, None] >> np.arange(WIDTH) & 1, 2.0**-_OCTAVES, 1e20).astype(np.float32)
 
 
-class Tabulated(Protocol):
+class Tabulated(Hashable, Protocol):
     @property
     def x(self) -> Floats: ...
     def energy(self, x: Floats) -> Floats: ...
@@ -44,47 +53,52 @@ def _gather(positions: Floats, particle: Ints, wrap: Floats, listed_at: Floats, 
 
 
 @inlined
-def _separation(xyz: Floats, own: tuple[Any, ...], entry: Any, shifts: Floats, padding: Floats) -> tuple[Any, ...]:
-    """The cluster's first slot, and the vectors and distances from its eight particles."""
+def _separation(listing: tuple[Any, ...], own: tuple[Any, ...], entry: Any, scratch: Floats, at: Any) -> None:
+    """Store the table rows, s, and the three components of the vectors from a cluster's eight particles."""
+    xyz, shifts, padding, scale, first_row = listing
+    x, y, z, kind, dropped_bits = own
     slots = np.uint64(xyz.shape[1])
     j, image = entry >> np.uint64(16), (entry >> np.uint64(8) & np.uint64(255)) * np.uint64(4 * WIDTH)
-    dx = own[0] - load(shifts, image) - load(xyz, j)
-    dy = own[1] - load(shifts, image + np.uint64(WIDTH)) - load(xyz, j + slots)
-    dz = own[2] - load(shifts, image + np.uint64(2 * WIDTH)) - load(xyz, j + slots + slots)
+    dx = x - load(shifts, image) - load(xyz, j)
+    dy = y - load(shifts, image + np.uint64(WIDTH)) - load(xyz, j + slots)
+    dz = z - load(shifts, image + np.uint64(2 * WIDTH)) - load(xyz, j + slots + slots)
     floor = load(padding, (entry & np.uint64(255)) * np.uint64(WIDTH))
-    return j, dx, dy, dz, sqrt(floor + dx * dx + dy * dy + dz * dz)
+    s = at_most(floor + (dx * dx + dy * dy + dz * dz) * load(scale, kind + j), splat(1.0))
+    store(scratch, at, row_of(s, dropped_bits, load(first_row, kind + j)))
+    store(scratch, at + np.uint64(WIDTH), s)
+    store(scratch, at + np.uint64(2 * WIDTH), dx)
+    store(scratch, at + np.uint64(3 * WIDTH), dy)
+    store(scratch, at + np.uint64(4 * WIDTH), dz)
 
 
 @kernel
-def _forces(listing: tuple[Any, ...], table: Floats, intervals: float, forces: Floats) -> None:
+def sum_pairs(listing: tuple[Any, ...], table: Floats, dropped_bits: Floats, forces: Floats, of_energy: bool) -> float:
+    """With a table of force/r, write `forces` (n, 3). With one `of_energy`, return the energy."""
     xyz, particle, kinds, start, entries, shifts, padding, scale, first_row, sums, scratch = listing
-    slots = np.uint64(len(particle))
-    end = splat(intervals)
-    sums[:] = 0
+    slots, energy = np.uint64(len(particle)), 0.0
+    for lane in range(np.uint64(0), np.uint64(3) * slots, np.uint64(WIDTH)):
+        store(sums, lane, splat(0.0))
     for slot in range(slots):
         first, last = np.uint64(start[slot]), np.uint64(start[slot + np.uint64(1)])
-        own = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot])
-        row = np.uint64(kinds[slot]) * slots
-        # Three short loops in place of one: their iterations overlap in the processor, where a
-        # single chain of square root, look-up and division would be too long to.
+        kind = np.uint64(kinds[slot]) * slots
+        own = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot]), kind, load(dropped_bits, 0)
+        # Two short loops in place of one: their iterations overlap in the processor, where one long chain would not.
         for k in range(last - first):
-            j, dx, dy, dz, r = _separation(xyz, own, entries[first + k], shifts, padding)
-            at = k * np.uint64(6 * WIDTH)
-            locate(scratch, at, at_most(r * load(scale, row + j), end), load(first_row, row + j))
-            store(scratch, at + np.uint64(2 * WIDTH), r)
-            store(scratch, at + np.uint64(3 * WIDTH), dx)
-            store(scratch, at + np.uint64(4 * WIDTH), dy)
-            store(scratch, at + np.uint64(5 * WIDTH), dz)
-        for k in range(last - first):
-            at = k * np.uint64(6 * WIDTH)
-            store(scratch, at, interpolate(table, scratch, at) / load(scratch, at + np.uint64(2 * WIDTH)))
+            at = k * np.uint64(_STORED)
+            _separation((xyz, shifts, padding, scale, first_row), own, entries[first + k], scratch, at)
         fx = fy = fz = splat(0.0)
+        if of_energy:
+            for k in range(last - first):
+                at = k * np.uint64(_STORED)
+                fx = fx + interpolate(table, scratch, at, load(scratch, at + np.uint64(WIDTH)))
+            energy += total(fx)
+            continue
         for k in range(last - first):
-            j, at = entries[first + k] >> np.uint64(16), k * np.uint64(6 * WIDTH)
-            over_r = load(scratch, at)
-            px = over_r * load(scratch, at + np.uint64(3 * WIDTH))
-            py = over_r * load(scratch, at + np.uint64(4 * WIDTH))
-            pz = over_r * load(scratch, at + np.uint64(5 * WIDTH))
+            j, at = entries[first + k] >> np.uint64(16), k * np.uint64(_STORED)
+            over_r = interpolate(table, scratch, at, load(scratch, at + np.uint64(WIDTH)))
+            px = over_r * load(scratch, at + np.uint64(2 * WIDTH))
+            py = over_r * load(scratch, at + np.uint64(3 * WIDTH))
+            pz = over_r * load(scratch, at + np.uint64(4 * WIDTH))
             fx, fy, fz = fx + px, fy + py, fz + pz
             store(sums, j, load(sums, j) - px)
             store(sums, j + slots, load(sums, j + slots) - py)
@@ -92,38 +106,29 @@ def _forces(listing: tuple[Any, ...], table: Floats, intervals: float, forces: F
         if particle[slot] >= 0:
             i = np.uint64(particle[slot])
             forces[i, 0], forces[i, 1], forces[i, 2] = total(fx), total(fy), total(fz)
-    for slot in range(slots):
+    for slot in range(np.uint64(0) if of_energy else slots):
         if particle[slot] >= 0:
             for axis in range(3):
                 forces[np.uint64(particle[slot]), axis] += sums[axis, slot]
-
-
-@kernel
-def _energy(listing: tuple[Any, ...], table: Floats, intervals: float) -> float:
-    xyz, particle, kinds, start, entries, shifts, padding, scale, first_row, _, scratch = listing
-    energy = 0.0
-    for slot in range(len(particle)):
-        own = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot])
-        row = np.uint64(kinds[slot] * len(particle))
-        for k in range(start[slot], start[slot + 1]):
-            j, _, _, _, r = _separation(xyz, own, entries[k], shifts, padding)
-            locate(scratch, 0, at_most(r * load(scale, row + j), splat(intervals)), load(first_row, row + j))
-            energy += total(interpolate(table, scratch, 0))
     return energy
 
 
 def aligned_zeros(*shape: int) -> Floats:
     """float32 zeros on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
+    skip = -memory.__array_interface__["data"][0] % 64 // 4
     return memory[skip : skip + size].reshape(shape)
 
 
-def _rows(function: Callable[[Floats], Floats], cutoff: float, intervals: int) -> Floats:
-    """(value, slope) for each interval, then a row of zeros for all that lies beyond."""
-    values = function(np.linspace(0, cutoff * (1 - 1e-12), intervals + 1))
-    return np.vstack([np.column_stack([values[:-1], np.diff(values)]), [0, 0]]).astype(np.float32)
+@lru_cache(maxsize=16)  # a pressure is measured in other boxes, with the same tables
+def _rows(table: Tabulated, bits: int, of_energy: bool) -> Floats:
+    """(a, b) of the line a + b·s through the energy or force/r in each interval, then zeros for all beyond."""
+    s = np.r_[np.outer(2.0 ** np.arange(-_OCTAVES, 0), 1 + np.arange(2**bits) / 2**bits).ravel(), 1.0]
+    r = table.x[-1] * (1 - 1e-12) * np.sqrt(np.maximum(s - s[0], s[0] / 4))
+    values = table.energy(r) if of_energy else table.force(r) / r
+    slopes = np.diff(values) / np.diff(s)
+    return np.vstack([np.column_stack([values[:-1] - slopes * s[:-1], slopes]), [0, 0]]).astype(np.float32)
 
 
 class PairForces:
@@ -143,17 +148,17 @@ class PairForces:
         # The list looks no further than the adjacent periodic images.
         self._skin = min(skin, 0.99 * box.widths.min() - cutoff)
         self._radius = cutoff + self._skin
-        intervals = max(_FEWEST_INTERVALS, *(2 * len(table.x) for table in tables.values()))
-        self._intervals = float(intervals)
-        self._force_rows = np.vstack([_rows(t.force, t.x[-1], intervals) for t in tables.values()])
-        self._energy_rows = np.vstack([_rows(t.energy, t.x[-1], intervals) for t in tables.values()])
+        self._tables = list(tables.values())
+        self._bits = bits = max(_FEWEST_BITS, *(len(table.x).bit_length() - 2 for table in self._tables))
+        self._dropped_bits = np.full(WIDTH, _MANTISSA - bits, np.int32).view(np.float32)
+        self._force_rows = np.vstack([_rows(table, bits, False) for table in self._tables])
         size = max(int(kinds.max()), *(max(pair) for pair in tables)) + 1
         # A pair without a table lands past the end of the first one.
         self._scale = np.full((size, size), 1e18, np.float32)
-        self._first_row = np.zeros((size, size), np.int32)
+        self._first_row = np.full((size, size), -((_EXPONENT_BIAS - _OCTAVES) << bits), np.int32)
         for index, ((a, b), table) in enumerate(tables.items()):
-            self._scale[a, b] = self._scale[b, a] = intervals / table.x[-1]
-            self._first_row[a, b] = self._first_row[b, a] = index * (intervals + 1)
+            self._scale[a, b] = self._scale[b, a] = table.x[-1] ** -2
+            self._first_row[[a, b], [b, a]] += index * ((_OCTAVES << bits) + 1)
         self._shifts = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors).astype(np.float32)
         self._shift_lanes, self._padding = aligned_zeros(27, 4, WIDTH), aligned_zeros(256, WIDTH)
         self._shift_lanes[:, :3], self._padding[:] = self._shifts[:, :, None], _MASK_PADDING
@@ -166,11 +171,15 @@ class PairForces:
     def forces(self, positions: Floats, out: Floats) -> None:
         """Write the forces into `out`. Raises FloatingPointError for positions that are not finite."""
         self._update(positions)
-        _forces(self._listing, self._force_rows, self._intervals, out)
+        sum_pairs(self._listing, self._force_rows, self._dropped_bits, out, False)
 
     def energy(self, positions: Floats) -> float:
         self._update(positions)
-        return float(_energy(self._listing, self._energy_rows, self._intervals))
+        return float(sum_pairs(self._listing, self._energy_rows, self._dropped_bits, np.empty((0, 3)), True))
+
+    @cached_property
+    def _energy_rows(self) -> Floats:
+        return np.vstack([_rows(table, self._bits, True) for table in self._tables])
 
     def _update(self, positions: Floats) -> None:
         listing = self._listing
@@ -207,7 +216,7 @@ class PairForces:
                 break
             self._entries = np.empty(2 * len(self._entries), np.uint64)
         kinds = self._kinds[particle]
-        scratch = aligned_zeros(6 * WIDTH * int(np.diff(start).max() + 1))
+        scratch = aligned_zeros(_STORED * int(np.diff(start).max() + 1))
         self._listing = (
             xyz,
             particle,

@@ -1,7 +1,8 @@
 """Eight float32 lanes as a numba type.
 
 LLVM does not vectorise table look-ups well by itself. These operations are plain LLVM vector
-instructions, which it lowers to AVX2, SSE or NEON. None checks bounds.
+instructions, which it lowers to AVX2, SSE or NEON. None checks bounds. Sixteen lanes gain nothing: the
+time goes into one load for each lane's table row.
 """
 
 import operator
@@ -9,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import models, overload, register_model
 
 intrinsic: Any = extending.intrinsic  # it drops the first parameter, which type checkers do not follow
@@ -40,7 +41,12 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, item: Any) -> Any:
+def broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined), value, _INT(0))
+    return _shuffle(builder, first, first, [0] * WIDTH)
+
+
+def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, item: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), item.as_pointer())
 
@@ -50,7 +56,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """Eight values from the flat 64-bit `index` of a contiguous float32 array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], _VECTOR), align=4)
+        return builder.load(address(context, builder, array, args[0], args[1], _VECTOR), align=4)
 
     return LANES(array, index), emit
 
@@ -58,7 +64,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], _VECTOR), align=4)
+        builder.store(args[2], address(context, builder, array, args[0], args[1], _VECTOR), align=4)
         return context.get_dummy_value()
 
     return types.none(array, index, lanes), emit
@@ -69,20 +75,9 @@ def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        single = context.cast(builder, args[0], value, types.float32)
-        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), single, _INT(0))
-        return _shuffle(builder, first, first, [0] * WIDTH)
+        return broadcast(builder, context.cast(builder, args[0], value, types.float32))
 
     return LANES(value), emit
-
-
-@intrinsic
-def sqrt(_: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), args)
-
-    return LANES(lanes), emit
 
 
 @intrinsic
@@ -118,48 +113,40 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def locate(_: Any, scratch: Any, index: Any, position: Any, first_row: Any) -> Any:
-    """Store table rows at `index` of `scratch`, and how far into each row `position` lies after them.
-
-    `first_row` holds the bits of int32 values.
-    """
+def row_of(_: Any, position: Any, dropped_bits: Any, first_row: Any) -> Any:
+    """The leading bits of each positive float, plus `first_row`. That and the result hold the bits of int32 values."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole = builder.fptosi(args[2], _INTEGERS)
-        rows = builder.add(whole, builder.bitcast(args[3], _INTEGERS))
-        address = _address(context, builder, scratch, args[0], args[1], _VECTOR)
-        builder.store(builder.bitcast(rows, _VECTOR), address, align=4)
-        builder.store(builder.fsub(args[2], builder.sitofp(whole, _VECTOR)), builder.gep(address, [_INT(1)]), align=4)
-        return context.get_dummy_value()
+        bits, shift, first = (builder.bitcast(each, _INTEGERS) for each in args)
+        return builder.bitcast(builder.add(builder.lshr(bits, shift), first), _VECTOR)
 
-    return types.none(scratch, index, position, first_row), emit
+    return LANES(position, dropped_bits, first_row), emit
 
 
 @intrinsic
-def interpolate(_: Any, table: Any, scratch: Any, index: Any) -> Any:
-    """Linear interpolation in a float32 table of (value, slope) rows, at what `locate` stored.
+def interpolate(_: Any, table: Any, rows: Any, index: Any, position: Any) -> Any:
+    """a + b·position, from a float32 table of rows (a, b), at what `row_of` gave and was stored at `index` of `rows`.
 
     Rows read back from memory, and one 64-bit load for both columns, beat hardware gathers.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows = _address(context, builder, scratch, args[1], args[2], _INT)
-        fraction = builder.load(builder.bitcast(builder.gep(rows, [_INT(WIDTH)]), _VECTOR.as_pointer()), align=4)
-        base = _address(context, builder, table, args[0], _INT(0), ir.DoubleType())
+        stored = address(context, builder, rows, args[1], args[2], _INT)
+        base = address(context, builder, table, args[0], _INT(0), ir.DoubleType())
         halves = []
         # This order lets the shuffles below stay within 128-bit halves.
         for lanes in ((0, 1, 4, 5), (2, 3, 6, 7)):
             packed = ir.Constant(ir.VectorType(ir.DoubleType(), 4), ir.Undefined)
             for slot, lane in enumerate(lanes):
-                row = builder.zext(builder.load(builder.gep(rows, [_INT(lane)])), ir.IntType(64))
+                row = builder.zext(builder.load(builder.gep(stored, [_INT(lane)])), ir.IntType(64))
                 entry = builder.load(builder.gep(base, [row]), align=4)
                 packed = builder.insert_element(packed, entry, _INT(slot))
             halves.append(builder.bitcast(packed, _VECTOR))
-        value = _shuffle(builder, halves[0], halves[1], [0, 2, 8, 10, 4, 6, 12, 14])
+        intercept = _shuffle(builder, halves[0], halves[1], [0, 2, 8, 10, 4, 6, 12, 14])
         slope = _shuffle(builder, halves[0], halves[1], [1, 3, 9, 11, 5, 7, 13, 15])
-        return builder.fadd(value, builder.fmul(slope, fraction, flags=_FLAGS), flags=_FLAGS)
+        return builder.fadd(intercept, builder.fmul(slope, args[3], flags=_FLAGS), flags=_FLAGS)
 
-    return LANES(table, scratch, index), emit
+    return LANES(table, rows, index, position), emit
 
 
 def _define(python_operator: Any, instruction: str) -> None:
@@ -178,4 +165,3 @@ def _define(python_operator: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")

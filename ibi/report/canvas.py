@@ -1,7 +1,7 @@
 """Figures in one style, drawn without a display and without touching Matplotlib's global state."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -52,11 +52,17 @@ def canvas(
     heights: tuple[float, ...] = (1,),
     size: tuple[float, float] = (5.4, 3.7),
     kind: str = "png",
+    margins: Mapping[str, float] | None = None,
     **subplot: Any,
 ) -> Iterator[Canvas]:
-    """Panels side by side, or stacked on one x axis with the given relative `heights`."""
+    """Panels side by side, or stacked on one x axis with the given relative `heights`.
+
+    Without `margins` they are fitted to the labels, which takes as long again as drawing.
+    """
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=size, dpi=140, layout="constrained")
+        figure = Figure(figsize=size, dpi=140, layout=None if margins else "constrained")
+        if margins:
+            figure.subplots_adjust(**margins)
         axes = figure.subplots(
             len(heights), columns, sharex="col", height_ratios=heights, squeeze=False, subplot_kw=subplot
         )

@@ -15,6 +15,7 @@ from ibi.observables.records import Comparison
 from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
 
 _FILE = "0.55"  # the grey of a target's own points
+_SIZE, _MARGINS = (5.4, 4.3), {"left": 0.15, "right": 0.97, "bottom": 0.11, "top": 0.93, "hspace": 0.1}
 _MOST_POINTS = 250  # more would run together
 
 
@@ -27,7 +28,7 @@ def _against_target(
     points: tuple[Floats, Floats] | None = None,
     raw: Floats | None = None,
 ) -> bytes:
-    with canvas(heights=(2.6, 1), size=(5.4, 4.3)) as drawing:
+    with canvas(heights=(2.6, 1), size=_SIZE, margins=_MARGINS) as drawing:
         top, bottom = drawing.axes
         for name, (x, y, error, target) in curves.items():
             line_with_band(top, x, y, error, name)
@@ -82,7 +83,7 @@ def potential(
     final = tables[-1]
     label, scale, window = final.axis.labelled(units), final.axis.scale, sampled.x[[0, -1]]
     inside = (final.x >= window[0]) & (final.x <= window[1])
-    with canvas(heights=(2.6, 1), size=(5.4, 4.3)) as drawing:
+    with canvas(heights=(2.6, 1), size=_SIZE, margins=_MARGINS) as drawing:
         top, bottom = drawing.axes
         for number, table in enumerate(tables[:-1]):
             name = "start" if number == 0 else "later iterations" if number == len(tables) - 2 else None
@@ -133,7 +134,7 @@ def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: flo
     }
     if not history[0].rmse_g and history[0].overlap is not None:  # a lone molecule
         series = {"missed overlap": ([1 - (i.overlap or 0.0) for i in history], None), **dict([series.popitem()])}
-    with canvas(size=(5.4, 4.3)) as drawing:
+    with canvas(size=_SIZE, margins=_MARGINS) as drawing:
         (axes,) = drawing.axes
         for colour, (name, (values, limit)) in zip(COLOURS, series.items(), strict=False):
             axes.semilogy(numbers, np.maximum(values, 1e-8), "o-", color=colour, markersize=3.5, label=name)

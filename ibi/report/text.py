@@ -1,13 +1,15 @@
 """A summary's figures as text, for the terminal and the page."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
-from ibi.runs.fit_summary import CheckRow, FitSummary
-from ibi.runs.validation_summary import ModelRow
+
+if TYPE_CHECKING:  # `ibi curve` needs none of a run's slow imports
+    from ibi.runs.fit_summary import CheckRow, FitSummary
+    from ibi.runs.validation_summary import ModelRow
 
 
 def shown(value: Any) -> str:
@@ -32,7 +34,7 @@ def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def checks_table(checks: Sequence[CheckRow]) -> TextTable:
+def checks_table(checks: Sequence["CheckRow"]) -> TextTable:
     header = ["Test", "Value", "Limit", "Passed", "Limit widened"][: 4 + any(check.widened for check in checks)]
     rows = [
         [c.name[0].upper() + c.name[1:], number(c.value, 2), number(c.limit, 2), shown(c.passed), c.widened or ""]
@@ -41,7 +43,7 @@ def checks_table(checks: Sequence[CheckRow]) -> TextTable:
     return TextTable(header, [row[: len(header)] for row in rows])
 
 
-def sizes_table(summary: FitSummary) -> TextTable | None:
+def sizes_table(summary: "FitSummary") -> TextTable | None:
     units, rows = UnitNames.of(summary.provenance.units), []
     for state, found in summary.by_state.items():
         for name, own in (found.molecules or {}).items():
@@ -54,7 +56,7 @@ def sizes_table(summary: FitSummary) -> TextTable | None:
     return TextTable(header, [row[: len(header)] for row in rows]) if rows else None
 
 
-def ranking_table(models: Sequence[ModelRow]) -> TextTable:
+def ranking_table(models: Sequence["ModelRow"]) -> TextTable:
     """The models of a validation, with only the columns that some model fills."""
 
     def share(value: float | None) -> str:

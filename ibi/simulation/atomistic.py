@@ -10,6 +10,7 @@ from openmm import unit
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
+from ibi.core.statistics import rms
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.interactions.openmm_tables import pair_force
 from ibi.interactions.table import Table
@@ -18,11 +19,13 @@ from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel, Configurati
 from ibi.simulation import platforms
 from ibi.simulation.engine import Engine, draw_seed
 from ibi.simulation.kernel_forces import read_positions
+from ibi.simulation.nonbonded_kernel import with_nonbonded_kernel
 from ibi.simulation.protocol import Request
 
 _HEAVY_HYDROGEN = 3.0  # in Da; heavier ones would leave a methyl carbon too light
 _LIGHTEST_DONOR = 7.5  # in Da: it must stay heavier than the hydrogen it gives mass to
 _SKIN = 0.1  # in nm
+_AGREEMENT = 3e-3  # of the RMS force; PME's own error is about 5·10⁻⁴
 _BAROSTAT_INTERVAL = 25  # steps, OpenMM's default
 
 
@@ -90,6 +93,12 @@ def _weigh_down_hydrogens(system: Any, masses: Floats) -> None:
         system.setParticleMass(i, mass)
 
 
+def _copy_state(source: Any, destination: Any) -> None:
+    state = source.getState(positions=True, velocities=True)
+    destination.setPositions(state.getPositions(asNumpy=True)._value)
+    destination.setVelocities(state.getVelocities(asNumpy=True)._value)
+
+
 class AtomisticEngine(Engine):
     def __init__(
         self,
@@ -99,20 +108,9 @@ class AtomisticEngine(Engine):
         timestep: float,
         random: np.random.Generator,
     ) -> None:
-        system, platform = (
-            openmm.XmlSerializer.deserialize(model.system),
-            platforms.resolve(request.dynamics.platform),
-        )
-        if request.dynamics.thermostat:
-            _weigh_down_hydrogens(system, model.masses)
-        if request.tables and platform == "cpu":
-            self.kernel = KernelCorrection(model, request.tables)
-            force = openmm.PythonForce(self.kernel)
-            force.setParticles(self.kernel.atoms.tolist())
-            force.setUsesPeriodicBoundaryConditions(True)
-            system.addForce(force)
-        elif request.tables:
-            system.addForce(correction_force(system, model, request.tables))
+        platform = platforms.resolve(request.dynamics.platform)
+        self.callbacks = (KernelCorrection(model, request.tables),) if request.tables and platform == "cpu" else ()
+        system = self._system(request, model)
         self._npt = model.barostat is not None and request.dynamics.thermostat
         # With a frequency of 0 the barostat only measures.
         self._barostat = openmm.MonteCarloBarostat(
@@ -124,6 +122,34 @@ class AtomisticEngine(Engine):
         super().__init__(request, system, "CPU" if platform == "cpu" else platform, timestep, random)
         assert model.positions is not None
         self.place(start or Configuration(model.positions, model.box.vectors), relax=start is None)
+        self._meter = self.context  # OpenMM's own forces always give the energy and the pressure
+        if platform == "cpu" and not self._npt:
+            self._move_to_kernels(self._system(request, model), request.dynamics.friction, timestep)
+
+    def _system(self, request: Request, model: AtomisticModel) -> Any:
+        system = openmm.XmlSerializer.deserialize(model.system)
+        if request.dynamics.thermostat:
+            _weigh_down_hydrogens(system, model.masses)
+        if self.callbacks:
+            force = openmm.PythonForce(self.callbacks[0])
+            force.setParticles(self.callbacks[0].atoms.tolist())
+            force.setUsesPeriodicBoundaryConditions(True)
+            system.addForce(force)
+        elif request.tables:
+            system.addForce(correction_force(system, model, request.tables))
+        return system
+
+    def _move_to_kernels(self, system: Any, friction: float, timestep: float) -> None:
+        """Only if they can run this force field, and give OpenMM's forces at the start."""
+        if not (kernel := with_nonbonded_kernel(system, self.box)):
+            return
+        langevin, context = self._new_context(system, "Reference", friction, timestep)
+        context.setPeriodicBoxVectors(*self.box.vectors.tolist())
+        _copy_state(self.context, context)
+        theirs, ours = (each.getState(forces=True).getForces(asNumpy=True)._value for each in (self.context, context))
+        real = self._masses > 0
+        if rms((ours - theirs)[real]) < _AGREEMENT * rms(theirs[real]):
+            self._langevin, self.context, self.callbacks = langevin, context, (*self.callbacks, kernel)
 
     def _minimise(self) -> None:
         self.context.applyConstraints(1e-6)
@@ -135,12 +161,12 @@ class AtomisticEngine(Engine):
         return super().frame()
 
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
+        if self._meter is not self.context:
+            _copy_state(self.context, self._meter)
         with self._energies():
             pressure = 0.0
             if self._measures_pressure:
-                pressure = (
-                    self._barostat.computeCurrentPressure(self.context).value_in_unit(unit.bar) / BAR_PER_INTERNAL
-                )
-            return pressure, self.context.getState(energy=True).getPotentialEnergy().value_in_unit(
+                pressure = self._barostat.computeCurrentPressure(self._meter).value_in_unit(unit.bar) / BAR_PER_INTERNAL
+            return pressure, self._meter.getState(energy=True).getPotentialEnergy().value_in_unit(
                 unit.kilojoule_per_mole
             )

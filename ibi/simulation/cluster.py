@@ -58,6 +58,9 @@ class ClusterWorkers:
             ) from None
         self.size = len(self._client.nthreads())
 
+    def must_compile(self) -> bool:
+        return False
+
     def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         """Dask gives the jobs of a lost worker to another; their seeds go with them."""
         from distributed import as_completed

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ibi.model.particles import BeadModel
+from ibi.model.particles import AtomisticModel, BeadModel
 from ibi.simulation.protocol import Request
 
 # In seconds on one core.
-_CALL, _BEAD, _PAIR = 3e-5, 1.2e-7, 2e-9
+_CALL, _BEAD, _PAIR = 3e-5, 8e-8, 1.4e-9
 _EWALD = 1.2e-8  # times the number of charges to the power 3/2
-_ATOM = 4e-6
+_ATOM, _ATOM_IN_KERNEL = 4e-6, 1e-6
+MOST_KERNEL_ATOMS = 10_000  # the plain Ewald sum of many more is slower than PME
 
 
 def seconds_per_step(request: Request) -> float:
     model, count = request.model, len(request.model.masses)
     if not isinstance(model, BeadModel):
-        return _ATOM * count
+        plain = isinstance(model, AtomisticModel) and model.barostat is None and "CustomNonbonded" not in model.system
+        return (_ATOM_IN_KERNEL if plain and count <= MOST_KERNEL_ATOMS else _ATOM) * count
     reach = max((pair.grid.stop for pair in model.pairs.values()), default=0.0)
     pairs = count**2 / model.box.volume * 2 * np.pi / 3 * reach**3 / 2  # forces reach less far than g(r) is counted
     return _CALL + _BEAD * count + _PAIR * pairs + _EWALD * np.count_nonzero(model.charges) ** 1.5

@@ -15,6 +15,7 @@ from ibi.core.units import BOLTZMANN
 from ibi.model.particles import BeadModel, Configuration
 from ibi.simulation import platforms
 from ibi.simulation.kernel_forces import KernelForces, read_positions
+from ibi.simulation.langevin import Langevin
 from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_system
 from ibi.simulation.packing import random_positions
 from ibi.simulation.protocol import Request, Swapped
@@ -37,14 +38,21 @@ def draw_seed(random: np.random.Generator) -> int:
 class Engine:
     """What bead and atomistic simulations share."""
 
-    kernel: Any = None  # the callback, on the CPU path
+    callbacks: tuple[Any, ...] = ()  # on the CPU path
 
     def __init__(
         self, request: Request, system: Any, platform: str, timestep: float, random: np.random.Generator
     ) -> None:
         self.model, self.box, self._random = request.model, request.model.box, random
-        self.integrator = openmm.LangevinMiddleIntegrator(self.model.temperature, request.dynamics.friction, timestep)
-        self.integrator.setRandomNumberSeed(draw_seed(random))
+        self._langevin, self.context = self._new_context(system, platform, request.dynamics.friction, timestep)
+        self._masses = np.array(
+            [system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())]
+        )
+        self._freedom = 3 * np.count_nonzero(self._masses) - system.getNumConstraints()
+
+    def _new_context(self, system: Any, platform: str, friction: float, timestep: float) -> tuple[Langevin, Any]:
+        seed = draw_seed(self._random)
+        langevin = Langevin(self.model.temperature, friction, timestep, seed, intermittent=platform == "Reference")
         if platform in platforms.GPU_PLATFORMS:
             name, properties = platforms.GPU_PLATFORMS[platform], platforms.device_properties(platform)
         else:
@@ -52,11 +60,7 @@ class Engine:
                 platform,
                 {"Threads": "1", "DeterministicForces": "true"} if platform == "CPU" else {},
             )
-        self.context = openmm.Context(system, self.integrator, openmm.Platform.getPlatform(name), properties)
-        self._masses = np.array(
-            [system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(system.getNumParticles())]
-        )
-        self._freedom = 3 * np.count_nonzero(self._masses) - system.getNumConstraints()
+        return langevin, openmm.Context(system, langevin.integrator, openmm.Platform.getPlatform(name), properties)
 
     def place(self, start: Configuration, relax: bool) -> None:
         self.box = Box(start.box)
@@ -83,17 +87,17 @@ class Engine:
 
     @contextmanager
     def _energies(self) -> Iterator[None]:
-        if self.kernel:
-            self.kernel.with_energy = True
+        for callback in self.callbacks:
+            callback.with_energy = True
         yield
-        if self.kernel:
-            self.kernel.with_energy = False
+        for callback in self.callbacks:
+            callback.with_energy = False
 
     def advance(self, steps: int, friction: float | None = None) -> None:
         if friction is not None:
-            self.integrator.setFriction(friction)
+            self._langevin.set_friction(friction)
         try:
-            self.integrator.step(steps)
+            self._langevin.step(steps)
         except openmm.OpenMMException as error:
             if "nan" not in str(error).lower():
                 raise
@@ -130,7 +134,7 @@ class Engine:
         velocities = velocities - self._masses @ velocities / self._masses.sum()
         kinetic = self._masses @ (velocities**2).sum(axis=1) / 2
         self.context.setVelocities(velocities * np.sqrt(max(1 + (np.mean(energies) - energies[-1]) / kinetic, 0.5)))
-        self.integrator.setFriction(0.0)
+        self._langevin.set_friction(0.0)
 
     def _total_energy(self) -> float:
         with self._energies():
@@ -143,6 +147,8 @@ class Engine:
 
 
 class BeadEngine(Engine):
+    kernel: KernelForces | None = None
+
     def __init__(
         self,
         request: Request,
@@ -159,7 +165,7 @@ class BeadEngine(Engine):
         if platform == "cpu":
             fastest = _FASTEST * np.sqrt(model.kt / model.masses.min())
             self.kernel = KernelForces(model, request.functions, _STEPS_IN_A_SKIN * fastest * timestep)
-            system = bare_system(model)
+            system, self.callbacks = bare_system(model), (self.kernel,)
             system.addForce(openmm.PythonForce(self.kernel))
             platform = "Reference"  # it has the cheapest callback
         else:
@@ -179,7 +185,7 @@ class BeadEngine(Engine):
 
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         coulomb = 0.0  # its virial equals its energy
-        if self._charged and self.kernel:
+        if self.kernel and self.kernel.coulomb:
             coulomb = self.kernel.coulomb(positions, np.zeros_like(positions), True)
         elif self._charged:
             state = self.context.getState(energy=True, groups={COULOMB_GROUP})

@@ -1,4 +1,4 @@
-"""Coulomb forces between beads on a CPU, by Ewald summation."""
+"""Coulomb forces on a CPU, by Ewald summation."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from scipy.special import erf
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
+from ibi.core.exclusions import Exclusions
 from ibi.core.units import COULOMB
 from ibi.interactions.table import Table
 from ibi.kernels.ewald import reciprocal_sum, remove_excluded
@@ -43,31 +44,47 @@ class _ScreenedCoulomb:
 
 
 class EwaldForces:
-    """A `ForceKernel`. Only the charged beads take part."""
+    """A `ForceKernel`. Only the charged particles take part."""
 
-    def __init__(self, model: BeadModel, tables: Mapping[str, Table], skin: float, reach: float | None = None) -> None:
-        reach = reach or ewald_range(model)
-        self._beads, self._box, self._alpha = np.flatnonzero(model.charges), model.box, EWALD_DECAY / reach
-        self._charges = model.charges[self._beads] * math.sqrt(COULOMB)
-        kinds, exclusions = model.kinds[self._beads], model.exclusions.subset(self._beads)
-        charge = dict(zip(kinds.tolist(), self._charges.tolist(), strict=True))
-        walls = {model.pair_kinds(pair): tables[name] for name, pair in model.pairs.items() if name in tables}
-        screened = {}
+    def __init__(
+        self,
+        charges: Floats,
+        kinds: Ints,
+        box: Box,
+        exclusions: Exclusions,
+        reach: float,
+        skin: float,
+        cores: Mapping[tuple[int, int], float] | None = None,
+    ) -> None:
+        """Particles of one kind have one charge. `cores` are distances that pairs of kinds never get within."""
+        self._charged, self._box, self._alpha = np.flatnonzero(charges), box, EWALD_DECAY / reach
+        self._all, self._charges = len(self._charged) == len(kinds), charges[self._charged] * math.sqrt(COULOMB)
+        kinds, exclusions = kinds[self._charged], exclusions.subset(self._charged)
+        charge, screened = dict(zip(kinds.tolist(), self._charges.tolist(), strict=True)), {}
         for a, b in itertools.combinations_with_replacement(sorted(charge), 2):
-            core = max(_core(walls.get((a, b)), charge[a] * charge[b], model.kt), _SMALLEST_CORE * reach)
+            core = max((cores or {}).get((a, b), 0.0), _SMALLEST_CORE * reach)
             screened[a, b] = _ScreenedCoulomb(np.linspace(0, reach, _NODES), charge[a] * charge[b], self._alpha, core)
-        self._pairs = PairForces(screened, kinds, model.box, exclusions, skin)
+        self._pairs = PairForces(screened, kinds, box, exclusions, skin)
         self._excluded = exclusions.unordered_pairs().astype(np.int64)
-        self._rows, self._weights = _waves(model.box, self._alpha)
+        self._rows, self._weights = _waves(box, self._alpha)
         slots = -(-len(kinds) // WIDTH) * WIDTH
         self._phases, self._scratch = aligned_zeros(3, self._weights.shape[1], 2, slots), aligned_zeros(5, slots)
         self._forces = np.zeros((len(kinds), 3))
-        self._to_cartesian = 2 * np.pi * model.box.inverse.T
+        self._to_cartesian = 2 * np.pi * box.inverse.T
         self._self_energy = -self._alpha / math.sqrt(math.pi) * float(self._charges @ self._charges)
-        self._all = len(kinds) == len(model.kinds)
+
+    @classmethod
+    def of_beads(
+        cls, model: BeadModel, tables: Mapping[str, Table], skin: float, reach: float | None = None
+    ) -> "EwaldForces":
+        charge, cores = dict(zip(model.kinds.tolist(), model.charges.tolist(), strict=True)), {}
+        for name in model.pairs.keys() & tables.keys():
+            a, b = model.pair_kinds(model.pairs[name])
+            cores[a, b] = _core(tables[name], COULOMB * charge[a] * charge[b], model.kt)
+        return cls(model.charges, model.kinds, model.box, model.exclusions, reach or ewald_range(model), skin, cores)
 
     def __call__(self, positions: Floats, forces: Floats, with_energy: bool) -> float:
-        own, positions = self._forces, positions if self._all else positions[self._beads]
+        own, positions = self._forces, positions if self._all else positions[self._charged]
         self._pairs.forces(positions, own)
         energy = self._self_energy + reciprocal_sum(
             positions @ self._box.inverse, self._charges, self._rows, self._weights, self._phases, self._scratch
@@ -75,14 +92,12 @@ class EwaldForces:
         own += self._scratch[:3, : len(own)].T @ self._to_cartesian
         if len(self._excluded):
             energy += remove_excluded(positions, self._charges, self._excluded, self._alpha, own)
-        forces[slice(None) if self._all else self._beads] += own
+        forces[slice(None) if self._all else self._charged] += own
         return float(energy + self._pairs.energy(positions)) if with_energy else 0.0
 
 
-def _core(wall: Table | None, product: float, kt: float) -> float:
+def _core(wall: Table, product: float, kt: float) -> float:
     """The distance that no such pair gets within."""
-    if wall is None:
-        return 0.0
     r = wall.x[1:]
     return float(r[wall.u[1:] + product / r > _UNREACHED * kt].max(initial=0.0))
 

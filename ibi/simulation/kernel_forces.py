@@ -27,7 +27,7 @@ class KernelForces:
         if model.has_coulomb:
             from ibi.simulation.ewald import EwaldForces
 
-            self.coulomb = EwaldForces(model, tables_among(functions), _COULOMB_SKIN * skin)
+            self.coulomb = EwaldForces.of_beads(model, tables_among(functions), _COULOMB_SKIN * skin)
             self._kernels.append(self.coulomb)
 
     def __call__(self, state: Any) -> tuple[float, Floats]:

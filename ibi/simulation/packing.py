@@ -6,7 +6,6 @@ import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.interactions.table import Table
-from ibi.kernels.bonded import bonded_coordinates
 from ibi.model.particles import BeadModel
 
 _SHARPEST_COSINE = 0.5  # of an angle without a potential: at under 60° its end beads would overlap
@@ -53,6 +52,8 @@ def grown(
         for row, name in others:
             group = np.repeat(positions[:, None, row], shape[1], axis=1)
             group[:, :, row.index(path[-1])] = trials
+            from ibi.kernels.bonded import bonded_coordinates  # planning mostly does without numba
+
             values = bonded_coordinates(group.reshape(-1, 3), np.arange(group.size // 3).reshape(-1, len(row)))
             energy += tables[name].energy(values).reshape(shape) / model.kt
         picked = np.argmin(energy - random.gumbel(size=shape), axis=1)

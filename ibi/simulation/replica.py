@@ -8,7 +8,7 @@ import openmm
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
-from ibi.model.particles import AtomisticModel, BeadModel, Configuration
+from ibi.model.particles import AtomisticModel, BeadModel, Configuration, Model
 from ibi.model.samples import ENERGY, FROZEN_MOBILITY, PRESSURE
 from ibi.simulation.atomistic import AtomisticEngine
 from ibi.simulation.bond_swaps import BondSwaps
@@ -33,6 +33,8 @@ _FRUITLESS_SWEEPS = 300  # swaps that are taken less often than this do not repa
 def run_replica(request: Request, replica: int, work: Workload) -> Tally:
     """Sample from `request.starts[0]`. An unstable run is thrown away and repeated with half the step."""
     notes: list[str] = []
+    if replica % 2 and request.starts[0] is None:
+        _compile_measurements(request.model)
     for attempt in range(_RETRIES + 1):
         random = np.random.default_rng([*request.seed, replica, attempt])
         timestep = request.dynamics.timestep / 2**attempt
@@ -49,6 +51,13 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally:
         f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs. Lower simulation.timestep or "
         "leave it out, and check the masses and any starting or fixed potential."
     )
+
+
+def _compile_measurements(model: Model) -> None:
+    """Every other replica begins with these kernels, so that a first run compiles them beside those of the forces."""
+    positions = np.random.default_rng(0).random((len(model.masses), 3)) @ model.box.vectors
+    Observer(model).histogram(positions, model.box)
+    model.molecules.long_waves(positions, model.box)
 
 
 def start_engine(request: Request, timestep: float, random: np.random.Generator) -> Engine:

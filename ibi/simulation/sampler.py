@@ -3,7 +3,7 @@
 import hashlib
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -48,8 +48,11 @@ def _run_replica(request: Request, replica: int, work: Workload) -> Tally:
 class DynamicsSampler:
     workers: Workers
     journal: Journal | None = None
+    note: Callable[[str], None] | None = None
 
     def sample(self, requests: Sequence[Request]) -> Iterator[tuple[int, Samples | SimulationError]]:
+        if self.note and requests and self.workers.must_compile():
+            self.note("Compiling for this processor. That takes some seconds, and is done once.")
         owners = [(index, replica) for index, request in enumerate(requests) for replica in range(len(request.starts))]
         stretches, done, so_far = _stretches(requests) if self.journal else 1, 0, dict[int, Tally]()
         last = self.journal.last() if self.journal and stretches > 1 else None

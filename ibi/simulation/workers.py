@@ -1,12 +1,13 @@
 """Long-lived worker processes on this machine."""
 
+import gc
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Future, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from ibi.core.errors import IbiError, SimulationError
@@ -24,6 +25,10 @@ class Workers(Protocol):
 
     def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         """Yield each job's index and its result, or the IbiError it raised, as it ends."""
+        ...
+
+    def must_compile(self) -> bool:
+        """Whether the first jobs will have to compile the kernels, as far as is known."""
         ...
 
     def close(self) -> None: ...
@@ -75,6 +80,19 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
+    gc.disable()  # imports leave no garbage, and looking for it takes a fifth of their time
+    with suppress(Exception):  # a job will meet the same fault, and report it
+        _lacks_kernels()
+    gc.freeze()
+    gc.enable()
+
+
+def _lacks_kernels() -> bool:
+    """Also loads all that a replica needs, while the parent plans."""
+    from ibi.kernels import compiler, pair_forces
+    from ibi.simulation import replica  # noqa: F401
+
+    return not compiler.load_cached(pair_forces.sum_pairs)
 
 
 @contextmanager
@@ -94,8 +112,10 @@ class LocalWorkers:
     def __init__(self, size: int) -> None:
         self.size = size
         self._pool: Any = None
+        self._first_job: Future[bool] | None = None
 
-    def _started(self) -> Any:
+    def start(self) -> None:
+        """Returns at once; the workers get ready meanwhile."""
         if self._pool is None:
             from loky import ProcessPoolExecutor
 
@@ -103,15 +123,21 @@ class LocalWorkers:
             self._pool = ProcessPoolExecutor(
                 self.size, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
             )
-        return self._pool
+            with _interrupts_held():
+                self._first_job = self._pool.submit(_lacks_kernels)
+
+    def must_compile(self) -> bool:
+        self.start()
+        job, self._first_job = self._first_job, None
+        return job is not None and job.exception() is None and job.result()
 
     def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         waiting = set(range(len(jobs)))
         for _ in range(_RESTARTS + 1):
             try:
-                pool = self._started()
+                self.start()
                 with _interrupts_held():
-                    futures = {pool.submit(returning_errors, function, jobs[k]): k for k in sorted(waiting)}
+                    futures = {self._pool.submit(returning_errors, function, jobs[k]): k for k in sorted(waiting)}
                 for future in as_completed(futures):
                     result = future.result()
                     waiting.remove(futures[future])

@@ -10,7 +10,6 @@ from scipy import linalg
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
-from ibi.kernels.reciprocal import density_modes
 
 # One of each ± pair of the 32 shortest wave vectors of a cubic box.
 LONG_WAVES = np.array(
@@ -28,6 +27,8 @@ def long_wave_structure(groups: Sequence[Floats], box: Box) -> Floats:
 
     Each group is the positions (N_m, 3) of one species.
     """
+    from ibi.kernels.reciprocal import density_modes  # planning does without numba
+
     modes = [density_modes(positions @ box.reduced.inverse, LONG_WAVES) for positions in groups]
     scaled = np.column_stack(modes) / np.sqrt([len(positions) for positions in groups])
     return (scaled[:, :, None] * scaled[:, None, :].conj()).real

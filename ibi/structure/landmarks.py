@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around
@@ -81,6 +80,14 @@ def running_coordination(r: Floats, g: Floats, density: float, at: Floats) -> Fl
     return density * np.interp(4 * np.pi / 3 * at**3, volumes, np.r_[0, np.cumsum(g * np.diff(volumes))])
 
 
+def _smoothed(g: Floats, width: float) -> Floats:
+    if width <= _NARROWEST_SMOOTHING:
+        return g
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
+    return np.asarray(gaussian_filter1d(g, width, mode="nearest"))
+
+
 def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landmarks:
     """Landmarks of g(r), with r in nm. Coordination numbers need the neighbours' `density` in nm⁻³."""
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
@@ -93,7 +100,7 @@ def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landma
     tallest = int(np.argmax(r * (g - 1) - 3 * r * noise))
     widest = _WIDEST_SMOOTHING * (r[contact] / 2 if gapped else r[tallest]) / (r[1] - r[0])
     width = min((noise[tallest] / _QUIET) ** 2 / _BINS_AVERAGED, widest)
-    smooth = gaussian_filter1d(g, width, mode="nearest") if width > _NARROWEST_SMOOTHING else g
+    smooth = _smoothed(g, width)
     threshold = np.maximum(_CLEAR_TURN * noise / np.sqrt(max(1, _BINS_AVERAGED * width)), _FAINTEST_TURN)
     # r·(g − 1) evens out noise and transform ripples, which both grow as 1/r.
     excess = r * (smooth - 1)

@@ -9,7 +9,6 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
-from ibi.kernels.histogram import pair_histogram
 
 
 class PairCounter:
@@ -22,7 +21,7 @@ class PairCounter:
         # Particles that are in the same sets form one kind, and each selection is a sum over kinds.
         label = np.zeros(len(exclusions.molecule), np.int64)
         sets = [members for selection in selections for members in selection]
-        for members in sets:
+        for members in {id(each): each for each in sets}.values():
             label *= 2
             label[members] += 1
             label = _renumbered(label)
@@ -36,6 +35,8 @@ class PairCounter:
 
     def count(self, positions: Floats, box: Box, threads: int = 1, may_shrink: bool = False) -> Floats:
         """Counts shaped (selections, bins). With `may_shrink`, bins that do not fit the box are NaN."""
+        from ibi.kernels.histogram import pair_histogram  # planning does without numba
+
         fitting = int(box.max_radius / self.grid.step + 1e-6) if may_shrink else self.grid.size
         grid = self.grid if fitting >= self.grid.size else replace(self.grid, size=max(fitting, 1))
         box.require_radius(grid.stop)

@@ -1,7 +1,6 @@
 """Moving a distribution to other bins without losing counts."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
 from ibi.core.arrays import Floats
 from ibi.core.grid import edges_around
@@ -17,6 +16,8 @@ def bin_average(x: Floats, y: Floats, edges: Floats, radial: bool = True) -> Flo
     Evenly spaced values are taken as averages over their own bins. The running count is what is interpolated,
     so bins that coincide come back unchanged and no neighbour is gained or lost.
     """
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import, and an even curve needs none
+
     x, y = filled_in(x, y)
     power = 3 if radial else 1
     own = edges_around(x)
@@ -50,6 +51,8 @@ def filled_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """
     if len(x) < 3 or even_spacing(x):
         return x, y
+    from scipy.interpolate import PchipInterpolator
+
     count = min(round(_PIECES * (x[-1] - x[0]) / np.median(np.diff(x))), max(_PIECES * len(x), 4 * _MOST_POINTS))
     fine = x[0] + (x[-1] - x[0]) * (np.arange(count) + 0.5) / count
     return fine, PchipInterpolator(x, y)(fine)

@@ -15,7 +15,6 @@ from ibi.core.frames import Frame
 from ibi.core.grid import Grid
 from ibi.core.machine import map_in_threads
 from ibi.core.statistics import RunningBlocks, standard_error
-from ibi.kernels.reciprocal import density_modes
 
 _MOST_WAVES = 20_000_000
 
@@ -88,6 +87,8 @@ def measure_structure_factor(
 
     def shells(frame: Frame) -> Floats:
         """Sums over each shell of every S_ab − 1 and of their total, then the number of vectors."""
+        from ibi.kernels.reciprocal import density_modes  # planning does without numba
+
         box = frame.box.reduced
         indices, lengths = _waves(box, grid.stop)
         shell = np.minimum(lengths / grid.step, grid.size - 1).astype(int)

@@ -74,7 +74,6 @@ def carry_out(plan: Plan, title: str, folder: RunFolder, sampler: Sampler, progr
         _write_results(plan, folder, history, Verdict("stalled", "simulation_failed", str(error)))
         raise
     assert verdict is not None
-    progress.working("report", 1.0)
     return _finish(plan, title, history, _write_results(plan, folder, history, verdict), folder, sampler, progress)
 
 
@@ -111,6 +110,7 @@ def _finish(
 
         analyses, sections = produce(recipe, [Subject.of(final) for final in finals], folder, sampler, progress)
         folder.write_summary(summary := replace(summary, analyses=analyses))
+    progress.concluded(summary, folder.path)
     from ibi.report.fit_page import fit_page  # Matplotlib is slow to import
 
     write_file(folder.path / "report.html", fit_page(title, problem, history, summary, sections))

@@ -1,10 +1,11 @@
 """How a run tells whoever is watching what it is doing."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the display starts before the slow imports
-    from ibi.runs.fit_summary import IterationRow
-    from ibi.runs.validation_summary import ModelRow
+    from ibi.runs.fit_summary import FitSummary, IterationRow
+    from ibi.runs.validation_summary import ModelRow, ValidationSummary
 
 
 class Progress:
@@ -22,3 +23,6 @@ class Progress:
     def iteration_done(self, row: "IterationRow") -> None: ...
 
     def model_done(self, row: "ModelRow") -> None: ...
+
+    def concluded(self, summary: "FitSummary | ValidationSummary", folder: Path) -> None:
+        """The result is in its folder, and only the report is still to be drawn."""

@@ -12,9 +12,7 @@ from threadpoolctl import threadpool_limits
 from ibi.core.arrays import Floats
 from ibi.core.machine import usable_cores
 from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
-from ibi.runs.fit_summary import FitSummary
 from ibi.runs.folder import RunFolder
-from ibi.runs.validation_summary import ValidationSummary
 from ibi.simulation import platforms
 from ibi.simulation.dilute import DiluteSampler
 from ibi.simulation.sampler import DynamicsSampler
@@ -61,7 +59,7 @@ def run(
     `scheduler` is a Dask Client, or its address, to sample on in place of this machine.
     A run that does not converge still returns: look at `converged`.
     """
-    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())[0]
+    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())
 
 
 def open_run(folder: str | Path) -> Result:
@@ -78,8 +76,8 @@ def open_run(folder: str | Path) -> Result:
     return Result(opened.path, summary["status"], converged, *figures, potentials, summary)
 
 
-def machine(loaded: Loaded, scheduler: Any = None) -> tuple[str, Workers]:
-    """The platform and the workers: a cluster's, or one for each core or GPU here, none of them started yet."""
+def machine(loaded: Loaded, scheduler: Any = None, started: LocalWorkers | None = None) -> tuple[str, Workers]:
+    """The platform and the workers: a cluster's, or one for each GPU or core here, which may be `started` already."""
     platform: str = loaded.recipe.simulation.platform
     if scheduler is not None and platform != "dilute":
         from ibi.simulation.cluster import ClusterWorkers
@@ -87,26 +85,31 @@ def machine(loaded: Loaded, scheduler: Any = None) -> tuple[str, Workers]:
         return platform, ClusterWorkers(scheduler)  # each worker resolves 'auto' for itself
     with loaded.at("simulation", "platform"):
         platform = platforms.resolve(platform)
+    if platform == "cpu":
+        return platform, started or LocalWorkers(usable_cores())
+    if started:
+        started.close()
     on_gpu = platform in platforms.GPU_PLATFORMS
     return platform, LocalWorkers(len(platforms.usable_devices(platform)) if on_gpu else usable_cores())
 
 
 def run_with_progress(
-    loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress
-) -> tuple[Result, FitSummary | ValidationSummary]:
+    loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress, started: LocalWorkers | None = None
+) -> Result:
     folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
-    platform, workers = machine(loaded, scheduler)
+    platform, workers = machine(loaded, scheduler, started)
     if scheduler is None and (reason := platforms.choose(loaded.recipe.simulation.platform).reason):
         progress.note(f"Platform: {platform}, with {workers.size} worker{'s' * (workers.size > 1)}; {reason}.")
     journal = None if loaded.recipe.task == "validate" else FileJournal(folder.checkpoint, progress)
-    sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal)
-    summary: FitSummary | ValidationSummary
+    sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal, progress.note)
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
     with closing(workers), threadpool_limits(1, user_api="blas"):
+        if isinstance(workers, LocalWorkers) and platform != "dilute":
+            workers.start()
         if loaded.recipe.task == "validate":
             from ibi.workflows.validate.driver import validate  # brings in MDAnalysis
 
-            summary = validate(loaded, folder, sampler, platform, workers.size, progress)
+            validate(loaded, folder, sampler, platform, workers.size, progress)
         else:
-            summary = fit(loaded, folder, sampler, platform, workers.size, progress)
-    return open_run(folder.path), summary
+            fit(loaded, folder, sampler, platform, workers.size, progress)
+    return open_run(folder.path)

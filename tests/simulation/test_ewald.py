@@ -21,7 +21,9 @@ def test_rock_salt_has_madelungs_energy_and_no_forces():
         {"temperature": 1, "density": 1, "beads": beads, "pairs": pairs}, Dynamics(1, 1, 0, 0, 1), 2, 1, 1
     )
     sites, forces = crystal("fcc", 3, 2.0)[0], np.zeros((216, 3))
-    energy = EwaldForces(request.model, request.tables, 0.1)(np.vstack([sites, sites + np.eye(3)[0]]), forces, True)
+    energy = EwaldForces.of_beads(request.model, request.tables, 0.1)(
+        np.vstack([sites, sites + np.eye(3)[0]]), forces, True
+    )
     assert energy / 108 == pytest.approx(-1.747565, rel=3e-3)
     assert np.abs(forces).max() < 1e-3
 
@@ -39,7 +41,7 @@ def test_charged_chains_in_a_skewed_cell_agree_with_a_tight_pme(tmp_path, reach)
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
     context.setPositions(positions)
     exact, forces = context.getState(energy=True, forces=True, groups={COULOMB_GROUP}), np.zeros_like(positions)
-    energy = EwaldForces(model, request.tables, 0.1, reach)(positions, forces, True)
+    energy = EwaldForces.of_beads(model, request.tables, 0.1, reach)(positions, forces, True)
     wanted = exact.getForces(asNumpy=True)._value
     assert energy == pytest.approx(exact.getPotentialEnergy()._value, rel=3e-3)
     assert np.linalg.norm(forces - wanted) < 3e-3 * np.linalg.norm(wanted)

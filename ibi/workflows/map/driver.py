@@ -17,7 +17,7 @@ from ibi.formats.curves.tables import csv_text
 from ibi.formats.trajectories.gro import gro_text, xtc_writer
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import Document, read_yaml
-from ibi.measure.findings import of_rdfs
+from ibi.measure.of_distributions import of_rdfs
 from ibi.model.geometry import BONDED
 from ibi.planning.composition import Composition
 from ibi.planning.planner import plan_fit

@@ -34,7 +34,7 @@ from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
 from ibi.structure.resample import bin_average, bin_errors
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
-_PICOSECONDS = 80.0
+_PICOSECONDS = {False: 200.0, True: 80.0}  # under NPT, which the fast kernels do not run, a step takes far longer
 _SETTLING = 15.0  # in ps, for water to forget its lattice; under NPT, twice that
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
 # Of the first box's limit, what g may reach: under NPT here, and in a trajectory, whose box may shrink as well.
@@ -84,7 +84,7 @@ class Candidate:
             PairDistance(name, grid, pair)
             for name, pair in selected_pairs(recipe, self.source, liquid.topology).items()
         )
-        dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
+        dynamics = liquid.dynamics(given, platform, _PICOSECONDS[npt], _TIMESTEP)
         settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
         model = liquid.model(recipe.temperature or 0.0, coordinates, recipe.pressure)
         return Request(

@@ -149,6 +149,7 @@ def _measure_all(
         subjects = [_subject(c, done[c.name], comparisons[c.name], platform) for c in candidates if c.name in done]
         analyses, sections = produce(loaded.recipe, subjects, folder, sampler, progress)
         folder.write_summary(summary := replace(summary, analyses=analyses))
+    progress.concluded(summary, folder.path)
     from ibi.report.validation_page import validation_page  # Matplotlib is slow to import
 
     write_file(
