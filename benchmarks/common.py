@@ -20,6 +20,7 @@ CACHE = ROOT / "benchmarks" / ".cache"
 DATA = Path(os.environ.get("IBI_DATA", ROOT.parent / "shared" / "data"))
 TUTORIALS = Path("/usr/share/votca/csg-tutorials")
 IBI = [sys.executable, "-m", "ibi"]
+REPEATS = 5  # of a race, whose sides take turns; the median is reported
 
 
 def command(words: Sequence[Any], folder: Path, allowed: Sequence[int] = (0,), text: str = "") -> tuple[float, str]:
@@ -53,6 +54,10 @@ def best_time(function: Callable[[], Any], repeats: int) -> float:
         function()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def medians(*sides: Callable[[], float]) -> Floats:
+    return np.median([[side() for side in sides] for _ in range(REPEATS)], axis=0)
 
 
 def spce_box() -> tuple[Floats, float]:

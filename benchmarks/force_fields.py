@@ -1,8 +1,10 @@
 """Validation and refinement.
 
-python benchmarks/force_fields.py [validate] [repeats] [refine] [fits]
+python benchmarks/force_fields.py [validate] [repeats] [speed] [refine] [fits]
 """
 
+import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -10,12 +12,16 @@ from typing import Any
 
 import numpy as np
 import openmm
-from common import DATA, command, read_csv, run_ibi
+from common import DATA, REPEATS, best_time, command, medians, read_csv, run_ibi
 from gromacs_peer import small_water
 from scipy.interpolate import CubicSpline
 
 import ibi
 from ibi.core.statistics import rms
+from ibi.recipe.loading import load_recipe
+from ibi.simulation.replica import start_engine
+from ibi.workflows.validate.driver import candidates_of
+from ibi.workflows.validate.references import read_references
 
 # A fresh run from the written XML, in a process that never imports ibi.
 PLAIN_OPENMM = """
@@ -61,19 +67,32 @@ def validate(folder: Path) -> None:
 
 
 def repeats(folder: Path) -> None:
-    """Do repeats of the slowest model scatter as their errors say? A small box keeps it short."""
-    recipe = {
-        "task": "validate",
-        "temperature": 295.15,
-        "density": "33.36 /nm^3",
-        "models": ["tip4p2005"],
-        "pairs": {"O-O": {"target": "water-oo-skinner2013", "window": ["0.25 nm", "0.6 nm"]}},
-        "simulation": {"cutoff": "0.6 nm"},
-    }
-    rows = [run_ibi(recipe, folder / str(seed), f"simulation.seed={seed}")[1]["models"][0] for seed in range(1, 9)]
+    """How long does validate-water take, and do its repeats scatter as their errors say?"""
+    runs = [run_ibi("validate-water", folder / str(seed), f"simulation.seed={seed}") for seed in range(2, 2 + REPEATS)]
+    print(f"validate-water: {np.median([run[0] for run in runs]):.0f} s, of {[round(run[0]) for run in runs]}")
+    rows = [sorted(summary["models"], key=lambda row: row["name"]) for _, summary in runs]
     for measure in ("rmse_g", "rmse_rg", "rmse_sq"):
-        values, errors = np.array([[row[measure], row[f"{measure}_error"]] for row in rows]).T
-        print(f"{measure}: {len(rows)} repeats scatter by {values.std(ddof=1):.2g}, and claim {rms(errors):.2g}")
+        values, errors = (
+            np.array([[row[key] for row in own] for own in rows]) for key in (measure, f"{measure}_error")
+        )
+        print(f"{measure}: repeats scatter by {rms(values.std(axis=0, ddof=1)):.2g}, and claim {rms(errors):.2g}")
+
+
+def speed(folder: Path) -> None:
+    """Steps per second of 216 SPC/E molecules on one core."""
+    peer, cores, steps = small_water() / "topol.tpr", os.sched_getaffinity(0), 5000
+    loaded = load_recipe("validate-water", {"models": ["spce"]})
+    request = candidates_of(loaded, read_references(loaded))[0].request("cpu", 1)[0]
+    os.sched_setaffinity(0, {min(cores)})
+    engine = start_engine(request, 0.002, np.random.default_rng(1))
+
+    def gromacs() -> float:
+        command(["gmx", "mdrun", "-nt", 1, "-s", peer, "-nsteps", steps], folder)
+        return float(re.findall(r"Time: +\S+ +(\S+)", (folder / "md.log").read_text())[0])
+
+    ours, theirs = steps / medians(lambda: best_time(lambda: engine.advance(steps), 1), gromacs)
+    os.sched_setaffinity(0, cores)
+    print(f"SPC/E: ibi {ours:.0f} steps/s, GROMACS {theirs:.0f}: {ours / theirs:.1f} times", flush=True)
 
 
 def refine(folder: Path) -> None:
@@ -155,7 +174,7 @@ def fits(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"validate": validate, "repeats": repeats, "refine": refine, "fits": fits}
+    parts = {"validate": validate, "repeats": repeats, "speed": speed, "refine": refine, "fits": fits}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -4,10 +4,11 @@ import itertools
 import os
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import TUTORIALS, best_time, spce_box
+from common import TUTORIALS, best_time, medians, spce_box
 from lammps_peer import Fluid, steps_per_second
 
 from ibi.core.arrays import Floats
@@ -39,7 +40,7 @@ def request_for(positions: Floats, sides: Floats) -> Request:
 def own_speed(request: Request, steps: int) -> float:
     engine = start_engine(request, 0.002, np.random.default_rng(1))
     engine.advance(100)
-    return steps / best_time(lambda: engine.advance(steps), 3)
+    return steps / best_time(lambda: engine.advance(steps), 1)
 
 
 def main() -> None:
@@ -47,15 +48,14 @@ def main() -> None:
     positions, side = spce_box()
     small = request_for(positions, np.full(3, side))
     fluid = Fluid({(1, 1): small.tables["W-W"].spline}, 0.1, 0.9, [18.0154], 300, 0.002)
-    with tempfile.TemporaryDirectory() as folder:  # LAMMPS gets its best skin
-        lammps = max(
-            steps_per_second(fluid, positions, side, Path(folder), 1000, skin) for skin in (0.06, 0.1, 0.15, 0.2)
-        )
-    ours = own_speed(small, 2000)
+    with tempfile.TemporaryDirectory() as folder:
+        peer = partial(steps_per_second, fluid, positions, side, Path(folder), 1000)
+        skin = max((0.06, 0.1, 0.15, 0.2), key=peer)  # LAMMPS gets its best
+        ours, lammps = medians(lambda: own_speed(small, 5000), lambda: peer(skin))
     copies = np.vstack(
         [positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])]
     )
-    large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 300)
+    large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 1000)
     print(f"2,180 beads: ibi {ours:.0f} steps/s, LAMMPS {lammps:.0f}: {ours / lammps:.1f} times")
     print(f"21,800 beads: ibi {large:.0f} steps/s, {ours / large / 10:.2f} times the cost per bead")
 

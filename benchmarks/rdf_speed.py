@@ -10,7 +10,7 @@ from pathlib import Path
 
 import freud
 import numpy as np
-from common import IBI, best_time, command
+from common import IBI, best_time, command, medians
 from gromacs_peer import large_water
 
 import ibi
@@ -40,11 +40,14 @@ def peak_megabytes(words: list[object], folder: Path) -> float:
 
 
 def _rdf_times(count: int, threads: int) -> tuple[float, float]:
-    (points, side), repeats = gas(count), {2_000: 30, 100_000: 2}.get(count, 1)
+    (points, side), repeats = gas(count), {2_000: 30}.get(count, 1)
     freud.set_num_threads(threads)
     peer, system = freud.density.RDF(200, 1.0), (freud.Box.cube(side), points.astype(np.float32))
-    ours = best_time(lambda: ibi.rdf(points, [side] * 3, 1.0, 0.005, threads=threads), repeats + 1)
-    return ours, best_time(lambda: peer.compute(system), repeats)
+    ours, theirs = medians(
+        lambda: best_time(lambda: ibi.rdf(points, [side] * 3, 1.0, 0.005, threads=threads), repeats),
+        lambda: best_time(lambda: peer.compute(system), repeats),
+    )
+    return ours, theirs
 
 
 def arrays(scratch: Path) -> None:

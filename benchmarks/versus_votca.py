@@ -9,8 +9,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import TUTORIALS, command, run_ibi
+from common import REPEATS, TUTORIALS, command, run_ibi
 from lammps_peer import lattice
+
+from ibi.core.machine import usable_cores
 
 TARGET = TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt"
 DENSITY = 2180 / 4.031**3
@@ -22,14 +24,14 @@ pair_style table linear 1000
 pair_coeff 1 1 CG_CG.pot VOTCA 9
 timestep 6.0
 fix 1 all nve
-fix 2 all langevin 300 300 1000 545454
+fix 2 all langevin 300 300 1000 {seed}
 run 1000
 dump 1 all custom 10 traj.dump id type x y z
 run 6000
 """
 
 
-def set_up_votca(folder: Path) -> None:
+def set_up_votca(folder: Path, seed: int) -> None:
     folder.mkdir()
     shutil.copy(TARGET, folder)
     settings = (TUTORIALS / "spce" / "ibi_lammps" / "settings.xml").read_text()
@@ -41,7 +43,7 @@ def set_up_votca(folder: Path) -> None:
     ):
         settings = settings.replace(old, new)
     (folder / "settings.xml").write_text(settings)
-    (folder / "spce.in").write_text(SCRIPT)
+    (folder / "spce.in").write_text(SCRIPT.format(seed=seed))
     positions, side = lattice(8, DENSITY)
     atoms = "".join(f"{n} 1 {x:.5f} {y:.5f} {z:.5f}\n" for n, (x, y, z) in enumerate(10 * positions + 1, 1))
     bounds = "".join(f"0 {10 * side:.6f} {axis}lo {axis}hi\n" for axis in "xyz")
@@ -50,8 +52,8 @@ def set_up_votca(folder: Path) -> None:
     )
 
 
-def time_votca(folder: Path) -> tuple[float, int, float]:
-    set_up_votca(folder)
+def time_votca(folder: Path, seed: int) -> tuple[float, int, float]:
+    set_up_votca(folder, seed)
     target, total = np.loadtxt(TARGET, usecols=(0, 1), unpack=True), 0.0
     for iteration in range(1, 16):
         total += command(["csg_inverse", "--options", "settings.xml", "--do-iterations", 1, "--nowait"], folder)[0]
@@ -68,18 +70,23 @@ def main(scratch: Path) -> None:
         "density": f"{DENSITY} /nm^3",
         "beads": {"W": {"mass": 18.0154}},
         "pairs": {"W-W": {"target": str(TARGET), "cutoff": "0.9 nm"}},
-        "convergence": {"rmse_g": 0.01, "potential": None},
     }
+    sides = {"ibi": {**recipe, "convergence": {"rmse_g": 0.01, "potential": None}}, "ibi, default tolerances": recipe}
     run_ibi(recipe, scratch / "warm-up")
-    runs = [run_ibi(recipe, scratch / str(seed), f"simulation.seed={seed}") for seed in (1, 2, 3)]
-    for seconds, summary in runs:
-        print(
-            f"ibi:   {seconds:.1f} s, {summary['iterations']} iterations, RMSE(g) {summary['rmse_g']:.4f}, "
-            f"{summary['status']}"
-        )
-    seconds, iterations, rmse = time_votca(scratch / "votca")
-    print(f"VOTCA: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}")
-    print(f"ibi is {seconds / np.median([time for time, _ in runs]):.1f} times faster")
+    times: dict[str, list[float]] = {}
+    for seed in range(1, REPEATS + 1):
+        found = {}
+        for name, own in sides.items():
+            seconds, summary = run_ibi(own, scratch / f"{name}-{seed}", f"simulation.seed={seed}")
+            found[name] = seconds, summary["iterations"], summary["rmse_g"]
+        found["VOTCA"] = time_votca(scratch / f"votca-{seed}", seed)
+        for name, (seconds, iterations, rmse) in found.items():
+            print(f"{name}: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}", flush=True)
+            times.setdefault(name, []).append(seconds)
+    peer = np.median(times.pop("VOTCA"))
+    print(f"VOTCA: {peer:.1f} s, with serial LAMMPS")
+    for name, own in times.items():
+        print(f"{name}: {np.median(own):.1f} s on {usable_cores()} cores, {peer / np.median(own):.1f} times faster")
 
 
 if __name__ == "__main__":

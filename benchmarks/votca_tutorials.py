@@ -1,6 +1,6 @@
 """VOTCA's tutorials, imported and run as they come; and ibi map beside csg_map and csg_stat.
 
-python benchmarks/votca_tutorials.py [spce/ibi | LJ1-LJ2/imc | hexane/ibi_all | urea-water/ibi | map ...]
+python benchmarks/votca_tutorials.py [spce/ibi | LJ1-LJ2/imc | propane/ibi | hexane/ibi_all | urea-water/ibi | map ...]
 """
 
 import sys
@@ -70,6 +70,6 @@ def mapping(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or ["spce/ibi", "LJ1-LJ2/imc", "hexane/ibi_all", "urea-water/ibi", "map"]:
+    for case in sys.argv[1:] or ["spce/ibi", "LJ1-LJ2/imc", "propane/ibi", "hexane/ibi_all", "urea-water/ibi", "map"]:
         with tempfile.TemporaryDirectory() as scratch:
             mapping(Path(scratch)) if case == "map" else tutorial(case, Path(scratch))

@@ -181,6 +181,9 @@ class InThisProcess:
     def run(self, function, jobs):
         return enumerate(function(*job) for job in jobs)
 
+    def start(self):
+        pass
+
     def must_compile(self):
         return False
 

@@ -19,7 +19,7 @@ from ibi.kernels.compiler import inlined, kernel
 from ibi.kernels.simd import WIDTH, at_most, interpolate, load, row_of, splat, store, total
 
 _FEWEST_BITS = 9  # of the mantissa: intervals of at most 0.1% of r
-_OCTAVES = 22  # of s, down to r = cutoff/2048
+_OCTAVES = 30  # of s, down to r = cutoff/32,768
 _MANTISSA, _EXPONENT_BIAS = 23, 127  # of a float32
 _STORED = 5 * WIDTH  # floats for each list entry
 

@@ -58,6 +58,9 @@ class ClusterWorkers:
             ) from None
         self.size = len(self._client.nthreads())
 
+    def start(self) -> None:
+        """They are running already."""
+
     def must_compile(self) -> bool:
         return False
 

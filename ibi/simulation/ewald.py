@@ -97,9 +97,9 @@ class EwaldForces:
 
 
 def _core(wall: Table, product: float, kt: float) -> float:
-    """The distance that no such pair gets within."""
+    """The distance that no such pair gets within. Coulomb's repulsion does not count, since other charges screen it."""
     r = wall.x[1:]
-    return float(r[wall.u[1:] + product / r > _UNREACHED * kt].max(initial=0.0))
+    return float(r[wall.u[1:] + min(product, 0.0) / r > _UNREACHED * kt].max(initial=0.0))
 
 
 def _waves(box: Box, alpha: float) -> tuple[Ints, Floats]:

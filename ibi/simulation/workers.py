@@ -23,6 +23,9 @@ class Workers(Protocol):
     @property
     def size(self) -> int: ...
 
+    def start(self) -> None:
+        """Returns at once; the workers get ready meanwhile."""
+
     def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         """Yield each job's index and its result, or the IbiError it raised, as it ends."""
         ...
@@ -115,7 +118,6 @@ class LocalWorkers:
         self._first_job: Future[bool] | None = None
 
     def start(self) -> None:
-        """Returns at once; the workers get ready meanwhile."""
         if self._pool is None:
             from loky import ProcessPoolExecutor
 

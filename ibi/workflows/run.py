@@ -104,7 +104,7 @@ def run_with_progress(
     sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal, progress.note)
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
     with closing(workers), threadpool_limits(1, user_api="blas"):
-        if isinstance(workers, LocalWorkers) and platform != "dilute":
+        if platform != "dilute":
             workers.start()
         if loaded.recipe.task == "validate":
             from ibi.workflows.validate.driver import validate  # brings in MDAnalysis

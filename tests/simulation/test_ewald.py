@@ -45,3 +45,13 @@ def test_charged_chains_in_a_skewed_cell_agree_with_a_tight_pme(tmp_path, reach)
     wanted = exact.getForces(asNumpy=True)._value
     assert energy == pytest.approx(exact.getPotentialEnergy()._value, rel=3e-3)
     assert np.linalg.norm(forces - wanted) < 3e-3 * np.linalg.norm(wanted)
+
+
+def test_like_charges_feel_coulombs_law_where_their_bare_repulsion_is_many_kt():
+    beads = {"A": {"mass": 1, "charge": 8, "count": 2}, "B": {"mass": 1, "charge": -8, "count": 2}}
+    pairs = {name: {"fixed": {"expression": "(1 - r)^2"}, "cutoff": 1} for name in ("A-A", "A-B", "B-B")}
+    recipe = {"temperature": 1, "density": 4 / 40**3, "beads": beads, "pairs": pairs}
+    request, forces = request_for(recipe, Dynamics(1, 1, 0, 0, 1), 2, 1, 1), np.zeros((4, 3))
+    positions = np.array([[0, 0, 0], [0.5, 0, 0], [20, 20, 20], [20, 20, 0]])
+    EwaldForces.of_beads(request.model, request.tables, 0.1)(positions, forces, False)
+    assert forces[1, 0] == pytest.approx(8**2 / 0.5**2, rel=1e-3)

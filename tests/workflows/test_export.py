@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from ibi.core.box import Box
 from ibi.kernels.bonded import bonded_coordinates
 from ibi.runs.final_model import final_model
 from ibi.simulation.kernel_forces import KernelForces
-from ibi.simulation.native_forces import bare_system
+from ibi.simulation.native_forces import native_system
 from tests.systems import chain_recipe, needs
 
 
@@ -23,10 +24,16 @@ def run(request, tmp_path_factory):
 
 
 def own_energy_and_forces(run, positions):
+    """The kernels' tables, and a tight Ewald sum."""
     final = final_model(run)
-    kernel, system = KernelForces(final.state.model, final.tables, 0.1), bare_system(final.state.model)
-    for force in system.getForces():
-        force.setEwaldErrorTolerance(1e-6)
+    model = final.state.model
+    kernel = KernelForces(replace(model, charges=0 * model.charges), final.tables, 0.1)
+    system = native_system(model, final.tables)
+    for index in reversed(range(system.getNumForces())):
+        if isinstance(force := system.getForce(index), openmm.NonbondedForce):
+            force.setEwaldErrorTolerance(1e-6)
+        else:
+            system.removeForce(index)
     kernel.with_energy = True
     system.addForce(openmm.PythonForce(kernel))
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
