@@ -176,6 +176,15 @@ def test_colloids_that_come_and_go_under_a_microscope(cli):
     assert found["density_per_nm2"] == pytest.approx(len(seen) / 40 / 48e3 / 64e3, rel=0.01)
 
 
+def test_a_table_of_positions_with_titles_and_a_row_of_units(cli):
+    header = "sep=;\nSpots of sample 3\n\nID;POSITION_X;POSITION_Y;FRAME\nSpot ID;X;Y;Frame\n;(um);(um);\n"
+    Path("spots.csv").write_text(header + "1;0,5;1;0\n2;3;4,25;0\n")
+    (frame,) = Trajectory.open(Path("spots.csv")).frames()
+    assert np.ptp(frame.positions, axis=0) == pytest.approx([2500, 3250, 0])
+    Path("spots.csv").write_text(header + "1;0,5;1;0\n2;n/a;4,25;0\n")
+    assert "spots.csv, line 8" in cli("rdf", "spots.csv").err
+
+
 def test_rigid_bodies_of_a_gsd_file():
     import gsd.hoomd
 

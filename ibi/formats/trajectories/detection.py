@@ -35,6 +35,7 @@ _SUFFIXES = {
     **dict.fromkeys(("mdcrd", "trj", "crdbox"), "TRJ"),
     **dict.fromkeys(("inpcrd", "rst7", "rst", "restrt"), "INPCRD"),
 }
+_MOST_TITLES = 20
 _LIKE_PDB = {"pqr": "PQR", "pdbqt": "PDBQT", "cif": "MMCIF", "mmcif": "MMCIF", "pdbx": "MMCIF"}
 _NAMES = {"HISTORY": "HISTORY", "CONFIG": "CONFIG", "REVCON": "CONFIG"}
 
@@ -58,16 +59,29 @@ def trajectory_format(path: Path) -> str | None:
         return _LIKE_PDB[plain_suffix(path)]
     if kind := next((kind for kind, pattern in _PATTERNS.items() if re.search(pattern, start, re.M)), None):
         return kind
-    if position_columns(start):
+    if position_header(start):
         return "TABLE"
     if plain_suffix(path) == "crd" and not start.startswith("*"):  # CHARMM's starts with a starred title
         return "INPCRD" if re.match(r".*\n *\d+(?: +\S+)? *\n", start) else "TRJ"
     return _SUFFIXES.get(plain_suffix(path)) or _NAMES.get(path.name.split(".")[0].split("_")[0].upper())
 
 
-def position_columns(start: str) -> list[str] | None:
-    """The header of a table of tracked particles: x and y, beside a frame or a particle. x and y alone are a curve."""
-    line = next((line for line in start.split("\n") if line.strip()), "").lstrip("# ")
-    names = [name.strip(" \"'") for name in (re.split("[,;\t]", line) if re.search("[,;\t]", line) else line.split())]
-    stems = {re.split(r"[ _(\[]", name.lower())[0] for name in names}
-    return names if {"x", "y"} <= stems and stems & {"frame", "particle", "z", "id"} else None
+def position_header(text: str) -> tuple[int, list[str]] | None:
+    """The line and the names of a table of tracked particles: x and y, beside a frame or a particle.
+
+    x and y alone are a curve. Titles may stand above it; a comment further down may be about anything.
+    """
+    lines = [(number, line) for number, line in enumerate(text[:20_000].split("\n")) if line.strip()]
+    for number, line in lines[:_MOST_TITLES]:
+        line = line.lstrip("# ") if number == lines[0][0] else "" if line.lstrip().startswith(("#", "@")) else line
+        cells = re.split("[,;\t]", line) if re.search("[,;\t]", line) else line.split()
+        names = [name.strip(" \"'") for name in cells]
+        stems = set(map(column_stem, names))
+        if {"x", "y"} <= stems and stems & {"frame", "particle", "z", "id"}:
+            return number, names
+    return None
+
+
+def column_stem(name: str) -> str:
+    """'x' of 'X (um)' or 'POSITION_X'."""
+    return re.split(r"[ _(\[]", re.sub(r"^position[ _]", "", name.lower()))[0]
