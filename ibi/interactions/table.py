@@ -68,11 +68,10 @@ class PairTable(Table, tag="pair table"):
         from ibi.kernels.pair_forces import PairForces  # only workers need it
 
         tables = {model.pair_kinds(model.pairs[name]): table for name, table in functions.items()}
-        pairs, own = PairForces(tables, model.kinds, model.box, model.exclusions, skin), np.zeros((len(model.kinds), 3))
+        pairs = PairForces(tables, model.kinds, model.box, model.exclusions, skin)
 
         def add(positions: Floats, forces: Floats, with_energy: bool) -> float:
-            pairs.forces(positions, own)
-            forces += own
+            pairs.add_forces(positions, forces)
             return pairs.energy(positions) if with_energy else 0.0
 
         return add

@@ -6,9 +6,14 @@ import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.kernels.compiler import inlined, kernel
-from ibi.kernels.simd import WIDTH, below, load, splat, store
+from ibi.kernels.simd import WIDTH, at_most, below, load, splat, store
 
-# A list entry is one uint64: first slot of the cluster << 16 | periodic image << 8 | lanes that count.
+# Coordinates are shaped (clusters, ROWS, WIDTH), so that one offset leads to a cluster's x, y and z.
+ROWS = 4
+Y, Z, _CLUSTER = (np.uint64(k * WIDTH) for k in (1, 2, ROWS))
+# A list entry is a little-endian uint64 of three offsets, which are read without shifting or masking: 32 bits for the
+# cluster, 16 for the periodic image, and 16 for the lanes that count.
+_IMAGE_SHIFT, _LANES_SHIFT, _ALL_LANES = np.uint64(32), np.uint64(51), np.uint64(255)
 NO_SHIFT = 13  # of the 27 images, numbered 9·a + 3·b + c
 
 
@@ -60,23 +65,25 @@ def _bounds(particle: Ints, fractions: Floats) -> tuple[Floats, Floats, Ints]:
 def _near_clusters(
     own: int, low: Floats, high: Floats, reach: Floats, columns: Ints, first_cluster: Ints, found: Ints
 ) -> int:
-    """List (cluster, image) for boxes within `reach` of cluster `own`; each pair of clusters once."""
-    count = 0
+    """List the entries, without lanes, of boxes within `reach` of cluster `own`; each pair of clusters once."""
+    count = np.uint64(0)
     bottom, top = low[own, 2] - reach[2], high[own, 2] + reach[2]
     # Counted from the cell below, so that truncation rounds down.
     for a in range(int((low[own, 0] - reach[0] + 1) * columns[0]), int((high[own, 0] + reach[0] + 1) * columns[0]) + 1):
+        cell_a = (a >= columns[0]) + (a >= 2 * columns[0])  # divisions would take half the time here
         for b in range(
             int((low[own, 1] - reach[1] + 1) * columns[1]),
             int((high[own, 1] + reach[1] + 1) * columns[1]) + 1,
         ):
-            column = a % columns[0] * columns[1] + b % columns[1]
+            cell_b = (b >= columns[1]) + (b >= 2 * columns[1])
+            column = (a - cell_a * columns[0]) * columns[1] + b - cell_b * columns[1]
             for c in range(0 if bottom < 0 else 1, 3 if top > 1 else 2):
-                image = 9 * (a // columns[0]) + 3 * (b // columns[1]) + c
+                image = 9 * cell_a + 3 * cell_b + c
                 start = max(first_cluster[column], own if image >= NO_SHIFT else own + 1)
-                for other in range(start, first_cluster[column + 1]):
-                    found[count, 0], found[count, 1] = other, image
-                    count += (low[other, 2] + c - 1 < top) & (high[other, 2] + c - 1 > bottom)
-    return count
+                for other in range(np.uint64(start), np.uint64(first_cluster[column + 1])):
+                    found[count] = other * _CLUSTER | np.uint64(image) * _CLUSTER << _IMAGE_SHIFT
+                    count += np.uint64((low[other, 2] < top + 1 - c) & (high[other, 2] > bottom + 1 - c))
+    return int(count)
 
 
 @kernel
@@ -100,48 +107,53 @@ def list_pairs(
     for slot in range(slots):
         if particle[slot] >= 0:
             slot_of[particle[slot]] = slot
-    near = np.empty((27 * len(lanes) + 1, 2), np.uint64)
-    labels = np.empty(len(near), np.uint64)
-    shifted = np.empty(3 * WIDTH * len(near), np.float32)
+    labels = np.empty(27 * len(lanes) + 1, np.uint64)
+    shifted, box = np.empty(len(labels) * ROWS * WIDTH, np.float32), np.empty(6, np.float32)
     start = np.full(slots + 1, 0, np.int64)
     limit: Any = splat(radius * radius)
-    y_row, z_row = np.uint64(slots), np.uint64(2 * slots)
-    filled = np.uint64(0)
+    filled, zero = np.uint64(0), splat(0.0)
     for own in range(len(lanes)):
-        count = _near_clusters(own, low, high, reach, columns, first_cluster, near)
-        if int(filled) + WIDTH * count >= len(entries):
+        candidates = _near_clusters(own, low, high, reach, columns, first_cluster, labels)
+        if int(filled) + WIDTH * candidates >= len(entries):
             return start, False
-        # Shifted copies, side by side, leave the test of each particle with three loads and no branch.
-        for k in range(np.uint64(count)):
-            j, image, at = near[k, 0] * np.uint64(WIDTH), near[k, 1], k * np.uint64(3 * WIDTH)
-            store(shifted, at, load(xyz, j) + splat(shifts[image, 0]))
-            store(shifted, at + np.uint64(WIDTH), load(xyz, j + y_row) + splat(shifts[image, 1]))
-            store(shifted, at + np.uint64(2 * WIDTH), load(xyz, j + z_row) + splat(shifts[image, 2]))
-            labels[k] = j << np.uint64(16) | image << np.uint64(8)
-        itself = np.uint64(own * WIDTH << 16 | NO_SHIFT << 8)
-        for slot in range(own * WIDTH, (own + 1) * WIDTH):
-            i = particle[slot]
+        for axis in range(3):
+            box[axis] = box[axis + 3] = xyz[own, axis, 0]
+            for lane in range(1, WIDTH):
+                if particle[own * WIDTH + lane] >= 0:
+                    box[axis] = min(box[axis], xyz[own, axis, lane])
+                    box[axis + 3] = max(box[axis + 3], xyz[own, axis, lane])
+        # Shifted copies of those that reach this cluster's box leave the test of each particle three loads.
+        count = np.uint64(0)
+        for k in range(np.uint64(candidates)):
+            j, image, squares = labels[k] & np.uint64(2**32 - 1), labels[k] >> _IMAGE_SHIFT, zero
+            for axis in range(3):
+                row = np.uint64(axis * WIDTH)
+                moved = load(xyz, j + row) + load(shifts, image + row)
+                store(shifted, count * _CLUSTER + row, moved)
+                gap = at_most(moved - splat(box[axis]), zero) + at_most(splat(box[axis + 3]) - moved, zero)
+                squares = squares + gap * gap
+            labels[count] = labels[k]
+            count += np.uint64(below(squares, limit) != np.uint64(0))
+        itself = np.uint64(own) * _CLUSTER | np.uint64(NO_SHIFT) * _CLUSTER << _IMAGE_SHIFT
+        for lane in range(WIDTH):
+            i = particle[own * WIDTH + lane]
             if i >= 0:
                 _toggle(lanes, slot_of, excluded_partner, excluded_start[i], excluded_start[i + 1])
-                later_lanes = np.uint64(254 << (slot % WIDTH))
-                x, y, z = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot])
-                hits = filled
-                for k in range(np.uint64(count)):
-                    at = k * np.uint64(3 * WIDTH)
-                    dx = x - load(shifted, at)
-                    dy = y - load(shifted, at + np.uint64(WIDTH))
-                    dz = z - load(shifted, at + np.uint64(2 * WIDTH))
+                x, y, z, hits = splat(xyz[own, 0, lane]), splat(xyz[own, 1, lane]), splat(xyz[own, 2, lane]), filled
+                for k in range(count):
+                    at = k * _CLUSTER
+                    dx, dy, dz = x - load(shifted, at), y - load(shifted, at + Y), z - load(shifted, at + Z)
                     mask = below(dx * dx + dy * dy + dz * dz, limit)
-                    entries[hits] = labels[k] | mask
+                    entries[hits] = labels[k] | mask << _LANES_SHIFT
                     hits += np.uint64(mask != np.uint64(0))
                 for k in range(filled, hits):  # only those need their empty and excluded lanes cleared
-                    label = entries[k] & ~np.uint64(255)
-                    mask = entries[k] & np.uint64(lanes[(label >> np.uint64(16)) // np.uint64(WIDTH)])
-                    mask &= later_lanes if label == itself else np.uint64(255)
-                    entries[filled] = label | mask
+                    label = entries[k] & ~(_ALL_LANES << _LANES_SHIFT)
+                    mask = entries[k] >> _LANES_SHIFT & np.uint64(lanes[(label & np.uint64(2**32 - 1)) // _CLUSTER])
+                    mask &= np.uint64(254 << lane) if label == itself else _ALL_LANES
+                    entries[filled] = label | mask << _LANES_SHIFT
                     filled += np.uint64(mask != np.uint64(0))
                 _toggle(lanes, slot_of, excluded_partner, excluded_start[i], excluded_start[i + 1])
-            start[slot + 1] = filled
+            start[own * WIDTH + lane + 1] = filled
     return start, True
 
 

@@ -14,14 +14,14 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
-from ibi.kernels.clusters import list_pairs, sort_into_clusters
-from ibi.kernels.compiler import inlined, kernel
+from ibi.kernels.clusters import ROWS, Y, Z, list_pairs, sort_into_clusters
+from ibi.kernels.compiler import kernel
 from ibi.kernels.simd import WIDTH, at_most, interpolate, load, row_of, splat, store, total
 
 _FEWEST_BITS = 9  # of the mantissa: intervals of at most 0.1% of r
 _OCTAVES = 30  # of s, down to r = cutoff/32,768
 _MANTISSA, _EXPONENT_BIAS = 23, 127  # of a float32
-_STORED = 5 * WIDTH  # floats for each list entry
+_S, _ROW, _STORED = (np.uint64(k * WIDTH) for k in (3, 4, 5))  # after its separations, a list entry stores s and rows
 
 # Added to s: it puts masked lanes past the end of every table, and keeps the others within the first row.
 _MASK_PADDING = np.where(np.arange(256)[:, None] >> np.arange(WIDTH) & 1, 2.0**-_OCTAVES, 1e20).astype(np.float32)
@@ -38,12 +38,12 @@ class Tabulated(Hashable, Protocol):
 def _gather(positions: Floats, particle: Ints, wrap: Floats, listed_at: Floats, xyz: Floats) -> float:
     """Copy positions into slot order. Returns the sum of the two largest moves since the list was made."""
     largest = second = 0.0
-    for slot in range(len(particle)):
+    for slot in range(np.uint64(len(particle))):
         if particle[slot] >= 0:
             i = np.uint64(particle[slot])
             moved = 0.0
             for axis in range(3):
-                xyz[axis, slot] = positions[i, axis] - wrap[i, axis]
+                xyz[slot // np.uint64(WIDTH), axis, slot % np.uint64(WIDTH)] = positions[i, axis] - wrap[i, axis]
                 moved += (positions[i, axis] - listed_at[i, axis]) ** 2
             if not moved <= second:
                 if not moved < np.inf:
@@ -52,64 +52,56 @@ def _gather(positions: Floats, particle: Ints, wrap: Floats, listed_at: Floats, 
     return np.sqrt(largest) + np.sqrt(second)
 
 
-@inlined
-def _separation(listing: tuple[Any, ...], own: tuple[Any, ...], entry: Any, scratch: Floats, at: Any) -> None:
-    """Store the table rows, s, and the three components of the vectors from a cluster's eight particles."""
-    xyz, shifts, padding, scale, first_row = listing
-    x, y, z, kind, dropped_bits = own
-    slots = np.uint64(xyz.shape[1])
-    j, image = entry >> np.uint64(16), (entry >> np.uint64(8) & np.uint64(255)) * np.uint64(4 * WIDTH)
-    dx = x - load(shifts, image) - load(xyz, j)
-    dy = y - load(shifts, image + np.uint64(WIDTH)) - load(xyz, j + slots)
-    dz = z - load(shifts, image + np.uint64(2 * WIDTH)) - load(xyz, j + slots + slots)
-    floor = load(padding, (entry & np.uint64(255)) * np.uint64(WIDTH))
-    s = at_most(floor + (dx * dx + dy * dy + dz * dz) * load(scale, kind + j), splat(1.0))
-    store(scratch, at, row_of(s, dropped_bits, load(first_row, kind + j)))
-    store(scratch, at + np.uint64(WIDTH), s)
-    store(scratch, at + np.uint64(2 * WIDTH), dx)
-    store(scratch, at + np.uint64(3 * WIDTH), dy)
-    store(scratch, at + np.uint64(4 * WIDTH), dz)
-
-
 @kernel
 def sum_pairs(listing: tuple[Any, ...], table: Floats, dropped_bits: Floats, forces: Floats, of_energy: bool) -> float:
-    """With a table of force/r, write `forces` (n, 3). With one `of_energy`, return the energy."""
-    xyz, particle, kinds, start, entries, shifts, padding, scale, first_row, sums, scratch = listing
-    slots, energy = np.uint64(len(particle)), 0.0
-    for lane in range(np.uint64(0), np.uint64(3) * slots, np.uint64(WIDTH)):
+    """With a table of force/r, add to `forces` (n, 3). With one `of_energy`, return the energy."""
+    xyz, particle, kinds, start, words, half_words, shifts, padding, by_kind, sums, scratch = listing
+    two, four, energy, dropped = np.uint64(2), np.uint64(4), 0.0, load(dropped_bits, 0)
+    varying = np.uint64(2**32 - 1 if len(by_kind) > 1 else 0)  # with one kind, the first cluster's stand for all
+    for lane in range(np.uint64(0), np.uint64(sums.size), np.uint64(WIDTH)):
         store(sums, lane, splat(0.0))
-    for slot in range(slots):
+    for slot in range(np.uint64(len(particle))):
         first, last = np.uint64(start[slot]), np.uint64(start[slot + np.uint64(1)])
-        kind = np.uint64(kinds[slot]) * slots
-        own = splat(xyz[0, slot]), splat(xyz[1, slot]), splat(xyz[2, slot]), kind, load(dropped_bits, 0)
+        cluster, lane, kind = slot // np.uint64(WIDTH), slot % np.uint64(WIDTH), np.uint64(kinds[slot] * xyz.size)
+        x, y, z = splat(xyz[cluster, 0, lane]), splat(xyz[cluster, 1, lane]), splat(xyz[cluster, 2, lane])
         # Two short loops in place of one: their iterations overlap in the processor, where one long chain would not.
-        for k in range(last - first):
-            at = k * np.uint64(_STORED)
-            _separation((xyz, shifts, padding, scale, first_row), own, entries[first + k], scratch, at)
+        for k in range(first, last):
+            j, image, at = np.uint64(words[two * k]), np.uint64(half_words[four * k + two]), (k - first) * _STORED
+            dx = x - load(shifts, image) - load(xyz, j)
+            dy = y - load(shifts, image + Y) - load(xyz, j + Y)
+            dz = z - load(shifts, image + Z) - load(xyz, j + Z)
+            floor = load(padding, np.uint64(half_words[four * k + np.uint64(3)]))
+            pair = kind + (j & varying)
+            s = at_most(floor + (dx * dx + dy * dy + dz * dz) * load(by_kind, pair), splat(1.0))
+            store(scratch, at, dx)
+            store(scratch, at + Y, dy)
+            store(scratch, at + Z, dz)
+            store(scratch, at + _S, s)
+            store(scratch, at + _ROW, row_of(s, dropped, load(by_kind, pair + Y)))
         fx = fy = fz = splat(0.0)
         if of_energy:
             for k in range(last - first):
-                at = k * np.uint64(_STORED)
-                fx = fx + interpolate(table, scratch, at, load(scratch, at + np.uint64(WIDTH)))
+                at = k * _STORED
+                fx = fx + interpolate(table, scratch, at + _ROW, load(scratch, at + _S))
             energy += total(fx)
             continue
-        for k in range(last - first):
-            j, at = entries[first + k] >> np.uint64(16), k * np.uint64(_STORED)
-            over_r = interpolate(table, scratch, at, load(scratch, at + np.uint64(WIDTH)))
-            px = over_r * load(scratch, at + np.uint64(2 * WIDTH))
-            py = over_r * load(scratch, at + np.uint64(3 * WIDTH))
-            pz = over_r * load(scratch, at + np.uint64(4 * WIDTH))
+        for k in range(first, last):
+            j, at = np.uint64(words[two * k]), (k - first) * _STORED
+            over_r = interpolate(table, scratch, at + _ROW, load(scratch, at + _S))
+            px, py, pz = over_r * load(scratch, at), over_r * load(scratch, at + Y), over_r * load(scratch, at + Z)
             fx, fy, fz = fx + px, fy + py, fz + pz
             store(sums, j, load(sums, j) - px)
-            store(sums, j + slots, load(sums, j + slots) - py)
-            store(sums, j + slots + slots, load(sums, j + slots + slots) - pz)
+            store(sums, j + Y, load(sums, j + Y) - py)
+            store(sums, j + Z, load(sums, j + Z) - pz)
         if particle[slot] >= 0:
             i = np.uint64(particle[slot])
-            forces[i, 0], forces[i, 1], forces[i, 2] = total(fx), total(fy), total(fz)
-    for slot in range(np.uint64(0) if of_energy else slots):
+            forces[i, 0] += total(fx)
+            forces[i, 1] += total(fy)
+            forces[i, 2] += total(fz)
+    for slot in range(np.uint64(0 if of_energy else len(particle))):
         if particle[slot] >= 0:
             for axis in range(3):
-                forces[np.uint64(particle[slot]), axis] += sums[axis, slot]
+                forces[np.uint64(particle[slot]), axis] += sums[slot // np.uint64(WIDTH), axis, slot % np.uint64(WIDTH)]
     return energy
 
 
@@ -159,17 +151,17 @@ class PairForces:
         for index, ((a, b), table) in enumerate(tables.items()):
             self._scale[a, b] = self._scale[b, a] = table.x[-1] ** -2
             self._first_row[[a, b], [b, a]] += index * ((_OCTAVES << bits) + 1)
-        self._shifts = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors).astype(np.float32)
-        self._shift_lanes, self._padding = aligned_zeros(27, 4, WIDTH), aligned_zeros(256, WIDTH)
-        self._shift_lanes[:, :3], self._padding[:] = self._shifts[:, :, None], _MASK_PADDING
+        shifts = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors).astype(np.float32)
+        self._shift_lanes, self._padding = aligned_zeros(27, ROWS, WIDTH), aligned_zeros(256, WIDTH)
+        self._shift_lanes[:, :3], self._padding[:] = shifts[:, :, None], _MASK_PADDING
         side = (WIDTH * box.volume / len(kinds)) ** (1 / 3)
         self._columns = np.maximum(np.round(box.widths[:2] / side), 1).astype(np.int64)
         self._slabs = int(2 * WIDTH * box.widths[2] / side) + 1
         self._entries = np.empty(32 * len(kinds), np.uint64)
         self._listing: tuple[Any, ...] = ()
 
-    def forces(self, positions: Floats, out: Floats) -> None:
-        """Write the forces into `out`. Raises FloatingPointError for positions that are not finite."""
+    def add_forces(self, positions: Floats, out: Floats) -> None:
+        """Add the forces to `out`. Raises FloatingPointError for positions that are not finite."""
         self._update(positions)
         sum_pairs(self._listing, self._force_rows, self._dropped_bits, out, False)
 
@@ -195,8 +187,7 @@ class PairForces:
         self._wrap: Floats = cells @ self._box.vectors
         self._listed_at: Floats = positions.copy()
         particle, first_cluster = sort_into_clusters(fractions, self._columns, self._slabs)
-        slots = len(particle)
-        xyz = aligned_zeros(3, slots)
+        xyz = aligned_zeros(len(particle) // WIDTH, ROWS, WIDTH)
         _gather(positions, particle, self._wrap, self._listed_at, xyz)
         reach = self._radius / self._box.widths
         while True:
@@ -206,7 +197,7 @@ class PairForces:
                 particle,
                 first_cluster,
                 self._columns,
-                self._shifts,
+                self._shift_lanes,
                 self._radius,
                 reach,
                 self._excluded,
@@ -216,17 +207,10 @@ class PairForces:
                 break
             self._entries = np.empty(2 * len(self._entries), np.uint64)
         kinds = self._kinds[particle]
-        scratch = aligned_zeros(_STORED * int(np.diff(start).max() + 1))
-        self._listing = (
-            xyz,
-            particle,
-            kinds,
-            start,
-            self._entries,
-            self._shift_lanes,
-            self._padding,
-            self._scale.take(kinds, axis=1),
-            self._first_row.take(kinds, axis=1),
-            aligned_zeros(3, slots),
-            scratch,
-        )
+        clusters = kinds.reshape(-1, WIDTH)[: None if len(self._scale) > 1 else 1]
+        by_kind = aligned_zeros(len(self._scale), len(clusters), ROWS, WIDTH)
+        for row, values in enumerate((self._scale, self._first_row.view(np.float32))):
+            by_kind[:, :, row] = values.take(clusters, axis=1)
+        entries = self._entries.view(np.uint32), self._entries.view(np.uint16)
+        work = aligned_zeros(*xyz.shape), aligned_zeros(int(_STORED) * int((start[1:] - start[:-1]).max() + 1))
+        self._listing = xyz, particle, kinds, start, *entries, self._shift_lanes, self._padding, by_kind, *work

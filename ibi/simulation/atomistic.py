@@ -71,8 +71,9 @@ class KernelCorrection:
         if self.with_energy:  # the pressure is measured by trying other volumes
             box = Box(state.getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
             pairs = PairForces(*self._arguments, box, self._exclusions, 0.0)
+        self._forces.fill(0.0)
         try:
-            pairs.forces(self._positions, self._forces)
+            pairs.add_forces(self._positions, self._forces)
         except FloatingPointError:  # the engine sees the same positions, and reports them
             return 0.0, np.zeros_like(self._forces)
         return pairs.energy(self._positions) if self.with_energy else 0.0, self._forces

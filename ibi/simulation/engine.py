@@ -20,7 +20,9 @@ from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_syst
 from ibi.simulation.packing import random_positions
 from ibi.simulation.protocol import Request, Swapped
 
-_STEPS_IN_A_SKIN = 12  # balances rebuilding the neighbour list against its length
+# A skin s adds 3·s/cutoff to every step, and lasts s/move steps. A new list costs about three steps, so the sum is
+# least near s² = move·cutoff.
+_SKIN_BALANCE = 1.3
 _FASTEST = 6  # twice the speed of the fastest bead, in thermal speeds: two may approach each other
 _MINIMISER_STEPS = 60  # enough to undo overlaps; dynamics does the rest
 _RELAXATION_ROUNDS, _RELAXATION_STEPS = 10, 10
@@ -163,8 +165,9 @@ class BeadEngine(Engine):
             on_cpu = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
             start = Configuration(BeadEngine(on_cpu, model, None, timestep, random).frame(), model.box.vectors)
         if platform == "cpu":
-            fastest = _FASTEST * np.sqrt(model.kt / model.masses.min())
-            self.kernel = KernelForces(model, request.functions, _STEPS_IN_A_SKIN * fastest * timestep)
+            move = _FASTEST * np.sqrt(model.kt / model.masses.min()) * timestep
+            cutoff = max((each.x[-1] for name, each in request.functions.items() if name in model.pairs), default=0.0)
+            self.kernel = KernelForces(model, request.functions, np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
             system, self.callbacks = bare_system(model), (self.kernel,)
             system.addForce(openmm.PythonForce(self.kernel))
             platform = "Reference"  # it has the cheapest callback

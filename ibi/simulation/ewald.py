@@ -85,7 +85,8 @@ class EwaldForces:
 
     def __call__(self, positions: Floats, forces: Floats, with_energy: bool) -> float:
         own, positions = self._forces, positions if self._all else positions[self._charged]
-        self._pairs.forces(positions, own)
+        own.fill(0.0)
+        self._pairs.add_forces(positions, own)
         energy = self._self_energy + reciprocal_sum(
             positions @ self._box.inverse, self._charges, self._rows, self._weights, self._phases, self._scratch
         )

@@ -77,9 +77,10 @@ class NonbondedKernel:
     def __call__(self, state: Any) -> tuple[float, Floats]:
         read_positions(state, self._positions)
         self._forces.fill(0.0)
+        self._own.fill(0.0)
         centres = self._positions[self._centres]
         try:
-            self._pairs.forces(centres, self._own)
+            self._pairs.add_forces(centres, self._own)
             self._forces[self._centres] = self._own
             energy = self._coulomb(self._positions, self._forces, self.with_energy)
         except FloatingPointError:  # the engine sees the same positions, and reports them

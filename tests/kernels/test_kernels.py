@@ -57,7 +57,8 @@ def test_pair_forces_equal_float64_brute_force_as_particles_move(seed, count, sk
         for (a, b), table in tables.items():
             chosen = np.add.outer(kinds, kinds) == a + b
             energy[chosen], magnitude[chosen] = table.energy(r[chosen]), table.force(r[chosen])
-        kernel.forces(positions, forces)
+        forces.fill(0)
+        kernel.add_forces(positions, forces)
         assert np.allclose(forces, ((magnitude / r)[..., None] * vectors).sum(axis=1), atol=5e-3)
         assert kernel.energy(positions) == pytest.approx(energy.sum() / 2, abs=5e-3)
 
