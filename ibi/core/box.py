@@ -1,7 +1,7 @@
 """Periodic cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +30,7 @@ class Box:
         if values.shape in ((), (3,)):
             if not (values > 0).all():
                 raise InputError(f"Box lengths must be above 0; got {values}.")
-            values = np.diag(np.broadcast_to(values, 3))
+            return _rectangular(*values.tolist()) if values.shape else _rectangular(*[float(values)] * 3)
         if values.shape != (3, 3):
             raise InputError(f"The box must be three lengths or a 3×3 matrix; got shape {values.shape}.")
         cell = cls(np.ascontiguousarray(values))
@@ -103,3 +103,9 @@ class Box:
         a, b, c = self.vectors
         c = c - b * round(c[1] / b[1])
         return Box(np.array([a, b - a * round(b[0] / a[0]), c - a * round(c[0] / a[0])]))
+
+
+@lru_cache(maxsize=8)
+def _rectangular(*lengths: float) -> Box:
+    """Kept, since a box's checks and inverse take a tenth of the time of a small frame's g(r)."""
+    return Box.of(np.diag(lengths))

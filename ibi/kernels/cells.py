@@ -8,7 +8,7 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.kernels.compiler import borrowing, kernel
-from ibi.kernels.selection import select_eight
+from ibi.kernels.selection import copy_eight, select_eight
 from ibi.kernels.simd import WIDTH
 
 _PARTICLES_PER_CELL = 4.0
@@ -17,7 +17,7 @@ _PARTICLES_PER_CELL = 4.0
 class Cells(NamedTuple):
     """Wrapped particles sorted by cell, with the first lattice direction running fastest."""
 
-    xyz: Floats  # (3, n)
+    xyz: Floats  # (3, n + WIDTH)
     particle: Ints  # the original index of each sorted particle
     start: Ints  # the first particle of each cell
     shape: Ints
@@ -44,7 +44,7 @@ def sort_into_cells(positions: Floats, box: Box, radius: float) -> Cells:
 @kernel
 def _sort(positions: Floats, vectors: Floats, inverse: Floats, shape: Ints) -> tuple[Floats, Ints, Ints, int]:
     count = len(positions)
-    xyz, particle = np.empty((3, count)), np.empty(count, np.int32)
+    xyz, particle = np.zeros((3, count + WIDTH)), np.empty(count, np.int32)
     home, images = np.empty(count, np.int32), np.empty((count, 3))
     start = np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int64)
     for i in range(count):
@@ -80,7 +80,7 @@ def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int
     """
     xyz, _, start, shape, reach, vectors, _ = cells
     a0, b0, c0 = cell % shape[0], cell // shape[0] % shape[1], cell // (shape[0] * shape[1])
-    count = np.uint64(0)
+    count = 0
     for c in range(c0, c0 + reach[2] + 1):
         ic = c // shape[2]
         for b in range(b0 if c == c0 else b0 - reach[1], b0 + reach[1] + 1):
@@ -94,16 +94,12 @@ def gather_candidates(cells: Cells, cell: int, near: Floats, slots: Ints) -> int
                 sy = ia * vectors[0, 1] + ib * vectors[1, 1] + ic * vectors[2, 1]
                 sz = ia * vectors[0, 2] + ib * vectors[1, 2] + ic * vectors[2, 2]
                 first = row - ia * shape[0]
-                for j in range(np.uint64(start[first + a]), np.uint64(start[first + stop])):
-                    near[0, count], near[1, count], near[2, count] = (
-                        xyz[0, j] + sx,
-                        xyz[1, j] + sy,
-                        xyz[2, j] + sz,
-                    )
-                    slots[count] = j
-                    count += np.uint64(1)
+                begin, end = start[first + a], start[first + stop]
+                for j in range(begin, end, WIDTH):
+                    copy_eight(xyz, j, (sx, sy, sz), near, slots, count + j - begin)
+                count += end - begin
                 a = stop
-    return int(count)
+    return count
 
 
 @borrowing

@@ -15,6 +15,7 @@ from ibi.kernels.cells import Cells, gather_candidates, select_within, sort_into
 from ibi.kernels.compiler import borrowing, kernel
 
 _PAIRS_WORTH_A_THREAD = 50_000
+_HEAD_START = 15_000  # pairs that the calling thread counts while the others wake up
 
 
 @cache
@@ -33,8 +34,10 @@ def pair_histogram(
     molecule = exclusions.molecule[cells.particle] if exclusions.any else exclusions.molecule[:0]
     excluded = molecule, exclusions.start, exclusions.partners, exclusions.whole
     pairs = 2 * len(positions) ** 2 * grid.stop**3 / box.volume
-    threads = int(np.clip(pairs // _PAIRS_WORTH_A_THREAD, 1, threads))
-    bounds = np.searchsorted(cells.start, np.linspace(0, len(positions), threads + 1))
+    threads = max(min(int(pairs // _PAIRS_WORTH_A_THREAD), threads), 1)
+    lead = _HEAD_START / max(pairs, _HEAD_START)
+    shares = [0.0, *(1 - (1 - lead) * (threads - part) / threads for part in range(1, threads + 1))]
+    bounds = cells.start.searchsorted([share * len(positions) for share in shares])
 
     def count(part: int) -> Ints:
         counts = np.zeros((size, size, grid.size + 1), np.int64)  # one more bin, for round-off at the end

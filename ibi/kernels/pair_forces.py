@@ -58,8 +58,8 @@ def sum_pairs(listing: tuple[Any, ...], table: Floats, dropped_bits: Floats, for
     xyz, particle, kinds, start, words, half_words, shifts, padding, by_kind, sums, scratch = listing
     two, four, energy, dropped = np.uint64(2), np.uint64(4), 0.0, load(dropped_bits, 0)
     varying = np.uint64(2**32 - 1 if len(by_kind) > 1 else 0)  # with one kind, the first cluster's stand for all
-    for lane in range(np.uint64(0), np.uint64(sums.size), np.uint64(WIDTH)):
-        store(sums, lane, splat(0.0))
+    for row in range(np.uint64(0), np.uint64(sums.size), np.uint64(WIDTH)):
+        store(sums, row, splat(0.0))
     for slot in range(np.uint64(len(particle))):
         first, last = np.uint64(start[slot]), np.uint64(start[slot + np.uint64(1)])
         cluster, lane, kind = slot // np.uint64(WIDTH), slot % np.uint64(WIDTH), np.uint64(kinds[slot] * xyz.size)

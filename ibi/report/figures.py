@@ -112,7 +112,8 @@ def potential(
             tables[0].at_nodes[inside].max() if sampled.level is not None else low,
             low + 0.1 * kt,
         )
-        margin, reach = 0.08 * (window[1] - window[0]), 5 * max(float(np.median(error[inside])), 1e-4 * kt)
+        margin = 0.08 * (window[1] - window[0])
+        reach = max(5 * float(np.median(error[inside])), 2 * float(np.quantile(error[inside], 0.85)), 5e-4 * kt)
         top.axhline(0, color="black", linewidth=0.6)
         top.set(
             ylabel=f"u ({units.energy})",
