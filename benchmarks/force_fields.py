@@ -1,12 +1,16 @@
 """Validation and refinement.
 
-python benchmarks/force_fields.py [validate] [repeats] [speed] [refine] [fits]
+python benchmarks/force_fields.py [validate] [repeats] [speed] [refine] [fits] [recover] [water]
+
+The last two take their seed from SEED. KEEP names a folder to keep the runs in.
 """
 
 import os
 import re
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +21,11 @@ from gromacs_peer import small_water
 from scipy.interpolate import CubicSpline
 
 import ibi
-from ibi.core.statistics import rms
+from ibi.core.box import Box
+from ibi.core.statistics import batch_error, rms
+from ibi.model.force_field_text import TypeChange, XmlForceField
 from ibi.recipe.loading import load_recipe
+from ibi.simulation.force_fields import water_force_field, water_molecule
 from ibi.simulation.replica import start_engine
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references
@@ -38,6 +45,30 @@ for _ in range(300):
     frames.append(run.context.getState(positions=True).getPositions(asNumpy=True)._value[::3])
 numpy.save("oxygens.npy", frames[50:])
 """
+
+
+PLAIN_NPT = """
+import sys, numpy, openmm
+from openmm import app
+seed, pdb = int(sys.argv[1]), app.PDBFile("topology.pdb")
+system = app.ForceField("forcefield.xml").createSystem(pdb.topology, nonbondedMethod=app.PME, nonbondedCutoff=0.9)
+system.addForce(openmm.MonteCarloBarostat(1.01325, 295.15, 15))
+integrator = openmm.LangevinMiddleIntegrator(295.15, 1, 0.002)
+run = app.Simulation(pdb.topology, system, integrator, openmm.Platform.getPlatform("CPU"), {"Threads": "1"})
+run.context.setPositions(pdb.positions)
+run.context.applyConstraints(1e-6)
+run.context.setVelocitiesToTemperature(295.15, seed)
+run.step(2500)
+oxygens, sides = [], []
+for _ in range(1000):
+    run.step(60)
+    state = run.context.getState(positions=True)
+    oxygens.append(state.getPositions(asNumpy=True)._value[::3])
+    sides.append(state.getPeriodicBoxVectors()[0][0]._value)
+densities = len(oxygens[0]) * 18.0153 / 602.214 / numpy.array(sides) ** 3
+numpy.savez(f"{seed}.npz", oxygens=oxygens, sides=sides, densities=densities)
+"""
+SEED = int(os.environ.get("SEED", 1))
 
 
 def validate(folder: Path) -> None:
@@ -173,8 +204,77 @@ def fits(folder: Path) -> None:
         )
 
 
+def _water_xml(folder: Path, sigma: float, charge: float) -> dict[str, str]:
+    """SPC's geometry and ε."""
+    start = XmlForceField(water_force_field("spce"), ())
+    changes = {"spce-O": TypeChange(sigma, 1.0, 0.8476 - 2 * charge), "spce-H": TypeChange(charge=charge - 0.4238)}
+    (folder / "water.xml").write_text(start.changed(changes).text)
+    (folder / "water.pdb").write_text(replace(water_molecule(), box=Box.of(0.1)).pdb_text())
+    return {"forcefield": "water.xml", "structure": "water.pdb"}
+
+
+def recover(folder: Path) -> None:
+    """SPC/E from its own three g(r) and density, starting from SPC with σ 3% too large."""
+    r = np.arange(0.0025, 0.95, 0.005)
+    np.savetxt(folder / "any.dat", np.column_stack([r, 1 - np.exp(-((r / 0.15) ** 8))]), header="r (nm) g(r)")
+    pairs, state = ("O-O", "O-H", "H-H"), {"temperature": 298.15, "density": "0.997 g/cm^3"}
+    any_pair = {"target": str(folder / "any.dat"), "window": ["0.1 nm", "0.9 nm"]}
+    known = {
+        "task": "validate",
+        **state,
+        "pressure": "1 atm",
+        "models": ["spce"],
+        "pairs": dict.fromkeys(pairs, any_pair),
+    }
+    row = run_ibi(known, folder / "known", "simulation.steps=200000", f"simulation.seed={100 + SEED}")[1]["models"][0]
+    density = {"value": f"{row['density_g_per_cm3']} g/cm^3", "error": f"{row['density_error_g_per_cm3']} g/cm^3"}
+    recipe = {
+        "task": "refine",
+        "temperature": state["temperature"],
+        "model": _water_xml(folder, 1.03, 0.41),
+        "parameters": {"O": ["sigma", "epsilon", "charge"]},
+        "pairs": {name: {"target": f"known/run/rdf/SPC-E/{name}.csv"} for name in pairs},
+        "properties": {"density": density},
+    }
+    seconds, summary = run_ibi(recipe, folder, f"simulation.seed={SEED}")
+    print(f"SPC/E from SPC: {summary['cause']} in {summary['iterations']}, {seconds:.0f} s")
+    for name, truth in {"sigma": 0.316572, "epsilon": 0.649775, "charge": -0.8476}.items():
+        found = summary["parameters"]["O"][name]
+        miss = (found["value"] - truth) / found["error"]
+        print(f"  {name} {found['value']:.5f} ± {found['error']:.5f}, truth {truth}: {miss:+.1f} errors", flush=True)
+
+
+def water(folder: Path) -> None:
+    seconds, summary = run_ibi("fit-water", folder, f"simulation.seed={SEED}")
+    values = ", ".join(f"{name} {p['value']:.5g} ± {p['error']:.2g}" for name, p in summary["parameters"]["O"].items())
+    density = summary["properties"]["density"]
+    print(
+        f"fit-water: {summary['cause']} in {summary['iterations']}, {seconds:.0f} s; {values}; RMSE(g) "
+        f"{summary['rmse_g_before']:.4f} to {summary['rmse_g']:.4f}; "
+        f"{density['value']:.4f} ± {density['error']:.4f} g/cm³",
+        flush=True,
+    )
+    confirm(folder / "run" / "openmm")
+
+
+def confirm(written: Path) -> None:
+    """Two fresh runs of forcefield.xml side by side, at 2 fs with the true masses."""
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda seed: command([sys.executable, "-c", PLAIN_NPT, seed], written), (1, 2)))
+    runs = [np.load(written / f"{seed}.npz") for seed in (1, 2)]
+    densities = np.array([run["densities"] for run in runs])
+    sides = np.concatenate([run["sides"] for run in runs])[:, None] * np.ones(3)
+    fresh = ibi.rdf(np.concatenate([run["oxygens"] for run in runs]), sides, 0.9, 0.005, normalisation="density")
+    found = ibi.score(fresh.as_curve(), ibi.read_curve("water-oo-skinner2013"), (0.25, 0.9))
+    print(
+        f"fresh run of the XML: RMSE(g) {found.rmse:.4f}; {densities.mean():.4f} ± {batch_error(densities):.4f} g/cm³"
+    )
+
+
 if __name__ == "__main__":
     parts = {"validate": validate, "repeats": repeats, "speed": speed, "refine": refine, "fits": fits}
+    parts |= {"recover": recover, "water": water}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
-            parts[part](Path(scratch))
+            (folder := Path(os.environ.get("KEEP", scratch), part)).mkdir(parents=True, exist_ok=True)
+            parts[part](folder)

@@ -8,6 +8,7 @@ import typer
 from ibi.cli import options
 from ibi.cli.delivery import deliver
 from ibi.cli.groups import OutputOptions
+from ibi.cli.totals import form_of
 
 if TYPE_CHECKING:
     from ibi.core.curve import Curve
@@ -41,6 +42,13 @@ def curve(
     deliver(of_curve(*read(file, unit, column, kind, density)), output, [file])
 
 
+def _window(given: tuple[str, str] | None, dimension: str) -> tuple[float | None, float | None]:
+    low, high = (
+        0.0 if text == "0" else options.quantity(text, dimension, "--window") for text in given or (None, None)
+    )
+    return low, high
+
+
 def score(
     curve: Annotated[str, typer.Argument(help="The curve to judge.")],
     reference: Annotated[str, typer.Argument(help="The curve to judge it by: a file, or a shipped curve.")],
@@ -53,29 +61,35 @@ def score(
         typer.Option(metavar="FROM TO", help="Default: from the end of the reference's core."),
     ] = None,
     density: options.Density = None,
+    ref_form: Annotated[
+        str | None, typer.Option(help="For a scattering total: sq, sq-1, q(sq-1), interference or gr.")
+    ] = None,
     *,
     output: OutputOptions,
 ) -> None:
-    """RMSE and landmark errors of one curve against another."""
+    """RMSE and landmark errors of one curve against another, or R of one scattering total against another."""
     from dataclasses import replace
 
     from ibi.formats.curves.reader import read_pair
+    from ibi.formats.curves.totals import is_total_file, read_total
     from ibi.measure.of_distributions import of_score
     from ibi.observables import two_curves
 
+    plot = output.plot or (None if output.json or output.out else Path(f"{Path(curve).stem}-score.png"))
+    if ref_form or is_total_file(Path(curve)) or is_total_file(Path(reference)):
+        from ibi.measure.of_totals import of_total_score
+
+        totals = (
+            read_total(Path(curve), None, unit, column),
+            read_total(Path(reference), form_of(ref_form), ref_unit, ref_column),
+        )
+        deliver(of_total_score(*totals, _window(window, "wavenumber")), replace(output, plot=plot), [curve, reference])
+        return
     given = options.quantity(density, "number density", "--density")
     ours, theirs = read_pair((curve, unit, column), (reference, ref_unit, ref_column), given)
     kind = "sq" if ours.kind == theirs.kind == "sq" else "g"
-    low, high = (
-        None
-        if text is None
-        else 0.0
-        if text == "0"
-        else options.quantity(text, "length" if kind == "g" else "wavenumber", "--window")
-        for text in window or (None, None)
-    )
-    result = two_curves.score(ours, theirs, (low, high), given or ours.density or theirs.density)
+    span = _window(window, "length" if kind == "g" else "wavenumber")
+    result = two_curves.score(ours, theirs, span, given or ours.density or theirs.density)
     notes = [f"{Path(each.source).name}: {text}" for each in (ours, theirs) for text in each.notes]
     findings = replace(of_score(result, kind, (Path(curve).name, Path(reference).name)), notes=notes)
-    plot = output.plot or (None if output.json or output.out else Path(f"{Path(curve).stem}-score.png"))
     deliver(findings, replace(output, plot=plot), [curve, reference])

@@ -53,6 +53,7 @@ class Display(Progress):
 
     def iteration_done(self, row: "IterationRow") -> None:
         self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}" if row.rmse_g else ""
+        self._latest = f"{self._latest}  R {row.r_factor:.2e}".strip() if row.r_factor else self._latest
         overlap = "" if row.overlap is None else f"  overlap {row.overlap:.1%}"
         self.note(
             f"Iteration {row.iteration:>2} {row.method:<8} {self._latest}{overlap}  next step "
@@ -60,7 +61,9 @@ class Display(Progress):
         )
 
     def model_done(self, row: "ModelRow") -> None:
-        self._latest = f"RMSE(g) {row.scores.rmse_g:.4f}  RMSE(S) {row.scores.rmse_sq or 0:.4f}"
+        own = row.scores
+        self._latest = "" if own.rmse_g is None else f"RMSE(g) {own.rmse_g:.4f}  RMSE(S) {own.rmse_sq or 0:.4f}"
+        self._latest = f"{self._latest}  R {own.r_factor:.2e}".strip() if own.r_factor else self._latest
         self.note(f"{row.name}: {self._latest}")
 
     def concluded(self, summary: "FitSummary | ValidationSummary", folder: Path) -> None:

@@ -9,6 +9,7 @@ from ibi.cli import curves, options
 from ibi.cli.delivery import deliver
 from ibi.cli.groups import OutputOptions, TrajectoryOptions
 from ibi.cli.options import quantity
+from ibi.cli.totals import TotalOptions
 from ibi.core.errors import InputError
 
 Partials = Annotated[bool, typer.Option("--partials", help="Every pair of types in the selection, and their total.")]
@@ -76,24 +77,28 @@ def sq(
     weights: Annotated[str | None, typer.Option(help="For a trajectory: weigh the total for xray or neutron.")] = None,
     element: Annotated[
         list[str] | None,
-        typer.Option(metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D, Li=7-Li or 1=O."),
+        typer.Option(
+            metavar="TYPE=SYMBOL", help="A type's element or isotope, like H=D, 1=O, or for a total H=H:0.5,D:0.5."
+        ),
     ] = None,
     com: options.Com = False,
     threads: options.Threads = None,
     *,
+    total: TotalOptions,
     reading: TrajectoryOptions,
     output: OutputOptions,
 ) -> None:
-    """S(q) from g(r), g(r) from S(q), or S(q) directly from a trajectory."""
+    """S(q) from g(r), g(r) from S(q), or a trajectory's S(q) or scattering total."""
     from ibi.formats.trajectories.detection import trajectory_format
 
     q_grid = quantity(q_max, "wavenumber", "--q-max"), quantity(dq, "wavenumber", "--dq")
     if not (file.is_file() and (reading.top or trajectory_format(file))):
         from ibi.measure.of_distributions import of_transform
 
-        if weights or partials or select:
+        if weights or partials or select or total.is_asked:
             raise InputError(
-                "--weights, --partials and --select need a trajectory. For a curve, choose a partial with --column."
+                "Totals, --weights, --partials and --select need a trajectory. For a curve, choose a partial with "
+                "--column."
             )
         curve, given = curves.read(str(file), reading.unit, column, kind, density)
         if not (given := given if density else curve.total_density):
@@ -114,6 +119,17 @@ def sq(
     if not all("=" in entry for entry in element or []):
         raise InputError("Write --element as TYPE=SYMBOL, like H=D.")
     elements = dict(entry.split("=", 1) for entry in element or [])
+    if total.is_asked or any(":" in symbol for symbol in elements.values()):
+        from ibi.measure.of_totals import of_total
+
+        if select or partials or by or com:
+            raise InputError("A scattering total is of all atoms. Leave out --select, --partials, --by and --com.")
+        stated, like = total.resolved(weights, elements, *q_grid)
+        with reading.opened(file) as source:
+            findings = of_total(source, stated, like, quantity(r_max, "length", "--r-max"), threads)
+        inputs = [file, reading.top or file, total.like or file]
+        deliver(findings, output, inputs, f"{file.stem}-total.csv", source.all_notes())
+        return
     with reading.opened(file) as source:
         particles = from_file(source, select or [], None, com, labelled=True)
         topology = source.topology if weights else None

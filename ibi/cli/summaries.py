@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
-from ibi.report.text import checks_table, ranking_table, sizes_table
+from ibi.report.text import checks_table, coordination_table, properties_table, ranking_table, sizes_table, totals_table
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
@@ -17,6 +17,8 @@ def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None
             say(f"Potential: {path}")
         if summary.provenance.task == "refine":
             say(f"OpenMM:    {folder / 'openmm'}")
+        if (folder / "gromacs").is_dir():
+            say(f"GROMACS:   {folder / 'gromacs'}")
         return
     table = ranking_table(summary.models)
     print_table(table.header, table.rows)
@@ -29,8 +31,10 @@ def _print_fit(summary: FitSummary) -> None:
     say(summary.verdict.message)
     table = checks_table(summary.checks)
     print_table(table.header, table.rows)
-    if sizes := sizes_table(summary):
-        print_table(sizes.header, sizes.rows)
+    for each in filter(
+        None, (make(summary) for make in (totals_table, properties_table, coordination_table, sizes_table))
+    ):
+        print_table(each.header, each.rows)
     reduced = None
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
@@ -40,10 +44,8 @@ def _print_fit(summary: FitSummary) -> None:
         else:
             pressure = f"{with_error(state.pressure_bar, state.pressure_error_bar)} bar"
             kappa = f"{with_error(state.compressibility_per_bar, state.compressibility_error_per_bar)} /bar"
-        say(
-            f"{name}{': ' if name else ''}RMSE(g) {state.rmse_g:.4f}{raw}, RMSE(S) {state.rmse_sq:.4f}, "
-            f"pressure {pressure}, compressibility {kappa}"
-        )
+        fit = f"RMSE(g) {state.rmse_g:.4f}{raw}, RMSE(S) {state.rmse_sq:.4f}, pressure" if state.rmse_g else "Pressure"
+        say(f"{name}{': ' if name else ''}{fit} {pressure}, compressibility {kappa}")
     if summary.rmse_g_before is not None:
         pressure = with_error(summary.pressure_bar_before, summary.pressure_error_bar_before)
         say(f"Before: RMSE(g) {summary.rmse_g_before:.4f}" + ("" if reduced else f", pressure {pressure} bar"))
@@ -81,7 +83,8 @@ def print_outline(outline: Outline) -> None:
             for text in target.notes:
                 say(f"             {text}")
     for name, reference in (outline.references or {}).items():
-        say("\n  Reference  {}: {}, from {:.3g} to {:.3g} nm".format(name, reference.source, *reference.window))
+        low, high = reference.window
+        say(f"\n  Reference  {name}: {reference.source}, from {low:.3g} to {high:.3g} {reference.unit}")
     if outline.coefficients:
         limits = (f"{key} {'off' if value is None else value}" for key, value in outline.recipe["convergence"].items())
         say(f"\n  Update     {outline.recipe['update']['method']}, {sum(outline.coefficients.values())} coefficients")

@@ -4,6 +4,11 @@ The tail is a sum of Gaussian processes with standard deviations τ·(r_peak/r)�
 the potential. It is centred on a weak dispersion well: a guess from the target would share the target's errors.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from ibi.core.arrays import Floats
@@ -30,26 +35,79 @@ _WALL_POWER = 16  # it fades as fast as a steep wall does
 _DETAIL = 0.01  # in kT at r_peak, on each coefficient alone, so that no shape is impossible
 _WALL_DETAIL = 0.3  # of the wall's height, likewise: a guess from the foot of a g(r) is rough
 _POINTS_PER_KNOT = 3
+# A correction to a force field, about the distance of contact. A molecule has many sites, so each needs far less.
+_CORRECTIONS = (
+    ("contact", 12, 0.1, (0.1, 0.3, 1, 3), (0.2, 0.3, 0.3, 0.2)),
+    ("shells", 3, 0.2, (0.03, 0.1, 0.3, 1, 3), (0.15, 0.3, 0.3, 0.2, 0.05)),
+    ("long range", 2, 1.0, (0.01, 0.03, 0.1, 0.3, 1), (0.3, 0.3, 0.2, 0.15, 0.05)),
+)
+_CORRECTION_DETAIL = 0.003
 
 
-def pair_block(name: str, spline: Spline, start: Floats, guess: Floats, r_peak: float, kt: float) -> ParameterBlock:
-    """`guess` (size,) gives the wall its expected shape. `r_peak` is the distance of the target's first peak."""
-    knots, r_peak = spline.knots, min(r_peak, float(spline.knots[-1]))
-    r = np.interp(np.arange(_POINTS_PER_KNOT * (len(knots) - 1) + 1) / _POINTS_PER_KNOT, np.arange(len(knots)), knots)
-    basis, reach = spline.basis(r), r_peak / np.maximum(r, r_peak)
-    to_theta = np.linalg.pinv(basis)
+@dataclass(frozen=True, eq=False)
+class _Processes:
+    """Gaussian processes in r, as covariances of a spline's θ."""
 
-    def process(power: int, length: float) -> Floats:
-        """The covariance (size, size) of θ for τ = 1 kT. Like any potential here, it is shifted to 0 at the cutoff."""
-        shifted = (to_theta - np.outer(to_theta.sum(axis=1), r == r[-1])) * kt * reach**power
-        return shifted @ matern_correlation(r, length * r_peak) @ shifted.T
+    spline: Spline
+    r_peak: float
+    kt: float
 
-    wall = np.where(r < r_peak, basis @ guess - spline.basis(np.array([r_peak])) @ guess, 0.0)
-    detail = _DETAIL * kt * reach**2 + _WALL_DETAIL * np.abs(wall)
-    fixed = _WALL**2 * process(_WALL_POWER, _WALL_LENGTH) + np.diag((basis.T @ detail / basis.sum(axis=0)) ** 2)
-    tails = tuple(
-        VarianceComponent(label, factor_of(process(power, length)), np.array(sizes), np.array(probabilities))
-        for label, power, length, sizes, probabilities in _TAILS
-    )
+    @cached_property
+    def r(self) -> Floats:
+        knots = self.spline.knots
+        return np.interp(
+            np.arange(_POINTS_PER_KNOT * (len(knots) - 1) + 1) / _POINTS_PER_KNOT, np.arange(len(knots)), knots
+        )
+
+    @cached_property
+    def reach(self) -> Floats:
+        return self.r_peak / np.maximum(self.r, self.r_peak)
+
+    @cached_property
+    def to_theta(self) -> Floats:
+        return np.linalg.pinv(self.spline.basis(self.r))
+
+    def covariance(self, power: int, length: float) -> Floats:
+        """(size, size), for τ = 1 kT. Like any potential here, it is shifted to 0 at the cutoff."""
+        r, to_theta = self.r, self.to_theta
+        shifted = (to_theta - np.outer(to_theta.sum(axis=1), r == r[-1])) * self.kt * self.reach**power
+        return shifted @ matern_correlation(r, length * self.r_peak) @ shifted.T
+
+    def independent(self, size: Floats) -> Floats:
+        """Of each coefficient alone, with that standard deviation at each r."""
+        basis = self.spline.basis(self.r)
+        return np.diag((basis.T @ size / basis.sum(axis=0)) ** 2)
+
+    def components(self, tails: Sequence[tuple[Any, ...]]) -> tuple[VarianceComponent, ...]:
+        return tuple(
+            VarianceComponent(
+                label, factor_of(self.covariance(power, length)), np.array(sizes), np.array(probabilities)
+            )
+            for label, power, length, sizes, probabilities in tails
+        )
+
+
+def pair_block(
+    name: str, spline: Spline, start: Floats, guess: Floats, r_peak: float, kt: float, misplaced: float = 0.0
+) -> ParameterBlock:
+    """`guess` (size,) gives the wall its expected shape, which may be `misplaced` by that share of its distance.
+
+    `r_peak` is the distance of the target's first peak.
+    """
+    own = _Processes(spline, r_peak := min(r_peak, float(spline.knots[-1])), kt)
+    r, reach = own.r, own.reach
+    wall = np.where(r < r_peak, (spline.basis(r) - spline.basis(np.array([r_peak]))) @ guess, 0.0)
+    fixed = _WALL**2 * own.covariance(_WALL_POWER, _WALL_LENGTH)
+    fixed += own.independent(_DETAIL * kt * reach**2 + _WALL_DETAIL * np.abs(wall))
+    if misplaced:
+        further = np.interp(r / (1 + misplaced), r, wall) - np.interp(r * (1 + misplaced), r, wall)
+        fixed += np.outer(shift := own.to_theta @ further / 2, shift)
     well = _DISPERSION * kt * (reach**6 - reach[-1] ** 6)
-    return ParameterBlock(name, start, to_theta @ (wall - well), fixed, tails)
+    return ParameterBlock(name, start, own.to_theta @ (wall - well), fixed, own.components(_TAILS))
+
+
+def correction_block(name: str, spline: Spline, start: Floats, contact: float, kt: float) -> ParameterBlock:
+    """The force field has its own wall and well, so this is centred on no change."""
+    own = _Processes(spline, min(contact, float(spline.knots[-1])), kt)
+    fixed = own.independent(_CORRECTION_DETAIL * kt * own.reach**2)
+    return ParameterBlock(name, start, np.zeros(spline.size), fixed, own.components(_CORRECTIONS))

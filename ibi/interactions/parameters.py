@@ -21,6 +21,7 @@ class ParameterBlock:
     components: tuple[VarianceComponent, ...] = ()  # further parts of the prior, whose sizes are inferred
     bounds: tuple[float, float] = (-np.inf, np.inf)
     label: str = ""  # of a single parameter that is reported by name, such as epsilon
+    is_logarithm: bool = False  # of the value that is reported
 
 
 class ParameterVector:

@@ -13,7 +13,7 @@ from ibi.core.formatting import Axis
 from ibi.core.stored import Stored
 from ibi.interactions.parameters import ParameterBlock
 from ibi.model.coordinates import Coordinate, SampledRange, Weights
-from ibi.model.particles import BeadModel
+from ibi.model.particles import BeadModel, Model
 
 # Adds to the forces (n, 3) at the positions (n, 3). Returns the energy if the flag asks for it.
 ForceKernel = Callable[[Floats, Floats, bool], float]
@@ -28,6 +28,7 @@ class EnergyFunction(Stored, ABC):
 
     x: Floats
     exports: ClassVar[tuple[str, ...]] = ()  # the formats that can hold it
+    is_curve: ClassVar[bool] = True  # whether u(x) is worth a file and a plot
 
     @property
     @abstractmethod
@@ -44,6 +45,10 @@ class EnergyFunction(Stored, ABC):
     @abstractmethod
     def force(self, x: Floats) -> Floats:
         """−du/dx."""
+
+    def applied_to(self, model: Model) -> Model:
+        """For a kind that changes the model's own forces, where others add to them."""
+        return model
 
     def virial_weights(self, coordinate: Coordinate) -> Weights:
         """For the one sum W = −3V·∂U/∂V. By default its coordinate does not change when the box is scaled."""
@@ -69,7 +74,7 @@ class Interaction(Stored, ABC):
 
     name: str
     blocks: tuple[ParameterBlock, ...]  # none for one that is held fixed
-    sampled: SampledRange | None
+    sampled: SampledRange | None  # without one, its steps and errors are those of the energy per molecule
 
     @abstractmethod
     def at(self, theta: Floats) -> EnergyFunction: ...
@@ -93,6 +98,10 @@ class Interaction(Stored, ABC):
         """The part of u(x) that no data decide. It counts as error."""
         return np.zeros_like(x)
 
+    def remarks(self, theta: Floats, covariance: Floats) -> list[str]:
+        """What a reader should be told of these parameters."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class FixedInteraction(Interaction, tag="fixed"):
@@ -103,6 +112,12 @@ class FixedInteraction(Interaction, tag="fixed"):
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
         return np.zeros((len(x), 0))
+
+
+def with_functions(model: Model, functions: Mapping[str, EnergyFunction]) -> Model:
+    for function in functions.values():
+        model = function.applied_to(model)
+    return model
 
 
 def by_kind(functions: Mapping[str, EnergyFunction]) -> dict[type[EnergyFunction], dict[str, EnergyFunction]]:

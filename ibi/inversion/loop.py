@@ -3,16 +3,17 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 
+from ibi.interactions.protocol import with_functions
 from ibi.inversion import steering
 from ibi.inversion.newton import Linearisation
 from ibi.inversion.phase import phase_of
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Iteration, Proposal, StateResult
-from ibi.inversion.response import respond, sums_to_take
+from ibi.inversion.response import Response, respond, sums_to_take
 from ibi.inversion.reuse import carried_over
-from ibi.inversion.slow_modes import SlowModes, relaxation_of, sizes_of
+from ibi.inversion.slow_modes import relaxation_of, sizes_of
 from ibi.inversion.stopping import judge, last_accepted
 from ibi.inversion.textbook import boltzmann_step
 from ibi.inversion.uncertainty import Uncertainty
@@ -39,23 +40,26 @@ def upcoming(problem: Problem, history: Sequence[Iteration]) -> Proposal:
     return replace(proposal, multiplier=min(proposal.multiplier, problem.stopping.max_multiplier))
 
 
-def compare(state: State, samples: Samples, corrections: Mapping[str, Correction], slow: SlowModes) -> StateResult:
+def compare(
+    state: State, samples: Samples, corrections: Mapping[str, Correction], response: Response, uncertainty: Uncertainty
+) -> StateResult:
     model = state.model
+    comparisons = {
+        name: each.corrected(model, samples, corrections[name]) if name in corrections else each.compare(model, samples)
+        for name, each in state.curves.items()
+    }
+    for name, jacobian in response.predicted.items():
+        comparisons[name] = state.curves[name].with_band(model, comparisons[name], uncertainty.of_predictions(jacobian))
     return StateResult(
         name=state.name,
-        comparisons={
-            name: each.corrected(model, samples, corrections[name])
-            if name in corrections
-            else each.compare(model, samples)
-            for name, each in state.curves.items()
-        },
+        comparisons=comparisons,
         pressure=pressure_of(samples),
         compressibility=compressibility_of(model, samples),
         frames=samples.frames,
         phase=phase_of(state, samples),
         properties={name: each.compare(model, samples) for name, each in state.scalars.items()},
         sizes=sizes_of(samples),
-        relaxation=relaxation_of(slow, samples),
+        relaxation=relaxation_of(response.slow, samples),
     )
 
 
@@ -68,8 +72,8 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
     sampled = zip_longest(problem.states, samples, proposal.earlier)
     responses = [respond(problem, state, theta, sample, earlier) for state, sample, earlier in sampled]
     linear = Linearisation(problem, theta, responses)
-    results = list(map(compare, problem.states, samples, linear.posterior.corrections, (r.slow for r in responses)))
     uncertainty = Uncertainty(linear)
+    results = list(map(compare, problem.states, samples, linear.posterior.corrections, responses, repeat(uncertainty)))
     accuracy = uncertainty.accuracy(proposal)
     boltzmann = boltzmann_step(problem, results, linear.conditions)
 
@@ -133,7 +137,6 @@ def requests(problem: Problem, proposal: Proposal, number: int) -> list[Request]
         )
         starts = [ends[replica % len(ends)] if ends else None for replica in range(state.replicas)]
         sums = sums_to_take(problem, state, proposal.parameters)
-        asked.append(
-            Request(state.model, state.acting(functions), dynamics, (problem.seed, number, index), starts, sums)
-        )
+        model = with_functions(state.model, acting := state.acting(functions))
+        asked.append(Request(model, acting, dynamics, (problem.seed, number, index), starts, sums))
     return asked

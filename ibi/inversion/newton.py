@@ -9,9 +9,11 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.linear_algebra import solve_scaled
 from ibi.core.statistics import rms
+from ibi.core.variance import factor_of
 from ibi.inversion.posterior import Posterior, infer
 from ibi.inversion.problem import Problem
 from ibi.inversion.response import Response, energy_gradient
+from ibi.model.particles import AtomisticModel
 from ibi.observables.protocol import Condition
 
 TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT: g responds near linearly up to there
@@ -30,9 +32,12 @@ class StepNorm:
     fringe: Floats  # wherever it is sampled, in kT
 
     @classmethod
-    def of(cls, problem: Problem, name: str, theta: Floats) -> "StepNorm":
-        sampled = problem.fitted[name].sampled
-        assert sampled is not None
+    def of(cls, problem: Problem, name: str, theta: Floats, per_molecule: Floats) -> "StepNorm":
+        """`per_molecule` (n, n) is the covariance of ∂U/∂θ/kT over the number of molecules."""
+        if (sampled := problem.fitted[name].sampled) is None:
+            own = np.eye(problem.size)[problem.indices[name]]
+            spread = factor_of(own @ per_molecule @ own.T, 0.0).T @ own
+            return cls(own, spread * np.sqrt(len(spread)), spread)
         on_grid, nodes = (
             energy_gradient(problem, name, theta, x) for x in (sampled.x, problem.function(name, theta).x)
         )
@@ -59,7 +64,12 @@ class Linearisation:
 
     @cached_property
     def norms(self) -> dict[str, StepNorm]:
-        return {name: StepNorm.of(self.problem, name, self.theta) for name in self.problem.fitted}
+        return {name: StepNorm.of(self.problem, name, self.theta, self._per_molecule) for name in self.problem.fitted}
+
+    @cached_property
+    def _per_molecule(self) -> Floats:
+        sampled = zip(self.problem.states, self.responses, strict=True)
+        return np.mean([own.energy_covariance / len(state.model.molecules.species) for state, own in sampled], axis=0)
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -110,11 +120,13 @@ class Linearisation:
         )
 
     def length(self, step: Floats) -> float:
-        """The size of a step, in the terms of the trust radius."""
-        return max(
+        """The size of a step, in the terms of the trust radius. The many pairs of two molecules' atoms add up."""
+        sizes = [
             max(rms(norm.bulk @ step), np.abs(norm.fringe @ step).max() / _LARGEST_CHANGE)
             for norm in self.norms.values()
-        )
+        ]
+        of_atoms = isinstance(self.problem.states[0].model, AtomisticModel)
+        return max(*sizes, of_atoms * float(np.sqrt(max(step @ self._per_molecule @ step, 0))))
 
     def trusted_step(self, radius: float) -> Floats:
         """The step, with first its long waves and then all of it cut back to fit the trust region."""

@@ -52,8 +52,10 @@ def infer(problem: Problem, theta: Floats, responses: Sequence[Response]) -> Pos
 
     A move δθ changes the sums by that noise too, in proportion to var(δU/kT). So the sampling covariance is raised
     until, over the whole posterior, that false signal adds up to under one standard error. This starts high and is
-    brought down with the posterior.
+    brought down with the posterior. A force field's few parameters have no such modes, and need none of it.
     """
+    if all(each.sampled is None for each in problem.fitted.values()):
+        return _posterior(problem, theta, responses, [0.0] * len(responses))
     first = _posterior(problem, theta, responses, [_WIDEST_SPREAD] * len(responses), rough=True)
     spreads = [float(np.sum(first.covariance * each.energy_covariance)) for each in responses]
     return _posterior(problem, theta, responses, spreads)  # a third pass changes the spreads by a few percent

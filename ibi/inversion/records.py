@@ -45,6 +45,10 @@ class StateResult:
         return [comparison for comparison in self.comparisons.values() if comparison.kind == "pair"]
 
     @property
+    def totals(self) -> dict[str, Comparison]:
+        return {name: seen for name, seen in self.comparisons.items() if seen.kind == "total"}
+
+    @property
     def rmse_g(self) -> float:
         return max((pair.rmse for pair in self.pairs), default=0.0)
 
@@ -123,6 +127,12 @@ class Iteration:
     @property
     def rmse_g_raw(self) -> float | None:
         return max((raw for state in self.states if (raw := state.rmse_g_raw) is not None), default=None)
+
+    @property
+    def r_factor(self) -> float | None:
+        """The mean over all scattering sets."""
+        squares = [seen.rmse**2 for state in self.states for seen in state.totals.values()]
+        return sum(squares) / len(squares) if squares else None
 
     @property
     def overlap(self) -> float | None:

@@ -49,6 +49,7 @@ class Response:
     rows: dict[str, slice]  # of each observable
     slow: SlowModes
     pooled: EarlierFrames | None  # these frames and the earlier ones that were reused; None if nothing was sampled
+    predicted: dict[str, Floats]  # the Jacobian (sums, n) of each observable's predictions
 
 
 def energy_gradient(problem: Problem, name: str, theta: Floats, x: Floats) -> Floats:
@@ -61,14 +62,16 @@ def energy_gradient(problem: Problem, name: str, theta: Floats, x: Floats) -> Fl
 
 
 def sums_to_take(problem: Problem, state: State, theta: Floats) -> Any:
-    """The sparse matrix (m + n, sub-bins) from a frame's histogram to the observables' sums, then to ∂U/∂θ."""
+    """The sparse matrix from a frame's histogram to the observables' m sums, their predictions, then ∂U/∂θ."""
     model = state.model
-    asked = filter(None, (observable.weights(model) for observable in state.observables))
+    asked = [each.weights(model) for each in state.observables] + [
+        each.predictions(model) for each in state.observables
+    ]
     slopes = {
         name: energy_gradient(problem, name, theta, coordinate.fine_grid.centres)
         for name, coordinate in model.coordinate.items()
     }
-    parts = [model.rows(weights, next(iter(weights.values())).shape[1]) for weights in (*asked, slopes)]
+    parts = [model.rows(weights, next(iter(weights.values())).shape[1]) for weights in (*filter(None, asked), slopes)]
     return sparse.vstack(parts, format="csr")
 
 
@@ -109,10 +112,15 @@ def respond(
     with_energy = covariance[:, PRESSURE - size : PRESSURE]
     derivatives = _Derivatives(problem, model, theta, samples, with_energy)
     found = {each.name: each.linearise(model, samples, derivatives) for each in state.observables}
-    parts = {name: each for name, each in found.items() if isinstance(each, Residual)}
+    residuals = {name: each for name, each in found.items() if isinstance(each, Residual)}
+    parts = {name: each for name, each in residuals.items() if len(each.values)}
     stops = np.cumsum([len(part.values) for part in parts.values()]).tolist()
     rows = {name: slice(stop - len(part.values), stop) for (name, part), stop in zip(parts.items(), stops, strict=True)}
     count = stops[-1]
+    widths = {
+        each.name: next(iter(own.values())).shape[1] for each in state.observables if (own := each.predictions(model))
+    }
+    predicted = np.split(-with_energy[count : PRESSURE - size] / model.kt, np.cumsum(list(widths.values()), dtype=int))
 
     def joined(field: str, *columns: int) -> Floats:
         """That field of all parts, with zeros where one leaves it out."""
@@ -142,7 +150,7 @@ def respond(
         ]
     unseen = (np.zeros((len(p.values), 0)) if p.unseen_errors is None else p.unseen_errors for p in parts.values())
     unpredicted = _unpredicted(covariance, count, size)
-    hessians = (part.ideal_hessian for part in parts.values() if part.ideal_hessian is not None)
+    hessians = (part.ideal_hessian for part in residuals.values() if part.ideal_hessian is not None)
     return Response(
         residual=joined("values"),
         blocks=samples.sums[..., :count],
@@ -160,6 +168,7 @@ def respond(
         rows=rows,
         slow=slow,
         pooled=pooled if samples.frame_interval else None,
+        predicted=dict(zip(widths, predicted, strict=False)),
     )
 
 

@@ -51,7 +51,7 @@ def _misfit(problem: Problem, results: Sequence[StateResult]) -> tuple[float, fl
     figures, weights = [], []
     for state, result in zip(problem.states, results, strict=True):
         counts = {name: pair.mean_count for name, pair in state.model.pairs.items()}
-        for name, seen in result.comparisons.items():
+        for name, seen in (entry for entry in result.comparisons.items() if entry[1].has_target):
             figures.append((seen.rmse / seen.scale, seen.noise / seen.scale))
             weights.append(counts[name] / max(counts.values()) if name in counts else 1.0)
     if not figures:
@@ -135,7 +135,8 @@ def advanced(
         )
 
     expected = problem.parameters.prior_mean
-    if boltzmann is None and previous is None and misfit > _FAR and not np.array_equal(expected, proposal.parameters):
+    has_a_guess = not problem.has_only_splines and not np.array_equal(expected, proposal.parameters)
+    if has_a_guess and previous is None and misfit > _FAR:
         # The formula fitted to the starting guess is nearer than linear steps would get.
         return replace(following, parameters=expected, method="guess")
     trust = min(1.0, proposal.trust * _TRUST_AFTER_SUCCESS) if misfit < before + noise else proposal.trust

@@ -21,6 +21,7 @@ _STILL_FALLING = 2.5  # an RMSE(g) that fell by this factor in the last step wil
 _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # an RMSE over its noise: √2 is what two equal noises give
 _PRECISE = 0.04  # a noise of the step, in kT, that cannot hide a better potential
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
+_MOVES_A_TOTAL = 2.0  # standard errors, as an RMS over its sums; noise alone gives about 1
 _SIZE_ERROR = 0.02  # of ⟨Rg²⟩: 1% of the radius
 _AFFORDABLE_SLACK = 1.4  # so that half the affordable sampling passes, and a noisy error asks for no repeat
 
@@ -92,6 +93,10 @@ def _is_settled(problem: Problem, history: Sequence[Iteration]) -> bool:
         for before in earlier[-1:]
         for name, now in last.accuracy.items()
     )
+    # A total's limit allows for real data's faults, and so says little. It is matched once a step no longer moves it.
+    moving = any(a.significance > _MOVES_A_TOTAL and a.step > SMALLEST_STEP for a in last.accuracy.values())
+    if moving and last.r_factor is not None and problem.stopping.potential and problem.stopping.potential_is_auto:
+        return False
     if (
         falling
         and last.method in ("newton", "guess")
@@ -209,6 +214,11 @@ def _diagnose(problem: Problem, history: Sequence[Iteration], stalled: bool) -> 
     if _out_of_reach(problem, last) or (stalled and problem.update.method != "ibi"):
         others = "; the constraints may conflict with it" if any(s.is_constrained for s in problem.states) else ""
         others += "; the states may conflict with each other" if len(problem.states) > 1 else ""
+        if last.r_factor is not None:
+            return "unreachable", (
+                f"{fact} No model of this form gives these totals{others}. Check each set's isotopes, form and "
+                "normalisation, the density and the molecule's geometry, or accept the fit by raising the tolerance."
+            )
         if not problem.has_only_splines:
             return "unreachable", (
                 f"{fact} The formula has settled on a poor fit: no parameters of it give this target{others}. Try "

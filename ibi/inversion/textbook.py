@@ -26,6 +26,7 @@ def boltzmann_step(problem: Problem, results: Sequence[StateResult], conditions:
     step, ramps = np.zeros(problem.size), []
     for name, interaction in problem.fitted.items():
         seen = [(s, r.comparisons[name]) for s, r in zip(problem.states, results, strict=True) if name in r.comparisons]
+        seen = [(state, comparison) for state, comparison in seen if comparison.has_target]
         if not isinstance(interaction, SplineInteraction) or not seen:
             return None
         spline, own, total = interaction.spline, problem.indices[name], sum(state.weight for state, _ in seen)

@@ -92,6 +92,10 @@ class Uncertainty:
             found[name] = Accuracy(error, noise, systematic, step, step_noise, prior, narrowed, linear.significance)
         return found
 
+    def of_predictions(self, jacobian: Floats) -> Floats:
+        """The covariance (k, k) that more sampling would not remove from sums with that Jacobian (k, n)."""
+        return jacobian @ self._systematic @ jacobian.T
+
     def _given(self, slopes: Floats) -> Floats:
         """The systematic covariance V, were slopes·θ known: V − V·Aᵀ·(A·V·Aᵀ)⁻¹·A·V, with A (k, n) the slopes."""
         shared = slopes @ self._systematic

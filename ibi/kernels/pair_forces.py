@@ -124,7 +124,7 @@ def _rows(table: Tabulated, bits: int, of_energy: bool) -> Floats:
 
 
 class PairForces:
-    """Forces and energy of particles in a fixed box. Positions need not be wrapped."""
+    """Forces and energy of particles in a box. Positions need not be wrapped."""
 
     def __init__(
         self,
@@ -134,12 +134,8 @@ class PairForces:
         exclusions: Exclusions,
         skin: float,
     ) -> None:
-        self._box, self._kinds = box, kinds
+        self._kinds, self._wanted_skin = kinds, skin
         self._excluded = exclusions.start, exclusions.partners
-        cutoff = max(table.x[-1] for table in tables.values())
-        # The list looks no further than the adjacent periodic images.
-        self._skin = min(skin, 0.99 * box.widths.min() - cutoff)
-        self._radius = cutoff + self._skin
         self._tables = list(tables.values())
         self._bits = bits = max(_FEWEST_BITS, *(len(table.x).bit_length() - 2 for table in self._tables))
         self._dropped_bits = np.full(WIDTH, _MANTISSA - bits, np.int32).view(np.float32)
@@ -151,13 +147,21 @@ class PairForces:
         for index, ((a, b), table) in enumerate(tables.items()):
             self._scale[a, b] = self._scale[b, a] = table.x[-1] ** -2
             self._first_row[[a, b], [b, a]] += index * ((_OCTAVES << bits) + 1)
-        shifts = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors).astype(np.float32)
         self._shift_lanes, self._padding = aligned_zeros(27, ROWS, WIDTH), aligned_zeros(256, WIDTH)
-        self._shift_lanes[:, :3], self._padding[:] = shifts[:, :, None], _MASK_PADDING
+        self._padding[:] = _MASK_PADDING
         side = (WIDTH * box.volume / len(kinds)) ** (1 / 3)
         self._columns = np.maximum(np.round(box.widths[:2] / side), 1).astype(np.int64)
         self._slabs = int(2 * WIDTH * box.widths[2] / side) + 1
         self._entries = np.empty(32 * len(kinds), np.uint64)
+        self.set_box(box)
+
+    def set_box(self, box: Box) -> None:
+        """One much like the first."""
+        self._box, cutoff = box, max(table.x[-1] for table in self._tables)
+        # The list looks no further than the adjacent periodic images.
+        self._skin = min(self._wanted_skin, 0.99 * box.widths.min() - cutoff)
+        self._radius = cutoff + self._skin
+        self._shift_lanes[:, :3] = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors)[:, :, None]
         self._listing: tuple[Any, ...] = ()
 
     def add_forces(self, positions: Floats, out: Floats) -> None:

@@ -16,6 +16,7 @@ from ibi.core.stored import Stored
 from ibi.model.geometry import GEOMETRIES, Geometry, Kind
 from ibi.structure.bonded_counter import count_bonded
 from ibi.structure.pair_counter import PairCounter
+from ibi.structure.totals import count_within
 
 # Frames are counted on this many sub-bins of each bin, so that the sum over a frame of any smooth
 # function (energy, virial, basis function) follows from the one histogram.
@@ -24,6 +25,13 @@ SUB_BINS = 8
 Counter = Callable[[Floats, Box], Iterable[Floats]]
 # Sums over a frame: for each coordinate named, a matrix shaped (its sub-bins, sums).
 Weights = Mapping[str, Floats]
+
+
+def in_first_sub_bins(values: Floats) -> Floats:
+    """From (bins, ...) to (sub-bins, ...), for a coordinate that keeps each bin's count in its first sub-bin."""
+    spread = np.zeros((SUB_BINS * len(values), *values.shape[1:]))
+    spread[::SUB_BINS] = values
+    return spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +84,17 @@ class PairDistance(Coordinate, tag="pair distance"):
         ordered = PairCounter(selections, exclusions, coordinates[0].fine_grid)
         repeats = np.array([[2 if pair.same_type else 1] for pair in coordinates])
         return lambda positions, box: ordered.count(positions, box) * (box.volume / volume / repeats)
+
+
+@dataclass(frozen=True, eq=False)
+class IntramolecularDistance(Coordinate, tag="intramolecular distance"):
+    """Of the pairs that g leaves out and a scattering total has. `members` holds their two ends."""
+
+    @classmethod
+    def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
+        return lambda positions, box: [
+            in_first_sub_bins(count_within(positions, box, each.members, each.grid)) for each in coordinates
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,6 +45,10 @@ class Model(Stored):
     def ideal_pressure(self) -> float:
         return len(self.masses) * BOLTZMANN * self.temperature / self.box.volume
 
+    @property
+    def is_npt(self) -> bool:
+        return False
+
     @cached_property
     def coordinate(self) -> dict[str, Coordinate]:
         return {each.name: each for each in self.coordinates}
@@ -123,3 +127,7 @@ class AtomisticModel(Model, tag="atoms"):
     known_types: tuple[str, ...] = ()
     small_molecules: bool = False  # no two atoms of one are more than three bonds apart
     barostat: float | None = None  # the pressure held, for NPT
+
+    @property
+    def is_npt(self) -> bool:
+        return self.barostat is not None

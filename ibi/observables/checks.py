@@ -57,3 +57,4 @@ class Tolerances:
     missed_overlap: Tolerance = Tolerance()
     pressure: float | None = None  # None for the default
     lost_freedom: str = ""  # what keeps this fit from matching exactly, such as a constraint
+    r_factor: Tolerance = Tolerance()

@@ -44,6 +44,7 @@ class PairCurve:
     clean: CleanCurve
     systematic_error: float | None  # as stated; 0 for an exact curve, None to infer it
     modes: Floats | None = None  # F at the points of `clean`, where F·Fᵀ is the covariance that an S(q) leaves
+    is_rough: bool = False  # an estimate whose wall may be misplaced
 
     @property
     def end(self) -> float:
@@ -133,6 +134,7 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float) -> PairTarget:
         errors_of_structure=(pair_errors.tapered_tail(r, values, cleaned, is_histogram),) if stated is None else (),
         is_exact=stated == 0,
         box=file.box,
+        is_rough=curve.is_rough,
     )
 
 

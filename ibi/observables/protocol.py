@@ -76,6 +76,10 @@ class Observable(Stored, ABC, Generic[Seen]):
         """The m sums that it needs over each frame."""
         return {}
 
+    def predictions(self, model: Model) -> Weights:
+        """Sums that are not fitted, and whose uncertainty it wants to be told."""
+        return {}
+
     @abstractmethod
     def compare(self, model: Model, samples: Samples) -> Seen: ...
 
@@ -120,6 +124,10 @@ class CurveObservable(Observable[Comparison]):
     def corrected(self, model: Model, samples: Samples, correction: Correction) -> Comparison:
         """The comparison with the target less its inferred errors. A kind whose errors have shapes needs it."""
         raise NotImplementedError
+
+    def with_band(self, model: Model, seen: Comparison, covariance: Floats) -> Comparison:
+        """Given the covariance that the parameters' uncertainty gives its `predictions`."""
+        return seen
 
     def inferred(self, seen: Comparison) -> str:
         """A sentence on the errors that were inferred in its target."""

@@ -1,7 +1,7 @@
 """An observable beside its target. Run folders store these fields by name: add to them, or migrate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -81,8 +81,15 @@ class Comparison:
     raw: Floats | None = None  # the file's own curve on these bins
     rmse_raw: float | None = None
     correction: Correction | None = None  # already taken off `target`
+    unit: float = 1.0  # of a scattering total: ⟨b²⟩
+    fitted_scale: float = 1.0  # already in `values`
+    columns: dict[str, Floats] = field(default_factory=dict)  # further curves for its file
+
+    @property
+    def has_target(self) -> bool:
+        return bool(np.isfinite(self.target).any())
 
     @property
     def scale(self) -> float:
-        """What its RMSE is small or large against: 1, or a probability density's peak."""
-        return 1.0 if self.overlap is None else float(np.nanmax(self.target))
+        """What its RMSE is small or large against: its unit, or a probability density's peak."""
+        return self.unit if self.overlap is None else float(np.nanmax(self.target))

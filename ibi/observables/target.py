@@ -32,3 +32,4 @@ class PairTarget(Target):
     unseen_errors: Floats | None = None  # (bins, k), shifts that only widen the band
     is_exact: bool = False
     box: ClosedBox | None = None
+    is_rough: bool = False  # an estimate whose wall may be misplaced

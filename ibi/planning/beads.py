@@ -10,16 +10,22 @@ import numpy as np
 from ibi.core.arrays import Ints
 from ibi.core.box import Box
 from ibi.core.formatting import two_figures
+from ibi.core.units import BOLTZMANN
 from ibi.model.coordinates import Coordinate
 from ibi.model.particles import BeadModel
 from ibi.observables.pair_target import PairCurve
 from ibi.planning.composition import Composition
 from ibi.planning.contents import Demands
 from ibi.planning.entries import pair_types, state_key, terms
+from ibi.planning.estimated_pairs import pair_from_potential, pairs_from_totals
 from ibi.planning.filling import compose
+from ibi.planning.scatterers import Sample
+from ibi.planning.scattering import Experiment
+from ibi.planning.stated_potentials import stated_energy
 from ibi.planning.target_files import check_density
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import StatePoint
+from ibi.recipe.sources import PotentialSource
 from ibi.simulation.protocol import Dynamics
 
 # The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
@@ -81,6 +87,35 @@ class BeadContents:
     @property
     def molecule_count(self) -> int:
         return sum(self.counts.values())
+
+    @property
+    def range_of_g(self) -> float:
+        return self.box.max_radius
+
+    def sample(self) -> Sample:
+        return Sample.of_beads(self.composition.bead_names, self.model(()).exclusions)
+
+    def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
+        """From the pair's start potential if it has one, and else from the totals."""
+        assert experiment is not None
+        recipe, found, kt = self.loaded.recipe, {}, BOLTZMANN * (self.point.temperature or 0.0)
+        for name, cutoff in cutoffs.items():
+            if isinstance(start := recipe.pairs[name].start, PotentialSource):
+                with self.loaded.at("pairs", name, "start"):
+                    found[name] = pair_from_potential(
+                        stated_energy(start, "pair", recipe.is_reduced, kt)[0], cutoff, kt
+                    )
+            elif len(self.composition.bonds()):
+                raise self.loaded.error(
+                    ("pairs", name),
+                    "the totals of molecules do not tell where to begin. Give it a target, or a start potential.",
+                )
+        if missing := [name for name in cutoffs if name not in found]:
+            with self.loaded.at(*state_key(recipe, self.state, "scattering")):
+                curves = pairs_from_totals(experiment, max(cutoffs.values()))
+            ends = [{own[0] for own in members} for members in experiment.scatterers.pairs.values()]
+            found |= {name: curves[ends.index({own[0] for own in self.members[name]})] for name in missing}
+        return found
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         recipe, (first, second) = self.loaded.recipe, self.members[pair]

@@ -10,6 +10,8 @@ from ibi.model.coordinates import Coordinate
 from ibi.model.particles import Model
 from ibi.observables.bonded_target import BondedCurve
 from ibi.observables.pair_target import PairCurve
+from ibi.planning.scatterers import Sample
+from ibi.planning.scattering import Experiment
 from ibi.simulation.protocol import Dynamics
 
 
@@ -46,6 +48,15 @@ class Contents(Protocol):
 
     @property
     def molecule_count(self) -> int: ...
+
+    @property
+    def range_of_g(self) -> float: ...
+
+    def sample(self) -> Sample: ...
+
+    def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
+        """A rough g(r) for each of these pairs, which have no target."""
+        ...
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         """Refuse a target that this box cannot have. Returns warnings."""

@@ -6,8 +6,11 @@ from ibi.core.errors import suggestion
 from ibi.formats.yaml_file import Key
 from ibi.model.geometry import GEOMETRIES, Kind
 from ibi.planning.stated_potentials import stated_energy
+from ibi.recipe.force_field_schema import Properties
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import Pair, Recipe, StatePoint, Term
+
+_CUTOFF_FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 
 
 def terms(recipe: Recipe) -> dict[str, tuple[Kind, Term]]:
@@ -18,11 +21,15 @@ def state_points(recipe: Recipe) -> dict[str, StatePoint]:
     """Every state with what it inherits filled in. A recipe without states has one, named ''."""
     points = {}
     for name, own in (recipe.states or {"": StatePoint()}).items():
-        inherited = ["temperature", "pressure", "compressibility"] + (
+        inherited = ["temperature", "pressure", "compressibility", "scattering", "properties"] + (
             [] if own.density or own.structure else ["density", "structure"]
         )
         shared = {term: entry.target for term, (_, entry) in terms(recipe).items() if entry.target}
-        filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) is None}
+        filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) in (None, {})}
+        if not (own.density or own.structure) and (
+            measured := own.properties or (not recipe.density and recipe.properties)
+        ):
+            filled |= {"density": measured.density.value} if measured.density else {}
         points[name] = own.model_copy(update={**filled, "targets": shared | own.targets})
     return points
 
@@ -50,7 +57,7 @@ def check_entries(loaded: Loaded) -> None:
     recipe = loaded.recipe
     if not (recipe.beads or recipe.model):
         raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
-    if not recipe.pairs:
+    if not recipe.pairs and not recipe.parameters:
         _check_lone_molecules(loaded)
     names = [name.lower() for key in GEOMETRIES for name in getattr(recipe, f"{key}s")]
     entries, points = terms(recipe), state_points(recipe)
@@ -60,6 +67,7 @@ def check_entries(loaded: Loaded) -> None:
                 ("states", state, "temperature") if state else ("temperature",),
                 "is missing. Add it, like '300 K'.",
             )
+        _check_totals_and_properties(loaded, state, point)
         for name in set(point.targets) - set(entries):
             raise loaded.error(
                 ("states", state, "targets", name),
@@ -70,7 +78,9 @@ def check_entries(loaded: Loaded) -> None:
             raise loaded.error(
                 (f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one."
             )
-        if not entry.fixed and not any(name in point.targets for point in points.values()):
+        if not (
+            entry.fixed or any(name in p.targets or (kind == "pair" and needs_no_target(p)) for p in points.values())
+        ):
             raise loaded.error(
                 (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
             )
@@ -84,14 +94,46 @@ def check_entries(loaded: Loaded) -> None:
         raise loaded.error(("pairs",), "every interaction is fixed, so there is nothing to fit. Remove fixed from one.")
 
 
+def needs_no_target(point: StatePoint) -> bool:
+    """Whether a pair can be fitted there without a g(r) of its own."""
+    return bool(point.scattering or point.properties)
+
+
+def _check_totals_and_properties(loaded: Loaded, state: str, point: StatePoint) -> None:
+    recipe = loaded.recipe
+    if point.properties and not recipe.parameters:
+        raise loaded.error(
+            state_key(recipe, state, "properties"),
+            "are matched by a force field's own parameters. Add parameters; or for tables, constrain the pressure.",
+        )
+    if recipe.parameters and point.pressure is not None and not (point.properties and point.properties.density):
+        raise loaded.error(
+            state_key(recipe, state, "pressure"),
+            "with parameters, this is the pressure at which the density is matched. Add properties: {density: ...}.",
+        )
+    if recipe.parameters and not (
+        point.targets or point.scattering or (point.properties or Properties()) != Properties()
+    ):
+        raise loaded.error(
+            ("states", state) if state else ("parameters",),
+            "has nothing to be fitted to. Add a pair's target, scattering or properties.",
+        )
+    if (point.scattering or recipe.parameters) and recipe.update.method == "ibi":
+        raise loaded.error(("update", "method"), "ibi needs a table and a g(r) for every pair. Use auto.")
+    if point.scattering and recipe.simulation.platform == "dilute":
+        raise loaded.error(("simulation", "platform"), "dilute cannot give a scattering total. Use auto.")
+    for name in (name for name in point.scattering if name in terms(recipe)):
+        raise loaded.error((*state_key(recipe, state, "scattering"), name), "shares its name with a term. Rename it.")
+
+
 def _check_lone_molecules(loaded: Loaded) -> None:
     """Without pairs there is no liquid, so a key that describes one means that the pairs were forgotten."""
     recipe, missing = loaded.recipe, "is missing. Add it, like {W-W: {target: rdf.xvg, cutoff: 0.9 nm}}."
     if not recipe.molecules or not recipe.bonds:
         raise loaded.error(("pairs",), missing)
     for point in state_points(recipe).values():
-        for key in ("density", "structure", "pressure", "compressibility"):
-            if getattr(point, key) is not None:
+        for key in ("density", "structure", "pressure", "compressibility", "scattering"):
+            if getattr(point, key) not in (None, {}):
                 raise loaded.error(("pairs",), f"{missing} To fit the bonded terms of a lone molecule, remove {key}.")
     if recipe.analyze:
         raise loaded.error(("analyze",), "is for liquids, and this recipe has no pairs. Remove it.")
@@ -100,6 +142,10 @@ def _check_lone_molecules(loaded: Loaded) -> None:
 def cutoff_of(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:
     if pair.cutoff:
         return pair.cutoff
+    if loaded.recipe.parameters or (
+        loaded.recipe.model and any(map(needs_no_target, state_points(loaded.recipe).values()))
+    ):
+        return _CUTOFF_FOR_ATOMS
     if pair.fixed and pair.fixed.form == "none":
         return min((other.cutoff for other in loaded.recipe.pairs.values() if other.cutoff), default=1.0)
     with loaded.at("pairs", name, "fixed"):

@@ -8,7 +8,7 @@ from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.interactions.forms import tabulate
 from ibi.interactions.formula import FormulaInteraction, free_parameter
-from ibi.interactions.pair_prior import pair_block
+from ibi.interactions.pair_prior import correction_block, pair_block
 from ibi.interactions.protocol import FixedInteraction, Interaction
 from ibi.interactions.spline import Spline, SplineInteraction
 from ibi.interactions.table import Table
@@ -20,10 +20,12 @@ from ibi.planning.bonded_forms import bonded_formula
 from ibi.planning.closures import hnc_corrections, screened_coulomb
 from ibi.planning.entries import terms
 from ibi.planning.inversion_guesses import bare_core, boltzmann_inverse, from_table
-from ibi.planning.resolution import Resolution
+from ibi.planning.resolution import WALL_ERROR, Resolution
 from ibi.planning.stated_potentials import formula, stated_energy
 from ibi.recipe.loading import Loaded
 from ibi.recipe.sources import PotentialSource
+
+_PEAK_OVER_CONTACT = 1.1  # a pair of atoms may have its highest peak shells away from where they touch
 
 
 def interactions_of(
@@ -61,11 +63,12 @@ def interactions_of(
             found.append(fitted if recipe.model else fitted.expecting(spline.table(expected), sampled.x, weights))
         else:
             start = _start(loaded, name, spline, guesses, expected, kt)
-            block = (
-                pair_block(name, spline, start, expected, target.first_peak, kt)
-                if isinstance(target, PairTarget)
-                else spline.broad_prior(name, start, expected, kt)
-            )
+            if not isinstance(target, PairTarget):
+                block = spline.broad_prior(name, start, expected, kt)
+            elif recipe.model:
+                block = correction_block(name, spline, start, _PEAK_OVER_CONTACT * sampled.x[sampled.bulk][0], kt)
+            else:
+                block = pair_block(name, spline, start, expected, target.first_peak, kt, WALL_ERROR * target.is_rough)
             found.append(SplineInteraction(name, (block,), sampled, spline))
     return (*found, *(FixedInteraction(name, (), None, table) for name, table in fixed.items()))
 

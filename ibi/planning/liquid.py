@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from ibi.formats.trajectories.universes import gromacs_library
 from ibi.model.coordinates import Coordinate
 from ibi.model.molecules import Molecules
 from ibi.model.particles import AtomisticModel
+from ibi.planning.scatterers import Sample
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import Recipe, Simulation
 from ibi.recipe.sources import ModelSource
@@ -30,6 +31,8 @@ from ibi.structure.unwrapping import BondTree
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
 _FEWEST_MOLECULES = 64
+_MOLECULES_FOR_A_TOTAL = 100  # g then reaches 2.3 spacings; what lies beyond adds under 10⁻⁴ to benzene's R
+NPT_RANGE = 0.93  # of the first box's limit, what g may reach in a box that can shrink
 _BOX_IN_RANGES = {False: 2.07, True: 2.2}  # under NPT the box needs room to shrink
 _FREE_HYDROGEN_TIMESTEP = 0.0005  # in ps, a twentieth of an O-H vibration
 _FRICTION = 1.0  # in 1/ps: it holds the temperature and hardly slows diffusion
@@ -77,6 +80,10 @@ class Liquid:
             barostat=barostat,
         )
 
+    def sample(self) -> Sample:
+        whole = Exclusions.same_molecule(self.molecules.of_particle)
+        return replace(Sample.of_topology(self.topology, whole), positions=self.built.atoms.positions)
+
     def dynamics(self, given: Simulation, platform: str, picoseconds: float, timestep: float) -> Dynamics:
         """`timestep` is for constrained hydrogens."""
         timestep = given.timestep or (_FREE_HYDROGEN_TIMESTEP if self.built.has_free_hydrogens else timestep)
@@ -92,14 +99,14 @@ class Liquid:
 
 def check_for_atoms(loaded: Loaded) -> None:
     recipe = loaded.recipe
-    if recipe.temperature is None:
+    if recipe.temperature is None and not recipe.states:
         raise loaded.error(("temperature",), "is missing. Add it, like '300 K'.")
-    if not recipe.pairs:
+    if not (recipe.pairs or recipe.scattering or recipe.parameters or recipe.states):
         raise loaded.error(("pairs",), "is missing. Add it, like {O-O: {target: water-oo-skinner2013}}.")
     if recipe.simulation.platform == "dilute":
         raise loaded.error(("simulation", "platform"), "dilute is for beads only. Use auto.")
     for name, pair in recipe.pairs.items():
-        if pair.target is None:
+        if pair.target is None and recipe.task == "validate":
             raise loaded.error(("pairs", name, "target"), "is missing. Add it.")
 
 
@@ -155,7 +162,8 @@ def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -
         )
     mass = sum(atom.element.mass._value for atom in molecule.topology.atoms() if atom.element)
     density = recipe.density.per_volume(mass)
-    count = source.count or max(math.ceil(density * side**3), _FEWEST_MOLECULES)
+    fewest = _MOLECULES_FOR_A_TOTAL if recipe.scattering else _FEWEST_MOLECULES
+    count = source.count or max(math.ceil(density * side**3), fewest)
     if not _LIQUID_DENSITIES[0] < density * mass / _DALTONS_PER_NM3 < _LIQUID_DENSITIES[1] or count > limits.MOLECULES:
         raise InputError(
             f"a density of {density * mass / _DALTONS_PER_NM3:.3g} g/cm³ and {count:,} molecules make no liquid to "

@@ -19,7 +19,9 @@ from ibi.observables.bonded_target import BondedCurve, boltzmann_curve
 from ibi.observables.pair_distribution import RMSE_G
 from ibi.observables.pair_target import wall_width, working_step
 from ibi.observables.scoring import WINDOW_STARTS_AT
+from ibi.observables.target import PairTarget, Target
 from ibi.planning.entries import terms
+from ibi.planning.scattering import USUAL_STEP
 from ibi.planning.splines import bonded_spline, pair_spline, table_nodes
 from ibi.planning.state_inputs import StateInput
 from ibi.planning.stated_potentials import stated_energy
@@ -28,6 +30,8 @@ from ibi.structure.cleaning import CleanCurve, clean
 from ibi.structure.resample import bin_average
 
 _RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
+_RANGE_FOR_A_TOTAL = 3.0  # it needs all that an ordinary box holds
+WALL_ERROR = 0.08  # of its distance, in a rough estimate
 _FEWEST_BINS = 10  # in a cutoff
 # Knots lie half a wall's or a distribution's width apart, and no closer than this many bins, which must fix them.
 _BINS_PER_PAIR_KNOT, _BINS_PER_BONDED_KNOT = 1.5, 2.0
@@ -53,7 +57,8 @@ class Resolution:
     def of(cls, loaded: Loaded, states: Sequence[StateInput], cutoffs: Mapping[str, float], kt: float) -> "Resolution":
         shapes = {name: _pair_shapes(loaded, name, states, cutoffs[name], kt) for name in cutoffs}
         widths = {name: min(wall_width(shape, cutoffs[name]) for shape in shapes[name]) for name in shapes}
-        steps = (working_step(shape, cutoffs[name]) for name in shapes for shape in shapes[name])
+        steps = [working_step(shape, cutoffs[name]) for name in shapes for shape in shapes[name]]
+        steps += [USUAL_STEP for state in states if state.experiment and loaded.recipe.model]
         bonded = {
             name: _bonded_shapes(loaded, name, states, kt) for name in terms(loaded.recipe) if name not in cutoffs
         }
@@ -64,7 +69,7 @@ class Resolution:
 
     def pair_grid(self, state: StateInput) -> Grid:
         loaded, step, longest = self.loaded, self.step, max(self.cutoffs.values())
-        half, given = state.contents.box.max_radius, loaded.recipe.simulation.r_max
+        half, given = state.contents.range_of_g, loaded.recipe.simulation.r_max
         # A refinement's box is built after its recipe is written, so there the range is only a wish.
         if given and not loaded.recipe.model and not longest - step <= given <= half * (1 + 1e-9):
             raise loaded.error(
@@ -78,7 +83,8 @@ class Resolution:
                 "Set dr accordingly.",
             )
         past_cutoff = math.ceil(longest / step - 1e-6) * step
-        return Grid.up_to(min(max(given or _RANGE_IN_CUTOFFS * longest, past_cutoff), half), step)
+        usual = (_RANGE_FOR_A_TOTAL if state.experiment else _RANGE_IN_CUTOFFS) * longest
+        return Grid.up_to(min(max(given or usual, past_cutoff), half), step)
 
     def grid(self, name: str) -> Grid:
         """The bins that a term's potential spans."""
@@ -127,10 +133,12 @@ class Resolution:
     def _width(self, name: str) -> float:
         return self.wall_widths.get(name) or min(curve.width for curve in self.bonded[name])
 
-    def spline(self, name: str, targets: Sequence[Floats]) -> Spline:
+    def spline(self, name: str, targets: Sequence[Target]) -> Spline:
         grid, width, spacing = self.grid(name), self._width(name), self.knot_spacing(name)
         if name in self.cutoffs:
-            return self._pair_spline(name, targets, spacing)
+            rough = (each.values for each in targets if isinstance(each, PairTarget) and each.is_rough)
+            nearer = [np.interp((1 + WALL_ERROR) * np.arange(len(g)), np.arange(len(g)), g) for g in rough]
+            return self._pair_spline(name, [*(each.values for each in targets), *nearer], spacing)
         lows, highs = zip(*(curve.support for curve in self.bonded[name]), strict=True)
         return bonded_spline(self.bonded[name][0].kind, grid, (min(lows), max(highs)), width, spacing, self.kt)
 

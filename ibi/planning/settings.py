@@ -41,9 +41,10 @@ def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
         Tolerance({name: overlap and 1 - overlap for name, overlap in overlaps.items()}),
         abs(given.pressure) if given.pressure else None,
         next((reason for reason, holds in reasons.items() if holds), ""),
+        Tolerance(_stated(given.r_factor, names)),
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
-    potential = None if recipe.update.method == "ibi" or recipe.model else usual
+    potential = None if recipe.update.method == "ibi" else usual
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,

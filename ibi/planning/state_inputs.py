@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from ibi.observables.pair_target import PairCurve, noise_of
 from ibi.planning import target_files
 from ibi.planning.beads import BeadContents
 from ibi.planning.contents import Contents
-from ibi.planning.entries import pair_types, terms
+from ibi.planning.entries import needs_no_target, pair_types, state_key, state_points, terms
+from ibi.planning.scattering import Experiment, read_totals
 from ibi.recipe.fields import Amount
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import StatePoint
 
 _LONGEST_CUTOFF = 0.99  # of half the box, which leaves a neighbour list some skin
+_NOISE_OF_A_PILOT = 0.04  # in g, before it was smoothed
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class StateInput:
     bonded: dict[str, BondedCurve] = field(default_factory=dict)
     warnings: dict[str, list[str]] = field(default_factory=dict)
     noises: dict[str, float] = field(default_factory=dict)  # of each pair's target
+    experiment: Experiment | None = None
+    estimated: tuple[str, ...] = ()  # those of `pairs` that are estimates, and no targets
 
 
 def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Contents:
@@ -49,7 +53,29 @@ def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[s
             found = _read_targets(loaded, state, point, cutoffs, contents)
     if cutoffs:
         _check_room(loaded, found.contents, cutoffs)
-    return found
+    return _with_estimates(loaded, state, found, cutoffs)
+
+
+def _with_estimates(loaded: Loaded, state: str, found: StateInput, cutoffs: Mapping[str, float]) -> StateInput:
+    """With its totals read, and a rough g(r) for each pair that has to do without a target."""
+    recipe, point, contents, experiment = loaded.recipe, found.point, found.contents, None
+    if point.scattering:
+        with loaded.at(*state_key(recipe, state, "scattering")):
+            totals = read_totals(point.scattering, recipe.model is not None, recipe.is_reduced)
+            experiment = Experiment.of(point.scattering, totals, contents.sample(), contents.box.volume)
+            experiment.check()
+    targeted = {name for each in ([point] if experiment else state_points(recipe).values()) for name in each.targets}
+    bare = {n: cutoffs[n] for n in found.present if n in cutoffs and n not in targeted and not recipe.pairs[n].fixed}
+    estimates = contents.estimated_pairs(bare, experiment) if bare and needs_no_target(point) else {}
+    floor = _NOISE_OF_A_PILOT if recipe.model else 0.0
+    noises = {name: max(noise_of(curve, cutoffs[name]), floor) for name, curve in estimates.items()}
+    return replace(
+        found,
+        pairs=found.pairs | estimates,
+        noises=found.noises | noises,
+        experiment=experiment,
+        estimated=(*estimates,),
+    )
 
 
 def _read_targets(

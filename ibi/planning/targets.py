@@ -14,12 +14,12 @@ from ibi.observables import pair_target
 from ibi.observables.bonded_distribution import BondedDistribution
 from ibi.observables.constraints import CompressibilityConstraint, KirkwoodBuffConstraint, PressureConstraint
 from ibi.observables.pair_distribution import PairDistribution
+from ibi.observables.predicted_pair import PredictedPair
 from ibi.observables.protocol import Observable
 from ibi.observables.records import Comparison
 from ibi.observables.target import PairTarget, Target
 from ibi.planning.state_inputs import StateInput
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import StatePoint
 from ibi.structure.finite_size import long_wavenumbers
 from ibi.structure.transform import to_reciprocal
 
@@ -35,7 +35,7 @@ def prepared_targets(
     for name, coordinate in model.coordinate.items():
         if name in state.pairs:
             target = pair_target.on_grid(state.pairs[name], coordinate.grid, cutoffs[name])
-            targets[name] = replace(target, notes=(*target.notes, *state.warnings[name]))
+            targets[name] = replace(target, notes=(*target.notes, *state.warnings.get(name, ())))
         elif name in state.bonded:
             targets[name] = state.bonded[name].target(coordinate.grid)
     return {name: _as_used(target, kept[name]) if name in kept else target for name, target in targets.items()}
@@ -60,7 +60,7 @@ def _as_used(target: Target, used: Comparison) -> Target:
 
 def observables_of(
     loaded: Loaded,
-    point: StatePoint,
+    state: StateInput,
     model: Model,
     targets: Mapping[str, Target],
     splines: Mapping[str, Spline],
@@ -69,7 +69,8 @@ def observables_of(
     """A distribution is matched through the spline of the term with its name. A fixed term's is only shown."""
     found: list[Observable] = []
     formulas = {each.name: each for each in interactions if isinstance(each, FormulaInteraction)}
-    for name, target in targets.items():
+    point, of_force_field = state.point, bool(loaded.recipe.parameters)
+    for name, target in (entry for entry in targets.items() if entry[0] not in state.estimated):
         x, common = model.coordinate[name].grid.centres, (name, target.source, target.notes)
         tests = splines[name].test_functions(x) * target.known[:, None] if name in splines else None
         if not isinstance(target, PairTarget):
@@ -80,10 +81,14 @@ def observables_of(
         else:
             outer = _beyond_cutoff(x, target, splines[name])
             tests = np.hstack([tests, outer])
-            found.append(
-                PairDistribution(*common, target, tests, outer.shape[1], loaded.recipe.pairs[name].fit is not None)
-            )
-    if point.pressure is not None:
+            is_formula = of_force_field or name in formulas
+            found.append(PairDistribution(*common, target, tests, outer.shape[1], is_formula, of_force_field))
+    if state.experiment:
+        grid, few = next(iter(model.pairs.values())).grid, of_force_field or bool(formulas)
+        found += [replace(each, few_parameters=few) for each in state.experiment.observables(model.coordinates, grid)]
+    bare = (name for name in state.present if name in model.pairs and name not in point.targets)
+    found += [PredictedPair(name, "", ()) for name in bare if state.experiment or state.estimated]
+    if point.pressure is not None and not model.is_npt:
         found.append(PressureConstraint("pressure", point.pressure))
     if point.compressibility is not None:
         found.append(CompressibilityConstraint("compressibility", point.compressibility))

@@ -99,6 +99,8 @@ def _shown(name: str) -> WithJsonSchema:
 
 
 Length = Annotated[float, _reader("length"), _writer("nm"), _shown("length")]
+Wavenumber = Annotated[float, _reader("wavenumber", signed=True), _writer("/nm"), _shown("1/length")]
+Energy = Annotated[float, _reader("energy"), _writer("kJ/mol"), _shown("energy")]
 Time = Annotated[float, _reader("time"), _writer("ps"), _shown("time")]
 Rate = Annotated[float, _reader("rate"), _writer("/ps"), _shown("rate")]
 Mass = Annotated[float, _reader("mass", "Da"), _writer("Da"), _shown("mass")]

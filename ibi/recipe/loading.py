@@ -60,7 +60,6 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         "bonds",
         "angles",
         "dihedrals",
-        "states",
         "structure",
         "exclusions",
         "dielectric",
@@ -71,8 +70,14 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     if recipe.task == "validate":
         what, unused, in_pairs = (
             "task: validate",
-            (*bead_keys, "model", "compressibility", "update", "convergence"),
+            (*bead_keys, "states", "model", "parameters", "properties", "compressibility", "update", "convergence"),
             ("cutoff", "fixed", "fit", "start", "kirkwood_buff", "knot_spacing"),
+        )
+    elif recipe.task == "refine" and recipe.model and recipe.parameters:
+        what, unused, in_pairs = (
+            "a fit of parameters",
+            (*bead_keys, "models", "thresholds", "rank_by", "compressibility"),
+            ("window", "typical", "fixed", "fit", "start", "kirkwood_buff"),
         )
     elif recipe.task == "refine" and recipe.model:
         what, unused, in_pairs = (
@@ -83,11 +88,15 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     else:
         what, unused, in_pairs = (
             f"task: {recipe.task} on beads",
-            ("model", "models", "thresholds", "rank_by"),
+            ("model", "models", "parameters", "thresholds", "rank_by"),
             ("select", "window", "typical"),
         )
     for section, keys, place in [
         (recipe, unused, ()),
+        *(
+            (state, set(unused) & set(type(state).model_fields), ("states", name))
+            for name, state in recipe.states.items()
+        ),
         *((pair, in_pairs, ("pairs", name)) for name, pair in recipe.pairs.items()),
     ]:
         for key in keys:
@@ -98,7 +107,8 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
 def _refuse_unknown_tolerances(loaded: Loaded) -> None:
     recipe = loaded.recipe
     bonded = [*recipe.bonds, *recipe.angles, *recipe.dihedrals]
-    for key, terms in (("rmse_g", list(recipe.pairs)), ("rmse_sq", list(recipe.pairs)), ("overlap", bonded)):
+    pairs, sets = list(recipe.pairs), [name for each in (recipe, *recipe.states.values()) for name in each.scattering]
+    for key, terms in (("rmse_g", pairs), ("rmse_sq", pairs), ("overlap", bonded), ("r_factor", sets)):
         given = getattr(recipe.convergence, key)
         for name in set(given) - set(terms) if isinstance(given, dict) else ():
             raise loaded.error(("convergence", key, name), f"is no term that has this test. {suggestion(name, terms)}")

@@ -23,6 +23,8 @@ from ibi.recipe.fields import (
     Time,
     Volume,
 )
+from ibi.recipe.force_field_schema import AtomParameters, Properties
+from ibi.recipe.scattering_schema import ScatteringSet, Text
 from ibi.recipe.sources import CurveSource, MeasuredLength, ModelSource, PotentialSource, Selection
 
 Landmark = Literal[
@@ -51,7 +53,7 @@ Analysis = Literal[
     "msd",
 ]
 Overlap = Annotated[Positive, Field(lt=1)]
-Measure = Literal["rmse_g", "rmse_rg", "rmse_sq"]
+Measure = Literal["rmse_g", "rmse_rg", "rmse_sq", "r_factor"]
 
 
 def _form_by_name(value: Any) -> Any:
@@ -78,7 +80,7 @@ class Pair(Term):
     """A pair of bead types, named `A-B`."""
 
     cutoff: Length | None = None
-    """Range of the potential, which is zero there."""
+    """Range of the potential, which is zero there. Default, for atoms with `scattering` or `parameters`: 0.8 nm."""
     kirkwood_buff: Volume | None = None
     """Constrain the Kirkwood-Buff integral G to this volume per particle."""
     select: Selection | None = None
@@ -145,6 +147,10 @@ class Conditions(Schema):
     """Constrain the pressure to this. For `validate`, hold it there (NPT)."""
     compressibility: Compressibility | None = None
     """Constrain the isothermal compressibility to this."""
+    scattering: dict[Name, ScatteringSet] = Field(default_factory=dict)
+    """Measured totals. With them a pair needs no target, and atoms need no `pairs`."""
+    properties: Properties | None = None
+    """With `parameters`: bulk properties to match."""
 
 
 class StatePoint(Conditions):
@@ -167,6 +173,8 @@ class Thresholds(Schema):
     """The largest RMSE of r·(g − 1), on any pair."""
     rmse_sq: Positive | None = None
     """The largest RMSE(S), on any pair."""
+    r_factor: Positive | None = None
+    """The largest R, on any scattering set."""
     density: Positive | None = None
     """Under NPT, the largest relative error of the density, such as 0.01."""
 
@@ -199,13 +207,15 @@ class Convergence(Schema):
     constraints, several states, atoms or any `fit`; 0.1 for a pair with `fit`; or 1.7 times a noisy target's noise."""
     rmse_sq: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
     """RMSE(S) of each pair, likewise. `auto` is 0.02, widened as for `rmse_g`, and 0.05 for a measured S(q)."""
+    r_factor: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
+    """R of each scattering set, likewise. `auto` is the square of 10% of ⟨b²⟩; of 20% with `parameters` or `fit`."""
     overlap: Overlap | Literal["auto"] | dict[Name, Overlap | None] | None = 0.99
     """Least overlap of each bonded distribution with its target, likewise. Left out, or `auto`, it is lowered for a
     noisy target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The RMS error in kT that sampling, and any distance still to go, may leave in each potential. With `auto` it
     must also have stopped moving, at 0.01 (0.004 if all are `fit`), or half its systematic error if that is
-    more. `auto` is off for `ibi` and for atoms."""
+    more. `auto` is off for `ibi`."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, with ρ counting molecules: about 40 bar for
     water. For molecules of beads it widens to three standard errors, up to 3% of the beads' ρkT."""
@@ -274,10 +284,14 @@ class Recipe(Conditions):
     """For `validate`: the models to rank."""
     model: ModelSource | None = None
     """For `refine`: the atomistic model to correct. Without one, `beads` are refined."""
+    parameters: dict[Text, AtomParameters] = Field(default_factory=dict)
+    """For `refine`: the model's own parameters to fit, in place of tables, like `O: [sigma, epsilon, charge]`. Atoms
+    are named by element, atom type, atom name or selection."""
     thresholds: Thresholds = Thresholds()
     """For `validate`: pass or fail."""
     rank_by: Measure = "rmse_g"
-    """For `validate`: what orders the models. `rmse_rg`, the RMSE of r·(g − 1), gives the outer shells more weight."""
+    """For `validate`: what orders the models. `rmse_rg`, the RMSE of r·(g − 1), gives the outer shells more weight.
+    Without a pair's target it is `r_factor`."""
     analyze: list[Analysis] = Field(default_factory=list)
     """Analyses of the final model, or of each validated one, for the report."""
     save_trajectory: bool = False

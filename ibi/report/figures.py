@@ -13,6 +13,7 @@ from ibi.inversion.records import Iteration
 from ibi.model.coordinates import SampledRange
 from ibi.observables.records import Comparison
 from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
+from ibi.structure.landmarks import find_landmarks
 
 _FILE = "0.55"  # the grey of a target's own points
 _SIZE, _MARGINS = (5.4, 4.3), {"left": 0.15, "right": 0.97, "bottom": 0.11, "top": 0.93, "hspace": 0.1}
@@ -71,6 +72,49 @@ def distribution(
     return _against_target(curves, (label, quantity), title, span, (low, high), points, first.raw)
 
 
+def total(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -> bytes:
+    """Each model with its scale and background, on the measured total; and the first one's background alone."""
+    first = next(iter(comparisons.values()))
+    with canvas(heights=(2.6, 1), size=_SIZE, margins=_MARGINS) as drawing:
+        top, bottom = drawing.axes
+        for order, (name, seen) in enumerate(comparisons.items()):
+            scored, style = seen.x >= seen.window[0], {"linewidth": 1.2, "zorder": 2 - order / len(comparisons)}
+            label = f"{' '.join(name.split())[:30]}, R = {seen.rmse**2:.1e}"
+            line_with_band(top, seen.x[scored], seen.values[scored], None, label, **style)
+            line_with_band(
+                bottom, seen.x[scored], (seen.values - seen.target)[scored], seen.error[scored], None, **style
+            )
+        top.plot(first.x, first.target, label="measured", **TARGET)
+        top.plot(first.x, first.columns["background"], color=_FILE, linewidth=1.1, zorder=1, label="background")
+        bottom.axhline(0, color="black", linewidth=0.6)
+        top.set(ylabel="total, less its self term", title=title)
+        top.legend()
+        bottom.set(xlabel=f"q (1/{units.length})", ylabel="− measured")
+    return drawing.image
+
+
+def predicted_pair(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -> bytes:
+    """g(r) and its running coordination number. Only the first has a band."""
+    first = next(iter(comparisons.values()))
+    minima = find_landmarks(first.x, first.values).minima
+    with canvas(heights=(2, 1), size=_SIZE, margins=_MARGINS) as drawing:
+        top, bottom = drawing.axes
+        for name, seen in comparisons.items():
+            errors = (seen.error, seen.columns["coordination_error"]) if seen is first else (None, None)
+            style = {"linewidth": 1.5, "zorder": 2} if seen is first else {"linewidth": 1.0, "zorder": 1}
+            line_with_band(top, seen.x, seen.values, errors[0], name + ", with 95% band" * (seen is first), **style)
+            line_with_band(bottom, seen.x, seen.columns["coordination"], errors[1], None, **style)
+        shell = minima[0].r if minima else first.x[-1]
+        top.set(ylabel="g(r)", title=title, ylim=(0, None))
+        top.legend()
+        bottom.axvline(shell, color=_FILE, linewidth=0.8)
+        highest = 2 * np.interp(shell, first.x, first.columns["coordination"]) or 1.0
+        bottom.set(
+            xlabel=f"r ({units.length})", ylabel="neighbours", ylim=(0, highest), xlim=(0.8 * first.window[0], None)
+        )
+    return drawing.image
+
+
 def structure_factor(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -> bytes:
     curves = {name: (s.q, s.s, s.error, s.target) for name, c in comparisons.items() if (s := c.spectrum)}
     return _against_target(curves, (f"q (1/{units.length})", "S(q)"), title, None, None)
@@ -114,6 +158,8 @@ def potential(
         )
         margin = 0.08 * (window[1] - window[0])
         reach = max(5 * float(np.median(error[inside])), 2 * float(np.quantile(error[inside], 0.85)), 5e-4 * kt)
+        if reach > high - low:  # a correction may be small beside its band
+            low, high = low - reach, high + reach
         top.axhline(0, color="black", linewidth=0.6)
         top.set(
             ylabel=f"u ({units.energy})",
@@ -133,8 +179,12 @@ def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: flo
         "RMSE(S)": ([i.rmse_sq for i in history], rmse_sq),
         "next step of u (kT)": ([i.largest_step for i in history], None),
     }
-    if not history[0].rmse_g and history[0].overlap is not None:  # a lone molecule
-        series = {"missed overlap": ([1 - (i.overlap or 0.0) for i in history], None), **dict([series.popitem()])}
+    if not history[0].rmse_g:
+        series = dict([series.popitem()])
+        if history[0].overlap is not None:
+            series = {"missed overlap": ([1 - (i.overlap or 0.0) for i in history], None), **series}
+    if history[0].r_factor is not None:
+        series = {"√R": ([(i.r_factor or 0.0) ** 0.5 for i in history], None), **series}
     with canvas(size=_SIZE, margins=_MARGINS) as drawing:
         (axes,) = drawing.axes
         for colour, (name, (values, limit)) in zip(COLOURS, series.items(), strict=False):

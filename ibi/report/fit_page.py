@@ -1,6 +1,6 @@
 """The report of a derive or refine run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +15,8 @@ from ibi.observables.protocol import CurveObservable
 from ibi.observables.records import Comparison
 from ibi.report import figures
 from ibi.report.page import Section, render
-from ibi.report.text import checks_table, sizes_table
-from ibi.runs.fit_summary import FitSummary
+from ibi.report.text import checks_table, coordination_table, properties_table, sizes_table, totals_table
+from ibi.runs.fit_summary import FitSummary, IterationRow
 
 _WIDEST_SQUARE = 8  # of correlations, that fits on the page
 
@@ -29,10 +29,10 @@ def fit_page(
     for index, state in enumerate(problem.states):
         for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}
-            if summary.provenance.task == "refine":
+            if summary.provenance.task == "refine" or shown["model"].kind == "total":
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
-    sections += [_potentials(problem, history, summary, units), _convergence(problem, history, summary), *extra]
+    sections += [*_potentials(problem, history, summary, units), _convergence(problem, history, summary), *extra]
     return render(
         title,
         summary.verdict.message,
@@ -82,14 +82,12 @@ def _overview(summary: FitSummary) -> Section:
             f"{number(cost.rmse_g_without, 2)}."
         )
     kappa = f"Compressibility ({'σ³/ε' if reduced else '1/bar'})"
-    tables = [TextTable(["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"], rows)]
-    tables = [*([] if summary.is_of_lone_molecules else tables), *filter(None, [sizes_table(summary)])]
-    properties = [
-        [f"{name}{f' in {state}' if state else ''} ({p.unit})", with_error(p.value, p.error), number(p.target, 4)]
-        for state, found in summary.by_state.items()
-        for name, p in (found.properties or {}).items()
-    ]
-    tables += [TextTable(["Property", "Model", "Target"], properties)] if properties else []
+    header = ["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"]
+    header, *rows = (row if summary.rmse_g is not None else [row[0], *row[-3:]] for row in (header, *rows))
+    tables = [] if summary.is_of_lone_molecules else [TextTable(header, rows)]
+    tables += filter(
+        None, (make(summary) for make in (totals_table, coordination_table, sizes_table, properties_table))
+    )
     return Section(
         "Result", [*paragraphs, *summary.findings, *summary.notes], tables=[*tables, checks_table(summary.checks)]
     )
@@ -99,12 +97,14 @@ def _parameters(summary: FitSummary) -> list[Section]:
     if not summary.parameters or not summary.correlations:
         return []
     names = summary.correlations.names
-    values = dict.fromkeys(found for term in summary.parameters.values() for found in term.values())
+    by_name = {f"{owner}.{label}": found for owner, own in summary.parameters.items() for label, found in own.items()}
+    values = [by_name[name] for name in names] if set(names) <= set(by_name) else dict.fromkeys(by_name.values())
     matrix = summary.correlations.matrix - np.eye(len(names))
     square = len(names) <= _WIDEST_SQUARE
     rows = [
         [
             name,
+            number(found.start, 4),
             with_error(found.value, found.error) + " (at its bound)" * found.at_bound,
             *(
                 [f"{c + (other == name):.2f}" for other, c in zip(names, row, strict=True)]
@@ -115,14 +115,14 @@ def _parameters(summary: FitSummary) -> list[Section]:
         for name, found, row in zip(names, values, matrix, strict=True)
     ]
     text = (
-        "Values are in nm, radians and kJ/mol, or reduced, with their correlations. The errors do not cover a "
-        "formula of the wrong shape."
+        "Values are in nm, radians, kJ/mol and elementary charges, or reduced, with their correlations. The errors "
+        "do not cover a formula of the wrong shape."
     )
     return [
         Section(
             "Parameters",
             [text],
-            tables=[TextTable(["", "Value", *(names if square else ["Most correlated with"])], rows)],
+            tables=[TextTable(["", "Start", "Value", *(names if square else ["Most correlated with"])], rows)],
         )
     ]
 
@@ -135,18 +135,25 @@ def _strongest(correlations: Floats, names: Sequence[str]) -> str:
 def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
     seen = next(iter(shown.values()))
     about = curve.describe(seen, units)
-    plot = figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
-    images = {f"Distribution of {heading} against its target": plot}
+    if not seen.has_target:
+        images = {f"g(r) of {heading} with its band": figures.predicted_pair(shown, heading, units)}
+        return Section(f"{about.topic} of {heading}", about.paragraphs, images, about.tables)
+    if seen.kind == "total":
+        images = {f"The total {heading} against its measurement": figures.total(shown, heading, units)}
+    else:
+        plot = figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
+        images = {f"Distribution of {heading} against its target": plot}
     if seen.spectrum:
         images[f"S(q) of {heading} against its target"] = figures.structure_factor(shown, about.spectrum_title, units)
     origin = f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."
     return Section(f"{about.topic} of {heading}", [*about.paragraphs, origin], images, about.tables)
 
 
-def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> Section:
+def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> list[Section]:
     last, images = last_accepted(history), {}
     for name, interaction in problem.fitted.items():
-        assert interaction.sampled is not None
+        if interaction.sampled is None:
+            continue
         functions = [problem.function(name, i.parameters) for i in history[: last.number] if i.accepted]
         images[f"Potential {name} over the iterations"] = figures.potential(
             functions, last.accuracy[name].error, interaction.sampled, problem.kt, name, units
@@ -163,12 +170,8 @@ def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSumm
         "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
         "any distance still to go. It does not cover a wrong density, temperature or cutoff."
     )
-    return Section(
-        "Potentials",
-        [text],
-        images,
-        [TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)],
-    )
+    table = TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)
+    return [Section("Potentials", [text], images, [table])] if images else []
 
 
 def _limit(summary: FitSummary, test: str) -> float | None:
@@ -176,11 +179,17 @@ def _limit(summary: FitSummary, test: str) -> float | None:
 
 
 def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSummary) -> Section:
-    alone = summary.is_of_lone_molecules
+    columns: dict[str, Callable[[IterationRow], str]] = {}
+    if summary.rmse_g is not None:
+        columns = {"RMSE(g)": lambda row: number(row.rmse_g, 2), "RMSE(S)": lambda row: number(row.rmse_sq, 2)}
+    elif summary.is_of_lone_molecules:
+        columns = {"Least overlap": lambda row: f"{row.overlap:.1%}"}
+    if summary.r_factor is not None:
+        columns["R"] = lambda row: f"{row.r_factor:.2e}"
     rows = [
         [
             f"{row.iteration}: {row.method}" + ("" if row.accepted else ", rolled back"),
-            *([f"{row.overlap:.1%}"] if alone else [number(row.rmse_g, 2), number(row.rmse_sq, 2)]),
+            *(column(row) for column in columns.values()),
             f"{row.steps:,}",
             f"{row.seconds:.1f}",
         ]
@@ -195,5 +204,5 @@ def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSum
         "Convergence",
         (),
         image,
-        [TextTable(["Iteration", *(["Least overlap"] if alone else ["RMSE(g)", "RMSE(S)"]), "Steps", "Seconds"], rows)],
+        [TextTable(["Iteration", *columns, "Steps", "Seconds"], rows)],
     )

@@ -8,6 +8,7 @@ import numpy as np
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
 
 if TYPE_CHECKING:  # `ibi curve` needs none of a run's slow imports
+    from ibi.observables.records import Estimate
     from ibi.runs.fit_summary import CheckRow, FitSummary
     from ibi.runs.validation_summary import ModelRow
 
@@ -56,21 +57,67 @@ def sizes_table(summary: "FitSummary") -> TextTable | None:
     return TextTable(header, [row[: len(header)] for row in rows]) if rows else None
 
 
+def _in(name: str, state: str) -> str:
+    return f"{name} in {state}" if state else name
+
+
+def totals_table(summary: "FitSummary") -> TextTable | None:
+    rows = [
+        [
+            _in(name, state),
+            *(f"{r:.2e}" for r in (own.r_factor_before, own.figures.r_factor, own.figures.r_factor_raw)),
+            f"{own.figures.scale:.3f}",
+        ]
+        for state, found in summary.by_state.items()
+        for name, own in (found.scattering or {}).items()
+    ]
+    return TextTable(["Set", "R before", "R", "R without background and scale", "Scale"], rows) if rows else None
+
+
+def properties_table(summary: "FitSummary") -> TextTable | None:
+    rows = [
+        [f"{_in(name, state)} ({p.unit})", number(p.before, 4), with_error(p.value, p.error), number(p.target, 4)]
+        for state, found in summary.by_state.items()
+        for name, p in (found.properties or {}).items()
+    ]
+    return TextTable(["Property", "Before", "Model", "Target"], rows) if rows else None
+
+
+def coordination_table(summary: "FitSummary") -> TextTable | None:
+    """Of the pairs that have no target."""
+    from ibi.observables.predicted_pair import PredictedFigures
+
+    unit, rows = UnitNames.of(summary.provenance.units).length, []
+    for state, found in summary.by_state.items():
+        for name, term in (found.terms or {}).items():
+            if isinstance(own := term.figures, PredictedFigures):
+                marks = own.landmarks
+                peak = number(marks["first_peak_r_nm"]), with_error(marks["first_peak_g"], own.first_peak_g_error)
+                shell = number(marks["first_minimum_r_nm"]), with_error(marks["coordination"], own.coordination_error)
+                rows.append([_in(name, state), *peak, *shell])
+    header = ["Pair", f"First peak ({unit})", "Its g", f"First minimum ({unit})", "Neighbours within it"]
+    return TextTable(header, rows) if rows else None
+
+
 def ranking_table(models: Sequence["ModelRow"]) -> TextTable:
     """The models of a validation, with only the columns that some model fills."""
 
     def share(value: float | None) -> str:
         return "" if value is None else f"{value:.1%}"
 
-    header = ["Model", "RMSE(g)", "Noise", "r·(g − 1), nm", "RMSE(S)", "Noise", "g/cm³", "Equilibrated", "Passed"]
+    def measured(score: "Estimate | None") -> str:
+        return "" if score is None else with_error(score.value, score.error)
+
+    header = ["Model", "RMSE(g)", "Noise", "r·(g − 1), nm", "RMSE(S)", "Noise", "R", "g/cm³", "Equilibrated", "Passed"]
     rows = [
         [
             row.name + " (not ranked)" * (not row.ranked),
-            with_error(row.scores.rmse_g, row.scores.rmse_g_error),
+            measured(row.scores.of("rmse_g")),
             share(row.scores.rmse_g_noise_share),
-            with_error(row.scores.rmse_rg, row.scores.rmse_rg_error),
-            with_error(row.scores.rmse_sq, row.scores.rmse_sq_error),
+            measured(row.scores.of("rmse_rg")),
+            measured(row.scores.of("rmse_sq")),
             share(row.scores.rmse_sq_noise_share),
+            measured(row.scores.of("r_factor")),
             with_error(row.density_g_per_cm3, row.density_error_g_per_cm3) if row.density_g_per_cm3 else "",
             *("" if answer is None else shown(answer) for answer in (row.equilibrated, row.passed)),
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from ibi.core.formatting import TextTable, UnitNames, number
 from ibi.model.geometry import DISTANCE
 from ibi.observables.records import Comparison
+from ibi.observables.scattering_total import TotalFigures
 from ibi.report import figures
 from ibi.report.canvas import COLOURS, Z95, canvas
 from ibi.report.page import Section, render
@@ -21,6 +22,7 @@ def validation_page(
     summary: ValidationSummary,
     comparisons: Mapping[str, Mapping[str, Comparison]],
     extra: Sequence[Section],
+    totals: Mapping[str, Mapping[str, Comparison]],
 ) -> str:
     models = summary.models
     paragraphs = [
@@ -37,7 +39,27 @@ def validation_page(
     for name, reference in summary.references.items():
         if shown := {model: seen[name] for model, seen in comparisons.items() if name in seen}:
             sections.append(_pair(name, reference, shown, [row for row in models if name in row.pairs]))
+    for name in dict.fromkeys(name for own in totals.values() for name in own):
+        sections.append(_total(name, {row.name: totals[row.name][name] for row in models if totals[row.name]}))
     return render(title, summary.message, summary.passed is not False, [*sections, *extra], summary.provenance)
+
+
+def _total(name: str, shown: Mapping[str, Comparison]) -> Section:
+    found = {model: TotalFigures.of(seen) for model, seen in shown.items()}
+    rows = [
+        [model, f"{own.r_factor:.2e}", f"{own.r_factor_raw:.2e}", f"{own.scale:.3f}"] for model, own in found.items()
+    ]
+    text = (
+        "R is the mean squared residual from {:.3g} to {:.3g} /nm. Each model has its own scale and background; the "
+        "first one's background is drawn."
+    ).format(*next(iter(shown.values())).window)
+    table = TextTable(["Model", "R", "R without background and scale", "Scale"], rows)
+    return Section(
+        f"Scattering of {name}",
+        [text],
+        {f"The total {name} of each model": figures.total(shown, name, UnitNames())},
+        [table],
+    )
 
 
 def _bars(models: Sequence[ModelRow], measure: str) -> bytes:

@@ -1,5 +1,7 @@
 """What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
 
+import numpy as np
+
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.model.particles import BeadModel
@@ -53,14 +55,21 @@ def findings(problem: Problem, last: Iteration) -> list[str]:
         if (text := curve.inferred(result.comparisons[name]))
     ]
     pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in problem.states)]
-    return found + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name]))]
+    for name, interaction in problem.fitted.items() if last.covariance is not None else ():
+        own = problem.indices[name]
+        found += interaction.remarks(last.parameters[own], np.asarray(last.covariance)[np.ix_(own, own)])
+    return found + [
+        text for name in pairs if (text := _on_the_band(name, last.accuracy[name], last.r_factor is not None))
+    ]
 
 
-def _on_the_band(name: str, found: Accuracy) -> str:
+def _on_the_band(name: str, found: Accuracy, of_totals: bool) -> str:
     if found.rms_error < _WORTH_ADVICE or found.error_given_compressibility is None:
         return ""
     share = (found.prior_error / found.rms_error) ** 2
     text = f"Of the variance of {name}, {share:.0%} is bounded only by the prior that a potential decays."
+    if of_totals:
+        return f"{text} A set with another contrast, or a known pressure, would narrow its band."
     if found.sampling_error > found.systematic_error:
         return f"{text} More iterations or longer sampling would narrow its band."
     if found.error_given_compressibility < _WORTH_MEASURING * found.systematic_error:

@@ -15,7 +15,7 @@ from ibi.observables.records import Comparison
 
 
 def write_potentials(folder: Path, functions: Mapping[str, EnergyFunction], accuracy: Mapping[str, Accuracy]) -> None:
-    for name, function in functions.items():
+    for name, function in (entry for entry in functions.items() if entry[1].is_curve):
         x, axis = function.x, function.axis
         columns = {
             axis.column: x,
@@ -28,8 +28,9 @@ def write_potentials(folder: Path, functions: Mapping[str, EnergyFunction], accu
 
 def write_comparison(folder: Path, name: Path, seen: Comparison, kind: type[CurveObservable], axis: Axis) -> None:
     """`name` starts with that of the state or model, where a run has several."""
-    known, symbol = np.isfinite(seen.target), kind.symbol
-    columns = {axis.column: seen.x, symbol: seen.values, f"{symbol}_error": seen.error, f"{symbol}_target": seen.target}
+    known, symbol = np.isfinite(seen.target) | (not seen.has_target), kind.symbol
+    columns = {axis.column: seen.x, symbol: seen.values, f"{symbol}_error": seen.error}
+    columns |= ({f"{symbol}_target": seen.target} if seen.has_target else {}) | seen.columns
     write_file(folder / kind.folder / f"{name}.csv", csv_text({key: column[known] for key, column in columns.items()}))
     if found := seen.spectrum:
         columns = {"q_per_nm": found.q, "s": found.s, "s_error": found.error, "s_target": found.target}

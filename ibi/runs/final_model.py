@@ -1,11 +1,11 @@
 """The model and potentials that a run folder delivered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ibi.core.errors import InputError, suggestion
 from ibi.interactions.formula import FormulaInteraction
-from ibi.interactions.protocol import EnergyFunction
+from ibi.interactions.protocol import EnergyFunction, with_functions
 from ibi.interactions.table import Table, tables_among
 from ibi.inversion.problem import State
 from ibi.inversion.records import Iteration, StateResult
@@ -33,11 +33,12 @@ class FinalModel:
 
     @classmethod
     def of(cls, plan: Plan, last: Iteration, index: int) -> "FinalModel":
+        state, functions = plan.problem.states[index], plan.problem.functions(last.parameters)
         return cls(
             plan.recipe,
-            plan.problem.states[index],
+            replace(state, model=with_functions(state.model, state.acting(functions))),
             last.states[index],
-            plan.problem.functions(last.parameters),
+            functions,
             last.next.starts[index],
             last.next.timesteps[index],
             _bonded_forms(plan, last),

@@ -12,7 +12,8 @@ from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.inversion.stopping import Verdict, checks, last_accepted, precision_checks
 from ibi.observables.protocol import CurveFigures
-from ibi.observables.records import Estimate, MoleculeSize
+from ibi.observables.records import Comparison, Estimate, MoleculeSize
+from ibi.observables.scattering_total import TotalFigures
 from ibi.recipe.schema import Molecule, Recipe
 from ibi.recipe.sources import MeasuredLength
 from ibi.runs import advice
@@ -33,6 +34,7 @@ class IterationRow:
     potential_step_kt: float
     steps: int
     seconds: float
+    r_factor: float | None = optional()
 
     @classmethod
     def of(cls, iteration: Iteration) -> "IterationRow":
@@ -50,6 +52,7 @@ class IterationRow:
             potential_step_kt=iteration.largest_step,
             steps=iteration.steps,
             seconds=iteration.seconds,
+            r_factor=iteration.r_factor,
         )
 
 
@@ -59,12 +62,32 @@ class TermSummary:
     target_notes: tuple[str, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class TotalSummary:
+    figures: TotalFigures = inline()
+    r_factor_before: float
+    r_factor_raw_before: float
+    target_notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, seen: Comparison, first: Comparison, notes: tuple[str, ...]) -> "TotalSummary":
+        before = TotalFigures.of(first)
+        figures = TotalFigures.of(seen)
+        return cls(
+            figures=figures,
+            r_factor_before=before.r_factor,
+            r_factor_raw_before=before.r_factor_raw,
+            target_notes=notes,
+        )
+
+
 @dataclass(frozen=True)
 class PropertySummary:
     value: float
     error: float
     target: float
     unit: str
+    before: float
 
 
 @dataclass(frozen=True)
@@ -114,6 +137,7 @@ class StateSummary:
     phase: str
     frames: int
     terms: dict[str, TermSummary] | None = optional()
+    scattering: dict[str, TotalSummary] | None = optional()
     properties: dict[str, PropertySummary] | None = optional()
     molecules: dict[str, MoleculeSummary] | None = optional()
     slowest_relaxation_ps: float | None = optional()  # where anything is slow
@@ -157,6 +181,7 @@ class ParameterSummary:
     value: float
     error: float
     at_bound: bool
+    start: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +206,8 @@ class FitSummary:
     rmse_g_raw: float | None = None
     rmse_sq: float | None = None
     pressure_bar: float | None = None
+    r_factor: float | None = optional()  # the mean over all scattering sets
+    r_factor_before: float | None = optional()
     delivered_iteration: int | None = optional()
     states: dict[str, StateSummary] | None = optional()
     constraint_cost: ConstraintCost | None = optional()
@@ -200,7 +227,7 @@ class FitSummary:
     @property
     def is_of_lone_molecules(self) -> bool:
         """Then there is no g(r), and the pressure and compressibility mean nothing."""
-        return bool(self.history) and self.rmse_g is None
+        return bool(self.history) and self.pressure_bar is None
 
     @property
     def by_state(self) -> dict[str, StateSummary]:
@@ -212,25 +239,29 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
     if not history:
         return summary
     last, rows = last_accepted(history), [IterationRow.of(iteration) for iteration in history]
-    states = {each.name: _state(recipe, each, seen) for each, seen in zip(problem.states, last.states, strict=True)}
+    sampled = zip(problem.states, last.states, history[0].states, strict=True)
+    states = {each.name: _state(recipe, each, seen, first) for each, seen, first in sampled}
+    has_g = any(seen.pairs for seen in last.states)
     made = [*checks(problem, last.states), *precision_checks(problem, last)]
     first, free = next(iter(states.values())), last.unconstrained_rmse_g
-    if any(state.is_constrained for state in problem.states):
+    if has_g and any(state.is_constrained for state in problem.states):
         summary = replace(summary, constraint_cost=ConstraintCost(free, max(last.rmse_g - free, 0.0)))
     if recipe.task == "refine":
         summary = replace(
             summary,
-            rmse_g_before=rows[0].rmse_g,
+            rmse_g_before=rows[0].rmse_g if has_g else None,
             pressure_bar_before=rows[0].pressure_bar,
             pressure_error_bar_before=rows[0].pressure_error_bar,
         )
     return replace(
         _with_parameters(summary, problem, last),
         first_state=replace(first, terms=None) if recipe.states else first,
-        rmse_g=last.rmse_g if recipe.pairs else None,
+        rmse_g=last.rmse_g if has_g else None,
         rmse_g_raw=last.rmse_g_raw,
-        rmse_sq=last.rmse_sq if recipe.pairs else None,
+        rmse_sq=last.rmse_sq if has_g else None,
         pressure_bar=first.pressure_bar if recipe.pairs else None,
+        r_factor=last.r_factor,
+        r_factor_before=history[0].r_factor,
         delivered_iteration=last.number,
         states=states if recipe.states else None,
         potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
@@ -242,12 +273,14 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
     )
 
 
-def _state(recipe: Recipe, state: State, result: StateResult) -> StateSummary:
+def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult) -> StateSummary:
     pressure, kappa, properties = result.pressure, result.compressibility, {}
     for name, scalar in state.scalars.items():
         found = result.properties[name].value, result.properties[name].error, scalar.target
         value, error, target = (scalar.scale * each for each in found)
-        properties[name] = PropertySummary(value, error, target, scalar.unit)
+        properties[name] = PropertySummary(
+            value, error, target, scalar.unit, scalar.scale * first.properties[name].value
+        )
     return StateSummary(
         rmse_g=result.rmse_g,
         rmse_g_raw=result.rmse_g_raw,
@@ -262,7 +295,13 @@ def _state(recipe: Recipe, state: State, result: StateResult) -> StateSummary:
         terms={
             name: TermSummary(figures=curve.figures(result.comparisons[name]), target_notes=curve.notes)
             for name, curve in state.curves.items()
+            if name not in result.totals
         },
+        scattering={
+            name: TotalSummary.of(seen, first.comparisons[name], state.curves[name].notes)
+            for name, seen in result.totals.items()
+        }
+        or None,
         properties=properties or None,
         molecules={name: _molecule(size, recipe.molecules[name]) for name, size in result.sizes.items()} or None,
         slowest_relaxation_ps=result.slowest_time or None,
@@ -288,7 +327,11 @@ def _with_parameters(summary: FitSummary, problem: Problem, last: Iteration) -> 
         for block in (block for block in interaction.blocks if block.label):
             k = places[block.name] = int(problem.parameters.indices([block])[0])
             at_bound = bool(np.isclose(last.parameters[k], block.bounds, rtol=1e-6, atol=0).any())
-            found.setdefault(name, {})[block.label] = ParameterSummary(last.parameters[k], errors[k], at_bound)
+            value, error, start = last.parameters[k], errors[k], block.start[0]
+            if block.is_logarithm:
+                value, error, start = np.exp(value), np.exp(value) * error, np.exp(start)
+            owner = name if interaction.sampled else block.name.removesuffix(f".{block.label}")
+            found.setdefault(owner, {})[block.label] = ParameterSummary(value, error, at_bound, start)
     kept = list(places.values())
     correlation = last.covariance[np.ix_(kept, kept)] / np.maximum(np.outer(errors[kept], errors[kept]), 1e-300)
     return replace(summary, parameters=found, correlations=Correlations(list(places), np.clip(correlation, -1, 1)))

@@ -24,6 +24,7 @@ from ibi.runs.identity import content_hash, first_difference, identity
 from ibi.runs.provenance import FORMAT
 from ibi.runs.sampled_model import References
 from ibi.runs.validation_summary import ValidationSummary
+from ibi.simulation import force_field_fit  # noqa: F401  (its kinds must be known before a folder is read)
 
 
 @dataclass(frozen=True)

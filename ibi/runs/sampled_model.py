@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
+from ibi.core.total import Total
 from ibi.model.particles import Configuration
-from ibi.observables.records import Estimate
+from ibi.observables.records import Comparison, Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Reference:
 @dataclass(frozen=True, eq=False)
 class References:
     by_pair: dict[str, Reference]
+    totals: dict[str, Total] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class SampledModel:
     equilibrated: bool | None = None
     ends: list[Configuration] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    totals: dict[str, Comparison] = field(default_factory=dict)
 
 
 def folder_name(model: str) -> str:

@@ -5,23 +5,26 @@ from dataclasses import dataclass
 
 from ibi.core.stored import inline, optional
 from ibi.observables.records import Estimate
+from ibi.observables.scattering_total import TotalFigures
 from ibi.runs.provenance import Provenance
 
-MEASURE_LABELS = {"rmse_g": "RMSE(g)", "rmse_rg": "RMSE of r·(g − 1)", "rmse_sq": "RMSE(S)"}
+MEASURE_LABELS = {"rmse_g": "RMSE(g)", "rmse_rg": "RMSE of r·(g − 1)", "rmse_sq": "RMSE(S)", "r_factor": "R"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scores:
     """Each RMSE with its standard error, and the share of its square that noise alone explains."""
 
-    rmse_g: float
-    rmse_g_error: float
-    rmse_g_noise_share: float
-    rmse_rg: float  # of r·(g − 1), in nm
-    rmse_rg_error: float
+    rmse_g: float | None = None
+    rmse_g_error: float | None = None
+    rmse_g_noise_share: float | None = None
+    rmse_rg: float | None = None  # of r·(g − 1), in nm
+    rmse_rg_error: float | None = None
     rmse_sq: float | None = None
     rmse_sq_error: float | None = None
     rmse_sq_noise_share: float | None = None
+    r_factor: float | None = optional()  # the mean over the scattering sets
+    r_factor_error: float | None = optional()
 
     def of(self, measure: str) -> Estimate | None:
         value = getattr(self, measure)
@@ -48,6 +51,7 @@ class ModelRow:
     passed: bool | None
     failures: list[str]
     pairs: dict[str, PairRow]
+    scattering: dict[str, TotalFigures] | None = optional()
     notes: list[str]
     folder: str
 

@@ -16,7 +16,7 @@ from ibi.interactions.openmm_tables import pair_force
 from ibi.interactions.table import Table
 from ibi.kernels.pair_forces import PairForces
 from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel, Configuration
-from ibi.simulation import platforms
+from ibi.simulation import barostat, platforms
 from ibi.simulation.engine import Engine, draw_seed
 from ibi.simulation.kernel_forces import read_positions
 from ibi.simulation.nonbonded_kernel import with_nonbonded_kernel
@@ -96,11 +96,15 @@ def _weigh_down_hydrogens(system: Any, masses: Floats) -> None:
 
 def _copy_state(source: Any, destination: Any) -> None:
     state = source.getState(positions=True, velocities=True)
+    destination.setPeriodicBoxVectors(*state.getPeriodicBoxVectors(asNumpy=True)._value.tolist())
     destination.setPositions(state.getPositions(asNumpy=True)._value)
     destination.setVelocities(state.getVelocities(asNumpy=True)._value)
 
 
 class AtomisticEngine(Engine):
+    _volume_moves: barostat.VolumeMoves | None = None  # where OpenMM's own barostat cannot be used
+    _steps_to_move = 0
+
     def __init__(
         self,
         request: Request,
@@ -124,8 +128,11 @@ class AtomisticEngine(Engine):
         assert model.positions is not None
         self.place(start or Configuration(model.positions, model.box.vectors), relax=start is None)
         self._meter = self.context  # OpenMM's own forces always give the energy and the pressure
-        if platform == "cpu" and not self._npt:
+        if platform == "cpu" and not (self._npt and self.callbacks):
+            self.frame()  # the box may have changed already
             self._move_to_kernels(self._system(request, model), request.dynamics.friction, timestep)
+        if self._npt and self._meter is not self.context:
+            self._volume_moves = barostat.VolumeMoves(model, model.barostat or 0.0, random)
 
     def _system(self, request: Request, model: AtomisticModel) -> Any:
         system = openmm.XmlSerializer.deserialize(model.system)
@@ -145,19 +152,36 @@ class AtomisticEngine(Engine):
         if not (kernel := with_nonbonded_kernel(system, self.box)):
             return
         langevin, context = self._new_context(system, "Reference", friction, timestep)
-        context.setPeriodicBoxVectors(*self.box.vectors.tolist())
         _copy_state(self.context, context)
         theirs, ours = (each.getState(forces=True).getForces(asNumpy=True)._value for each in (self.context, context))
         real = self._masses > 0
         if rms((ours - theirs)[real]) < _AGREEMENT * rms(theirs[real]):
             self._langevin, self.context, self.callbacks = langevin, context, (*self.callbacks, kernel)
 
+    def advance(self, steps: int, friction: float | None = None) -> None:
+        while self._volume_moves and steps > self._steps_to_move:
+            super().advance(self._steps_to_move, friction)
+            steps, self._steps_to_move = steps - self._steps_to_move, barostat.INTERVAL
+            self._use(self._volume_moves.attempt(self.context, super().frame(), self.box, self._energy_in))
+        super().advance(steps, friction)
+        self._steps_to_move = max(self._steps_to_move - steps, 0)
+
+    def _use(self, box: Box) -> None:
+        if box is not self.box:
+            self.box = box
+            self.callbacks[0].set_box(box)
+
+    def _energy_in(self, box: Box) -> float:
+        self._use(box)
+        with self._energies():
+            return float(self.context.getState(energy=True).getPotentialEnergy()._value)
+
     def _minimise(self) -> None:
         self.context.applyConstraints(1e-6)
         super()._minimise()
 
     def frame(self) -> Floats:
-        if self._npt:
+        if self._npt and not self._volume_moves:
             self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
         return super().frame()
 

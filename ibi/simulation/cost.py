@@ -15,7 +15,7 @@ MOST_KERNEL_ATOMS = 10_000  # the plain Ewald sum of many more is slower than PM
 def seconds_per_step(request: Request) -> float:
     model, count = request.model, len(request.model.masses)
     if not isinstance(model, BeadModel):
-        plain = isinstance(model, AtomisticModel) and model.barostat is None and "CustomNonbonded" not in model.system
+        plain = isinstance(model, AtomisticModel) and "CustomNonbonded" not in model.system
         return (_ATOM_IN_KERNEL if plain and count <= MOST_KERNEL_ATOMS else _ATOM) * count
     reach = max((pair.grid.stop for pair in model.pairs.values()), default=0.0)
     pairs = count**2 / model.box.volume * 2 * np.pi / 3 * reach**3 / 2  # forces reach less far than g(r) is counted

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erf
 
-from ibi.core.arrays import Floats, Ints
+from ibi.core.arrays import Floats, Ints, Mask
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.units import COULOMB
@@ -57,7 +57,7 @@ class EwaldForces:
         cores: Mapping[tuple[int, int], float] | None = None,
     ) -> None:
         """Particles of one kind have one charge. `cores` are distances that pairs of kinds never get within."""
-        self._charged, self._box, self._alpha = np.flatnonzero(charges), box, EWALD_DECAY / reach
+        self._charged, self._alpha = np.flatnonzero(charges), EWALD_DECAY / reach
         self._all, self._charges = len(self._charged) == len(kinds), charges[self._charged] * math.sqrt(COULOMB)
         kinds, exclusions = kinds[self._charged], exclusions.subset(self._charged)
         charge, screened = dict(zip(kinds.tolist(), self._charges.tolist(), strict=True)), {}
@@ -66,12 +66,19 @@ class EwaldForces:
             screened[a, b] = _ScreenedCoulomb(np.linspace(0, reach, _NODES), charge[a] * charge[b], self._alpha, core)
         self._pairs = PairForces(screened, kinds, box, exclusions, skin)
         self._excluded = exclusions.unordered_pairs().astype(np.int64)
-        self._rows, self._weights = _waves(box, self._alpha)
+        self._rows, self._waves, self._kept = _waves(box, self._alpha)
+        self.set_box(box)
         slots = -(-len(kinds) // WIDTH) * WIDTH
         self._phases, self._scratch = aligned_zeros(3, self._weights.shape[1], 2, slots), aligned_zeros(5, slots)
         self._forces = np.zeros((len(kinds), 3))
-        self._to_cartesian = 2 * np.pi * box.inverse.T
         self._self_energy = -self._alpha / math.sqrt(math.pi) * float(self._charges @ self._charges)
+
+    def set_box(self, box: Box) -> None:
+        """One much like the first. The waves stay the same, with w = 4π/V·exp(−k²/4α²)/k²."""
+        self._box, self._to_cartesian = box, 2 * np.pi * box.inverse.T
+        squares = np.where(self._kept, ((self._waves @ self._to_cartesian) ** 2).sum(axis=-1), np.inf)
+        self._weights = 4 * np.pi / box.volume * np.exp(-squares / (4 * self._alpha**2)) / squares
+        self._pairs.set_box(box)
 
     @classmethod
     def of_beads(
@@ -103,8 +110,8 @@ def _core(wall: Table, product: float, kt: float) -> float:
     return float(r[wall.u[1:] + min(product, 0.0) / r > _UNREACHED * kt].max(initial=0.0))
 
 
-def _waves(box: Box, alpha: float) -> tuple[Ints, Floats]:
-    """One of each ±k within k_max, with w = 4π/V·exp(−k²/4α²)/k², laid out for `reciprocal_sum`."""
+def _waves(box: Box, alpha: float) -> tuple[Ints, Floats, Mask]:
+    """The rows of `reciprocal_sum`, their integer triples, and which of those are one of each ±k within k_max."""
     k_max = 2 * alpha * EWALD_DECAY
     top = max(int(k_max * box.lengths.max() / (2 * np.pi)), 1)
     planes = np.array([(a, b) for a in range(top + 1) for b in range(-top, top + 1) if (a, b) >= (0, 0)])
@@ -113,6 +120,5 @@ def _waves(box: Box, alpha: float) -> tuple[Ints, Floats]:
     squares = ((2 * np.pi * n @ box.inverse.T) ** 2).sum(axis=-1)
     kept = (squares > 0) & (squares <= k_max**2)
     kept[:, 0, 1] = kept[0, :, 1] = False  # they are there already, as +n₂
-    weights = kept * 4 * np.pi / box.volume * np.exp(-squares / (4 * alpha**2)) / np.where(kept, squares, 1)
     used, highest = kept.any(axis=(1, 2)), (kept.any(axis=2) * np.arange(top + 1)).max(axis=1)
-    return np.column_stack([planes, highest])[used], weights[used]
+    return np.column_stack([planes, highest])[used], n[used], kept[used]

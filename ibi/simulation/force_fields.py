@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,8 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
-from ibi.model.particles import HYDROGEN_MASS_LIMIT
+from ibi.model.force_field_text import EditableForceField, GromacsForceField
+from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 from ibi.simulation.water_models import WATER_MODELS
 
 _DATA = Path(app.__file__).parent / "data"
@@ -150,13 +152,14 @@ def force_field_texts(paths: Sequence[Path]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Built:
-    """A System with its atoms. One made from force-field files also keeps those, and each atom's type."""
+    """A System with its atoms. One made from force-field files or a GROMACS topology keeps those, and the types."""
 
     system: Any
     atoms: Atoms
     force_fields: tuple[str, ...] = ()
     atom_types: tuple[str, ...] = ()
     known_types: tuple[str, ...] = ()
+    gromacs_text: str = ""
 
     @property
     def xml(self) -> str:
@@ -167,6 +170,13 @@ class Built:
         return np.array(
             [self.system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(self.system.getNumParticles())]
         )
+
+    @property
+    def charges(self) -> Floats:
+        for force in self.system.getForces():
+            if isinstance(force, openmm.NonbondedForce):
+                return np.array([force.getParticleParameters(i)[0]._value for i in range(force.getNumParticles())])
+        return np.zeros(self.system.getNumParticles())
 
     def _constraints(self) -> list[list[int]]:
         return [self.system.getConstraintParameters(k)[:2] for k in range(self.system.getNumConstraints())]
@@ -244,9 +254,22 @@ class _GromacsTopFile(app.GromacsTopFile):
 
     def _processFile(self, file: str) -> None:
         if not getattr(self, "_has_begun", False):
-            self._has_begun = True
+            self._has_begun, self.lines = True, list[str]()
             self._defines.pop("FLEXIBLE", None)
         super()._processFile(file)
+
+    def _processLine(self, line: str, file: str) -> None:
+        """Keep the lines that count, as `GromacsForceField` wants them."""
+        content = line.partition(";")[0].strip()
+        if all(self._ifStack) and content and (content[0] not in "*#" or content.startswith(("#define", "#undef"))):
+            self.lines.append(
+                f"{content} ; {' '.join('/'.join(Path(file).parts[-2 if '.ff' in file else -1 :]).split())}"
+            )
+        super()._processLine(line, file)
+
+    @property
+    def atom_types(self) -> tuple[str, ...]:
+        return tuple(atom[1] for name, count in self._molecules for atom in self._moleculeTypes[name].atoms * count)
 
 
 def from_topology(path: Path, atoms: Atoms, cutoff: float, library: Path) -> Built:
@@ -258,7 +281,23 @@ def from_topology(path: Path, atoms: Atoms, cutoff: float, library: Path) -> Bui
         reader = app.AmberPrmtopFile if amber else partial(_GromacsTopFile, includeDir=str(library))
         file = reader(str(path), periodicBoxVectors=vectors)
         system = file.createSystem(nonbondedCutoff=cutoff * unit.nanometer, **_PERIODIC)
-    return _checked(Built(system, replace(atoms, topology=file.topology)), path)
+    built = Built(system, replace(atoms, topology=file.topology))
+    return _checked(
+        built if amber else replace(built, atom_types=file.atom_types, gromacs_text="\n".join(file.lines)), path
+    )
+
+
+def rebuilt(model: AtomisticModel, field: EditableForceField) -> str:
+    """The model's System as XML, with the parameters of `field`."""
+    assert model.positions is not None
+    atoms = Atoms(None, model.positions, model.box)
+    cutoff = Built(openmm.XmlSerializer.deserialize(model.system), atoms).cutoff
+    if not isinstance(field, GromacsForceField):
+        atoms = replace(atoms, topology=app.PDBFile(io.StringIO(model.pdb)).topology)
+        return from_force_fields([field.text], atoms, cutoff, "the changed force field").xml
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "changed.top")).write_text(field.text)
+        return from_topology(path, atoms, cutoff, path.parent).xml
 
 
 def from_system(path: Path, atoms: Atoms) -> Built:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import openmm
+from scipy.integrate import trapezoid
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
@@ -23,6 +24,7 @@ from ibi.simulation.kernel_forces import read_positions
 
 _MOST_KINDS = 12  # of charges, or of Lennard-Jones sites: the tables of more would not stay in the cache
 _SKIN = 0.1  # in nm
+_SWITCH_POINTS = 50
 _CORE = 0.5  # of σ, at 16,000 ε; within it the potential is a parabola
 # OpenMM's Reference platform is quick enough for these, and any other force is left to its CPU platform.
 _BONDED = ("BondForce", "AngleForce", "TorsionForce", "MonteCarloBarostat", "PythonForce")
@@ -44,6 +46,13 @@ class _LennardJones:
         fade, slope = 1 - t**3 * (10 - 15 * t + 6 * t**2), -30 * (t * (1 - t)) ** 2 / width
         return r, u * fade, f * fade - u * slope
 
+    @property
+    def tail(self) -> float:
+        """4π∫r²·(u − what is used of it) dr."""
+        r, sixth = np.linspace(self.switch, self.x[-1], _SWITCH_POINTS), (self.sigma / self.x[-1]) ** 6
+        faded = r**2 * (4 * self.epsilon * (self.sigma / r) ** 6 * ((self.sigma / r) ** 6 - 1) - self.energy(r))
+        return 4 * np.pi * (trapezoid(faded, r) + 4 * self.epsilon * self.x[-1] ** 3 * sixth * (sixth / 9 - 1 / 3))
+
     def energy(self, x: Floats) -> Floats:
         r, u, f = self._outside_core(x)
         return u + f * (r**2 - x**2) / (2 * r)
@@ -54,7 +63,7 @@ class _LennardJones:
 
 
 class NonbondedKernel:
-    """The callback. Its energy lacks the dispersion correction, which is constant in a fixed box."""
+    """The callback."""
 
     def __init__(self, force: Any, sites: Floats, exclusions: Exclusions, box: Box) -> None:
         """`sites` (atoms, 3) holds charge, σ and ε."""
@@ -72,7 +81,14 @@ class NonbondedKernel:
             for a, b in itertools.combinations_with_replacement(range(len(types)), 2)
         }
         self._pairs = PairForces(tables, kinds.ravel(), box, exclusions.subset(self._centres), _SKIN)
-        self._own = np.empty((len(self._centres), 3))
+        self._own, counts = np.empty((len(self._centres), 3)), np.bincount(kinds.ravel())
+        tails = (counts[a] * counts[b] / (1 + (a == b)) * table.tail for (a, b), table in tables.items())
+        self._dispersion, self._volume = force.getUseDispersionCorrection() * sum(tails), box.volume
+
+    def set_box(self, box: Box) -> None:
+        self._volume = box.volume
+        self._pairs.set_box(box)
+        self._coulomb.set_box(box)
 
     def __call__(self, state: Any) -> tuple[float, Floats]:
         read_positions(state, self._positions)
@@ -85,7 +101,9 @@ class NonbondedKernel:
             energy = self._coulomb(self._positions, self._forces, self.with_energy)
         except FloatingPointError:  # the engine sees the same positions, and reports them
             return 0.0, np.zeros_like(self._forces)
-        return energy + self._pairs.energy(centres) if self.with_energy else 0.0, self._forces
+        if self.with_energy:
+            energy += self._pairs.energy(centres) + self._dispersion / self._volume
+        return energy, self._forces
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object, ()  # as for KernelForces

@@ -13,6 +13,7 @@ from ibi.core.box import Box
 from ibi.interactions.openmm_tables import BETWEEN_MOLECULES
 from ibi.interactions.protocol import EnergyFunction
 from ibi.interactions.table import tables_among
+from ibi.model.force_field_text import merged_xml, xml_text
 from ibi.model.particles import AtomisticModel, BeadModel, Configuration, Model
 from ibi.simulation.atomistic import correction_force
 from ibi.simulation.force_fields import Atoms
@@ -21,13 +22,14 @@ from ibi.simulation.native_forces import native_system
 
 def system_files(model: Model, functions: Mapping[str, EnergyFunction], configuration: Configuration) -> dict[str, str]:
     """system.xml, state.xml and topology.pdb; forcefield.xml too where the correction follows atom types."""
-    files = {}
+    files: dict[str, str] = {}
     if isinstance(model, AtomisticModel):
         system = openmm.XmlSerializer.deserialize(model.system)
-        system.addForce(force := correction_force(system, model, tables_among(functions)))
-        topology = app.PDBFile(io.StringIO(model.pdb)).topology
-        if text := _force_field(model, force):
-            files["forcefield.xml"] = text
+        topology, text = app.PDBFile(io.StringIO(model.pdb)).topology, next(iter(model.force_fields), None)
+        if tables := tables_among(functions):
+            system.addForce(force := correction_force(system, model, tables))
+            text = _force_field(model, force)
+        files |= {"forcefield.xml": text} if text else {}
     else:
         assert isinstance(model, BeadModel)
         system, topology = native_system(model, functions), _bead_topology(model)
@@ -78,12 +80,7 @@ def _force_field(model: AtomisticModel, force: Any) -> str | None:
     flags |= dict(zip(model.atom_types, by_atom, strict=True))
     if any(flags[kind] != own for kind, own in zip(model.atom_types, by_atom, strict=True)):
         return None
-    root = ElementTree.Element("ForceField")
-    for part in (child for text in model.force_fields for child in ElementTree.fromstring(text)):
-        if part.tag in ("AtomTypes", "Residues", "Patches") and (first := root.find(part.tag)) is not None:
-            first.extend(part)
-        else:
-            root.append(part)
+    root = merged_xml(model.force_fields)
     energy = force.getEnergyFunction().removeprefix(BETWEEN_MOLECULES)
     added = ElementTree.SubElement(root, "CustomNonbondedForce", energy=energy, bondCutoff="3")
     for name in names:
@@ -99,5 +96,4 @@ def _force_field(model: AtomisticModel, force: Any) -> str | None:
         ElementTree.SubElement(added, "Function", attributes).text = " ".join(map(repr, values))
     for kind, own in flags.items():
         ElementTree.SubElement(added, "Atom", {"type": kind, **dict(zip(names, map(repr, own), strict=True))})
-    ElementTree.indent(root)
-    return ElementTree.tostring(root, encoding="unicode") + "\n"
+    return xml_text(root)

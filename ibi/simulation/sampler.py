@@ -107,6 +107,7 @@ def _fingerprint(requests: Sequence[Request]) -> str:
     digest = hashlib.sha256()
     for request in requests:
         digest.update(repr((request.seed, request.dynamics, len(request.starts), _stretches(requests))).encode())
+        digest.update(getattr(request.model, "system", "").encode())
         for function in request.functions.values():
             digest.update(function.at_nodes.tobytes())
     return digest.hexdigest()

@@ -90,6 +90,7 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
         s_zero=np.array([extrapolate_to_zero(q, s, known, charges) for s in leave_one_out(waves)]),
         longest_wave=float(np.linalg.eigvalsh(waves.mean(axis=(0, 1))[q < 1.01 * q.min()].mean(axis=0)).max()),
         mobility=min(tally.mobility for tally in tallies),
+        closed_box=not model.is_npt,
         timestep=min(tally.timestep for tally in tallies),
         ends=[tally.end for tally in tallies],
         trajectories=[tally.trajectory for tally in tallies if tally.trajectory],

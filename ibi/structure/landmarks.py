@@ -26,6 +26,8 @@ _BINS_AVERAGED = 3.5  # by a Gaussian, for each bin of its width: 2√π
 _WIDEST_SMOOTHING, _NARROWEST_SMOOTHING = 0.03, 0.4  # of the peak's distance, lest shells merge; in bins, lest it idle
 _CLEAR_TURN, _FAINTEST_TURN = 6, 0.004  # in noise levels, which thousands of bins do not reach by chance; and in g
 _FIRST_SHELL = 0.2  # of the largest r·(g − 1): a lower bump before it is a ripple
+# Unless it is over 1, this deep a gap follows, and it lies past this share of the distance: a hydrogen bond's peak.
+_DEEP_GAP, _NEAREST_SHELL = 0.5, 0.45
 _SPIKY, _FEW_SHELLS = 0.3, 12  # a share of the bins; and too few spikes to be mistaken for stray pairs
 _RIPPLE = 0.25  # of a later swing
 
@@ -108,7 +110,12 @@ def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landma
     tops = [k for k in turns[::2] if smooth[k] > 1 and excess[k] >= _FIRST_SHELL * excess[turns[::2]].max()]
     if not tops:
         return Landmarks((), (), ())
-    turns = turns[turns.index(tops[0]) :]
+    bonded = [
+        k
+        for k, after in zip(turns[::2], turns[1::2], strict=False)
+        if r[k] > _NEAREST_SHELL * r[tops[0]] and smooth[k] > max(1, smooth[after] + _DEEP_GAP)
+    ]
+    turns = turns[turns.index(min(tops[:1] + bonded[:1])) :]
     turns = turns if gapped else _without_ripples(turns, excess)
     swings = np.abs(np.diff(smooth[turns], prepend=0, append=np.inf))
     # However noisy the curve, an extremum is fitted over no more than the nearest third of its own flanks.

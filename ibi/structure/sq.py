@@ -35,24 +35,33 @@ class StructureFactor:
     frames: int
 
 
-def scattering_factor(element: str, radiation: str, q: Floats) -> Floats:
-    """The X-ray form factor in electrons, or the coherent neutron length in fm. Isotopes are D, 7-Li, 7Li or Li7."""
+def isotope(name: str) -> Any:
+    """periodictable's element or isotope, which may be written D, 7-Li, 7Li or Li7; None if it is neither."""
     import periodictable
 
+    symbol, number = re.sub(r"[\d\s\[\]-]", "", name).capitalize(), re.search(r"\d+", name)
+    try:
+        return periodictable.elements.isotope(f"{number[0]}-{symbol}" if number else symbol)
+    except (ValueError, KeyError):
+        return None
+
+
+def scattering_factor(
+    element: str, radiation: str, q: Floats, cure: str = "Name the element of each type, like --element W=O."
+) -> Floats:
+    """The X-ray form factor in electrons, or the coherent neutron length in fm."""
     if radiation not in ("xray", "neutron"):
         raise InputError(f"The weights are 'xray' or 'neutron', not '{radiation}'.")
     try:
-        symbol, number = re.sub(r"[\d\s\[\]-]", "", element).capitalize(), re.search(r"\d+", element)
-        atom: Any = periodictable.elements.isotope(f"{number[0]}-{symbol}" if number else symbol)
+        atom = isotope(element)
         factor = (
             getattr(atom, "element", atom).xray.f0(q / 10)
             if radiation == "xray"
             else np.full(len(q), float(atom.neutron.b_c))
         )
-    except (ValueError, KeyError, TypeError):
+    except (AttributeError, ValueError, KeyError, TypeError):
         raise InputError(
-            f"'{element.rstrip('?')}' is not known to be an element with {radiation} scattering. Name the element of "
-            "each type, like --element W=O."
+            f"'{element.rstrip('?')}' is not known to be an element with {radiation} scattering. {cure}"
         ) from None
     return np.asarray(factor)
 

@@ -9,6 +9,7 @@ from ibi.core.stored import optional
 from ibi.model.particles import Model
 from ibi.observables.distribution import Distribution
 from ibi.observables.protocol import Observable
+from ibi.observables.scattering_total import ScatteringTotal
 from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import Loaded, dump
 from ibi.simulation.protocol import Dynamics
@@ -28,6 +29,7 @@ class TargetOutline:
 class ReferenceOutline:
     source: str
     window: tuple[float, float]
+    unit: str = "nm"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,10 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
                 selected_pairs(loaded.recipe, candidate.source, candidate.trajectory().topology)
             else:
                 candidate.from_files()
-    found = {name: ReferenceOutline(each.raw.source, each.window) for name, each in references.items()}
+    found = {name: ReferenceOutline(each.raw.source, each.window) for name, each in references.by_pair.items()}
+    found |= {
+        name: ReferenceOutline(each.source, (each.q[0], each.q[-1]), "/nm") for name, each in references.totals.items()
+    }
     return Outline(task="validate", simulations=simulations, references=found, recipe=dump(loaded.recipe))
 
 
@@ -98,6 +103,11 @@ def _simulation(
             grid = model.coordinate[each.name].grid
             window = grid.centres[each.target.window][[0, -1]]
             targets[each.name] = TargetOutline(each.source, grid.size, grid.step, window, each.notes)
+        elif isinstance(each, ScatteringTotal):
+            grid, q = each.formula.grid, each.total.q
+            targets[each.name] = TargetOutline(
+                each.source, grid.size, grid.step, q[q >= each.scored_from][[0, -1]], each.notes
+            )
     return SimulationOutline(
         name=name,
         temperature_k=model.temperature,

@@ -11,6 +11,7 @@ from ibi.formats.engines.bundle import Bundle, Files, script
 from ibi.model.particles import BeadModel, Configuration
 from ibi.runs.final_model import FinalModel, final_model
 from ibi.runs.folder import RunFolder
+from ibi.simulation.force_field_fit import ChangedForceField
 from ibi.simulation.protocol import QUENCH_FRICTION, Dynamics, Request
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
@@ -39,10 +40,10 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
 
 
 def caveats(run: Path, format: str) -> list[str]:
-    status = RunFolder(run).summary()["status"]
-    return [gromacs.CAVEAT] * (format == "gromacs") + [f"This run did not converge: its status is {status}."] * (
-        status != "converged"
-    )
+    status, has_tables = RunFolder(run).summary()["status"], (run / "potentials").is_dir()
+    return [gromacs.CAVEAT] * (format == "gromacs" and has_tables) + [
+        f"This run did not converge: its status is {status}."
+    ] * (status != "converged")
 
 
 def write_export(final: FinalModel, format: str, folder: Path) -> None:
@@ -62,9 +63,13 @@ def _files(final: FinalModel, format: str) -> Files:
             others = " or ".join(function.exports) or "its file in potentials/"
             raise InputError(f"{name} cannot be written for {format}. Use {others}.")
     if format == "votca":
+        seen = final.result.comparisons
         return votca.files(
-            final.tables, {name: (seen.x, seen.target) for name, seen in final.result.comparisons.items()}
+            final.tables, {n: (c.x, c.target) for n, c in seen.items() if n in model.coordinate and c.has_target}
         )
+    for function in final.all_functions.values():
+        if format == "gromacs" and isinstance(function, ChangedForceField) and (files := function.gromacs_files()):
+            return dict(files)
     if format == "openmm":
         from ibi.simulation.openmm_files import system_files
 

@@ -41,7 +41,7 @@ def fit(
             plan = with_settings(with_free_keys(stored.recipe, loaded.recipe), stored.problem, platform, workers)
         folder.begin(loaded.recipe, plan.recipe, plan.problem)
         for state in plan.problem.states:
-            for name, curve in state.curves.items():
+            for name, curve in (entry for entry in state.curves.items() if entry[1].source or entry[1].notes):
                 progress.note(f"Target {name}{f' in {state.name}' if state.name else ''}: {'; '.join(curve.notes)}.")
         return carry_out(plan, loaded.recipe.title or loaded.name, folder, sampler, progress)
 
@@ -105,6 +105,8 @@ def _finish(
     sections: list[Section] = []
     if recipe.task == "refine":
         write_export(finals[0], "openmm", folder.path / "openmm")
+        if recipe.parameters and recipe.model and recipe.model.topology:
+            write_export(finals[0], "gromacs", folder.path / "gromacs")
     if recipe.analyze or recipe.save_trajectory:
         from ibi.workflows.production import Subject, produce
 

@@ -13,16 +13,21 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.machine import usable_cores
 from ibi.core.statistics import batch_error
+from ibi.core.total import Total
 from ibi.core.units import AVOGADRO
 from ibi.formats.curves.reader import UnitHint, read_curve
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.measure.totals import measure_totals, sample_of
 from ibi.model.coordinates import PairDistance
 from ibi.model.particles import AtomisticModel, BeadModel, Model
 from ibi.model.samples import ENERGY, FROZEN_MOBILITY, Samples
 from ibi.observables.bulk import bulk_counts
 from ibi.observables.records import Estimate
-from ibi.planning.liquid import build_liquid, selected_pairs
+from ibi.observables.scattering_total import compare_total
+from ibi.planning.liquid import NPT_RANGE, build_liquid, selected_pairs
+from ibi.planning.scatterers import Sample
+from ibi.planning.scattering import USUAL_STEP, Experiment
 from ibi.recipe.fields import Context
 from ibi.recipe.schema import Recipe
 from ibi.recipe.sources import ModelSource
@@ -34,11 +39,11 @@ from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
 from ibi.structure.resample import bin_average, bin_errors
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
-_PICOSECONDS = {False: 200.0, True: 80.0}  # under NPT, which the fast kernels do not run, a step takes far longer
+_PICOSECONDS = 200.0
 _SETTLING = 15.0  # in ps, for water to forget its lattice; under NPT, twice that
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
-# Of the first box's limit, what g may reach: under NPT here, and in a trajectory, whose box may shrink as well.
-_NPT_RANGE, _TRAJECTORY_RANGE = 0.93, 0.97
+_TRAJECTORY_RANGE = 0.97  # of the first box's limit, what g may reach in a box that may shrink
+_REACH_OF_A_TOTAL = 3.0  # in nm, where the box is that large
 _RUN_EQUILIBRATION, _RUN_SAMPLING = 2, 3  # for a run folder's model, in its own shortest iterations
 _EMPTY_CORE = 0.1  # a curve that starts above this g has lost more than its core
 _FRAMES_FOR_DRIFT = 16  # each half needs blocks enough for an error
@@ -51,6 +56,7 @@ class Candidate:
     recipe: Recipe
     source: ModelSource
     references: Mapping[str, Reference]
+    totals: Mapping[str, Total]
 
     @property
     def name(self) -> str:
@@ -67,24 +73,46 @@ class Candidate:
 
     @property
     def reach(self) -> float:
-        return max(reference.window[1] for reference in self.references.values())
+        return max((reference.window[1] for reference in self.references.values()), default=0.0)
 
     def grid(self, limit: float) -> Grid:
-        step = self.recipe.simulation.dr or min(each.step for each in self.references.values())
-        return Grid.up_to(min(self.reach + step / 2, limit), step)
+        steps = [each.step for each in self.references.values()] + [USUAL_STEP] * bool(self.totals)
+        step, reach = self.recipe.simulation.dr or min(steps), max(self.reach, _REACH_OF_A_TOTAL * bool(self.totals))
+        return Grid.up_to(min(reach + step / 2, limit), step)
+
+    def _experiment(self, sample: Sample, volume: float) -> Experiment:
+        return Experiment.of(self.recipe.scattering, self.totals, sample, volume)
+
+    def _experiment_on(self, model: Model) -> Experiment:
+        if isinstance(model, BeadModel):
+            return self._experiment(Sample.of_beads(model.bead_labels()[1], model.exclusions), model.box.volume)
+        sample = Sample.of_topology(topology_of(model, self.name), model.exclusions)
+        return self._experiment(replace(sample, positions=model.positions), model.box.volume)
 
     def request(self, platform: str, replicas: int) -> tuple[Request, list[str]]:
+        request, notes = self._request_for_pairs(platform, replicas)
+        if not self.totals:
+            return request, notes
+        model = request.model
+        (experiment := self._experiment_on(model)).check()
+        coordinates = experiment.with_coordinates(model.coordinates, self._grid_in(model))
+        return replace(request, model=replace(model, coordinates=coordinates)), notes
+
+    def _grid_in(self, model: Model) -> Grid:
+        return self.grid(model.box.max_radius * (NPT_RANGE if model.is_npt else 1.0))
+
+    def _request_for_pairs(self, platform: str, replicas: int) -> tuple[Request, list[str]]:
         recipe, given, npt = self.recipe, self.recipe.simulation, self.recipe.pressure is not None
         seed = (given.seed, int(hashlib.sha256(self.name.encode()).hexdigest()[:8], 16))
         if self.source.run:
             return self._request_for_run(platform, replicas, seed)
         liquid = build_liquid(recipe, self.source, self.reach, npt)
-        grid = self.grid(liquid.box.max_radius * (_NPT_RANGE if npt else 1.0))
+        grid = self.grid(liquid.box.max_radius * (NPT_RANGE if npt else 1.0))
         coordinates = tuple(
             PairDistance(name, grid, pair)
             for name, pair in selected_pairs(recipe, self.source, liquid.topology).items()
         )
-        dynamics = liquid.dynamics(given, platform, _PICOSECONDS[npt], _TIMESTEP)
+        dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
         settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
         model = liquid.model(recipe.temperature or 0.0, coordinates, recipe.pressure)
         return Request(
@@ -95,7 +123,7 @@ class Candidate:
         """The run's own terms keep their forces; the validation's pairs are measured beside them."""
         assert self.source.run is not None
         final, given = final_model(self.source.run), self.recipe.simulation
-        model, grid = final.state.model, self.grid(final.state.model.box.max_radius)
+        model, grid = final.state.model, self._grid_in(final.state.model)
         own = {name: pair.members for name, pair in model.pairs.items()}
         members = {}
         for number, (name, pair) in enumerate(self.recipe.pairs.items()):
@@ -105,13 +133,16 @@ class Candidate:
                 )
             elif name in own or (number == 0 and len(own) == 1):
                 members[name] = own.get(name) or next(iter(own.values()))  # type: ignore[assignment]
-        if not members:
+        if not (members or self.totals):
             raise InputError(
                 f"has the pairs {', '.join(own)}, and none of the recipe's. Say which beads are meant, under select."
             )
         # Users' names cannot start with a colon, so the two sets of terms stay apart.
+        acting = {name: function for name, function in final.functions.items() if function.is_curve}
         forces = [
-            replace(t, name=f":{t.name}", grid=grid if t.name in model.pairs else t.grid) for t in model.coordinates
+            replace(t, name=f":{t.name}", grid=grid if t.name in model.pairs else t.grid)
+            for t in model.coordinates
+            if t.name in acting
         ]
         coordinates = (*(PairDistance(name, grid, pair) for name, pair in members.items()), *forces)
         base = final.state.dynamics
@@ -125,7 +156,7 @@ class Candidate:
         )
         starts = [final.ends[k % len(final.ends)] if final.ends else None for k in range(replicas)]
         notes = [f"simulated in its own box at {model.temperature:g} K"]
-        functions = {f":{name}": function for name, function in final.functions.items()}
+        functions = {f":{name}": function for name, function in acting.items()}
         return Request(
             replace(model, coordinates=coordinates), functions, dynamics, seed, starts, pressure=False
         ), notes
@@ -135,13 +166,12 @@ class Candidate:
         volume = 1 / np.mean(1 / samples.volumes)
         for pair in (pair for pair in model.pairs.values() if pair.name in self.references):
             a, b = (len(members) / volume for members in pair.members)
-            npt = isinstance(model, AtomisticModel) and model.barostat is not None
-            # Under NPT the box is not closed to density fluctuations, so g needs no correction.
-            unit = pair.unit_counts(model.box.volume) if npt else bulk_counts(model, pair, samples)
-            pairs[pair.name] = PairSample(samples.counts[pair.name] / unit, math.sqrt(a * b), b)
+            blocks = samples.counts[pair.name] / bulk_counts(model, pair, samples)
+            pairs[pair.name] = PairSample(blocks, math.sqrt(a * b), b)
+        sets = self._experiment_on(model).observables(model.coordinates, self._grid_in(model)) if self.totals else []
         drift = max(_drift(samples.sums[..., ENERGY]), _drift(samples.volumes))
         mass_density = density_error = None
-        if npt:
+        if model.is_npt:
             series = model.masses.sum() / samples.volumes * 1e21 / AVOGADRO
             mass_density = Estimate(float(series.mean()), batch_error(series))
             density_error = float(model.box.volume / volume - 1) if self.recipe.density else None
@@ -159,6 +189,7 @@ class Candidate:
             fluid and drift < _DRIFT_ALLOWED,
             samples.ends,
             notes,
+            {each.name: each.compare(model, samples) for each in sets},
         )
 
     def trajectory(self) -> Trajectory:
@@ -169,7 +200,27 @@ class Candidate:
         )
 
     def from_files(self) -> SampledModel:
-        return self._from_trajectory() if self.source.trajectory else self._from_curves()
+        if not self.source.trajectory:
+            return self._from_curves()
+        found = (
+            self._from_trajectory() if self.references else SampledModel(self.name, self.fingerprint, USUAL_STEP, {})
+        )
+        return self._with_totals(found) if self.totals else found
+
+    def _with_totals(self, found: SampledModel) -> SampledModel:
+        trajectory = self.trajectory()
+        first, (sample, notes) = next(trajectory.frames()), sample_of(trajectory)
+        experiment = self._experiment(sample, first.box.volume)
+        measured, frames = measure_totals(trajectory.frames(), experiment, first, None, usable_cores())
+        totals = {
+            name: compare_total(self.totals[name], own.blocks, own.background_reach, own.unit)
+            for name, own in measured.items()
+        }
+        if not found.pairs and frames >= _FRAMES_FOR_DRIFT:
+            drift = _drift(sum((own.blocks**2).sum(axis=-1) / own.unit**2 for own in measured.values()) + np.zeros(1))
+            found = replace(found, drift=drift, equilibrated=drift < _DRIFT_ALLOWED)
+        notes = list(dict.fromkeys([*found.notes, *notes, *trajectory.all_notes()]))
+        return replace(found, frames=frames, totals=totals, notes=notes)
 
     def _from_trajectory(self) -> SampledModel:
         trajectory = self.trajectory()
@@ -210,6 +261,8 @@ class Candidate:
         )
 
     def _from_curves(self) -> SampledModel:
+        if not self.references:
+            raise InputError("is a g(r), and the recipe has no pair to hold it against. Add one, or give a trajectory.")
         given = {next(iter(self.references)): self.source.curve} if self.source.curve else self.source.curves
         pairs, notes, amount = {}, list[str](), self.recipe.density
         for name, source in given.items():

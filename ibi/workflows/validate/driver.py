@@ -12,6 +12,7 @@ from ibi.model.geometry import DISTANCE
 from ibi.model.samples import Samples
 from ibi.observables.pair_distribution import PairDistribution
 from ibi.observables.records import Comparison
+from ibi.observables.scattering_total import WAVENUMBER, ScatteringTotal
 from ibi.recipe.loading import Loaded
 from ibi.report.page import Section
 from ibi.runs.csv_files import write_comparison
@@ -31,7 +32,7 @@ from ibi.workflows.validate.scores import ScoredPair, compare
 _BELOW_THE_WINDOW = 0.95  # of its start, from where a reference's neighbours are counted
 
 
-def candidates_of(loaded: Loaded, references: Mapping[str, Reference]) -> list[Candidate]:
+def candidates_of(loaded: Loaded, references: References) -> list[Candidate]:
     recipe = loaded.recipe
     if not recipe.models:
         raise loaded.error(("models",), "is missing. List them, like [tip3p, spce].")
@@ -40,7 +41,9 @@ def candidates_of(loaded: Loaded, references: Mapping[str, Reference]) -> list[C
             ("thresholds", "density"),
             "needs the recipe's density, and a pressure so that the models find their own.",
         )
-    candidates = [Candidate(recipe, source, references) for source in recipe.models]
+    if recipe.analyze and not recipe.pairs:
+        raise loaded.error(("analyze",), "looks at the first of the pairs. Add one with its target, or remove this.")
+    candidates = [Candidate(recipe, source, references.by_pair, references.totals) for source in recipe.models]
     folders = [folder_name(candidate.name).lower() for candidate in candidates]
     for index, candidate in enumerate(candidates):
         if folders.index(folders[index]) != index:
@@ -80,8 +83,8 @@ def validate(
 ) -> ValidationSummary:
     """Begin a validation, or take up the folder's own."""
     stored = folder.references() if folder.holds(loaded.recipe) else None
-    references = stored or References(read_references(loaded))
-    candidates = candidates_of(loaded, references.by_pair)  # bad input must leave no folder behind
+    references = stored or read_references(loaded)
+    candidates = candidates_of(loaded, references)  # bad input must leave no folder behind
     with folder.locked():
         folder.holds(loaded.recipe)  # another process may have begun in it since
         stored_models(folder, candidates)
@@ -154,7 +157,9 @@ def _measure_all(
 
     write_file(
         folder.path / "report.html",
-        validation_page(loaded.recipe.title or loaded.name, summary, comparisons, sections),
+        validation_page(
+            loaded.recipe.title or loaded.name, summary, comparisons, sections, {n: m.totals for n, m in done.items()}
+        ),
     )
     return summary
 
@@ -168,8 +173,8 @@ def _subject(
 ) -> Subject:
     request = replace(candidate.request(platform, 1)[0], starts=model.ends[:1]) if candidate.is_simulated else None
     trajectory = candidate.trajectory() if candidate.source.trajectory else None
-    name = next(iter(comparisons))
-    selection = candidate.source.select.get(name) or candidate.recipe.pairs[name].select
+    name = next(iter(comparisons), "")
+    selection = (candidate.source.select.get(name) or candidate.recipe.pairs[name].select) if name else None
     return Subject(
         model.name,
         folder_name(model.name),
@@ -196,8 +201,10 @@ def _write_results(
         comparisons[model.name] = {name: pair.comparison for name, pair in scored.items()}
         for name, seen in comparisons[model.name].items():
             write_comparison(folder.path, Path(folder_name(model.name), name), seen, PairDistribution, DISTANCE)
+        for name, seen in model.totals.items():
+            write_comparison(folder.path, Path(folder_name(model.name), name), seen, ScatteringTotal, WAVENUMBER)
         rows.append(ranking.model_row(model, scored, basis, found, recipe))
-    rows = ranking.in_order(rows, recipe.rank_by)
+    rows = ranking.in_order(rows, measure := ranking.ranking_measure(recipe))
     described = {}
     for name, reference in found.items():
         # Under NPT a model has its own density; the reference has the recipe's.
@@ -213,16 +220,16 @@ def _write_results(
     summary = ValidationSummary(
         provenance=Provenance.of(recipe),
         status=status,
-        message=_message(rows, failed, recipe.rank_by)
+        message=_message(rows, failed, measure)
         if status == "done"
         else "Interrupted. The same command goes on with the unfinished models.",
         passed=False if failed else all(verdicts) if verdicts else None,
-        ranked_by=recipe.rank_by,
-        ranked_on=list(basis),
+        ranked_by=measure,
+        ranked_on=list(recipe.scattering if measure == "r_factor" else basis),
         models=rows,
         failed=[FailedModel(name, error) for name, error in failed.items()],
-        indistinguishable=ranking.indistinguishable(rows, recipe.rank_by),
-        warnings=ranking.warnings(rows, recipe.rank_by),
+        indistinguishable=ranking.indistinguishable(rows, measure),
+        warnings=ranking.warnings(rows, measure),
         references=described,
     )
     folder.write_summary(summary)

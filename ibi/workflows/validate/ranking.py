@@ -3,7 +3,10 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import fmean
 
+from ibi.observables.scattering_total import TotalFigures, scale_warning
 from ibi.recipe.schema import Recipe, Thresholds
 from ibi.runs.sampled_model import Reference, SampledModel, folder_name
 from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, PairRow
@@ -17,6 +20,10 @@ _TOLD_APART = 2  # standard errors of a difference
 def _reach(model: SampledModel, name: str) -> float:
     """How far it has this pair, to within a bin; 0 if it has not."""
     return model.step * (model.pairs[name].blocks.shape[-1] + _BINS_SHORT) if name in model.pairs else 0.0
+
+
+def ranking_measure(recipe: Recipe) -> str:
+    return recipe.rank_by if recipe.pairs else "r_factor"
 
 
 def basis_of_ranking(references: Mapping[str, Reference], models: Sequence[SampledModel]) -> dict[str, float]:
@@ -48,6 +55,9 @@ def model_row(
         pairs[name] = PairRow(scores=scores_of([pair]), window_nm=seen.window, landmarks=landmarks)
     comparable = all(_reach(model, name) >= end for name, end in basis.items())
     scores = scores_of([scored[name] for name in basis] if comparable else list(scored.values()))
+    if totals := {name: TotalFigures.of(seen) for name, seen in model.totals.items()}:
+        values, errors = zip(*((each.r_factor, each.r_factor_error) for each in totals.values()), strict=True)
+        scores = replace(scores, r_factor=fmean(values), r_factor_error=fmean(errors))
     gaps = [
         f"its {name} ends at {pairs[name].window_nm[1]:.3g} nm, short of the window's {reference.window[1]:.3g}"
         if name in pairs
@@ -57,19 +67,24 @@ def model_row(
     ]
     checked, density = recipe.thresholds != Thresholds(), model.mass_density
     failures = _failures(model, pairs, gaps, recipe.thresholds) if checked else []
+    if limit := recipe.thresholds.r_factor:
+        failures += ["it has no scattering total, so that was not tested"] * (not totals)
+        failures += [f"R of {n} is {t.r_factor:.3g}, above {limit:g}" for n, t in totals.items() if t.r_factor > limit]
+    scaled = [text.rstrip(".") for name, seen in model.totals.items() for text in scale_warning(name, seen)]
     return ModelRow(
         name=model.name,
         scores=scores,
         density_g_per_cm3=density.value if density else None,
         density_error_g_per_cm3=density.error if density else None,
-        ranked=comparable and scores.of(recipe.rank_by) is not None,
+        ranked=(comparable or ranking_measure(recipe) == "r_factor") and scores.of(ranking_measure(recipe)) is not None,
         frames=model.frames,
         equilibrated=model.equilibrated,
         drift_in_errors=model.drift,
         passed=not failures if checked else None,
         failures=failures,
         pairs=pairs,
-        notes=[*model.notes, *gaps],
+        scattering=totals or None,
+        notes=[*model.notes, *gaps, *scaled],
         folder=folder_name(model.name),
     )
 
@@ -78,7 +93,7 @@ def _failures(
     model: SampledModel, pairs: Mapping[str, PairRow], gaps: Sequence[str], thresholds: Thresholds
 ) -> list[str]:
     """What could not be tested has not passed."""
-    limits = {key: limit for key in MEASURE_LABELS if (limit := getattr(thresholds, key))}
+    limits = {key: limit for key in MEASURE_LABELS if key != "r_factor" and (limit := getattr(thresholds, key))}
     found = [f"{gap}, so that was not tested" for gap in gaps] if limits else []
     for (key, limit), (name, pair) in itertools.product(limits.items(), pairs.items()):
         if (score := pair.scores.of(key)) is None:
@@ -126,8 +141,8 @@ def warnings(rows: Sequence[ModelRow], measure: str) -> list[str]:
                 "rank_by chooses which one ranks."
             )
     return found + [
-        f"{row.name} is not ranked: it lacks a pair, a range or a density that the others have. To compare them "
-        "all, shorten the window or leave out the pair."
+        f"{row.name} is not ranked: it lacks a pair, a total, a range or a density that the others have. To compare "
+        "them all, shorten the window or leave out the pair."
         for row in rows
         if not row.ranked
     ]

@@ -8,16 +8,30 @@ from ibi.core.formatting import two_figures
 from ibi.observables.pair_target import working_step
 from ibi.observables.scoring import WINDOW_STARTS_AT
 from ibi.planning.liquid import check_for_atoms
+from ibi.planning.scattering import read_totals
 from ibi.planning.target_files import read_source
 from ibi.recipe.loading import Loaded
-from ibi.runs.sampled_model import Reference
+from ibi.runs.sampled_model import Reference, References
 from ibi.structure.cleaning import clean
 
 _RANGE_IN_PEAKS = 3.2  # three shells, and for water the usual cutoff of 0.9 nm
 
 
-def read_references(loaded: Loaded) -> dict[str, Reference]:
+def read_references(loaded: Loaded) -> References:
     check_for_atoms(loaded)
+    recipe, of_pairs = loaded.recipe, ("rmse_g", "rmse_rg", "rmse_sq")
+    for key in ("r_factor",) * (not recipe.scattering) + of_pairs * (not recipe.pairs):
+        needed = "needs scattering." if key == "r_factor" else "needs a pair with a target."
+        if getattr(recipe.thresholds, key):
+            raise loaded.error(("thresholds", key), f"{needed} Add that, or remove this.")
+        if recipe.rank_by == key != "rmse_g":
+            raise loaded.error(("rank_by",), f"{needed} Add that, or remove this.")
+    with loaded.at("scattering"):
+        totals = read_totals(recipe.scattering, are_atoms=True)
+    return References(_of_pairs(loaded), totals)
+
+
+def _of_pairs(loaded: Loaded) -> dict[str, Reference]:
     recipe, found, default_end = loaded.recipe, {}, 0.0
     density = recipe.density.value if recipe.density and not recipe.density.by_mass else None
     for name, pair in recipe.pairs.items():
@@ -34,7 +48,7 @@ def read_references(loaded: Loaded) -> dict[str, Reference]:
                 f"must run upwards, and start before the target ends at {raw.x[-1]:.3g} nm.",
             )
         found[name] = raw, cleaned, (low, min(high, float(raw.x[-1])))
-    reach = max(window[1] for _, _, window in found.values())
+    reach = max((window[1] for _, _, window in found.values()), default=0.0)
     return {
         name: Reference(raw, window, cleaned.first_peak, working_step(cleaned, reach))
         for name, (raw, cleaned, window) in found.items()

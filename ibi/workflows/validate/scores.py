@@ -73,7 +73,8 @@ def _pooled(parts: Sequence[Figures]) -> tuple[float, float, float]:
 
 
 def scores_of(pairs: Sequence[ScoredPair]) -> Scores:
-    seen = [pair.comparison for pair in pairs]
+    if not (seen := [pair.comparison for pair in pairs]):
+        return Scores()
     g, rg = (
         _pooled([(each.rmse, each.rmse_error, each.noise) for each in group])
         for group in (seen, [pair.weighted_by_r for pair in pairs])

@@ -1,0 +1,149 @@
+"""The reader of scattering totals: Gudrun's, PDFgetX's, and any table of q and a total."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.core.grid import edges_around
+from ibi.core.total import Form, Total
+from ibi.formats import labels
+from ibi.formats.curves.series import Series, choose, listing, read_series
+
+METADATA_PREFIX = "# ibi total: "
+FEWEST_POINTS = 20
+_BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
+_TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
+_TAIL = 0.25  # of the points
+_HALF_WAY = 0.5  # between the levels of S and of S − 1
+_LARGEST_ERROR = 0.5  # of a column's RMS; a larger positive column is another total
+_FORMS = "sq, sq-1, q(sq-1), interference or gr"
+
+
+def is_total_file(path: Path) -> bool:
+    """Whether it can only be a total. A `.sq` or `.gr` may also be one pair's curve."""
+    if path.suffix.lower() in (".mint01", ".fq"):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return METADATA_PREFIX.encode() in file.read(4096)
+
+
+def read_total(
+    path: Path,
+    form: Form | None = None,
+    unit: str | None = None,
+    column: int | str | None = None,
+    q_range: tuple[float, float] | None = None,
+) -> Total:
+    """`q_range` is needed only for a G(r) whose header lacks the range that it was made from."""
+    suffix, series = path.suffix.lower(), _one_series(read_series(path), column, path)
+    recorded, notes = _metadata(series, path), list(series.notes)
+    form = form or recorded.get("form") or _BY_SUFFIX.get(suffix) or _form_by_shape(series, path)  # type: ignore[assignment]
+    stated = labels.length_unit(series.x_name) or labels.unit_in_preamble(series.sheet.preamble, "qr"[form == "gr"])
+    if not (unit := unit or stated or ("A" if suffix in _BY_SUFFIX else None)):
+        raise InputError(
+            f"{path} does not say what unit {'qr'[form == 'gr']} is in (it runs to {series.x[-1]:.4g}). Give the unit: "
+            "1/A or 1/nm (unit: in a recipe, or --unit)."
+        )
+    size, x, y, error = labels.nanometres(unit), series.x, series.y, series.error
+    kept = x > 0 if error is None or suffix != ".mint01" else (x > 0) & (error > 0)  # Gudrun pads with errors of 0
+    kept &= np.cumsum(y != 0) * np.cumsum(y[::-1] != 0)[::-1] > 0
+    if kept.sum() < FEWEST_POINTS:
+        raise InputError(f"{path} has {kept.sum()} measured points; a total needs {FEWEST_POINTS}. Check the column.")
+    x, y, error = x[kept], y[kept], None if error is None or not error[kept].any() else error[kept]
+    if form == "gr":
+        x, y, error = *_from_real_space(x * size, y / size**2, q_range or _q_range(series, size, path), path), None
+        notes.append(f"its G(r) was transformed back to q from {x[0]:.3g} to {x[-1]:.3g} /nm")
+    else:
+        _check_level(y, form, path)
+        divisor = x if form == "q(sq-1)" else 1.0
+        x, y, error = x / size, y / divisor - (form == "sq"), None if error is None else error / divisor
+    reach = float(recorded["background_reach_nm"]) if recorded else None
+    resolution = _TIME_OF_FLIGHT * (suffix == ".mint01")
+    return _merged(Total(x, y, error, form != "interference", str(path), tuple(notes), resolution, reach))
+
+
+def _one_series(found: list[Series], column: int | str | None, path: Path) -> Series:
+    """A total swings about 0, so an unnamed column after it that is small and never negative is its error."""
+    first = found[0]
+    if len(found) == 2 and first.error is None and np.array_equal(first.x, found[1].x):
+        errors = found[1].y
+        small = not found[1].name and np.median(errors) < _LARGEST_ERROR * np.sqrt(np.mean(first.y**2))
+        if errors.min() >= 0 and (small or path.suffix.lower() == ".mint01") and str(column) != str(found[1].number):
+            found = [replace(first, error=errors)]
+    if column is not None:
+        return choose(found, column, path)
+    if len(found) > 1 and not first.name == "total":
+        raise InputError(f"{path} holds several curves: {listing(found)}. Choose one by its number or name, as column.")
+    return found[0]
+
+
+def _metadata(series: Series, path: Path) -> dict[str, str]:
+    for line in series.sheet.preamble.split("\n"):
+        if line.startswith(METADATA_PREFIX):
+            try:
+                found = dict(json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0])
+                if found["form"] in ("sq", "sq-1", "interference") and float(found["background_reach_nm"]) >= 0:
+                    return found
+            except (ValueError, KeyError, TypeError, RecursionError):
+                pass
+            raise InputError(f"{path}: the line '{line[:60]}' is damaged. Remove it, or write the file again.")
+    return {}
+
+
+def _level(y: Floats) -> float:
+    return float(np.median(y[-int(_TAIL * len(y)) :]))
+
+
+def _form_by_shape(series: Series, path: Path) -> Form:
+    if abs(_level(series.y) - 1) < _HALF_WAY:
+        return "sq"
+    raise InputError(f"{path} does not level off at 1, and does not say what it holds. Give its form: {_FORMS}.")
+
+
+def _check_level(y: Floats, form: Form | None, path: Path) -> None:
+    if form in ("sq", "sq-1") and abs((level := _level(y)) - (form == "sq")) > max(_HALF_WAY, np.std(y) / 2):
+        raise InputError(
+            f"{path} levels off at {level:.2g}, and the form {form} at {int(form == 'sq')}. Give its form: {_FORMS}."
+        )
+
+
+def _q_range(series: Series, size: float, path: Path) -> tuple[float, float]:
+    found = (re.search(rf"\b{key} *[=:] *(\d+\.?\d*)", series.sheet.preamble, re.I) for key in ("qmin", "qmax"))
+    low, high = (float(each[1]) / size if each else None for each in found)
+    if high is None:
+        raise InputError(
+            f"{path} is a G(r), and does not say what range of q it was made from. Give it, like "
+            "q_range: [0.5 /A, 25 /A]."
+        )
+    return low or 0.0, high
+
+
+def _from_real_space(r: Floats, g: Floats, q_range: tuple[float, float], path: Path) -> tuple[Floats, Floats]:
+    """S − 1 = ∫G(r)·sin(qr) dr/q. The end of G blurs the edges of the range, which are left out."""
+    blur = np.pi / r[-1]
+    q = np.arange(q_range[0] + 2 * blur, min(q_range[1], np.pi / np.diff(r).max()) - 2 * blur, blur / 2)
+    if len(q) < FEWEST_POINTS:
+        raise InputError(f"{path} is too short or too coarse for its range of q. Check its unit, and q_range.")
+    q = q[:: len(q) // limits.TOTAL_POINTS + 1]
+    weighted = g * np.diff(edges_around(r))
+    return q, np.array([np.sin(each * r) @ weighted for each in q]) / q
+
+
+def _merged(total: Total) -> Total:
+    if (group := -(-len(total.q) // limits.TOTAL_POINTS)) == 1:
+        return total
+
+    def means(values: Floats) -> Floats:
+        return values[: len(values) // group * group].reshape(-1, group).mean(axis=1)
+
+    error = None if total.error is None else np.sqrt(means(total.error**2) / group)
+    notes = (*total.notes, f"averaged in groups of {group} points")
+    return replace(total, q=means(total.q), values=means(total.values), error=error, notes=notes)
