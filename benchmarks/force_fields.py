@@ -25,7 +25,8 @@ from ibi.core.box import Box
 from ibi.core.statistics import batch_error, rms
 from ibi.model.force_field_text import TypeChange, XmlForceField
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.force_fields import water_force_field, water_molecule
+from ibi.simulation.atoms import water_molecule
+from ibi.simulation.force_fields import water_force_field
 from ibi.simulation.replica import start_engine
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references

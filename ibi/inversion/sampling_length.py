@@ -16,7 +16,7 @@ def for_checks(problem: Problem, multiplier: float, results: Sequence[StateResul
     """Enough that noise, in the samples and in the potential made from them, leaves room under each tolerance."""
     return {
         f"the noise in {c.label}": multiplier
-        * (c.noise / c.limit * (_CONSTRAINT_MARGIN if c.is_constraint else _MARGIN)) ** 2
+        * (c.noise / c.limit * (_CONSTRAINT_MARGIN if c.can_pass_by_luck else _MARGIN)) ** 2
         for c in checks(problem, results)
     }
 

@@ -18,11 +18,16 @@ class Check:
     limit: float
     is_constraint: bool = False
     widened: str = ""  # why its limit is above the usual one
+    is_of_a_number: bool = False  # and not of a curve
+
+    @property
+    def can_pass_by_luck(self) -> bool:
+        """Noise only adds to an RMSE, but can bring a number within its limit."""
+        return self.is_constraint or self.is_of_a_number
 
     @property
     def passed(self) -> bool:
-        """Noise only adds to an RMSE, but can bring a constraint within its limit by luck."""
-        return self.value <= self.limit and (not self.is_constraint or self.noise <= self.limit / 2)
+        return self.value <= self.limit and (not self.can_pass_by_luck or self.noise <= self.limit / 2)
 
     def __str__(self) -> str:
         return f"{self.label} is {self.value:.3g} (noise {self.noise:.2g}, tolerance {self.limit:.3g})"

@@ -18,7 +18,7 @@ from ibi.observables.protocol import Derivatives, ErrorSource, Residual, ScalarO
 from ibi.observables.records import Estimate
 
 READINGS = "the force field"  # the name of its coordinate and its interaction
-_ALLOWED_ERRORS = 5.0  # a few parameters seldom meet every target to within its own error
+_ALLOWED_ERRORS = 4.0  # a few parameters seldom meet every target to within its own error
 
 
 class Reading:
@@ -74,7 +74,8 @@ class Property(ScalarObservable):
 
     def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
         figures = abs(seen.value - self.target), seen.error, _ALLOWED_ERRORS * self.error
-        return [Check(f"the miss in {self.name} ({self.unit})", *(self.scale * each for each in figures))]  # type: ignore[arg-type]
+        miss, noise, limit = (self.scale * each for each in figures)
+        return [Check(f"the miss in {self.name} ({self.unit})", miss, noise, limit, is_of_a_number=True)]
 
 
 class MassDensity(Property, tag="density"):

@@ -25,7 +25,7 @@ from ibi.simulation.protocol import Dynamics
 _PICOSECONDS = 60.0  # in the shortest iteration: it brings water's noise in g to a third of the tolerance
 _TIMESTEP = 0.004  # its effect on g is within the tolerance of a refinement
 _PICOSECONDS_FOR_PARAMETERS = 240.0  # water's volume takes a few to relax, and its response needs fifty of those
-_COSTLY_FRAMES = 2  # times as far apart, where each takes an energy for every parameter
+_COSTLY_FRAMES = 3  # times as far apart, where each takes an energy for every parameter
 _ATMOSPHERE = 1.01325 / BAR_PER_INTERNAL
 
 

@@ -21,10 +21,12 @@ from ibi.model.molecules import Molecules
 from ibi.model.particles import AtomisticModel
 from ibi.planning.scatterers import Sample
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import Recipe, Simulation
+from ibi.recipe.schema import Recipe
+from ibi.recipe.settings_schema import Simulation
 from ibi.recipe.sources import ModelSource
 from ibi.simulation import force_fields
-from ibi.simulation.force_fields import Atoms, Built
+from ibi.simulation.atoms import Atoms, filled_box, read_structure, water_molecule
+from ibi.simulation.force_fields import Built
 from ibi.simulation.protocol import Dynamics
 from ibi.simulation.water_models import water_key
 from ibi.structure.unwrapping import BondTree
@@ -107,14 +109,16 @@ def check_for_atoms(loaded: Loaded) -> None:
         raise loaded.error(("simulation", "platform"), "dilute is for beads only. Use auto.")
     for name, pair in recipe.pairs.items():
         if pair.target is None and recipe.task == "validate":
-            raise loaded.error(("pairs", name, "target"), "is missing. Add it.")
+            raise loaded.error(
+                ("pairs", name, "target"), "is missing. Add it, or leave the pair out: totals need none."
+            )
 
 
 def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -> Liquid:
     """`reach` is the distance that a box built here must hold beside the cutoff."""
     for path in filter(None, (source.structure, source.topology, source.system)):
         require_file(path)
-    atoms = _read_structure(source.structure) if source.structure else force_fields.water_molecule()
+    atoms = _read_structure(source.structure) if source.structure else water_molecule()
     cutoff = recipe.simulation.cutoff or _CUTOFF
     texts = force_fields.force_field_texts(source.forcefield or [])
     if source.water or source.forcefield:
@@ -148,7 +152,7 @@ def build_liquid(recipe: Recipe, source: ModelSource, reach: float, npt: bool) -
 
 def _read_structure(path: Path) -> Atoms:
     if path.suffix.lower() != ".gro":
-        return force_fields.read_structure(path)
+        return read_structure(path)
     frame = next(Trajectory.open(path, dimensions=3).frames()).upright()  # OpenMM's reader takes only three decimals
     return Atoms(None, frame.positions, frame.box)
 
@@ -169,7 +173,7 @@ def _filled(recipe: Recipe, source: ModelSource, molecule: Atoms, side: float) -
             f"a density of {density * mass / _DALTONS_PER_NM3:.3g} g/cm³ and {count:,} molecules make no liquid to "
             "simulate. Check the density's unit."
         )
-    return force_fields.filled_box(molecule, count, (count / density) ** (1 / 3))
+    return filled_box(molecule, count, (count / density) ** (1 / 3))
 
 
 def _at_density(recipe: Recipe, built: Built, name: str, notes: list[str]) -> Liquid:

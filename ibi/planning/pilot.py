@@ -16,7 +16,7 @@ from ibi.model.coordinates import PairDistance
 from ibi.observables.pair_target import PairCurve, cleaned_curve
 from ibi.planning.liquid import Liquid
 from ibi.planning.scattering import USUAL_STEP
-from ibi.recipe.schema import Simulation
+from ibi.recipe.settings_schema import Simulation
 from ibi.simulation.observer import split_by_coordinate
 from ibi.simulation.protocol import Request
 from ibi.simulation.replica import run_replica

@@ -1,11 +1,8 @@
 """Atomistic Systems from force-field files and topologies."""
 
 import io
-import itertools
 import tempfile
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +12,6 @@ from xml.etree import ElementTree
 import numpy as np
 import openmm
 from openmm import app, unit
-from scipy.spatial.transform import Rotation
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
@@ -23,10 +19,10 @@ from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.model.force_field_text import EditableForceField, GromacsForceField
 from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
+from ibi.simulation.atoms import Atoms, blaming, box_of, in_nm
 from ibi.simulation.water_models import WATER_MODELS
 
 _DATA = Path(app.__file__).parent / "data"
-_PLACEHOLDER_BOX = 0.002  # in nm³: a PDB file without a box often states a cube of 1 Å
 _DRUDE = "is a Drude polarisable model, which needs its own integrator. Simulate it elsewhere, and give the trajectory."
 _PERIODIC = {
     "nonbondedMethod": app.PME,
@@ -34,87 +30,6 @@ _PERIODIC = {
     "rigidWater": True,
     "removeCMMotion": False,
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Atoms:
-    """An OpenMM topology with positions in nm. A lone molecule has no box yet."""
-
-    topology: Any
-    positions: Floats
-    box: Box | None
-
-    def pdb_text(self) -> str:
-        assert self.box is not None
-        self.topology.setPeriodicBoxVectors([openmm.Vec3(*row) for row in self.box.vectors])
-        text = io.StringIO()
-        app.PDBFile.writeFile(self.topology, 10 * self.positions, text)
-        return text.getvalue()
-
-
-@contextmanager
-def blaming(source: object) -> Iterator[None]:
-    """OpenMM reports a bad file with any exception it likes."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"OpenMM cannot use {source}: {str(error).strip()[:400] or type(error).__name__}") from None
-
-
-def _box(vectors: Any) -> Box | None:
-    return (
-        None
-        if vectors is None
-        else Box.of([list(row.value_in_unit(unit.nanometer)) for row in vectors]).as_openmm_wants()
-    )
-
-
-def _in_nm(positions: Any) -> Floats:
-    return np.array(positions.value_in_unit(unit.nanometer), dtype=float)
-
-
-def read_structure(path: Path) -> Atoms:
-    """PDB and PDBx files bring a topology; Amber coordinates do not."""
-    suffix = path.suffix.lower()
-    with blaming(path):
-        if suffix in (".inpcrd", ".rst7", ".rst", ".crd", ".ncrst"):
-            coordinates = app.AmberInpcrdFile(str(path))
-            return Atoms(None, _in_nm(coordinates.positions), _box(coordinates.boxVectors))
-        file = (app.PDBxFile if suffix in (".cif", ".pdbx") else app.PDBFile)(str(path))
-        box = _box(file.topology.getPeriodicBoxVectors())
-        return Atoms(file.topology, _in_nm(file.positions), None if box and box.volume < _PLACEHOLDER_BOX else box)
-
-
-def water_molecule() -> Atoms:
-    topology = app.Topology()
-    residue = topology.addResidue("HOH", topology.addChain())
-    oxygen = topology.addAtom("O", app.element.oxygen, residue)
-    for name in ("H1", "H2"):
-        topology.addBond(oxygen, topology.addAtom(name, app.element.hydrogen, residue))
-    return Atoms(topology, np.array([[0, 0, 0], [0.0757, 0.0586, 0], [-0.0757, 0.0586, 0]]), None)
-
-
-def filled_box(molecule: Atoms, count: int, side: float) -> Atoms:
-    """Copies turned at random, on a random choice of the sites of a close-packed lattice."""
-    random, cells = np.random.default_rng(0), int(np.ceil((count / 4) ** (1 / 3)))
-    corners = np.array(list(itertools.product(range(cells), repeat=3)))
-    sites = (corners[:, None] + [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]).reshape(-1, 3) * side / cells
-    centred = molecule.positions - molecule.positions.mean(axis=0)
-    turned = centred @ Rotation.from_quat(random.normal(size=(count, 4))).as_matrix()
-    topology = app.Topology()
-    chain = topology.addChain()
-    for _ in range(count):
-        residues = {residue: topology.addResidue(residue.name, chain) for residue in molecule.topology.residues()}
-        atoms = {
-            atom: topology.addAtom(atom.name, atom.element, residues[atom.residue])
-            for atom in molecule.topology.atoms()
-        }
-        for a, b in molecule.topology.bonds():
-            topology.addBond(atoms[a], atoms[b])
-    return Atoms(topology, (turned + random.permutation(sites)[:count, None]).reshape(-1, 3), Box.of(side))
 
 
 def water_force_field(name: str) -> str:
@@ -245,7 +160,7 @@ def from_force_fields(texts: Sequence[str], atoms: Atoms, cutoff: float, source:
             modeller.addExtraParticles(field)
         field.registerGenerator(recorder)
         system = field.createSystem(modeller.topology, nonbondedCutoff=cutoff * unit.nanometer, **_PERIODIC)
-        whole = Atoms(modeller.topology, _in_nm(modeller.positions), atoms.box)
+        whole = Atoms(modeller.topology, in_nm(modeller.positions), atoms.box)
         return Built(system, whole, tuple(texts), recorder.types, tuple(field._atomTypes))
 
 
@@ -317,7 +232,7 @@ def from_system(path: Path, atoms: Atoms) -> Built:
     for index in reversed(range(system.getNumForces())):
         if any(word in type(system.getForce(index)).__name__ for word in ("Barostat", "Thermostat", "CMMotion")):
             system.removeForce(index)
-    return _checked(Built(system, replace(atoms, box=atoms.box or _box(system.getDefaultPeriodicBoxVectors()))), path)
+    return _checked(Built(system, replace(atoms, box=atoms.box or box_of(system.getDefaultPeriodicBoxVectors()))), path)
 
 
 def _checked(built: Built, path: Path) -> Built:

@@ -16,7 +16,7 @@ from ibi.interactions.table import tables_among
 from ibi.model.force_field_text import merged_xml, xml_text
 from ibi.model.particles import AtomisticModel, BeadModel, Configuration, Model
 from ibi.simulation.atomistic import correction_force
-from ibi.simulation.force_fields import Atoms
+from ibi.simulation.atoms import Atoms
 from ibi.simulation.native_forces import native_system
 
 

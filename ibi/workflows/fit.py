@@ -18,9 +18,10 @@ from ibi.recipe.loading import Loaded
 from ibi.report.page import Section
 from ibi.runs.csv_files import write_comparison, write_potentials
 from ibi.runs.final_model import FinalModel
-from ibi.runs.fit_summary import FitSummary, IterationRow, summarise
+from ibi.runs.fit_summary import FitSummary, IterationRow
 from ibi.runs.folder import RunFolder
 from ibi.runs.identity import with_free_keys
+from ibi.runs.summarising import summarise
 from ibi.simulation.protocol import Sampler
 from ibi.workflows.export import write_export
 from ibi.workflows.progress import Progress

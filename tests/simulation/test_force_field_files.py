@@ -6,6 +6,7 @@ import pytest
 import ibi
 from ibi.core.box import Box
 from ibi.simulation import force_fields
+from ibi.simulation.atoms import Atoms, filled_box, water_molecule
 
 WATER = """[ defaults ]
 1 2 yes 0.5 0.5
@@ -40,16 +41,14 @@ LIQ 2
 
 def test_water_of_any_name_keeps_its_settles():
     Path("topol.top").write_text(WATER)
-    built = force_fields.from_topology(
-        Path("topol.top"), force_fields.Atoms(None, np.zeros((6, 3)), Box.of(3)), 0.9, Path()
-    )
+    built = force_fields.from_topology(Path("topol.top"), Atoms(None, np.zeros((6, 3)), Box.of(3)), 0.9, Path())
     assert built.system.getNumConstraints() == 6 and np.bincount(built.molecule).tolist() == [3, 3]
 
 
 def test_included_force_fields_are_read_in_and_drude_models_refused():
     texts = force_fields.force_field_texts([Path("amber14-all.xml"), Path("amber14/tip3p.xml")])
     assert len(texts) > 3 and not any("<Include" in text for text in texts)
-    atoms = force_fields.filled_box(force_fields.water_molecule(), 4, 2.0)
+    atoms = filled_box(water_molecule(), 4, 2.0)
     assert force_fields.from_force_fields(texts, atoms, 0.9, "amber").system.getNumConstraints() == 12
     with pytest.raises(ibi.InputError, match="Drude"):
         force_fields.force_field_texts([Path("swm4ndp.xml")])

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from openmm import app
 
 import ibi
-from ibi.core.box import Box
 from ibi.formats.trajectories.gro import gro_text
 from ibi.interactions.protocol import with_functions
 from ibi.model.force_field_text import GromacsForceField, TypeChange
@@ -18,7 +17,8 @@ from ibi.observables.properties import READINGS
 from ibi.planning.atom_parameters import _neutral_shifts
 from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.force_fields import filled_box, water_molecule
+from ibi.runs.folder import RunFolder
+from ibi.simulation.atoms import filled_box, water_molecule
 from ibi.simulation.observer import whole_bins
 from tests.systems import ROOT, needs, saved
 
@@ -203,12 +203,14 @@ def test_each_state_has_its_own_temperature_density_and_properties():
         "hot": {"temperature": 360, "pressure": "2 bar", "properties": {"density": "0.967 g/cm^3"}},
     }
     recipe = RECIPE | {"states": states, "pairs": {"O-O": {"cutoff": "0.55 nm"}}}
-    cold, hot = plan_fit(load_recipe(recipe), "cpu", 2).problem.states
+    found = ibi.run(recipe | {"convergence": {"max_iterations": 1}}, "run").summary["states"]
+    assert found["hot"]["properties"]["density"]["target"] == pytest.approx(0.967) and not found["hot"]["terms"]
+    cold, hot = RunFolder(Path("run")).plan().problem.states
     assert list(cold.scalars) == ["density", "vaporisation_enthalpy"] and list(hot.scalars) == ["density"]
     assert [s.model.masses.sum() / s.model.box.volume / 602.214 for s in (cold, hot)] == pytest.approx(
         [0.9978, 0.967], 1e-3
     )
-    assert hot.model.barostat / cold.model.barostat == pytest.approx(2 / 1.01325) and isinstance(hot.model.box, Box)
+    assert hot.model.barostat / cold.model.barostat == pytest.approx(2 / 1.01325)
 
 
 @pytest.mark.parametrize(

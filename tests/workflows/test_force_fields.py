@@ -10,7 +10,7 @@ import ibi
 from ibi.planning.liquid import build_liquid
 from ibi.recipe.loading import load_recipe
 from ibi.runs.final_model import final_model
-from ibi.simulation.force_fields import water_molecule
+from ibi.simulation.atoms import water_molecule
 from tests.systems import gas_curve, saved, triatomic_gas, write_curve, write_trajectory
 
 WATER = {"temperature": 295.15, "density": "33.36 /nm^3"}

@@ -72,6 +72,7 @@ def read_total(
 
 def _one_series(found: list[Series], column: int | str | None, path: Path) -> Series:
     """A total swings about 0, so an unnamed column after it that is small and never negative is its error."""
+    found = [each for each in found if not labels.is_error(each.name)] or found
     first = found[0]
     if len(found) == 2 and first.error is None and np.array_equal(first.x, found[1].x):
         errors = found[1].y
