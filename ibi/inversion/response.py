@@ -160,7 +160,7 @@ def respond(
         jacobian_noise=unpredicted * CORRELATED_FRAMES / pooled.frames,
         whole_jacobian_noise=pooled.covariance[:count, :count] * CORRELATED_FRAMES / pooled.frames,
         unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
-        errors=errors,
+        errors=_with_shared_joined(errors),
         unseen_errors=linalg.block_diag(*unseen),
         ideal_hessian=sum(hessians, np.zeros((size, size))) * independent,
         modulus_slope=modulus_slope(model, samples, derivatives) if model.pairs else np.zeros(size),
@@ -170,6 +170,14 @@ def respond(
         pooled=pooled if samples.frame_interval else None,
         predicted=dict(zip(widths, predicted, strict=False)),
     )
+
+
+def _with_shared_joined(errors: Sequence[ErrorSource]) -> list[ErrorSource]:
+    found, shared = [each for each in errors if not each.is_shared], [each for each in errors if each.is_shared]
+    for name, first in {each.component.name: each for each in shared}.items():
+        modes = np.hstack([each.component.modes for each in shared if each.component.name == name])
+        found.append(ErrorSource("", replace(first.component, modes=modes)))
+    return found
 
 
 def _unpredicted(covariance: Floats, count: int, size: int) -> Floats:

@@ -37,6 +37,7 @@ class ErrorSource:
     observable: str
     component: VarianceComponent  # with modes (m, k)
     shapes: Floats | None = None  # (bins, k), if it is an error of the target's curve that can be taken off it
+    is_shared: bool = False  # whether all of a state's errors with its name have one size
 
 
 @dataclass(frozen=True, eq=False)

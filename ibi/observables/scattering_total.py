@@ -132,8 +132,10 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def _blocks(self, model: Model, samples: Samples) -> Floats:
         counts, inner = self._counts(samples)
-        ideal = np.array([bulk_counts(model, model.pairs[name], samples) for name in self.between])
-        return self.formula.total(counts - ideal[:, None, None], inner)
+        return self.formula.total(counts - self._ideal(model, samples)[:, None, None], inner)
+
+    def _ideal(self, model: Model, samples: Samples) -> Floats:
+        return np.array([bulk_counts(model, model.pairs[name], samples) for name in self.between])
 
     def _reach(self, samples: Samples) -> float:
         counts, inner = (each.mean(axis=(1, 2)) for each in self._counts(samples))
@@ -150,12 +152,13 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         errors = [
             *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron),
             total_errors.background(formula, projection, self._reach(samples)),
+            total_errors.short_distances(formula, projection, counts, self._ideal(model, samples)),
             *total_errors.molecular_geometry(formula, projection, inner),
         ]
         return Residual(
             values=projection @ (self._blocks(model, samples).mean(axis=(0, 1)) - self.total.values),
             ideal_covariance=np.sum([(own * n) @ own.T for own, n in zip(self._per_pair, counts, strict=True)], axis=0),
-            errors=[ErrorSource(self.name, each) for each in errors],
+            errors=[ErrorSource(self.name, each, is_shared=each.name == total_errors.UNEXPLAINED) for each in errors],
         )
 
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:

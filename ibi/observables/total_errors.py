@@ -13,7 +13,9 @@ from ibi.structure.totals import TotalFormula, background_shapes
 
 _OVER_STATED = (0.3, 1.0, 3.0, 10.0)  # an error column is often 3 to 12 times too small, and too large once smoothed
 _OVER_SCATTER = (1.0, 2.0)
-_UNEXPLAINED = np.geomspace(1e-4, 0.3, 12)  # from a long simulation's noise to a model that cannot fit
+# It has one size in all sets. Otherwise, of two that conflict, the fit would give one up altogether.
+UNEXPLAINED = "unexplained"
+_UNEXPLAINED_SIZES = np.geomspace(1e-4, 0.3, 12)  # from a long simulation's noise to a model that cannot fit
 _SCALES = (0.003, 0.01, 0.03, 0.1)  # a sample's thickness and absorption are known to a few percent
 _BACKGROUNDS = np.geomspace(1e-4, 0.3, 8)
 # For neutrons, inelastic scattering by hydrogen; for X-rays, only what bonding does to the form factors.
@@ -23,6 +25,7 @@ _LIKELY = 0.6  # the chance of each error that a simulated total would not have
 # Over the mean spacing of the particles: inelastic scattering's correlation length and extent, and the q past
 # which what lies beyond the box is too smooth to show.
 _LOW_Q_LENGTH, _LOW_Q_EXTENT, _TAIL_EXTENT = 2.0, 6.0, 10.0
+_CONTACT = 0.25  # in g, averaged over the pairs as the set weighs them
 _TAIL_REACH = 3.0  # in ranges of the box
 # A force field's distances within a molecule are off by some 2% and their widths by 0.004 nm, which is as much of a
 # bond; distances within 10% of each other are off alike.
@@ -51,7 +54,7 @@ def measurement_errors(
     return (
         VarianceComponent.of("noise", independent(noise), _OVER_SCATTER if total.error is None else _OVER_STATED),
         # A simulation's noise is even in r·g, and so is most of what a model cannot follow.
-        VarianceComponent.of("unexplained", independent(white / np.hypot(1, q * spacing)), _UNEXPLAINED),
+        VarianceComponent.of(UNEXPLAINED, independent(white / np.hypot(1, q * spacing)), _UNEXPLAINED_SIZES),
         VarianceComponent.of("scale", projection @ total.values, _SCALES, _LIKELY),
         VarianceComponent.of("low q", spanning(unit * low_q), _LOW_Q_SIZES[is_neutron], _LIKELY),
         VarianceComponent.of("beyond the box", spanning(unit * tail), _TAIL_SIZES),
@@ -61,6 +64,16 @@ def measurement_errors(
 def background(formula: TotalFormula, projection: Floats, reach: float) -> VarianceComponent:
     shapes = background_shapes(formula.q, reach) * formula.self_term.mean()
     return VarianceComponent.of("background", projection @ shapes, _BACKGROUNDS, _LIKELY)
+
+
+def short_distances(formula: TotalFormula, projection: Floats, counts: Floats, ideal: Floats) -> VarianceComponent:
+    """Ripples and bonding electrons crowd in below the first contact. No potential gives them, and counted with the
+    rest they would make the whole set look poor. `counts` and `ideal` (pairs, bins) are n and n_ideal."""
+    weights, r = np.abs(formula.between).mean(axis=1), formula.grid.centres
+    contact = r[np.argmax(weights @ counts > _CONTACT * weights @ ideal)]
+    inside = np.linspace(0, contact, int(2 * contact * formula.q[-1] / np.pi) + 2)
+    shapes = formula.waves(inside) * (inside / contact) * formula.self_term[:, None]
+    return VarianceComponent.of("short distances", projection @ shapes, _BACKGROUNDS, _LIKELY)
 
 
 def molecular_geometry(formula: TotalFormula, projection: Floats, inner: Floats) -> list[VarianceComponent]:
