@@ -52,7 +52,8 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
         pair = model.pairs[self.name]
         r, blocks = pair.grid.centres, samples.counts[self.name] / bulk_counts(model, pair, samples)
         g, density = blocks.mean(axis=(0, 1)), len(pair.members[1]) / model.box.volume
-        neighbours = np.cumsum(blocks * density * pair.grid.shell_volumes, axis=-1)
+        in_bins = blocks * density * pair.grid.shell_volumes
+        neighbours = np.cumsum(in_bins, axis=-1) - in_bins / 2
         return Comparison(
             "predicted",
             r,

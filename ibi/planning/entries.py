@@ -26,10 +26,9 @@ def state_points(recipe: Recipe) -> dict[str, StatePoint]:
         )
         shared = {term: entry.target for term, (_, entry) in terms(recipe).items() if entry.target}
         filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) in (None, {})}
-        if not (own.density or own.structure) and (
-            measured := own.properties or (not recipe.density and recipe.properties)
-        ):
-            filled |= {"density": measured.density.value} if measured.density else {}
+        measured = own.properties if recipe.density else own.properties or recipe.properties
+        if measured and measured.density and not own.density:  # the box begins at the density that is to be matched
+            filled["density"] = measured.density.value
         points[name] = own.model_copy(update={**filled, "targets": shared | own.targets})
     return points
 
@@ -142,9 +141,8 @@ def _check_lone_molecules(loaded: Loaded) -> None:
 def cutoff_of(loaded: Loaded, name: str, pair: Pair, kt: float) -> float:
     if pair.cutoff:
         return pair.cutoff
-    if loaded.recipe.parameters or (
-        loaded.recipe.model and any(map(needs_no_target, state_points(loaded.recipe).values()))
-    ):
+    recipe = loaded.recipe
+    if recipe.model and (recipe.parameters or any(map(needs_no_target, state_points(recipe).values()))):
         return _CUTOFF_FOR_ATOMS
     if pair.fixed and pair.fixed.form == "none":
         return min((other.cutoff for other in loaded.recipe.pairs.values() if other.cutoff), default=1.0)

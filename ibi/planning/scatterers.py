@@ -120,6 +120,10 @@ class Scatterers:
         named = [self.sample.entries(list(own)) for own in (given.isotopes, given.exchangeable, given.lengths)]
         mixture, exchangeable, stated = ([int(each[own[0]]) for own in members] for each in named)
         found = [_lengths(given, self.sample.labels[own[0]], mixture[k], stated[k], q) for k, own in enumerate(members)]
+        unnamed = [name for k, name in enumerate(self.kinds) if mixture[k] == stated[k] == _NOT_NAMED]
+        guessed = [] if self.sample.are_atoms else unnamed
+        if guessed and given.lengths:  # B need not be boron
+            raise InputError(f"the bead type {guessed[0]} has no scattering length. Add it under lengths.")
         means, squares, masses = (np.array(each) for each in zip(*found, strict=True))
         shares = np.array([len(own) for own in members]) / self.particles
         mean, square = (shares @ means) ** 2, shares @ squares
@@ -138,11 +142,11 @@ class Scatterers:
             within.append(widened * (weight * squares[a] if together else between[-1]))
         if given.broadening == "auto" and self.sample.are_atoms and any(len(own[0]) for own in self.within.values()):
             notes.append("distances within a molecule are widened by their zero-point motion")
+        notes += [f"the bead type {name} scatters as {isotope(name).name}" for name in guessed]
         blur, resolution = _blur(given, total)
         self_term = square * weight * self.particles / 2
-        return TotalFormula(
-            q, np.array(between), np.array(within), self_term, blur, grid, inner_grid
-        ), notes + resolution
+        formula = TotalFormula(q, np.array(between), np.array(within), self_term, blur, grid, inner_grid)
+        return formula, notes + resolution
 
     def _added_variance(self, given: ScatteringSet, masses: Floats) -> float:
         if isinstance(given.broadening, float):
@@ -155,10 +159,8 @@ class Scatterers:
         """A pure liquid is nearly incompressible, so at low q its F is near −⟨b²⟩."""
         if not total.is_normalised:
             return "none", []
-        is_null, low = (
-            mean.min() < _NULL_MIXTURE * square.max(),
-            total.q < _LOW_Q * (self.particles / volume) ** (1 / 3),
-        )
+        is_null = mean.min() < _NULL_MIXTURE * square.max()
+        low = total.q < _LOW_Q * (self.particles / volume) ** (1 / 3)
         if given.normalisation == "mean" and is_null:
             raise InputError("⟨b⟩ of this sample is 0, so F cannot have been divided by it. Use normalisation: square.")
         kind: Divisor = "square" if given.normalisation == "square" or is_null else "mean"
@@ -200,6 +202,5 @@ def _blur(given: ScatteringSet, total: Total) -> tuple[Floats, list[str]]:
     if isinstance(given.resolution, str):
         return np.full(len(total.q), units.parse(given.resolution, "wavenumber") / FWHM), []
     relative = total.resolution if given.resolution is None else given.resolution
-    return relative * total.q / FWHM, [f"its resolution is taken as {relative:.0%} of q"] * (
-        relative != (given.resolution or 0)
-    )
+    is_assumed = given.resolution is None and relative > 0
+    return relative * total.q / FWHM, [f"its resolution is taken as {relative:.0%} of q"] * is_assumed

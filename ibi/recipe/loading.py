@@ -94,7 +94,7 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     for section, keys, place in [
         (recipe, unused, ()),
         *(
-            (state, set(unused) & set(type(state).model_fields), ("states", name))
+            (state, {*unused, *["counts"] * bool(recipe.model)} & set(type(state).model_fields), ("states", name))
             for name, state in recipe.states.items()
         ),
         *((pair, in_pairs, ("pairs", name)) for name, pair in recipe.pairs.items()),

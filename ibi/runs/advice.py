@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ibi.inversion.problem import Problem
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.model.particles import BeadModel
 from ibi.planning.targets import AS_RELEASED
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
 _IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
+_LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
 _WORTH_MEASURING = 0.8  # of the error
@@ -26,7 +28,7 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
                     "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                     "errors. For a band that has them, run the recipe again in a new folder."
                 )
-        found += _on_slow_modes(result)
+        found += _on_slow_modes(result) + _on_the_pressure(problem, state, result)
     found += [
         f"The potential {name} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
         + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
@@ -34,6 +36,18 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]
     return list(dict.fromkeys(found))
+
+
+def _on_the_pressure(problem: Problem, state: State, result: StateResult) -> list[str]:
+    """Unlike a bead model, a corrected force field will be run under NPT."""
+    strain = abs(result.pressure.value) * result.compressibility.value
+    if isinstance(state.model, BeadModel) or state.is_constrained or not problem.has_only_splines:
+        return []
+    text = (
+        f"The corrected model is at {result.pressure.value * BAR_PER_INTERNAL:,.0f} bar, so under NPT it would leave "
+        "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar."
+    )
+    return [text] * bool(strain > _LARGE_STRAIN)
 
 
 def _on_slow_modes(result: StateResult) -> list[str]:

@@ -82,7 +82,7 @@ class DynamicsSampler:
 
 def _stretches(requests: Sequence[Request]) -> int:
     """From the cost model and never from the clock, so that a run is the same wherever it is interrupted."""
-    if any(request.keep_frames for request in requests):  # dynamics must go on unbroken
+    if not requests or any(request.keep_frames for request in requests):  # dynamics must go on unbroken
         return 1
     most = min(min(Workload.of(r).blocks, r.dynamics.steps // len(r.starts) // _FEWEST_STEPS) for r in requests)
     return max(min(math.floor(max(map(seconds_per_replica, requests)) / _STRETCH_SECONDS), most), 1)

@@ -5,6 +5,7 @@ import pytest
 
 import ibi
 from ibi.core.statistics import rms
+from ibi.recipe.loading import dump, load_recipe
 from ibi.structure.transform import to_reciprocal
 from tests.inversion.test_recovery import assert_recovered, shifted
 from tests.systems import saved
@@ -77,6 +78,28 @@ def test_models_are_ranked_by_their_totals(cli, outside_data):
     assert "Scattering of HDO" in Path("run/report.html").read_text() and Path("run/scattering/SPC-E/H2O.csv").exists()
 
 
+def test_a_real_liquid_of_one_element_needs_no_lengths_and_can_be_analysed(outside_data):
+    sets = {
+        "argon": {"file": str(outside_data / "argon" / "Yarnell_Sq_Ar_1973.csv"), "radiation": "neutron", "unit": "1/A"}
+    }
+    state = {"temperature": 85, "density": "21.25 /nm^3", "beads": {"Ar": {"mass": 39.948}}}
+    recipe = state | {"pairs": {"Ar-Ar": {"cutoff": "1 nm"}}, "scattering": sets, "analyze": ["entropy"]}
+    result = ibi.run(recipe, "run", overrides={"simulation.replicas": 2})
+    own = result.summary["terms"]["Ar-Ar"]
+    assert result.converged and -4 < result.summary["analyses"]["entropy"]["s2"] < -2.5
+    assert own["landmarks"]["first_peak_g"] == pytest.approx(3.054, abs=3 * own["first_peak_g_error"])
+
+
+def test_a_sets_keys_come_back_from_the_recipe_that_a_run_writes():
+    keys = {"broadening": "0.1 A", "resolution": "0.04 /A", "q_range": ["1 /A", "20 /A"], "lengths": {"O": "5.8 fm"}}
+    sets = {
+        "a": {"file": "a.mint01", **keys, **SAMPLES["HDO"]},
+        "b": {"file": "b.mint01", "resolution": 0, "broadening": 0},
+    }
+    recipe = load_recipe({"task": "refine", "model": "spce", "scattering": sets}).recipe
+    assert load_recipe(dump(recipe)).recipe.scattering == recipe.scattering
+
+
 @pytest.mark.slow
 def test_three_totals_give_three_potentials():
     result = ibi.run(mixture_recipe((1, -0.6), (1, 1.2), (0.2, 1)), "run")
@@ -118,7 +141,7 @@ def test_water_is_refined_toward_its_neutron_data_and_resumes(cli, outside_data)
 @pytest.mark.parametrize(
     ("changes", "cure"),
     [
-        ({"scattering.set0.lengths": {"A": 1}, "scattering.set0.radiation": "neutron", "beads.B.mass": 1}, None),
+        ({"scattering.set0.lengths": {"A": 1}}, "B has no scattering length"),
         ({"scattering.set0.lengths": {"A": 1, "C": 1}}, "no bead type"),
         ({"scattering.set0.lengths": {"B": 1}}, "give its scattering length under lengths"),
         ({"scattering.set0.lengths": {"A": 0, "B": 0}}, "lengths are 0"),
@@ -135,4 +158,4 @@ def test_water_is_refined_toward_its_neutron_data_and_resumes(cli, outside_data)
 def test_a_bad_set_is_refused_with_its_cure(cli, changes, cure):
     recipe = saved(mixture_recipe((1, 0.3)))
     result = cli("check", recipe, *(word for key, value in changes.items() for word in ("--set", f"{key}={value}")))
-    assert (result.code == 0) if cure is None else (result.code == 2 and cure in result.err)
+    assert result.code == 2 and cure in result.err

@@ -37,7 +37,7 @@ _NOT_A_CURVE = {
     "reduced of q": "oscillates about 0 and starts there, like q·(S(q) − 1). Divide it by q, and add 1",
     "interference": (
         "levels off at 0, like an interference function: a multiple of S(q) − 1. Divide it by that multiple, "
-        "which is ⟨b⟩² for neutrons, and add 1"
+        "which is ⟨b⟩² for neutrons, and add 1. A total of several pairs goes under scattering, as it is"
     ),
     "total": "runs from −1 to 0, like h(r) = g(r) − 1, or S(q) − 1. Add 1 to it",
     "other": (
