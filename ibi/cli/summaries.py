@@ -79,9 +79,7 @@ def print_outline(outline: Outline) -> None:
         for name, target in each.targets.items():
             low, high = target.window
             say(f"  Target     {name}: {target.source}")
-            say(
-                f"             grid of {target.bins} bins of {target.bin_width:.4g}; scored from {low:.4g} to {high:.4g}"
-            )
+            say(f"             {target.bins} bins of {target.bin_width:.4g}; scored from {low:.4g} to {high:.4g}")
             for text in target.notes:
                 say(f"             {text}")
     for name, reference in (outline.references or {}).items():

@@ -40,7 +40,7 @@ _OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a fe
 _CHANCE_OF_WHITE_NOISE = 0.5
 # In g, what is left beyond a cutoff or by a formula: from a small box's own images to a form that does not fit.
 _MISFITS, _CHANCE_OF_MISFIT = np.geomspace(1e-4, 0.3, 8), 0.8
-_BESIDE_A_FORCE_FIELD = ("normalisation", "white noise", "as stated", FROM_SQ)
+_BESIDE_A_FORMULA = ("normalisation", "white noise", "as stated", FROM_SQ)
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
 
     target: PairTarget
     beyond_cutoff: int = 0  # of its test functions, the last ones
-    is_formula: bool = False  # whether its potential is one
-    is_force_field: bool = False  # whether that formula is the force field's own
+    is_formula: bool = False  # whether its potential is one, or a force field's own
 
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
@@ -150,12 +149,11 @@ class PairDistribution(Distribution, tag="pair distribution"):
         errors = [ErrorSource(self.name, each.through(to_moments), each.modes) for each in shapes]
         white = factor_of((to_moments * target.noise**2) @ to_moments.T)
         errors.append(ErrorSource(self.name, VarianceComponent.of("white noise", white, chance=_CHANCE_OF_WHITE_NOISE)))
-        if unreachable := tests.shape[1] if self.is_formula else self.beyond_cutoff:
-            modes = (to_moments * target.values) @ tests[:, -unreachable:]
-            if self.is_force_field:
-                # Its own misfit is smooth too, and would be blamed on the target. So: least squares in g.
-                errors = [replace(each, shapes=None) for each in errors if each.component.name in _BESIDE_A_FORCE_FIELD]
-                modes = factor_of(to_moments @ to_moments.T, 0.0)
+        modes = (to_moments * target.values) @ tests[:, tests.shape[1] - self.beyond_cutoff :]
+        if self.is_formula:  # its misfit is smooth too, and would be blamed on the target; so least squares in g
+            errors = [replace(each, shapes=None) for each in errors if each.component.name in _BESIDE_A_FORMULA]
+            modes = factor_of(to_moments @ to_moments.T, 0.0)
+        if modes.size:
             errors.append(
                 ErrorSource(self.name, VarianceComponent.of("out of reach", modes, _MISFITS, _CHANCE_OF_MISFIT))
             )
@@ -205,9 +203,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         found, name, window = [], self.name, self.target.window
         if self.is_formula and seen.rmse > max(_SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, seen.noise)):
             found.append(
-                f"The {'force field' if self.is_force_field else 'formula'} of {name} is a poor fit: RMSE(g) is "
-                f"{seen.rmse:.2g}, where a table reaches {RMSE_G:g}. Its parameters are the best of this form, not the "
-                "true ones."
+                f"The formula of {name} is a poor fit: RMSE(g) is {seen.rmse:.2g}, where a table reaches {RMSE_G:g}. "
+                "Its parameters are the best of this form, not the true ones."
             )
         if seen.correction and (shift := rms(seen.correction.shift[window])) > _LARGE_CORRECTION:
             found.append(

@@ -181,7 +181,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         text = (
             f"R, the mean squared residual from {low:.3g} to {high:.3g} /{units.length}, is {found.r_factor:.2e} "
             f"with the model scaled by {found.scale:.3f} and the background added, and {found.r_factor_raw:.2e} "
-            f"without either. The model's g(r) ends at {self.formula.grid.stop:.3g} {units.length}, which leaves ripples "
-            "at low q. They count in R, and the fit allows for them."
+            f"without either. The model's g(r) ends at {self.formula.grid.stop:.3g} {units.length}, which leaves "
+            "ripples at low q. They count in R, and the fit allows for them."
         )
         return Description("Scattering", [text])

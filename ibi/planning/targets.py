@@ -82,7 +82,7 @@ def observables_of(
             outer = _beyond_cutoff(x, target, splines[name])
             tests = np.hstack([tests, outer])
             is_formula = of_force_field or name in formulas
-            found.append(PairDistribution(*common, target, tests, outer.shape[1], is_formula, of_force_field))
+            found.append(PairDistribution(*common, target, tests, outer.shape[1], is_formula))
     if state.experiment:
         grid, few = next(iter(model.pairs.values())).grid, of_force_field or bool(formulas)
         found += [replace(each, few_parameters=few) for each in state.experiment.observables(model.coordinates, grid)]
