@@ -1,5 +1,8 @@
 """Write docs/recipe.md from the schema: python docs/make_reference.py"""
 
+import ast
+import inspect
+import itertools
 import typing
 from pathlib import Path
 from typing import Any
@@ -32,11 +35,23 @@ def _choices(annotation: Any) -> list[str]:
     return [found for part in typing.get_args(annotation) for found in _choices(part)]
 
 
+def _docstrings(section: type[BaseModel]) -> dict[str, str]:
+    """Of its keys. pydantic could read them, but would then do so at the start of every command."""
+    owners = (each for each in reversed(section.__mro__) if each.__module__.startswith("ibi."))
+    bodies = (getattr(ast.parse(inspect.getsource(each)).body[0], "body", []) for each in owners)
+    return {
+        ast.unparse(key.target): ast.literal_eval(text.value)
+        for body in bodies
+        for key, text in itertools.pairwise(body)
+        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+
+
 def _describe(section: type[BaseModel], seen: list[type[BaseModel]], title: str) -> str:
     seen.append(section)
-    rows, inner = [], []
+    rows, inner, meanings = [], [], _docstrings(section)
     for key, field in section.model_fields.items():
-        text, nested = " ".join((field.description or "").split()), _sections_in(field.annotation)
+        text, nested = " ".join(meanings[key].split()), _sections_in(field.annotation)
         text += "".join(f" See [{each.__name__}](#{each.__name__.lower()})." for each in nested)
         if len(choices := _choices(field.annotation)) > 1:
             text += f" Choices: {', '.join(f'`{choice}`' for choice in choices)}."

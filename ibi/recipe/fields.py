@@ -40,8 +40,8 @@ class UnknownKey(InputError):
 class Schema(BaseModel):
     model_config = ConfigDict(
         frozen=True,
+        defer_build=True,  # a nested section is then built once, as part of the whole
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         extra="forbid",
         coerce_numbers_to_str=True,
     )
