@@ -45,8 +45,10 @@ class TrajectoryOptions:
         trajectory = Trajectory.open(
             path, self.top, self.box, self.unit, self.start, self.stop, self.step, self.periodic, self.dimensions
         )
-        console = Console(stderr=True)
-        with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        if not (console := Console(stderr=True)).is_terminal:
+            yield trajectory
+            return
+        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("Reading frames", total=1.0)
             trajectory.on_progress = lambda done: bar.update(task, completed=min(done, 1.0))
             yield trajectory

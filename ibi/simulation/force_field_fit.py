@@ -146,7 +146,7 @@ class ForceFieldInteraction(Interaction, tag="force field"):
             share, direction = np.sqrt(variances[k]), directions[:, k]
             moves = direction * widths * share * np.sign(direction[np.argmax(np.abs(direction))])
             parts = [
-                f"{block.name} {f'{100 * np.expm1(move):+.2g}%' if block.is_logarithm else f'{move:+.2g}'}"
+                f"{block.name} {f'{np.expm1(move):+.1%}' if block.is_logarithm else f'{move:+.2g}'}"
                 for block, move, part in zip(self.blocks, moves, direction, strict=True)
                 if abs(part) > _NAMED_SHARE
             ]

@@ -91,7 +91,7 @@ def test_a_real_liquid_of_one_element_needs_no_lengths_and_can_be_analysed(outsi
 
 
 def test_a_sets_keys_come_back_from_the_recipe_that_a_run_writes():
-    keys = {"broadening": "0.1 A", "resolution": "0.04 /A", "q_range": ["1 /A", "20 /A"], "lengths": {"O": "5.8 fm"}}
+    keys = {"broadening": "0.01 nm", "resolution": "0.04 /A", "q_range": ["1 /A", "20 /A"], "lengths": {"O": "5.8 fm"}}
     sets = {
         "a": {"file": "a.mint01", **keys, **SAMPLES["HDO"]},
         "b": {"file": "b.mint01", "resolution": 0, "broadening": 0},
