@@ -30,8 +30,8 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
                 )
         found += _on_slow_modes(result) + _on_the_pressure(problem, state, result)
     found += [
-        f"The potential {'of ' * (not problem.fitted[name].sampled)}{name} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
-        + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
+        f"The potential {'of ' * (not problem.fitted[name].sampled)}{name} is hardly determined: its error is "
+        f"{accuracy.rms_error:.2g} kT." + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]
