@@ -110,7 +110,8 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
             for key, label in LANDMARK_LABELS.items()
         ]
         text = (
-            "This pair has no target. Its band is what the data and the prior leave open, so it is wide where the data "
-            "do not determine it. The coordination number counts the second of the pair around the first."
+            "This pair has no target. Its band is what the data and the prior leave open within the model's form, so "
+            "it is wide where the data do not determine it. The coordination number counts the second of the pair "
+            "around the first."
         )
         return Description("Structure", [text], [TextTable([f"Landmark (r in {units.length})", "Model"], rows)])

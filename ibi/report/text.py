@@ -103,7 +103,7 @@ def ranking_table(models: Sequence["ModelRow"]) -> TextTable:
     """The models of a validation, with only the columns that some model fills."""
 
     def share(value: float | None) -> str:
-        return "" if value is None else f"{value:.1%}"
+        return "" if value is None or np.isnan(value) else f"{value:.1%}"
 
     def measured(score: "Estimate | None") -> str:
         return "" if score is None else with_error(score.value, score.error)

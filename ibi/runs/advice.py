@@ -83,7 +83,7 @@ def _on_the_band(name: str, found: Accuracy, of_totals: bool) -> str:
     share = (found.prior_error / found.rms_error) ** 2
     text = f"Of the variance of {name}, {share:.0%} is bounded only by the prior that a potential decays."
     if of_totals:
-        return f"{text} A set with another contrast, or a known pressure, would narrow its band."
+        return f"{text} A set with another contrast would narrow its band."
     if found.sampling_error > found.systematic_error:
         return f"{text} More iterations or longer sampling would narrow its band."
     if found.error_given_compressibility < _WORTH_MEASURING * found.systematic_error:
