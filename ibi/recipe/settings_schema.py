@@ -60,7 +60,8 @@ class Convergence(Schema):
 
     rmse_g: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
     """RMSE(g) of each pair: one number, or a number for some, like `{A-B: 0.02}`. `auto` is 0.01; 0.02 with
-    constraints, several states, atoms or any `fit`; 0.1 for a pair with `fit`; or 1.7 times a noisy target's noise."""
+    constraints, several states, atoms or any `fit`; 0.1 for a pair with `fit`, and with `parameters`; or 1.7 times a
+    noisy target's noise."""
     rmse_sq: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
     """RMSE(S) of each pair, likewise. `auto` is 0.02, widened as for `rmse_g`, and 0.05 for a measured S(q)."""
     r_factor: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
@@ -106,4 +107,4 @@ class Simulation(Schema):
     dr: Length | None = None
     """Width of the bins of g(r)."""
     r_max: Length | None = None
-    """Range of g(r), which S(q) is taken over. Default: 1.4 cutoffs, within half the box."""
+    """Range of g(r), which S(q) is taken over. Default: 1.4 cutoffs (3 with `scattering`), within half the box."""
