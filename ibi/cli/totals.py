@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from ibi.core.total import Total
     from ibi.recipe.scattering_schema import ScatteringSet
 
-_FORMS = ("sq", "sq-1", "q(sq-1)", "interference", "gr")
 _STEP = 0.5  # in 1/nm, as diffractometers give it
 
 
 def form_of(text: str | None) -> Any:
-    if text is not None and text not in _FORMS:
-        raise InputError(f"There is no form '{text}'. {suggestion(text, _FORMS)}")
+    from ibi.core.total import FORMS
+
+    if text is not None and text not in FORMS:
+        raise InputError(f"There is no form '{text}'. {suggestion(text, FORMS)}")
     return text
 
 

@@ -1,11 +1,12 @@
 """A measured scattering total."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 from ibi.core.arrays import Floats
 
 Form = Literal["sq", "sq-1", "q(sq-1)", "interference", "gr"]
+FORMS: tuple[str, ...] = get_args(Form)
 Radiation = Literal["neutron", "xray"]
 Divisor = Literal["mean", "square", "none"]  # ⟨b⟩², ⟨b²⟩ or 1
 
@@ -26,5 +27,4 @@ class Total:
     def between(self, low: float, high: float) -> "Total":
         kept = (self.q >= low * (1 - 1e-9)) & (self.q <= high * (1 + 1e-9))
         error = None if self.error is None else self.error[kept]
-        rest = self.is_normalised, self.source, self.notes, self.resolution, self.background_reach
-        return Total(self.q[kept], self.values[kept], error, *rest)
+        return replace(self, q=self.q[kept], values=self.values[kept], error=error)

@@ -39,9 +39,7 @@ class Constraint(ScalarObservable):
     def tolerance(self, model: Model, tolerances: Tolerances) -> float: ...
 
     def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
-        figures = abs(seen.value - self.target), seen.error, self.tolerance(model, tolerances)
-        miss, noise, limit = (self.scale * figure for figure in figures)
-        return [Check(f"the miss in {self.name} ({self.unit})", miss, noise, limit, is_constraint=True)]
+        return [replace(self._miss(seen, self.tolerance(model, tolerances)), is_constraint=True)]
 
 
 class PressureConstraint(Constraint, tag="pressure"):

@@ -1,7 +1,7 @@
 """Bulk properties that a force field's parameters are fitted to. Each is weighed by its error, like a curve."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -73,9 +73,7 @@ class Property(ScalarObservable):
         )
 
     def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
-        figures = abs(seen.value - self.target), seen.error, _ALLOWED_ERRORS * self.error
-        miss, noise, limit = (self.scale * each for each in figures)
-        return [Check(f"the miss in {self.name} ({self.unit})", miss, noise, limit, is_of_a_number=True)]
+        return [replace(self._miss(seen, _ALLOWED_ERRORS * self.error), is_of_a_number=True)]
 
 
 class MassDensity(Property, tag="density"):

@@ -159,3 +159,8 @@ class ScalarObservable(Observable[Estimate]):
 
     unit: ClassVar[str] = ""  # that it is shown in
     scale: ClassVar[float] = 1.0  # shown value over internal value
+
+    def _miss(self, seen: Estimate, limit: float) -> Check:
+        figures = abs(seen.value - self.target), seen.error, limit
+        miss, noise, shown_limit = (self.scale * figure for figure in figures)
+        return Check(f"the miss in {self.name} ({self.unit})", miss, noise, shown_limit)

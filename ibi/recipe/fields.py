@@ -63,6 +63,14 @@ class Schema(BaseModel):
         return value
 
 
+class Measured(Schema):
+    """A `value` with its `error`, for which the value alone is short."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | list | cls) else {"value": value}
+
+
 def context_of(info: Any) -> Context:
     return info.context or Context()
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ibi.recipe.fields import Density, Energy, Schema
+from ibi.recipe.fields import Density, Energy, Measured, Schema
 
 ParameterKind = Literal["sigma", "epsilon", "charge"]
 
@@ -31,13 +31,7 @@ def _by_name(value: Any) -> Any:
 AtomParameters = Annotated[dict[ParameterKind, AtomParameter], BeforeValidator(_by_name), Field(min_length=1)]
 
 
-class _Measured(Schema):
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | list | cls) else {"value": value}
-
-
-class MeasuredDensity(_Measured):
+class MeasuredDensity(Measured):
     """A density with its error. The density alone is short for `{value: ...}`."""
 
     value: Density
@@ -46,7 +40,7 @@ class MeasuredDensity(_Measured):
     """How far the model may miss it, as a standard error. Default: 0.1%."""
 
 
-class MeasuredEnergy(_Measured):
+class MeasuredEnergy(Measured):
     """An energy with its error. The energy alone is short for `{value: ...}`."""
 
     value: Energy

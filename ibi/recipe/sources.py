@@ -13,6 +13,7 @@ from ibi.recipe.fields import (
     Density,
     File,
     Length,
+    Measured,
     Name,
     Schema,
 )
@@ -130,17 +131,13 @@ class PotentialSource(Schema):
         return self
 
 
-class MeasuredLength(Schema):
+class MeasuredLength(Measured):
     """A length with its standard error. The length alone is short for `{value: ...}`."""
 
     value: Length
     """The length."""
     error: Length | None = None
     """Its standard error."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | list | cls) else {"value": value}
 
 
 class ModelSource(Schema):

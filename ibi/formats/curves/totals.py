@@ -11,7 +11,7 @@ from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.grid import edges_around
-from ibi.core.total import Form, Total
+from ibi.core.total import FORMS, Form, Total
 from ibi.formats import labels
 from ibi.formats.curves.series import Series, choose, listing, read_series
 
@@ -22,7 +22,7 @@ _TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
 _TAIL = 0.25  # of the points
 _HALF_WAY = 0.5  # between the levels of S and of S − 1
 _LARGEST_ERROR = 0.5  # of a column's RMS; a larger positive column is another total
-_FORMS = "sq, sq-1, q(sq-1), interference or gr"
+_FORMS = f"{', '.join(FORMS[:-1])} or {FORMS[-1]}"
 
 
 def is_total_file(path: Path) -> bool:
