@@ -52,7 +52,8 @@ def export(
     from ibi.workflows import export as workflow
 
     out = out or Path(f"{run.absolute().name}-{format}")
-    files, notes = workflow.export(run, format, out, state=state), workflow.caveats(run, format)
+    files = workflow.export(run, format, out, state=state)
+    notes = workflow.caveats(run, format, files)
     for text in notes:
         note(f"Note: {text}")
     if json:

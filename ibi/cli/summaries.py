@@ -29,8 +29,9 @@ def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None
 
 def _print_fit(summary: FitSummary) -> None:
     say(summary.verdict.message)
-    table = checks_table(summary.checks)
-    print_table(table.header, table.rows)
+    if summary.checks:
+        table = checks_table(summary.checks)
+        print_table(table.header, table.rows)
     for each in filter(
         None, (make(summary) for make in (totals_table, properties_table, coordination_table, sizes_table))
     ):

@@ -24,6 +24,7 @@ class Frame:
     region: Region | None = None  # None in three periodic dimensions
     is_unwrapped: bool = False  # by its file's own word
     is_reordered: bool = False  # so that a row is no longer one particle through time
+    forces: Floats | None = None  # in kJ/mol/nm, where they were asked for
 
     @classmethod
     def in_cell(cls, positions: Floats, vectors: Floats, periodic: Periodic, flat: int | None) -> "Frame":
@@ -67,7 +68,8 @@ class Frame:
             vectors = self.box.reduced.vectors
             turn, upper = np.linalg.qr(vectors.T * np.sign(np.linalg.det(vectors)))
             signs = np.sign(np.diag(upper))
-            return replace(self, positions=self.positions @ (turn * signs), box=Box(upper.T * signs).as_openmm_wants())
+            box, forces = Box(upper.T * signs), None if self.forces is None else self.forces @ (turn * signs)
+            return replace(self, positions=self.positions @ (turn * signs), box=box.as_openmm_wants(), forces=forces)
         return replace(self, box=self.box.as_openmm_wants())
 
 

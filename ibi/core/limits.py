@@ -20,3 +20,7 @@ SCATTERING_SETS = 20
 SCATTERER_KINDS = 10
 PAIRS_WITHIN_MOLECULES = 5_000_000
 FORCE_FIELD_PARAMETERS = 30
+MANY_BODY_TERMS = 40  # of each kind
+TRIPLET_NEIGHBOURS = 100  # within a triplet's cutoff, whose cost goes as their square
+TRIPLET_SITES = 1_000  # beads in one molecule of each species, for OpenMM's table of exclusions
+FORCE_DESIGN = 100_000_000  # beads times coefficients, in force matching: 2.4 GB

@@ -64,31 +64,29 @@ def jackknife_error(estimates: Floats) -> Floats:
 class RunningBlocks:
     """The mean of a stream of arrays and its block-averaged error, in bounded memory."""
 
-    MOST_BLOCKS = 64
-
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, most_blocks: int = 64) -> None:
+        self.count, self._most_blocks = 0, most_blocks
         self._block_length = 1
-        self._sums: list[Floats] = []
+        self.sums: list[Floats] = []
 
     def add(self, values: Floats) -> None:
-        if self.count == self._block_length * self.MOST_BLOCKS:
-            self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
+        if self.count == self._block_length * self._most_blocks:
+            self.sums = [a + b for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
             self._block_length *= 2
         if self.count % self._block_length == 0:
-            self._sums.append(np.array(values, dtype=float))
+            self.sums.append(np.array(values, dtype=float))
         else:
-            self._sums[-1] += values
+            self.sums[-1] += values
         self.count += 1
 
     @property
     def mean(self) -> Floats:
-        return np.sum(self._sums, axis=0) / self.count
+        return np.sum(self.sums, axis=0) / self.count
 
     @property
     def blocks(self) -> Floats:
         """Means of the complete blocks, shaped (1, blocks, ...)."""
-        return np.array(self._sums[: self.count // self._block_length])[None] / self._block_length
+        return np.array(self.sums[: self.count // self._block_length])[None] / self._block_length
 
     @property
     def error(self) -> Floats:

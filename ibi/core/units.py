@@ -31,6 +31,7 @@ _DIMENSIONS = {
     "viscosity": ("Da/nm/ps", "0.9 mPa*s"),
     "dispersion": ("kJ/mol*nm**6", "0.006 kJ/mol*nm^6"),
     "bond stiffness": ("kJ/mol/nm**2", "5000 kJ/mol/nm^2"),
+    "force": ("kJ/mol/nm", "40 kJ/mol/nm"),
     "angle stiffness": ("kJ/mol/radian**2", "50 kJ/mol/rad^2"),
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)

@@ -1,6 +1,7 @@
 """Arithmetic expressions in r and named parameters. They are parsed, and never run as Python."""
 
 import ast
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: np.positive,
 }
 _LONGEST = 500
+_LAMBDA = "_lambda_"  # a usual name for a parameter, and a keyword to the parser
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,14 @@ class Expression:
         if len(self.text) > _LONGEST:
             raise InputError(f"The expression is longer than {_LONGEST} characters. Give a table instead.")
         try:
-            return ast.parse(" ".join(self.text.replace("^", "**").split()), mode="eval").body
+            text = re.sub(r"\blambda\b", _LAMBDA, " ".join(self.text.replace("^", "**").split()))
+            tree = ast.parse(text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(f"Cannot read the expression '{self.text}'. Write it like 'a*exp(-r/b)'.") from None
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name) and node.id == _LAMBDA:
+                node.id = "lambda"
+        return tree
 
     def _value(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
         match node:

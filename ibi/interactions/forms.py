@@ -6,6 +6,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
+from ibi.interactions.many_body_tables import MANY_BODY_TABLES
 from ibi.interactions.table import BondedTable, PairTable, Table
 from ibi.model.geometry import BONDED, Kind
 
@@ -38,6 +39,8 @@ FORMULAS: dict[Kind, dict[str, tuple[str, dict[str, str | None]]]] = {
             {f"{part}{n}": "energy" for n in FOURIER_ORDERS for part in "ab"},
         ),
     },
+    "triplet": {"stillinger-weber": ("lambda*(cos(theta)-cos(theta0))^2", {"lambda": "energy", "theta0": "angle"})},
+    "local_density": {"harmonic": ("k/2*(rho-rho0)^2", {"k": "energy", "rho0": None})},
 }
 
 _CEILING = 60.0  # in kT: no pair climbs this high
@@ -46,7 +49,10 @@ _CEILING = 60.0  # in kT: no pair climbs this high
 def tabulate(function: Callable[[Floats], Floats], nodes: Floats, kind: Kind, kt: float) -> Table:
     """A table of `function`. A pair is shifted to zero at its cutoff and given a finite core."""
     u = np.broadcast_to(function(nodes), nodes.shape).astype(float)
-    table = BondedTable(nodes, u, kind) if kind in BONDED else PairTable(nodes, _with_finite_core(nodes, u - u[-1], kt))
+    if kind == "pair":
+        table: Table = PairTable(nodes, _with_finite_core(nodes, u - u[-1], kt))
+    else:
+        table = BondedTable(nodes, u, kind) if kind in BONDED else MANY_BODY_TABLES[kind](nodes, u, kind)
     if not (finite := np.isfinite(table.u)).all():
         raise InputError(f"The potential is not finite at {nodes[~finite][-1]:.4g}. Check its parameters.")
     return table

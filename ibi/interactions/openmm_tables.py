@@ -12,7 +12,7 @@ from ibi.model.particles import Model
 BETWEEN_MOLECULES = "(1 - delta(molecule1 - molecule2))*"
 
 
-def _function(x: Floats, u: Floats, periodic: bool = False) -> Any:
+def tabulated(x: Floats, u: Floats, periodic: bool = False) -> Any:
     import openmm  # slow to import, and planning does not need it
 
     values = np.r_[u[:-1], u[0]] if periodic else u
@@ -34,7 +34,7 @@ def pair_force(
         parts.append(f"{a}1*{a}2*table{number}(r)" if pair.same_type else f"({a}1*{b}2+{b}1*{a}2)*table{number}(r)")
     force = openmm.CustomNonbondedForce(f"{BETWEEN_MOLECULES * between_molecules}({' + '.join(parts)})")
     for number, table in enumerate(tables.values()):
-        force.addTabulatedFunction(f"table{number}", _function(*table))
+        force.addTabulatedFunction(f"table{number}", tabulated(*table))
     flags = np.zeros((len(model.masses), len(sets)))
     for column, (key, members) in enumerate(sets.items()):
         force.addPerParticleParameter(flag[key])
@@ -66,7 +66,7 @@ def bonded_force(coordinate: BondedCoordinate, x: Floats, u: Floats, final_slope
         "dihedral": "table(dihedral(p1, p2, p3, p4))",
     }[coordinate.kind]
     force = openmm.CustomCompoundBondForce(geometry.particles, expression)
-    force.addTabulatedFunction("table", _function(x, u, geometry.periodic))
+    force.addTabulatedFunction("table", tabulated(x, u, geometry.periodic))
     for row in coordinate.rows.tolist():
         force.addBond(row)
     return force

@@ -37,6 +37,7 @@ class ParameterVector:
                 self._indices[block.name] = np.arange(self.size, self.size + len(block.start))
                 self.size += len(block.start)
         kept = self.blocks.values()
+        self.has_labels = any(block.label for block in kept)
         self.start = np.concatenate([block.start for block in kept])
         self.prior_mean = np.concatenate([block.prior_mean for block in kept])
         self.prior_covariance = linalg.block_diag(*(block.prior_covariance for block in kept))

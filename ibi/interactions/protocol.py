@@ -34,6 +34,10 @@ class EnergyFunction(Stored, ABC):
     @abstractmethod
     def axis(self) -> Axis: ...
 
+    @property
+    def symbol(self) -> str:
+        return "u"
+
     @abstractmethod
     def energy(self, x: Floats) -> Floats:
         """u(x), in kJ/mol."""
@@ -49,6 +53,10 @@ class EnergyFunction(Stored, ABC):
     def applied_to(self, model: Model) -> Model:
         """For a kind that changes the model's own forces, where others add to them."""
         return model
+
+    def own_files(self, format: str) -> Mapping[str, str]:
+        """For a kind that is a whole export by itself in that format."""
+        return {}
 
     def virial_weights(self, coordinate: Coordinate) -> Weights:
         """For the one sum W = −3V·∂U/∂V. By default its coordinate does not change when the box is scaled."""
@@ -84,11 +92,10 @@ class Interaction(Stored, ABC):
         """∂u(x)/∂θ, shaped (len(x), k). Summed over a frame it is ∂U/∂θ."""
 
     def virial_gradient(self, theta: Floats, coordinate: Coordinate, counts: Mapping[str, Floats]) -> Floats:
-        """∂W/∂θ (k,) in a frame with these `counts` per bin: Σ −x·∂²u/∂x∂θ for a length, and 0 for an angle."""
+        """∂W/∂θ (k,) in a frame with these `counts` per bin."""
         if not self.at(theta).virial_weights(coordinate):
             return np.zeros(len(theta))
-        grid = coordinate.grid
-        return (counts[self.name] * grid.centres) @ (-np.diff(self.gradient(theta, grid.edges), axis=0) / grid.step)
+        return coordinate.virial_of(lambda x: self.gradient(theta, x), counts)
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
         """The share of a step over which u stays near enough to linear in θ."""

@@ -25,6 +25,7 @@ _FLANK, _FLANK_DETAIL = 3.0, 0.4
 # Their ratio sets how much the logarithm of a histogram is smoothed: hardly at all where it is well filled.
 HISTOGRAM_NOISE = 0.003
 _ROUGHNESS = 0.1
+_WALL_POWERS = (0, 4, 9)
 _GAUSS_POINTS = (0.21, 0.79)  # of two-point quadrature over an interval
 
 
@@ -45,6 +46,10 @@ class Spline(Stored):
         """The B-splines (rows) in each φ (columns). The last is left out, which makes u = 0 at the last knot."""
         return np.eye(len(self.knots) + 2)[:, :-1]
 
+    def _left_out(self, x: Floats) -> list[Floats]:
+        """The shapes that those combinations lack."""
+        return [np.ones_like(x)]
+
     @cached_property
     def _basis(self) -> BSpline:
         return BSpline(np.r_[[self.knots[0]] * 3, self.knots, [self.knots[-1]] * 3], self._combinations(), 3)
@@ -57,6 +62,10 @@ class Spline(Stored):
         """φ_k(x), shaped (len(x), size)."""
         inside = np.clip(x, self.knots[0], self.knots[-1])
         return self._basis(inside) + self._basis(inside, 1) * (x - inside)[:, None]
+
+    def projection(self, x: Floats) -> Floats:
+        """The matrix (size, len(x)) from a function's values at x to the θ of the nearest in shape."""
+        return np.linalg.pinv(np.column_stack([self.basis(x), *self._left_out(x)]))[: self.size]
 
     def test_functions(self, x: Floats) -> Floats:
         """The basis held flat outside the knots, so that rare strays there weigh no more than others."""
@@ -74,6 +83,10 @@ class Spline(Stored):
         widths = np.diff(self.knots)
         x = np.concatenate([self.knots[:-1] + point * widths for point in _GAUSS_POINTS])
         return self._basis(x, order) * np.r_[widths, widths][:, None] ** order / np.sqrt(2)
+
+    def roughnesses(self) -> list[Floats]:
+        """Forms (size, size) that measure a θ's third derivative, for cross-validation to choose from."""
+        return [self._differences(3).T @ self._differences(3)]
 
     def broad_prior(self, name: str, start: Floats, guess: Floats, kt: float) -> ParameterBlock:
         """θ about a guess, with a width that is inferred. Too narrow a one would bend other potentials to help it."""
@@ -111,6 +124,11 @@ class PairSpline(Spline, tag="pair spline"):
 
     def walls(self, x: Floats) -> Floats:
         return super().walls(np.minimum(x, self.knots[-1]))
+
+    def roughnesses(self) -> list[Floats]:
+        """A wall may be far rougher than a tail: the third derivative is weighed by a power of r."""
+        rows, r = self._differences(3), np.tile(self.knots[1:] / self.knots[-1], len(_GAUSS_POINTS))
+        return [(rows.T * r ** (2 * power)) @ rows for power in _WALL_POWERS]
 
     def table(self, theta: Floats) -> Table:
         return PairTable(self.nodes, self.basis(self.nodes) @ theta + self.walls(self.nodes))

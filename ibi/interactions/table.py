@@ -36,6 +36,10 @@ class Table(EnergyFunction):
         return self.geometry.axis
 
     @property
+    def symbol(self) -> str:
+        return self.geometry.symbol
+
+    @property
     def at_nodes(self) -> Floats:
         return self.u
 
@@ -45,6 +49,14 @@ class Table(EnergyFunction):
         if self.geometry.periodic:
             return CubicSpline(self.x, np.r_[self.u[:-1], self.u[0]], bc_type="periodic")
         return CubicSpline(self.x, self.u, bc_type="natural")
+
+    def energy(self, x: Floats) -> Floats:
+        """Past its last node it goes on in a straight line."""
+        inside = np.minimum(x, self.x[-1])
+        return self.spline(inside) + self.spline(inside, 1) * (x - inside)
+
+    def force(self, x: Floats) -> Floats:
+        return -self.spline(np.minimum(x, self.x[-1]), 1)
 
     def virial_weights(self, coordinate: Coordinate) -> Weights:
         x = coordinate.fine_grid.centres
@@ -84,15 +96,6 @@ class PairTable(Table, tag="pair table"):
 
 @dataclass(frozen=True, eq=False)
 class BondedTable(Table, tag="bonded table"):
-    """Goes on in a straight line past its last node."""
-
-    def energy(self, x: Floats) -> Floats:
-        inside = np.minimum(x, self.x[-1])
-        return self.spline(inside) + self.spline(inside, 1) * (x - inside)
-
-    def force(self, x: Floats) -> Floats:
-        return -self.spline(np.minimum(x, self.x[-1]), 1)
-
     @classmethod
     def kernel(cls, functions: Mapping[str, Self], model: BeadModel, skin: float) -> ForceKernel:
         from ibi.kernels.bonded import add_bonded_forces
@@ -112,4 +115,5 @@ class BondedTable(Table, tag="bonded table"):
 
 
 def tables_among(functions: Mapping[str, EnergyFunction]) -> dict[str, Table]:
-    return {name: function for name, function in functions.items() if isinstance(function, Table)}
+    """Those of pairs and bonded terms."""
+    return {name: each for name, each in functions.items() if isinstance(each, PairTable | BondedTable)}

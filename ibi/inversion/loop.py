@@ -7,6 +7,7 @@ from itertools import repeat, zip_longest
 
 from ibi.interactions.protocol import with_functions
 from ibi.inversion import steering
+from ibi.inversion.matched_accuracy import matched_accuracy
 from ibi.inversion.newton import Linearisation
 from ibi.inversion.phase import phase_of
 from ibi.inversion.problem import Problem, State
@@ -31,7 +32,7 @@ def iterate(problem: Problem, sampler: Sampler, history: Sequence[Iteration] = (
     """Yield the iterations that follow `history`."""
     history = list(history)
     while judge(problem, history) is None:
-        history.append(_iteration(problem, sampler, history))
+        history.append((_assessment if problem.is_force_matching else _iteration)(problem, sampler, history))
         yield history[-1]
 
 
@@ -40,16 +41,12 @@ def upcoming(problem: Problem, history: Sequence[Iteration]) -> Proposal:
     return replace(proposal, multiplier=min(proposal.multiplier, problem.stopping.max_multiplier))
 
 
-def compare(
-    state: State, samples: Samples, corrections: Mapping[str, Correction], response: Response, uncertainty: Uncertainty
-) -> StateResult:
+def _observed(state: State, samples: Samples, corrections: Mapping[str, Correction]) -> StateResult:
     model = state.model
     comparisons = {
         name: each.corrected(model, samples, corrections[name]) if name in corrections else each.compare(model, samples)
         for name, each in state.curves.items()
     }
-    for name, jacobian in response.predicted.items():
-        comparisons[name] = state.curves[name].with_band(model, comparisons[name], uncertainty.of_predictions(jacobian))
     return StateResult(
         name=state.name,
         comparisons=comparisons,
@@ -59,7 +56,42 @@ def compare(
         phase=phase_of(state, samples),
         properties={name: each.compare(model, samples) for name, each in state.scalars.items()},
         sizes=sizes_of(samples),
-        relaxation=relaxation_of(response.slow, samples),
+    )
+
+
+def compare(
+    state: State, samples: Samples, corrections: Mapping[str, Correction], response: Response, uncertainty: Uncertainty
+) -> StateResult:
+    found = _observed(state, samples, corrections)
+    for name, jacobian in response.predicted.items():
+        covariance = uncertainty.of_predictions(jacobian)
+        found.comparisons[name] = state.curves[name].with_band(state.model, found.comparisons[name], covariance)
+    return replace(found, relaxation=relaxation_of(response.slow, samples))
+
+
+def _assessment(problem: Problem, sampler: Sampler, history: Sequence[Iteration]) -> Iteration:
+    """The one iteration of force matching: its potentials are sampled, and nothing is updated."""
+    began, proposal = time.perf_counter(), replace(upcoming(problem, history), method="force-matching")
+    samples = sample_all(sampler, asked := requests(problem, proposal, 1))
+    results, (accuracy, covariance) = (
+        list(map(_observed, problem.states, samples, repeat({}))),
+        matched_accuracy(problem),
+    )
+    return Iteration(
+        number=1,
+        parameters=proposal.parameters,
+        method=proposal.method,
+        multiplier=proposal.multiplier,
+        steps=sum(request.dynamics.steps for request in asked),
+        seconds=time.perf_counter() - began,
+        accepted=True,
+        states=results,
+        accuracy=accuracy,
+        covariance=covariance if problem.parameters.has_labels else None,
+        unconstrained_rmse_g=0.0,
+        fallback=None,
+        notes=[note for sample in samples for note in sample.notes],
+        next=steering.going_on(proposal, samples, results),
     )
 
 
@@ -84,7 +116,6 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
         following = steering.advanced(problem, proposal, previous, samples, results, uncertainty, accuracy, boltzmann)
         following = replace(following, earlier=[carried_over(r, following.parameters - theta) for r in responses])
     following = replace(following, relaxation_times=[result.slowest_time for result in results])
-    labelled = any(block.label for block in problem.parameters.blocks.values())
     return Iteration(
         number=len(history) + 1,
         parameters=theta,
@@ -95,7 +126,7 @@ def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration])
         accepted=not rejected,
         states=results,
         accuracy=accuracy,
-        covariance=uncertainty.parameter_covariance(proposal) if labelled else None,
+        covariance=uncertainty.parameter_covariance(proposal) if problem.parameters.has_labels else None,
         unconstrained_rmse_g=_unconstrained_rmse_g(linear, results),
         fallback=steering.fallback(theta, boltzmann),
         notes=[note for sample in samples for note in sample.notes],
@@ -136,7 +167,7 @@ def requests(problem: Problem, proposal: Proposal, number: int) -> list[Request]
             stride=base.stride * slowdown,
         )
         starts = [ends[replica % len(ends)] if ends else None for replica in range(state.replicas)]
-        sums = sums_to_take(problem, state, proposal.parameters)
+        sums = None if problem.is_force_matching else sums_to_take(problem, state, proposal.parameters)
         model = with_functions(state.model, acting := state.acting(functions))
         asked.append(Request(model, acting, dynamics, (problem.seed, number, index), starts, sums))
     return asked

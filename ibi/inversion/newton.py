@@ -44,7 +44,8 @@ class StepNorm:
         if sampled.level is not None:
             level = sampled.level @ on_grid / sampled.level.sum()
             on_grid, nodes = on_grid - level, nodes - level
-        return cls(nodes, on_grid[sampled.bulk] / problem.kt, on_grid[sampled.fringe] / problem.kt)
+        in_kt = on_grid * sampled.weight / problem.kt
+        return cls(nodes, in_kt[sampled.bulk], in_kt[sampled.fringe])
 
 
 @dataclass(frozen=True, eq=False)

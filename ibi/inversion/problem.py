@@ -50,7 +50,7 @@ class State:
 
 @dataclass(frozen=True)
 class UpdateRule:
-    method: Literal["auto", "newton", "ibi"] = "auto"
+    method: Literal["auto", "newton", "ibi", "force-matching"] = "auto"
     damping: float = 1.0
     smoothing: float = 0.0  # in bins
 
@@ -75,12 +75,30 @@ class StoppingRule:
 
 
 @dataclass(frozen=True, eq=False)
+class MatchedForces:
+    """How the first parameters were fitted to forces. Their covariances are kept if they are also the last."""
+
+    frames: int
+    rms_force: float
+    rms_residual: float  # on frames that were left out of the fit
+    temperature_ratio: float | None  # of the temperature that the forces give to the stated one
+    notes: list[str]
+    sampling: Floats | None
+    smoothing: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     states: tuple[State, ...]
     interactions: tuple[Interaction, ...]
     update: UpdateRule
     stopping: StoppingRule
     seed: int
+    matched: MatchedForces | None = None
+
+    @property
+    def is_force_matching(self) -> bool:
+        return self.update.method == "force-matching"
 
     @cached_property
     def parameters(self) -> ParameterVector:

@@ -97,6 +97,13 @@ def fallback(parameters: Floats, boltzmann: Floats | None) -> Floats | None:
     return None if boltzmann is None else parameters + _FALLBACK_DAMPING * boltzmann
 
 
+def going_on(proposal: Proposal, samples: Sequence[Samples], results: Sequence[StateResult]) -> Proposal:
+    """From where the samples ended. A frozen or separated box would stay so long after its cause, and is dropped."""
+    starts = [sample.ends if result.phase == "fluid" else [] for sample, result in zip(samples, results, strict=True)]
+    timesteps = [sample.timestep for sample in samples]
+    return Proposal(proposal.parameters, "ibi", proposal.multiplier, proposal.trust, timesteps, starts)
+
+
 def advanced(
     problem: Problem,
     proposal: Proposal,
@@ -107,12 +114,7 @@ def advanced(
     accuracy: dict[str, Accuracy],
     boltzmann: Floats | None,
 ) -> Proposal:
-    update = problem.update
-    # A frozen or separated box would stay so long after the potential has stopped asking for it.
-    starts = [sample.ends if result.phase == "fluid" else [] for sample, result in zip(samples, results, strict=True)]
-    following = Proposal(
-        proposal.parameters, "ibi", proposal.multiplier, proposal.trust, [s.timestep for s in samples], starts
-    )
+    update, following = problem.update, going_on(proposal, samples, results)
     (misfit, noise), before = _misfit(problem, results), _misfit(problem, previous.states)[0] if previous else np.inf
     trustworthy = all(result.phase == "fluid" for result in results) and (
         sum(sample.frames for sample in samples) >= _FRAMES_PER_PARAMETER * problem.size
@@ -134,8 +136,10 @@ def advanced(
             multiplier=_bounded(problem, proposal, multiplier),
         )
 
-    expected = problem.parameters.prior_mean
-    has_a_guess = not problem.has_only_splines and not np.array_equal(expected, proposal.parameters)
+    named = problem.parameters.indices(block for block in problem.parameters.blocks.values() if block.label)
+    expected = proposal.parameters.copy()
+    expected[named] = problem.parameters.prior_mean[named]
+    has_a_guess = not np.array_equal(expected, problem.parameters.start)
     if has_a_guess and previous is None and misfit > _FAR:
         # The formula fitted to the starting guess is nearer than linear steps would get.
         return replace(following, parameters=expected, method="guess")

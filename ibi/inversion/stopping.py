@@ -118,6 +118,8 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
         return None
     last = last_accepted(history)
     made, fluid = checks(problem, last.states), all(state.phase == "fluid" for state in last.states)
+    if problem.is_force_matching:
+        return _of_force_matching(last, [*made, *precision_checks(problem, last)])
     if all(check.passed for check in made) and fluid and _is_settled(problem, history):
         return Verdict("converged", "converged", _passed(made, precision_checks(problem, last)))
     if _has_stalled(problem, history):
@@ -125,6 +127,16 @@ def judge(problem: Problem, history: Sequence[Iteration]) -> Verdict | None:
     if len(history) >= problem.stopping.max_iterations:
         return Verdict("max_iterations", *_diagnose(problem, history, stalled=False))
     return None
+
+
+def _of_force_matching(last: Iteration, made: Sequence[Check]) -> Verdict:
+    cure = "To mend the structure, use the method auto with start: force-matching."
+    if phase := next((state.phase for state in last.states if state.phase != "fluid"), None):
+        what = "froze" if phase == "frozen" else "separated into phases"
+        return Verdict("stalled", phase, f"The forces were matched, but the model's box {what}. {cure}")
+    if failed := next((check for check in made if not check.passed), None):
+        return Verdict("stalled", "unreachable", f"The forces were matched, but {failed}. {cure}")
+    return Verdict("converged", "converged", "The forces were matched. The structure was sampled, and was not fitted.")
 
 
 def _passed(of_observables: Sequence[Check], of_potentials: Sequence[Check]) -> str:

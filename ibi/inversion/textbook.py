@@ -9,7 +9,7 @@ from ibi.core.arrays import Floats
 from ibi.interactions.spline import PairSpline, Spline, SplineInteraction
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import StateResult
-from ibi.model.geometry import GEOMETRIES
+from ibi.model.geometry import GEOMETRIES, MANY_BODY
 from ibi.observables.protocol import Condition
 from ibi.observables.records import Comparison
 
@@ -21,13 +21,13 @@ _EMPTY = 1e-4  # of the peak, added to both distributions so that an empty bin a
 def boltzmann_step(problem: Problem, results: Sequence[StateResult], conditions: Sequence[Condition]) -> Floats | None:
     """δθ (n,) for δu = kT·ln(g/g_target), averaged over the states by their weights.
 
-    None unless every fitted interaction is a spline with a distribution of its own.
+    None unless every fitted interaction is a pair or bonded spline with a distribution of its own.
     """
     step, ramps = np.zeros(problem.size), []
     for name, interaction in problem.fitted.items():
         seen = [(s, r.comparisons[name]) for s, r in zip(problem.states, results, strict=True) if name in r.comparisons]
         seen = [(state, comparison) for state, comparison in seen if comparison.has_target]
-        if not isinstance(interaction, SplineInteraction) or not seen:
+        if not isinstance(interaction, SplineInteraction) or not seen or interaction.spline.kind in MANY_BODY:
             return None
         spline, own, total = interaction.spline, problem.indices[name], sum(state.weight for state, _ in seen)
         for state, comparison in seen:

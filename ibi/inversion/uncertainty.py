@@ -15,7 +15,7 @@ SIGNIFICANT = 3.0  # standard errors of the sums; noise alone gives 1 to 2, sinc
 SMALLEST_STEP = 1e-3  # in kT: no use of a potential tells a smaller change
 
 
-def _variance_of(rows: Floats, covariance: Floats) -> Floats:
+def variance_of(rows: Floats, covariance: Floats) -> Floats:
     return np.maximum(((rows @ covariance) * rows).sum(axis=1), 0)
 
 
@@ -40,7 +40,7 @@ class Uncertainty:
         linear, solution = self.linear, self.linear.full
         errors = np.array([condition.error for condition in linear.conditions])
         variance = ((rows @ solution.condition_gain * errors) ** 2).sum(axis=1)
-        variance += _variance_of(rows @ solution.projector, linear.posterior.jitter)
+        variance += variance_of(rows @ solution.projector, linear.posterior.jitter)
         return variance + sum(standard_error(blocks @ rows.T) ** 2 for blocks in self._blocks)
 
     @cached_property
@@ -84,9 +84,9 @@ class Uncertainty:
                 variance, noise = proposal.variance[name], proposal.noise[name]
             # No data reach the walls, so they are uncertain by their whole height.
             walls = problem.fitted[name].walls(problem.function(name, linear.theta).x)
-            error = np.sqrt(variance + _variance_of(norm.nodes, self._systematic) + walls**2)
+            error = np.sqrt(variance + variance_of(norm.nodes, self._systematic) + walls**2)
             systematic, prior, narrowed = (
-                float(np.sqrt(_variance_of(norm.bulk, each).mean()))
+                float(np.sqrt(variance_of(norm.bulk, each).mean()))
                 for each in (self._systematic, from_prior, given_modulus)
             )
             found[name] = Accuracy(error, noise, systematic, step, step_noise, prior, narrowed, linear.significance)

@@ -50,20 +50,3 @@ def average_over_shell(start: Ints, index: Ints, values: Floats) -> Floats:
         for m in range(values.shape[1]):
             means[i, m] *= 1 / (start[i + 1] - start[i] + 1)
     return means
-
-
-@kernel
-def angle_histogram(start: Ints, vectors: Floats, bins: int) -> Ints:
-    """Angles between every two neighbours of a particle, in equal bins from 0 to π."""
-    counts = np.zeros(bins, np.int64)
-    for i in range(len(start) - 1):
-        for j in range(start[i], start[i + 1]):
-            for k in range(start[i], j):
-                dot = first = second = 0.0
-                for axis in range(3):
-                    dot += vectors[j, axis] * vectors[k, axis]
-                    first, second = first + vectors[j, axis] ** 2, second + vectors[k, axis] ** 2
-                if first * second > 0:
-                    angle = np.arccos(min(max(dot / np.sqrt(first * second), -1.0), 1.0))
-                    counts[min(int(angle / np.pi * bins), bins - 1)] += 1
-    return counts

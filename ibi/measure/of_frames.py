@@ -11,6 +11,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks
 from ibi.formats.cube import cube_text
+from ibi.formats.curves.tables import neighbours_comment
 from ibi.measure.distributions import rdfs_of
 from ibi.measure.findings import R_AXIS, Findings
 from ibi.measure.particles import Particles
@@ -49,7 +50,7 @@ def with_first_shell(particles: Particles, cutoff: float | None) -> tuple[Partic
 
 def angles(particles: Particles, cutoff: float | None, bins: int = 90) -> Findings:
     particles, cutoff = with_first_shell(particles, cutoff)
-    found = measure_angles(particles.selected_frames(), cutoff, bins)
+    found = measure_angles(particles.selected_frames(), cutoff, bins, particles.exclusions.subset(particles.first))
     figures = {
         "frames": found.frames,
         "cutoff_nm": cutoff,
@@ -58,7 +59,8 @@ def angles(particles: Particles, cutoff: float | None, bins: int = 90) -> Findin
         "tetrahedral_order_error": found.tetrahedral_error,
     }
     panel = Panel("θ (°)", "P(θ) per degree", [Line(found.theta, found.p, found.error)], marks={"tetrahedral": 109.47})
-    return Findings(figures, {"theta_deg": found.theta, "p": found.p, "p_error": found.error}, [panel])
+    columns = {"theta_deg": found.theta, "p": found.p, "p_error": found.error}
+    return Findings(figures, columns, [panel], comments=[neighbours_comment(cutoff)])
 
 
 def steinhardt(particles: Particles, degrees: Sequence[int], cutoff: float | None, neighbours: int | None) -> Findings:

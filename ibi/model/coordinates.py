@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints, Mask
 from ibi.core.box import Box
+from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
 from ibi.core.stored import Stored
@@ -51,6 +52,17 @@ class Coordinate(Stored, ABC):
         grid = grid or self.grid
         return np.full(grid.size, len(self.members[0]) * grid.step)
 
+    def virial_of(self, energy: Callable[[Floats], Floats], counts: Mapping[str, Floats]) -> Floats:
+        """The virials (k,) of k energy functions in a frame with these `counts` per bin: Σ −x·u′(x) for a length."""
+        return (counts[self.name] * self.grid.centres) @ self._forces_on_bins(energy)
+
+    def add_force_design(self, positions: Floats, shells: Any, basis: Any, design: Floats) -> None:
+        """For force matching: add the forces of a spline basis in this coordinate. See `kernels/force_design.py`."""
+        raise InputError(f"{self.name} cannot be fitted to forces. Use another method.")
+
+    def _forces_on_bins(self, energy: Callable[[Floats], Floats]) -> Floats:
+        return -np.diff(energy(self.grid.edges), axis=0) / self.grid.step
+
     @classmethod
     @abstractmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
@@ -76,6 +88,13 @@ class PairDistance(Coordinate, tag="pair distance"):
     def unit_counts(self, volume: float, grid: Grid | None = None) -> Floats:
         pairs = len(self.members[0]) * len(self.members[1]) / (2 if self.same_type else 1)
         return pairs * (grid or self.grid).shell_volumes / volume
+
+    def add_force_design(self, positions: Floats, shells: Any, basis: Any, design: Floats) -> None:
+        from ibi.kernels.force_design import add_pair_design  # planning mostly does without numba
+        from ibi.kernels.shells import roles_of
+
+        for centres, others in (self.members, self.members[::-1])[: 1 if self.same_type else 2]:
+            add_pair_design(positions, shells, centres, roles_of(len(positions), others), basis, design)
 
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
@@ -111,6 +130,11 @@ class BondedCoordinate(Coordinate, tag="bonded coordinate"):
     def rows(self) -> Ints:
         return np.column_stack(self.members)
 
+    def add_force_design(self, positions: Floats, shells: Any, basis: Any, design: Floats) -> None:
+        from ibi.kernels.force_design import add_bonded_design
+
+        add_bonded_design(positions, self.rows, basis, design)
+
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
         return lambda positions, _: [count_bonded(positions, each.rows, each.fine_grid) for each in coordinates]
@@ -124,3 +148,4 @@ class SampledRange:
     bulk: Mask  # well sampled
     fringe: Mask  # sampled at all
     level: Floats | None = None  # for a potential defined only up to a constant: weights of the mean taken off
+    weight: float = 1.0  # of a typical group, by which its function is multiplied to give an energy

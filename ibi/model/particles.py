@@ -14,6 +14,7 @@ from ibi.core.stored import Stored
 from ibi.core.units import BOLTZMANN
 from ibi.model.coordinates import BondedCoordinate, Coordinate, PairDistance, Weights
 from ibi.model.geometry import BONDED, Kind
+from ibi.model.many_body import ManyBodyCoordinate
 from ibi.model.molecules import Molecules
 
 HYDROGEN_MASS_LIMIT = 2.5  # in Da, so that deuterium counts
@@ -36,6 +37,7 @@ class Model(Stored):
     exclusions: Exclusions
     coordinates: tuple[Coordinate, ...]
     positions: Floats | None = None
+    barostat: float | None = None  # the pressure held, for NPT
 
     @property
     def kt(self) -> float:
@@ -47,7 +49,7 @@ class Model(Stored):
 
     @property
     def is_npt(self) -> bool:
-        return False
+        return self.barostat is not None
 
     @cached_property
     def coordinate(self) -> dict[str, Coordinate]:
@@ -60,6 +62,10 @@ class Model(Stored):
     @cached_property
     def bonded(self) -> dict[str, BondedCoordinate]:
         return {each.name: each for each in self.coordinates if isinstance(each, BondedCoordinate)}
+
+    @cached_property
+    def many_body(self) -> dict[str, ManyBodyCoordinate]:
+        return {each.name: each for each in self.coordinates if isinstance(each, ManyBodyCoordinate)}
 
     def rows(self, weights: Weights, sums: int) -> Any:
         """The sparse matrix (sums, sub-bins of all coordinates) that takes these sums over a frame's histogram."""
@@ -126,8 +132,3 @@ class AtomisticModel(Model, tag="atoms"):
     atom_types: tuple[str, ...] = ()
     known_types: tuple[str, ...] = ()
     small_molecules: bool = False  # no two atoms of one are more than three bonds apart
-    barostat: float | None = None  # the pressure held, for NPT
-
-    @property
-    def is_npt(self) -> bool:
-        return self.barostat is not None

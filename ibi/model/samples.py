@@ -6,6 +6,7 @@ from ibi.core.arrays import Floats
 from ibi.model.particles import Configuration
 
 PRESSURE, ENERGY = -2, -1  # the last two of the sums over a frame
+ANOTHER_PHASE = 0.15  # a change of density under NPT; a liquid that meets its pressure stays within a tenth of that
 FROZEN_MOBILITY = 0.12  # about twice what vibration alone gives a crystal at its melting point
 
 

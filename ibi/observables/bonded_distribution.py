@@ -10,7 +10,7 @@ from ibi.core.errors import SimulationError
 from ibi.core.formatting import Axis, UnitNames
 from ibi.core.statistics import standard_error
 from ibi.core.variance import VarianceComponent, factor_of
-from ibi.model.geometry import BONDED, Kind
+from ibi.model.geometry import GEOMETRIES, Kind
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
 from ibi.observables.checks import OVER_NOISE, Check, Tolerances
@@ -41,18 +41,21 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
 
     @property
     def axis(self) -> Axis:
-        return BONDED[self.kind].axis
+        return GEOMETRIES[self.kind].axis
+
+    def _blocks(self, model: Model, samples: Samples) -> Floats:
+        return samples.counts[self.counted] / self.unit_counts(model, samples)
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
-        grid, wanted, window = model.coordinate[self.name].grid, self.target.values, self.target.window
-        x, blocks = grid.centres, samples.counts[self.name] / self.unit_counts(model, samples)
+        grid, wanted, window = model.coordinate[self.counted].grid, self.target.values, self.target.window
+        x, blocks = grid.centres, self._blocks(model, samples)
         values, found = blocks.mean(axis=(0, 1)), score_curve(blocks[..., window], wanted[window])
         if (overlap := float(np.minimum(values, wanted).sum() * grid.step)) < 1e-9:
-            seen, covered = (x[density > 1e-9 * density.max()] for density in (values, wanted))
+            seen, covered = (x[density >= 1e-9 * density.max()] for density in (values, wanted))
             raise SimulationError(
-                f"No sample of the {self.kind} '{self.name}' falls in its target's range, {covered[0]:.4g} to "
-                f"{covered[-1]:.4g}: the samples run from {seen[0]:.4g} to {seen[-1]:.4g} (nm or radians). "
-                "Check the target's unit and the beads the term joins."
+                f"No sample of the {self.kind.replace('_', ' ')} '{self.name}' falls in its target's range, "
+                f"{covered[0]:.4g} to {covered[-1]:.4g}: the samples run from {seen[0]:.4g} to {seen[-1]:.4g} (nm or "
+                "radians). Check the target's unit and the beads the term joins."
             )
         span = float(x[window][0]), float(x[window][-1])
         error = standard_error(blocks)
@@ -61,7 +64,7 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         if (residual := super().linearise(model, samples, derivatives)) is None:
             return None
-        each = np.sqrt(len(model.bonded[self.name].rows) / _COUNTS_BEHIND_A_TARGET)
+        each = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
         hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
         residual = replace(residual, errors=[ErrorSource(self.name, hidden)] * samples.closed_box)
         # Where a formula has too few counts, that is its shape, and no step will fill them.

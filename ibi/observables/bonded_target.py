@@ -1,7 +1,7 @@
 """A bonded term's distribution: its range, its width and its grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -10,7 +10,7 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.model.coordinates import SampledRange
-from ibi.model.geometry import BONDED, Geometry, Kind
+from ibi.model.geometry import BONDED, GEOMETRIES, Geometry, Kind
 from ibi.observables.target import Target
 from ibi.structure.resample import bin_average, evenly_spaced
 from ibi.structure.scatter import noise_level
@@ -36,7 +36,7 @@ class BondedCurve:
 
     @property
     def geometry(self) -> Geometry:
-        return BONDED[self.kind]
+        return GEOMETRIES[self.kind]
 
     @property
     def support(self) -> tuple[float, float]:
@@ -46,6 +46,10 @@ class BondedCurve:
     @property
     def typical(self) -> float:
         return float(self.x @ self.p / self.p.sum())
+
+    @property
+    def spread(self) -> float:
+        return float(np.sqrt(np.cov(self.x, aweights=self.p, ddof=0)))
 
     @property
     def width(self) -> float:
@@ -68,15 +72,20 @@ class BondedCurve:
         return Grid((stop - start) / size, size, start)
 
     def target(self, grid: Grid) -> Target:
-        values = np.maximum(bin_average(self.x, self.p, grid.edges, radial=False), 0)
-        values /= values.sum() * grid.step
-        populated = np.flatnonzero(values > _SCORED * values.max())
-        window = (np.arange(grid.size) >= populated[0]) & (np.arange(grid.size) <= populated[-1])
         step = self.x[1] - self.x[0]
+        moved = step / 2 if self.kind == "local_density" else 0.0  # a first bin that is centred on 0 stays whole
+        found = target_of(np.maximum(bin_average(self.x + moved, self.p, grid.edges + moved, radial=False), 0), grid)
         own = self.p / (self.p.sum() * step)
         level = noise_level(self.x, own, np.sqrt(own / step) * (own > _SCORED * own.max()))
-        noise = level * np.sqrt(values / grid.step)
-        return Target(values, np.ones(grid.size, bool), window, noise, self.source, ("normalised to 1",))
+        noise = level * np.sqrt(found.values / grid.step)
+        return replace(found, noise=noise, source=self.source, notes=("normalised to 1",))
+
+
+def target_of(counts: Floats, grid: Grid) -> Target:
+    values = counts / (counts.sum() * grid.step)
+    populated = np.flatnonzero(values > _SCORED * values.max())
+    window = (np.arange(grid.size) >= populated[0]) & (np.arange(grid.size) <= populated[-1])
+    return Target(values, np.ones(grid.size, bool), window, np.zeros(grid.size))
 
 
 def sampled_range(target: Target, grid: Grid) -> SampledRange:
@@ -85,7 +94,7 @@ def sampled_range(target: Target, grid: Grid) -> SampledRange:
 
 
 def bonded_curve(kind: Kind, x: Floats, p: Floats, source: str) -> BondedCurve:
-    (x, p), geometry = evenly_spaced(x, p), BONDED[kind]
+    (x, p), geometry = evenly_spaced(x, p), GEOMETRIES[kind]
     if geometry.periodic:  # any range of one turn, repeated so that it covers −π to π
         once = x < x[0] + 2 * np.pi - (x[1] - x[0]) / 2
         step, x, p = x[1] - x[0], x[once], p[once]
@@ -98,7 +107,7 @@ def bonded_curve(kind: Kind, x: Floats, p: Floats, source: str) -> BondedCurve:
     if not geometry.periodic and (low < 0 or high > geometry.span(np.inf)[1] + _PAST_STRAIGHT):
         raise InputError(f"{source} is populated from {low:.4g} to {high:.4g}, which no {kind} can be. Check its unit.")
     if (p > _SCORED * p.max()).sum() < _FEWEST_BINS:
-        raise InputError(f"{source} has fewer than four populated bins. Use narrower bins, or hold the {kind} fixed.")
+        raise InputError(f"{source} has fewer than four populated bins. Use narrower bins, or hold the term fixed.")
     return curve
 
 

@@ -20,10 +20,17 @@ _SECANT_MARGIN = 1.15  # the secant must be this much steeper than the tangent t
 
 @dataclass(frozen=True, eq=False)
 class Distribution(CurveObservable):
-    """Of the coordinate with the same name."""
-
     target: Target
     test_functions: Floats | None  # (bins, m); None for a target that is only shown
+
+    @property
+    def counted(self) -> str:
+        """The name of the coordinate that it is the distribution of."""
+        return self.name
+
+    def _slopes(self, model: Model, derivatives: Derivatives) -> Floats:
+        """∂(the energy of a group in each bin)/∂θ, shaped (bins, n)."""
+        return derivatives.energy(self.name, model.coordinate[self.counted].grid.centres)
 
     def unit_counts(self, model: Model, samples: Samples) -> Floats:
         """Counts per frame and bin where the distribution is 1."""
@@ -33,15 +40,15 @@ class Distribution(CurveObservable):
         return self.target.values
 
     def weights(self, model: Model) -> Weights:
-        return {} if self.test_functions is None else {self.name: np.repeat(self.test_functions, SUB_BINS, axis=0)}
+        return {} if self.test_functions is None else {self.counted: np.repeat(self.test_functions, SUB_BINS, axis=0)}
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         """r = Φᵀ·(n − n_target), with Φ the test functions and n the mean counts per bin."""
         if (tests := self.test_functions) is None:
             return None
         unit = self.unit_counts(model, samples)
-        counts, wanted = samples.mean_counts(self.name), unit * self.wanted(model, samples)
-        slopes = derivatives.energy(self.name, model.coordinate[self.name].grid.centres)
+        counts, wanted = samples.mean_counts(self.counted), unit * self.wanted(model, samples)
+        slopes = self._slopes(model, derivatives)
         expected = (counts + wanted) / 2
         return Residual(
             values=tests.T @ (counts - wanted),

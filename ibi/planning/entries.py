@@ -4,27 +4,51 @@ import itertools
 
 from ibi.core.errors import suggestion
 from ibi.formats.yaml_file import Key
-from ibi.model.geometry import GEOMETRIES, Kind
+from ibi.model.geometry import BONDED, Kind
+from ibi.planning.many_body_terms import ManyBodyTerm, many_body_terms
 from ibi.planning.stated_potentials import stated_energy
 from ibi.recipe.force_field_schema import Properties
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import Pair, Recipe, StatePoint, Term
+from ibi.recipe.many_body_schema import DENSITY_SUFFIX
+from ibi.recipe.schema import Entry, Pair, Recipe, StatePoint, Term
 
+_PLAIN_KINDS: tuple[Kind, ...] = ("pair", *BONDED)
 _CUTOFF_FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 
 
 def terms(recipe: Recipe) -> dict[str, tuple[Kind, Term]]:
-    return {name: (kind, entry) for kind in GEOMETRIES for name, entry in getattr(recipe, f"{kind}s").items()}
+    """The pairs and the bonded terms."""
+    return {name: (kind, entry) for kind in _PLAIN_KINDS for name, entry in getattr(recipe, f"{kind}s").items()}
+
+
+def many_body_of(loaded: Loaded) -> dict[str, ManyBodyTerm]:
+    recipe = loaded.recipe
+    return many_body_terms(recipe.triplets, recipe.local_densities, recipe.beads, loaded.document)
+
+
+def all_entries(recipe: Recipe) -> list[tuple[str, tuple[str, str], Entry]]:
+    """The name in a run, the key and the entry of every term."""
+    sections = [*(f"{kind}s" for kind in _PLAIN_KINDS), "triplets", "local_densities"]
+    return [
+        (name + DENSITY_SUFFIX * (section == "local_densities"), (section, name), entry)
+        for section in sections
+        for name, entry in getattr(recipe, section).items()
+    ]
+
+
+def uses_forces(recipe: Recipe) -> bool:
+    starts = (entry.start for _, _, entry in all_entries(recipe))
+    return "force-matching" in (recipe.update.method, *starts)
 
 
 def state_points(recipe: Recipe) -> dict[str, StatePoint]:
     """Every state with what it inherits filled in. A recipe without states has one, named ''."""
     points = {}
     for name, own in (recipe.states or {"": StatePoint()}).items():
-        inherited = ["temperature", "pressure", "compressibility", "scattering", "properties"] + (
+        inherited = ["temperature", "pressure", "compressibility", "scattering", "properties", "forces"] + (
             [] if own.density or own.structure else ["density", "structure"]
         )
-        shared = {term: entry.target for term, (_, entry) in terms(recipe).items() if entry.target}
+        shared = {term: entry.target for term, _, entry in all_entries(recipe) if entry.target}
         filled = {key: getattr(recipe, key) for key in inherited if getattr(own, key) in (None, {})}
         measured = own.properties if recipe.density else own.properties or recipe.properties
         if measured and measured.density and not own.density:  # the box begins at the density that is to be matched
@@ -58,8 +82,10 @@ def check_entries(loaded: Loaded) -> None:
         raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
     if not recipe.pairs and not recipe.parameters:
         _check_lone_molecules(loaded)
-    names = [name.lower() for key in GEOMETRIES for name in getattr(recipe, f"{key}s")]
-    entries, points = terms(recipe), state_points(recipe)
+    entries, points = all_entries(recipe), state_points(recipe)
+    names = [name for name, _, _ in entries]
+    _check_many_body(loaded)
+    _check_forces(loaded)
     for state, point in points.items():
         if point.temperature is None:
             raise loaded.error(
@@ -67,30 +93,59 @@ def check_entries(loaded: Loaded) -> None:
                 "is missing. Add it, like '300 K'.",
             )
         _check_totals_and_properties(loaded, state, point)
-        for name in set(point.targets) - set(entries):
+        for name in set(point.targets) - set(names):
             raise loaded.error(
                 ("states", state, "targets", name),
-                f"is no interaction of this recipe. {suggestion(name, entries)}",
+                f"is no interaction of this recipe. {suggestion(name, names)}",
             )
-    for name, (kind, entry) in entries.items():
-        if names.count(name.lower()) > 1:
-            raise loaded.error(
-                (f"{kind}s", name), "shares its name, and so its file, with another interaction. Rename one."
-            )
-        if not (
-            entry.fixed or any(name in p.targets or (kind == "pair" and needs_no_target(p)) for p in points.values())
-        ):
-            raise loaded.error(
-                (f"{kind}s", name, "target"), "is missing. Give a target, or hold the potential with fixed."
-            )
+    for name, key, entry in entries:
+        if [each.lower() for each in names].count(name.lower()) > 1:
+            raise loaded.error(key, "shares its name, and so its file, with another interaction. Rename one.")
+        given = (name in p.targets or (key[0] == "pairs" and needs_no_target(p)) for p in points.values())
+        if not (entry.fixed or uses_forces(recipe) or any(given)):
+            raise loaded.error((*key, "target"), "is missing. Give a target, or hold the potential with fixed.")
         if entry.fixed and entry.fit:
-            raise loaded.error((f"{kind}s", name), "has both fixed and fit. Keep one.")
+            raise loaded.error(key, "has both fixed and fit. Keep one.")
         if entry.fit and entry.fit.file:
-            raise loaded.error(
-                (f"{kind}s", name, "fit"), "needs a form or an expression. To refine a table, give it as start."
-            )
-    if all(entry.fixed for _, entry in entries.values()):
+            raise loaded.error((*key, "fit"), "needs a form or an expression. To refine a table, give it as start.")
+    if all(entry.fixed for _, _, entry in entries):
         raise loaded.error(("pairs",), "every interaction is fixed, so there is nothing to fit. Remove fixed from one.")
+
+
+def _check_many_body(loaded: Loaded) -> None:
+    recipe = loaded.recipe
+    for _, key, entry in (each for each in all_entries(recipe) if not isinstance(each[2], Term)):
+        if not recipe.pairs:
+            raise loaded.error(key, "needs a liquid, and this recipe has no pairs. Add them.")
+        if entry.start in ("hnc", "pmf"):
+            raise loaded.error((*key, "start"), f"{entry.start} does not suit a many-body term. Use auto.")
+        if recipe.simulation.platform == "dilute":
+            raise loaded.error(
+                ("simulation", "platform"), f"dilute knows no many-body terms, such as {key[1]}. Use auto."
+            )
+        if recipe.update.method == "ibi" and not entry.fixed:
+            raise loaded.error(("update", "method"), f"ibi cannot fit a many-body term, such as {key[1]}. Use auto.")
+
+
+def _check_forces(loaded: Loaded) -> None:
+    recipe, points = loaded.recipe, state_points(loaded.recipe)
+    if uses_forces(recipe) and recipe.model:
+        raise loaded.error(("model",), "force matching is for beads. Remove it, or map the atoms with ibi map.")
+    if uses_forces(recipe) and not any(point.forces for point in points.values()):
+        raise loaded.error(
+            ("forces",), "is missing, and force matching needs it. Add it, like {trajectory: beads.dump, units: real}."
+        )
+    if recipe.update.method != "force-matching":
+        return
+    keys = ("pressure", "compressibility", "scattering")
+    wanted = [state_key(recipe, name, k) for name, p in points.items() for k in keys if getattr(p, k) not in (None, {})]
+    wanted += [
+        ("pairs", name, "kirkwood_buff") for name, pair in recipe.pairs.items() if pair.kirkwood_buff is not None
+    ]
+    for key in wanted:
+        raise loaded.error(
+            key, "cannot be met by force matching alone. Remove it; or use the method auto, with start: force-matching."
+        )
 
 
 def needs_no_target(point: StatePoint) -> bool:

@@ -25,7 +25,7 @@ _BOX_IN_CUTOFFS = (2.15, 2.6)  # at least, and by preference
 _ROOMY_UP_TO = 800  # beads; a larger box costs more, and relaxes more slowly
 
 
-def _species(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
+def species_of(loaded: Loaded, point: StatePoint) -> dict[str, Molecule]:
     recipe = loaded.recipe
     species = dict(recipe.molecules)
     for name, molecule in recipe.molecules.items():
@@ -72,7 +72,7 @@ def _lone_molecules(loaded: Loaded, species: dict[str, Molecule], given: Mapping
 
 def compose(loaded: Loaded, state: str, point: StatePoint, cutoff: float, noises: Mapping[str, float]) -> Composition:
     """`noises` are those of each bead type's g(r) with itself, where they are known."""
-    recipe, species = loaded.recipe, _species(loaded, point)
+    recipe, species = loaded.recipe, species_of(loaded, point)
     for name in set(point.counts) - set(species):
         raise loaded.error(
             ("states", state, "counts", name), f"is no free bead or molecule. {suggestion(name, species)}"

@@ -111,7 +111,7 @@ def _start(
             return from_table(spline, tabulate(function, spline.nodes, kind, kt), kt)
     if entry.start == "zero":
         return bare_core(spline, expected, kt)
-    if entry.start == "auto":
+    if entry.start in ("auto", "force-matching"):  # the latter is put in afterwards
         return guesses.get("pmf", expected) if recipe.update.method == "ibi" else expected
     if entry.start not in guesses:
         raise loaded.error(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.interactions.protocol import EnergyFunction
 from ibi.interactions.spline import HISTOGRAM_NOISE, PairSpline, Spline
-from ibi.interactions.table import Table
 from ibi.model.geometry import GEOMETRIES
 from ibi.model.particles import Model
 from ibi.observables.target import Target
@@ -39,7 +39,7 @@ def bare_core(spline: Spline, mean_force: Floats, kt: float) -> Floats:
     return spline.fit(spline.nodes, wall, np.full(len(wall), _WALL_PRECISION * kt), kt)
 
 
-def from_table(spline: Spline, table: Table, kt: float) -> Floats:
+def from_table(spline: Spline, table: EnergyFunction, kt: float) -> Floats:
     """Each point is weighed by its Boltzmann factor."""
     u = table.energy(spline.nodes)
     error = _TABLE_PRECISION * kt * np.exp(np.minimum((u - u.min()) / kt, _UNREACHED) / 2)

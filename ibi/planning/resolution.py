@@ -97,7 +97,12 @@ class Resolution:
 
     def knot_spacing(self, name: str) -> float:
         (kind, entry), step = terms(self.loaded.recipe)[name], self.grid(name).step
-        if entry.knot_spacing and entry.knot_spacing < step and not self.loaded.recipe.model:
+        recipe = self.loaded.recipe
+        if (
+            entry.knot_spacing
+            and entry.knot_spacing < step
+            and not (recipe.model or recipe.update.method == "force-matching")
+        ):
             raise self.loaded.error(
                 (f"{kind}s", name, "knot_spacing"),
                 f"cannot be finer than the bins, {step:.3g} nm. Raise it, or lower simulation.dr.",

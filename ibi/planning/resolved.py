@@ -58,10 +58,11 @@ def _plain_limits(recipe: Recipe, states: Sequence[State], tolerances: Tolerance
     """The default limits that are one number for all terms. The others stay `auto`, so that a run can say why."""
     given, limits = recipe.convergence, dict[str, float | str]()
     pairs = [each for state in states for each in state.curves.values() if isinstance(each, PairDistribution)]
+    is_tested = recipe.update.method != "force-matching"
     for index, (key, usual) in enumerate((("rmse_g", RMSE_G), ("rmse_sq", RMSE_SQ))):
         widened = (Tolerance().limit(pair.name, usual, pair.reasons_to_widen(tolerances)[index])[1] for pair in pairs)
-        limits |= {key: usual} if getattr(given, key) == "auto" and not any(widened) else {}
-    if "overlap" not in given.model_fields_set and any(state.model.bonded for state in states):
+        limits |= {key: usual} if getattr(given, key) == "auto" and is_tested and not any(widened) else {}
+    if "overlap" not in given.model_fields_set and any(state.model.bonded or state.model.many_body for state in states):
         limits["overlap"] = "auto"
     if not given.pressure and len(states) == 1 and not has_bead_molecules(states[0].model):
         limits["pressure"] = usual_pressure_tolerance(states[0].model)

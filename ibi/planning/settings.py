@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ibi.inversion.problem import State, StoppingRule, UpdateRule
 from ibi.observables.checks import Tolerance, Tolerances
-from ibi.planning.entries import terms
+from ibi.planning.entries import all_entries
+from ibi.recipe.many_body_schema import DENSITY_SUFFIX
 from ibi.recipe.schema import Recipe
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
@@ -26,7 +27,7 @@ def update_rule(recipe: Recipe) -> UpdateRule:
 
 def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
     given, steps = recipe.convergence, states[0].dynamics.steps
-    formulas = [entry.fit is not None for _, entry in terms(recipe).values() if not entry.fixed]
+    formulas = [entry.fit is not None for _, _, entry in all_entries(recipe) if not entry.fixed]
     reasons = {
         "a force field": recipe.model is not None,
         "several states": len(states) > 1,
@@ -35,16 +36,18 @@ def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
     }
     names = [name for state in states for name in state.curves]
     overlaps = _stated(given.overlap if "overlap" in given.model_fields_set else "auto", names)
+    overlaps |= {name + DENSITY_SUFFIX: overlaps[name] for name in recipe.local_densities if name in overlaps}
+    off: dict[str, float | None] = dict.fromkeys(names) if recipe.update.method == "force-matching" else {}
     tolerances = Tolerances(
-        Tolerance(_stated(given.rmse_g, names)),
-        Tolerance(_stated(given.rmse_sq, names)),
-        Tolerance({name: overlap and 1 - overlap for name, overlap in overlaps.items()}),
+        Tolerance(off | _stated(given.rmse_g, names)),
+        Tolerance(off | _stated(given.rmse_sq, names)),
+        Tolerance(off | {name: overlap and 1 - overlap for name, overlap in overlaps.items()}),
         abs(given.pressure) if given.pressure else None,
         next((reason for reason, holds in reasons.items() if holds), ""),
         Tolerance(_stated(given.r_factor, names)),
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
-    potential = None if recipe.update.method == "ibi" else usual
+    potential = None if recipe.update.method in ("ibi", "force-matching") else usual
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,

@@ -6,17 +6,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ibi.formats.yaml_file import Key
 from ibi.model.geometry import BONDED
+from ibi.model.many_body import ManyBodyCoordinate
 from ibi.observables.bonded_target import BondedCurve
 from ibi.observables.pair_target import PairCurve, noise_of
 from ibi.planning import target_files
 from ibi.planning.beads import BeadContents
 from ibi.planning.contents import Contents
-from ibi.planning.entries import needs_no_target, pair_types, state_key, state_points, terms
+from ibi.planning.entries import many_body_of, needs_no_target, pair_types, state_key, state_points, terms
+from ibi.planning.many_body_terms import ANGLES
 from ibi.planning.scattering import Experiment, read_totals
 from ibi.recipe.fields import Amount
 from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import StatePoint
+
+Measured = Mapping[str, PairCurve | BondedCurve]
 
 _LONGEST_CUTOFF = 0.99  # of half the box, which leaves a neighbour list some skin
 _NOISE_OF_A_PILOT = 0.04  # in g, before it was smoothed
@@ -28,11 +33,12 @@ class StateInput:
     contents: Contents
     present: list[str] = field(default_factory=list)  # the terms that its box has
     pairs: dict[str, PairCurve] = field(default_factory=dict)
-    bonded: dict[str, BondedCurve] = field(default_factory=dict)
+    bonded: dict[str, BondedCurve] = field(default_factory=dict)  # also the targets of many-body terms
     warnings: dict[str, list[str]] = field(default_factory=dict)
     noises: dict[str, float] = field(default_factory=dict)  # of each pair's target
     experiment: Experiment | None = None
     estimated: tuple[str, ...] = ()  # those of `pairs` that are estimates, and no targets
+    many_body: dict[str, ManyBodyCoordinate] = field(default_factory=dict)  # those that its box has
 
 
 def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> Contents:
@@ -43,17 +49,42 @@ def _contents(loaded: Loaded, state: str, point: StatePoint, cutoff: float) -> C
     return AtomContents.of(loaded, state, point, cutoff)
 
 
-def read_state(loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float]) -> StateInput:
-    """A target's unit is told by the density, and its noise tells how many of a rare species the box needs."""
-    cutoff = max(cutoffs.values(), default=0.0)
-    found = _read_targets(loaded, state, point, cutoffs, _contents(loaded, state, point, cutoff))
+def read_state(
+    loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float], measured: Measured
+) -> StateInput:
+    """A target's unit is told by the density, and its noise tells how many of a rare species the box needs.
+
+    `measured` curves stand in for the targets that the recipe leaves out.
+    """
+    reaches: dict[Key, float] = {("pairs", name, "cutoff"): cutoff for name, cutoff in cutoffs.items()}
+    reaches |= {term.key: max(term.cutoff, term.radius) for term in many_body_of(loaded).values()}
+    cutoff = max(reaches.values(), default=0.0)
+    found = _read_targets(loaded, state, point, cutoffs, _contents(loaded, state, point, cutoff), measured)
     if isinstance(found.contents, BeadContents):
         like = {a: found.noises[name] for name, (a, b) in pair_types(loaded).items() if a == b and name in found.noises}
         if (contents := BeadContents.of(loaded, state, point, cutoff, like)).counts != found.contents.counts:
-            found = _read_targets(loaded, state, point, cutoffs, contents)
+            found = _read_targets(loaded, state, point, cutoffs, contents, measured)
     if cutoffs:
-        _check_room(loaded, found.contents, cutoffs)
-    return _with_estimates(loaded, state, found, cutoffs)
+        _check_room(loaded, found.contents, reaches)
+    return _with_estimates(loaded, state, _with_many_body(loaded, state, found, measured), cutoffs)
+
+
+def _target_key(loaded: Loaded, state: str, name: str, entry_key: Key) -> Key:
+    own = state and name in loaded.recipe.states[state].targets
+    return ("states", state, "targets", name) if own else (*entry_key, "target")
+
+
+def _with_many_body(loaded: Loaded, state: str, found: StateInput, measured: Measured) -> StateInput:
+    for name, term in many_body_of(loaded).items():
+        assert isinstance(found.contents, BeadContents)
+        if coordinate := term.coordinate(found.contents.composition.bead_names, ANGLES):
+            found.many_body[name] = coordinate
+            if source := found.point.targets.get(name):
+                with loaded.at(*_target_key(loaded, state, name, term.key)):
+                    found.bonded[name] = target_files.read_bonded_curve(source, term.kind, False)
+            elif isinstance(curve := measured.get(name), BondedCurve):
+                found.bonded[name] = curve
+    return found
 
 
 def _with_estimates(loaded: Loaded, state: str, found: StateInput, cutoffs: Mapping[str, float]) -> StateInput:
@@ -79,12 +110,12 @@ def _with_estimates(loaded: Loaded, state: str, found: StateInput, cutoffs: Mapp
 
 
 def _read_targets(
-    loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float], contents: Contents
+    loaded: Loaded, state: str, point: StatePoint, cutoffs: Mapping[str, float], contents: Contents, measured: Measured
 ) -> StateInput:
     recipe, found = loaded.recipe, StateInput(point, contents)
     for name, (kind, _) in terms(recipe).items():
         members, own = contents.members[name], bool(state) and name in recipe.states[state].targets
-        key = ("states", state, "targets", name) if own else (f"{kind}s", name, "target")
+        key = _target_key(loaded, state, name, (f"{kind}s", name))
         if min(map(len, members)) == 0:
             if own or not state:
                 raise loaded.error(
@@ -94,6 +125,10 @@ def _read_targets(
             continue
         found.present.append(name)
         if (source := point.targets.get(name)) is None:
+            if isinstance(seen := measured.get(name), PairCurve):
+                found.pairs[name], found.noises[name] = seen, noise_of(seen, cutoffs[name])
+            elif seen:
+                found.bonded[name] = seen
             continue
         with loaded.at(*key):
             if kind in BONDED:
@@ -121,13 +156,13 @@ def _density(contents: Contents, pair: str, convention: str | Amount) -> float:
     return counts[convention] / volume if convention in counts else contents.density
 
 
-def _check_room(loaded: Loaded, contents: Contents, cutoffs: Mapping[str, float]) -> None:
+def _check_room(loaded: Loaded, contents: Contents, cutoffs: Mapping[Key, float]) -> None:
     longest, half = max(cutoffs, key=lambda name: cutoffs[name]), contents.box.widths.min() / 2
     if cutoffs[longest] > _LONGEST_CUTOFF * half:
         count = round(contents.density * contents.box.volume)
         needed = math.ceil(count * (cutoffs[longest] / half / _LONGEST_CUTOFF**2) ** 3)
         raise loaded.error(
-            ("pairs", longest, "cutoff"),
+            longest,
             f"{cutoffs[longest]:g} nm does not fit within half the box, {half:.4g} nm. Use at least {needed} "
             f"particles in place of {count} (or leave the count out), or shorten it.",
         )

@@ -11,7 +11,7 @@ from ibi.core.errors import InputError, suggestion
 from ibi.formats.curves.tables import read_potential
 from ibi.interactions.expression import Expression
 from ibi.interactions.forms import FORMULAS
-from ibi.model.geometry import GEOMETRIES, Kind
+from ibi.model.geometry import GEOMETRIES, MANY_BODY, Kind
 from ibi.recipe.fields import read_quantity
 from ibi.recipe.sources import FreeParameter, PotentialSource
 
@@ -35,7 +35,9 @@ def formula(
     dimensions: dict[str, str | None]
     if source.form is not None:
         if source.form not in FORMULAS[kind]:
-            raise InputError(f"there is no {kind} form '{source.form}'. {suggestion(source.form, FORMULAS[kind])}")
+            raise InputError(
+                f"there is no {kind.replace('_', ' ')} form '{source.form}'. {suggestion(source.form, FORMULAS[kind])}"
+            )
         text, dimensions = FORMULAS[kind][source.form]
         expression = Expression(text)
     else:
@@ -97,6 +99,8 @@ def stated_energy(
         once = x < x[0] + 2 * np.pi - 1e-4
         return CubicSpline(np.r_[x[once], x[0] + 2 * np.pi], np.r_[u[once], u[0]], bc_type="periodic"), None
     spline = CubicSpline(x, u)
+    if kind in MANY_BODY:  # straight on, as in LAMMPS
+        return lambda at: spline(inside := np.clip(at, x[0], x[-1])) + spline(inside, 1) * (at - inside), None
     stiffness = kt / (x[-1] - x[0]) ** 2 * _LEAST_STIFFNESS
 
     def extended(at: Floats) -> Floats:

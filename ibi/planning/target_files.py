@@ -8,7 +8,7 @@ from ibi.core.curve import ClosedBox, Curve
 from ibi.core.errors import InputError
 from ibi.formats.curves.reader import UnitHint, read_curve
 from ibi.formats.curves.tables import read_distribution
-from ibi.model.geometry import BONDED, Kind
+from ibi.model.geometry import GEOMETRIES, Kind
 from ibi.observables.bonded_target import BondedCurve, bonded_curve
 from ibi.observables.pair_target import PairCurve, cleaned_curve
 from ibi.observables.scoring import WINDOW_STARTS_AT
@@ -39,18 +39,11 @@ def read_source(source: CurveSource, density: float | None, reduced: bool) -> Cu
 def read_pair_curve(source: CurveSource, density: float, scale: float, cutoff: float, reduced: bool) -> PairCurve:
     """`density` tells the unit of a file that states none; `scale` is the density in an S(q)."""
     core = source.core if source.clean or source.core else 0
-    error = (
-        None
-        if source.systematic_error == "auto"
-        else 0.0
-        if source.systematic_error == "exact"
-        else source.systematic_error
-    )
-    return cleaned_curve(read_source(source, density, reduced), scale, cutoff, core, error)
+    return cleaned_curve(read_source(source, density, reduced), scale, cutoff, core, source.stated_error)
 
 
 def read_bonded_curve(source: CurveSource, kind: Kind, reduced: bool) -> BondedCurve:
-    unit = source.unit or ("nm" if reduced and BONDED[kind].is_length else None)
+    unit = source.unit or ("nm" if reduced and GEOMETRIES[kind].is_length else None)
     return bonded_curve(kind, *read_distribution(source.file, kind, unit, source.column), str(source.file))
 
 

@@ -36,7 +36,7 @@ def prepared_targets(
         if name in state.pairs:
             target = pair_target.on_grid(state.pairs[name], coordinate.grid, cutoffs[name])
             targets[name] = replace(target, notes=(*target.notes, *state.warnings.get(name, ())))
-        elif name in state.bonded:
+        elif name in state.bonded and name in model.bonded:
             targets[name] = state.bonded[name].target(coordinate.grid)
     return {name: _as_used(target, kept[name]) if name in kept else target for name, target in targets.items()}
 

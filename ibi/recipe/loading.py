@@ -14,6 +14,7 @@ from ibi.core.errors import InputError, suggestion
 from ibi.formats import shipped
 from ibi.formats.yaml_file import Document, Key, parse_yaml, read_yaml
 from ibi.recipe.fields import Context, UnknownKey
+from ibi.recipe.many_body_schema import DENSITY_SUFFIX
 from ibi.recipe.schema import Recipe
 
 RecipeLike = str | Path | Mapping[str, Any]
@@ -60,6 +61,9 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         "bonds",
         "angles",
         "dihedrals",
+        "triplets",
+        "local_densities",
+        "forces",
         "structure",
         "exclusions",
         "dielectric",
@@ -106,7 +110,8 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
 
 def _refuse_unknown_tolerances(loaded: Loaded) -> None:
     recipe = loaded.recipe
-    bonded = [*recipe.bonds, *recipe.angles, *recipe.dihedrals]
+    bonded = [*recipe.bonds, *recipe.angles, *recipe.dihedrals, *recipe.triplets]
+    bonded += [name + suffix for name in recipe.local_densities for suffix in ("", DENSITY_SUFFIX)]
     pairs, sets = list(recipe.pairs), [name for each in (recipe, *recipe.states.values()) for name in each.scattering]
     for key, terms in (("rmse_g", pairs), ("rmse_sq", pairs), ("overlap", bonded), ("r_factor", sets)):
         given = getattr(recipe.convergence, key)
@@ -150,8 +155,8 @@ def _override(document: Document, dotted: str, value: Any) -> None:
             section[name] = value
             return
         inner = section.get(name)
-        if isinstance(inner, str) and name in ("target", "fixed", "start"):
-            inner = {"file": inner}
+        if isinstance(inner, str) and name in ("target", "fixed", "start", "forces"):
+            inner = {"trajectory" if name == "forces" else "file": inner}
         if not isinstance(inner, dict | None):
             raise InputError(f"--set {dotted}: '{name}' has no keys under it.")
         section[name] = section = dict(inner or {})

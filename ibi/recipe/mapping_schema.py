@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticKnownError
 
 from ibi.recipe.fields import Count, File, Length, Mass, Name, Schema, Temperature
+from ibi.recipe.many_body_schema import CountShape, TripletShape
 
 
 def _only_a_path(value: Any) -> Any:
@@ -14,6 +15,7 @@ def _only_a_path(value: Any) -> Any:
     return value
 
 
+UnitSystem = Literal["real", "metal", "lj", "nano", "micro", "cgs", "si", "electron"]
 IndexFile = Annotated[File, BeforeValidator(_only_a_path)]
 
 
@@ -25,7 +27,7 @@ class MappedBead(Schema):
         BeforeValidator(lambda v: v if isinstance(v, list) else str(v).replace(",", " ").split()),
         Field(min_length=1),
     ]
-    """Atom names, numbers within the molecule (from 1), ranges like `1-7`, or `all`."""
+    """Atom names, numbers within the molecule (from 1), ranges like `1-7`, VOTCA's `1:SOL:OW`, or `all`."""
     type: Name | None = None
     """The bead type. Default: the bead's name."""
     weights: list[Annotated[float, Field(ge=0)]] | None = None
@@ -74,8 +76,15 @@ class Mapping(Schema):
     """Have the recipe fit harmonic and periodic forms in place of bonded tables."""
     centre: Literal["mass", "geometry"] = "mass"
     """Where a bead lies among its atoms."""
+    triplets: dict[Name, TripletShape] = Field(default_factory=dict)
+    """Three-body terms to measure targets for, like `W-W-W: {neighbours: 0.35 nm}`."""
+    local_densities: dict[Name, CountShape] = Field(default_factory=dict)
+    """Likewise local densities, like `W-W: {inner: 0.3 nm, outer: 0.4 nm}`."""
     exclusions: Annotated[int, Field(ge=0)] = 3
     """Beads this many bonds apart or fewer are left out of g(r)."""
+    units: UnitSystem | None = None
+    """LAMMPS's name for the units of a trajectory with forces that does not state them. Default: `real`; `lj` with
+    `--unit nm`; `metal` for extended XYZ."""
     cutoff: Length | None = None
     """For the recipe. Default: three times the largest first-peak distance, within the targets' range."""
     r_max: Length | None = None

@@ -21,6 +21,8 @@ from ibi.recipe.fields import (
     Volume,
 )
 from ibi.recipe.force_field_schema import AtomParameters, Properties
+from ibi.recipe.forces_schema import ForceSource
+from ibi.recipe.many_body_schema import CountShape, TripletShape
 from ibi.recipe.scattering_schema import ScatteringSet, Text
 from ibi.recipe.settings_schema import Convergence, Simulation, Thresholds, Update
 from ibi.recipe.sources import CurveSource, MeasuredLength, ModelSource, PotentialSource, Selection
@@ -57,17 +59,21 @@ def _form_by_name(value: Any) -> Any:
     return {"form": value} if isinstance(value, str) else value
 
 
-class Term(Schema):
-    """A bond, angle or dihedral type."""
-
+class Entry(Schema):
     target: CurveSource | None = None
-    """The distribution to match. For bonded terms a plain histogram, with its Jacobian left in."""
+    """The distribution to match. For all but pairs a plain histogram, with its Jacobian left in."""
     fixed: PotentialSource | None = None
     """Hold the potential at this, in place of fitting it."""
     fit: Annotated[PotentialSource | None, BeforeValidator(_form_by_name)] = None
     """Fit the free parameters of this formula, in place of a spline. A name is short for `{form: ...}`."""
-    start: Literal["auto", "hnc", "pmf", "zero"] | PotentialSource = "auto"
-    """First potential. `auto` is `hnc` for pairs under Newton's method, else the potential of mean force."""
+    start: Literal["auto", "hnc", "pmf", "zero", "force-matching"] | PotentialSource = "auto"
+    """First potential. `auto` is `hnc` for pairs under Newton's method, zero for many-body terms, and else the
+    potential of mean force. `force-matching` needs `forces`."""
+
+
+class Term(Entry):
+    """A bond, angle or dihedral type."""
+
     knot_spacing: Length | None = None
     """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall, or up to
     twice that for a noisy target."""
@@ -87,6 +93,15 @@ class Pair(Term):
     peak's distance."""
     typical: dict[Landmark, tuple[float, float]] = Field(default_factory=dict)
     """For `validate`: ranges to show beside the landmarks, such as `first_peak_r_nm: [0.275, 0.285]`."""
+
+
+class Triplet(TripletShape, Entry):
+    """A three-body term A(θ)·f(r)·f(r′), named `A-B-C` with the centre B. Its target is the distribution of θ."""
+
+
+class LocalDensity(CountShape, Entry):
+    """An energy F(ρ) of each A, named `A-B`, where ρ is its smooth count of B. Its target is the distribution of ρ.
+    Under `states`, and in a run's files and summary, it is called `A-B.density`."""
 
 
 class Bead(Schema):
@@ -146,6 +161,8 @@ class Conditions(Schema):
     """Constrain the isothermal compressibility to this."""
     scattering: dict[Name, ScatteringSet] = Field(default_factory=dict)
     """Measured totals. With them a pair needs no target, and atoms need no `pairs`."""
+    forces: ForceSource | None = None
+    """A trajectory with forces, for force matching. Then it supplies any density, fractions and targets left out."""
     properties: Properties | None = None
     """With `parameters`: bulk properties to match."""
 
@@ -182,8 +199,13 @@ class Recipe(Conditions):
     """The angle types."""
     dihedrals: dict[Name, Term] = Field(default_factory=dict)
     """The dihedral types: 0 is cis, ±180° is trans."""
+    triplets: dict[Name, Triplet] = Field(default_factory=dict)
+    """The three-body terms."""
+    local_densities: dict[Name, LocalDensity] = Field(default_factory=dict)
+    """The local-density terms."""
     exclusions: Annotated[int, Field(ge=0)] = 3
-    """Beads this many bonds apart or fewer are left out of pair forces and of g(r)."""
+    """Beads this many bonds apart or fewer are left out of pair forces and of g(r), and are not each other's
+    neighbours in a many-body term."""
     dielectric: Positive = 1.0
     """Relative permittivity between charges."""
     states: dict[Name, StatePoint] = Field(default_factory=dict)

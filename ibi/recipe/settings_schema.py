@@ -38,8 +38,9 @@ class Thresholds(Schema):
 class Update(Schema):
     """How the potential is corrected."""
 
-    method: Literal["auto", "newton", "ibi"] = "auto"
-    """`auto` is Newton's method, falling back to IBI where that cannot be trusted."""
+    method: Literal["auto", "newton", "ibi", "force-matching"] = "auto"
+    """`auto` is Newton's method, falling back to IBI where that cannot be trusted. `force-matching` fits to `forces`
+    and samples the result once; then only tolerances that you state are tested."""
     damping: Annotated[Positive, Field(le=2)] | None = None
     """Factor on every step. Default: 1, or 0.5 for IBI on several pairs."""
     smoothing: Annotated[float, Field(ge=0, le=100)] = 0.0
@@ -67,8 +68,8 @@ class Convergence(Schema):
     r_factor: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
     """R of each scattering set, likewise. `auto` is the square of 10% of ⟨b²⟩; of 20% with `parameters` or `fit`."""
     overlap: Overlap | Literal["auto"] | dict[Name, Overlap | None] | None = 0.99
-    """Least overlap of each bonded distribution with its target, likewise. Left out, or `auto`, it is lowered for a
-    noisy target."""
+    """Least overlap of each bonded or many-body distribution with its target, likewise. Left out, or `auto`, it is
+    lowered for a noisy target."""
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The RMS error in kT that sampling, and any distance still to go, may leave in each potential. With `auto` it
     must also have stopped moving, at 0.01 (0.004 if all are `fit`), or half its systematic error if that is

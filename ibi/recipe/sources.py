@@ -55,7 +55,7 @@ class CurveSource(Schema):
     """Replace ripples or a baseline in the core by a smooth foot. Negative values are always removed."""
     systematic_error: Annotated[Literal["auto", "exact"] | float, BeforeValidator(_systematic_error)] = "auto"
     """How far a pair's curve can be trusted. `auto` infers that from the curve; `exact` allows it only noise; a number
-    up to 0.3 is its smooth error in g."""
+    up to 0.3 is its smooth error in g. For a many-body term's, that number is a share of the distribution."""
     count: (
         Annotated[
             list[Count],
@@ -71,6 +71,12 @@ class CurveSource(Schema):
     @classmethod
     def expand(cls, value: Any) -> Any:
         return value if isinstance(value, dict | list | cls) else {"file": value}
+
+    @property
+    def stated_error(self) -> float | None:
+        """0 for an exact curve, and None to infer it."""
+        given = self.systematic_error
+        return None if given == "auto" else 0.0 if given == "exact" else given
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "CurveSource":
@@ -99,12 +105,14 @@ class PotentialSource(Schema):
     """Pairs: `lennard-jones` (epsilon, sigma), `mie` (epsilon, sigma, n, m), `morse` (depth, alpha, r0),
     `buckingham` (a, rho, c), `none`. Bonds: `harmonic` (k, r0). Angles: `harmonic` and `cosine` (k, theta0).
     Dihedrals: `periodic` (k, n, phi0), `harmonic` (k, phi0), `fourier` (a1, b1 to a4, b4). Harmonic is k/2·(x − x0)²,
-    cosine is k/2·(cos θ − cos θ0)², periodic is k·(1 + cos(nφ − φ0)), and fourier is Σ a_n·cos nφ + b_n·sin nφ."""
+    cosine is k/2·(cos θ − cos θ0)², periodic is k·(1 + cos(nφ − φ0)), and fourier is Σ a_n·cos nφ + b_n·sin nφ.
+    Triplets: `stillinger-weber` (lambda, theta0), λ·(cos θ − cos θ0)² with λ an energy. Local densities: `harmonic`
+    (k, rho0)."""
     expression: str | None = None
-    """A formula in `r` (nm), `theta` or `phi` (radians) that gives kJ/mol, such as `a*exp(-r/b)`."""
+    """A formula in `r` (nm), `theta` or `phi` (radians) or the count `rho` that gives kJ/mol, like `a*exp(-r/b)`."""
     parameters: dict[Name, FreeParameter | str] = Field(default_factory=dict)
-    """A value holds a parameter; `{start, min, max}` frees it, under `fit`. There a bonded form's may be left out:
-    they are then free, and start from the target."""
+    """A value holds a parameter; `{start, min, max}` frees it, under `fit`. There any form's but a pair's may be left
+    out: they are then free, and start from the target."""
     file: File | None = None
     """A table of x and u, such as another run's potential."""
     unit: str | None = None

@@ -162,13 +162,13 @@ def potential(
             low, high = low - reach, high + reach
         top.axhline(0, color="black", linewidth=0.6)
         top.set(
-            ylabel=f"u ({units.energy})",
+            ylabel=f"{final.symbol} ({units.energy})",
             title=title,
             ylim=(low - 0.08 * (high - low), high + 0.1 * (high - low)),
         )
         top.legend()
         span = max(window[0] - margin, final.x[0]) * scale, min(window[1] + margin, final.x[-1]) * scale
-        bottom.set(xlabel=label, ylabel="u − delivered", xlim=span, ylim=(-1.5 * reach, 1.5 * reach))
+        bottom.set(xlabel=label, ylabel=f"{final.symbol} − delivered", xlim=span, ylim=(-1.5 * reach, 1.5 * reach))
     return drawing.image
 
 

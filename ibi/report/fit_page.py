@@ -32,7 +32,8 @@ def fit_page(
             if summary.provenance.task == "refine" or shown["model"].kind == "total":
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
-    sections += [*_potentials(problem, history, summary, units), _convergence(problem, history, summary), *extra]
+    sections += _potentials(problem, history, summary, units)
+    sections += [*([] if problem.is_force_matching else [_convergence(problem, history, summary)]), *extra]
     return render(
         title,
         summary.verdict.message,
@@ -89,7 +90,9 @@ def _overview(summary: FitSummary) -> Section:
         None, (make(summary) for make in (totals_table, coordination_table, sizes_table, properties_table))
     )
     return Section(
-        "Result", [*paragraphs, *summary.findings, *summary.notes], tables=[*tables, checks_table(summary.checks)]
+        "Result",
+        [*paragraphs, *summary.findings, *summary.notes],
+        tables=tables + [checks_table(summary.checks)] * bool(summary.checks),
     )
 
 
@@ -170,6 +173,11 @@ def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSumm
         "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
         "any distance still to go. It does not cover a wrong density, temperature or cutoff."
     )
+    if problem.is_force_matching:
+        text = (
+            "The band covers the noise of the forces, from blocks of frames, and the smoothing. It does not cover "
+            "what these terms cannot express, which shows in the structure."
+        )
     table = TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)
     return [Section("Potentials", [text], images, [table])] if images else []
 

@@ -1,17 +1,24 @@
 """What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ibi.core.formatting import with_error
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
+from ibi.inversion.stopping import checks
 from ibi.model.particles import BeadModel
+from ibi.observables.checks import Tolerances
 from ibi.planning.targets import AS_RELEASED
+from ibi.runs.fit_summary import ConstantPressure
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
 _IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
 _LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
+_WRONG_FORCES = 1.5  # the nearest two units of force are a factor of 2.3 apart
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
 _WORTH_MEASURING = 0.8  # of the error
 
@@ -21,6 +28,7 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
     for state, result in zip(problem.states, last.states, strict=True):
         for name, curve in state.curves.items():
             whole = name in problem.fitted and isinstance(state.model, BeadModel) and not state.model.charges.any()
+            whole = whole and not state.model.many_body
             energy = problem.function(name, last.parameters).energy if whole else None
             found += curve.warnings(state.model, result.comparisons[name], energy)
             if AS_RELEASED in curve.notes:
@@ -35,7 +43,25 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*_on_the_forces(problem, last), *found]))
+
+
+def _on_the_forces(problem: Problem, last: Iteration) -> list[str]:
+    found, ratio = [], problem.matched.temperature_ratio if problem.matched else None
+    if ratio is not None and not 1 / _WRONG_FORCES < ratio < _WRONG_FORCES:
+        found.append(
+            f"The forces are those of {ratio:.2g} times the stated temperature, given how near the beads come. Check "
+            "forces.units and the temperature, and that the forces are the whole ones of an equilibrium run."
+        )
+    usual = replace(problem, stopping=replace(problem.stopping, tolerances=Tolerances(lost_freedom="force matching")))
+    missed = [check for check in checks(usual, last.states) if not check.passed] if problem.is_force_matching else []
+    if missed:
+        worst = max(missed, key=lambda check: check.value / check.limit)
+        found.append(
+            f"These potentials do not give the structure: {worst.label} is {worst.value:.2g}. Matched forces do so "
+            "only if the terms can express them. To fit it, use the method auto with start: force-matching."
+        )
+    return found
 
 
 def _on_the_pressure(problem: Problem, state: State, result: StateResult) -> list[str]:
@@ -48,6 +74,19 @@ def _on_the_pressure(problem: Problem, state: State, result: StateResult) -> lis
         "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar."
     )
     return [text] * bool(strain > _LARGE_STRAIN)
+
+
+def on_constant_pressure(found: ConstantPressure, units: str) -> str:
+    reduced, change = units == "reduced", found.density_change
+    pressure = f"{found.pressure_bar / BAR_PER_INTERNAL:.4g} ε/σ³" if reduced else f"{found.pressure_bar:,.6g} bar"
+    opening = f"At a constant {pressure}, the model{f' of {found.state}' * bool(found.state)}"
+    if change is None:
+        return f"{opening} could not be sampled. {found.failure}"
+    if found.stays_fluid:
+        density = "" if reduced else f"{with_error(found.density_g_per_cm3, found.density_error_g_per_cm3)} g/cm³, "
+        return f"{opening} stays the same fluid, at {density}{change:+.1%} from the fitted density."
+    what = "froze" if found.outcome == "frozen" else f"{found.outcome} to {1 + change:.0%} of its density"
+    return f"{opening} {what}: it is not stable there. Run it at constant volume, or constrain its compressibility."
 
 
 def _on_slow_modes(result: StateResult) -> list[str]:
@@ -68,6 +107,13 @@ def findings(problem: Problem, last: Iteration) -> list[str]:
         for name, curve in state.curves.items()
         if (text := curve.inferred(result.comparisons[name]))
     ]
+    if matched := problem.matched:
+        found.append(
+            f"{'Fitted' if problem.is_force_matching else 'Started from a fit'} to the forces of {matched.frames:,} "
+            f"frames. On frames left out, it misses {(matched.rms_residual / matched.rms_force) ** 2:.2%} of their "
+            "variance."
+        )
+        found += [f"Note: {note}." for note in matched.notes]
     pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in problem.states)]
     for name, interaction in problem.fitted.items() if last.covariance is not None else ():
         own = problem.indices[name]

@@ -6,7 +6,7 @@ from pathlib import Path
 from ibi.core.errors import InputError, suggestion
 from ibi.interactions.formula import FormulaInteraction
 from ibi.interactions.protocol import EnergyFunction, with_functions
-from ibi.interactions.table import Table, tables_among
+from ibi.interactions.table import Table
 from ibi.inversion.problem import State
 from ibi.inversion.records import Iteration, StateResult
 from ibi.inversion.stopping import last_accepted
@@ -50,7 +50,7 @@ class FinalModel:
 
     @property
     def tables(self) -> dict[str, Table]:
-        return tables_among(self.all_functions)
+        return {name: each for name, each in self.all_functions.items() if isinstance(each, Table)}
 
 
 def _bonded_forms(plan: Plan, last: Iteration) -> dict[str, tuple[str, dict[str, float]]]:

@@ -57,6 +57,7 @@ class IterationRow:
 class TermSummary:
     figures: CurveFigures = inline()
     target_notes: tuple[str, ...]
+    overlap: float | None = optional()  # for a pair: that of the local density which is written with its name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,6 +194,28 @@ class ConstraintCost:
     rmse_g_added: float
 
 
+@dataclass(frozen=True)
+class ConstantPressure:
+    """What became of a bead model that was let go at its stated pressure."""
+
+    state: str
+    pressure_bar: float
+    outcome: str  # fluid, frozen, expanded, collapsed or failed
+    stays_fluid: bool
+    density_g_per_cm3: float | None
+    density_error_g_per_cm3: float | None
+    density_change: float | None  # relative to the fitted state's
+    failure: str | None = optional()
+
+
+@dataclass(frozen=True)
+class ForceMatchingSummary:
+    frames: int
+    rms_force: float  # of a component, in kJ/mol/nm
+    rms_residual: float  # on frames that were left out of the fit
+    temperature_ratio: float | None  # of the temperature that the forces give to the stated one
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitSummary:
     provenance: Provenance = inline()
@@ -214,6 +237,8 @@ class FitSummary:
     potentials: dict[str, PotentialSummary] | None = optional()
     parameters: dict[str, dict[str, ParameterSummary]] | None = optional()
     correlations: Correlations | None = optional()
+    force_matching: ForceMatchingSummary | None = optional()
+    npt: Sequence[ConstantPressure] | None = optional()
     checks: Sequence[CheckRow] = ()
     warnings: Sequence[str] = ()
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band

@@ -124,6 +124,8 @@ class RunFolder:
         # These may be huge, or include other files by relative paths.
         models = [model for model in (recipe.model, *recipe.models) if model]
         in_place = {path for m in models for path in (m.trajectory, m.topology, *(m.forcefield or ()))}
+        sources = (each.forces for each in (recipe, *recipe.states.values()) if each.forces)
+        in_place |= {path for source in sources for path in (source.trajectory, source.topology)}
 
         def copied(path: Path) -> str:
             if path in in_place or not path.is_file():

@@ -10,13 +10,16 @@ from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Iteration, StateResult
 from ibi.inversion.stopping import Verdict, checks, last_accepted, precision_checks
 from ibi.observables.records import MoleculeSize
+from ibi.recipe.many_body_schema import DENSITY_SUFFIX
 from ibi.recipe.schema import Molecule, Recipe
 from ibi.runs import advice
 from ibi.runs.fit_summary import (
     CheckRow,
+    ConstantPressure,
     ConstraintCost,
     Correlations,
     FitSummary,
+    ForceMatchingSummary,
     IterationRow,
     LengthSummary,
     MoleculeSummary,
@@ -62,12 +65,25 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
         delivered_iteration=last.number,
         states=states if recipe.states else None,
         potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
+        force_matching=_force_matching(problem),
         checks=[CheckRow(c.label, c.value, c.limit, bool(c.passed), c.widened or None) for c in made],
         warnings=advice.warnings(problem, last),
         findings=advice.findings(problem, last),
         notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
         history=rows,
     )
+
+
+def _force_matching(problem: Problem) -> ForceMatchingSummary | None:
+    if (found := problem.matched) is None:
+        return None
+    return ForceMatchingSummary(found.frames, found.rms_force, found.rms_residual, found.temperature_ratio)
+
+
+def with_constant_pressure(summary: FitSummary, found: Sequence[ConstantPressure]) -> FitSummary:
+    said = [(each.stays_fluid, advice.on_constant_pressure(each, summary.provenance.units)) for each in found]
+    findings, warnings = ([text for stays, text in said if stays is wanted] for wanted in (True, False))
+    return replace(summary, npt=found, findings=[*summary.findings, *findings], warnings=[*summary.warnings, *warnings])
 
 
 def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult) -> StateSummary:
@@ -78,6 +94,13 @@ def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult
         properties[name] = PropertySummary(
             value, error, target, scalar.unit, scalar.scale * first.properties[name].value
         )
+    terms = {
+        name: TermSummary(figures=curve.figures(result.comparisons[name]), target_notes=curve.notes)
+        for name, curve in state.curves.items()
+        if name not in result.totals
+    }
+    for name in (name for name in recipe.local_densities if name in terms and name + DENSITY_SUFFIX in terms):
+        terms[name] = replace(terms[name], overlap=result.comparisons[name + DENSITY_SUFFIX].overlap)
     return StateSummary(
         rmse_g=result.rmse_g,
         rmse_g_raw=result.rmse_g_raw,
@@ -89,11 +112,7 @@ def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult
         reduced=ReducedFigures(pressure.value, pressure.error, kappa.value, kappa.error) if recipe.is_reduced else None,
         phase=result.phase,
         frames=result.frames,
-        terms={
-            name: TermSummary(figures=curve.figures(result.comparisons[name]), target_notes=curve.notes)
-            for name, curve in state.curves.items()
-            if name not in result.totals
-        },
+        terms=terms,
         scattering={
             name: TotalSummary.of(seen, first.comparisons[name], state.curves[name].notes)
             for name, seen in result.totals.items()

@@ -17,7 +17,7 @@ from ibi.interactions.table import Table
 from ibi.kernels.pair_forces import PairForces
 from ibi.model.particles import HYDROGEN_MASS_LIMIT, AtomisticModel, Configuration
 from ibi.simulation import barostat, platforms
-from ibi.simulation.engine import Engine, draw_seed
+from ibi.simulation.engine import Engine, add_barostat
 from ibi.simulation.kernel_forces import read_positions
 from ibi.simulation.nonbonded_kernel import with_nonbonded_kernel
 from ibi.simulation.protocol import Request
@@ -26,7 +26,6 @@ _HEAVY_HYDROGEN = 3.0  # in Da; heavier ones would leave a methyl carbon too lig
 _LIGHTEST_DONOR = 7.5  # in Da: it must stay heavier than the hydrogen it gives mass to
 _SKIN = 0.1  # in nm
 _AGREEMENT = 3e-3  # of the RMS force; PME's own error is about 5·10⁻⁴
-_BAROSTAT_INTERVAL = 25  # steps, OpenMM's default
 
 
 def correction_force(system: Any, model: AtomisticModel, tables: Mapping[str, Table]) -> Any:
@@ -102,9 +101,6 @@ def _copy_state(source: Any, destination: Any) -> None:
 
 
 class AtomisticEngine(Engine):
-    _volume_moves: barostat.VolumeMoves | None = None  # where OpenMM's own barostat cannot be used
-    _steps_to_move = 0
-
     def __init__(
         self,
         request: Request,
@@ -116,13 +112,8 @@ class AtomisticEngine(Engine):
         platform = platforms.resolve(request.dynamics.platform)
         self.callbacks = (KernelCorrection(model, request.tables),) if request.tables and platform == "cpu" else ()
         system = self._system(request, model)
-        self._npt = model.barostat is not None and request.dynamics.thermostat
-        # With a frequency of 0 the barostat only measures.
-        self._barostat = openmm.MonteCarloBarostat(
-            (model.barostat or 0.0) * BAR_PER_INTERNAL, model.temperature, _BAROSTAT_INTERVAL * self._npt
-        )
-        self._barostat.setRandomNumberSeed(draw_seed(random))
-        system.addForce(self._barostat)
+        self._npt = model.is_npt and request.dynamics.thermostat
+        self._barostat = add_barostat(system, model, self._npt, random)
         self._measures_pressure = request.pressure and system.usesPeriodicBoundaryConditions()
         super().__init__(request, system, "CPU" if platform == "cpu" else platform, timestep, random)
         assert model.positions is not None
@@ -158,32 +149,9 @@ class AtomisticEngine(Engine):
         if rms((ours - theirs)[real]) < _AGREEMENT * rms(theirs[real]):
             self._langevin, self.context, self.callbacks = langevin, context, (*self.callbacks, kernel)
 
-    def advance(self, steps: int, friction: float | None = None) -> None:
-        while self._volume_moves and steps > self._steps_to_move:
-            super().advance(self._steps_to_move, friction)
-            steps, self._steps_to_move = steps - self._steps_to_move, barostat.INTERVAL
-            self._use(self._volume_moves.attempt(self.context, super().frame(), self.box, self._energy_in))
-        super().advance(steps, friction)
-        self._steps_to_move = max(self._steps_to_move - steps, 0)
-
-    def _use(self, box: Box) -> None:
-        if box is not self.box:
-            self.box = box
-            self.callbacks[0].set_box(box)
-
-    def _energy_in(self, box: Box) -> float:
-        self._use(box)
-        with self._energies():
-            return float(self.context.getState(energy=True).getPotentialEnergy()._value)
-
     def _minimise(self) -> None:
         self.context.applyConstraints(1e-6)
         super()._minimise()
-
-    def frame(self) -> Floats:
-        if self._npt and not self._volume_moves:
-            self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
-        return super().frame()
 
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         if self._meter is not self.context:

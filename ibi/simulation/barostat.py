@@ -13,6 +13,7 @@ from ibi.core.box import Box
 from ibi.model.particles import Model
 
 INTERVAL = 20  # steps between moves; one costs about five
+SETTLING_STEPS = 150 * INTERVAL  # in which a liquid finds its volume, or a model that is none leaves it
 _FIRST_SIZE = 0.01  # in ln V
 # While the box settles, the size of a move is steered to this share of acceptances.
 _WANTED_SHARE, _STEERING, _STEERED_MOVES = 0.4, 0.1, 100

@@ -7,6 +7,7 @@ from ibi.simulation.protocol import Request
 
 # In seconds on one core.
 _CALL, _BEAD, _PAIR = 3e-5, 8e-8, 1.4e-9
+_SHELL = 2.0  # pairs, times the square of a many-body term's neighbours
 _EWALD = 1.2e-8  # times the number of charges to the power 3/2
 _ATOM, _ATOM_IN_KERNEL = 4e-6, 1e-6
 MOST_KERNEL_ATOMS = 10_000  # the plain Ewald sum of many more is slower than PME
@@ -19,7 +20,15 @@ def seconds_per_step(request: Request) -> float:
         return (_ATOM_IN_KERNEL if plain and count <= MOST_KERNEL_ATOMS else _ATOM) * count
     reach = max((pair.grid.stop for pair in model.pairs.values()), default=0.0)
     pairs = count**2 / model.box.volume * 2 * np.pi / 3 * reach**3 / 2  # forces reach less far than g(r) is counted
+    pairs += sum(
+        _SHELL * (_neighbours(model, name) + 4) ** 2 * count for name in request.functions if name in model.many_body
+    )
     return _CALL + _BEAD * count + _PAIR * pairs + _EWALD * np.count_nonzero(model.charges) ** 1.5
+
+
+def _neighbours(model: BeadModel, name: str) -> float:
+    term = model.many_body[name]
+    return len(term.members[-1]) / model.box.volume * 4 * np.pi / 3 * term.cutoff**3
 
 
 def seconds_per_replica(request: Request) -> float:

@@ -11,9 +11,10 @@ from openmm import unit
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
-from ibi.core.units import BOLTZMANN
-from ibi.model.particles import BeadModel, Configuration
-from ibi.simulation import platforms
+from ibi.core.errors import InputError
+from ibi.core.units import BAR_PER_INTERNAL, BOLTZMANN
+from ibi.model.particles import BeadModel, Configuration, Model
+from ibi.simulation import barostat, platforms
 from ibi.simulation.kernel_forces import KernelForces, read_positions
 from ibi.simulation.langevin import Langevin
 from ibi.simulation.native_forces import COULOMB_GROUP, bare_system, native_system
@@ -24,6 +25,8 @@ from ibi.simulation.protocol import Request, Swapped
 # least near s² = move·cutoff.
 _SKIN_BALANCE = 1.3
 _FASTEST = 6  # twice the speed of the fastest bead, in thermal speeds: two may approach each other
+_BAROSTAT_INTERVAL = 25  # steps, OpenMM's default
+_NARROWEST = 1.2  # in cutoffs: the width of a box below which the kernels would miss pairs
 _MINIMISER_STEPS = 60  # enough to undo overlaps; dynamics does the rest
 _RELAXATION_ROUNDS, _RELAXATION_STEPS = 10, 10
 _ENERGY_READINGS, _STEPS_BETWEEN_READINGS = 50, 10  # a few of the thermostat's relaxation times
@@ -37,10 +40,23 @@ def draw_seed(random: np.random.Generator) -> int:
     return int(random.integers(1, 2**31 - 1))  # OpenMM takes 0 to mean the clock
 
 
+def add_barostat(system: Any, model: Model, moves: bool, random: np.random.Generator) -> Any:
+    """OpenMM's own. Without `moves` it only measures."""
+    force = openmm.MonteCarloBarostat(
+        (model.barostat or 0.0) * BAR_PER_INTERNAL, model.temperature, _BAROSTAT_INTERVAL * moves
+    )
+    force.setRandomNumberSeed(draw_seed(random))
+    system.addForce(force)
+    return force
+
+
 class Engine:
     """What bead and atomistic simulations share."""
 
     callbacks: tuple[Any, ...] = ()  # on the CPU path
+    _npt = False
+    _volume_moves: barostat.VolumeMoves | None = None  # where OpenMM's own barostat cannot be used
+    _steps_to_move = 0
 
     def __init__(
         self, request: Request, system: Any, platform: str, timestep: float, random: np.random.Generator
@@ -98,6 +114,24 @@ class Engine:
     def advance(self, steps: int, friction: float | None = None) -> None:
         if friction is not None:
             self._langevin.set_friction(friction)
+        while self._volume_moves and steps > self._steps_to_move:
+            self._step(self._steps_to_move)
+            steps, self._steps_to_move = steps - self._steps_to_move, barostat.INTERVAL
+            self._use(self._volume_moves.attempt(self.context, self.frame(), self.box, self._energy_in))
+        self._step(steps)
+        self._steps_to_move = max(self._steps_to_move - steps, 0)
+
+    def _use(self, box: Box) -> None:
+        if box is not self.box:
+            self.box = box
+            self.callbacks[0].set_box(box)
+
+    def _energy_in(self, box: Box) -> float:
+        self._use(box)
+        with self._energies():
+            return float(self.context.getState(energy=True).getPotentialEnergy()._value)
+
+    def _step(self, steps: int) -> None:
         try:
             self._langevin.step(steps)
         except openmm.OpenMMException as error:
@@ -107,6 +141,8 @@ class Engine:
 
     def frame(self) -> Floats:
         """Unwrapped positions, with molecules whole."""
+        if self._npt and not self._volume_moves:
+            self.box = Box(self.context.getState().getPeriodicBoxVectors(asNumpy=True).value_in_unit(unit.nanometer))
         positions = np.empty((len(self._masses), 3))
         read_positions(self.context.getState(positions=True), positions)
         if not np.abs(positions).max() < 1e6 * self.box.lengths.max():
@@ -162,24 +198,39 @@ class BeadEngine(Engine):
         platform = platforms.resolve(request.dynamics.platform)
         self._charged, self._ideal = model.has_coulomb, model.ideal_pressure
         if start is None and platform != "cpu":  # OpenMM's minimiser crashes on some OpenCL drivers
-            on_cpu = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
-            start = Configuration(BeadEngine(on_cpu, model, None, timestep, random).frame(), model.box.vectors)
-        if platform == "cpu":
+            first = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
+            start = Configuration(BeadEngine(first, model, None, timestep, random).frame(), model.box.vectors)
+        npt, on_cpu = model.is_npt and request.dynamics.thermostat, platform == "cpu"
+        self._cutoff = cutoff = max(
+            (each.x[-1] for name, each in request.functions.items() if name in model.pairs), default=0.0
+        )
+        if on_cpu:
             move = _FASTEST * np.sqrt(model.kt / model.masses.min()) * timestep
-            cutoff = max((each.x[-1] for name, each in request.functions.items() if name in model.pairs), default=0.0)
             self.kernel = KernelForces(model, request.functions, np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
             system, self.callbacks = bare_system(model), (self.kernel,)
             system.addForce(openmm.PythonForce(self.kernel))
             platform = "Reference"  # it has the cheapest callback
         else:
             system = native_system(model, request.functions)
+            if npt:
+                add_barostat(system, model, True, random)
         super().__init__(request, system, platform, timestep, random)
         if start is None:
             given = model.positions
             positions = random_positions(model, request.tables, random) if given is None else given
             self.place(Configuration(positions, model.box.vectors), relax=True)
         else:
+            if self.kernel and not np.array_equal(start.box, model.box.vectors):
+                self.kernel.set_box(Box(start.box))
             self.place(start, relax=False)
+        self._npt = npt
+        if npt and on_cpu:
+            self._volume_moves = barostat.VolumeMoves(model, model.barostat or 0.0, random)
+
+    def _use(self, box: Box) -> None:
+        if box.widths.min() < _NARROWEST * self._cutoff:
+            raise InputError("at constant pressure the box collapsed to about one cutoff. Check the pressure.")
+        super()._use(box)
 
     def frame(self) -> Floats:
         if self.kernel and self.kernel.diverged:
@@ -187,6 +238,9 @@ class BeadEngine(Engine):
         return super().frame()
 
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
+        if self.model.is_npt:  # pair counts are scaled to one volume, and so do not sum to the energy
+            with self._energies():
+                return 0.0, float(self.context.getState(energy=True).getPotentialEnergy()._value)
         coulomb = 0.0  # its virial equals its energy
         if self.kernel and self.kernel.coulomb:
             coulomb = self.kernel.coulomb(positions, np.zeros_like(positions), True)

@@ -94,11 +94,15 @@ class ChangedForceField(EnergyFunction, tag="changed force field"):
         texts = (self.versions[0].text,) if model.force_fields else ()
         return replace(model, system=systems[0], force_fields=texts, coordinates=coordinates)
 
-    def gromacs_files(self) -> dict[str, str]:
+    def own_files(self, format: str) -> dict[str, str]:
         fitted = self.versions[0]
-        if not isinstance(fitted, GromacsForceField) or not isinstance(self.original, GromacsForceField):
-            return {}
-        return {"changed-lines.txt": fitted.changed_lines(self.original), "topol.top": fitted.text}
+        if (
+            format == "gromacs"
+            and isinstance(fitted, GromacsForceField)
+            and isinstance(self.original, GromacsForceField)
+        ):
+            return {"changed-lines.txt": fitted.changed_lines(self.original), "topol.top": fitted.text}
+        return {}
 
 
 @dataclass(frozen=True, eq=False)

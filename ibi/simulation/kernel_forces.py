@@ -1,12 +1,14 @@
 """Interactions as numba kernels behind openmm.PythonForce: the fast path on a CPU."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import openmm
 
 from ibi.core.arrays import Floats
+from ibi.core.box import Box
 from ibi.interactions.protocol import EnergyFunction, ForceKernel, by_kind
 from ibi.interactions.table import tables_among
 from ibi.model.particles import BeadModel
@@ -22,13 +24,25 @@ class KernelForces:
         self.diverged = False
         self._positions = np.empty((len(model.masses), 3))
         self._forces = np.zeros_like(self._positions)
-        self._kernels = [kind.kernel(group, model, skin) for kind, group in by_kind(functions).items()]
-        self.coulomb: ForceKernel | None = None
+        self._model, self._groups, self._skin = model, by_kind(functions), skin
+        self._by_box = {model.box: self._kernels_for(model)}  # the one in use comes last
+        self.coulomb: Any = None
         if model.has_coulomb:
             from ibi.simulation.ewald import EwaldForces
 
             self.coulomb = EwaldForces.of_beads(model, tables_among(functions), _COULOMB_SKIN * skin)
-            self._kernels.append(self.coulomb)
+        self._kernels = [*self._by_box[model.box], *filter(None, [self.coulomb])]
+
+    def _kernels_for(self, model: BeadModel) -> list[ForceKernel]:
+        return [kind.kernel(group, model, self._skin) for kind, group in self._groups.items()]
+
+    def set_box(self, box: Box) -> None:
+        """The last box's kernels are kept with their lists, since most moves of the volume are turned down."""
+        own = self._by_box.get(box) or self._kernels_for(replace(self._model, box=box))
+        self._by_box = dict([self._by_box.popitem(), (box, own)])
+        self._kernels = [*own, *filter(None, [self.coulomb])]
+        if self.coulomb:
+            self.coulomb.set_box(box)
 
     def __call__(self, state: Any) -> tuple[float, Floats]:
         positions, forces, energy = self._positions, self._forces, 0.0

@@ -62,7 +62,7 @@ def frame_sums(request: Request) -> Any:
     for name, function in request.functions.items():
         coordinate = model.coordinate[name]
         energy[name] = _sheppard(function.energy(coordinate.fine_grid.centres)[:, None])
-        weights = function.virial_weights(coordinate)
+        weights = function.virial_weights(coordinate) if request.pressure else {}
         virial += model.rows({key: _sheppard(each) / (3 * model.box.volume) for key, each in weights.items()}, 1)
     asked = [] if request.sums is None else [request.sums]
     return sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr")

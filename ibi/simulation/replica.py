@@ -119,12 +119,13 @@ class _Walk:
 
 
 def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | IdentitySwaps]:
-    """A kept trajectory must be dynamics; and what a swap does to an interaction that is no table is not known."""
+    """A kept trajectory must be dynamics; and swaps know only pair and bonded tables, in a box that stays."""
     model = request.model
     if (
         not isinstance(model, BeadModel)
         or not model.pairs
         or request.keep_frames
+        or model.is_npt
         or len(request.tables) < len(request.functions)
     ):
         return []

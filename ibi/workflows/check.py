@@ -100,7 +100,7 @@ def _simulation(
     targets = {}
     for each in observables:
         if isinstance(each, Distribution):
-            grid = model.coordinate[each.name].grid
+            grid = model.coordinate[each.counted].grid
             window = grid.centres[each.target.window][[0, -1]]
             targets[each.name] = TargetOutline(each.source, grid.size, grid.step, window, each.notes)
         elif isinstance(each, ScatteringTotal):

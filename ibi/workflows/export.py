@@ -11,7 +11,6 @@ from ibi.formats.engines.bundle import Bundle, Files, script
 from ibi.model.particles import BeadModel, Configuration
 from ibi.runs.final_model import FinalModel, final_model
 from ibi.runs.folder import RunFolder
-from ibi.simulation.force_field_fit import ChangedForceField
 from ibi.simulation.protocol import QUENCH_FRICTION, Dynamics, Request
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
@@ -39,11 +38,12 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
     return _written(files, folder)
 
 
-def caveats(run: Path, format: str) -> list[str]:
+def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
     status, has_tables = RunFolder(run).summary()["status"], (run / "potentials").is_dir()
-    return [gromacs.CAVEAT] * (format == "gromacs" and has_tables) + [
-        f"This run did not converge: its status is {status}."
-    ] * (status != "converged")
+    found = [gromacs.CAVEAT] * (format == "gromacs" and has_tables)
+    if format == "lammps" and any(path.match("triplets*.table") for path in written):
+        found.append("sw/angle/table needs LAMMPS of June 2022 or later, with its MANYBODY package.")
+    return found + [f"This run did not converge: its status is {status}."] * (status != "converged")
 
 
 def write_export(final: FinalModel, format: str, folder: Path) -> None:
@@ -68,7 +68,7 @@ def _files(final: FinalModel, format: str) -> Files:
             final.tables, {n: (c.x, c.target) for n, c in seen.items() if n in model.coordinate and c.has_target}
         )
     for function in final.all_functions.values():
-        if format == "gromacs" and isinstance(function, ChangedForceField) and (files := function.gromacs_files()):
+        if files := function.own_files(format):
             return dict(files)
     if format == "openmm":
         from ibi.simulation.openmm_files import system_files

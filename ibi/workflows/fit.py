@@ -12,6 +12,7 @@ from ibi.inversion.loop import iterate
 from ibi.inversion.problem import Problem
 from ibi.inversion.records import Iteration
 from ibi.inversion.stopping import Verdict, judge, last_accepted
+from ibi.planning.entries import uses_forces
 from ibi.planning.planner import plan_fit
 from ibi.planning.resolved import Plan, with_settings
 from ibi.recipe.loading import Loaded
@@ -21,8 +22,9 @@ from ibi.runs.final_model import FinalModel
 from ibi.runs.fit_summary import FitSummary, IterationRow
 from ibi.runs.folder import RunFolder
 from ibi.runs.identity import with_free_keys
-from ibi.runs.summarising import summarise
+from ibi.runs.summarising import summarise, with_constant_pressure
 from ibi.simulation.protocol import Sampler
+from ibi.workflows.constant_pressure import at_constant_pressure
 from ibi.workflows.export import write_export
 from ibi.workflows.progress import Progress
 
@@ -34,6 +36,8 @@ def fit(
     loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress
 ) -> FitSummary:
     """Plan a new run, or take up the folder's own."""
+    if uses_forces(loaded.recipe):
+        progress.working("matching the forces", None)
     # Bad input must leave no folder behind.
     plan = None if folder.holds(loaded.recipe) else plan_fit(loaded, platform, workers)
     with folder.locked():
@@ -81,7 +85,8 @@ def carry_out(plan: Plan, title: str, folder: RunFolder, sampler: Sampler, progr
 def _announce(problem: Problem, history: Sequence[Iteration], progress: Progress, announced: float) -> float:
     """Begin an iteration. A run that will be long says why, and again if it grows. Returns the time it has named."""
     ahead = forecast(problem, history) if history else first_forecast(problem)
-    if ahead.seconds > max(_LONG_RUN, _WORTH_REPEATING * announced) and problem.states[0].dynamics.platform != "dilute":
+    is_forecast = problem.states[0].dynamics.platform != "dilute" and not problem.is_force_matching
+    if ahead.seconds > max(_LONG_RUN, _WORTH_REPEATING * announced) and is_forecast:
         progress.note(
             f"This run will take {'about' if history else 'at least'} {duration(ahead.seconds)}: {ahead.reason}. "
             "Looser tolerances under convergence, or more cores, would shorten it. It can be stopped and resumed."
@@ -100,7 +105,7 @@ def _finish(
     sampler: Sampler,
     progress: Progress,
 ) -> FitSummary:
-    """What is written once: a refinement's XML, the analyses and the report."""
+    """What is written once: a refinement's XML, the test under NPT, the analyses and the report."""
     recipe, problem, last = plan.recipe, plan.problem, last_accepted(history)
     finals = [FinalModel.of(plan, last, index) for index in range(len(problem.states))]
     sections: list[Section] = []
@@ -108,6 +113,8 @@ def _finish(
         write_export(finals[0], "openmm", folder.path / "openmm")
         if recipe.parameters and recipe.model and recipe.model.topology:
             write_export(finals[0], "gromacs", folder.path / "gromacs")
+    if summary.verdict.status == "converged" and (found := at_constant_pressure(finals, sampler, progress)):
+        folder.write_summary(summary := with_constant_pressure(summary, found))
     if recipe.analyze or recipe.save_trajectory:
         from ibi.workflows.production import Subject, produce
 

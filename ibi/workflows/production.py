@@ -14,7 +14,7 @@ from ibi.core.frames import Frame
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.formats.atomic import plain, write_file
 from ibi.formats.curves.tables import csv_text
-from ibi.formats.trajectories.gro import gro_text, xtc_writer
+from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure import of_curves, of_frames
@@ -285,7 +285,7 @@ class _Source:
         assert self.request
         labels = self.request.model.molecules.of_particle, topology.labels("name"), topology.labels("resname")
         write_file(place / "start.gro", gro_text(first.positions, first.box, *labels))
-        with xtc_writer(place / "frames.xtc") as write:
+        with frame_writer(place / "frames.xtc") as write:
             for frame in self._frames():
                 write(frame)
 

@@ -17,10 +17,13 @@ from ibi.formats.curves.series import Series, choose, listing, read_series
 from ibi.model.geometry import GEOMETRIES, Kind
 
 _MOST_RADIANS = 6.4  # a turn and a bin
+_NEIGHBOURS = "# Angles between the neighbours within "
 _NEGATIVE = -0.05  # of the peak: more than smoothing leaves
 
 
 def _abscissa(series: Series, kind: Kind, unit: str | None, path: Path) -> Floats:
+    if kind == "local_density":
+        return series.x
     if GEOMETRIES[kind].is_length:
         return series.x * length_scale(series, "bond", unit, None, path)[0]
     if named := unit or next(iter(re.findall(r"deg|rad|°", series.x_name.lower())), None):
@@ -29,7 +32,7 @@ def _abscissa(series: Series, kind: Kind, unit: str | None, path: Path) -> Float
 
 
 def read_distribution(path: Path, kind: Kind, unit: str | None, column: int | str | None) -> tuple[Floats, Floats]:
-    """A histogram of lengths (nm) or angles (radians), not normalised."""
+    """A histogram of lengths (nm), angles (radians) or counts, not normalised."""
     found = read_series(path)
     candidates = [series for series in found if not series.name.endswith("_target")]
     if column is None and len(candidates) != 1:
@@ -40,6 +43,16 @@ def read_distribution(path: Path, kind: Kind, unit: str | None, column: int | st
             f"{path}: column {series} is not a distribution, which is positive. A potential goes under fixed:."
         )
     return _abscissa(series, kind, unit, path), np.maximum(series.y, 0)
+
+
+def neighbours_comment(radius: float) -> str:
+    return f"{_NEIGHBOURS}{radius:.6g} nm"
+
+
+def stated_neighbours(path: Path) -> float | None:
+    """The radius, in nm, that a file of angles says they were taken within."""
+    found = re.search(rf"{_NEIGHBOURS}(\d+\.?\d*(?:e[-+]\d+)?) nm", read_series(path)[0].sheet.preamble)
+    return float(found[1]) if found else None
 
 
 def read_potential(

@@ -41,12 +41,10 @@ class Bundle:
 
     @property
     def cutoff(self) -> float:
-        """The longest pair table's; for lone molecules, the longest bond's."""
-        return max(
-            float(self.tables[name].x[-1])
-            for name in self.model.pairs or self.model.bonded
-            if self.tables[name].geometry.is_length
-        )
+        """The longest range between molecules; for lone ones, the longest bond's."""
+        tables = (self.tables[name] for name in self.model.pairs or self.model.bonded)
+        ends = [float(table.x[-1]) for table in tables if table.geometry.is_length]
+        return max(ends + [self.model.many_body[name].cutoff for name in self.tables if name in self.model.many_body])
 
     @property
     def bonded_kinds(self) -> list[Kind]:

@@ -5,6 +5,7 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
 from ibi.formats.engines.bundle import SKIN, Bundle, Files, rows, script
+from ibi.formats.engines.lammps_many_body import overlays
 from ibi.interactions.table import Table
 from ibi.model.coulomb_range import mesh_range
 
@@ -78,11 +79,17 @@ def files(bundle: Bundle) -> Files:
             f"{bundle.excluded_bonds}. Export to openmm."
         )
     sections: dict[str, str] = {}
-    for name in model.coordinate:
+    beside = overlays(bundle, length, energy)
+    if beside and charged and model.exclusions.any:
+        raise InputError(
+            "With charges, LAMMPS would count a molecule's excluded pairs in the many-body terms. Export to openmm."
+        )
+    for name in (name for name in model.coordinate if name in model.pairs or name in model.bonded):
         table, section = bundle.tables[name], _pair_section if name in model.pairs else _bonded_section
         file = f"{table.kind}.table"
         sections[file] = sections.get(file, "# Written by ibi\n") + section(name, table, length, energy)
     written: Files = {"system.data": _data(bundle, length), **sections}
+    written |= {name: text for overlay in beside for name, text in overlay.files.items()}
     reach = mesh_range(model, bundle.cutoff) if charged else bundle.cutoff
     time = 1.0 if bundle.reduced else 1000.0
     bond_reach = max((float(table.x[-1]) for table in bundle.tables.values() if table.kind == "bond"), default=0.0)
@@ -90,6 +97,7 @@ def files(bundle: Bundle) -> Files:
         "in.lammps",
         units="lj" if bundle.reduced else "real",
         charged=charged,
+        overlays=beside,
         whole_molecules=far,
         weights=" ".join("0" if bonds <= bundle.excluded_bonds else "1" for bonds in (1, 2, 3)),
         pair_points=_PAIR_POINTS,

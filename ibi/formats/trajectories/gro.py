@@ -17,7 +17,7 @@ def gro_text(positions: Floats, box: Box, molecule: Ints, names: Sequence[str], 
     """With five decimals, which the format allows, and wider columns if the box needs them."""
     width = max(10, len(f"{np.abs(positions).max():.5f}") + 2)
     lines = [
-        f"{(m + 1) % 100_000:5d}{_label(resname):<5}{_label(name):>5}{(n + 1) % 100_000:5d}"
+        f"{(m + 1) % 100_000:5d}{gro_label(resname):<5}{gro_label(name):>5}{(n + 1) % 100_000:5d}"
         + "".join(f"{x:{width}.{width - 5}f}"[:width] for x in xyz)
         for n, (m, name, resname, xyz) in enumerate(zip(molecule, names, resnames, positions, strict=True))
     ]
@@ -33,30 +33,27 @@ def gro_text(positions: Floats, box: Box, molecule: Ints, names: Sequence[str], 
     )
 
 
-def _label(name: str) -> str:
+def gro_label(name: str) -> str:
     return name.encode("ascii", "replace").decode()[:5]  # the columns count bytes
 
 
 @contextmanager
-def xtc_writer(path: Path) -> Iterator[Any]:
-    """A function that appends a frame. The file gets its name only once it is whole."""
-    from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+def frame_writer(path: Path) -> Iterator[Any]:
+    """A function that appends a frame to an XTC, or with its forces to a TRR. It is named only once it is whole."""
+    from MDAnalysis.lib.formats.libmdaxdr import TRRFile, XTCFile
 
-    partial = path.with_name(f".{path.name}.partial")
+    partial, with_forces = path.with_name(f".{path.name}.partial"), path.suffix == ".trr"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with XTCFile(str(partial), "w") as file:
+        with (TRRFile if with_forces else XTCFile)(str(partial), "w") as file:
 
             def write(frame: Frame) -> None:
-                precision = 1e4 if frame.box.lengths.max() < 100 else 1e2
-                number = file.tell()
-                file.write(
-                    frame.positions,
-                    frame.box.vectors,
-                    number,
-                    number if frame.time is None else frame.time,
-                    precision,
-                )
+                number, positions, cell = file.tell(), frame.positions, frame.box.vectors
+                time = number if frame.time is None else frame.time
+                if not with_forces:
+                    file.write(positions, cell, number, time, 1e4 if frame.box.lengths.max() < 100 else 1e2)
+                elif frame.forces is not None:
+                    file.write(positions, None, frame.forces, cell, number, time, 0.0, len(positions))
 
             yield write
         partial.replace(path)

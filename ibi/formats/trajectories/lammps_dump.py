@@ -22,6 +22,17 @@ UNITS = {
     "si": (1e9, 1e12),
     "electron": (0.0529177211, 1e-3),
 }
+# And its force in kJ/mol/nm.
+FORCE_UNITS = {
+    "real": 41.84,
+    "metal": 964.8533212,
+    "lj": 1.0,
+    "nano": 0.602214076,
+    "micro": 602.214076,
+    "cgs": 6.02214076e6,
+    "si": 6.02214076e11,
+    "electron": 49614.7526,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,11 @@ class DumpFrame:
         wanted = [self.columns.index(name) for name in (*names, "id" if "id" in self.columns else names[0])]
         table = np.loadtxt(self.rows, str, usecols=wanted, ndmin=2)
         return table[np.argsort(table[:, -1].astype(np.int64)) if "id" in self.columns else slice(None), :-1]
+
+    def forces(self) -> Floats:
+        wanted = [self.columns.index(name) for name in ("fx", "fy", "fz", "id") if name in self.columns]
+        table = np.loadtxt(self.rows, usecols=wanted, ndmin=2)
+        return table[np.argsort(table[:, 3]) if "id" in self.columns else slice(None), :3]
 
     def labels(self) -> Any:
         names = [name for name in ("mol", "type", "element") if name in self.columns]
@@ -67,6 +83,8 @@ def dump_frames(source: Source) -> Iterator[RawFrame]:
                 frame.periodic,
                 images=images,
                 labels=frame.labels,
+                forces=frame.forces if {"fx", "fy", "fz"} <= set(frame.columns) else None,
+                force_unit=FORCE_UNITS.get(system or ""),
             )
 
 

@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from ibi.core import units
 from ibi.core.errors import InputError
 from ibi.formats import labels
+from ibi.formats.trajectories.lammps_dump import FORCE_UNITS
 from ibi.formats.trajectories.raw import RawFrame, Source, Truncated, open_text, take
 
 
@@ -67,9 +69,11 @@ def ase_frames(source: Source) -> Iterator[RawFrame]:
     for atoms in ase_images(source.path, source.kind):
         x, y, z = map(bool, atoms.pbc)
         cell = np.array(atoms.cell) if atoms.cell.rank >= 2 else None
-        yield RawFrame(
+        frame = RawFrame(
             atoms.positions, cell, 0.0, 0.1, periodic=(x, y, z), labels=partial(np.array, atoms.symbols, str)
         )
+        forces = atoms.calc.results.get("forces") if atoms.calc else None
+        yield frame if forces is None else replace(frame, forces=forces.view, force_unit=FORCE_UNITS["metal"])
 
 
 def h5md_group(file: Any, path: Path) -> Any:
@@ -101,6 +105,20 @@ def _length_unit(element: Any) -> float | None:
     dataset = element["value"] if hasattr(element, "keys") else element
     name = _text(dataset.attrs.get("unit", element.attrs.get("unit", "")))
     return labels.nanometres(name) if name else None
+
+
+def _h5md_forces(group: Any, frame: int, order: Any) -> Any:
+    try:
+        return h5md_at(group, "force", frame)[order]
+    except ValueError:  # they were saved less often than the positions
+        return None
+
+
+def _force_unit(element: Any) -> float | None:
+    """H5MD writes units like 'kJ mol-1 nm-1'."""
+    name = _text((element["value"] if hasattr(element, "keys") else element).attrs.get("unit", ""))
+    powers = re.findall(r"([^\s\d*^-]+)\^?(-?\d+)?", name)
+    return units.convert(1.0, "*".join(f"{unit}^{power or 1}" for unit, power in powers), "force") if powers else None
 
 
 def h5md_frames(source: Source) -> Iterator[RawFrame]:
@@ -141,4 +159,6 @@ def h5md_frames(source: Source) -> Iterator[RawFrame]:
                 pad == 1 or None,
                 None if images is None else np.pad(images[order], ((0, 0), (0, pad))),
                 None if species is None else partial(species.ravel()[order].astype, str),
+                partial(_h5md_forces, group, frame, order) if "force" in group and not pad else None,
+                _force_unit(group["force"]) if "force" in group else None,
             )

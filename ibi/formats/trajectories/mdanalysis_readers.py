@@ -32,7 +32,10 @@ def xdr_frames(source: Source) -> Iterator[RawFrame]:
         for frame in file:
             reached = file._bytes_tell()
             if kind == "XTC" or frame.hasx:
-                yield RawFrame(frame.x, frame.box, reached / size, 1.0, float(frame.time))
+                forces = frame.f.copy if kind == "TRR" and frame.hasf else None
+                yield RawFrame(
+                    frame.x, frame.box, reached / size, 1.0, float(frame.time), forces=forces, force_unit=1.0
+                )
     if reached < size:
         raise Truncated
 
@@ -56,7 +59,10 @@ def library_frames(source: Source, **options: Any) -> Iterator[RawFrame]:
         for count, step in enumerate(reader, 1):
             cell = None if step.dimensions is None else np.array(step.triclinic_dimensions, dtype=float)
             stated = timed and (kind != "NCDF" or "time" in reader.trjfile.variables)
-            yield RawFrame(step.positions.copy(), cell, count / total, unit, float(step.time) if stated else None)
+            frame = RawFrame(step.positions.copy(), cell, count / total, unit, float(step.time) if stated else None)
+            # MDAnalysis brings these formats' forces to kJ/mol/Å, and leaves the others' as they are.
+            has_forces = step.has_forces and kind in ("NCDF", "TNG")
+            yield replace(frame, forces=step.forces.copy().view, force_unit=10.0) if has_forces else frame
         if kind == "DCD":
             file = reader._file
             total += (path.stat().st_size - file._header_size - file._firstframesize) % file._framesize > 0

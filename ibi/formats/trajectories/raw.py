@@ -43,6 +43,8 @@ class RawFrame:
     is_flat: bool | None = None
     images: Floats | None = None  # the lattice vectors that unwrap each particle; zeros if it is unwrapped already
     labels: Callable[[], Any] | None = None  # gives text (n,) that tells each particle's kind in this frame
+    forces: Callable[[], Floats] | None = None
+    force_unit: float | None = None  # in kJ/mol/nm
 
     @property
     def has_cell(self) -> bool:

@@ -21,6 +21,7 @@ from ibi.formats.text import require_file
 from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
 from ibi.formats.trajectories.frame_readers import raw_frames
 from ibi.formats.trajectories.given_box import given_cell, given_periodic
+from ibi.formats.trajectories.lammps_dump import FORCE_UNITS, UNITS
 from ibi.formats.trajectories.raw import LibraryFailure, RawFrame, Source, quietly
 from ibi.formats.trajectories.topology import LABELS, Topology
 
@@ -42,6 +43,7 @@ class Trajectory:
     dimensions: int | None = None
     cell: Floats | None = None  # in nm, in place of the file's
     on_progress: Callable[[float], None] = lambda done: None
+    force_scale: float | None = None  # kJ/mol/nm in the file's unit of force, once forces have been asked for
 
     @classmethod
     def open(
@@ -125,6 +127,32 @@ class Trajectory:
         self.periodic, self.dimensions = EVERYWHERE, 3
         return True
 
+    @property
+    def has_forces(self) -> bool:
+        return self._first.forces is not None
+
+    @property
+    def states_force_unit(self) -> bool:
+        return self._first.force_unit is not None
+
+    def read_forces(self, system: str | None) -> None:
+        """Have the frames carry their forces. `system` is LAMMPS's name for the units of a file that states none."""
+        if not self.has_forces:
+            raise InputError(
+                f"{self.path} holds no forces. Save them with the positions: fx fy fz in a LAMMPS dump, or nstfout in "
+                "GROMACS, which writes them to the TRR."
+            )
+        if system is None and self.source.kind == "XYZ":
+            self.notes.append(f"{self.path.name} states no unit of force; took eV/Å")
+            system = "metal"
+        if self._first.force_unit is None and system is None:
+            raise InputError(f"{self.path} does not state its units. Add LAMMPS's name for them, like 'units: real'.")
+        if system and self._first.force_unit and not math.isclose(FORCE_UNITS[system], self._first.force_unit):
+            self.notes.append(f"{self.path.name} has units of its own, so '{system}' was not used")
+        if system and self._first.unit is None and self.length_unit is None:
+            vars(self)["scale"] = UNITS[system][0]
+        self.force_scale = self._first.force_unit or FORCE_UNITS[system or ""]
+
     def labels(self) -> list[Any]:
         """Every kind of label that the atoms have."""
         return [
@@ -151,6 +179,12 @@ class Trajectory:
             self.on_progress(max(raw.done, number / (self.span.stop or np.inf)))
             frame = self._in_nm(raw, number)
             order = self._order(raw, number) if labelled and number and raw.labels else None
+            if self.force_scale and (forces := raw.forces() if raw.forces else None) is not None:
+                if not np.isfinite(forces).all():
+                    raise InputError(f"{self.path}: the forces of frame {number} hold NaN. Use the frames before it.")
+                frame = replace(
+                    frame, forces=self.force_scale * np.asarray(forces, float)[() if order is None else order]
+                )
             yield frame if order is None else replace(frame, positions=frame.positions[order], is_reordered=True)
         if number is None:
             raise InputError(f"{self.path} has no frame {self.span.start}. Start earlier; frames count from 0.")

@@ -16,6 +16,7 @@ from ibi.formats.trajectories.raw import RawFrame, Source, check_last_row, open_
 
 _CP2K = re.compile(r"\bi\s*=\s*(\d+),\s*time\s*=\s*([-\d.]+)")
 _I_PI = re.compile(r"CELL\(abcABC\):((?:\s+[-+\d.eE]+){6})")
+_FORCES = ("forces", "force", "ref_forces")
 _I_PI_UNITS = {"angstrom": 0.1, "nanometer": 1.0, "atomic_unit": 0.0529177211}
 
 
@@ -45,6 +46,12 @@ def _order(columns: dict[str, int], rows: list[str]) -> Any:
     )
 
 
+def _vectors(columns: dict[str, int], rows: list[str], name: str) -> Floats:
+    return np.loadtxt(rows, usecols=range(columns[name], columns[name] + 3), ndmin=2, comments=None)[
+        _order(columns, rows)
+    ]
+
+
 def xyz_frames(source: Source) -> Iterator[RawFrame]:
     size, read, cells = source.path.stat().st_size, 0, _cp2k_cells(source)
     with open_text(source.path) as file:
@@ -52,13 +59,13 @@ def xyz_frames(source: Source) -> Iterator[RawFrame]:
             comment, *rows = take(file, int(counted) + 1)
             check_last_row(rows)
             columns, read = xyz_columns(comment), read + len(rows) * len(rows[0])
-            positions = np.loadtxt(rows, usecols=range(columns["pos"], columns["pos"] + 3), ndmin=2, comments=None)
+            positions, forces = _vectors(columns, rows, "pos"), next((n for n in _FORCES if n in columns), None)
             cell, unit, periodic = _cell(comment)
             cp2k, clock = _CP2K.search(comment), _value(comment, "(?:time|timestep|step)")
             if cells is not None:
                 cell = _matching_cell(cells, int(cp2k[1]) if cp2k else None, number, source)
             yield RawFrame(
-                positions[_order(columns, rows)],
+                positions,
                 cell,
                 read / size,
                 0.1 if cp2k or cells else unit,
@@ -66,6 +73,7 @@ def xyz_frames(source: Source) -> Iterator[RawFrame]:
                 float(clock[0]) if clock and re.fullmatch(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", clock[0]) else None,
                 periodic,
                 labels=partial(xyz_species, comment, rows),
+                forces=partial(_vectors, columns, rows, forces) if forces else None,
             )
 
 

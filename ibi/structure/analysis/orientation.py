@@ -8,11 +8,14 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks, standard_error
 from ibi.kernels import neighbours
-from ibi.kernels.orientation import angle_histogram, average_over_shell, mean_harmonics
+from ibi.kernels.orientation import average_over_shell, mean_harmonics
+from ibi.kernels.shells import roles_of, shells_of
+from ibi.kernels.triplets import Legs, count_triplets
 
 
 def neighbour_shell(positions: Floats, box: Box, cutoff: float | None, count: int | None) -> neighbours.Neighbours:
@@ -55,12 +58,16 @@ class Angles:
     frames: int
 
 
-def measure_angles(frames: Iterable[Frame], cutoff: float, bins: int) -> Angles:
+def measure_angles(frames: Iterable[Frame], cutoff: float, bins: int, exclusions: Exclusions | None = None) -> Angles:
+    """An excluded pair makes no leg."""
     grid = Grid.up_to(180.0, 180 / max(bins, 1))
     counts, order = RunningBlocks(), RunningBlocks()
     for frame in frames:
-        shell = neighbour_shell(frame.positions, frame.box, cutoff, None)
-        counts.add(angle_histogram(shell.start, shell.vectors, grid.size))
+        frame.box.require_radius(cutoff)
+        positions, everyone = np.ascontiguousarray(frame.positions, float), np.arange(len(frame.positions))
+        shells = shells_of(positions, frame.box, cutoff, exclusions or Exclusions.none(len(everyone)))
+        legs = Legs(everyone, roles_of(len(everyone), everyone), True, float(cutoff), 0.0)
+        counts.add(count_triplets(positions, shells, legs, grid.size)[0])
         order.add(
             tetrahedral_order_of(frame.positions, frame.box).mean(keepdims=True)
             if len(frame.positions) > 4

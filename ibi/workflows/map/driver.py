@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,23 +14,24 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
 from ibi.core.machine import usable_cores
 from ibi.formats.atomic import write_file
-from ibi.formats.curves.tables import csv_text
-from ibi.formats.trajectories.gro import gro_text, xtc_writer
+from ibi.formats.curves.tables import csv_text, neighbours_comment
+from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import Document, read_yaml
 from ibi.measure.of_distributions import of_rdfs
-from ibi.model.geometry import BONDED
+from ibi.model.geometry import GEOMETRIES
 from ibi.planning.composition import Composition
+from ibi.planning.many_body_terms import many_body_terms
+from ibi.planning.mapping.bead_map import bead_map
+from ibi.planning.mapping.index_mapping import mapping_from_index
 from ibi.planning.planner import plan_fit
 from ibi.recipe.fields import Context
 from ibi.recipe.loading import load_recipe, validated
 from ibi.recipe.mapping_schema import Mapping
 from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
-from ibi.workflows.map.bead_map import bead_map
-from ibi.workflows.map.index_mapping import mapping_from_index
 from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
-from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, sizes_of
+from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, neighbour_histogram, sizes_of
 
 _FEWEST_PAIRS = 300  # over all frames: with fewer, most bins of the first shell are empty
 _LARGEST_FLAT_MOLECULE = 100  # atoms; a drawing of a ring may start in a plane
@@ -51,11 +53,16 @@ def map_trajectory(
     trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
     document = _document(mapping_file, trajectory, overrides or {})
     mapping = validated(Mapping, document, Context(mapping_file.parent))
-    if (out / "recipe.yaml").exists() or (out / "beads.xtc").exists():
+    if any((out / name).exists() for name in ("recipe.yaml", "beads.xtc", "beads.trr")):
         raise InputError(
             f"{out} holds a recipe or a bead trajectory, which are left as they are. Choose another folder with -o."
         )
-    to_beads = bead_map(mapping, document, trajectory.topology)
+    if trajectory.has_forces:
+        trajectory.read_forces(mapping.units or _assumed_units(trajectory))
+    to_beads = bead_map(mapping.molecules, mapping.centre, document, trajectory.topology)
+    if trajectory.has_forces and to_beads.force_matrix is None:
+        trajectory.force_scale = None
+        trajectory.notes.append("a bead is the mean of others, so the beads' forces are not defined and were left out")
     counts = {name: molecule.count or 0 for name, molecule in to_beads.species.items()}
     with_pairs = sum(counts.values()) > 1 if mapping.pairs is None else mapping.pairs
     if with_pairs and in_vacuum:
@@ -70,28 +77,48 @@ def map_trajectory(
     if not with_pairs and not len(layout.bonds()):
         raise document.error(("molecules",), "a lone molecule has no pairs, so it needs bonds. Add 'bonds: auto'.")
     sizes, seen = sizes_of(layout, {name: bead["mass"] for name, bead in to_beads.beads.items()}), itertools.count()
+    exclusions = Exclusions.within_bonds(len(names), layout.bonds(), mapping.exclusions)
+    terms = many_body_terms(mapping.triplets, mapping.local_densities, to_beads.beads, document)
+    if terms and not with_pairs:
+        raise document.error(next(iter(terms.values())).key, "needs a liquid. Remove it, or measure the pairs too.")
+    for term in terms.values():
+        with document.at(*term.key):
+            histograms[term.name] = neighbour_histogram(term, names, exclusions, first)
     tallies: list[Histogram | Sizes] = [*histograms.values(), *sizes.values()]
+    files = [out / "beads.xtc", *[out / "beads.trr"] * bool(trajectory.force_scale)]
 
-    with xtc_writer(out / "beads.xtc") as write:
+    with ExitStack() as stack:
+        writers = [stack.enter_context(frame_writer(file)) for file in files]
 
         def recorded() -> Iterator[Frame]:
             for frame, _ in zip(itertools.chain([first], frames), seen, strict=False):
-                write(frame)
+                for write in writers:
+                    write(frame)
                 for tally in tallies:
                     tally.add(frame)
                 yield frame
 
-        rdfs = _pair_distributions(recorded(), first, layout, mapping) if with_pairs else {}
+        rdfs = _pair_distributions(recorded(), first, names, exclusions, mapping) if with_pairs else {}
         for _ in () if with_pairs else recorded():
             pass
     lengths = [len(molecule.beads) for molecule in to_beads.species.values() for _ in range(molecule.count or 0)]
     molecule = np.repeat(np.arange(len(lengths)), lengths)
     resnames = [name for name, each in to_beads.species.items() for _ in each.beads * (each.count or 0)]
     write_file(out / "beads.gro", gro_text(first.positions, first.box, molecule, names, resnames))
-    found = MappedTargets(next(seen), rdfs, histograms, sizes)
+    found = MappedTargets(next(seen), rdfs, histograms, sizes, terms, has_forces=len(files) > 1)
     _write_targets(found, out)
     _write_recipe(recipe_text(mapping, to_beads, found), found, out)
     return Mapped(found.frames, len(names), [*rdfs, *histograms], out / "recipe.yaml")
+
+
+def _assumed_units(trajectory: Trajectory) -> str | None:
+    if trajectory.states_force_unit or trajectory.source.kind == "XYZ":
+        return None
+    system = "lj" if trajectory.scale == 1 else "real"
+    trajectory.notes.append(
+        f"{trajectory.path.name} states no unit of force; took LAMMPS's {system} ('units' in the mapping changes that)"
+    )
+    return system
 
 
 def _for_export(frame: Frame, with_pairs: bool) -> Frame:
@@ -110,7 +137,7 @@ def _write_recipe(text: str, found: MappedTargets, out: Path) -> None:
         write_file(draft := out / "draft.yaml", text)
         plan_fit(load_recipe(draft), "cpu", 1)
     except InputError as error:
-        for name in ("beads.xtc", "beads.gro"):
+        for name in ("beads.xtc", "beads.gro", *["beads.trr"] * found.has_forces):
             (out / name).unlink()
         raise InputError(
             f"No recipe.yaml was written, since it would not run; see {out / 'targets.png'}. {error}"
@@ -134,13 +161,13 @@ def _document(path: Path, trajectory: Trajectory, overrides: dict[str, Any]) -> 
     return document
 
 
-def _pair_distributions(frames: Iterator[Frame], first: Frame, layout: Composition, mapping: Mapping) -> dict[str, RDF]:
-    names = layout.bead_names
+def _pair_distributions(
+    frames: Iterator[Frame], first: Frame, names: list[str], exclusions: Exclusions, mapping: Mapping
+) -> dict[str, RDF]:
     selections = {
         name: pair for name, pair in partial_selections(names, np.arange(len(names))).items() if name != TOTAL
     }
     grid = default_grid(first, len(names), mapping.r_max, mapping.dr, margin=NPT_MARGIN)
-    exclusions = Exclusions.within_bonds(len(names), layout.bonds(), mapping.exclusions)
     return measure_rdfs(
         frames, selections, exclusions, grid, "density", usable_cores(), may_shrink=mapping.r_max is None
     )
@@ -154,8 +181,10 @@ def _write_targets(found: MappedTargets, out: Path) -> None:
         write_file(out / "targets" / f"{name}.csv", csv_text(measured.columns, measured.comments))
     for kind in dict.fromkeys(histogram.kind for histogram in found.histograms.values()):
         own = {name: histogram.density() for name, histogram in found.histograms.items() if histogram.kind == kind}
+        axis = GEOMETRIES[kind].axis
         for name, (x, p, _) in own.items():
-            write_file(out / "targets" / f"{name}.csv", csv_text({BONDED[kind].axis.column: x, "p": p}))
+            comments = [neighbours_comment(found.many_body[name].radius)] if kind == "triplet" else []
+            write_file(out / "targets" / f"{name}.csv", csv_text({axis.column: x, "p": p}, comments))
         lines = [Line(x, p, label=name) for name, (x, p, _) in own.items()]
-        panels.append(Panel(f"{kind} ({BONDED[kind].axis.unit})", "probability density", lines))
+        panels.append(Panel(f"{kind.replace('_', ' ')} ({axis.unit})", "probability density", lines))
     write_file(out / "targets.png", draw(panels))

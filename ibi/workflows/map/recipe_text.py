@@ -13,10 +13,11 @@ from ibi.observables.bonded_distribution import MISSED_OVERLAP, MISSED_PER_ERROR
 from ibi.observables.checks import OVER_NOISE
 from ibi.observables.pair_distribution import RMSE_G
 from ibi.observables.scoring import WINDOW_STARTS_AT
+from ibi.planning.many_body_terms import ManyBodyTerm
+from ibi.planning.mapping.bead_map import BeadMap
 from ibi.recipe.mapping_schema import Mapping
 from ibi.structure.cleaning import clean
 from ibi.structure.rdf import RDF
-from ibi.workflows.map.bead_map import BeadMap
 from ibi.workflows.map.tallies import Histogram, Sizes
 
 _CUTOFF_IN_PEAKS, _CUTOFF_IN_RANGES = 3, 0.9  # three shells, if some g is left beyond them
@@ -29,6 +30,8 @@ class MappedTargets:
     rdfs: dict[str, RDF]  # none for a lone molecule
     histograms: dict[str, Histogram]
     sizes: dict[str, Sizes]
+    many_body: dict[str, ManyBodyTerm]
+    has_forces: bool
 
 
 def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> str:
@@ -45,12 +48,18 @@ def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> st
     if found.rdfs:
         recipe |= {"exclusions": mapping.exclusions} if molecules else {}
         recipe["pairs"] = {name: {"target": f"targets/{name}.csv", "cutoff": f"{cutoff:g} nm"} for name in found.rdfs}
-    for name, histogram in found.histograms.items():
+    for name, term in found.many_body.items():
+        shape = {key: f"{value:g} nm" for key, value in term.shape if value}
+        recipe.setdefault(term.key[0], {})[term.key[1]] = {"target": f"targets/{name}.csv", **shape}
+    for name, histogram in (entry for entry in found.histograms.items() if entry[0] not in found.many_body):
         form = "fourier" if histogram.kind == "dihedral" and histogram.spread > _ONE_WELL else "harmonic"
         entry = {"target": f"targets/{name}.csv", **({"fit": form} if mapping.forms else {})}
         recipe.setdefault(f"{histogram.kind}s", {})[name] = entry
     comments = f"# Written by ibi map from {found.frames} frames.\n{_noise_comment(found, cutoff)}"
     comments += "" if found.rdfs else "# It has no pairs, so the bonded terms are fitted on the molecule alone.\n"
+    if found.has_forces:
+        recipe["forces"] = {"trajectory": "beads.trr", "topology": "beads.gro"}
+        comments += "# To fit the forces in place of the structure, add: update: {method: force-matching}\n"
     return comments + yaml_text(recipe)
 
 

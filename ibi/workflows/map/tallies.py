@@ -1,18 +1,23 @@
-"""What is gathered within the molecules of a bead trajectory: bonded distributions and sizes."""
+"""What is gathered from a bead trajectory beside g(r): bonded and many-body distributions, and sizes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks, standard_error
 from ibi.kernels.bonded import bonded_coordinates
-from ibi.model.geometry import BONDED, Kind
+from ibi.model.coordinates import SUB_BINS
+from ibi.model.geometry import BONDED, GEOMETRIES, Kind
 from ibi.observables.records import Estimate
 from ibi.planning.composition import Composition
+from ibi.planning.many_body_terms import ANGLES, ManyBodyTerm
 from ibi.structure.bonded_counter import count_bonded
 from ibi.structure.molecule_size import FEWEST_BEADS, squared_sizes
 
@@ -20,6 +25,7 @@ _FINE_BINS = 36_000  # it has many divisors
 _BINS_IN_A_SPREAD, _WIDEST_BIN = 10, 0.04  # the latter in nm or radians
 _AMPLE_COUNTS = 1e5  # with fewer, bins widen as count^(−1/5), which balances noise against blurring
 _EMPTY_BINS = 5  # kept on either side of a bond's
+_MOST_NEIGHBOURS = 12  # times density·radius³: about three times the mean
 _LONGEST_BOND = 30  # times the longest in the first frame
 
 
@@ -28,24 +34,26 @@ class Histogram:
     """Counted finely over all that is possible, since the width is known only at the end."""
 
     kind: Kind
-    members: Ints
     grid: Grid
+    count: Callable[[Frame], Floats]
     counts: Floats = field(default_factory=lambda: np.zeros(_FINE_BINS))
 
     def add(self, frame: Frame) -> None:
-        self.counts += count_bonded(frame.positions, self.members, self.grid)
+        self.counts += self.count(frame)
 
     @property
     def spread(self) -> float:
         """The standard deviation; of a dihedral, about its circular mean."""
         x = self.grid.centres
-        if BONDED[self.kind].periodic:
+        if GEOMETRIES[self.kind].periodic:
             x = np.angle(np.exp(1j * x) / (self.counts @ np.exp(1j * x) + 1e-300))
         return float(np.sqrt(np.cov(x, aweights=self.counts, ddof=0)))
 
     def density(self) -> tuple[Floats, Floats, Floats]:
         """x, the probability density, and the counts, on bins of about a tenth of the spread."""
         x, total = self.grid.centres, self.counts.sum()
+        if not total:
+            raise InputError(f"No bead has two neighbours within the radius of a {self.kind}. Raise neighbours.")
         wanted = (
             min(self.spread / _BINS_IN_A_SPREAD, _WIDEST_BIN) * max((_AMPLE_COUNTS / total) ** 0.2, 1) / self.grid.step
         )
@@ -54,7 +62,7 @@ class Histogram:
         filled = np.flatnonzero(counts)
         kept = (
             slice(max(filled[0] - _EMPTY_BINS, 0), filled[-1] + _EMPTY_BINS + 1)
-            if BONDED[self.kind].is_length
+            if self.kind in ("bond", "local_density")
             else slice(None)
         )
         return x[kept], counts[kept] / total / (merge * self.grid.step), counts[kept]
@@ -72,8 +80,24 @@ def histograms_of(layout: Composition, first: Frame) -> dict[str, Histogram]:
                 raise InputError(
                     f"The {kind} '{name}' shares its name with another term, or joins no beads. Rename or remove it."
                 )
-            found[name] = Histogram(kind, members, Grid((stop - start) / _FINE_BINS, _FINE_BINS, start))
+            grid = Grid((stop - start) / _FINE_BINS, _FINE_BINS, start)
+            found[name] = Histogram(kind, grid, partial(_count_bonded, members, grid))
     return found
+
+
+def _count_bonded(members: Ints, grid: Grid, frame: Frame) -> Floats:
+    return count_bonded(frame.positions, members, grid).astype(float)
+
+
+def neighbour_histogram(term: ManyBodyTerm, names: list[str], exclusions: Exclusions, first: Frame) -> Histogram:
+    first.box.require_radius(max(term.radius, term.cutoff))
+    # A divisor of the fine bins, so that whole counts stay on the edges of the bins that are written.
+    fullest = _MOST_NEIGHBOURS * max(len(names) / first.box.volume * term.radius**3, 1)
+    stop = np.pi if term.kind == "triplet" else next((n for n in (10, 20, 50, 100, 200, 500) if n > fullest), fullest)
+    bins, coordinate = Grid(stop * SUB_BINS / _FINE_BINS, _FINE_BINS // SUB_BINS), term.coordinate(names, ANGLES)
+    assert coordinate is not None
+    count = coordinate.counter([observed := coordinate.observed(bins, term.radius)], exclusions, first.box.volume)
+    return Histogram(term.kind, observed.fine_grid, lambda frame: next(iter(count(frame.positions, frame.box))))
 
 
 @dataclass(eq=False)

@@ -21,7 +21,7 @@ from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure.totals import measure_totals, sample_of
 from ibi.model.coordinates import PairDistance
 from ibi.model.particles import AtomisticModel, BeadModel, Model
-from ibi.model.samples import ENERGY, FROZEN_MOBILITY, Samples
+from ibi.model.samples import ANOTHER_PHASE, ENERGY, FROZEN_MOBILITY, Samples
 from ibi.observables.bulk import bulk_counts
 from ibi.observables.records import Estimate
 from ibi.observables.scattering_total import compare_total
@@ -34,6 +34,7 @@ from ibi.recipe.sources import ModelSource
 from ibi.runs.final_model import final_model
 from ibi.runs.identity import content_hash
 from ibi.runs.sampled_model import PairSample, Reference, SampledModel
+from ibi.simulation.barostat import SETTLING_STEPS
 from ibi.simulation.protocol import Dynamics, Request
 from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
 from ibi.structure.resample import bin_average, bin_errors
@@ -123,7 +124,8 @@ class Candidate:
         """The run's own terms keep their forces; the validation's pairs are measured beside them."""
         assert self.source.run is not None
         final, given = final_model(self.source.run), self.recipe.simulation
-        model, grid = final.state.model, self._grid_in(final.state.model)
+        model = replace(final.state.model, barostat=self.recipe.pressure)
+        grid = self._grid_in(model)
         own = {name: pair.members for name, pair in model.pairs.items()}
         members = {}
         for number, (name, pair) in enumerate(self.recipe.pairs.items()):
@@ -149,13 +151,13 @@ class Candidate:
         dynamics = Dynamics(
             final.timestep,
             base.friction,
-            _RUN_EQUILIBRATION * base.equilibration,
+            given.equilibration or max(_RUN_EQUILIBRATION * base.equilibration, SETTLING_STEPS * model.is_npt),
             given.steps or _RUN_SAMPLING * base.steps,
             base.stride,
             platform,
         )
         starts = [final.ends[k % len(final.ends)] if final.ends else None for k in range(replicas)]
-        notes = [f"simulated in its own box at {model.temperature:g} K"]
+        notes = [f"simulated {'from' if model.is_npt else 'in'} its own box at {model.temperature:g} K"]
         functions = {f":{name}": function for name, function in acting.items()}
         return Request(
             replace(model, coordinates=coordinates), functions, dynamics, seed, starts, pressure=False
@@ -174,7 +176,13 @@ class Candidate:
         if model.is_npt:
             series = model.masses.sum() / samples.volumes * 1e21 / AVOGADRO
             mass_density = Estimate(float(series.mean()), batch_error(series))
-            density_error = float(model.box.volume / volume - 1) if self.recipe.density else None
+            if stated := self.recipe.density:
+                count = len(model.masses if isinstance(model, BeadModel) else model.molecules.species)
+                built = count / stated.per_volume(model.masses.sum() / count) if self.source.run else model.box.volume
+                density_error = float(built / volume - 1)
+            if abs(model.box.volume / volume - 1) > ANOTHER_PHASE:
+                how = "expanded" if volume > model.box.volume else "shrank"
+                notes = [*notes, f"at this pressure it {how} to {model.box.volume / volume:.0%} of its first density"]
         fluid = samples.mobility > FROZEN_MOBILITY
         notes = [*notes, *samples.notes, *([] if fluid else ["its molecules hardly moved"])]
         return SampledModel(

@@ -12,12 +12,13 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError, suggestion
 from ibi.core.frames import Frame
 from ibi.formats.trajectories.topology import Topology
-from ibi.formats.yaml_file import Document
-from ibi.recipe.mapping_schema import MappedBead, MappedMolecule, Mapping
+from ibi.formats.yaml_file import Document, Key
+from ibi.planning.mapping.bonded_terms import numbered_terms
+from ibi.planning.mapping.forces import force_matrix
+from ibi.planning.mapping.index_mapping import beads_from_index
+from ibi.recipe.mapping_schema import MappedBead, MappedMolecule
 from ibi.recipe.schema import Molecule
 from ibi.structure.unwrapping import BondTree, centre_matrix
-from ibi.workflows.map.bonded_terms import numbered_terms
-from ibi.workflows.map.index_mapping import beads_from_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,46 +27,60 @@ class BeadMap:
     beads: dict[str, dict[str, float]]  # mass and charge of each type
     matrix: Any
     tree: BondTree
+    force_matrix: Any  # None if the beads are not independent of each other
+
+    @property
+    def bead_names(self) -> list[str]:
+        return [bead for molecule in self.species.values() for bead in molecule.beads * (molecule.count or 0)]
 
     def __call__(self, frame: Frame) -> Frame:
         if frame.is_reordered and (np.diff(self.matrix.indptr) > 1).any():
             raise InputError("The atoms change their order or types between frames. Save each atom's id.")
-        return replace(frame, positions=self.matrix @ self.tree.make_whole(frame.positions, frame.box))
+        if frame.forces is not None and self.force_matrix is None:
+            raise InputError("A bead is the mean of others, so the beads' forces are not defined. Leave it out.")
+        positions = self.matrix @ self.tree.make_whole(frame.positions, frame.box)
+        return replace(
+            frame, positions=positions, forces=None if frame.forces is None else self.force_matrix @ frame.forces
+        )
 
 
-def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMap:
+def bead_map(
+    molecules: dict[str, MappedMolecule], centre: str, document: Document, topology: Topology, under: Key = ()
+) -> BeadMap:
+    """`under` is the key that holds `molecules` in the document."""
     owner = -1 - np.arange(topology.size)
     species, types = {}, dict[str, list[tuple[float, float]]]()
-    groups, atoms, weights, total = [], [], [], 0
-    for name, molecule in mapping.molecules.items():
-        with document.at("molecules", name):
-            table = _molecule_table(name, molecule, topology, len(mapping.molecules) == 1)
+    groups, atoms, weights, layouts, total = [], [], [], [], 0
+    for name, molecule in molecules.items():
+        with document.at(*under, "molecules", name):
+            table = _molecule_table(name, molecule, topology, len(molecules) == 1)
             if (owner[table] >= 0).any():
                 raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
             own = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
         owner[table], columns = table[:, :1], {}
         for label, bead in own.items():
-            with document.at("molecules", name, "beads", label):
+            with document.at(*under, "molecules", name, "beads", label):
                 columns[label] = _columns(bead.atoms, topology, table[0])
         sharing = np.bincount(np.concatenate(list(columns.values())))
         for place, (label, bead) in enumerate(own.items()):
             members = table[:, columns[label]]
-            with document.at("molecules", name, "beads", label):
-                shares, mass = _weights_and_mass(bead, mapping, topology, members[0], sharing[columns[label]])
+            with document.at(*under, "molecules", name, "beads", label):
+                shares, mass = _weights_and_mass(bead, centre, topology, members[0], sharing[columns[label]])
             groups.append(np.repeat(total + place + len(own) * np.arange(len(table)), members.shape[1]))
             atoms.append(members.ravel())
             weights.append(np.tile(shares, len(table)))
             types.setdefault(bead.type or label, []).append((mass, bead.charge))
-        with document.at("molecules", name):
+        with document.at(*under, "molecules", name):
             terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]))
         kinds = [bead.type or label for label, bead in own.items()]
         species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms})
         total += len(table) * len(own)
+        layouts.append((table, list(columns.values())))
     beads = {}
     for name, found in types.items():
         if len({charge for _, charge in found}) > 1:
             raise document.error(
-                ("molecules",),
+                (*under, "molecules"),
                 f"beads of the type {name} differ in charge. Give each charge a type of its own.",
             )
         beads[name] = {
@@ -73,11 +88,12 @@ def bead_map(mapping: Mapping, document: Document, topology: Topology) -> BeadMa
             **({"charge": found[0][1]} if found[0][1] else {}),
         }
     matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
-    return BeadMap(species, beads, matrix, topology.tree() if len(topology.bonds()) else BondTree.in_order(owner))
+    tree = topology.tree() if len(topology.bonds()) else BondTree.in_order(owner)
+    return BeadMap(species, beads, matrix, tree, force_matrix(matrix, layouts, topology))
 
 
 def _weights_and_mass(
-    bead: MappedBead, mapping: Mapping, topology: Topology, atoms: Ints, sharing: Ints
+    bead: MappedBead, centre: str, topology: Topology, atoms: Ints, sharing: Ints
 ) -> tuple[Floats, float]:
     """An atom's mass is split between the `sharing` beads that have it."""
     if bead.weights and (len(bead.weights) != len(atoms) or not any(bead.weights)):
@@ -88,7 +104,7 @@ def _weights_and_mass(
     try:
         masses = topology.masses(atoms) / sharing
     except InputError as error:
-        if bead.mass and mapping.centre == "geometry":
+        if bead.mass and centre == "geometry":
             return np.ones(len(atoms)), bead.mass
         if not bead.weights:
             cure = (
@@ -101,7 +117,7 @@ def _weights_and_mass(
         masses = np.array(bead.weights) / sharing
     if not masses.any():
         raise InputError("has only atoms without mass. Give it weights and a mass.")
-    usual = masses if mapping.centre == "mass" else 1.0 * (masses > 0)
+    usual = masses if centre == "mass" else 1.0 * (masses > 0)
     return usual if given is None else given, bead.mass or float(masses.sum())
 
 
@@ -143,6 +159,13 @@ def _columns(words: list[str], topology: Topology, first: Ints) -> list[int]:
             if not 1 <= low <= high <= len(first):
                 raise InputError(f"'{word}' is outside the molecule, whose atoms are numbered 1 to {len(first)}.")
             columns += range(low - 1, high)
+        elif (parts := re.fullmatch(r"(\d{1,9}):[^:]*:([^:]+)", word)) and names:  # VOTCA's residue:resname:name
+            residues = np.unique(topology.universe.atoms.resindices[first], return_inverse=True)[1] + 1
+            if not (own := [k for k, name in enumerate(names) if name == parts[2] and residues[k] == int(parts[1])]):
+                raise InputError(
+                    f"residue {parts[1]} of the molecule has no atom '{parts[2]}'. {suggestion(parts[2], names)}"
+                )
+            columns.append(own[0])
         elif word == "all":
             columns += range(len(first))
         elif names.count(word) == 1:

@@ -1,0 +1,60 @@
+"""The angles between a bead's neighbours, or their smooth count, as an observable."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.formatting import UnitNames
+from ibi.core.variance import VarianceComponent, smooth_modes
+from ibi.model.many_body import observed_name
+from ibi.model.particles import Model
+from ibi.model.samples import Samples
+from ibi.observables.bonded_distribution import BondedDistribution
+from ibi.observables.protocol import Derivatives, Description, ErrorSource, Residual
+from ibi.observables.records import Comparison
+
+# A smooth error as a share of the distribution, and its chance. Angles from experiment come by way of a model.
+_SMOOTH_ERRORS, _CHANCE_OF_A_SMOOTH_ERROR = (0.003, 0.01, 0.03), 0.25
+_SMOOTH_LENGTH = 0.15  # of its range
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NeighbourDistribution(BondedDistribution, tag="neighbour distribution"):
+    """The number of triplets changes from frame to frame. So its test functions have a mean of zero over the target,
+    which makes their sums vanish there whatever that number is."""
+
+    weight: float = 1.0  # of a typical group in the energy
+    systematic_error: float | None = None  # as stated, relative; None to infer it
+
+    @property
+    def counted(self) -> str:
+        return observed_name(self.name)
+
+    def unit_counts(self, model: Model, samples: Samples) -> Floats:
+        grid = model.coordinate[self.counted].grid
+        return np.full(grid.size, max(samples.mean_counts(self.counted).sum(), 1e-9) * grid.step)
+
+    def _blocks(self, model: Model, samples: Samples) -> Floats:
+        """To first order in the blocks' totals, so that their mean is the ratio of the means."""
+        blocks = super()._blocks(model, samples)
+        totals = blocks.sum(axis=-1, keepdims=True) * model.coordinate[self.counted].grid.step
+        return blocks - blocks.mean(axis=(0, 1)) * (totals - 1)
+
+    def _slopes(self, model: Model, derivatives: Derivatives) -> Floats:
+        return self.weight * super()._slopes(model, derivatives)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
+        residual = super().linearise(model, samples, derivatives)
+        if residual is None or self.test_functions is None or self.systematic_error == 0:
+            return residual
+        x, wanted = model.coordinate[self.counted].grid.centres, self.unit_counts(model, samples) * self.target.values
+        modes = (self.test_functions.T * wanted) @ smooth_modes(x, _SMOOTH_LENGTH * np.ptp(x[self.target.window]))
+        stated = self.systematic_error
+        sizes, chance = ((stated,), 1.0) if stated else (_SMOOTH_ERRORS, _CHANCE_OF_A_SMOOTH_ERROR)
+        smooth = ErrorSource(self.name, VarianceComponent.of("smooth error", modes, sizes, chance))
+        return replace(residual, errors=[*residual.errors, smooth])
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        topic = "Neighbour angles" if self.kind == "triplet" else "Neighbour count"
+        return replace(super().describe(seen, units), topic=topic)

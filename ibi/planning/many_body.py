@@ -1,0 +1,275 @@
+"""Many-body terms in a fit: their targets, coordinates, interactions and observables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.core.grid import Grid, edges_around
+from ibi.interactions.forms import tabulate
+from ibi.interactions.formula import FormulaInteraction, free_parameter
+from ibi.interactions.many_body_splines import EmbeddingSpline, TripletSpline, many_body_block
+from ibi.interactions.parameters import ParameterBlock
+from ibi.interactions.protocol import FixedInteraction, Interaction
+from ibi.interactions.spline import BondSpline, Spline, SplineInteraction
+from ibi.interactions.table import Table
+from ibi.model.coordinates import Coordinate, SampledRange
+from ibi.observables import bonded_target
+from ibi.observables.bonded_target import BondedCurve
+from ibi.observables.neighbour_distribution import NeighbourDistribution
+from ibi.observables.target import Target
+from ibi.planning.entries import many_body_of, pair_types
+from ibi.planning.many_body_terms import ANGLES, ManyBodyTerm
+from ibi.planning.resolution import Resolution
+from ibi.planning.state_inputs import StateInput
+from ibi.planning.stated_potentials import formula, stated_energy
+from ibi.recipe.schema import Entry
+from ibi.recipe.sources import FreeParameter, PotentialSource
+from ibi.structure.cleaning import CleanCurve
+
+_NODES = 720  # intervals of a table
+_ANGLE_INTERVALS = 15  # 12° each: half the width of water's narrowest peak
+_COUNT_BIN, _MOST_COUNT_BINS = 0.05, 400
+_COUNT_KNOT = 0.8  # in standard deviations of the count
+_FEWEST_INTERVALS, _MOST_INTERVALS = 4, 24
+_ROOM_TO_CROWD, _FEWEST_COUNTS = 2.0, 8.0  # an embedding table runs to so many times the expected count, or this
+# Both in kT for a typical triplet. A start must be weak, since the first pair potential knows nothing of it.
+_FIRST_STRENGTH, _USUAL_STRENGTH = 0.5, 4.0
+_LOWEST_WEIGHT = 1e-6  # of a leg to a typical neighbour
+_COUNT_MISMATCH = 0.25  # between the mean of a target and the one that g(r) gives; any two sources agree to that
+
+
+@dataclass(frozen=True, eq=False)
+class ManyBodyPlan:
+    """Of one term, over all states."""
+
+    term: ManyBodyTerm
+    resolution: Resolution
+    states: Mapping[str, StateInput]  # those whose box has it
+
+    @classmethod
+    def all_of(cls, resolution: Resolution, states: Mapping[str, StateInput]) -> dict[str, "ManyBodyPlan"]:
+        plans = {}
+        for name, term in many_body_of(resolution.loaded).items():
+            plans[name] = cls(term, resolution, {key: own for key, own in states.items() if name in own.many_body})
+            with resolution.loaded.at(*term.key):
+                plans[name]._check()
+        return plans
+
+    @property
+    def entry(self) -> Entry:
+        assert isinstance(self.term.shape, Entry)
+        return self.term.shape
+
+    @property
+    def resolved(self) -> Entry:
+        """A triplet's entry, with its defaults written in."""
+        term = self.term
+        return self.entry.model_copy(update={"neighbours": term.radius, "cutoff": term.cutoff, "decay": term.decay})
+
+    @property
+    def _is_triplet(self) -> bool:
+        return self.term.kind == "triplet"
+
+    @cached_property
+    def _curves(self) -> dict[str, BondedCurve]:
+        name = self.term.name
+        return {key: state.bonded[name] for key, state in self.states.items() if name in state.bonded}
+
+    def _pair(self, leg: Sequence[str]) -> str:
+        return next(name for name, own in pair_types(self.resolution.loaded).items() if sorted(own) == sorted(leg))
+
+    def _shell(self, leg: Sequence[str], curve: CleanCurve | None = None) -> tuple[Floats, Floats]:
+        """r within the cutoff, and the neighbours there at a density of 1."""
+        grid, curve = Grid(self.term.cutoff / 400, 400), curve or self.resolution.pairs[self._pair(leg)][0]
+        return grid.centres, grid.shell_volumes * np.maximum(np.interp(grid.centres, curve.r, curve.g), 0)
+
+    def _neighbours(self, state: StateInput) -> float:
+        """The mean number within the cutoff of a triplet; or the mean smooth count."""
+        coordinate, leg = state.many_body[self.term.name], self.term.legs[-1]
+        own = state.pairs.get(self._pair(leg))
+        r, counts = self._shell(leg, own.clean if own else None)
+        counts = counts if self._is_triplet else counts * coordinate.weights(r)
+        return float(counts.sum() * len(coordinate.members[-1]) / state.contents.box.volume)
+
+    @cached_property
+    def weight(self) -> float:
+        """Of a typical group in the energy: for each leg, its weight averaged over the neighbours by that weight."""
+        coordinate, found = next(iter(self.states.values())).many_body[self.term.name], 1.0
+        for r, counts in map(self._shell, self.term.legs if self._is_triplet else ()):
+            found *= counts @ coordinate.weights(r) ** 2 / max(counts @ coordinate.weights(r), 1e-300)
+        return float(found)
+
+    def _check(self) -> None:
+        term = self.term
+        if not self.states or not (self.entry.fixed or self._curves):
+            raise InputError("occurs in no state that has its target. Remove it, or correct the counts.")
+        if (
+            self.weight < _LOWEST_WEIGHT**2
+            or min(self._shell(leg)[1].sum() for leg in term.legs) < 1e-3 * term.cutoff**3
+        ):
+            raise InputError(
+                f"within {term.cutoff:g} nm a bead has no neighbours that count. Lengthen the range"
+                f"{', shorten the decay' * self._is_triplet}, or check the units."
+            )
+        for key, state in self.states.items():
+            expected, curve = self._neighbours(state), self._curves.get(key)
+            if self._is_triplet and expected > limits.TRIPLET_NEIGHBOURS:
+                raise InputError(
+                    f"has {expected:.0f} neighbours within its cutoff; the limit is {limits.TRIPLET_NEIGHBOURS}. "
+                    "Shorten it to about the first shell."
+                )
+            follows_from_g = not self._is_triplet and self._pair(term.legs[0]) in state.pairs
+            if curve and follows_from_g and abs(curve.typical - expected) > _COUNT_MISMATCH * max(expected, 1):
+                raise InputError(
+                    f"its target has a mean of {curve.typical:.3g} neighbours, and g(r) gives {expected:.3g}. "
+                    "Check inner, outer, the order of the two types, and the density."
+                )
+
+    @cached_property
+    def grid(self) -> Grid:
+        if self._is_triplet:
+            return ANGLES
+        means = [self._neighbours(state) for state in self.states.values()]
+        highest = max(_FEWEST_COUNTS, *(_ROOM_TO_CROWD * each for each in (*means, self._support[1])))
+        size = min(math.ceil(highest / _COUNT_BIN), _MOST_COUNT_BINS)
+        return Grid(math.ceil(highest) / size, size)
+
+    @property
+    def nodes(self) -> Floats:
+        return np.linspace(0, self.grid.stop, _NODES + 1)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        ends = [curve.support for curve in self._curves.values()] or [(0.0, 0.0)]
+        return max(min(low for low, _ in ends), 0.0), max(high for _, high in ends)
+
+    def _observed_grid(self, state: str) -> Grid:
+        """A count may pile up at whole numbers, so it is compared on the target's own bins."""
+        if self._is_triplet:
+            return ANGLES
+        x = self._curves[state].x
+        step = float(x[-1] - x[0]) / (len(x) - 1)
+        step *= math.ceil(self.grid.stop / step / _MOST_COUNT_BINS)
+        start = float(edges_around(x + 1)[0] - 1)
+        start -= step * math.ceil(start / step - 1e-6)
+        return Grid(step, math.ceil((self.grid.stop - start) / step), start)
+
+    def _target(self, state: str) -> Target:
+        return self._curves[state].target(self._observed_grid(state))
+
+    def coordinates(self, state: str) -> list[Coordinate]:
+        if state not in self.states:
+            return []
+        own = replace(self.states[state].many_body[self.term.name], grid=self.grid)
+        observed = [own.observed(self._observed_grid(state), self.term.radius)] if state in self._curves else []
+        return [own, own.for_virial(), *observed]
+
+    @cached_property
+    def _pooled(self) -> tuple[Floats, Floats]:
+        """All states' targets as one: x and the shares there."""
+        x = self.grid.centres
+        shares = sum(np.interp(x, curve.x, curve.p / curve.p.sum(), right=0) for curve in self._curves.values())
+        shares = np.where(x > self._support[0] - self.grid.step, shares, 0.0)
+        return x, shares / shares.sum()
+
+    @property
+    def _spread(self) -> float:
+        return float(np.sqrt(np.cov(self._pooled[0], aweights=self._pooled[1], ddof=0)))
+
+    @property
+    def sampled(self) -> SampledRange:
+        found = bonded_target.sampled_range(bonded_target.target_of(self._pooled[1], self.grid), self.grid)
+        return replace(found, level=None, weight=self.weight)
+
+    @cached_property
+    def knots(self) -> Floats:
+        if self._is_triplet:
+            return np.linspace(0, np.pi, _ANGLE_INTERVALS + 1)
+        (low, high), widths = self._support, [curve.spread for curve in self._curves.values()]
+        low = 0.0 if low < _COUNT_KNOT * min(widths) / 2 else low
+        intervals = np.clip(round((high - low) / (_COUNT_KNOT * min(widths))), _FEWEST_INTERVALS, _MOST_INTERVALS)
+        return np.linspace(low, high, intervals + 1)
+
+    def spline(self, knots: Floats) -> Spline:
+        if self._is_triplet:
+            return TripletSpline(knots, self.nodes, 0.0)
+        pair = self._pair(self.term.legs[0])
+        entry, reach = self.resolution.loaded.recipe.pairs[pair], self.resolution.cutoffs[pair]
+        is_level = not (entry.fixed or entry.fit) and reach >= self.term.cutoff
+        return EmbeddingSpline.of(knots, self.nodes, self.resolution.kt / self._spread**2, *self._pooled, is_level)
+
+    @cached_property
+    def interaction(self) -> Interaction:
+        name, entry, loaded = self.term.name, self.entry, self.resolution.loaded
+        if entry.fixed:
+            with loaded.at(*self.term.key, "fixed"):
+                return FixedInteraction(name, (), None, self._stated(entry.fixed))
+        if entry.fit:
+            with loaded.at(*self.term.key, "fit"):
+                return self._formula(entry.fit)
+        spline = self.spline(self.knots)
+        start, x = np.zeros(spline.size), self.grid.centres
+        if isinstance(entry.start, PotentialSource):
+            with loaded.at(*self.term.key, "start"):
+                inside = (x >= self.knots[0]) & (x <= self.knots[-1])
+                start = spline.projection(x[inside]) @ self._stated(entry.start).energy(x[inside])
+        return SplineInteraction(name, (self.block(spline, start),), self.sampled, spline)
+
+    def block(self, spline: Spline, start: Floats) -> ParameterBlock:
+        return many_body_block(self.term.name, spline, start, self.resolution.kt / self.weight)
+
+    def _stated(self, source: PotentialSource) -> Table:
+        kind, kt = self.term.kind, self.resolution.kt
+        function = stated_energy(source, kind, self.resolution.loaded.recipe.is_reduced, kt)[0]
+        return tabulate(function, self.nodes, kind, kt)
+
+    def _formula(self, source: PotentialSource) -> FormulaInteraction:
+        """The parameters that a built-in form is not given are free: a weak well about the target's mean."""
+        kt, (x, shares), name = self.resolution.kt, self._pooled, self.term.name
+        strength = kt / (self.weight if self._is_triplet else self._spread**2)
+        usual = {  # start, bounds and scale
+            "lambda": (_FIRST_STRENGTH * strength, (0.0, np.inf), _USUAL_STRENGTH * strength),
+            "theta0": (float(np.arccos(shares @ np.cos(x))), (0.0, np.radians(179.0)), 1.0),
+            "k": (0.1 * strength, (-np.inf, np.inf), strength),
+            "rho0": (float(shares @ x), (-np.inf, np.inf), float(shares @ x) + self._spread),
+        }
+        reduced = self.resolution.loaded.recipe.is_reduced
+        expression, values, free = formula(source, self.term.kind, reduced, usual if source.form else ())
+        blocks = []
+        for label in (
+            each for each in sorted(expression.names()) if each in free or (each in usual and each not in values)
+        ):
+            start, bounds, scale = usual[label] if source.form else (0.0, free[label], None)
+            if isinstance(given := source.parameters.get(label), FreeParameter):
+                bounds = free[label][0] if given.min else bounds[0], free[label][1] if given.max else bounds[1]
+            blocks.append(free_parameter(f"{name}.{label}", label, values.setdefault(label, start), bounds, scale))
+        if not blocks:
+            raise InputError("has no free parameter. Free one with {start: ...}, or move the formula under fixed.")
+        found = FormulaInteraction(
+            name, tuple(blocks), self.sampled, expression, values, self.nodes, kt, self.term.kind, source.form
+        )
+        found.at(np.concatenate([block.start for block in blocks]))
+        return found
+
+    def observables(self, state: str) -> list[NeighbourDistribution]:
+        if state not in self._curves:
+            return []
+        target, x, tests = self._target(state), self._observed_grid(state).centres, None
+        if isinstance(interaction := self.interaction, FormulaInteraction):
+            tests = interaction.gradient(np.concatenate([block.start for block in interaction.blocks]), x)
+        elif interaction.blocks:
+            tests = BondSpline(self.knots, self.nodes, 0.0).test_functions(x)
+        if tests is not None:
+            tests = tests - np.average(tests, axis=0, weights=target.values)
+            sizes = np.sqrt(np.average(tests**2, axis=0, weights=target.values))
+            tests = (tests / sizes if self.entry.fit else tests)[:, sizes > 1e-4 * sizes.max() * (not self.entry.fit)]
+        source = self.states[state].point.targets.get(self.term.name)
+        stated = source.stated_error if source else 0.0
+        common = self.term.name, target.source, target.notes, target, tests, self.term.kind, bool(self.entry.fit)
+        return [NeighbourDistribution(*common, weight=self.weight, systematic_error=stated)]

@@ -1,0 +1,104 @@
+"""A recipe's many-body entries, with their bead types and their shapes."""
+
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.errors import InputError, suggestion
+from ibi.core.grid import Grid
+from ibi.formats.yaml_file import Document
+from ibi.model.geometry import Kind
+from ibi.model.many_body import ManyBodyCoordinate, NeighbourCount, TripletAngle
+from ibi.recipe.many_body_schema import DENSITY_SUFFIX, CountShape, TripletShape
+
+ANGLES = Grid(np.pi / 90, 90)
+_CUTOFF_OVER_NEIGHBOURS, _DECAY_OVER_CUTOFF = 1.23, 2 / 3  # mW water's, whose legs fade out past the first shell
+
+
+@dataclass(frozen=True)
+class ManyBodyTerm:
+    key: tuple[str, str]  # where it was written
+    types: tuple[str, ...]
+    shape: TripletShape | CountShape
+
+    @property
+    def kind(self) -> Kind:
+        return "triplet" if isinstance(self.shape, TripletShape) else "local_density"
+
+    @property
+    def name(self) -> str:
+        return self.key[1] + DENSITY_SUFFIX * (self.kind == "local_density")
+
+    @property
+    def legs(self) -> list[tuple[str, ...]]:
+        """The pairs of types whose distances it depends on."""
+        return list(itertools.pairwise(self.types))
+
+    @property
+    def cutoff(self) -> float:
+        if isinstance(shape := self.shape, CountShape):
+            return shape.outer
+        return shape.cutoff or float(f"{_CUTOFF_OVER_NEIGHBOURS * (shape.neighbours or 0.0):.3g}")
+
+    @property
+    def radius(self) -> float:
+        """Within which its target's neighbours are taken."""
+        if isinstance(shape := self.shape, CountShape):
+            return shape.outer
+        return shape.neighbours or float(f"{self.cutoff / _CUTOFF_OVER_NEIGHBOURS:.3g}")
+
+    @property
+    def decay(self) -> float:
+        return getattr(self.shape, "decay", None) or float(f"{_DECAY_OVER_CUTOFF * self.cutoff:.3g}")
+
+    def coordinate(self, bead_names: Sequence[str], grid: Grid) -> ManyBodyCoordinate | None:
+        """The one that its energy is a sum over. None if these beads lack one of its types."""
+        members = tuple(np.flatnonzero(np.asarray(bead_names) == each) for each in self.types)
+        if min(map(len, members)) == 0:
+            return None
+        if isinstance(self.shape, CountShape):
+            return NeighbourCount(self.name, grid, members, cutoff=self.cutoff, inner=self.shape.inner)
+        return TripletAngle(self.name, grid, members, cutoff=self.cutoff, decay=self.decay)
+
+
+def many_body_terms(
+    triplets: Mapping[str, TripletShape], densities: Mapping[str, CountShape], beads: Collection[str], source: Document
+) -> dict[str, ManyBodyTerm]:
+    """By the name that each has in a run."""
+    found: dict[str, ManyBodyTerm] = {}
+    for section, entries, size in (("triplets", triplets, 3), ("local_densities", densities, 2)):
+        if len(entries) > limits.MANY_BODY_TERMS:
+            raise source.error(
+                (section,), f"has {len(entries)} entries; the limit is {limits.MANY_BODY_TERMS}. Keep fewer."
+            )
+        for name, shape in entries.items():
+            with source.at(section, name):
+                term = ManyBodyTerm((section, name), _types(name, size, beads), shape)
+                if twin := next((t.name for t in found.values() if size == 3 and t.types == term.types[::-1]), None):
+                    raise InputError(f"is the same triplet as {twin}. Keep one.")
+                if not term.cutoff:
+                    raise InputError(
+                        "needs neighbours, the radius within which its angles are taken: about the first minimum of "
+                        "g(r), like '0.35 nm'."
+                    )
+            found[term.name] = term
+    return found
+
+
+def _types(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:
+    """A bead's own name may hold a dash."""
+    dashes = [k for k, letter in enumerate(name) if letter == "-"]
+    splits = (
+        tuple(name[start + 1 : stop] for start, stop in itertools.pairwise([-1, *cuts, len(name)]))
+        for cuts in itertools.combinations(dashes, size - 1)
+    )
+    known = [parts for parts in splits if set(parts) <= set(beads)]
+    if len(known) != 1:
+        possible = map("-".join, itertools.islice(itertools.product(beads, repeat=size), 50))
+        raise InputError(
+            f"is not {'three' if size == 3 else 'two'} bead types joined by '-'. {suggestion(name, possible)}"
+        )
+    return known[0]
