@@ -56,8 +56,8 @@ def best_time(function: Callable[[], Any], repeats: int) -> float:
     return min(times)
 
 
-def medians(*sides: Callable[[], float]) -> Floats:
-    return np.median([[side() for side in sides] for _ in range(REPEATS)], axis=0)
+def medians(*sides: Callable[[], float], repeats: int = REPEATS) -> Floats:
+    return np.median([[side() for side in sides] for _ in range(repeats)], axis=0)
 
 
 def spce_box() -> tuple[Floats, float]:

@@ -61,6 +61,15 @@ def large_water() -> Path:
     return CACHE / "spce-2180"
 
 
+def water_with_forces() -> Path:
+    """500 frames of the same molecules with their forces, 0.1 ps apart, in traj.trr."""
+    if folder := _fresh("spce-forces"):
+        (folder / "topol.top").write_text(WATER.format(2180))
+        shutil.copy(TUTORIALS / "spce" / "atomistic" / "conf.gro", folder)
+        _simulate(folder, 300, 24_950, 24_950, "nstxout = 50\nnstfout = 50\n")
+    return CACHE / "spce-forces"
+
+
 def hexane() -> Path:
     """21 frames of the 1,000 molecules of VOTCA's tutorial."""
     if folder := _fresh("hexane"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import CACHE, command
@@ -13,6 +14,7 @@ from ibi.core.arrays import Floats
 EPSILON, SIGMA, LAMBDA = 6.189 * 4.184, 0.23925, 23.15
 CUTOFF, DECAY, NEIGHBOURS = 1.8 * SIGMA, 1.2 * SIGMA, 0.35
 MW_TEMPERATURE, MW_DENSITY = 298.0, 33.33
+MW_PAIR = f"7.049556277*{EPSILON}*(0.6022245584*({SIGMA}/r)^4 - 1)*exp({SIGMA}/(r - {CUTOFF + 1e-9}))"
 MW_FILE = "W W W 6.189 2.3925 1.8 23.15 1.2 -0.333333333333 7.049556277 0.6022245584 4 0 0\n"
 # A soft Lennard-Jones fluid whose beads like about six neighbours, in reduced units.
 INNER, OUTER, PAIR_CUTOFF, FLUID_DENSITY, FLUID_TEMPERATURE = 1.0, 1.6, 2.5, 0.6, 1.5
@@ -36,6 +38,11 @@ def fluid_pair(r: Floats) -> Floats:
 
 def embedding(count: Floats) -> Floats:
     return 0.15 * (count - 5.5) ** 2 + 0.3 * np.cos(1.2 * count)
+
+
+def fade(r: Floats) -> Floats:
+    t = np.clip((r**2 - INNER**2) / (OUTER**2 - INNER**2), 0, 1)
+    return 1 - 3 * t**2 + 2 * t**3
 
 
 def mw_script(side: int = SIDE) -> str:
@@ -92,8 +99,7 @@ def angles(positions: Floats, side: float, radius: float) -> Floats:
 
 def counts(positions: Floats, side: float) -> Floats:
     owner, vectors = offsets(positions, side, OUTER)
-    t = np.clip(((vectors**2).sum(axis=1) - INNER**2) / (OUTER**2 - INNER**2), 0, 1)
-    return np.bincount(owner, 1 - 3 * t**2 + 2 * t**3, len(positions))
+    return np.bincount(owner, fade(np.linalg.norm(vectors, axis=1)), len(positions))
 
 
 def pair_counts(positions: Floats, side: float, edges: Floats) -> Floats:
@@ -125,3 +131,27 @@ def sampled(name: str) -> Path:
     np.savetxt(folder / "g.dat", np.column_stack([(r[1:] + r[:-1]) / 2, np.mean(g, axis=0)]), header="r (nm)  g(r)")
     np.savetxt(folder / "distribution.dat", np.column_stack([(x[1:] + x[:-1]) / 2, np.mean(p, axis=0)]))
     return folder
+
+
+def mw_recipe(folder: Path) -> dict[str, Any]:
+    target = {"file": str(folder / "g.dat"), "count": SIDE**3, "normalisation": "density"}
+    shape = {"neighbours": f"{NEIGHBOURS} nm", "cutoff": f"{CUTOFF} nm", "decay": f"{DECAY} nm"}
+    return {
+        "temperature": MW_TEMPERATURE,
+        "density": f"{MW_DENSITY} /nm^3",
+        "beads": {"W": {"mass": 18.015}},
+        "pairs": {"W-W": {"target": target, "cutoff": f"{CUTOFF} nm"}},
+        "triplets": {"W-W-W": {"target": str(folder / "distribution.dat"), **shape}},
+    }
+
+
+def fluid_recipe(folder: Path) -> dict[str, Any]:
+    target = {"file": str(folder / "g.dat"), "count": SIDE**3, "normalisation": "density"}
+    return {
+        "units": "reduced",
+        "temperature": FLUID_TEMPERATURE,
+        "density": FLUID_DENSITY,
+        "beads": {"A": {"mass": 1}},
+        "pairs": {"A-A": {"target": target, "cutoff": PAIR_CUTOFF}},
+        "local_densities": {"A-A": {"target": str(folder / "distribution.dat"), "inner": INNER, "outer": OUTER}},
+    }

@@ -34,7 +34,11 @@ def mixture_recipe(folder, tabulated=True, chains=True):
         "temperature": "300 K",
         "density": "22 /nm^3",
         "beads": {"A": {"mass": 18, "count": 40}, "B": {"mass": 30, "count": 20}},
-        "pairs": {"A-A": lennard_jones, "A-B": lennard_jones, "B-B": {"target": str(folder / "g.dat"), "cutoff": "0.6 nm"}},
+        "pairs": {
+            "A-A": lennard_jones,
+            "A-B": lennard_jones,
+            "B-B": {"target": str(folder / "g.dat"), "cutoff": "0.6 nm"},
+        },
         "triplets": {
             name: entry | {"cutoff": f"{LEGS[name][0]} nm", "decay": f"{LEGS[name][1]} nm"}
             for name, entry in triplets.items()

@@ -69,7 +69,7 @@ def init(
     out: Annotated[Path | None, typer.Option("-o", "--out", help="The file to write. Default: NAME.yaml.")] = None,
     from_votca: Annotated[
         Path | None,
-        typer.Option(metavar="SETTINGS.XML", help="Turn a VOTCA IBI or IMC set-up into a recipe."),
+        typer.Option(metavar="SETTINGS.XML", help="Turn VOTCA's settings.xml or fmatch.xml into a recipe."),
     ] = None,
     json: Json = False,
 ) -> None:

@@ -1,6 +1,7 @@
 """Free tables for the many-body terms, and what is expected of them before their targets are seen."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -13,8 +14,11 @@ from ibi.interactions.spline import Spline
 from ibi.interactions.table import Table
 
 # Sizes in kT, and correlation lengths as shares of the range. mW water's angular term reaches 4 kT at 60°.
-_BROAD = "broad shape", 0.6, (0.3, 1, 3, 10)
+_BROAD = "broad shape", 0.6, (0.1, 0.3, 1, 3, 10)
 _DETAIL = "detail", 0.12, (0.01, 0.03, 0.1, 0.3, 1)
+_WELL, _WELL_OFF_CENTRE = (0.3, 1, 3, 10), 0.3  # Stillinger and Weber's shape; its θ₀ may lie 10° off the likeliest
+_CONSTANT = (0.1, 0.3, 1.0), (0.6, 0.3, 0.1)  # with their probabilities; each moves the pair by four times as much
+_UNDOING, _UNDOING_POWERS = 30.0, np.array([0.5, 1, 2])  # in kT, three times the well of mW water; and of the weight
 _ANY_SHAPE = 0.003  # in kT, on each coefficient alone
 
 
@@ -64,12 +68,35 @@ class EmbeddingSpline(Spline, tag="embedding spline"):
         return EmbeddingTable(self.nodes, self.basis(self.nodes) @ theta + self.walls(self.nodes))
 
 
-def many_body_block(name: str, spline: Spline, start: Floats, energy: float) -> ParameterBlock:
-    """A sum of Gaussian processes about zero, whose sizes are inferred. `energy` is the value that stands for a kT."""
-    x = np.linspace(spline.knots[0], spline.knots[-1], 3 * len(spline.knots))
+def many_body_block(name: str, spline: Spline, start: Floats, energy: float, likeliest: float) -> ParameterBlock:
+    """A sum of Gaussian processes, whose sizes are inferred. `energy` is the value that stands for a kT.
+
+    Structure hardly tells a constant in A from a pair potential. So A is expected to vanish at the `likeliest` angle,
+    as Stillinger and Weber's does: such a term only repels, and cannot make the fluid collapse.
+    """
+    x = np.union1d(np.linspace(spline.knots[0], spline.knots[-1], 3 * len(spline.knots)), [likeliest])
     to_theta = energy * spline.projection(x)
-    parts = tuple(
-        VarianceComponent.of(label, factor_of(to_theta @ matern_correlation(x, share * np.ptp(x)) @ to_theta.T), sizes)
+    pinned = to_theta - np.outer(to_theta.sum(axis=1), x == likeliest)
+    parts = [
+        VarianceComponent.of(label, factor_of(pinned @ matern_correlation(x, share * np.ptp(x)) @ pinned.T), sizes)
         for label, share, sizes in (_BROAD, _DETAIL)
+    ]
+    if isinstance(spline, TripletSpline):
+        well = (np.cos(x) - np.cos(likeliest))[:, None] ** [1, 2] * [_WELL_OFF_CENTRE, 1]
+        parts.append(VarianceComponent.of("cosine well", to_theta @ well, _WELL))
+        parts.append(VarianceComponent("constant", to_theta.sum(axis=1, keepdims=True), *map(np.array, _CONSTANT)))
+    return ParameterBlock(
+        name, start, np.zeros(spline.size), np.eye(spline.size) * (_ANY_SHAPE * energy) ** 2, tuple(parts)
     )
-    return ParameterBlock(name, start, np.zeros(spline.size), np.eye(spline.size) * (_ANY_SHAPE * energy) ** 2, parts)
+
+
+def with_room_for(
+    block: ParameterBlock, spline: Spline, weights: Callable[[Floats], Floats], kt: float
+) -> ParameterBlock:
+    """The prior of a pair that must undo the mean of a many-body term, whose legs have these `weights`, near 1.
+
+    That mean can be many kT. Without this room the pair's prior, not the data, would set the many-body term's size.
+    """
+    r = np.linspace(spline.knots[0], spline.knots[-1], 3 * len(spline.knots))
+    shapes = _UNDOING * kt * spline.projection(r) @ weights(r)[:, None] ** _UNDOING_POWERS
+    return replace(block, prior_covariance=block.prior_covariance + shapes @ shapes.T)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat, zip_longest
 
+from ibi.core.errors import SimulationError
 from ibi.interactions.protocol import with_functions
 from ibi.inversion import steering
 from ibi.inversion.matched_accuracy import matched_accuracy
@@ -26,6 +27,7 @@ from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler, sam
 _SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
 # A box is given this many relaxation times to follow a new potential, but no more than this share of its sampling.
 _RELAXATION_TIMES, _MOST_SETTLING = 2.0, 0.25
+_MOST_COLLAPSES = 2
 
 
 def iterate(problem: Problem, sampler: Sampler, history: Sequence[Iteration] = ()) -> Iterator[Iteration]:
@@ -95,11 +97,25 @@ def _assessment(problem: Problem, sampler: Sampler, history: Sequence[Iteration]
     )
 
 
+def _sampled(
+    problem: Problem, sampler: Sampler, proposal: Proposal, previous: Iteration | None, number: int
+) -> tuple[Proposal, list[Request], list[Samples]]:
+    """A many-body attraction can outgrow any wall. A step that makes the box collapse is shortened."""
+    for attempt in range(_MOST_COLLAPSES + 1):
+        try:
+            return proposal, (asked := requests(problem, proposal, number)), sample_all(sampler, asked)
+        except SimulationError:
+            if not (previous and problem.fits_many_body_terms) or attempt == _MOST_COLLAPSES:
+                raise
+            proposal = steering.shortened(proposal, previous)
+    raise AssertionError
+
+
 def _iteration(problem: Problem, sampler: Sampler, history: Sequence[Iteration]) -> Iteration:
     began, proposal = time.perf_counter(), upcoming(problem, history)
-    theta, previous = proposal.parameters, last_accepted(history) if history else None
-    asked = requests(problem, proposal, len(history) + 1)
-    samples = sample_all(sampler, asked)
+    previous = last_accepted(history) if history else None
+    proposal, asked, samples = _sampled(problem, sampler, proposal, previous, len(history) + 1)
+    theta = proposal.parameters
 
     sampled = zip_longest(problem.states, samples, proposal.earlier)
     responses = [respond(problem, state, theta, sample, earlier) for state, sample, earlier in sampled]

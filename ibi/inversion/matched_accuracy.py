@@ -8,6 +8,8 @@ from ibi.inversion.problem import Problem
 from ibi.inversion.records import Accuracy
 from ibi.inversion.uncertainty import variance_of
 
+_RESOLUTION = 3e-4  # in kT: how far the splines miss a Lennard-Jones potential, given its exact forces
+
 
 def matched_accuracy(problem: Problem) -> tuple[dict[str, Accuracy], Floats]:
     """Of each potential, and the covariance of the parameters."""
@@ -16,7 +18,8 @@ def matched_accuracy(problem: Problem) -> tuple[dict[str, Accuracy], Floats]:
     for name, interaction in problem.fitted.items():
         norm = StepNorm.of(problem, name, theta, np.eye(problem.size))
         walls = interaction.walls(problem.function(name, theta).x)
-        error = np.sqrt(variance_of(norm.nodes, matched.sampling + matched.smoothing) + walls**2)
+        floor = _RESOLUTION * problem.kt / (interaction.sampled.weight if interaction.sampled else 1.0)
+        error = np.sqrt(variance_of(norm.nodes, matched.sampling + matched.smoothing) + walls**2 + floor**2)
         noise, bias = (
             float(np.sqrt(variance_of(norm.bulk, own).mean())) for own in (matched.sampling, matched.smoothing)
         )

@@ -18,6 +18,7 @@ from ibi.observables.protocol import Condition
 
 TRUST_RADIUS = 0.5  # RMS change of any one potential, in kT: g responds near linearly up to there
 _LARGEST_CHANGE = 5.0  # anywhere in its range, in trust radii
+_CANCELLING = 3.0  # likewise for pair and many-body changes, which undo each other; their sum is held to one
 # Shares of the ideal-gas Hessian, tried in turn. They start so low because a mode that only the prior decides is
 # stopped dead by 1e-4, and would then never move.
 _LEVENBERG = (0.0, *np.geomspace(1e-10, 3e-2, 30))
@@ -127,11 +128,18 @@ class Linearisation:
             for norm in self.norms.values()
         ]
         of_atoms = isinstance(self.problem.states[0].model, AtomisticModel)
-        return max(*sizes, of_atoms * float(np.sqrt(max(step @ self._per_molecule @ step, 0))))
+        together = float(np.sqrt(max(step @ self._per_molecule @ step, 0)))
+        if self.problem.fits_many_body_terms:
+            return max(max(sizes) / _CANCELLING, together)
+        return max(*sizes, of_atoms * together)
 
     def trusted_step(self, radius: float) -> Floats:
-        """The step, with first its long waves and then all of it cut back to fit the trust region."""
-        for levenberg in _LEVENBERG:
+        """The step, with first its long waves and then all of it cut back to fit the trust region.
+
+        With many-body terms it keeps its direction. Damped, it would meet a pressure by whatever is cheapest nearby,
+        such as triplets that all attract, and those make the box collapse.
+        """
+        for levenberg in _LEVENBERG[: 1 if self.problem.fits_many_body_terms else None]:
             step = self.solve(levenberg).step if levenberg else self.full.step
             if self.length(step) <= radius:
                 break

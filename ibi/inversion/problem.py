@@ -122,6 +122,10 @@ class Problem:
         return min(state.model.kt for state in self.states)
 
     @property
+    def fits_many_body_terms(self) -> bool:
+        return any(name in state.model.many_body for state in self.states for name in self.fitted)
+
+    @property
     def has_only_splines(self) -> bool:
         return all(isinstance(each, SplineInteraction) for each in self.fitted.values())
 

@@ -93,6 +93,12 @@ def rolled_back(problem: Problem, proposal: Proposal, previous: Iteration, sampl
     )
 
 
+def shortened(proposal: Proposal, previous: Iteration) -> Proposal:
+    parameters = previous.parameters + _ROLLBACK_SHARE * (proposal.parameters - previous.parameters)
+    trust = proposal.trust * _TRUST_AFTER_ROLLBACK
+    return replace(proposal, parameters=parameters, method="rollback", trust=trust, variance={}, noise={}, earlier=[])
+
+
 def fallback(parameters: Floats, boltzmann: Floats | None) -> Floats | None:
     return None if boltzmann is None else parameters + _FALLBACK_DAMPING * boltzmann
 

@@ -40,7 +40,7 @@ class ManyBodyCoordinate(Coordinate):
 
     @abstractmethod
     def weights(self, r: Floats) -> Floats:
-        """Of a neighbour at each distance within the cutoff."""
+        """Of a neighbour at each distance."""
 
     @abstractmethod
     def kernel_term(self, particles: int) -> Any: ...
@@ -75,7 +75,7 @@ class TripletAngle(ManyBodyCoordinate, tag="triplet angle"):
     decay: float
 
     def weights(self, r: Floats) -> Floats:
-        return np.exp(self.decay / np.minimum(r - self.cutoff, -1e-300))
+        return np.exp(self.decay / np.minimum(r - self.cutoff, -1e-30))
 
     def observed(self, grid: Grid, radius: float) -> Self:
         return replace(super().observed(grid, radius), decay=0.0)

@@ -64,11 +64,14 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         if (residual := super().linearise(model, samples, derivatives)) is None:
             return None
-        each = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
-        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
-        residual = replace(residual, errors=[ErrorSource(self.name, hidden)] * samples.closed_box)
+        residual = replace(residual, errors=self._errors(model, samples, residual))
         # Where a formula has too few counts, that is its shape, and no step will fill them.
         return replace(residual, unsampled_response=None) if self.is_formula else residual
+
+    def _errors(self, model: Model, samples: Samples, residual: Residual) -> list[ErrorSource]:
+        each = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
+        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
+        return [ErrorSource(self.name, hidden)] * samples.closed_box
 
     def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(seen)):

@@ -23,6 +23,7 @@ _WIDEST_ANGLE = 0.6  # in radians, so that a flat distribution still gets knots 
 _BINS_IN_A_WIDTH = 5
 _ROOM_TO_STRETCH = 1.5  # a bond's grid over its longest length, for the early iterations
 _PAST_STRAIGHT = 0.05  # in radians: smoothing may have spread an angle a little past 180°
+_WHITE = 0.3  # smoothing over a bin or two leaves far less; the median of some twenty differences scatters that much
 _FEWEST_BINS = 4  # for a cubic
 _BOLTZMANN_POINTS = 20_000  # they resolve a stiff bond within half a box
 
@@ -52,6 +53,17 @@ class BondedCurve:
         return float(np.sqrt(np.cov(self.x, aweights=self.p, ddof=0)))
 
     @property
+    def is_raw_histogram(self) -> bool:
+        """Whether it has counting noise that was never smoothed: that is as large between every other bin."""
+        level, wider = self._counting_level(1), self._counting_level(2)
+        return level > _WHITE * wider > 0
+
+    def _counting_level(self, every: int) -> float:
+        step = self.x[1] - self.x[0]
+        x, own = self.x[::every], self.p[::every] / (self.p.sum() * step)
+        return noise_level(x, own, np.sqrt(own / step) * (own > _SCORED * own.max()))
+
+    @property
     def width(self) -> float:
         """Height over steepest slope: 1.65 standard deviations for a Gaussian."""
         step = self.x[1] - self.x[0]
@@ -75,9 +87,7 @@ class BondedCurve:
         step = self.x[1] - self.x[0]
         moved = step / 2 if self.kind == "local_density" else 0.0  # a first bin that is centred on 0 stays whole
         found = target_of(np.maximum(bin_average(self.x + moved, self.p, grid.edges + moved, radial=False), 0), grid)
-        own = self.p / (self.p.sum() * step)
-        level = noise_level(self.x, own, np.sqrt(own / step) * (own > _SCORED * own.max()))
-        noise = level * np.sqrt(found.values / grid.step)
+        noise = self._counting_level(1) * np.sqrt(found.values / grid.step)
         return replace(found, noise=noise, source=self.source, notes=("normalised to 1",))
 
 

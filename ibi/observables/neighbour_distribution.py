@@ -14,8 +14,8 @@ from ibi.observables.bonded_distribution import BondedDistribution
 from ibi.observables.protocol import Derivatives, Description, ErrorSource, Residual
 from ibi.observables.records import Comparison
 
-# A smooth error as a share of the distribution, and its chance. Angles from experiment come by way of a model.
-_SMOOTH_ERRORS, _CHANCE_OF_A_SMOOTH_ERROR = (0.003, 0.01, 0.03), 0.25
+# A smooth error as a share of the distribution. Angles from experiment come by way of a model.
+_SMOOTH_ERRORS = (0.001, 0.003, 0.01, 0.03)
 _SMOOTH_LENGTH = 0.15  # of its range
 
 
@@ -25,7 +25,7 @@ class NeighbourDistribution(BondedDistribution, tag="neighbour distribution"):
     which makes their sums vanish there whatever that number is."""
 
     weight: float = 1.0  # of a typical group in the energy
-    systematic_error: float | None = None  # as stated, relative; None to infer it
+    systematic_error: float | None = None  # relative; 0 for a raw histogram, and None to infer it
 
     @property
     def counted(self) -> str:
@@ -44,16 +44,15 @@ class NeighbourDistribution(BondedDistribution, tag="neighbour distribution"):
     def _slopes(self, model: Model, derivatives: Derivatives) -> Floats:
         return self.weight * super()._slopes(model, derivatives)
 
-    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
-        residual = super().linearise(model, samples, derivatives)
-        if residual is None or self.test_functions is None or self.systematic_error == 0:
-            return residual
+    def _errors(self, model: Model, samples: Samples, residual: Residual) -> list[ErrorSource]:
+        """The terms could take up nearly any smooth error, so the fit cannot tell whether there is one."""
+        if self.systematic_error == 0 or self.test_functions is None:
+            return []
         x, wanted = model.coordinate[self.counted].grid.centres, self.unit_counts(model, samples) * self.target.values
         modes = (self.test_functions.T * wanted) @ smooth_modes(x, _SMOOTH_LENGTH * np.ptp(x[self.target.window]))
-        stated = self.systematic_error
-        sizes, chance = ((stated,), 1.0) if stated else (_SMOOTH_ERRORS, _CHANCE_OF_A_SMOOTH_ERROR)
-        smooth = ErrorSource(self.name, VarianceComponent.of("smooth error", modes, sizes, chance))
-        return replace(residual, errors=[*residual.errors, smooth])
+        sizes = (self.systematic_error,) if self.systematic_error else _SMOOTH_ERRORS
+        smooth = ErrorSource(self.name, VarianceComponent.of("smooth error", modes, sizes))
+        return [*super()._errors(model, samples, residual), smooth]
 
     def describe(self, seen: Comparison, units: UnitNames) -> Description:
         topic = "Neighbour angles" if self.kind == "triplet" else "Neighbour count"

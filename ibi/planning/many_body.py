@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ibi.core import limits
 from ibi.core.arrays import Floats
@@ -13,12 +14,13 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid, edges_around
 from ibi.interactions.forms import tabulate
 from ibi.interactions.formula import FormulaInteraction, free_parameter
-from ibi.interactions.many_body_splines import EmbeddingSpline, TripletSpline, many_body_block
+from ibi.interactions.many_body_splines import EmbeddingSpline, TripletSpline, many_body_block, with_room_for
 from ibi.interactions.parameters import ParameterBlock
 from ibi.interactions.protocol import FixedInteraction, Interaction
 from ibi.interactions.spline import BondSpline, Spline, SplineInteraction
 from ibi.interactions.table import Table
 from ibi.model.coordinates import Coordinate, SampledRange
+from ibi.model.geometry import GEOMETRIES
 from ibi.observables import bonded_target
 from ibi.observables.bonded_target import BondedCurve
 from ibi.observables.neighbour_distribution import NeighbourDistribution
@@ -40,6 +42,7 @@ _FEWEST_INTERVALS, _MOST_INTERVALS = 4, 24
 _ROOM_TO_CROWD, _FEWEST_COUNTS = 2.0, 8.0  # an embedding table runs to so many times the expected count, or this
 # Both in kT for a typical triplet. A start must be weak, since the first pair potential knows nothing of it.
 _FIRST_STRENGTH, _USUAL_STRENGTH = 0.5, 4.0
+_PEAK_SMOOTHING = 0.3  # in standard deviations, so that a narrow spike is not taken for the likeliest value
 _LOWEST_WEIGHT = 1e-6  # of a leg to a typical neighbour
 _COUNT_MISMATCH = 0.25  # between the mean of a target and the one that g(r) gives; any two sources agree to that
 
@@ -222,7 +225,22 @@ class ManyBodyPlan:
         return SplineInteraction(name, (self.block(spline, start),), self.sampled, spline)
 
     def block(self, spline: Spline, start: Floats) -> ParameterBlock:
-        return many_body_block(self.term.name, spline, start, self.resolution.kt / self.weight)
+        x, shares = self._pooled
+        pair = np.array([shares, GEOMETRIES[self.term.kind].jacobian(x)])
+        seen, by_chance = gaussian_filter1d(pair, _PEAK_SMOOTHING * self._spread / self.grid.step)
+        likeliest = x[np.argmax(seen / by_chance)]
+        likeliest = float(np.clip(likeliest, spline.knots[0], spline.knots[-1]))
+        return many_body_block(self.term.name, spline, start, self.resolution.kt / self.weight, likeliest)
+
+    def beside(self, other: Interaction) -> Interaction:
+        """A pair table of one of its legs gets the freedom to undo this term's mean."""
+        if not isinstance(other, SplineInteraction) or other.name not in map(self._pair, self.term.legs):
+            return other
+        coordinate, typical = next(iter(self.states.values())).many_body[self.term.name], np.sqrt(self.weight)
+        block = with_room_for(
+            other.blocks[0], other.spline, lambda r: coordinate.weights(r) / typical, self.resolution.kt
+        )
+        return replace(other, blocks=(block,))
 
     def _stated(self, source: PotentialSource) -> Table:
         kind, kt = self.term.kind, self.resolution.kt
@@ -271,5 +289,10 @@ class ManyBodyPlan:
             tests = (tests / sizes if self.entry.fit else tests)[:, sizes > 1e-4 * sizes.max() * (not self.entry.fit)]
         source = self.states[state].point.targets.get(self.term.name)
         stated = source.stated_error if source else 0.0
+        if stated is None and self._curves[state].is_raw_histogram:
+            stated, target = (
+                0.0,
+                replace(target, notes=(*target.notes, "taken as a histogram with only counting noise")),
+            )
         common = self.term.name, target.source, target.notes, target, tests, self.term.kind, bool(self.entry.fit)
         return [NeighbourDistribution(*common, weight=self.weight, systematic_error=stated)]

@@ -87,6 +87,8 @@ def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent |
         interactions, models, properties = plan_force_field(loaded, inputs, models)
     else:
         interactions = interactions_of(loaded, resolution, splines, [(models[each], targets[each]) for each in inputs])
+        for plan in many_body:
+            interactions = tuple(map(plan.beside, interactions))
         interactions += beyond_pairs
     states = tuple(
         State(

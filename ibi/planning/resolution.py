@@ -20,7 +20,7 @@ from ibi.observables.pair_distribution import RMSE_G
 from ibi.observables.pair_target import wall_width, working_step
 from ibi.observables.scoring import WINDOW_STARTS_AT
 from ibi.observables.target import PairTarget, Target
-from ibi.planning.entries import terms
+from ibi.planning.entries import many_body_of, pair_types, terms
 from ibi.planning.scattering import USUAL_STEP
 from ibi.planning.splines import bonded_spline, pair_spline, table_nodes
 from ibi.planning.state_inputs import StateInput
@@ -35,6 +35,7 @@ WALL_ERROR = 0.08  # of its distance, in a rough estimate
 _FEWEST_BINS = 10  # in a cutoff
 # Knots lie half a wall's or a distribution's width apart, and no closer than this many bins, which must fix them.
 _BINS_PER_PAIR_KNOT, _BINS_PER_BONDED_KNOT = 1.5, 2.0
+_KNOTS_IN_A_SHELL = 36  # over a many-body cutoff; with 14, the pair of mW water is missed by 0.1 kT
 # A noisier target gets wider knots: a cubic's bias goes as h⁴ and its noise as h^(−1/2).
 _QUIET, _COARSENING_POWER, _MOST_COARSENING = 0.01, 2 / 9, 2.0
 # Knots are brought closer, by this factor at a time, while they alone would use up most of the tolerance on g.
@@ -84,6 +85,9 @@ class Resolution:
             )
         past_cutoff = math.ceil(longest / step - 1e-6) * step
         usual = (_RANGE_FOR_A_TOTAL if state.experiment else _RANGE_IN_CUTOFFS) * longest
+        usual = max(
+            [usual, *(2 * each.cutoff for each in state.many_body.values())]
+        )  # a bead's neighbours feel each other
         return Grid.up_to(min(max(given or usual, past_cutoff), half), step)
 
     def grid(self, name: str) -> Grid:
@@ -112,6 +116,7 @@ class Resolution:
         finest = (_BINS_PER_BONDED_KNOT if kind in BONDED else _BINS_PER_PAIR_KNOT) * step
         coarsening = np.clip((self.noises.get(name, 0.0) / _QUIET) ** _COARSENING_POWER, 1, _MOST_COARSENING)
         spacing = float(coarsening) * self._width(name) / 2
+        spacing = min(spacing, float(coarsening) * self._many_body_reach(name) / _KNOTS_IN_A_SHELL or spacing)
         while name in self.cutoffs and spacing > finest and not self._follows_target(name, spacing):
             spacing *= _REFINEMENT
         return max(spacing, finest)
@@ -133,7 +138,15 @@ class Resolution:
     def _pair_spline(self, name: str, targets: Sequence[Floats], spacing: float) -> Spline:
         grid, walled = self.grid(name), not self.loaded.recipe.model  # a force field has its own walls
         values = [np.resize(each, grid.size) for each in targets]
-        return pair_spline(grid, values, self.cutoffs[name], self._width(name), spacing, self.kt, walled)
+        return pair_spline(
+            grid, values, self.cutoffs[name], self._width(name), spacing, self.kt, walled, self._many_body_reach(name)
+        )
+
+    def _many_body_reach(self, name: str) -> float:
+        """Within it a pair potential undoes part of a many-body term, and has that term's detail though g has not."""
+        terms_beyond = many_body_of(self.loaded).values()
+        own = sorted(pair_types(self.loaded)[name]) if terms_beyond and name in self.cutoffs else []
+        return max((term.cutoff for term in terms_beyond if own in map(sorted, term.legs)), default=0.0)
 
     def _width(self, name: str) -> float:
         return self.wall_widths.get(name) or min(curve.width for curve in self.bonded[name])

@@ -33,8 +33,9 @@ def pair_spline(
     spacing: float,
     kt: float,
     walled: bool = True,
+    fine_within: float = 0.0,
 ) -> Spline:
-    """Knots lie `spacing` apart where g is steep, and up to twice that where it is not."""
+    """Knots lie `spacing` apart where g is steep and within `fine_within`, and up to twice that elsewhere."""
     r, envelope = grid.centres, np.max(targets, axis=0)
     # Stray counts near r = 0 do not make the range; where g stays above the threshold does.
     empty = np.flatnonzero(
@@ -44,7 +45,7 @@ def pair_spline(
     span = max(round(width / grid.step / 2), 1)
     slope = np.abs(np.gradient(uniform_filter1d(np.array(targets), span, axis=1), r, axis=1)).max(axis=0)
     steepness = maximum_filter1d(slope, 4 * span + 1) * width / max(envelope[r > low + width / 2].max(), 1.0)
-    x = np.linspace(low, cutoff, 2001)
+    x, steepness = np.linspace(low, cutoff, 2001), np.where(r < fine_within, _STEEP, steepness)
     passed = np.r_[0, np.cumsum(np.interp(x[1:], r, np.clip(steepness / _STEEP, 0.5, 1)))] * (x[1] - x[0]) / spacing
     knots = np.interp(np.linspace(0, passed[-1], max(round(passed[-1]), _FEWEST_INTERVALS) + 1), passed, x)
     return PairSpline(knots, table_nodes(grid, cutoff), walled * _PAIR_WALL * kt / width**2)

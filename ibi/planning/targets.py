@@ -79,7 +79,7 @@ def observables_of(
         elif tests is None:
             found.append(PairDistribution(*common, target, None))
         else:
-            outer = _beyond_cutoff(x, target, splines[name])
+            outer = _beyond_cutoff(x, target, splines[name], bool(model.many_body))
             tests = np.hstack([tests, outer])
             is_formula = of_force_field or name in formulas
             found.append(PairDistribution(*common, target, tests, outer.shape[1], is_formula))
@@ -109,12 +109,12 @@ def _own_moments(formula: FormulaInteraction, x: Floats, target: Target) -> Floa
     return slopes / np.sqrt(np.average(slopes**2, axis=0, weights=target.values) + 1e-300)
 
 
-def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline) -> Floats:
+def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline, has_many_body: bool) -> Floats:
     """Test functions (bins, k) past the cutoff. A potential that ends there must explain them too, so they are the
-    best evidence of a smooth error. With the spline's own they add up to 1."""
+    best evidence of a smooth error, and of a many-body term. With the spline's own they add up to 1."""
     inner, end = spline.test_functions(r).sum(axis=1), r[target.known][-1]
     intervals = int((end - spline.knots[-1]) / max(_OUTER_SPACING * target.first_peak, 2 * (r[1] - r[0])))
-    if target.is_exact or intervals < 1:
+    if (target.is_exact and not has_many_body) or intervals < 1:
         return np.zeros((len(r), 0))
     knots = np.linspace(spline.knots[-1], end, intervals + 1)
     hats = np.column_stack([np.interp(r, knots, row) for row in np.eye(len(knots))])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ibi.core.formatting import with_error
 from ibi.core.units import BAR_PER_INTERNAL
+from ibi.interactions.spline import SplineInteraction
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
 from ibi.inversion.stopping import checks
@@ -16,6 +17,10 @@ from ibi.runs.fit_summary import ConstantPressure
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
 _IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
+_BESIDE_TRIPLETS = (
+    " A constant in a triplet's table trades against the pairs, so use them only together. A pressure, a "
+    "compressibility, forces or fit: stillinger-weber would fix it."
+)
 _LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WRONG_FORCES = 1.5  # the nearest two units of force are a factor of 2.3 apart
@@ -37,9 +42,13 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
                     "errors. For a band that has them, run the recipe again in a new folder."
                 )
         found += _on_slow_modes(result) + _on_the_pressure(problem, state, result)
+    tables = (each for each in problem.fitted.values() if isinstance(each, SplineInteraction))
+    has_free_triplets = any(each.spline.kind == "triplet" for each in tables)
     found += [
         f"The potential {'of ' * (not problem.fitted[name].sampled)}{name} is hardly determined: its error is "
-        f"{accuracy.rms_error:.2g} kT." + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
+        f"{accuracy.rms_error:.2g} kT."
+        + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
+        + _BESIDE_TRIPLETS * has_free_triplets
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]

@@ -17,6 +17,7 @@ from ibi.simulation.barostat import SETTLING_STEPS
 from ibi.simulation.protocol import Request, Sampler
 from ibi.workflows.progress import Progress
 
+_BINS = 4
 _STEPS = 4000  # of each replica: they give a liquid's density to about 0.2%
 
 
@@ -35,7 +36,9 @@ def _request(final: FinalModel) -> Request | None:
         return None
     # Only the volume is wanted, and a short range of g fits any box.
     kept = (each for each in state.model.coordinates if each.name in final.functions)
-    short = (replace(each, grid=Grid(each.grid.step, 1)) if isinstance(each, PairDistance) else each for each in kept)
+    short = (
+        replace(each, grid=Grid(each.grid.step, _BINS)) if isinstance(each, PairDistance) else each for each in kept
+    )
     model = replace(state.model, coordinates=tuple(short), barostat=pressure.target)
     dynamics = replace(
         state.dynamics, timestep=final.timestep, equilibration=SETTLING_STEPS, steps=_STEPS * len(final.ends)

@@ -1,22 +1,19 @@
-"""`ibi init --from-votca`: a recipe from a VOTCA IBI or IMC set-up."""
+"""`ibi init --from-votca`: a recipe from a VOTCA set-up."""
 
-import fnmatch
 import itertools
-import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
 from ibi.formats.engines.gromacs_forms import stated_form
 from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology
-from ibi.formats.text import read_bytes, require_file
+from ibi.formats.text import require_file
 from ibi.formats.yaml_file import yaml_text
-from ibi.workflows.votca.set_ups import SetUp, read_set_up, text_of
+from ibi.workflows.votca.force_matching import force_matching_recipe, is_force_matching
+from ibi.workflows.votca.set_ups import SetUp, read_set_up
+from ibi.workflows.votca.settings_file import beads_matching, number_at, path_from, read_xml, text_of
 
 _TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first
 _UPDATES_OF_THEIR_OWN = {"cibi", "kbibi"}  # post-updates that take the place of the usual one
@@ -57,8 +54,7 @@ class _Import:
 
     def path(self, name: str) -> str:
         require_file(file := (self.folder / name).absolute())
-        relative = os.path.relpath(file, self.destination.absolute())
-        return str(file) if relative.startswith(f"..{os.sep}..") else relative
+        return path_from(file, self.destination)
 
     def count(self, bead: str) -> int:
         return sum(
@@ -93,26 +89,22 @@ def _table(file: str, unit: str, factor: float) -> dict[str, Any]:
     }
 
 
-def _number(element: Any, path: str, source: Path) -> float:
-    try:
-        return float(text_of(element, path))
-    except ValueError:
-        raise InputError(
-            f"{source}: <{path}> of <{element.tag}> {text_of(element, 'name')} is missing or is not a number. Add it."
-        ) from None
-
-
 def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]]:
     """The text of a recipe that is to lie in `destination`, and what could not be carried over."""
-    try:
-        root = ElementTree.fromstring(read_bytes(settings, limits.RECIPE_BYTES))
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{settings} is not valid XML: {error}.") from None
+    root = read_xml(settings)
     if root.find("non-bonded") is None:
         raise InputError(f"{settings} has no <non-bonded> section. Give VOTCA's settings.xml.")
+    recipe, notes = (force_matching_recipe if is_force_matching(root) else _iterative_recipe)(
+        root, settings, destination
+    )
+    comments = "".join(f"#   {' '.join(note.split())}\n" for note in notes)
+    return f"# From VOTCA's settings. Not carried over, or changed:\n{comments}{yaml_text(recipe)}", notes
+
+
+def _iterative_recipe(root: Any, settings: Path, destination: Path) -> tuple[dict[str, Any], list[str]]:
     work = _Import(settings.parent, destination, set_up := read_set_up(root, settings))
     recipe: dict[str, Any] = {
-        "temperature": f"{_number(root, 'inverse/kBT', settings) * set_up.energy / BOLTZMANN:.6g} K"
+        "temperature": f"{number_at(root, 'inverse/kBT', settings) * set_up.energy / BOLTZMANN:.6g} K"
     }
     species = _species(work, root)
     recipe |= {
@@ -122,7 +114,7 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
     }
     for element in root.iterfind("non-bonded"):
         if "pressure" in text_of(element, "inverse/post_update").split():
-            recipe["pressure"] = f"{_number(element, 'inverse/p_target', settings):g} bar"
+            recipe["pressure"] = f"{number_at(element, 'inverse/p_target', settings):g} bar"
     if (method := text_of(root, "inverse/method")) not in ("ibi", "imc"):
         work.notes.append(f"the method '{method}': only its targets are matched")
     work.notes.append("the update rule: auto is used; update: {method: ibi} gives the textbook one")
@@ -132,11 +124,7 @@ def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]
     )
     work.notes.append("each target is taken to come from a box of as many beads as the topology's, normalised by N²")
     work.notes += [f"the topology: {line}" for line in work.topology.ignored] + _unused(root)
-    comments = "".join(f"#   {' '.join(note.split())}\n" for note in work.notes)
-    return (
-        f"# From VOTCA's settings. Not carried over, or changed:\n{comments}{yaml_text(recipe)}",
-        work.notes,
-    )
+    return recipe, work.notes
 
 
 def _species(work: _Import, root: Any) -> dict[str, Any]:
@@ -204,27 +192,19 @@ def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, 
 def _pairs(work: _Import, root: Any, settings: Path, beads: list[str]) -> dict[str, Any]:
     atoms = [atom for name in work.topology.counts for atom in work.topology.types[name].atoms]
 
-    def bead_type(element: Any, key: str) -> str:
-        pattern = text_of(element, key)
-        by_type = fnmatch.filter(beads, pattern) or (beads if len(beads) == 1 else [])
-        matches = set(
-            by_type
-            or (atom.type for atom in atoms if fnmatch.fnmatch(atom.name, re.sub(r"^name:(?:.*:)?", "", pattern)))
-        )
-        if len(matches) != 1:
-            raise InputError(
-                f"{settings}: <{key}>{pattern}</{key}> must match one of the topology's types: {', '.join(beads)}."
-            )
-        return matches.pop()
-
+    named = [(atom.name, atom.type) for atom in atoms]
     pairs = {}
     for element in root.iterfind("non-bonded"):
         listed = work.set_up.pair_types.get(text_of(element, "inverse/lammps/table"), ("", ""))
-        a, b = listed if set(listed) <= set(beads) else (bead_type(element, "type1"), bead_type(element, "type2"))
+        a, b = (
+            listed
+            if set(listed) <= set(beads)
+            else (beads_matching(element, f"type{k}", beads, settings, named) for k in (1, 2))
+        )
         entry = work.entry(
             element, unit=work.set_up.length_name, count=[work.count(a), work.count(b)], normalisation="density"
         )
-        pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{_number(element, 'max', settings) * work.set_up.length:g} nm"}
+        pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{number_at(element, 'max', settings) * work.set_up.length:g} nm"}
     for a, b in itertools.combinations_with_replacement(beads, 2):
         if f"{a}-{b}" not in pairs and f"{b}-{a}" not in pairs:
             pairs[f"{a}-{b}"] = {"fixed": "none"}

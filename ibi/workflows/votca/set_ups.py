@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.formats.engines.gromacs_topology import Atom, Bonded, GromacsTopology, MoleculeType, read_gromacs_topology
-from ibi.formats.text import decode, read_bytes
 from ibi.formats.trajectories.lammps_data import LammpsData, read_lammps_data
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.model.geometry import BONDED, Kind
+from ibi.workflows.votca.settings_file import lines_of, text_of
 
 # Each of LAMMPS's unit systems: its length in nm, and its energy in kJ/mol.
 _LAMMPS_UNITS = {"real": (0.1, 4.184), "metal": (0.1, 96.48533), "lj": (1.0, 1.0)}
@@ -40,10 +39,6 @@ class SetUp:
         return _LENGTH_NAMES[self.length]
 
 
-def text_of(element: Any, path: str) -> str:
-    return (element.findtext(path) or "").strip()
-
-
 def read_set_up(root: Any, settings: Path) -> SetUp:
     return (_for_lammps if text_of(root, "inverse/program") == "lammps" else _for_gromacs)(root, settings)
 
@@ -57,16 +52,14 @@ def _beside(settings: Path, *names: str) -> list[Path]:
     return [settings.parent / name for name in names]
 
 
-def _lines(path: Path) -> str:
-    return decode(read_bytes(path, limits.RECIPE_BYTES), path)
-
-
 def _for_gromacs(root: Any, settings: Path) -> SetUp:
     defaults = ("topol_in", "topol.top"), ("conf", "conf.gro"), ("mdp", "grompp.mdp")
     top, conf, mdp = (text_of(root, f"inverse/gromacs/{key}") or default for key, default in defaults)
     files = _beside(settings, top, conf)
     defined = (
-        re.search(r"^\s*define\s*=([^;\n]*)", _lines(path), re.M) if (path := settings.parent / mdp).is_file() else None
+        re.search(r"^\s*define\s*=([^;\n]*)", lines_of(path), re.M)
+        if (path := settings.parent / mdp).is_file()
+        else None
     )
     topology = read_gromacs_topology(files[0], tuple(re.findall(r"-D(\w+)", defined[1])) if defined else ())
     if not topology.counts:
@@ -77,7 +70,7 @@ def _for_gromacs(root: Any, settings: Path) -> SetUp:
 def _for_lammps(root: Any, settings: Path) -> SetUp:
     (script,) = _beside(settings, text_of(root, "inverse/lammps/script") or "in.lammps")
     commands = [
-        words for line in _lines(script).replace("&\n", " ").split("\n") if (words := line.split("#")[0].split())
+        words for line in lines_of(script).replace("&\n", " ").split("\n") if (words := line.split("#")[0].split())
     ]
     last = {words[0]: words[1:] for words in commands}
     if (system := (last.get("units") or ["lj"])[0]) not in _LAMMPS_UNITS or not last.get("read_data"):
