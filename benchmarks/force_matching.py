@@ -100,7 +100,7 @@ def votca(folder: Path) -> None:
     difference, their_error = (np.interp(r, x, ours) - force)[kept], spread[kept] / np.sqrt(500 / 5)
     print(
         f"forces differ by {np.sqrt(np.mean(difference**2)):.3f} kJ/mol/nm RMS; csg_fmatch's error is "
-        f"{np.sqrt(np.mean(their_error**2)):.3f}, and {np.mean(np.abs(difference) < 1.96 * their_error):.0%} lie within 95%"
+        f"{np.sqrt(np.mean(their_error**2)):.3f}; {np.mean(np.abs(difference) < 1.96 * their_error):.0%} in its band"
     )
     theirs_u = np.r_[np.cumsum(((force[1:] + force[:-1]) / 2 * np.diff(r))[::-1])[::-1], 0]
     miss, kt = (np.interp(r, x, u) - theirs_u)[kept], BOLTZMANN * 300

@@ -3,6 +3,9 @@
 import importlib.util
 import itertools
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +27,14 @@ def require(found, what):
 
 def needs(program):
     return pytest.mark.needs(program)
+
+
+def lammps_with(style):
+    """The LAMMPS on the path, or PyPI's beside this Python, whichever has that style."""
+    programs = filter(None, (shutil.which("lmp"), shutil.which("lmp", path=Path(sys.executable).parent)))
+    found = next((each for each in programs if style in subprocess.getoutput(f'"{each}" -h').split()), None)
+    require(found, f"a LAMMPS with {style}")
+    return found
 
 
 def peer_module(name):

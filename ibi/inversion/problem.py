@@ -83,8 +83,8 @@ class MatchedForces:
     rms_residual: float  # on frames that were left out of the fit
     temperature_ratio: float | None  # of the temperature that the forces give to the stated one
     notes: list[str]
-    sampling: Floats | None
-    smoothing: Floats | None
+    sampling: Floats | None = None
+    smoothing: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

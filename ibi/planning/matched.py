@@ -1,103 +1,108 @@
 """A recipe's interactions, fitted to the forces: as the result, or as the start of a structural fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from ibi.core.arrays import Floats
-from ibi.core.grid import Grid
+from ibi.core.arrays import Floats, Mask
 from ibi.interactions.parameters import ParameterBlock, ParameterVector
 from ibi.interactions.protocol import Interaction
 from ibi.interactions.spline import Spline, SplineInteraction
 from ibi.inversion.force_matching import ForceMatching
 from ibi.inversion.problem import MatchedForces
-from ibi.model.geometry import GEOMETRIES, MANY_BODY
+from ibi.inversion.uncertainty import variance_of
+from ibi.model.geometry import MANY_BODY
 from ibi.planning.entries import all_entries, state_points
 from ibi.planning.force_pass import ForcePass, StateFrames
 from ibi.planning.inversion_guesses import from_table
 from ibi.planning.many_body import ManyBodyPlan
 from ibi.recipe.loading import Loaded
 
-_FEW_SAMPLES = 20  # in all frames: beyond the last so many, a wall takes over from the fit
+_FEWEST_SAMPLES = 40
+_HARDLY_KNOWN = 0.25  # the error in kT of the rise from one knot to the next, past which a wall takes over
 _FEWEST_INTERVALS = 3
 _NODES_IN_AN_INTERVAL = 8  # so that a table's own spline is the fitted one
 _UNBOUNDED = 1e6  # in kT: a table's prior, where the smoothing alone is to speak
 _CONTACT = 1.0  # neighbours of a bead: the nearest ones, which feel the wall
 
 
-def with_matched_forces(
-    loaded: Loaded,
-    found: ForcePass,
-    planned: Sequence[Interaction],
-    many_body: Mapping[str, ManyBodyPlan],
-    kt: float,
-) -> tuple[tuple[Interaction, ...], MatchedForces]:
-    """`planned` are the interactions of a structural fit. Tables get the finer knots that forces can fix."""
-    entries = {name: (key, entry) for name, key, entry in all_entries(loaded.recipe)}
-    samples = {name: _samples(found, name) for name in found.basis.knots}
-    for each in (each for each in planned if each.blocks):
-        if each.name not in samples or samples[each.name].sum() < 2 * _FEW_SAMPLES:
-            raise loaded.error(
-                entries[each.name][0], "has too few samples in forces. Use more frames, or hold it fixed."
-            )
-    ranges = {name: _range(found.basis.knots[name], own, 0) for name, own in samples.items()}
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    loaded: Loaded
+    found: ForcePass
+    many_body: Mapping[str, ManyBodyPlan]
+    kt: float
 
-    def on_knots(each: SplineInteraction, left_out: int) -> Spline:
-        grid, kind = found.basis.knots[each.name], each.spline.kind
-        knots = _range(grid, samples[each.name], left_out)
-        if kind == "pair" or kind == "triplet" or GEOMETRIES[kind].periodic:
-            knots = grid.edges[grid.edges >= knots[0]] if kind == "pair" else grid.edges
-        if each.name in many_body:
-            return many_body[each.name].spline(knots)
-        start, stop = each.spline.nodes[0], knots[-1] if kind == "pair" else max(each.spline.nodes[-1], knots[-1])
-        count = max(round(_NODES_IN_AN_INTERVAL * (stop - start) / grid.step) + 1, len(each.spline.nodes))
-        return replace(each.spline, knots=knots, nodes=np.linspace(start, stop, count))
+    def matched(self, planned: Sequence[Interaction]) -> tuple[tuple[Interaction, ...], MatchedForces]:
+        """`planned` are the interactions of a structural fit. Tables get the finer knots that forces can fix."""
+        recipe, states = self.loaded.recipe, self.found.states
+        ranges = {name: _range(grid.edges, _samples(self.found, name)) for name, grid in self.found.basis.knots.items()}
+        wide = [self._over_all_samples(each, ranges) for each in planned]
+        ranges |= {each.name: each.spline.knots for each in wide if isinstance(each, SplineInteraction)}
+        weights = {name: point.weight for name, point in state_points(recipe).items()}
+        blocks = np.sum([weights[name] * own.blocks for name, own in states.items()], axis=0)
+        components = round(sum(weights[name] * own.components for name, own in states.items()))
+        fit = ForceMatching(wide, self.found.basis, ranges, blocks, components).fit()
 
-    wide = [
-        _free(each, on_knots(each, 0), many_body, kt) if isinstance(each, SplineInteraction) else each
-        for each in planned
-    ]
-    ranges |= {each.name: each.spline.knots for each in wide if isinstance(each, SplineInteraction)}
-    weights = {name: point.weight for name, point in state_points(loaded.recipe).items()}
-    blocks = np.sum([weights[name] * own.blocks for name, own in found.states.items()], axis=0)
-    components = round(sum(weights[name] * own.components for name, own in found.states.items()))
-    fit = ForceMatching(wide, found.basis, ranges, blocks, components).fit()
-
-    vector, is_result = (
-        ParameterVector(b for each in wide for b in each.blocks),
-        loaded.recipe.update.method == "force-matching",
-    )
-    delivered, maps = [], []
-    for each, first in zip(wide, planned, strict=True):
-        theta, matrix = fit.theta[vector.indices(each.blocks)], np.eye(len(vector.indices(each.blocks)))
-        if isinstance(each, SplineInteraction):
-            walled = on_knots(each, _FEW_SAMPLES)
-            x = np.linspace(walled.knots[0], walled.knots[-1], 4 * len(walled.knots))
-            matrix = walled.projection(x) @ each.spline.basis(x)
-            each, theta = _free(each, _no_softer(walled, matrix @ theta), many_body, kt), matrix @ theta
-        maps.append(matrix)
-        each = _starting_at(each, theta)
-        delivered.append(
-            each
-            if is_result
-            else _as_start(first, each, kt)
-            if entries[each.name][1].start == "force-matching"
-            else first
+        vector, covariance = ParameterVector(b for each in wide for b in each.blocks), fit.sampling + fit.smoothing
+        places = [vector.indices(each.blocks) for each in wide]
+        delivered, maps = zip(
+            *(self._walled(each, fit.theta[k], covariance[np.ix_(k, k)]) for each, k in zip(wide, places, strict=True)),
+            strict=True,
         )
-    to_delivered = linalg.block_diag(*maps)
-    errors = [to_delivered @ own @ to_delivered.T if is_result else None for own in (fit.sampling, fit.smoothing)]
-    first_state, *_ = found.states.values()
-    return tuple(delivered), MatchedForces(
-        frames=sum(own.frames for own in found.states.values()),
-        rms_force=fit.rms_force,
-        rms_residual=fit.rms_residual,
-        temperature_ratio=_temperature_ratio(found, first_state),
-        notes=[note for own in found.states.values() for note in own.notes],
-        sampling=errors[0],
-        smoothing=errors[1],
-    )
+        frames, notes = sum(own.frames for own in states.values()), [n for own in states.values() for n in own.notes]
+        ratio = _temperature_ratio(self.found, next(iter(states.values())))
+        record = MatchedForces(frames, fit.rms_force, fit.rms_residual, ratio, list(dict.fromkeys(notes)))
+        if recipe.update.method == "force-matching":
+            sampling, smoothing = (
+                (to := linalg.block_diag(*maps)) @ own @ to.T for own in (fit.sampling, fit.smoothing)
+            )
+            return delivered, replace(record, sampling=sampling, smoothing=smoothing)
+        asked = {name for name, _, entry in all_entries(recipe) if entry.start == "force-matching"}
+        pairs = zip(planned, delivered, strict=True)
+        return tuple(_as_start(own, new, self.kt) if own.name in asked else own for own, new in pairs), record
+
+    def _over_all_samples(self, each: Interaction, ranges: Mapping[str, Floats]) -> Interaction:
+        weight = each.sampled.weight if each.sampled else 1.0
+        if each.blocks and (
+            each.name not in ranges or _samples(self.found, each.name).sum() < _FEWEST_SAMPLES * weight
+        ):
+            key = next(key for name, key, _ in all_entries(self.loaded.recipe) if name == each.name)
+            raise self.loaded.error(key, "has too few samples in forces. Use more frames, or hold it fixed.")
+        return self._on_knots(each, ranges[each.name]) if isinstance(each, SplineInteraction) else each
+
+    def _on_knots(self, each: SplineInteraction, knots: Floats) -> SplineInteraction:
+        """A pair's go on to its cutoff, and a triplet's and a dihedral's cover all angles."""
+        grid, kind = self.found.basis.knots[each.name], each.spline.kind
+        if kind in ("pair", "triplet", "dihedral"):
+            knots = grid.edges[grid.edges >= knots[0]] if kind == "pair" else grid.edges
+        if each.name in self.many_body:
+            spline = self.many_body[each.name].spline(knots)
+        else:
+            start, stop = each.spline.nodes[0], max(each.spline.nodes[-1], knots[-1] * (kind == "bond"))
+            count = max(round(_NODES_IN_AN_INTERVAL * (stop - start) / grid.step) + 1, len(each.spline.nodes))
+            spline = replace(each.spline, knots=np.minimum(knots, stop), nodes=np.linspace(start, stop, count))
+        zeros = np.zeros(spline.size)
+        block = ParameterBlock(each.name, zeros, zeros, np.eye(spline.size) * (_UNBOUNDED * self.kt) ** 2)
+        # Only the angles of a triplet have a range that no frame reaches, and so need a prior.
+        return replace(
+            each,
+            spline=spline,
+            blocks=(self.many_body[each.name].block(spline, zeros) if kind == "triplet" else block,),
+        )
+
+    def _walled(self, each: Interaction, theta: Floats, covariance: Floats) -> tuple[Interaction, Floats]:
+        """Starting at θ, with walls where a table is hardly known; and the matrix from θ to its own parameters."""
+        if not isinstance(each, SplineInteraction):
+            return _starting_at(each, theta), np.eye(len(theta))
+        knots = each.spline.knots
+        rises = variance_of(np.diff(each.spline.basis(knots), axis=0), covariance) < (_HARDLY_KNOWN * self.kt) ** 2
+        walled = self._on_knots(each, _range(knots, rises))
+        x = np.linspace(walled.spline.knots[0], walled.spline.knots[-1], 4 * len(walled.spline.knots))
+        matrix = walled.spline.projection(x) @ each.spline.basis(x)
+        return _starting_at(replace(walled, spline=_no_softer(walled.spline, matrix @ theta)), matrix @ theta), matrix
 
 
 def _samples(found: ForcePass, name: str) -> Floats:
@@ -111,22 +116,11 @@ def _samples(found: ForcePass, name: str) -> Floats:
     return counts
 
 
-def _range(grid: Grid, samples: Floats, left_out: int) -> Floats:
-    """The knots around all samples but that many at either end."""
-    first, after = (int(np.argmax(np.cumsum(own) > left_out)) for own in (samples, samples[::-1]))
-    first = min(first, grid.size - _FEWEST_INTERVALS)
-    return grid.edges[first : max(grid.size - after, first + _FEWEST_INTERVALS) + 1]
-
-
-def _free(
-    each: SplineInteraction, spline: Spline, many_body: Mapping[str, ManyBodyPlan], kt: float
-) -> SplineInteraction:
-    """Only the angles of a triplet have a range that no frame reaches, and so need a prior."""
-    zeros = np.zeros(spline.size)
-    block = ParameterBlock(each.name, zeros, zeros, np.eye(spline.size) * (_UNBOUNDED * kt) ** 2)
-    if spline.kind == "triplet":
-        block = many_body[each.name].block(spline, zeros)
-    return replace(each, spline=spline, blocks=(block,))
+def _range(knots: Floats, filled: Floats | Mask) -> Floats:
+    """The knots around all the intervals that are `filled`."""
+    first, after = (int(np.argmax(own > 0)) for own in (filled, filled[::-1]))
+    first = max(min(first, len(filled) - _FEWEST_INTERVALS), 0)
+    return knots[first : max(len(filled) - after, first + _FEWEST_INTERVALS) + 1]
 
 
 def _no_softer(spline: Spline, theta: Floats) -> Spline:

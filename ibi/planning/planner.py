@@ -108,10 +108,10 @@ def plan_fit(loaded: Loaded, platform: str, workers: int, precedent: Precedent |
     )
     matched = None
     if forces:
-        from ibi.planning.matched import with_matched_forces
+        from ibi.planning.matched import Matcher
 
-        interactions, matched = with_matched_forces(
-            loaded, forces, interactions, {p.term.name: p for p in many_body}, min(kts)
+        interactions, matched = Matcher(loaded, forces, {p.term.name: p for p in many_body}, min(kts)).matched(
+            interactions
         )
     stopping = settings.stopping_rule(recipe, states)
     problem = Problem(states, interactions, settings.update_rule(recipe), stopping, recipe.simulation.seed, matched)

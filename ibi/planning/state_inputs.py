@@ -126,6 +126,8 @@ def _read_targets(
         found.present.append(name)
         if (source := point.targets.get(name)) is None:
             if isinstance(seen := measured.get(name), PairCurve):
+                with loaded.at("pairs", name, "cutoff"):
+                    target_files.check_cutoff(seen, cutoffs[name])
                 found.pairs[name], found.noises[name] = seen, noise_of(seen, cutoffs[name])
             elif seen:
                 found.bonded[name] = seen

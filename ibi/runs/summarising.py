@@ -99,8 +99,9 @@ def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult
         for name, curve in state.curves.items()
         if name not in result.totals
     }
-    for name in (name for name in recipe.local_densities if name in terms and name + DENSITY_SUFFIX in terms):
-        terms[name] = replace(terms[name], overlap=result.comparisons[name + DENSITY_SUFFIX].overlap)
+    for name in (name for name in recipe.local_densities if name + DENSITY_SUFFIX in terms):
+        own, overlap = terms[name + DENSITY_SUFFIX], result.comparisons[name + DENSITY_SUFFIX].overlap
+        terms[name] = replace(terms[name], overlap=overlap) if name in terms else own
     return StateSummary(
         rmse_g=result.rmse_g,
         rmse_g_raw=result.rmse_g_raw,

@@ -1,17 +1,26 @@
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import ibi
 from ibi.core.box import Box
+from ibi.core.grid import Grid
 from ibi.core.statistics import batch_error
 from ibi.model.molecules import Molecules
+from ibi.model.samples import PRESSURE
+from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
 from ibi.simulation.barostat import VolumeMoves
+from ibi.simulation.protocol import Request, sample_all
 from ibi.simulation.replica import start_engine
+from ibi.simulation.sampler import DynamicsSampler
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references
+from tests.many_body_systems import mixture_recipe
+from tests.systems import InThisProcess
 
 
 def test_an_ideal_gas_of_molecules_has_its_volume():
@@ -39,3 +48,41 @@ def test_the_kernels_follow_the_box_and_its_dispersion_correction():
     assert engine._energy_in(engine.box) == pytest.approx(
         engine.complete(engine.frame(), 0, 0)[1], abs=0.04 * molecules
     )
+
+
+@pytest.mark.parametrize("charge", [0, 0.4])
+def test_beads_at_the_pressure_of_their_own_virial_keep_their_volume(tmp_path, charge):
+    """The barostat knows only energies, and the pressure comes only from the histograms of every kind of term."""
+    recipe = mixture_recipe(tmp_path) | {"density": "30 /nm^3"}
+    recipe["beads"]["A"]["charge"], recipe["beads"]["B"]["charge"] = 5 * charge / 7, -charge
+    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
+    (state,), sampler = problem.states, DynamicsSampler(InThisProcess())
+    dynamics = replace(state.dynamics, equilibration=1500, steps=6000, stride=10)
+    request = Request(state.model, problem.functions(problem.parameters.start), dynamics, (1,), [None])
+    (closed,) = sample_all(sampler, [request])
+    pressure, short = closed.sums[..., PRESSURE], Grid(0.05, 4)
+    coordinates = tuple(replace(c, grid=short) if c.name in state.model.pairs else c for c in state.model.coordinates)
+    free = replace(state.model, coordinates=coordinates, barostat=pressure.mean())
+    (samples,) = sample_all(sampler, [replace(request, model=free, starts=closed.ends, pressure=False)])
+    volumes = samples.volumes / state.model.box.volume
+    kappa = volumes.var() * state.model.box.volume / state.model.kt
+    error = np.hypot(batch_error(volumes), kappa * batch_error(pressure))
+    assert volumes.std() > 0.003 and error < 0.015
+    assert volumes.mean() == pytest.approx(1, abs=3.5 * error + volumes.var())  # the ensembles differ by 1/N
+
+
+@pytest.mark.slow
+def test_water_says_what_becomes_of_it_at_one_bar_and_validate_gives_its_density():
+    result = ibi.run(
+        "water-three-body", "three", overrides={"convergence.potential": 0.2, "convergence.pressure": "100 bar"}
+    )
+    (found,) = result.summary["npt"]
+    assert result.converged and result.summary["terms"]["W-W-W"]["overlap"] > 0.98 and result.rmse_g < 0.02
+    assert found["stays_fluid"] and found["density_g_per_cm3"] == pytest.approx(0.998, abs=0.02)
+    assert "stays the same fluid" in Path("three/report.html").read_text()
+    ibi.run("water", "pair", overrides={"convergence.max_iterations": 1})
+    models = [{"run": str(Path(name).absolute())} for name in ("three", "pair")]
+    overrides = {"models": models, "pressure": "1 bar", "simulation.steps": 3000}
+    rows = {row["name"]: row for row in ibi.run("validate-water", "both", overrides=overrides).summary["models"]}
+    assert rows["three"]["density_g_per_cm3"] == pytest.approx(0.998, abs=0.02)
+    assert rows["pair"]["density_g_per_cm3"] < 0.7 and "expanded" in " ".join(rows["pair"]["notes"])
