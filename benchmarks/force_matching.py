@@ -87,7 +87,7 @@ def votca(folder: Path) -> None:
         own,
         lambda: command([*IBI, "check", "recipe.yaml"], work)[0],
         lambda: command(["csg_fmatch", *files, "--options", "fmatch.xml"], work)[0],
-        repeats=3,
+        repeats=1,  # csg_fmatch takes minutes
     )
     print(
         f"csg_fmatch {theirs:.1f} s; ibi's fit {fit:.1f} s, {theirs / fit:.1f} times; with its sampling {whole:.1f} s, "

@@ -134,7 +134,7 @@ def sampled(name: str) -> Path:
 
 
 def mw_recipe(folder: Path) -> dict[str, Any]:
-    target = {"file": str(folder / "g.dat"), "count": SIDE**3, "normalisation": "density"}
+    target = str(folder / "g.dat")
     shape = {"neighbours": f"{NEIGHBOURS} nm", "cutoff": f"{CUTOFF} nm", "decay": f"{DECAY} nm"}
     return {
         "temperature": MW_TEMPERATURE,
@@ -146,7 +146,7 @@ def mw_recipe(folder: Path) -> dict[str, Any]:
 
 
 def fluid_recipe(folder: Path) -> dict[str, Any]:
-    target = {"file": str(folder / "g.dat"), "count": SIDE**3, "normalisation": "density"}
+    target = str(folder / "g.dat")
     return {
         "units": "reduced",
         "temperature": FLUID_TEMPERATURE,

@@ -55,9 +55,10 @@ class Display(Progress):
         self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}" if row.rmse_g else ""
         self._latest = f"{self._latest}  R {row.r_factor:.2e}".strip() if row.r_factor else self._latest
         overlap = "" if row.overlap is None else f"  overlap {row.overlap:.1%}"
+        step = f"  next step {row.potential_step_kt:.3f} kT" * (row.method != "force-matching")
         self.note(
-            f"Iteration {row.iteration:>2} {row.method:<8} {self._latest}{overlap}  next step "
-            f"{row.potential_step_kt:.3f} kT  {row.seconds:.1f} s" + ("" if row.accepted else "  worse: rolled back")
+            f"Iteration {row.iteration:>2} {row.method:<8} {self._latest}{overlap}{step}  {row.seconds:.1f} s"
+            + ("" if row.accepted else "  worse: rolled back")
         )
 
     def model_done(self, row: "ModelRow") -> None:

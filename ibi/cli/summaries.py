@@ -89,4 +89,5 @@ def print_outline(outline: Outline) -> None:
     if outline.coefficients:
         limits = (f"{key} {'off' if value is None else value}" for key, value in outline.recipe["convergence"].items())
         say(f"\n  Update     {outline.recipe['update']['method']}, {sum(outline.coefficients.values())} coefficients")
-        say(f"  Stop at    {', '.join(limits)}")
+        if outline.recipe["update"]["method"] != "force-matching":
+            say(f"  Stop at    {', '.join(limits)}")

@@ -43,6 +43,10 @@ class ManyBodyCoordinate(Coordinate):
         """Of a neighbour at each distance."""
 
     @abstractmethod
+    def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
+        """N_a·N_b·∂²U/∂N_a∂N_b (members, members, k) of k energy functions, were the structure to stay as it is."""
+
+    @abstractmethod
     def kernel_term(self, particles: int) -> Any: ...
 
     @abstractmethod
@@ -76,6 +80,9 @@ class TripletAngle(ManyBodyCoordinate, tag="triplet angle"):
 
     def weights(self, r: Floats) -> Floats:
         return np.exp(self.decay / np.minimum(r - self.cutoff, -1e-30))
+
+    def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
+        return (1 - np.eye(3))[:, :, None] * (counts @ energy(self.grid.centres))
 
     def observed(self, grid: Grid, radius: float) -> Self:
         return replace(super().observed(grid, radius), decay=0.0)
@@ -111,6 +118,11 @@ class NeighbourCount(ManyBodyCoordinate, tag="neighbour count"):
     def weights(self, r: Floats) -> Floats:
         t = np.clip((r**2 - self.inner**2) / (self.cutoff**2 - self.inner**2), 0, 1)
         return 1 - 3 * t**2 + 2 * t**3
+
+    def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
+        x, slopes = self.grid.centres, -self._forces_on_bins(energy)
+        mixed, own = (counts * x) @ slopes, (counts * x**2) @ np.gradient(slopes, self.grid.step, axis=0)
+        return np.array([[0 * own, mixed], [mixed, own]])
 
     def kernel_term(self, particles: int) -> Any:
         from ibi.kernels.local_density import Counted

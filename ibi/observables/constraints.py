@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -120,4 +121,8 @@ def _inverse_structure_slope(model: Model, samples: Samples, derivatives: Deriva
         shares = np.outer(*(model.molecules.share(members) for members in pair.members))
         energy = samples.mean_counts(name) @ derivatives.energy(name, pair.grid.centres)
         slopes.append((shares + shares.T)[:, :, None] * energy / model.kt)
+    for name, term in model.many_body.items():
+        own = np.array([model.molecules.share(members) for members in term.members])
+        curvatures = term.density_curvatures(partial(derivatives.energy, name), samples.mean_counts(name))
+        slopes.append(np.einsum("am,abk,bn->mnk", own, curvatures, own) / model.kt)
     return np.sum(slopes, axis=0)

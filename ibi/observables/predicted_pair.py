@@ -39,6 +39,7 @@ def _groups(pair: PairDistance) -> Floats:
 class PredictedPair(CurveObservable, tag="predicted pair"):
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
+    plot: ClassVar[str] = "prediction"
     label: ClassVar[str] = "g(r)"
 
     @property

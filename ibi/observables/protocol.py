@@ -117,6 +117,7 @@ class CurveObservable(Observable[Comparison]):
     folder: ClassVar[str] = "distributions"  # of its CSV file
     symbol: ClassVar[str] = "p"  # its column there
     label: ClassVar[str] = "probability density"
+    plot: ClassVar[str] = "distribution"  # which of the report's pictures suits it: also total, or prediction
 
     @property
     @abstractmethod

@@ -95,6 +95,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     folder: ClassVar[str] = "scattering"
     symbol: ClassVar[str] = "total"
+    plot: ClassVar[str] = "total"
     label: ClassVar[str] = "total"
 
     @property

@@ -1,6 +1,7 @@
 """The report of a derive or refine run."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def fit_page(
     for index, state in enumerate(problem.states):
         for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}
-            if summary.provenance.task == "refine" or shown["model"].kind == "total":
+            if summary.provenance.task == "refine" or curve.plot == "total":
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
     sections += _potentials(problem, history, summary, units)
@@ -138,18 +139,21 @@ def _strongest(correlations: Floats, names: Sequence[str]) -> str:
 def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
     seen = next(iter(shown.values()))
     about = curve.describe(seen, units)
-    if not seen.has_target:
-        images = {f"g(r) of {heading} with its band": figures.predicted_pair(shown, heading, units)}
-        return Section(f"{about.topic} of {heading}", about.paragraphs, images, about.tables)
-    if seen.kind == "total":
-        images = {f"The total {heading} against its measurement": figures.total(shown, heading, units)}
-    else:
-        plot = figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
-        images = {f"Distribution of {heading} against its target": plot}
+    plots: dict[str, tuple[str, Callable[..., bytes]]] = {
+        "distribution": ("Distribution of {} against its target", partial(_distribution, curve)),
+        "total": ("The total {} against its measurement", figures.total),
+        "prediction": ("g(r) of {} with its band", figures.predicted_pair),
+    }
+    caption, draw = plots[curve.plot]
+    images = {caption.format(heading): draw(shown, heading, units)}
     if seen.spectrum:
         images[f"S(q) of {heading} against its target"] = figures.structure_factor(shown, about.spectrum_title, units)
-    origin = f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."
-    return Section(f"{about.topic} of {heading}", [*about.paragraphs, origin], images, about.tables)
+    origin = [f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."] * seen.has_target
+    return Section(f"{about.topic} of {heading}", [*about.paragraphs, *origin], images, about.tables)
+
+
+def _distribution(curve: CurveObservable, shown: Mapping[str, Comparison], heading: str, units: UnitNames) -> bytes:
+    return figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
 
 
 def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> list[Section]:

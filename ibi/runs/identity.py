@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ibi.planning.entries import uses_forces
 from ibi.recipe.loading import dump
 from ibi.recipe.schema import Recipe
 
@@ -30,7 +31,8 @@ def content_hash(path: Path) -> str:
 
 def identity(recipe: Recipe) -> dict[str, Any]:
     """What decides the result, with files standing as their content. Keys at their default are left out."""
-    data = dump(recipe, content_hash, exclude_defaults=True, exclude={*_FREE_KEYS, "models"})
+    unused = [] if uses_forces(recipe) else ["forces"]  # so that a large file may be deleted
+    data = dump(recipe, content_hash, exclude_defaults=True, exclude={*_FREE_KEYS, "models", *unused})
     simulation = data.pop("simulation", {})
     kept = {key: value for key, value in simulation.items() if key not in _FREE_SIMULATION_KEYS or value == "dilute"}
     return dict(json.loads(json.dumps({**data, "simulation": kept})))

@@ -117,7 +117,7 @@ def _long_ranged_part(request: Request, q: Floats) -> Floats:
     known = np.zeros((len(q), len(counts), len(counts)))
     if not isinstance(model, BeadModel):
         return known
-    if model.molecules.are_single_particles:
+    if model.molecules.are_single_particles and not model.many_body:  # beside those, u is no guide to the structure
         for name in (name for name in model.pairs if name in request.functions):
             r = model.pairs[name].grid.centres
             mayer = 1 - np.exp(np.minimum(-request.functions[name].energy(r) / model.kt, _DEEPEST_WELL))
