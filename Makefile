@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-lowest lint
+.PHONY: run test test-slow test-lowest lint docs
 
 run: .venv/installed
 	$(BIN)/ibi run recipes/water.yaml
@@ -17,7 +17,7 @@ test-lowest: .venv/installed-dev
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e ".[cluster]"
-	$(BIN)/uv pip install --quiet --python .venv-lowest pytest pytest-xdist hypothesis psutil grimp
+	$(BIN)/uv pip install --quiet --python .venv-lowest pytest pytest-xdist hypothesis jsonschema psutil grimp
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 
 lint: .venv/installed-dev
@@ -26,11 +26,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[docs]"
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip

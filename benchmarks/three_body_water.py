@@ -1,4 +1,4 @@
-"""One-bead water with and without a three-body term: python three_body_water.py [SEED]
+"""One-bead water with and without a three-body term: python three_body_water.py [SEED [CASE...]]
 
 Each export is run in LAMMPS and measured without ibi. That needs sw/angle/table, from `pip install ".[peers]"`.
 """
@@ -94,11 +94,12 @@ def recovered(folder: Path, recipe: dict[str, Any], seed: int) -> None:
 
 def main() -> None:
     seed = int(sys.argv[1]) if len(sys.argv) > 1 else 1
-    for name, recipe in recipes().items():
+    for name in sys.argv[2:] or recipes():
+        recipe = recipes()[name]
         with tempfile.TemporaryDirectory() as scratch:
             seconds, found = run_ibi(recipe, folder := Path(scratch), f"simulation.seed={seed}")
             print(
-                f"{name}: {found['status']} in {found['iterations']} iterations, {seconds:.0f} s; RMSE(g) "
+                f"{name}: {found['cause']} in {found['iterations']} iterations, {seconds:.0f} s; RMSE(g) "
                 f"{found['rmse_g']:.4f}, raw {found['rmse_g_raw']:.4f}; overlap {found['history'][-1]['overlap']}; "
                 f"{found['pressure_bar']:.0f} ± {found['pressure_error_bar']:.0f} bar; compressibility "
                 f"{found['compressibility_per_bar']:.2e} ± {found['compressibility_error_per_bar']:.0e} /bar; "

@@ -1,14 +1,12 @@
 """Write docs/recipe.md from the schema: python docs/make_reference.py"""
 
-import ast
-import inspect
-import itertools
 import typing
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from ibi.recipe.editor_schema import key_meanings
 from ibi.recipe.mapping_schema import Mapping
 from ibi.recipe.schema import Recipe
 from ibi.recipe.states_schema import States
@@ -20,6 +18,9 @@ Generated from the schema by `docs/make_reference.py`.
 Lengths, densities, energies, times and pressures carry a unit, in any usual spelling (`9 Å`, `0.0334 A^-3`,
 `1 atm`). Paths are relative to the recipe. Names hold letters, digits and `_ + - .` only. `--set key.path=value`
 overrides any key, and `ibi check` shows what the defaults come to.
+
+`ibi init` also writes `ibi-recipe.schema.json`, and names it in the recipe's first line. An editor with the YAML
+language server then completes keys, explains them and marks wrong ones. Copy that line into any recipe beside it.
 """
 
 
@@ -35,23 +36,11 @@ def _choices(annotation: Any) -> list[str]:
     return [found for part in typing.get_args(annotation) for found in _choices(part)]
 
 
-def _docstrings(section: type[BaseModel]) -> dict[str, str]:
-    """Of its keys. pydantic could read them, but would then do so at the start of every command."""
-    owners = (each for each in reversed(section.__mro__) if each.__module__.startswith("ibi."))
-    bodies = (getattr(ast.parse(inspect.getsource(each)).body[0], "body", []) for each in owners)
-    return {
-        ast.unparse(key.target): ast.literal_eval(text.value)
-        for body in bodies
-        for key, text in itertools.pairwise(body)
-        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
-    }
-
-
 def _describe(section: type[BaseModel], seen: list[type[BaseModel]], title: str) -> str:
     seen.append(section)
-    rows, inner, meanings = [], [], _docstrings(section)
+    rows, inner, meanings = [], [], key_meanings(section)
     for key, field in section.model_fields.items():
-        text, nested = " ".join(meanings[key].split()), _sections_in(field.annotation)
+        text, nested = meanings[key], _sections_in(field.annotation)
         text += "".join(f" See [{each.__name__}](#{each.__name__.lower()})." for each in nested)
         if len(choices := _choices(field.annotation)) > 1:
             text += f" Choices: {', '.join(f'`{choice}`' for choice in choices)}."

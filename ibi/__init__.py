@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from ibi.structure.sq import StructureFactor
     from ibi.structure.transform import transform
     from ibi.workflows.export import export
-    from ibi.workflows.run import Potential, Result, open_run, run
+    from ibi.workflows.result import Potential, Result, open_run
+    from ibi.workflows.run import run
 
 # Loaded on first use: NumPy, numba and OpenMM take seconds to import.
 _MODULES = {
@@ -24,7 +25,8 @@ _MODULES = {
     "ibi.structure.transform": ("transform",),
     "ibi.workflows.export": ("export",),
     "ibi.measure.distributions": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
-    "ibi.workflows.run": ("Potential", "Result", "open_run", "run"),
+    "ibi.workflows.result": ("Potential", "Result", "open_run"),
+    "ibi.workflows.run": ("run",),
 }
 
 __all__ = [

@@ -101,6 +101,9 @@ def steinhardt(
 ) -> Floats:
     """Q_l of each particle, shaped (n,) or (frames, n); NaN for one without neighbours.
 
+    Q_l² = 4π/(2l + 1)·Σ_m q_lm·conj(q_lm), where q_lm is the mean of Y_lm over the directions to its neighbours. It
+    depends on how many those are, so compare only values with the same choice.
+
     Neighbours are those within `cutoff`, or the nearest `neighbours`. `average` gives Lechner and
     Dellago's form, over one shell and the particle itself.
     """
@@ -109,14 +112,21 @@ def steinhardt(
 
 
 def tetrahedral_order(positions: Any, box: Any = None) -> Floats:
-    """Errington and Debenedetti's q of each particle: 1 in a tetrahedral network, 0 on average in an ideal gas."""
+    """Errington and Debenedetti's q of each particle, shaped (n,) or (frames, n).
+
+    q = 1 − 3/8·Σ(cos θ + 1/3)², over the six angles between its four nearest neighbours. It is 1 in a tetrahedral
+    network, and 0 on average in an ideal gas. For water, pass the oxygens alone.
+    """
     return _per_frame(
         positions, [tetrahedral_order_of(frame.positions, frame.box) for frame in _frames(positions, box)]
     )
 
 
 def angle_distribution(positions: Any, box: Any = None, *, cutoff: float, bins: int = 90) -> Angles:
-    """P(θ) between every two neighbours within `cutoff` of a particle, and the mean tetrahedral order."""
+    """P(θ) between every two neighbours within `cutoff` of a particle, and the mean tetrahedral order.
+
+    It keeps the factor sin θ, so random directions give sin(θ)/2. It depends strongly on `cutoff`.
+    """
     return measure_angles(_frames(positions, box), cutoff, bins)
 
 
@@ -160,6 +170,7 @@ def mean_square_displacement(
 ) -> Diffusion:
     """The MSD over all time origins, and D from a fit over `window`: by default 5% to 25% of the run.
 
-    `timestep` is the time between frames. Positions may be wrapped.
+    In three dimensions the MSD grows as 6·D·t. `timestep` is the time between frames, in ps. Positions, shaped
+    (frames, n, 3), may be wrapped, if none moves half a box between two frames.
     """
     return measure_diffusion(_frames(positions, box), timestep, window, remove_drift)

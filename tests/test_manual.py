@@ -1,3 +1,4 @@
+import inspect
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import pytest
 
 import ibi
 from docs.make_reference import reference
+from ibi.inversion import stopping
 from tests.systems import ROOT, require, triatomic_gas, write_trajectory
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,5 +46,30 @@ def test_the_public_api_is_what_the_manual_lists():
 
 
 def test_links_between_pages_hold():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)[)#]", page.read_text())]
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)[)#]", page.read_text())]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_to_sections_hold():
+    links = [(page, *link) for page in PAGES for link in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text())]
+    assert [link for page, *link in links if link[1] not in anchors(page.parent / link[0] if link[0] else page)] == []
+
+
+def test_every_verdict_and_warning_has_its_section():
+    source = "".join(path.read_text() for path in (ROOT / "ibi").rglob("*.py"))
+    warnings = set(re.findall(r"\bsee\([\"']([\w-]+)[\"']\)", source))
+    diagnosis = inspect.getsource(stopping._diagnose)
+    causes = {*re.findall(r'return[ (\n]+"(\w+)",', diagnosis), *re.findall(r'Verdict\("\w+", "(\w+)"', source)}
+    assert len(warnings) >= 8 and len(causes) >= 10
+    sections = warnings | {cause.replace("_", "-") for cause in causes - {"converged"}}
+    assert sections - anchors(ROOT / "docs" / "reading-a-result.md") == set()
+
+
+def test_an_unconverged_run_names_its_section(gas_recipe):
+    message = ibi.run(gas_recipe, overrides={"convergence.max_iterations": 1}).summary["message"]
+    assert message.endswith("docs/reading-a-result.md#still-improving")

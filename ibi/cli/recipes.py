@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,11 +28,11 @@ def run(
     json: Json = False,
 ) -> None:
     """Run a recipe. The same command resumes it."""
-    from ibi.cli.display import Display
     from ibi.core.machine import usable_cores
     from ibi.simulation.workers import LocalWorkers
+    from ibi.workflows.display import Display
 
-    with closing(LocalWorkers(usable_cores())) as workers, Display(prints_result=not json).shown() as display:
+    with closing(LocalWorkers(usable_cores())) as workers, Display(None if json else _print_summary).shown() as display:
         if scheduler is None:
             workers.start()  # they import beside this process
         from ibi.recipe.loading import load_recipe, parse_overrides
@@ -48,6 +48,12 @@ def run(
         say(f"Report:    {result.folder / 'report.html'}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _print_summary(summary: Any, folder: Path) -> None:
+    from ibi.cli.summaries import print_summary  # slow to import, and the display starts first
+
+    print_summary(summary, folder)
 
 
 def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = False) -> None:
@@ -75,7 +81,6 @@ def init(
 ) -> None:
     """List the shipped recipes, or write one out as a commented starting point."""
     from ibi.formats import shipped
-    from ibi.formats.atomic import write_file
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in shipped.recipes().items()}
     left_out: list[str] = []
@@ -91,13 +96,24 @@ def init(
         path, text = _new_file(out, name), texts[name]
     else:
         raise InputError(f"There is no shipped recipe '{name}'. {suggestion(name, texts)}")
-    write_file(path, text)
+    _write_recipe(path, text)
     if json:
         print_json({"recipe": path, "not_carried_over": left_out})
         return
     if left_out:
         say("\n  ".join(["Not carried over, or changed:", *left_out]))
     say(f"Wrote {path}. Look it over, then: ibi run {path}")
+
+
+def _write_recipe(path: Path, text: str) -> None:
+    """With its JSON Schema beside it, which editors find through the first line."""
+    from ibi.formats.atomic import json_text, write_file
+    from ibi.recipe.editor_schema import FILE_NAME, is_replaceable, json_schema
+
+    if path.name != FILE_NAME and is_replaceable(schema := path.with_name(FILE_NAME)):
+        write_file(schema, json_text(json_schema()))
+        text = f"# yaml-language-server: $schema=./{FILE_NAME}\n{text}"
+    write_file(path, text)
 
 
 def _new_file(out: Path | None, name: str) -> Path:

@@ -62,6 +62,7 @@ class StoppingRule:
     potential_is_auto: bool  # then sampling need not go far below the error that the target leaves
     max_iterations: int
     max_multiplier: float  # the longest iteration, in shortest ones
+    negligible_share: float = NEGLIGIBLE_SHARE  # of the systematic error, for a sampling error or a step
 
     @property
     def affordable(self) -> float:
@@ -71,7 +72,7 @@ class StoppingRule:
     def potential_limit(self, accuracy: Accuracy) -> float | None:
         if self.potential is None or not self.potential_is_auto:
             return self.potential
-        return max(self.potential, NEGLIGIBLE_SHARE * accuracy.systematic_error)
+        return max(self.potential, self.negligible_share * accuracy.systematic_error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,14 @@ def _potential_checks(problem: Problem, iteration: Iteration) -> list[Check]:
             why = f"from {rule.potential:g}, for its systematic error" if limit != rule.potential else ""
             found.append(Check(f"the sampling error of {name} (kT)", accuracy.sampling_error, 0.0, limit, widened=why))
             if rule.potential_is_auto:
-                found.append(Check(f"the next step of {name} (kT)", accuracy.step, 0.0, _largest_still_step(accuracy)))
+                found.append(
+                    Check(
+                        f"the next step of {name} (kT)",
+                        accuracy.step,
+                        0.0,
+                        _largest_still_step(accuracy, rule.negligible_share),
+                    )
+                )
     return found
 
 
@@ -73,8 +80,8 @@ def precision_checks(problem: Problem, iteration: Iteration) -> list[Check]:
     return [*_potential_checks(problem, iteration), *size_checks(problem, iteration.multiplier, iteration.states)]
 
 
-def _largest_still_step(accuracy: Accuracy) -> float:
-    return max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, NEGLIGIBLE_SHARE * accuracy.systematic_error)
+def _largest_still_step(accuracy: Accuracy, share: float = NEGLIGIBLE_SHARE) -> float:
+    return max(STANDING_STILL * accuracy.step_noise, SMALLEST_STEP, share * accuracy.systematic_error)
 
 
 def is_still(accuracy: Accuracy) -> bool:

@@ -56,12 +56,19 @@ def rdf(
 ) -> RDF:
     """g(r) of `second` around `first`, from (n, 3) or (frames, n, 3) positions in nm, or an AtomGroup.
 
-    `box` is three lengths or a 3×3 matrix of rows, or one of those for each frame. Selections are
-    indices or masks; `second` defaults to `first`, and that to everything. `exclude` is 'molecule'
-    (with `molecules`, an id for each particle) or a number of `bonds`. `normalisation` is 'pairs'
-    (the exact pair count), 'density' (N_a·N_b) or 'bulk' (corrected for the closed box). `periodic` names
-    the directions that are, such as 'xy' or 'none'. Positions of two columns, or all in one plane, get the
-    normalisation of two dimensions.
+    In each bin, g = ⟨V·n⟩/(P·v), where n counts the pairs in a shell of volume v, and V is the box's volume.
+    `normalisation` chooses P:
+
+    - 'pairs': the exact number of pairs, N·(N − 1) for one kind. An ideal gas gives 1. LAMMPS does this.
+    - 'density': N_a·N_b. An ideal gas gives 1 − 1/N. GROMACS and VOTCA do this.
+    - 'bulk': corrected for the closed box, so that g tends to 1 for any fluid.
+
+    They differ by about 1/N, which can move a derived potential by tenths of kT: tell a recipe which you used.
+
+    `box` is three lengths or a 3×3 matrix of rows, or one of those for each frame. Selections are indices or masks;
+    `second` defaults to `first`, and that to everything. `exclude` is 'molecule' (with `molecules`, an id for each
+    particle) or a number of `bonds`. `periodic` names the directions that are, such as 'xy' or 'none'. Positions of two
+    columns, or all in one plane, get the normalisation of two dimensions.
     """
     particles = from_python(
         positions, box, first, second, exclude, molecules, bonds, None, centres, given_periodic(periodic)
@@ -86,7 +93,8 @@ def partial_rdfs(
 ) -> dict[str, RDF]:
     """Every partial, keyed 'A-B', and their mole-fraction-weighted 'total', in one pass.
 
-    `types` labels each particle; for an AtomGroup it is 'type', 'name', 'element' or 'resname'.
+    The total is Σ x_a·x_b·g_ab, which is not what a diffractometer sees. `types` labels each particle, shaped (n,); for
+    an AtomGroup it is 'type', 'name', 'element' or 'resname'. The other arguments are those of `rdf`.
     """
     particles = from_python(
         positions, box, None, None, exclude, molecules, bonds, types, centres, given_periodic(periodic)
@@ -134,6 +142,9 @@ def structure_factor(
     threads: int | None = None,
 ) -> StructureFactor:
     """S(q) on the reciprocal lattice, averaged over shells of width `dq`, in 1/nm.
+
+    S = ⟨ρ(q)·ρ(−q)⟩/N, with ρ(q) = Σ exp(iq·r) over `positions` shaped (n, 3) or (frames, n, 3). A box of side L has no
+    wave below 2π/L, and few just above: those shells are noisy, and an empty one is NaN.
 
     `types` gives Faber-Ziman partials. `weights`, 'xray' or 'neutron', weighs their total; each type
     is then an element's symbol, or is mapped to one by `elements`.

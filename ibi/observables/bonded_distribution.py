@@ -8,6 +8,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import SimulationError
 from ibi.core.formatting import Axis, UnitNames
+from ibi.core.manual import see
 from ibi.core.statistics import standard_error
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.model.geometry import GEOMETRIES, Kind
@@ -78,7 +79,7 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
             return []
         return [
             f"The formula of {self.name} is a poor fit: it overlaps its target by {seen.overlap:.0%}. Remove fit to "
-            "have a table."
+            "have a table. " + see("poor-formula")
         ]
 
     def _missed_by_noise(self, seen: Comparison) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, TextTable, UnitNames, number, with_error
 from ibi.core.linear_algebra import solve_scaled
+from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.model.geometry import DISTANCE
@@ -204,11 +205,12 @@ class PairDistribution(Distribution, tag="pair distribution"):
         if self.is_formula and seen.rmse > max(_SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, seen.noise)):
             found.append(
                 f"The formula of {name} is a poor fit: RMSE(g) is {seen.rmse:.2g}, where a table reaches {RMSE_G:g}. "
-                "Its parameters are the best of this form, not the true ones."
+                "Its parameters are the best of this form, not the true ones. " + see("poor-formula")
             )
         if seen.correction and (shift := rms(seen.correction.shift[window])) > _LARGE_CORRECTION:
             found.append(
-                f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation."
+                f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation. "
+                + see("large-correction")
             )
         filled = window & (seen.values > _WELL_FILLED)
         if energy and filled.any():
@@ -218,7 +220,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
                     f"The potential {name} is implausible: it is a ramp, on average {abs(ramp):.2g} kT "
                     f"{'above' if ramp > 0 else 'below'} the potential of mean force. A smooth error in the "
                     "target does that. Check the density, leave systematic_error at auto, or state "
-                    "the compressibility."
+                    "the compressibility. " + see("implausible-ramp")
                 )
         return found
 

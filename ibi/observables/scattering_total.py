@@ -9,6 +9,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, UnitNames
+from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.total import Total
 from ibi.model.coordinates import SUB_BINS, Weights, in_first_sub_bins
@@ -76,7 +77,7 @@ def scale_warning(name: str, seen: Comparison) -> list[str]:
         return []
     return [
         f"The total {name} matches only with the model scaled by {seen.fitted_scale:.3g}. Check its isotopes, form "
-        "and normalisation, and the density."
+        "and normalisation, and the density. " + see("large-correction")
     ]
 
 

@@ -40,6 +40,9 @@ def score(
 ) -> Score:
     """RMSE of `curve` from `reference`; with the `density` in nm⁻³, also in S(q) and coordination.
 
+    RMSE = √mean((curve − reference)²), on the coarser curve's bins. It depends on the window, since a long flat tail
+    lowers it: compare only scores with the same one.
+
     The window, in nm, runs by default from where the cleaned reference first exceeds 0.01 to the end
     of the shorter curve. Two S(q) are compared as they are; one alone is first transformed.
     """

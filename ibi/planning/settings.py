@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from ibi.inversion.problem import State, StoppingRule, UpdateRule
+from ibi.inversion.problem import NEGLIGIBLE_SHARE, State, StoppingRule, UpdateRule
 from ibi.observables.checks import Tolerance, Tolerances
 from ibi.planning.entries import all_entries
 from ibi.recipe.many_body_schema import DENSITY_SUFFIX
@@ -11,6 +11,8 @@ from ibi.recipe.schema import Recipe
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
+# Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
+_SHARE_FOR_TRIPLETS = 0.25
 _MOST_MULTIPLIER = 100
 
 
@@ -48,12 +50,14 @@ def stopping_rule(recipe: Recipe, states: Sequence[State]) -> StoppingRule:
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
     potential = None if recipe.update.method in ("ibi", "force-matching") else usual
+    has_free_triplets = any(not entry.fixed for entry in recipe.triplets.values())
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,
         potential_is_auto=given.potential == "auto",
         max_iterations=given.max_iterations,
         max_multiplier=max((recipe.simulation.max_steps or _MOST_MULTIPLIER * steps) / steps, 1.0),
+        negligible_share=_SHARE_FOR_TRIPLETS if has_free_triplets else NEGLIGIBLE_SHARE,
     )
 
 

@@ -73,7 +73,7 @@ class Convergence(Schema):
     potential: Annotated[float | Literal["auto"] | None, BeforeValidator(_in_kt)] = "auto"
     """The RMS error in kT that sampling, and any distance still to go, may leave in each potential. With `auto` it
     must also have stopped moving, at 0.01 (0.004 if all are `fit`), or half its systematic error if that is
-    more. `auto` is off for `ibi`."""
+    more; with fitted triplets, a quarter. `auto` is off for `ibi`."""
     pressure: Pressure | None = None
     """How near a constrained pressure must come. Default: 3% of ρkT, with ρ counting molecules: about 40 bar for
     water. For molecules of beads it widens to three standard errors, up to 3% of the beads' ρkT."""

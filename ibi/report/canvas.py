@@ -26,7 +26,7 @@ COLOURS = [
 ]  # safe for colour blindness
 TARGET: dict[str, Any] = {"color": "black", "linestyle": (0, (3, 2)), "linewidth": 1.1, "zorder": 3}
 
-_STYLE: Any = {
+STYLE: Any = {
     "text.parse_math": False,  # names are the user's text
     "text.usetex": False,
     "font.size": 9.5,
@@ -59,7 +59,7 @@ def canvas(
 
     Without `margins` they are fitted to the labels, which takes as long again as drawing.
     """
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=size, dpi=140, layout=None if margins else "constrained")
         if margins:
             figure.subplots_adjust(**margins)

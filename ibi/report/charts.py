@@ -52,12 +52,12 @@ def draw(panels: Sequence[Panel], kind: str = "png") -> bytes:
     size = (6.4, 2.0 + 2.0 * sum(heights)) if stacked else (4.6 * len(panels), 4.0)
     with canvas(1 if stacked else len(panels), heights, size, kind) as drawing:
         for panel, axes in zip(panels, drawing.axes, strict=True):
-            _fill(axes, panel)
+            fill(axes, panel)
             axes.set_xlabel(panel.x_label if not stacked or panel is panels[-1] else "")
     return drawing.image
 
 
-def _fill(axes: Any, panel: Panel) -> None:
+def fill(axes: Any, panel: Panel) -> None:
     from ibi.report.canvas import TARGET, label_log_axis, line_with_band
 
     axes.set(ylabel=panel.y_label, title=panel.title, xscale=panel.scales[0], yscale=panel.scales[1])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ibi.core.formatting import with_error
+from ibi.core.manual import see
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.interactions.spline import SplineInteraction
 from ibi.inversion.problem import Problem, State
@@ -49,6 +50,7 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
         f"{accuracy.rms_error:.2g} kT."
         + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
         + _BESIDE_TRIPLETS * has_free_triplets
+        + f" {see('hardly-determined')}"
         for name, accuracy in last.accuracy.items()
         if accuracy.rms_error > _HARDLY_DETERMINED
     ]
@@ -60,7 +62,8 @@ def _on_the_forces(problem: Problem, last: Iteration) -> list[str]:
     if ratio is not None and not 1 / _WRONG_FORCES < ratio < _WRONG_FORCES:
         found.append(
             f"The forces are those of {ratio:.2g} times the stated temperature, given how near the beads come. Check "
-            "forces.units and the temperature, and that the forces are the whole ones of an equilibrium run."
+            "forces.units and the temperature, and that the forces are the whole ones of an equilibrium run. "
+            + see("wrong-forces")
         )
     usual = replace(problem, stopping=replace(problem.stopping, tolerances=Tolerances(lost_freedom="force matching")))
     missed = [check for check in checks(usual, last.states) if not check.passed] if problem.is_force_matching else []
@@ -68,7 +71,8 @@ def _on_the_forces(problem: Problem, last: Iteration) -> list[str]:
         worst = max(missed, key=lambda check: check.value / check.limit)
         found.append(
             f"These potentials do not give the structure: {worst.label} is {worst.value:.2g}. Matched forces do so "
-            "only if the terms can express them. To fit it, use the method auto with start: force-matching."
+            "only if the terms can express them. To fit it, use the method auto with start: force-matching. "
+            + see("forces-without-the-structure")
         )
     return found
 
@@ -80,7 +84,7 @@ def _on_the_pressure(problem: Problem, state: State, result: StateResult) -> lis
         return []
     text = (
         f"The corrected model is at {result.pressure.value * BAR_PER_INTERNAL:,.0f} bar, so under NPT it would leave "
-        "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar."
+        "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar. " + see("wrong-pressure")
     )
     return [text] * bool(strain > _LARGE_STRAIN)
 
@@ -95,7 +99,8 @@ def on_constant_pressure(found: ConstantPressure, units: str) -> str:
         density = "" if reduced else f"{with_error(found.density_g_per_cm3, found.density_error_g_per_cm3)} g/cm³, "
         return f"{opening} stays the same fluid, at {density}{change:+.1%} from the fitted density."
     what = "froze" if found.outcome == "frozen" else f"{found.outcome} to {1 + change:.0%} of its density"
-    return f"{opening} {what}: it is not stable there. Run it at constant volume, or constrain its compressibility."
+    cure = "Run it at constant volume, or constrain its compressibility."
+    return f"{opening} {what}: it is not stable there. {cure} {see('wrong-pressure')}"
 
 
 def _on_slow_modes(result: StateResult) -> list[str]:
@@ -103,7 +108,8 @@ def _on_slow_modes(result: StateResult) -> list[str]:
     shares |= {f"The distribution of {result.relaxation.of}": result.relaxation.share} if result.relaxation else {}
     return [
         f"{what} relaxes slowly: each replica sampled it for at most {1 / share:.0f} relaxation times, so it may not "
-        "be at equilibrium. Raise simulation.steps in a new run, or start from an equilibrated structure."
+        "be at equilibrium. Raise simulation.steps in a new run, or start from an equilibrated structure. "
+        + see("slow-relaxation")
         for what, share in shares.items()
         if share > _UNRELAXED
     ]

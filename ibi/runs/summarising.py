@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ibi.core.manual import see
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Iteration, StateResult
@@ -35,6 +36,8 @@ from ibi.runs.provenance import Provenance
 
 
 def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], verdict: Verdict) -> FitSummary:
+    if verdict.cause != "converged":
+        verdict = replace(verdict, message=f"{verdict.message} {see(verdict.cause.replace('_', '-'))}")
     summary = FitSummary(provenance=Provenance.of(recipe), verdict=verdict, iterations=len(history))
     if not history:
         return summary

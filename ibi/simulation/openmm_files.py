@@ -46,6 +46,10 @@ def system_files(model: Model, functions: Mapping[str, EnergyFunction], configur
     }
 
 
+def from_xml(text: str) -> Any:
+    return openmm.XmlSerializer.deserialize(text)
+
+
 def _state(positions: Any, box: Box) -> str:
     bare = openmm.System()
     for _ in positions:

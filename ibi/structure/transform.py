@@ -64,6 +64,9 @@ def comparison_wavenumbers(r_max: float, r_peak: float, step: float) -> Floats:
 def transform(curve: Curve, density: float, window: str = "none", at: Floats | None = None) -> Curve:
     """S(q) from a g(r), or g(r) from an S(q), at the points `at`; `density` is in nm⁻³.
 
+    S(q) = 1 + 4πρ∫r²·(g − 1)·sin(qr)/(qr) dr. The integral ends where the curve does, so one that has not yet
+    settled to 1 gives ripples, worst at low q and in the core.
+
     For a partial, give the total density and get the Faber-Ziman S_ab. `window` is none, lorch, hann
     or taper: the last three trade resolution for smaller truncation ripples.
     """

@@ -1,6 +1,7 @@
 """`ibi export`: a run's potentials, ready for another engine."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
     """Write the potentials of a run folder into the folder `out`. Returns the files written.
 
     `format` is lammps, openmm, hoomd, gromacs, votca or itp. `state` picks the box of a multistate run.
+    A file that exists with other content is never replaced. A run that did not converge is exported as it stands.
     """
     if format not in FORMATS:
         raise InputError(f"There is no export format '{format}'. {suggestion(format, FORMATS)}")
@@ -36,6 +38,13 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
                 f"{path} exists with other content, and is left as it is. Choose a new folder with -o, or delete it."
             )
     return _written(files, folder)
+
+
+def openmm_object(run: Path, file_name: str, state: str | None) -> Any:
+    """What that file of the `openmm` export holds."""
+    from ibi.simulation.openmm_files import from_xml
+
+    return from_xml(str(_files(final_model(run, state), "openmm")[file_name]))
 
 
 def caveats(run: Path, format: str, written: list[Path]) -> list[str]:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:  # the display starts before the slow imports
 
 
 class Progress:
-    """Says nothing. The command line overrides these."""
+    """Says nothing. `Display` overrides these."""
 
     def note(self, text: str) -> None:
         """Something the user should know."""

@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ibi.core.arrays import Floats
 from ibi.core.machine import usable_cores
 from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
 from ibi.runs.folder import RunFolder
@@ -17,33 +14,13 @@ from ibi.simulation import platforms
 from ibi.simulation.dilute import DiluteSampler
 from ibi.simulation.sampler import DynamicsSampler
 from ibi.simulation.workers import LocalWorkers, Workers
+from ibi.workflows.display import Display
 from ibi.workflows.fit import fit
 from ibi.workflows.journal import FileJournal
 from ibi.workflows.progress import Progress
+from ibi.workflows.result import Result, open_run
 
-
-@dataclass(frozen=True, eq=False)
-class Potential:
-    """Energy `u`, force `f` and the standard `error` of `u` at each `r` (nm, or radians for an angle)."""
-
-    r: Floats
-    u: Floats
-    f: Floats
-    error: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A finished run. `summary` is the content of its summary.json."""
-
-    folder: Path
-    status: str
-    converged: bool
-    iterations: int
-    rmse_g: float | None
-    rmse_sq: float | None
-    potentials: dict[str, Potential]
-    summary: dict[str, Any]
+_LONG_RUN = 5.0  # seconds
 
 
 def run(
@@ -52,28 +29,24 @@ def run(
     *,
     overrides: Mapping[str, Any] | None = None,
     scheduler: Any = None,
+    progress: bool | None = None,
 ) -> Result:
     """Run or resume a recipe: a path, the name of a shipped one, or a dict.
 
     `out` is the run folder, by default runs/<recipe name>. `overrides` maps dotted keys to values.
     `scheduler` is a Dask Client, or its address, to sample on in place of this machine.
+    `progress` goes to stderr: from the start if True, never if False, and by default once the run has taken 5 s.
+
     A run that does not converge still returns: look at `converged`.
     """
-    return run_with_progress(load_recipe(recipe, overrides), out, scheduler, Progress())
-
-
-def open_run(folder: str | Path) -> Result:
-    """The result held in a run folder."""
-    opened = RunFolder(Path(folder))
-    opened.manifest()
-    summary = opened.summary()
-    potentials = {
-        path.stem: Potential(*np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)[:4])
-        for path in sorted((opened.path / "potentials").glob("*.csv"))
-    }
-    converged = summary["status"] in ("converged", "done") and summary.get("passed") is not False
-    figures = summary.get("iterations", 0), summary.get("rmse_g"), summary.get("rmse_sq")
-    return Result(opened.path, summary["status"], converged, *figures, potentials, summary)
+    loaded = load_recipe(recipe, overrides)
+    if progress is False:
+        return run_with_progress(loaded, out, scheduler, Progress())
+    with Display(quiet_seconds=0.0 if progress else _LONG_RUN).shown() as display:
+        result = run_with_progress(loaded, out, scheduler, display)
+        for text in (result.summary["message"], *(f"Warning: {each}" for each in result.summary.get("warnings", ()))):
+            display.note(text)
+    return result
 
 
 def machine(loaded: Loaded, scheduler: Any = None, started: LocalWorkers | None = None) -> tuple[str, Workers]:

@@ -15,7 +15,7 @@ _DEPENDENT = 1e8  # a condition number
 def force_matrix(centres: Any, layouts: Sequence[tuple[Ints, list[list[int]]]], topology: Topology) -> Any:
     """B (beads, atoms) with B·Cᵀ = 1, where C gives the beads' `centres`; None if there is none.
 
-    Any such B gives the mean force (Ciccotti, Kapral and Vanden-Eijnden, ChemPhysChem 6, 1809, 2005). This one sums
+    Any such B gives the mean force (Noid and others, J. Chem. Phys. 128, 244114, 2008). This one sums
     over a bead's atoms, with each atom that is in no bead given to that of its nearest atom. So the forces of
     constraints within a bead, which no trajectory holds, cancel. `layouts` has each species' atoms (molecules, atoms),
     and each of its beads' places among them.

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +12,6 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from ibi.cli import output
 from ibi.core.formatting import duration
 from ibi.workflows.progress import Progress
 
@@ -21,35 +20,46 @@ if TYPE_CHECKING:  # the display starts before the slow imports
     from ibi.runs.validation_summary import ModelRow, ValidationSummary
 
 
-_QUIET_SECONDS = 30  # between lines on a long iteration, where there is no terminal
+_BETWEEN_LINES = 30  # seconds, within a long iteration, where there is no terminal
 
 
 class Display(Progress):
-    def __init__(self, prints_result: bool = False) -> None:
-        self._prints_result, self._live = prints_result, ExitStack()
+    def __init__(
+        self,
+        print_result: Callable[["FitSummary | ValidationSummary", Path], None] | None = None,
+        quiet_seconds: float = 0.0,
+    ) -> None:
+        """For the first `quiet_seconds` it holds its lines back, so that a short run says nothing."""
+        self._print_result, self._live = print_result, ExitStack()
+        self._quiet_seconds, self._held = quiet_seconds, list[str]()
         self._began = self._spoke = time.monotonic()
         self._what, self._share, self._latest = "preparing", "", ""
         self._ends: float | None = None
         self._spinner = Spinner("dots")
-        self._console = Console(stderr=True)
+        self._console = Console(stderr=True, force_jupyter=False)  # a notebook gets plain lines
 
     def note(self, text: str) -> None:
-        if self._console.is_terminal:
-            self._console.print(Text(text))
-        else:
-            output.note(text)
+        self._held.append(text)
+        while self._held and not self._is_quiet():
+            if self._console.is_terminal:
+                self._console.print(Text(self._held.pop(0)))
+            else:
+                print(self._held.pop(0), file=sys.stderr, flush=True)
+
+    def _is_quiet(self) -> bool:
+        return time.monotonic() - self._began < self._quiet_seconds
 
     def working(self, what: str, seconds_left: float | None) -> None:
         self._what, self._share, self._spoke = what, "", time.monotonic()
         self._ends = None if seconds_left is None else time.monotonic() + seconds_left
         if not self._console.is_terminal:
-            output.note(f"  {what}" + ("" if seconds_left is None else f", about {duration(seconds_left)} left"))
+            self.note(f"  {what}" + ("" if seconds_left is None else f", about {duration(seconds_left)} left"))
 
     def sampled(self, share: float) -> None:
         self._share = f": {share:.0%} done and saved"
-        if not self._console.is_terminal and time.monotonic() - self._spoke > _QUIET_SECONDS:
+        if not self._console.is_terminal and time.monotonic() - self._spoke > _BETWEEN_LINES:
             self._spoke = time.monotonic()
-            output.note(f"  {self._what}{self._share}")
+            self.note(f"  {self._what}{self._share}")
 
     def iteration_done(self, row: "IterationRow") -> None:
         self._latest = f"RMSE(g) {row.rmse_g:.4f}  RMSE(S) {row.rmse_sq:.4f}" if row.rmse_g else ""
@@ -68,14 +78,14 @@ class Display(Progress):
         self.note(f"{row.name}: {self._latest}")
 
     def concluded(self, summary: "FitSummary | ValidationSummary", folder: Path) -> None:
-        from ibi.cli.summaries import print_summary
-
         self._live.close()
-        if self._prints_result:
-            print_summary(summary, folder)
+        if self._print_result:
+            self._print_result(summary, folder)
             sys.stdout.flush()
 
-    def __rich__(self) -> Spinner:
+    def __rich__(self) -> Spinner | Text:
+        if self._is_quiet():
+            return Text()
         now = time.monotonic()
         left = "" if self._ends is None else f", about {duration(max(self._ends - now, 1))} left"
         self._spinner.update(
