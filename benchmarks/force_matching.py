@@ -13,6 +13,7 @@ from gromacs_peer import water_with_forces
 from many_body import compared
 
 from ibi.core.arrays import Floats
+from ibi.core.statistics import rms
 from ibi.core.units import BOLTZMANN
 
 MIXTURE = {"A-A": (1, 1, 1.0, 1.0), "A-B": (1, 2, 1.5, 0.8), "B-B": (2, 2, 0.5, 0.88)}  # Kob and Andersen's
@@ -96,12 +97,9 @@ def votca(folder: Path) -> None:
     r, force, spread = np.loadtxt(work / "CG-CG.force", usecols=(0, 1, 2), unpack=True)
     x, u, ours, error = read_csv(work / "run" / "potentials" / "CG-CG.csv")
     summary, kept = json.loads((work / "run" / "summary.json").read_text()), (r >= 0.25) & (r < 0.9)
-    # Its error column is the scatter between blocks of five frames.
-    difference, their_error = (np.interp(r, x, ours) - force)[kept], spread[kept] / np.sqrt(500 / 5)
-    print(
-        f"forces differ by {np.sqrt(np.mean(difference**2)):.3f} kJ/mol/nm RMS; csg_fmatch's error is "
-        f"{np.sqrt(np.mean(their_error**2)):.3f}; {np.mean(np.abs(difference) < 1.96 * their_error):.0%} in its band"
-    )
+    for part, own in (("whole", kept), ("wall", kept & (r < 0.28)), ("rest", kept & (r >= 0.28))):
+        difference, size, stated = (rms(each[own]) for each in (np.interp(r, x, ours) - force, force, spread))
+        print(f"{part}: forces of {size:.1f} kJ/mol/nm RMS differ by {difference:.2f}; csg_fmatch states {stated:.2f}")
     theirs_u = np.r_[np.cumsum(((force[1:] + force[:-1]) / 2 * np.diff(r))[::-1])[::-1], 0]
     miss, kt = (np.interp(r, x, u) - theirs_u)[kept], BOLTZMANN * 300
     print(f"potentials differ by {np.sqrt(np.mean(miss**2)) / kt:.4f} kT; ibi claims {summary['potentials']}")

@@ -1,6 +1,6 @@
 """The manual as a site that works offline: make docs"""
 
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ from latex2mathml.converter import convert
 
 ROOT = Path(__file__).parents[1]
 
-project, release = "ibi", version("ibi")
+project, release = "ibi", metadata.version("ibi")
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

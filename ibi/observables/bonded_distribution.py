@@ -87,15 +87,16 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
         doubt = _SCATTER_ERROR / np.sqrt(self.target.window.sum())
         return float(OVER_NOISE * (1 + doubt) * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum())
 
+    def _wider_limits(self, seen: Comparison) -> dict[str, float]:
+        """On the missed overlap, by their reason."""
+        of_formula = {"a formula": _WRONG_FORMULA} if self.is_formula else {}
+        return {"the target's noise": self._missed_by_noise(seen), **of_formula}
+
     def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
         if self.test_functions is None or seen.overlap is None:
             return []
         per_error = MISSED_PER_ERROR * (seen.x[1] - seen.x[0])
-        label, wider = (
-            f"the missed overlap of {self.name}",
-            {"the target's noise": self._missed_by_noise(seen)},
-        )
-        wider |= {"a formula": _WRONG_FORMULA} if self.is_formula else {}
+        label, wider = f"the missed overlap of {self.name}", self._wider_limits(seen)
         return tolerances.missed_overlap.checks(
             self.name, label, 1 - seen.overlap, per_error * seen.error.sum(), MISSED_OVERLAP, wider
         )

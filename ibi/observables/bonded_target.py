@@ -12,7 +12,7 @@ from ibi.core.grid import Grid
 from ibi.model.coordinates import SampledRange
 from ibi.model.geometry import BONDED, GEOMETRIES, Geometry, Kind
 from ibi.observables.target import Target
-from ibi.structure.resample import bin_average, evenly_spaced
+from ibi.structure.resample import bin_average, even_spacing, evenly_spaced
 from ibi.structure.scatter import noise_level
 
 # Shares of the peak: where the spline ends, where RMSE is taken, and where the potential's error is.
@@ -34,6 +34,7 @@ class BondedCurve:
     x: Floats
     p: Floats
     source: str = ""
+    was_even: bool = True  # uneven points, as from a traced figure, are no bins
 
     @property
     def geometry(self) -> Geometry:
@@ -56,7 +57,7 @@ class BondedCurve:
     def is_raw_histogram(self) -> bool:
         """Whether it has counting noise that was never smoothed: that is as large between every other bin."""
         level, wider = self._counting_level(1), self._counting_level(2)
-        return level > _WHITE * wider > 0
+        return self.was_even and level > _WHITE * wider > 0
 
     def _counting_level(self, every: int) -> float:
         step = self.x[1] - self.x[0]
@@ -104,6 +105,7 @@ def sampled_range(target: Target, grid: Grid) -> SampledRange:
 
 
 def bonded_curve(kind: Kind, x: Floats, p: Floats, source: str) -> BondedCurve:
+    was_even = even_spacing(x) is not None
     (x, p), geometry = evenly_spaced(x, p), GEOMETRIES[kind]
     if geometry.periodic:  # any range of one turn, repeated so that it covers −π to π
         once = x < x[0] + 2 * np.pi - (x[1] - x[0]) / 2
@@ -112,7 +114,7 @@ def bonded_curve(kind: Kind, x: Floats, p: Floats, source: str) -> BondedCurve:
         x, p = np.r_[x, gap], np.r_[p, np.zeros_like(gap)]
         x, p = np.r_[x - 2 * np.pi, x, x + 2 * np.pi], np.tile(p, 3)
         x, p = x[np.abs(x) < np.pi + 3 * step], p[np.abs(x) < np.pi + 3 * step]
-    curve = BondedCurve(kind, x, p, source)
+    curve = BondedCurve(kind, x, p, source, was_even)
     low, high = curve.support
     if not geometry.periodic and (low < 0 or high > geometry.span(np.inf)[1] + _PAST_STRAIGHT):
         raise InputError(f"{source} is populated from {low:.4g} to {high:.4g}, which no {kind} can be. Check its unit.")

@@ -10,7 +10,7 @@ from ibi.core.variance import VarianceComponent, smooth_modes
 from ibi.model.many_body import observed_name
 from ibi.model.particles import Model
 from ibi.model.samples import Samples
-from ibi.observables.bonded_distribution import BondedDistribution
+from ibi.observables.bonded_distribution import MISSED_OVERLAP, MISSED_PER_ERROR, BondedDistribution
 from ibi.observables.protocol import Derivatives, Description, ErrorSource, Residual
 from ibi.observables.records import Comparison
 
@@ -53,6 +53,12 @@ class NeighbourDistribution(BondedDistribution, tag="neighbour distribution"):
         sizes = (self.systematic_error,) if self.systematic_error else _SMOOTH_ERRORS
         smooth = ErrorSource(self.name, VarianceComponent.of("smooth error", modes, sizes))
         return [*super()._errors(model, samples, residual), smooth]
+
+    def _wider_limits(self, seen: Comparison) -> dict[str, float]:
+        """What the fit leaves to a smooth error cannot also be asked of its overlap."""
+        size = max(_SMOOTH_ERRORS) if self.systematic_error is None else self.systematic_error
+        own = {"the target's smooth error": float(np.hypot(MISSED_OVERLAP, MISSED_PER_ERROR * size))} if size else {}
+        return super()._wider_limits(seen) | own
 
     def describe(self, seen: Comparison, units: UnitNames) -> Description:
         topic = "Neighbour angles" if self.kind == "triplet" else "Neighbour count"

@@ -19,8 +19,8 @@ from ibi.runs.fit_summary import ConstantPressure
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
 _IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
 _BESIDE_TRIPLETS = (
-    " A constant in a triplet's table trades against the pairs, so use them only together. A pressure, a "
-    "compressibility, forces or fit: stillinger-weber would fix it."
+    " A constant in a triplet's table trades against the pairs, so use them only together. Forces, or "
+    "fit: stillinger-weber, would narrow it."
 )
 _LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half

@@ -138,6 +138,16 @@ def test_a_bad_entry_is_refused_with_its_key(changes, message):
     assert message in " ".join(str(caught.value).split())
 
 
+@pytest.mark.parametrize("traced", [False, True])
+def test_traced_angles_may_have_a_smooth_error_though_they_scatter_like_a_histogram(traced):
+    rng = np.random.default_rng(1)
+    x = np.linspace(45, 178, 80) + traced * rng.uniform(-0.6, 0.6, 80)
+    write_curve("p.dat", x, np.exp(-(((x - 105) / 35) ** 2)) * rng.normal(1, 0.01, 80), "theta (deg)  p")
+    recipe = shutil.copy(ROOT / "recipes" / "water-three-body.yaml", ".")
+    (state,) = plan_fit(load_recipe(recipe, {"triplets.W-W-W.target": "p.dat"}), "cpu", 1).problem.states
+    assert state.curves["W-W-W"].systematic_error == (None if traced else 0)
+
+
 def sampled_targets(recipe, truths, multiplier):
     """Put the distributions that `truths` give in place of the recipe's targets, which only set the bins."""
     problem = plan_fit(load_recipe(recipe), "cpu", 2).problem
