@@ -127,6 +127,8 @@ class ManyBodyPlan:
                     f"has {expected:.0f} neighbours within its cutoff; the limit is {limits.TRIPLET_NEIGHBOURS}. "
                     "Shorten it to about the first shell."
                 )
+            if curve and np.ptp(curve.support) < _FEWEST_INTERVALS * self.grid.step:
+                raise InputError(f"its target {curve.source} is too narrow to be one. Check its columns and unit.")
             follows_from_g = not self._is_triplet and self._pair(term.legs[0]) in state.pairs
             if curve and follows_from_g and abs(curve.typical - expected) > _COUNT_MISMATCH * max(expected, 1):
                 raise InputError(

@@ -64,11 +64,11 @@ def test_the_standard_error_knows_autocorrelation():
 
 
 def test_running_blocks_keep_the_exact_mean_in_bounded_memory():
-    values, blocks = np.random.default_rng(1).normal(size=(1000, 400)), RunningBlocks()
+    values, blocks = np.random.default_rng(1).normal(size=(1000, 400)), RunningBlocks(most_blocks=64)
     for row in values:
         blocks.add(row)
     assert np.allclose(blocks.mean, values.mean(axis=0))
-    assert blocks.blocks.shape[1] <= RunningBlocks.MOST_BLOCKS
+    assert blocks.blocks.shape[1] <= 64
     assert blocks.error.mean() == pytest.approx(1000**-0.5, rel=0.08)
 
 

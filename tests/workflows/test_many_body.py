@@ -122,6 +122,7 @@ def test_map_and_analyze_write_the_targets_of_brute_force(cli):
         ({"triplets.W-W-W.cutoff": "0.043 nm"}, "no neighbours that count"),
         ({"triplets.W-W-W.cutoff": "0.6 nm", "beads.W.count": 50, "pairs.W-W.cutoff": "0.4 nm"}, "half the box"),
         ({"triplets.W-W-W.fit": "harmonic"}, "there is no triplet form 'harmonic'"),
+        ({"triplets.W-W-W.target": "narrow.dat"}, "too narrow to be one"),
         ({"triplets.W-W-W.start": "hnc"}, "does not suit a many-body term"),
         ({"update.method": "ibi"}, "ibi cannot fit a many-body term"),
         ({"simulation.platform": "dilute"}, "dilute knows no many-body terms"),
@@ -133,6 +134,7 @@ def test_map_and_analyze_write_the_targets_of_brute_force(cli):
 def test_a_bad_entry_is_refused_with_its_key(changes, message):
     x = np.arange(0.05, 20, 0.1)
     write_curve("n.dat", x, np.exp(-((x - 11) ** 2)), "count p")
+    write_curve("narrow.dat", x / 2000, np.exp(-((x - 11) ** 2)), "theta (deg)  p")
     with pytest.raises(ibi.InputError) as caught:
         plan_fit(load_recipe(shutil.copy(ROOT / "recipes" / "water-three-body.yaml", "."), changes), "cpu", 1)
     assert message in " ".join(str(caught.value).split())
