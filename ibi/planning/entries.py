@@ -5,7 +5,7 @@ import itertools
 from ibi.core.errors import suggestion
 from ibi.formats.yaml_file import Key
 from ibi.model.geometry import BONDED, Kind
-from ibi.planning.many_body_terms import ManyBodyTerm, many_body_terms
+from ibi.planning.many_body_terms import ManyBodyTerm, many_body_terms, readings_of
 from ibi.planning.stated_potentials import stated_energy
 from ibi.recipe.force_field_schema import Properties
 from ibi.recipe.loading import Loaded
@@ -65,8 +65,7 @@ def state_key(recipe: Recipe, state: str, key: str) -> Key:
 def pair_types(loaded: Loaded) -> dict[str, tuple[str, str]]:
     beads, found = loaded.recipe.beads, dict[str, tuple[str, str]]()
     for name in loaded.recipe.pairs:
-        splits = [(name[:k], name[k + 1 :]) for k, letter in enumerate(name) if letter == "-"]
-        known = [pair for pair in splits if pair[0] in beads and pair[1] in beads]
+        known = [(a, b) for a, b in readings_of(name, 2, beads)]
         if len(known) != 1:
             possible = [f"{a}-{b}" for a, b in itertools.islice(itertools.combinations_with_replacement(beads, 2), 50)]
             raise loaded.error(("pairs", name), f"is not two bead types joined by '-'. {suggestion(name, possible)}")
@@ -98,11 +97,12 @@ def check_entries(loaded: Loaded) -> None:
                 ("states", state, "targets", name),
                 f"is no interaction of this recipe. {suggestion(name, names)}",
             )
+    file_names, has_forces = [name.lower() for name in names], uses_forces(recipe)
     for name, key, entry in entries:
-        if [each.lower() for each in names].count(name.lower()) > 1:
+        if file_names.count(name.lower()) > 1:
             raise loaded.error(key, "shares its name, and so its file, with another interaction. Rename one.")
         given = (name in p.targets or (key[0] == "pairs" and needs_no_target(p)) for p in points.values())
-        if not (entry.fixed or uses_forces(recipe) or any(given)):
+        if not (entry.fixed or has_forces or any(given)):
             raise loaded.error((*key, "target"), "is missing. Give a target, or hold the potential with fixed.")
         if entry.fixed and entry.fit:
             raise loaded.error(key, "has both fixed and fit. Keep one.")

@@ -23,6 +23,7 @@ from ibi.observables.bonded_target import BondedCurve, bonded_curve
 from ibi.observables.pair_target import PairCurve, cleaned_curve
 from ibi.planning.entries import all_entries, many_body_of, pair_types, state_key, state_points, terms
 from ibi.planning.force_frames import ForceFrames
+from ibi.planning.resolution import RANGE_IN_CUTOFFS
 from ibi.planning.state_inputs import Measured
 from ibi.recipe.fields import Amount
 from ibi.recipe.loading import Loaded
@@ -30,7 +31,6 @@ from ibi.simulation.observer import Observer
 from ibi.structure.rdf import NPT_MARGIN
 
 _BINS = 1800  # of each coordinate while it is counted; it has many divisors
-_RANGE_OF_G = 1.4  # in cutoffs
 _LONGEST_BOND, _MOST_NEIGHBOURS = 3.0, 8.0  # times the first frame's longest, and the mean within reach
 # Intervals between knots, over all that a term may reach. The smoothing takes off what is too many.
 _INTERVALS: dict[Kind, int] = {"pair": 96, "bond": 48, "angle": 60, "dihedral": 48, "triplet": 30, "local_density": 48}
@@ -139,7 +139,7 @@ class _Reader:
         self._loaded, self._source, self._key = loaded, source, state_key(loaded.recipe, state, "forces")
         self._frames: Iterator[Frame] = iter(source)
         self._point, terms_beyond = state_points(loaded.recipe)[state], many_body_of(loaded).values()
-        self._reach = max([*cutoffs.values(), *(max(each.cutoff, each.radius) for each in terms_beyond)], default=0.0)
+        self._reach = max([*cutoffs.values(), *(each.reach for each in terms_beyond)], default=0.0)
         with loaded.at(*self._key):
             self._opening = list(itertools.islice(self._frames, FEWEST_BLOCKS))
             if not self._opening:
@@ -159,7 +159,7 @@ class _Reader:
 
         loaded, layout, first = self._loaded, self._source.composition, self._opening[0]
         names, types = np.array(layout.bead_names), pair_types(loaded)
-        wanted = _RANGE_OF_G if set(types) - set(self._point.targets) else 1.0
+        wanted = RANGE_IN_CUTOFFS if set(types) - set(self._point.targets) else 1.0
         reach = max(min(wanted * cutoff, NPT_MARGIN * first.box.max_radius), cutoff)
         for name, (kind, _) in terms(loaded.recipe).items():
             if kind not in BONDED:

@@ -51,6 +51,11 @@ class ManyBodyTerm:
         return shape.neighbours or float(f"{self.cutoff / _CUTOFF_OVER_NEIGHBOURS:.3g}")
 
     @property
+    def reach(self) -> float:
+        """Of its energy and its target together."""
+        return max(self.cutoff, self.radius)
+
+    @property
     def decay(self) -> float:
         return getattr(self.shape, "decay", None) or float(f"{_DECAY_OVER_CUTOFF * self.cutoff:.3g}")
 
@@ -88,15 +93,18 @@ def many_body_terms(
     return found
 
 
-def _types(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:
-    """A bead's own name may hold a dash."""
+def readings_of(name: str, size: int, beads: Collection[str]) -> list[tuple[str, ...]]:
+    """Each way to read a name as that many bead types joined by dashes. A bead's own name may hold one."""
     dashes = [k for k, letter in enumerate(name) if letter == "-"]
     splits = (
         tuple(name[start + 1 : stop] for start, stop in itertools.pairwise([-1, *cuts, len(name)]))
         for cuts in itertools.combinations(dashes, size - 1)
     )
-    known = [parts for parts in splits if set(parts) <= set(beads)]
-    if len(known) != 1:
+    return [parts for parts in splits if set(parts) <= set(beads)]
+
+
+def _types(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:
+    if len(known := readings_of(name, size, beads)) != 1:
         possible = map("-".join, itertools.islice(itertools.product(beads, repeat=size), 50))
         raise InputError(
             f"is not {'three' if size == 3 else 'two'} bead types joined by '-'. {suggestion(name, possible)}"

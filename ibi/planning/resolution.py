@@ -29,7 +29,7 @@ from ibi.recipe.loading import Loaded
 from ibi.structure.cleaning import CleanCurve, clean
 from ibi.structure.resample import bin_average
 
-_RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
+RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
 _RANGE_FOR_A_TOTAL = 3.0  # it needs all that an ordinary box holds
 WALL_ERROR = 0.08  # of its distance, in a rough estimate
 _FEWEST_BINS = 10  # in a cutoff
@@ -84,7 +84,7 @@ class Resolution:
                 "Set dr accordingly.",
             )
         past_cutoff = math.ceil(longest / step - 1e-6) * step
-        usual = (_RANGE_FOR_A_TOTAL if state.experiment else _RANGE_IN_CUTOFFS) * longest
+        usual = (_RANGE_FOR_A_TOTAL if state.experiment else RANGE_IN_CUTOFFS) * longest
         usual = max(
             [usual, *(2 * each.cutoff for each in state.many_body.values())]
         )  # a bead's neighbours feel each other

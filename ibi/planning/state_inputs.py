@@ -57,7 +57,7 @@ def read_state(
     `measured` curves stand in for the targets that the recipe leaves out.
     """
     reaches: dict[Key, float] = {("pairs", name, "cutoff"): cutoff for name, cutoff in cutoffs.items()}
-    reaches |= {term.key: max(term.cutoff, term.radius) for term in many_body_of(loaded).values()}
+    reaches |= {term.key: term.reach for term in many_body_of(loaded).values()}
     cutoff = max(reaches.values(), default=0.0)
     found = _read_targets(loaded, state, point, cutoffs, _contents(loaded, state, point, cutoff), measured)
     if isinstance(found.contents, BeadContents):

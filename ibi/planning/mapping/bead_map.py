@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,13 @@ class BeadMap:
     beads: dict[str, dict[str, float]]  # mass and charge of each type
     matrix: Any
     tree: BondTree
-    force_matrix: Any  # None if the beads are not independent of each other
+    layouts: list[tuple[Ints, list[list[int]]]]  # each species' atoms, and its beads' places among them
+    topology: Topology
+
+    @cached_property
+    def force_matrix(self) -> Any:
+        """None if the beads are not independent of each other. Only frames with forces need it."""
+        return force_matrix(self.matrix, self.layouts, self.topology)
 
     @property
     def bead_names(self) -> list[str]:
@@ -89,7 +95,7 @@ def bead_map(
         }
     matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
     tree = topology.tree() if len(topology.bonds()) else BondTree.in_order(owner)
-    return BeadMap(species, beads, matrix, tree, force_matrix(matrix, layouts, topology))
+    return BeadMap(species, beads, matrix, tree, layouts, topology)
 
 
 def _weights_and_mass(

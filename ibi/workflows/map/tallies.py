@@ -90,7 +90,7 @@ def _count_bonded(members: Ints, grid: Grid, frame: Frame) -> Floats:
 
 
 def neighbour_histogram(term: ManyBodyTerm, names: list[str], exclusions: Exclusions, first: Frame) -> Histogram:
-    first.box.require_radius(max(term.radius, term.cutoff))
+    first.box.require_radius(term.reach)
     # A divisor of the fine bins, so that whole counts stay on the edges of the bins that are written.
     fullest = _MOST_NEIGHBOURS * max(len(names) / first.box.volume * term.radius**3, 1)
     stop = np.pi if term.kind == "triplet" else next((n for n in (10, 20, 50, 100, 200, 500) if n > fullest), fullest)
