@@ -136,7 +136,8 @@ def spatial_distribution(
     """The density of the particles `others` within ±`extent` of a molecule.
 
     Each row of `triples` indexes a molecule's origin and two more atoms. z bisects those two, and x
-    points toward the first, in their plane.
+    points toward the first, in their plane. The result is over the bulk's density, shaped (bins, bins, bins). Halving
+    the cells' side takes eight times the frames for the same noise.
     """
     frames, rows = from_python(positions, box), np.asarray(triples)
     size = len(frames.selected)
@@ -152,7 +153,10 @@ def spatial_distribution(
 def time_resolved_rdf(
     positions: Any, box: Any = None, r_max: float | None = None, dr: float | None = None, *, window: int = 1
 ) -> TimeResolved:
-    """g(r) over each run of `window` frames."""
+    """g(r) over each run of `window` frames, shaped (frames // window, bins). Frames left over are dropped.
+
+    Each row has the noise of that few frames, so widen `dr` or `window` for a small box.
+    """
     particles = from_python(positions, box)
     grid = default_grid(particles.opening, len(particles.first), r_max, dr, margin=ROOM_TO_SHRINK)
     return measure_through_time(

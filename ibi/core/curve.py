@@ -29,7 +29,11 @@ class ClosedBox:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """g(r) against r in nm, or S(q) against q in 1/nm; `x` increases strictly."""
+    """g(r) against r in nm, or S(q) against q in 1/nm; `x` increases strictly.
+
+    `x`, `y` and `error` are shaped (n,), and are also `r` and `g`, or `q` and `s`. `notes` says what the reader took
+    for granted, such as a unit: read them for a file that you have not used before.
+    """
 
     x: Floats
     y: Floats

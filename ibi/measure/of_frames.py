@@ -171,7 +171,13 @@ def nucleation(
         Line(found.times, result.order_z, label="∫(g − 1)² dr"),
     ]
     scores = Panel(picture.x_label, "Z-score", lines, level=threshold, marks={} if onset is None else {"onset": onset})
-    return Findings(figures, columns, [picture, scores], {"onset_index": result.onset})
+    drift = (
+        "order grows within the baseline, so an onset may be late or missed. Give a shorter --baseline, or the "
+        "trajectory of a stable liquid"
+    )
+    return Findings(
+        figures, columns, [picture, scores], {"onset_index": result.onset}, (), [drift] * result.baseline_drifts
+    )
 
 
 def sdf(

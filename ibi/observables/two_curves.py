@@ -18,7 +18,11 @@ from ibi.structure.transform import comparison_wavenumbers, transform
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Both curves on the coarser one's points `x`, and their differences over `window`."""
+    """Both curves on the coarser one's points `x`, and their differences over `window`.
+
+    `rmse` is √⟨(curve − reference)²⟩. It falls as the window takes in more of the flat tail, so compare only
+    scores of one window.
+    """
 
     x: Floats
     curve: Floats

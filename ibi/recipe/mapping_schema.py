@@ -36,6 +36,9 @@ class MappedBead(Schema):
     """Default: that of its atoms, with a shared atom's split between its beads."""
     charge: float = 0.0
     """Passed on to the recipe."""
+    repeat: Count = 1
+    """For a chain: this many such beads in a row, each on the atoms after the last one's. If the bead is `M`, they
+    are named `M.1`, `M.2` and so on. They must fit into the molecule."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -137,7 +137,7 @@ class Molecule(Schema):
     dihedrals: dict[Name, list[tuple[Count, Count, Count, Count]] | Literal["chain"]] = Field(default_factory=dict)
     """For each dihedral type, its quadruples, or `chain`."""
     radius_of_gyration: MeasuredLength | None = None
-    """√⟨Rg²⟩ to show beside the model's, as `ibi map` writes it. It is not fitted."""
+    """√⟨Rg²⟩ to show beside the model's, as `ibi map` writes it. It is not fitted, but a miss is warned of."""
     end_to_end: MeasuredLength | None = None
     """Likewise √⟨R²⟩, from the first bead to the last."""
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.formatting import with_error
 from ibi.core.manual import see
-from ibi.core.units import BAR_PER_INTERNAL
+from ibi.core.units import BAR_PER_INTERNAL, BOLTZMANN
 from ibi.interactions.spline import SplineInteraction
 from ibi.inversion.problem import Problem, State
 from ibi.inversion.records import Accuracy, Iteration, StateResult
@@ -14,7 +15,7 @@ from ibi.inversion.stopping import checks
 from ibi.model.particles import BeadModel
 from ibi.observables.checks import Tolerances
 from ibi.planning.targets import AS_RELEASED
-from ibi.runs.fit_summary import ConstantPressure
+from ibi.runs.fit_summary import ConstantPressure, MoleculeSummary
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
 _IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
@@ -23,6 +24,8 @@ _BESIDE_TRIPLETS = (
     "fit: stillinger-weber, would narrow it."
 )
 _LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
+_OTHER_SIZE = (3, 0.02)  # in joint errors; and as a share, which is twice what a run must measure it to
+_OUT_OF_REACH = 7  # in kT: a thousandth of the likeliest
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WRONG_FORCES = 1.5  # the nearest two units of force are a factor of 2.3 apart
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
@@ -43,6 +46,7 @@ def warnings(problem: Problem, last: Iteration) -> list[str]:
                     "errors. For a band that has them, run the recipe again in a new folder."
                 )
         found += _on_slow_modes(result) + _on_the_pressure(problem, state, result)
+        found += _on_straight_angles(problem, state, last.parameters)
     tables = (each for each in problem.fitted.values() if isinstance(each, SplineInteraction))
     has_free_triplets = any(each.spline.kind == "triplet" for each in tables)
     found += [
@@ -101,6 +105,40 @@ def on_constant_pressure(found: ConstantPressure, units: str) -> str:
     what = "froze" if found.outcome == "frozen" else f"{found.outcome} to {1 + change:.0%} of its density"
     cure = "Run it at constant volume, or constrain its compressibility."
     return f"{opening} {what}: it is not stable there. {cure} {see('wrong-pressure')}"
+
+
+def _on_straight_angles(problem: Problem, state: State, parameters: Floats) -> list[str]:
+    """A dihedral's force goes as 1/sin θ of its two angles, in every engine."""
+    model = state.model
+    if not isinstance(model, BeadModel) or not model.bonded_of("dihedral"):
+        return []
+    functions, found = problem.functions(parameters), []
+    for angle in model.bonded_of("angle"):
+        u = functions[angle.name].energy(np.linspace(0, np.pi, 181))
+        if u[-1] - u.min() > _OUT_OF_REACH * BOLTZMANN * model.temperature:
+            continue
+        triples = {tuple(row[::way]) for row in angle.rows.tolist() for way in (1, -1)}
+        found += [
+            f"The dihedral {dihedral.name} rests on the angle {angle.name}, which can be straight. Its force has no "
+            "bound there, so simulations may blow up, in any engine. " + see("straight-angles")
+            for dihedral in model.bonded_of("dihedral")
+            if any(tuple(row[:3]) in triples or tuple(row[1:]) in triples for row in dihedral.rows.tolist())
+        ]
+    return found
+
+
+def on_sizes(molecules: dict[str, MoleculeSummary]) -> list[str]:
+    found = []
+    for name, molecule in molecules.items():
+        if not (size := molecule.radius_of_gyration_nm).reference:
+            continue
+        miss, error = size.value - size.reference, np.hypot(size.error, size.reference_error or 0.0)
+        if abs(miss) > max(_OTHER_SIZE[0] * error, _OTHER_SIZE[1] * size.reference):
+            found.append(
+                f"The radius of gyration of {name} is {miss / size.reference:+.0%} from the mapped trajectory's. The "
+                "distributions that were fitted do not fix it. " + see("wrong-size")
+            )
+    return found
 
 
 def _on_slow_modes(result: StateResult) -> list[str]:

@@ -70,7 +70,7 @@ def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], ve
         potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
         force_matching=_force_matching(problem),
         checks=[CheckRow(c.label, c.value, c.limit, bool(c.passed), c.widened or None) for c in made],
-        warnings=advice.warnings(problem, last),
+        warnings=advice.warnings(problem, last) + ([] if recipe.states else advice.on_sizes(first.molecules or {})),
         findings=advice.findings(problem, last),
         notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
         history=rows,

@@ -91,7 +91,11 @@ def _smoothed(g: Floats, width: float) -> Floats:
 
 
 def find_landmarks(r: Floats, g: Floats, density: float | None = None) -> Landmarks:
-    """Landmarks of g(r), with r in nm. Coordination numbers need the neighbours' `density` in nm⁻³."""
+    """The peaks and minima that stand above the noise of `g`, which like `r` in nm is shaped (n,).
+
+    Coordination numbers are 4πρ∫g·r² dr up to each minimum, and need the neighbours' `density` in nm⁻³. Where a minimum
+    is flat, as water's first is, its place is uncertain, and that number with it.
+    """
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
     noise, contact = noise_profile(r, g), int(np.argmax(g > 1))
     if gapped := bool(g[contact] > 1 and (g[contact:] == 0).any() and g.min() == 0):

@@ -56,6 +56,16 @@ def test_split_molecules_are_mapped_whole_and_the_recipe_stands(cli, dimers, cen
     assert cli("map", "a.trr", "map.yaml", "--top", "a.gro").code == 2
 
 
+def test_a_repeated_bead_equals_its_copies_written_out(cli, dimers):
+    Path("long.yaml").write_text(MAPPING.format("mass"))
+    head = MAPPING.format("mass").split("      first:")[0]
+    Path("short.yaml").write_text(head + "      W: {atoms: 1-3, repeat: 2}\n    bonds: {link: [[W.1, W.2]]}\n")
+    for name in ("long", "short"):
+        assert cli("map", "a.trr", f"{name}.yaml", "--top", "a.gro", "-o", name).code == 0
+    for file in ("beads.xtc", "recipe.yaml", "targets/link.csv"):
+        assert Path("short", file).read_bytes() == Path("long", file).read_bytes()
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -63,6 +73,8 @@ def test_split_molecules_are_mapped_whole_and_the_recipe_stands(cli, dimers, cen
         ("1-3", "[OW]", "2 atoms"),
         (": 6", ": 7", "whole number"),
         ("second]]", "third]]", "no bead 'third'"),
+        ("1-3}", "1-3, repeat: 3}", "line 7.*room for 2 such beads"),
+        ("1-3}\n      second:", "1-3, repeat: 2}\n      first.2:", "line 8.*second bead named first.2"),
     ],
 )
 def test_mistakes_in_a_mapping(dimers, old, new, cause):

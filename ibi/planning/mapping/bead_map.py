@@ -63,24 +63,27 @@ def bead_map(
             if (owner[table] >= 0).any():
                 raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
             own = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
-        owner[table], columns = table[:, :1], {}
+        owner[table], columns, labels = table[:, :1], dict[str, list[int]](), list[str]()
         for label, bead in own.items():
             with document.at(*under, "molecules", name, "beads", label):
-                columns[label] = _columns(bead.atoms, topology, table[0])
+                copies = _repeated(label, _columns(bead.atoms, topology, table[0]), bead.repeat, table.shape[1])
+                for taken in copies.keys() & columns.keys():
+                    raise InputError(f"makes a second bead named {taken}. Rename one.")
+            columns, labels = columns | copies, labels + [label] * bead.repeat
         sharing = np.bincount(np.concatenate(list(columns.values())))
-        for place, (label, bead) in enumerate(own.items()):
-            members = table[:, columns[label]]
+        for place, (label, places) in enumerate(zip(labels, columns.values(), strict=True)):
+            bead, members = own[label], table[:, places]
             with document.at(*under, "molecules", name, "beads", label):
-                shares, mass = _weights_and_mass(bead, centre, topology, members[0], sharing[columns[label]])
-            groups.append(np.repeat(total + place + len(own) * np.arange(len(table)), members.shape[1]))
+                shares, mass = _weights_and_mass(bead, centre, topology, members[0], sharing[places])
+            groups.append(np.repeat(total + place + len(labels) * np.arange(len(table)), members.shape[1]))
             atoms.append(members.ravel())
             weights.append(np.tile(shares, len(table)))
             types.setdefault(bead.type or label, []).append((mass, bead.charge))
         with document.at(*under, "molecules", name):
             terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]))
-        kinds = [bead.type or label for label, bead in own.items()]
+        kinds = [own[label].type or label for label in labels]
         species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms})
-        total += len(table) * len(own)
+        total += len(table) * len(labels)
         layouts.append((table, list(columns.values())))
     beads = {}
     for name, found in types.items():
@@ -96,6 +99,16 @@ def bead_map(
     matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
     tree = topology.tree() if len(topology.bonds()) else BondTree.in_order(owner)
     return BeadMap(species, beads, matrix, tree, layouts, topology)
+
+
+def _repeated(label: str, columns: list[int], times: int, size: int) -> dict[str, list[int]]:
+    """The atoms of each copy of a bead, in a molecule of `size` atoms."""
+    if times == 1:
+        return {label: columns}
+    span = max(columns) - min(columns) + 1
+    if times > (most := (size - min(columns)) // span):
+        raise InputError(f"the molecule's {size} atoms have room for {most} such beads. Lower repeat from {times}.")
+    return {f"{label}.{copy + 1}": [column + copy * span for column in columns] for copy in range(times)}
 
 
 def _weights_and_mass(

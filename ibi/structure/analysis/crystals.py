@@ -83,7 +83,11 @@ class Crystal:
 
 
 def fit_lattice(r: Floats, g: Floats, lattice: str | None = None) -> Crystal:
-    """Least squares on the positions and common width of the shells. Trust it only if `explained` is near 1."""
+    """Least squares on r·g(r), with Gaussian shells of one width. `r` in nm and `g` are shaped (n,).
+
+    `lattice` is sc, bcc, fcc, hcp or diamond; by default each is tried. The best is returned even for a liquid, so
+    trust it only if `explained` is near 1.
+    """
     if lattice is not None and lattice not in BASES:
         raise InputError(f"There is no lattice '{lattice}'. {suggestion(lattice, BASES)}")
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
@@ -147,7 +151,11 @@ class Expansion:
 
 
 def thermal_expansion(temperatures: Floats, constants: Floats, errors: Floats | None = None) -> Expansion:
-    """A straight line through lattice constants. The error is the larger of what `errors` and the scatter give."""
+    """α = (da/dT)/a in 1/K, from a straight line through lattice constants; the arrays are shaped (states,).
+
+    It is the linear coefficient, a third of the volume's. The error is the larger of what `errors` and the scatter
+    give.
+    """
     t, a = np.asarray(temperatures, float), np.asarray(constants, float)
     if len(np.unique(t)) < 2:
         raise InputError("Thermal expansion needs at least two different temperatures.")

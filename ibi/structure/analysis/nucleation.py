@@ -15,6 +15,7 @@ from ibi.core.machine import map_in_threads, usable_cores
 from ibi.structure.pair_counter import PairCounter
 
 _FEWEST_BASELINE_ROWS = 10
+_UNLIKELY_TREND = 0.003  # by chance: three errors
 _FIRST_SHELL = 0.2  # about the peak, as a share of its distance
 
 
@@ -70,6 +71,7 @@ class Nucleation:
     order: Floats  # ∫(g − 1)² dr, in nm
     peak_z: Floats
     order_z: Floats
+    baseline_drifts: bool = False  # if so, order may have begun within it, and an onset is late or missed
 
 
 def detect_nucleation(
@@ -77,8 +79,12 @@ def detect_nucleation(
 ) -> Nucleation:
     """The first row of `g` from which both Z-scores stay above `threshold` for `persistence` rows.
 
-    `baseline` is the liquid: the number of leading rows (by default a fifth), or rows of its own.
+    `g` is shaped (times, len(r)). The scores are (x − mean)/deviation of the first peak's height and of ∫(g − 1)² dr.
+    `baseline` is the liquid that gives those means: the number of leading rows (by default a fifth), or rows of its
+    own. Freezing that begins within the baseline widens the deviations, and may be missed: see `baseline_drifts`.
     """
+    from scipy.stats import linregress  # slow to import
+
     g = np.asarray(g, float)
     leading = (
         max(len(g) // 5, _FEWEST_BASELINE_ROWS) if baseline is None else baseline if isinstance(baseline, int) else 0
@@ -99,4 +105,6 @@ def detect_nucleation(
     peak_z, order_z = ((own - base.mean()) / max(base.std(ddof=1), 1e-300) for own, base in (heights, orders))
     above = (np.minimum(peak_z, order_z) > threshold) & (np.arange(len(g)) >= leading)
     starts = np.flatnonzero(np.convolve(above, np.ones(persistence), "valid") == persistence)
-    return Nucleation(int(starts[0]) if len(starts) else None, heights[0], orders[0], peak_z, order_z)
+    trend = linregress(np.arange(len(liquid)), orders[1])
+    drifts = bool(trend.slope > 0 and trend.pvalue < _UNLIKELY_TREND)
+    return Nucleation(int(starts[0]) if len(starts) else None, heights[0], orders[0], peak_z, order_z, drifts)

@@ -23,7 +23,10 @@ class Phase:
 
 
 def read_phase(r: Floats, g: Floats) -> Phase:
-    """A gas has one shell at most, a liquid's shells die away, and a crystal's last. A glass reads as a liquid."""
+    """A gas has one shell at most, a liquid's shells die away, and a crystal's last.
+
+    `r` in nm and `g` are shaped (n,). It is a reading with its evidence, and no proof: a glass reads as a liquid.
+    """
     r, g = evenly_spaced(np.asarray(r, float), np.asarray(g, float))
     found = find_landmarks(r, g)
     if not found.peaks:

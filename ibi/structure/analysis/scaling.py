@@ -46,7 +46,10 @@ class ScalingFit:
 
 
 def fit_scaling(s2: Floats, reduced: Floats) -> ScalingFit:
-    """Least squares of ln(reduced) against s₂/k_B."""
+    """Least squares of ln(reduced) = ln A + α·s₂/k_B, over states; both arrays are shaped (states,).
+
+    `reduced` is D or η over its `transport_unit`. The rule is empirical, so do not predict beyond the states fitted.
+    """
     s2, reduced = np.asarray(s2, float), np.asarray(reduced, float)
     if len(np.unique(s2)) < 2 or not (reduced > 0).all():
         raise InputError("A scaling fit needs positive coefficients at two or more different entropies.")
@@ -63,7 +66,10 @@ def fit_scaling(s2: Floats, reduced: Floats) -> ScalingFit:
 
 
 def structural_anomalies(temperature: Floats, density: Floats, s2: Floats, error: Floats | None = None) -> Mask:
-    """True where −s₂ has not grown from the next lower density on the same isotherm, by more than two errors."""
+    """True where −s₂ has not grown from the next lower density on the same isotherm, by more than two errors.
+
+    All arrays are shaped (states,). The lowest density of each temperature is never flagged.
+    """
     flags, spread = np.zeros(len(s2), bool), np.zeros(len(s2)) if error is None else error
     for low, high in itertools.pairwise(np.lexsort((density, temperature))):
         if np.isclose(temperature[low], temperature[high]) and density[high] > density[low]:

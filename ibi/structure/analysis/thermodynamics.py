@@ -25,7 +25,11 @@ class MeanForce:
 
 
 def mean_force(g: Floats, temperature: float, u: Floats | None = None, error: Floats | None = None) -> MeanForce:
-    """The potential of mean force, and given the pair potential `u` at the same r, its indirect part."""
+    """The potential of mean force w = −kT·ln g in kJ/mol, shaped as `g`, and NaN where g is 0.
+
+    Given the pair potential `u` at the same r, it also has the indirect part w − u. w is no pair potential: in a
+    liquid it holds the neighbours' packing too.
+    """
     kt = BOLTZMANN * temperature
     w = kt * potential_of_mean_force(g)
     return MeanForce(w, None if error is None else error * kt * np.exp(w / kt), None if u is None else w - u)
@@ -62,9 +66,10 @@ def kirkwood_buff(
 ) -> KirkwoodBuff:
     """G = 4π∫(g − 1)·r² dr, with Krüger and Vlugt's weight for the finite range.
 
-    For a g normalised by N_a·N_b in a closed box, give the neighbours' `count` and `density`: the offset
-    of its tail is then solved for. The error joins the noise, the drift over the last third of the range, and
-    half of what ripples in the core contribute.
+    `r` in nm, `g` and `error` are shaped (n,). The weight r² lets an offset of 0.001 in the tail outweigh the whole
+    integral, so for a g normalised by N_a·N_b in a closed box, give the neighbours' `count` and `density`: the offset
+    is then solved for. The error joins the noise, the drift over the last third of the range, and half of what ripples
+    in the core contribute.
     """
     edges = edges_around(r)
     volumes, core = shell_volumes(edges), 4 * np.pi / 3 * edges[0] ** 3 * (g[0] - 1)
@@ -97,7 +102,8 @@ def kirkwood_buff(
 def mayer_expansion(r: Floats, u: Floats, density: float, temperature: float) -> Floats:
     """g to first order in density, exp(−βu)·(1 + ρ·f∗f), with f = exp(−βu) − 1 and `u` in kJ/mol.
 
-    u keeps its first value below the first r, and is 0 beyond the last.
+    `u` and the result are shaped as `r`. u keeps its first value below the first r, and is 0 beyond the last. It holds
+    for a gas, and is far off at a liquid's density.
     """
     r, boltzmann = np.asarray(r, float), np.exp(-np.asarray(u, float) / (BOLTZMANN * temperature))
     s = np.linspace(0, r[-1], max(4001, len(r)))
@@ -118,7 +124,11 @@ class Entropy:
 
 
 def excess_entropy(r: Floats, g: Floats, density: float, error: Floats | None = None) -> Entropy:
-    """s₂/k_B = −2πρ∫(g·ln g − g + 1)·r² dr. Given the `error` of g, the bias that noise adds is taken off."""
+    """s₂/k_B = −2πρ∫(g·ln g − g + 1)·r² dr, from `r` in nm and `g`, both shaped (n,), and `density` in nm⁻³.
+
+    Noise always lowers it; given the `error` of g, that bias is taken off. It is the pair term alone, without
+    orientations, and for a crystal it does not converge with r.
+    """
     g, edges = np.maximum(g, 0), edges_around(r)
     weights, integrand = -density / 2 * shell_volumes(edges), xlogy(g, g) - g + 1
     spread = None
@@ -135,7 +145,11 @@ def mixture_entropy(
     densities: Mapping[str, float],
     errors: Mapping[tuple[str, str], Floats] | None = None,
 ) -> Entropy:
-    """Σ x_a·x_b·s₂[g_ab] at the total density. Give each unlike pair once."""
+    """Σ x_a·x_b·s₂[g_ab] at the total density, as `excess_entropy` has it.
+
+    `partials` maps pairs like ("A", "B") to their g, each shaped as `r`; give each unlike pair once. `densities` has
+    each species' own, in nm⁻³.
+    """
     wanted = {frozenset((a, b)) for a in densities for b in densities}
     if {frozenset(pair) for pair in partials} != wanted or len(partials) != len(wanted):
         raise InputError(
