@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-lowest lint docs
+.PHONY: run test test-slow test-lowest lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/ibi run recipes/water.yaml
@@ -28,6 +28,11 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+
+# Rewrites the tables of docs/benchmarks.md, which says what it needs.
+benchmarks: .venv/installed-dev
+	$(BIN)/pip install --quiet -e ".[peers]" "MDAnalysisTests==$$($(BIN)/python -c 'import MDAnalysis; print(MDAnalysis.__version__)')"
+	$(BIN)/python benchmarks/regenerate.py $(ONLY)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

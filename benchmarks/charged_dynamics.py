@@ -1,12 +1,12 @@
 """Steps per second of a salt on one core, beside LAMMPS with PPPM at its best cutoff and no better accuracy."""
 
-import os
 import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from common import DATA, best_time, command
+from tables import race
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import rms
@@ -33,7 +33,7 @@ def in_lammps(folder: Path, kspace: str, cutoff: float, steps: int) -> tuple[Flo
     return np.loadtxt(folder / "forces.dump", skiprows=9)[:, 1:], steps / seconds
 
 
-def race(ions: int, folder: Path) -> None:
+def salt(ions: int, folder: Path) -> list[str]:
     counts = {
         f"beads.{name}.{key}": value for name in "AB" for key, value in (("count", ions // 2), ("fraction", None))
     }
@@ -57,15 +57,10 @@ def race(ions: int, folder: Path) -> None:
             if rms(forces - exact) >= error:
                 rivals.append((theirs, cutoff, rms(forces - exact)))
                 break
-    theirs, cutoff, their_error = max(rivals)
-    print(
-        f"{ions} ions: ibi {speed:.0f} steps/s with a force error of {error:.1e}; LAMMPS {theirs:.0f} with "
-        f"{their_error:.1e}, at a cutoff of {cutoff}: {speed / theirs:.1f} times"
-    )
+    theirs, _, their_error = max(rivals)
+    return race(f"{ions:,} ions", speed, f"LAMMPS's PPPM, with {their_error / error:.1f} times the force error", theirs)
 
 
-if __name__ == "__main__":
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    for count in (500, 4000):
-        with tempfile.TemporaryDirectory() as scratch:
-            race(count, Path(scratch))
+def races() -> list[list[str]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        return [salt(count, Path(scratch)) for count in (500, 4000)]

@@ -80,7 +80,13 @@ SYSTEMS = {
     ),
     "mixture": System(Fluid(MIXTURE, 0.17, 0.85, [40, 20], 130, 0.007), 22.0, 60_000),
 }
-
+TITLES = {
+    "lennard-jones": "Dense Lennard-Jones",
+    "triple-point": "Lennard-Jones at its triple point",
+    "metal": "A metal, with Friedel oscillations",
+    "shoulder": "A shoulder, at 1200 K",
+    "mixture": "Binary Lennard-Jones, three potentials",
+}
 
 if DATA.is_dir():  # sampled elsewhere
     _TRUTH = np.loadtxt(DATA / "lennard-jones" / "A-A.truth", unpack=True)

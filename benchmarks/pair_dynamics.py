@@ -1,7 +1,6 @@
 """Steps per second on one core beside LAMMPS's pair_style table: 2,180 beads, 0.9 nm, 2 fs."""
 
 import itertools
-import os
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from common import TUTORIALS, best_time, medians, spce_box
 from lammps_peer import Fluid, steps_per_second
+from tables import race
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
@@ -43,8 +43,7 @@ def own_speed(request: Request, steps: int) -> float:
     return steps / best_time(lambda: engine.advance(steps), 1)
 
 
-def main() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def races() -> list[list[str]]:
     positions, side = spce_box()
     small = request_for(positions, np.full(3, side))
     fluid = Fluid({(1, 1): small.tables["W-W"].spline}, 0.1, 0.9, [18.0154], 300, 0.002)
@@ -56,9 +55,4 @@ def main() -> None:
         [positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])]
     )
     large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 1000)
-    print(f"2,180 beads: ibi {ours:.0f} steps/s, LAMMPS {lammps:.0f}: {ours / lammps:.1f} times")
-    print(f"21,800 beads: ibi {large:.0f} steps/s, {ours / large / 10:.2f} times the cost per bead")
-
-
-if __name__ == "__main__":
-    main()
+    return [race("2,180 beads", ours, "LAMMPS at its best skin", lammps), ["21,800 beads", f"{large:,.0f}"]]

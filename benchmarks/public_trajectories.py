@@ -19,6 +19,7 @@ import MDAnalysis
 import MDAnalysisTests
 import numpy as np
 from MDAnalysis.lib.distances import distance_array
+from tables import progress, table
 
 from ibi.cli.main import main
 from ibi.core.errors import InputError
@@ -113,7 +114,7 @@ def as_topology(path: Path, folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    files = [path for path in sorted(DATA.rglob("*")) if path.is_file() and not NO_STRUCTURES & set(path.suffixes)]
+    files = [path for path in sorted(DATA.rglob("[!.]*")) if path.is_file() and not NO_STRUCTURES & set(path.suffixes)]
     totals: Counter[tuple[str, str]] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
         for path in (path for path in files if not sys.argv[1:] or path.name in sys.argv[1:]):
@@ -124,9 +125,12 @@ if __name__ == "__main__":
                     outcomes["topology"] = as_topology(path, Path(scratch))
             except Exception as error:
                 outcomes["either"] = f"CRASH: {error!r}"
-            print(path.relative_to(DATA), outcomes, flush=True)
+            progress(f"{path.relative_to(DATA)} {outcomes}")
             totals.update((role, outcome.split(":")[0]) for role, outcome in outcomes.items())
-    print(
-        f"{len(files)} files:",
-        "; ".join(f"as {role}, {count} {outcome}" for (role, outcome), count in sorted(totals.items())),
+    table(
+        f"Of {len(files)} files, given as | Outcome | Files",
+        (
+            [role.capitalize(), outcome[0].upper() + outcome[1:], count]
+            for (role, outcome), count in sorted(totals.items())[::-1]
+        ),
     )

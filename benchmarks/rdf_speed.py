@@ -1,22 +1,24 @@
 """g(r) beside freud, gmx rdf and MDAnalysis; Q_l and the MSD beside freud.
 
-python benchmarks/rdf_speed.py [arrays] [command] [analysis]
+python benchmarks/rdf_speed.py [arrays] [whole_command] [analysis]
 """
 
 import re
+import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 import freud
 import numpy as np
-from common import IBI, best_time, command, medians
+from common import IBI, REPEATS, best_time, command, medians, run_parts
 from gromacs_peer import large_water
+from tables import table
 
 import ibi
 from ibi.core.arrays import Floats
 
 DENSITY = 33.36
+HEADER = "Case | `ibi` (s) | Peer | Its time (s) | Times faster"
 LARGEST = (
     f"import ibi, numpy; s = (1e6 / {DENSITY}) ** (1 / 3); ibi.rdf(numpy.random.rand(10**6, 3) * s, [s] * 3, "
     "1.0, 0.005)"
@@ -46,55 +48,40 @@ def _rdf_times(count: int, threads: int) -> tuple[float, float]:
     ours, theirs = medians(
         lambda: best_time(lambda: ibi.rdf(points, [side] * 3, 1.0, 0.005, threads=threads), repeats),
         lambda: best_time(lambda: peer.compute(system), repeats),
+        repeats=REPEATS if count < 10**6 else 1,  # freud takes most of a minute
     )
     return ours, theirs
 
 
+def _row(case: str, ours: float, peer: str, theirs: float) -> list[str]:
+    own, other, ratio = (f"{float(f'{value:.2g}'):g}" for value in (ours, theirs, theirs / ours))
+    return [case, own, peer, other, ratio]
+
+
 def arrays(scratch: Path) -> None:
+    rows = []
     for count in (2_000, 100_000, 1_000_000):
-        for threads in (1, 2):
+        for threads, title in ((1, "one thread"), (2, "two threads")):
             ours, peer = _rdf_times(count, threads)
-            print(
-                f"{count:>9,} particles, {threads} threads: ibi {1e3 * ours:.1f} ms, freud {1e3 * peer:.0f} ms: "
-                f"{peer / ours:.1f} times",
-                flush=True,
-            )
-    print(f"peak memory of a process with 1,000,000: {peak_megabytes([sys.executable, '-c', LARGEST], scratch):.0f} MB")
+            rows.append(_row(f"`ibi.rdf` of {count:,} particles, {title}", ours, "freud", peer))
+    table(HEADER, rows)
+    print(f"With a million, the process peaks at {peak_megabytes([sys.executable, '-c', LARGEST], scratch):.0f} MB.\n")
 
 
 def whole_command(scratch: Path) -> None:
     water = large_water()
     for name in ("conf.gro", "topol.tpr", "traj.xtc"):
-        (scratch / name).symlink_to(water / name)
+        shutil.copy(water / name, scratch)
     (scratch / "long.xtc").write_bytes((water / "traj.xtc").read_bytes() * 10)
     options = ["--top", "conf.gro", "--select", "name OW", "--r-max", "1.0", "--dr", "0.005"]
     ours = min(command([*IBI, "rdf", "traj.xtc", *options], scratch)[0] for _ in range(2))
-    gmx = command(
-        [
-            "gmx",
-            "rdf",
-            "-f",
-            "traj.xtc",
-            "-s",
-            "topol.tpr",
-            "-ref",
-            "name OW",
-            "-sel",
-            "name OW",
-            "-rmax",
-            1,
-            "-bin",
-            0.005,
-        ],
-        scratch,
-    )[0]
+    same = ["-ref", "name OW", "-sel", "name OW", "-rmax", 1, "-bin", 0.005]
+    gmx = command(["gmx", "rdf", "-f", "traj.xtc", "-s", "topol.tpr", *same], scratch)[0]
     peer = command([sys.executable, "-c", INTER_RDF], scratch)[0]
-    print(
-        f"1,000 frames: ibi rdf {ours:.1f} s, gmx rdf {gmx:.1f} s ({gmx / ours:.1f} times), InterRDF {peer:.0f} "
-        f"s ({peer / ours:.1f} times)"
-    )
+    case = "`ibi rdf` of 1,000 frames of 2,180 waters, two threads"
+    table(HEADER, [_row(case, ours, "`gmx rdf`, one thread", gmx), _row("", ours, "InterRDF, one thread", peer)])
     short, long = (peak_megabytes([*IBI, "rdf", name, *options], scratch) for name in ("traj.xtc", "long.xtc"))
-    print(f"peak memory: {short:.0f} MB for 1,000 frames, {long:.0f} MB for 10,000", flush=True)
+    print(f"It peaks at {short:.0f} MB for 1,000 frames, and {long:.0f} MB for 10,000.\n")
 
 
 def analysis(_: Path) -> None:
@@ -116,13 +103,8 @@ def analysis(_: Path) -> None:
             lambda: freud.msd.MSD().compute(paths),
         ),
     }
-    for name, functions in cases.items():
-        ours, peer = (best_time(function, 2) for function in functions)
-        print(f"{name}: ibi {ours:.2f} s, freud {peer:.2f} s: {peer / ours:.1f} times", flush=True)
+    table(HEADER, (_row(name, best_time(own, 2), "freud", best_time(peer, 2)) for name, (own, peer) in cases.items()))
 
 
 if __name__ == "__main__":
-    parts = {"arrays": arrays, "command": whole_command, "analysis": analysis}
-    with tempfile.TemporaryDirectory() as folder:
-        for part in sys.argv[1:] or parts:
-            parts[part](Path(folder))
+    run_parts(arrays, whole_command, analysis)

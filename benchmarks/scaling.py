@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from distributed import Client, LocalCluster
+from tables import table
 from threadpoolctl import threadpool_limits
 
 from ibi.inversion.loop import iterate
@@ -17,6 +18,7 @@ from ibi.simulation.cluster import ClusterWorkers
 from ibi.simulation.sampler import DynamicsSampler
 
 STEPS = 24_000
+LONG, SPEED, SETTLING = 600_000, 4000, 500  # of the estimate: steps, steps per second, and steps to equilibrate
 
 
 @dataclass
@@ -53,18 +55,25 @@ def fastest_iteration(
         return min(timed, key=lambda each: each[0])
 
 
+def speed_up(replicas: int, serial: float, size: float, bits_per_second: float) -> float:
+    """An estimate for a long iteration, with a worker for each replica."""
+    return LONG / SPEED / (serial + (LONG / replicas + SETTLING) / SPEED + 8 * size * replicas / bits_per_second)
+
+
 def main() -> None:
     threadpool_limits(1)
-    (one, _), (two, metered) = fastest_iteration(1, 2, STEPS), fastest_iteration(2, 2, STEPS)
-    print(f"{STEPS:,} steps: 1 worker {one:.1f} s, 2 workers {two:.1f} s: {one / two:.2f} times")
-    print(
-        f"2 replicas: serial {two - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
-        f"returns {metered.sizes[1] / 1e3:.0f} kB"
-    )
-    seconds, metered = fastest_iteration(2, 64, 64 * 40, equilibration=4)
-    print(
-        f"64 replicas: serial {seconds - metered.waited:.3f} s; each is sent {metered.sizes[0] / 1e3:.0f} kB and "
-        f"returns {metered.sizes[1] / 1e3:.0f} kB"
+    rows = []
+    for workers, replicas, steps, settling in ((1, 2, STEPS, None), (2, 2, STEPS, None), (2, 64, 64 * 40, 4)):
+        seconds, metered = fastest_iteration(workers, replicas, steps, settling)
+        serial, sizes = seconds - metered.waited, (f"{size / 1e3:.0f}" for size in metered.sizes)
+        rows.append([workers, replicas, f"{steps:,}", f"{seconds:.1f}", f"{serial:.3f}", *sizes])
+    table("Workers | Replicas | Steps | Iteration (s) | Its serial part | Sent to each (kB) | Returned", rows)
+    table(
+        "Estimate for this many replicas | Speed-up at 1 Gbit/s | At 10 Gbit/s",
+        (
+            [f"{count:,}", *(f"{speed_up(count, serial, sum(metered.sizes), rate):.0f}" for rate in (1e9, 1e10))]
+            for count in (64, 1000)
+        ),
     )
 
 

@@ -6,25 +6,28 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import IBI, REPEATS, command, run_ibi
+from common import IBI, REPEATS, SEED, command, run_ibi
+from tables import span, table
 
 
 def main(scratch: Path) -> None:
     times: dict[str, list[float]] = {}
     for repeat in range(REPEATS):
         os.environ["NUMBA_CACHE_DIR"] = str(scratch / f"cache-{repeat}")
-        seed = f"simulation.seed={repeat + 1}"
+        seed = SEED + repeat
         found = {
-            "import scipy.interpolate": command([sys.executable, "-c", "import scipy.interpolate"], scratch)[0],
-            "ibi curve": command([*IBI, "curve", "water-oo-skinner2013"], scratch)[0],
-            "ibi check water": command([*IBI, "check", "water"], scratch)[0],
-            "ibi run water, compiling": run_ibi("water", scratch / f"first-{repeat}", seed)[0],
-            "ibi run water": run_ibi("water", scratch / f"second-{repeat}", seed)[0],
+            "Python, importing SciPy's splines": command([sys.executable, "-c", "import scipy.interpolate"], scratch)[
+                0
+            ],
+            "`ibi curve`": command([*IBI, "curve", "water-oo-skinner2013"], scratch)[0],
+            "`ibi check water`": command([*IBI, "check", "water"], scratch)[0],
+            "`ibi run water`, compiling": run_ibi("water", scratch / f"first-{repeat}", seed=seed)[0],
+            "`ibi run water`, from then on": run_ibi("water", scratch / f"second-{repeat}", seed=seed)[0],
         }
         for name, seconds in found.items():
             times.setdefault(name, []).append(seconds)
-    for name, own in times.items():
-        print(f"{name}: {statistics.median(own):.2f} s ({min(own):.2f} to {max(own):.2f})")
+    rows = ([name, f"{statistics.median(own):.1f}", span(own, ".1f")] for name, own in times.items())
+    table("Whole command | Median time (s) | Range", rows)
 
 
 if __name__ == "__main__":

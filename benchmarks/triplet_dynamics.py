@@ -1,6 +1,5 @@
 """Steps per second on one core beside LAMMPS's pair_style sw: 4,096 beads of mW water, 4 fs."""
 
-import os
 import re
 import tempfile
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import many_body_peer as mw
 import numpy as np
 from common import best_time, command, medians
+from tables import race
 
 from ibi.inversion.loop import requests, upcoming
 from ibi.planning.planner import plan_fit
@@ -30,8 +30,7 @@ def own_engine(side: int, timestep: float) -> Engine:
     return engine
 
 
-def main() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def races() -> list[list[str]]:
     engine = own_engine(SIDE, 0.004)
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name)).joinpath("mW.sw").write_text(mw.MW_FILE)
@@ -48,8 +47,4 @@ def main() -> None:
 
         skin = max((0.6, 1.0, 1.5), key=peer)  # LAMMPS gets its best
         ours, lammps = medians(lambda: 600 / best_time(lambda: engine.advance(600), 1), lambda: peer(skin))
-    print(f"{SIDE**3:,} beads: ibi {ours:.0f} steps/s, LAMMPS {lammps:.0f}: {ours / lammps:.1f} times")
-
-
-if __name__ == "__main__":
-    main()
+    return [race(f"{SIDE**3:,} beads of mW water", ours, "LAMMPS's `sw` at its best skin", lammps)]

@@ -5,16 +5,18 @@ VOTCA drives LAMMPS: 512 beads, 6 fs, 6,000 sampled steps an iteration, a frame 
 """
 
 import shutil
-import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import REPEATS, TUTORIALS, command, run_ibi
+from common import REPEATS, SEED, TUTORIALS, command, once, run_ibi, workspace
 from lammps_peer import lattice
+from tables import progress, span, table
 
 from ibi.core.machine import usable_cores
 
 TARGET = TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt"
+PEER = "VOTCA's inverse Monte Carlo"
 DENSITY = 2180 / 4.031**3
 SCRIPT = """units real
 atom_style atomic
@@ -32,6 +34,7 @@ run 6000
 
 
 def set_up_votca(folder: Path, seed: int) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     shutil.copy(TARGET, folder)
     settings = (TUTORIALS / "spce" / "ibi_lammps" / "settings.xml").read_text()
@@ -71,24 +74,27 @@ def main(scratch: Path) -> None:
         "beads": {"W": {"mass": 18.0154}},
         "pairs": {"W-W": {"target": str(TARGET), "cutoff": "0.9 nm"}},
     }
-    sides = {"ibi": {**recipe, "convergence": {"rmse_g": 0.01, "potential": None}}, "ibi, default tolerances": recipe}
+    sides = {
+        "`ibi`, to the same RMSE(g)": {**recipe, "convergence": {"rmse_g": 0.01, "potential": None}},
+        "`ibi`, with its default tolerances": recipe,
+    }
     run_ibi(recipe, scratch / "warm-up")
-    times: dict[str, list[float]] = {}
-    for seed in range(1, REPEATS + 1):
-        found = {}
-        for name, own in sides.items():
-            seconds, summary = run_ibi(own, scratch / f"{name}-{seed}", f"simulation.seed={seed}")
-            found[name] = seconds, summary["iterations"], summary["rmse_g"]
-        found["VOTCA"] = time_votca(scratch / f"votca-{seed}", seed)
-        for name, (seconds, iterations, rmse) in found.items():
-            print(f"{name}: {seconds:.1f} s, {iterations} iterations, RMSE(g) {rmse:.4f}", flush=True)
-            times.setdefault(name, []).append(seconds)
-    peer = np.median(times.pop("VOTCA"))
-    print(f"VOTCA: {peer:.1f} s, with serial LAMMPS")
-    for name, own in times.items():
-        print(f"{name}: {np.median(own):.1f} s on {usable_cores()} cores, {peer / np.median(own):.1f} times faster")
+    runs: dict[str, list[tuple[float, int, float]]] = {PEER: []} | {name: [] for name in sides}
+    for seed in range(SEED, SEED + REPEATS):
+        for side, (name, own) in enumerate(sides.items()):
+            seconds, summary = run_ibi(own, scratch / f"{side}-{seed}", seed=seed)
+            runs[name].append((seconds, summary["iterations"], summary["rmse_g"]))
+        runs[PEER].append(once(scratch, seed, partial(time_votca, scratch / f"votca-{seed}", seed)))
+        progress(str({name: own[-1] for name, own in runs.items()}))
+    peer, rows = np.median([run[0] for run in runs[PEER]]), []
+    for name, own in runs.items():
+        times, counts, misses = zip(*own, strict=True)
+        cores, ratio = (1, "") if name == PEER else (usable_cores(), f"{peer / np.median(times):.0f}")
+        spans = span(counts, "d"), span(misses, ".4f")
+        rows.append([name, cores, *spans, f"{np.median(times):.1f}", span(times, ".1f"), ratio])
+    table("Program | Cores | Iterations | RMSE(g) | Median time (s) | Range | Times faster", rows)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+    with workspace() as folder:
+        main(folder)

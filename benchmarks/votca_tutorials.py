@@ -1,15 +1,15 @@
 """VOTCA's tutorials, imported and run as they come; and ibi map beside csg_map and csg_stat.
 
-python benchmarks/votca_tutorials.py [spce/ibi | LJ1-LJ2/imc | propane/ibi | hexane/ibi_all | urea-water/ibi | map ...]
+python benchmarks/votca_tutorials.py [tutorials] [mapping]
 """
 
-import sys
-import tempfile
+import shutil
 from pathlib import Path
 
 import numpy as np
-from common import IBI, TUTORIALS, command, read_csv, run_ibi
+from common import IBI, TUTORIALS, command, read_csv, run_ibi, run_parts
 from gromacs_peer import hexane
+from tables import iterations, table
 
 import ibi
 from ibi.formats.trajectories.trajectory import Trajectory
@@ -35,18 +35,27 @@ PAIR = """<non-bonded><name>{0}-{1}</name><type1>{0}</type1><type2>{1}</type2>
 <min>0</min><max>1.4</max><step>0.01</step></non-bonded>"""
 
 
-def tutorial(name: str, folder: Path) -> None:
-    command([*IBI, "init", "--from-votca", TUTORIALS / name / "settings.xml"], folder)
+def _tutorial(name: str, folder: Path) -> list[str]:
+    if not (folder / "recipe.yaml").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        command([*IBI, "init", "--from-votca", TUTORIALS / name / "settings.xml"], folder)
     seconds, summary = run_ibi("recipe.yaml", folder)
-    terms = ", ".join(
-        f"{term} {found['rmse_g']:.4f}" if found["kind"] == "pair" else f"{term} overlap {found['overlap']:.2%}"
-        for term, found in summary["terms"].items()
+    terms = summary["terms"].values()
+    pairs = ", ".join(f"{found['rmse_g']:.4f}" for found in terms if found["kind"] == "pair")
+    bonded = ", ".join(f"{found['overlap']:.1%}" for found in terms if found["kind"] != "pair")
+    return [name, iterations(summary), f"{seconds:.0f}", pairs, bonded]
+
+
+def tutorials(folder: Path) -> None:
+    table(
+        "Tutorial | Iterations | Time (s) | RMSE(g) of each pair | Overlap of each bonded term",
+        (_tutorial(name, folder / name) for name in ("spce/ibi", "LJ1-LJ2/imc", "propane/ibi", "hexane/ibi_all")),
     )
-    print(f"{name}: {summary['status']} in {summary['iterations']}, {seconds:.0f} s; RMSE(g) {terms}", flush=True)
 
 
 def mapping(folder: Path) -> None:
     atoms, votca_map = hexane(), TUTORIALS / "hexane" / "atomistic" / "hexane.xml"
+    shutil.rmtree(folder / "mapped", ignore_errors=True)
     (folder / "map.yaml").write_text(HEXANE)
     (folder / "options.xml").write_text(OPTIONS.format("".join(PAIR.format(*pair) for pair in ("AA", "AB", "BB"))))
     command([*IBI, "map", atoms / "traj.xtc", "map.yaml", "--top", atoms / "topol.tpr"], folder)
@@ -55,21 +64,20 @@ def mapping(folder: Path) -> None:
     command(["csg_stat", *inputs, "--options", "options.xml"], folder)
     frames = zip(*(Trajectory.open(folder / name).frames() for name in ("mapped/beads.xtc", "votca.trr")), strict=True)
     apart = max(np.abs(ours.box.minimum_image(ours.positions - theirs.positions)).max() for ours, theirs in frames)
-    print(f"beads differ from csg_map's by at most {apart:.1e} nm")
+    rows = [["Positions of the beads", "`csg_map`", f"At most {apart:.0e} nm apart"]]
     for name in ("A-A", "A-B", "B-B", "bond", "angle"):
         x, theirs = np.loadtxt(folder / f"{name}.dist.new", usecols=(0, 1))[1:-1].T
         path, pair = folder / "mapped" / "targets" / f"{name}.csv", "-" in name
         own = (ibi.read_curve(path).r, ibi.read_curve(path).g) if pair else read_csv(path)
         ours = bin_average(own[0], own[1], np.r_[x, 2 * x[-1] - x[-2]] - (x[1] - x[0]) / 2, radial=pair)
         agreement = (
-            f"at most {np.abs(ours - theirs).max():.1e} apart"
+            f"At most {np.abs(ours - theirs).max():.0e} apart"
             if pair
-            else f"overlap {np.minimum(ours, theirs).sum() / theirs.sum():.2%}"
+            else f"Overlap of {np.minimum(ours, theirs).sum() / theirs.sum():.1%}"
         )
-        print(f"{name} beside csg_stat: {agreement}")
+        rows.append([f"g(r) of {name}" if pair else f"The {name}s, on other bins", "`csg_stat`", agreement])
+    table("`ibi map` of hexane | Beside | Agreement", rows)
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or ["spce/ibi", "LJ1-LJ2/imc", "propane/ibi", "hexane/ibi_all", "urea-water/ibi", "map"]:
-        with tempfile.TemporaryDirectory() as scratch:
-            mapping(Path(scratch)) if case == "map" else tutorial(case, Path(scratch))
+    run_parts(tutorials, mapping)

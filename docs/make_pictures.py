@@ -1,5 +1,13 @@
-"""Draw the manual's pictures from fresh runs: python docs/make_pictures.py [RUNS_FOLDER]"""
+"""Draw the manual's pictures from its own examples: python docs/make_pictures.py RUNS_FOLDER [PICTURE ...]
 
+Finished runs in that folder are used again. The neutron data are found through IBI_DATA.
+"""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,36 +16,96 @@ import numpy as np
 import ibi
 from ibi.report.charts import Line, Panel, draw
 
-PICTURES = Path(__file__).with_name("pictures")
+DOCS = Path(__file__).resolve().parent
 
 
-def structure(result: ibi.Result, label: str) -> Line:
-    r, g, error, *_ = np.loadtxt(result.folder / "rdf" / "W-W.csv", delimiter=",", skiprows=1, unpack=True)
-    return Line(r, g, error, label)
+def structure(file: Path, label: str, reach: float = np.inf) -> Line:
+    r, g, error, *_ = np.loadtxt(file, delimiter=",", skiprows=1, unpack=True)
+    return Line(r[r < reach], g[r < reach], error[r < reach], label)
 
 
-def energy(result: ibi.Result, label: str) -> Line:
-    potential = result.potentials["W-W"]
+def energy(potential: ibi.Potential, label: str) -> Line:
     shown = potential.r > 0.25
     return Line(potential.r[shown], potential.u[shown], potential.error[shown], label)
 
 
-def side_by_side(name: str, structures: list[Line], energies: list[Line]) -> None:
+def x_ray(reach: float) -> Line:
+    measured = ibi.read_curve("water-oo-skinner2013")
+    return Line(measured.r[measured.r < reach], measured.g[measured.r < reach], None, "X-ray", "reference")
+
+
+def side_by_side(picture: Path, structures: list[Line], energies: list[Line]) -> None:
     panels = [Panel("r (nm)", "g(r)", structures), Panel("distance (nm)", "u (kJ/mol)", energies, level=0)]
-    (PICTURES / name).write_bytes(draw(panels))
+    picture.write_bytes(draw(panels))
+
+
+def write_files_of(page: str) -> None:
+    for name, text in re.findall(r"<!-- file: (\S+) -->\n```\w+\n(.*?)```", (DOCS / page).read_text(), re.DOTALL):
+        Path(name).write_text(text)
+
+
+def water(picture: Path) -> None:
+    result = ibi.run("water", "water")
+    model = structure(result.folder / "rdf" / "W-W.csv", "one-bead model")
+    side_by_side(
+        picture, [model, x_ray(model.x[-1])], [energy(result.potentials["W-W"], "potential, with its 95% band")]
+    )
+
+
+def weakly_fixed(picture: Path) -> None:
+    free, held = ibi.run("water", "water"), ibi.run("water", "water-1-bar", overrides={"pressure": "1 bar"})
+    both = {f"{free.summary['pressure_bar'] / 1000:.0f} kbar": free, "1 bar": held}
+    side_by_side(
+        picture,
+        [structure(run.folder / "rdf" / "W-W.csv", name) for name, run in both.items()],
+        [energy(run.potentials["W-W"], name) for name, run in both.items()],
+    )
+
+
+def three_body(picture: Path) -> None:
+    ibi.run("water-three-body", "water-three-body").plot().savefig(picture, dpi=110)
+
+
+def polymer(picture: Path) -> None:
+    write_files_of("tutorial-polymer.md")
+    if not Path("mapped").exists():
+        subprocess.run([sys.executable, DOCS / "polyethylene.py"], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "ibi", "map", "melt.xtc", "mapping.yaml", "--top", "melt.pdb"], check=True
+        )
+    ibi.run("mapped/recipe.yaml", "melt").plot(["M-M", "bond", "angle"]).savefig(picture, dpi=100)
+
+
+def scattering(picture: Path) -> None:
+    write_files_of("tutorial-scattering.md")
+    shutil.copytree(Path(os.environ["IBI_DATA"], "scattering", "water"), ".", dirs_exist_ok=True)
+    folder, totals = ibi.run("neutrons.yaml", "neutrons").folder, list[Line]()
+    for place, name in enumerate(("H2O", "HDO", "D2O")):
+        found = np.genfromtxt(folder / "scattering" / f"{name}.csv", delimiter=",", names=True)
+        q = found[found.dtype.names[0]]
+        model, measured = (found[column][q < 200] + 0.5 * place for column in ("total", "total_target"))
+        totals += [Line(q[q < 200], model, None, name + f" + {0.5 * place:g}" * bool(place))]
+        totals += [Line(q[q < 200], measured, None, "measured" if name == "D2O" else None, "reference")]
+    partials = [structure(path, path.stem, 0.8) for path in sorted((folder / "rdf").glob("*.csv"))]
+    picture.write_bytes(draw([Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals), Panel("r (nm)", "g(r)", partials)]))
+
+
+def force_field(picture: Path) -> None:
+    before = ibi.run("validate-water", "before", overrides={"models": ["tip3p"]})
+    fitted, refined = (ibi.run(name, name) for name in ("fit-water", "refine-tip3p"))
+    files = {
+        "TIP3P": before.folder / "rdf" / "TIP3P",
+        "with σ, ε and charge fitted": fitted.folder / "rdf",
+        "with a table": refined.folder / "rdf",
+    }
+    curves = [structure(folder / "O-O.csv", label, 0.8) for label, folder in files.items()]
+    side_by_side(picture, [*curves, x_ray(0.8)], [energy(refined.potentials["O-O"], "the table, with its 95% band")])
 
 
 if __name__ == "__main__":
-    runs, measured = Path(sys.argv[1] if sys.argv[1:] else "runs"), ibi.read_curve("water-oo-skinner2013")
-    model = structure(water := ibi.run("water", runs / "water"), "one-bead model")
-    near = measured.r < model.x[-1]
-    x_ray = Line(measured.r[near], measured.g[near], None, "X-ray", "reference")
-    side_by_side("water.png", [model, x_ray], [energy(water, "potential, with its 95% band")])
-
-    both = {
-        f"{water.summary['pressure_bar'] / 1000:.0f} kbar": water,
-        "1 bar": ibi.run("water", runs / "water-1-bar", overrides={"pressure": "1 bar"}),
-    }
-    side_by_side("weakly-fixed.png", *([line(run, name) for name, run in both.items()] for line in (structure, energy)))
-
-    ibi.run("water-three-body", runs / "water-three-body").plot().savefig(PICTURES / "three-body.png", dpi=110)
+    every = (water, weakly_fixed, three_body, polymer, scattering, force_field)
+    pictures = {each.__name__.replace("_", "-"): each for each in every}
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    with contextlib.chdir(sys.argv[1]):
+        for name in sys.argv[2:] or pictures:
+            pictures[name](DOCS / "pictures" / f"{name}.png")

@@ -9,12 +9,14 @@ from pathlib import Path
 import pytest
 
 import ibi
+from benchmarks.regenerate import BLOCK, commands, regenerate
 from docs.make_reference import reference
 from ibi.inversion import stopping
-from tests.systems import ROOT, require, triatomic_gas, write_trajectory
+from tests.systems import OUTSIDE_DATA, ROOT, require, triatomic_gas, write_trajectory
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"<!-- (?:run|file: (\S+)) -->\n```(\w+)\n(.*?)```", re.DOTALL)
+EXAMPLE = re.compile(r"<!-- (?:run|run, adding: ([^>]+)|file: (\S+)) -->\n```(\w+)\n(.*?)```", re.DOTALL)
+NUMBER = r"\d[\d,]*(?:\.\d+)?"
 
 
 @pytest.mark.slow
@@ -25,18 +27,49 @@ def test_the_examples_run(page):
     for name in ("md.xtc", "md.gro"):
         write_trajectory(name, triatomic_gas(frames=12)[0])
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for file, language, text in EXAMPLE.findall(page.read_text()):
+    Path("docs").symlink_to(ROOT / "docs")
+    for folder in re.findall(r"<!-- copy: (\S+) -->", page.read_text()):
+        require((OUTSIDE_DATA / folder).is_dir(), "the outside data")
+        for file in (OUTSIDE_DATA / folder).iterdir():
+            shutil.copyfile(file, file.name)
+    for added, file, language, text in EXAMPLE.findall(page.read_text()):
         if file:
             Path(file).write_text(text)
         else:
             require("lmp " not in text or shutil.which("lmp"), "lmp")
-            command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
+            command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", f"{text.strip()} {added}"]
             done = subprocess.run(command, env=environment, capture_output=True, text=True)
-            assert done.returncode == 0, text + done.stderr
+            assert done.returncode in ((0, 3) if added else (0,)), text + done.stderr  # cut short, it need not converge
 
 
 def test_the_recipe_reference_is_current():
     assert (ROOT / "docs" / "recipe.md").read_text() == reference()
+
+
+def test_each_figure_of_the_readme_stands_in_the_section_that_it_links_to():
+    sections = re.split(r"^#+ (.+)", (ROOT / "docs" / "benchmarks.md").read_text(), flags=re.MULTILINE)[1:]
+    numbers = {anchor(title): re.findall(NUMBER, text) for title, text in zip(*[iter(sections)] * 2, strict=True)}
+    rows = re.findall(r"^\|.*benchmarks.md#([\w-]+)\)(.*)", PAGES[0].read_text(), re.MULTILINE)
+    figures = [(link, bold) for link, text in rows for bold in text.split("**")[1::2]]
+    assert len(figures) >= 5
+    assert [(link, bold) for link, bold in figures if not set(re.findall(NUMBER, bold)) <= set(numbers[link])] == []
+
+
+def test_regenerating_replaces_only_the_tables_of_scripts_that_work():
+    page = (
+        "Text\n<!-- measured: good.py 7 -->\nold\n<!-- end -->\nMore\n<!-- measured: bad.py -->\nkept\n<!-- end -->\n"
+    )
+    Path("page.md").write_text(page)
+    Path("good.py").write_text("import sys; print('| \\\\1', sys.argv[1], '|')")
+    Path("bad.py").write_text("print('half'); raise SystemExit(1)")
+    assert regenerate(Path("page.md"), Path(), []) == ["bad.py"]
+    assert Path("page.md").read_text() == page.replace("old\n", "\n| \\1 7 |\n")
+
+
+def test_every_table_of_the_benchmarks_has_its_script():
+    page = (ROOT / "docs" / "benchmarks.md").read_text()
+    assert [each for each in commands(page) if not (ROOT / "benchmarks" / each.split()[0]).exists()] == []
+    assert all("|---|" in block[0] for block in BLOCK.finditer(page))
 
 
 def test_the_public_api_is_what_the_manual_lists():
@@ -50,9 +83,12 @@ def test_links_between_pages_hold():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
+def anchor(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def anchors(page):
-    headings = re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return set(map(anchor, re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)))
 
 
 def test_links_to_sections_hold():

@@ -20,6 +20,7 @@ _SHORTEST_CUTOFF = 1.05  # in diameters
 _CLOSE_PACKING = 0.74
 _BONDED_PACKING = 1.5  # bonded beads overlap, so they can fill more than all of space
 _REACH_OF_CHECK = 4  # in distances of the first peak: further out, errors of the tail would swamp S(q)
+_OFFSET_OF_G = 0.02  # a fit can take off this much, though it swamps S at the lowest q
 _LOWEST_S = -0.25  # truncation and smooth errors take S(q) a little below 0; a wrong density takes it far
 # A packing that only a gas has, and a first peak and first minimum that only a dense liquid has.
 _GAS_PACKING, _LIQUID_PEAK, _LIQUID_MINIMUM = 0.02, 1.8, 0.9
@@ -76,8 +77,9 @@ def check_density(curve: CleanCurve, density: float, bonded: bool) -> list[str]:
         return []
     near = curve.r < _REACH_OF_CHECK * curve.first_peak
     q = np.linspace(0.1, 2, 100) * 2 * np.pi / curve.first_peak
-    s = 1 + density * to_reciprocal(curve.r[near], q, "hann") @ (curve.g[near] - 1)
-    if s.min() < _LOWEST_S:
+    transform = density * to_reciprocal(curve.r[near], q, "hann")
+    s = 1 + transform @ (curve.g[near] - 1)
+    if (s + _OFFSET_OF_G * np.abs(transform.sum(axis=1))).min() < _LOWEST_S:
         raise InputError(
             f"{density:.4g} /nm³ cannot fit the target: S(q) would fall to {s.min():.2g}, and it cannot be "
             f"negative. {cure}"

@@ -52,6 +52,15 @@ def test_mistakes_are_caught_before_any_simulation(cli, old, new, parts):
     assert not Path("runs").exists()
 
 
+@pytest.mark.parametrize("factor", [0.985, 1.015])
+def test_a_misnormalised_target_is_not_taken_for_a_wrong_density(cli, factor):
+    water = ibi.read_curve("water-oo-skinner2013")
+    write_curve("off.dat", water.r, factor * water.g)
+    Path("w.yaml").write_text(WATER.replace("water-oo-skinner2013", "off.dat"))
+    assert cli("check", "w.yaml").code == 0
+    assert "S(q) would fall" in cli("check", "w.yaml", "--set", "density=50 /nm^3").err
+
+
 def test_a_recipe_as_windows_saves_it_with_other_units_and_awkward_names(cli):
     text = WATER.replace("33.36 /nm^3", "0.99795 g/cm³").replace("0.9 nm", "9 Å").replace("W", "NO").replace("  ", "\t")
     Path("w.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))

@@ -4,11 +4,11 @@ import numpy as np
 import openmm
 import pytest
 
-from benchmarks.known_models import lennard_jones, request_for
+from benchmarks.known_models import NIST, lennard_jones, nist_fluid, request_for
 from ibi import SimulationError
 from ibi.core.statistics import standard_error
 from ibi.inversion.loop import requests, upcoming
-from ibi.model.samples import ENERGY, PRESSURE
+from ibi.model.samples import PRESSURE
 from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
 from ibi.simulation import platforms
@@ -70,20 +70,8 @@ def test_the_two_force_paths_agree_at_both_ends_of_the_table(gas_recipe, r):
 
 
 def test_nist_lennard_jones_energy_and_pressure(sampler):
-    density, recipe = 0.776, {"beads": {"A": {"mass": 1, "count": 500}}, "pairs": {"A-A": lennard_jones(cutoff=3)}}
-    request = request_for(
-        {"temperature": 0.85, "density": density, **recipe}, Dynamics(0.005, 1.5, 2500, 50_000, 10), 3.0, 0.02, 1, 2
-    )
-    (samples,) = sample_all(sampler, [request])
-    # The table is shifted to zero at the cutoff; NIST's potential is cut there, with tail corrections.
-    pairs = samples.counts["A-A"].sum(axis=-1)
-    energy = (samples.sums[..., ENERGY] + pairs * 4 * (3.0**-12 - 3.0**-6)) / 500 + 8 / 3 * np.pi * density * (
-        3.0**-9 / 3 - 3.0**-3
-    )
-    pressure = samples.sums[..., PRESSURE] + 16 / 3 * np.pi * density**2 * (2 / 3 * 3.0**-9 - 3.0**-3)
-    for series, value, error in ((energy, -5.5121, 0.0005), (pressure, 0.007, 0.002)):
-        print(f"{series.mean():.4f} ± {standard_error(series):.4f}; NIST {value} ± {error}")
-        assert abs(series.mean() - value) < 3 * np.hypot(standard_error(series), error)
+    for name, (value, error) in nist_fluid(sampler, 1).items():
+        assert abs(value - NIST[name][0]) < 3 * np.hypot(error, NIST[name][1])
 
 
 def test_free_chains_have_their_boltzmann_distributions_and_the_ideal_pressure(sampler):

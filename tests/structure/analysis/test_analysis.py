@@ -178,3 +178,5 @@ def test_the_detector_is_silent_on_a_liquid_and_fires_when_a_crystal_follows():
     found = analysis.time_resolved_rdf(np.vstack([liquid, solid]), [side] * 3, 3.5, 0.035)
     assert analysis.detect_nucleation(found.r, found.g[:80], baseline=30).onset is None
     assert analysis.detect_nucleation(found.r, found.g, baseline=30).onset in (79, 80)
+    drifts = [analysis.detect_nucleation(found.r, found.g, baseline=rows).baseline_drifts for rows in (30, 80, 85)]
+    assert drifts == [False, False, True]

@@ -1,0 +1,12 @@
+"""The races of dynamics, each on one core: python dynamics.py [pair] [triplet] [charged] [atom]"""
+
+import os
+import sys
+from importlib import import_module
+
+from tables import STEPS_PER_SECOND, table
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    kinds = sys.argv[1:] or ["pair", "triplet", "charged", "atom"]
+    table(STEPS_PER_SECOND, (row for kind in kinds for row in import_module(f"{kind}_dynamics").races()))
