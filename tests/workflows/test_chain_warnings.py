@@ -25,7 +25,7 @@ def test_a_size_is_warned_of_when_it_misses_by_more_than_its_errors(tmp_path):
     def run(name, size, error):
         recipe = chain_recipe(tmp_path)
         recipe["molecules"]["chain"]["radius_of_gyration"] = {"value": f"{size} nm", "error": f"{error} nm"}
-        return ibi.run(recipe, name, overrides=BRIEF)
+        return ibi.run(recipe, name, overrides=BRIEF | {"simulation.platform": "cpu"})
 
     straight = run("straight", 0.3 * 2**0.5, 0.001)  # five beads in a line, 0.3 nm apart
     own = straight.summary["molecules"]["chain"]["radius_of_gyration_nm"]["value"]
