@@ -83,8 +83,8 @@ def scattering(picture: Path) -> None:
     for place, name in enumerate(("H2O", "HDO", "D2O")):
         found = np.genfromtxt(folder / "scattering" / f"{name}.csv", delimiter=",", names=True)
         q = found[found.dtype.names[0]]
-        model, measured = (found[column][q < 200] + 0.5 * place for column in ("total", "total_target"))
-        totals += [Line(q[q < 200], model, None, name + f" + {0.5 * place:g}" * bool(place))]
+        model, measured = (found[column][q < 200] + 0.2 * place for column in ("total", "total_target"))
+        totals += [Line(q[q < 200], model, None, name + f" + {0.2 * place:g}" * bool(place))]
         totals += [Line(q[q < 200], measured, None, "measured" if name == "D2O" else None, "reference")]
     partials = [structure(path, path.stem, 0.8) for path in sorted((folder / "rdf").glob("*.csv"))]
     picture.write_bytes(draw([Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals), Panel("r (nm)", "g(r)", partials)]))
