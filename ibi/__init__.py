@@ -1,4 +1,4 @@
-"""Structure-based coarse-graining and force-field refinement. The public API is in docs/python.md."""
+"""Structure-based coarse-graining and force-field refinement."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

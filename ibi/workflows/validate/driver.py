@@ -238,11 +238,8 @@ def _write_results(
 
 def _message(rows: Sequence[ModelRow], failed: Mapping[str, str], measure: str) -> str:
     best = rows[0].scores.of(measure) if rows[0].ranked else None
-    parts = (
-        [f"{rows[0].name} is closest to the reference, with {MEASURE_LABELS[measure]} {best.value:.3g}."]
-        if best
-        else []
-    )
+    standing = "is closest to the reference, with" if len(rows) > 1 else "differs from the reference by"
+    parts = [f"{rows[0].name} {standing} {MEASURE_LABELS[measure]} {best.value:.3g}."] if best else []
     parts += [f"{a} and {b} cannot be told apart." for a, b in ranking.indistinguishable(rows, measure)]
     parts += ranking.warnings(rows, measure)
     parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False and not row.failures]
