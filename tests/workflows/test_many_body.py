@@ -186,12 +186,12 @@ def test_a_mixtures_many_body_terms_come_back_from_two_states_within_their_bands
             name: {"temperature": kt, "targets": {"B-A-B": "angles.dat", "A-B.density": "counts.dat"}}
             for name, kt in (("cool", 1.2), ("hot", 1.8))
         },
-        "convergence": {"potential": 0.06},
+        "convergence": {"potential": 0.01},  # so that λ is known to well within a tenth
     }
     held = plan_fit(load_recipe(recipe), "cpu", 2).problem.functions(np.full(99, 1.0))["A-A"].energy
     truths = dict.fromkeys(recipe["pairs"], held)
     truths |= {"B-A-B": lambda theta: 20 * (np.cos(theta) + 0.3) ** 2, "A-B.density": lambda n: 0.25 * (n - 2.5) ** 2}
-    sampled_targets(recipe, truths, 3)
+    sampled_targets(recipe, truths, 8)
     result = ibi.run(recipe, "run")
     assert result.converged
     for label, truth in (("lambda", 20), ("theta0", np.arccos(-0.3))):
