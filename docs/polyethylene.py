@@ -68,7 +68,11 @@ if __name__ == "__main__":
     for _ in range(10):  # the friction is low, so that chains move fast, and would warm them too slowly
         run.context.setVelocitiesToTemperature(TEMPERATURE, int(random.integers(1, 2**31)))
         run.step(50)
+    print(f"Equilibrating for {picoseconds / 4:g} ps", flush=True)
     run.step(STEPS_PER_PICOSECOND * picoseconds // 4)
     app.PDBFile.writeFile(run.topology, run.context.getState(positions=True).getPositions(), "melt.pdb")
     run.reporters.append(app.XTCReporter("melt.xtc", STEPS_PER_PICOSECOND))
-    run.step(STEPS_PER_PICOSECOND * picoseconds)
+    for done in range(0, picoseconds, 30):
+        print(f"Sampled {done} of {picoseconds} ps", flush=True)
+        run.step(STEPS_PER_PICOSECOND * min(30, picoseconds - done))
+    print("Wrote melt.xtc and melt.pdb")

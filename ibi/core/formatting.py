@@ -54,7 +54,7 @@ def with_error(value: float | None, error: float | None) -> str:
         return (
             f"({value / 10**power:.{max(places + power, 0)}f} ± {error / 10**power:.{max(places + power, 0)}f})e{power}"
         )
-    return f"{value:,.{min(max(places, 0), 8)}f} ± {error:,.{min(max(places, 0), 8)}f}"
+    return f"{value:z,.{min(max(places, 0), 8)}f} ± {error:,.{min(max(places, 0), 8)}f}"
 
 
 def duration(seconds: float) -> str:
