@@ -51,10 +51,10 @@ def with_error(value: float | None, error: float | None) -> str:
     places = 1 - math.floor(math.log10(error))
     if abs(value) < 1e-3 and value:
         power = math.floor(math.log10(max(abs(value), error)))
-        return (
-            f"({value / 10**power:.{max(places + power, 0)}f} ± {error / 10**power:.{max(places + power, 0)}f})e{power}"
-        )
-    return f"{value:z,.{min(max(places, 0), 8)}f} ± {error:,.{min(max(places, 0), 8)}f}"
+        decimals = max(places + power, 0)
+        return f"({value / 10**power:z.{decimals}f} ± {error / 10**power:.{decimals}f})e{power}"
+    decimals = min(max(places, 0), 8)
+    return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def duration(seconds: float) -> str:
