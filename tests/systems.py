@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -200,3 +201,16 @@ class InThisProcess:
 
     def close(self):
         pass
+
+
+def absolute_paths_in(folder):
+    """In the text of any file under `folder`, that of its archives too."""
+    found = []
+    for path in (path for path in Path(folder).rglob("*") if path.is_file()):
+        content = path.read_bytes()
+        if path.suffix == ".npz":
+            with np.load(path) as stored:
+                content = stored["index"].tobytes()
+        paths = re.findall(rb"""(?:^|[\s"'(=])(/[\w.-]{2,}/[\w./-]+)""", content)
+        found += [(path.name, text.decode()) for text in paths]
+    return found

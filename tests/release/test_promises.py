@@ -8,12 +8,15 @@ import numpy as np
 import pytest
 
 import ibi
+from ibi.runs.final_model import final_model
+from ibi.runs.folder import RunFolder
 from tests.release.surface import PARTS, key_paths
-from tests.systems import ROOT
+from tests.systems import ROOT, absolute_paths_in
 
 FIXTURES = ROOT / "tests" / "fixtures"
 RELEASES = sorted(FIXTURES.glob("release-*"))
-FITS = [FIXTURES / "format-1", *(release / name for release in RELEASES for name in ("molecules", "refinement"))]
+RUNS = [FIXTURES / "format-1", *sorted(store.parent for store in FIXTURES.glob("release-*/*/iterations"))]
+FITS = [folder for folder in RUNS if folder.name not in ("validation", "forces")]
 
 
 def short(path):
@@ -49,29 +52,63 @@ def test_a_released_recipe_is_still_planned(cli, recipe):
     assert cli("check", recipe, "--json").json["simulations"]
 
 
+def columns(path):
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
+
+
+def assert_exports_its_potentials(result):
+    assert Path("openmm/system.xml") in ibi.export("old", "openmm", "openmm")
+    if result.summary["task"] == "derive":
+        assert Path("lammps/in.lammps") in ibi.export("old", "lammps", "lammps")
+    functions = final_model(Path("old")).all_functions
+    for name, potential in result.potentials.items():
+        assert np.allclose(functions[name].at_nodes, potential.u)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", FITS, ids=short)
 def test_an_old_fit_opens_exports_and_resumes_against_its_own_targets(folder):
     shutil.copytree(folder, "old")
     before = ibi.open_run("old")
-    assert (before.summary["format"], before.iterations, before.converged) == (1, 2, False)
-
-    ibi.export("old", "votca", "tables")
-    for name, potential in before.potentials.items():
-        assert np.allclose(np.loadtxt(f"tables/{name}.pot.in", usecols=1), potential.u)
-    assert Path("openmm/system.xml") in ibi.export("old", "openmm", "openmm")
-    if before.summary["task"] == "derive":
-        assert Path("lammps/in.lammps") in ibi.export("old", "lammps", "lammps")
+    assert (before.iterations, before.converged) == (2, False)
+    assert before.summary["format"] == (2 if "0.2.0" in short(folder) else 1)
+    assert_exports_its_potentials(before)
 
     after = ibi.run("old/recipe.yaml", "old", overrides={"convergence.max_iterations": 3})
     assert after.iterations == 3 and Path("old/report.html").exists()
     for old, new in zip(before.summary["history"], after.summary["history"], strict=False):
         assert old.items() <= new.items()
     assert lost(key_paths("", before.summary), key_paths("", after.summary)) == []
-    for path in (*folder.glob("rdf/*.csv"), *folder.glob("distributions/*.csv")):
-        old, new = (np.loadtxt(f, delimiter=",", skiprows=1) for f in (path, "old" / path.relative_to(folder)))
-        assert np.allclose(old[:, [0, 3]], new[:, [0, 3]], atol=1e-9)
+    for path in (path for kind in ("rdf", "distributions", "scattering") for path in (folder / kind).rglob("*.csv")):
+        old, new = columns(path), columns("old" / path.relative_to(folder))
+        abscissa, *others = old.dtype.names
+        assert set(others) <= set(new.dtype.names) and np.allclose(old[abscissa], new[abscissa])
+        # In format 2 a g(r) is written less its inferred error, which each iteration finds anew: see below.
+        if before.summary["format"] == 1 or "g_target" not in others:
+            assert all(np.allclose(old[name], new[name], atol=1e-9) for name in others if name.endswith("_target"))
+    first, _, last = RunFolder(Path("old")).history()[0]
+    for old_state, new_state in zip(first.states, last.states, strict=True):
+        for name, seen in old_state.comparisons.items():
+            assert seen.raw is None or np.array_equal(seen.raw, new_state.comparisons[name].raw, equal_nan=True)
     assert ibi.run("old/recipe.yaml", "old", overrides={"convergence.max_iterations": 3}).summary == after.summary
+
+
+@pytest.mark.parametrize("folder", [folder for folder in RUNS if folder.name == "forces"], ids=short)
+def test_old_matched_forces_are_reported_again_as_they_were(folder):
+    shutil.copytree(folder, "old")
+    shutil.copy(folder.parent / "beads.dump", ".")
+    before = ibi.open_run("old")
+    assert_exports_its_potentials(before)
+    after = ibi.run("old/recipe.yaml", "old")
+    assert after.converged and after.iterations == 1
+    assert lost(key_paths("", before.summary), key_paths("", after.summary)) == []
+    for key in ("force_matching", "potentials", "rmse_g"):
+        assert after.summary[key] == before.summary[key]
+
+
+@pytest.mark.parametrize("folder", RUNS, ids=short)
+def test_a_kept_folder_holds_no_machine_path(folder):
+    assert absolute_paths_in(folder) == []
 
 
 @pytest.mark.parametrize("folder", [release / "validation" for release in RELEASES], ids=short)
