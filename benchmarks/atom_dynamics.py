@@ -10,7 +10,7 @@ from gromacs_peer import small_water
 from tables import race
 
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.replica import start_engine
+from ibi.sampling.replica import start_stepper
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references
 
@@ -26,6 +26,6 @@ def gromacs_seconds() -> float:
 def races() -> list[list[str]]:
     loaded = load_recipe("validate-water", {"models": ["spce"]})
     request = candidates_of(loaded, read_references(loaded))[0].request("cpu", 1)[0]
-    engine = start_engine(request, 0.002, np.random.default_rng(1))
+    engine = start_stepper(request, 0.002, np.random.default_rng(1))
     ours, theirs = STEPS / medians(lambda: best_time(lambda: engine.advance(STEPS), 1), gromacs_seconds)
     return [race("216 molecules of SPC/E", ours, "GROMACS, which Debian builds for SSE4.1", theirs)]

@@ -10,13 +10,13 @@ from tables import race
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import rms
-from ibi.formats.engines import lammps
-from ibi.formats.engines.bundle import Bundle
-from ibi.inversion.loop import requests, upcoming
-from ibi.model.particles import BeadModel, Configuration
-from ibi.planning.planner import plan_fit
+from ibi.exports import lammps
+from ibi.inference.loop import requests, upcoming
+from ibi.protocols.bundle import Bundle
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.replica import start_engine
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.replica import start_stepper
+from ibi.system.particles import BeadModel, Configuration
 
 FORCES = "dump f all custom 1 forces.dump id fx fy fz\ndump_modify f sort id format float %.12g\nrun 0\nundump f\n"
 
@@ -37,11 +37,11 @@ def salt(ions: int, folder: Path) -> list[str]:
     counts = {
         f"beads.{name}.{key}": value for name in "AB" for key, value in (("count", ions // 2), ("fraction", None))
     }
-    problem = plan_fit(load_recipe(DATA / "known" / "salt" / "recipe.yaml", counts), "cpu", 1).problem
-    (request,) = requests(problem, upcoming(problem, []), 1)
+    plan = plan_fit(load_recipe(DATA / "known" / "salt" / "recipe.yaml", counts), "cpu", 1).plan
+    (request,) = requests(plan, upcoming(plan, []), 1)
     model, dynamics, steps = request.model, request.dynamics, 200_000 // ions
     assert isinstance(model, BeadModel)
-    engine = start_engine(request, dynamics.timestep, np.random.default_rng(1))
+    engine = start_stepper(request, dynamics.timestep, np.random.default_rng(1))
     engine.advance(500)
     start, ours = Configuration(engine.frame(), model.box.vectors), engine.context.getState(forces=True)
     # The export halves the step, so this one is doubled.

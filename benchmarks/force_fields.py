@@ -16,9 +16,9 @@ from tables import iterations, table, with_error
 import ibi
 from ibi.core.box import Box
 from ibi.core.statistics import batch_error
-from ibi.model.force_field_text import TypeChange, XmlForceField
-from ibi.simulation.atoms import water_molecule
-from ibi.simulation.force_fields import water_force_field
+from ibi.physics.force_fields.building import water_force_field
+from ibi.sampling.atoms import water_molecule
+from ibi.system.force_field_text import TypeChange, XmlForceField
 
 PARAMETERS = {"sigma": ("σ (nm)", ".4f"), "epsilon": ("ε (kJ/mol)", ".3f"), "charge": ("Charge of O", ".3f")}
 # A fresh run from the written XML, in a process that never imports ibi.

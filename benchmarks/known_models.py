@@ -9,17 +9,17 @@ from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
 from ibi.core.statistics import standard_error
 from ibi.core.units import BOLTZMANN
-from ibi.interactions.forms import tabulate
-from ibi.interactions.table import Table
-from ibi.model.coordinates import BondedCoordinate, Coordinate, PairDistance
-from ibi.model.particles import Configuration
-from ibi.model.samples import ENERGY, PRESSURE
-from ibi.planning.beads import BeadContents
-from ibi.planning.entries import state_points, terms
-from ibi.planning.stated_potentials import stated_energy
-from ibi.recipe.loading import load_recipe
-from ibi.simulation.protocol import Dynamics, Request, Sampler, sample_all
-from ibi.simulation.replica import start_engine
+from ibi.physics.tables.plan import TablePlan
+from ibi.preparation.beads import BeadContents
+from ibi.preparation.terms import Terms
+from ibi.protocols.plan import Dynamics
+from ibi.protocols.table import Table
+from ibi.recipe.translation import load
+from ibi.sampling.engine import Engine, Request, sample_all
+from ibi.sampling.replica import start_stepper
+from ibi.system.coordinates import BondedCoordinate, Coordinate, PairDistance
+from ibi.system.particles import Configuration
+from ibi.system.samples import ENERGY, PRESSURE
 
 NIST = {"Energy per particle": (-5.5121, 0.0005), "Pressure": (0.007, 0.002)}  # at T* = 0.85 and ρ* = 0.776
 
@@ -28,9 +28,9 @@ def request_for(
     recipe: dict[str, Any], dynamics: Dynamics, r_max: float, dr: float, seed: int, replicas: int = 1
 ) -> Request:
     """For a recipe in reduced units whose interactions are all `fixed`."""
-    loaded = load_recipe({"units": "reduced", **recipe})
-    (point,) = state_points(loaded.recipe).values()
-    beads, kt = BeadContents.of(loaded, "", point, 0.0), BOLTZMANN * (point.temperature or 0.0)
+    terms = Terms(load({"units": "reduced", **recipe}))
+    (state,) = terms.problem.states
+    beads = BeadContents.of(terms, state, 0.0)
     coordinates, tables = list[Coordinate](), dict[str, Table]()
     grids = {
         "pair": Grid.up_to(r_max, dr),
@@ -38,13 +38,12 @@ def request_for(
         "angle": Grid(np.pi / 90, 90),
         "dihedral": Grid(np.pi / 45, 90, -np.pi),
     }
-    for name, (kind, entry) in terms(loaded.recipe).items():
-        assert entry.fixed is not None
-        common = name, grids[kind], beads.members[name]
+    for name, term in terms.plain.items():
+        kind, grid = term.kind, grids[term.kind]
+        common = name, grid, beads.members[name]
         coordinates.append(PairDistance(*common) if kind == "pair" else BondedCoordinate(*common, kind))
-        nodes = np.linspace(grids[kind].start, getattr(entry, "cutoff", grids[kind].stop), 2001)
-        function = stated_energy(entry.fixed, kind, True, kt)[0]
-        tables[name] = tabulate(function, nodes, kind, kt)
+        nodes = np.linspace(grid.start, getattr(term, "cutoff", grid.stop), 2001)
+        tables[name] = TablePlan(terms.problem, term, state.kt).stated("fixed", nodes)
     return Request(beads.model(tuple(coordinates)), tables, dynamics, (seed,), [None] * replicas)
 
 
@@ -52,7 +51,7 @@ def lennard_jones(epsilon: float = 1.0, sigma: float = 1.0, cutoff: float = 2.5)
     return {"fixed": {"form": "lennard-jones", "parameters": {"epsilon": epsilon, "sigma": sigma}}, "cutoff": cutoff}
 
 
-def nist_fluid(sampler: Sampler, seed: int) -> dict[str, tuple[float, float]]:
+def nist_fluid(sampler: Engine, seed: int) -> dict[str, tuple[float, float]]:
     """The values of `NIST` as sampled here, with their standard errors."""
     density, recipe = 0.776, {"beads": {"A": {"mass": 1, "count": 500}}, "pairs": {"A-A": lennard_jones(cutoff=3)}}
     request = request_for(
@@ -79,12 +78,12 @@ def lennard_jones_frames(
         "pairs": {"A-A": lennard_jones()},
     }
     request, random = request_for(recipe, Dynamics(0.01, 0.5, 0, 0, 1), 3.0, 0.02, seed), np.random.default_rng(seed)
-    melt = start_engine(replace(request, model=replace(request.model, temperature=2 / BOLTZMANN)), 0.005, random)
+    melt = start_stepper(replace(request, model=replace(request.model, temperature=2 / BOLTZMANN)), 0.005, random)
     melt.advance(300)
-    engine = start_engine(replace(request, starts=[Configuration(melt.frame(), melt.box.vectors)]), 0.01, random)
-    engine.advance(400, friction=3.0)
+    stepper = start_stepper(replace(request, starts=[Configuration(melt.frame(), melt.box.vectors)]), 0.01, random)
+    stepper.advance(400, friction=3.0)
     positions = []
     for _ in range(frames):
-        engine.advance(stride, friction=0.5)
-        positions.append(engine.frame())
-    return np.array(positions), float(engine.box.lengths[0])
+        stepper.advance(stride, friction=0.5)
+        positions.append(stepper.frame())
+    return np.array(positions), float(stepper.box.lengths[0])

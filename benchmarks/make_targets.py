@@ -8,10 +8,11 @@ from known_models import lennard_jones, request_for
 
 from ibi.core.machine import usable_cores
 from ibi.formats.curves.tables import csv_text
-from ibi.observables.bulk import bulk_counts
-from ibi.simulation.protocol import Dynamics, sample_all
-from ibi.simulation.sampler import DynamicsSampler
-from ibi.simulation.workers import LocalWorkers
+from ibi.protocols.plan import Dynamics
+from ibi.sampling.engine import sample_all
+from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import LocalWorkers
+from ibi.system.bulk import bulk_counts
 
 STEPS = 60_000
 
@@ -65,7 +66,7 @@ def main() -> None:
         for seed, recipe in enumerate(MODELS.values())
     ]
     with closing(LocalWorkers(usable_cores())) as workers:
-        results = sample_all(DynamicsSampler(workers), requests)
+        results = sample_all(OpenMMEngine(workers), requests)
     for name, request, samples in zip(MODELS, requests, results, strict=True):
         model = request.model
         for term in model.coordinates:

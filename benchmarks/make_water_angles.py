@@ -12,11 +12,11 @@ from ibi.core.box import Box
 from ibi.core.frames import Frame
 from ibi.core.machine import usable_cores
 from ibi.formats.curves.tables import csv_text, neighbours_comment
-from ibi.runs.final_model import final_model
-from ibi.simulation.protocol import Request, sample_all
-from ibi.simulation.sampler import DynamicsSampler
-from ibi.simulation.workers import LocalWorkers
+from ibi.sampling.engine import Request, sample_all
+from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import LocalWorkers
 from ibi.structure.analysis.orientation import measure_angles
+from ibi.workflows.final_model import final_model
 
 NEIGHBOURS = 0.35  # in nm: just past the first minimum
 FRAMES, REPLICAS = 6000, 2
@@ -30,7 +30,7 @@ def main() -> None:
     starts = [final.ends[k % len(final.ends)] for k in range(REPLICAS)]
     request = Request(model, final.functions, dynamics, (1,), starts, pressure=False, keep_frames=True)
     with closing(LocalWorkers(usable_cores())) as workers:
-        (samples,) = sample_all(DynamicsSampler(workers), [request])
+        (samples,) = sample_all(OpenMMEngine(workers), [request])
     oxygens = model.pairs["O-O"].members[0]
     kept = (each for run in samples.trajectories for each in run)
     found = measure_angles(

@@ -13,12 +13,12 @@ from tables import race
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
-from ibi.inversion.loop import requests, upcoming
-from ibi.model.particles import Configuration
-from ibi.planning.planner import plan_fit
+from ibi.inference.loop import requests, upcoming
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.protocol import Request
-from ibi.simulation.replica import start_engine
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.engine import Request
+from ibi.sampling.replica import start_stepper
+from ibi.system.particles import Configuration
 
 
 def request_for(positions: Floats, sides: Floats) -> Request:
@@ -28,8 +28,8 @@ def request_for(positions: Floats, sides: Floats) -> Request:
         "beads": {"W": {"mass": 18.0154, "count": len(positions)}},
         "pairs": {"W-W": {"target": TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt", "cutoff": "0.9 nm"}},
     }
-    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
-    (request,) = requests(problem, upcoming(problem, []), 1)
+    plan = plan_fit(load_recipe(recipe), "cpu", 1).plan
+    (request,) = requests(plan, upcoming(plan, []), 1)
     return replace(
         request,
         model=replace(request.model, box=Box.of(sides)),
@@ -38,7 +38,7 @@ def request_for(positions: Floats, sides: Floats) -> Request:
 
 
 def own_speed(request: Request, steps: int) -> float:
-    engine = start_engine(request, 0.002, np.random.default_rng(1))
+    engine = start_stepper(request, 0.002, np.random.default_rng(1))
     engine.advance(100)
     return steps / best_time(lambda: engine.advance(steps), 1)
 

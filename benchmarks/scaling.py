@@ -11,11 +11,11 @@ from distributed import Client, LocalCluster
 from tables import table
 from threadpoolctl import threadpool_limits
 
-from ibi.inversion.loop import iterate
-from ibi.planning.planner import plan_fit
+from ibi.inference.loop import iterate
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.cluster import ClusterWorkers
-from ibi.simulation.sampler import DynamicsSampler
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.cluster import ClusterWorkers
+from ibi.sampling.openmm_engine import OpenMMEngine
 
 STEPS = 24_000
 LONG, SPEED, SETTLING = 600_000, 4000, 500  # of the estimate: steps, steps per second, and steps to equilibrate
@@ -41,15 +41,13 @@ def fastest_iteration(
     workers: int, replicas: int, steps: int, equilibration: int | None = None
 ) -> tuple[float, Metered]:
     settings = {"steps": steps, "max_steps": steps, "replicas": replicas, "equilibration": equilibration}
-    problem = plan_fit(
-        load_recipe("water", {"simulation": settings, "convergence.potential": 1e-6}), "cpu", workers
-    ).problem
+    plan = plan_fit(load_recipe("water", {"simulation": settings, "convergence.potential": 1e-6}), "cpu", workers).plan
     with (
         LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
         metered = Metered(ClusterWorkers(client))
-        iterations = iterate(problem, DynamicsSampler(metered))  # type: ignore[arg-type]
+        iterations = iterate(plan, OpenMMEngine(metered))  # type: ignore[arg-type]
         next(iterations)  # starts the workers' imports
         timed = [(iteration.seconds, replace(metered)) for iteration in itertools.islice(iterations, 3)]
         return min(timed, key=lambda each: each[0])

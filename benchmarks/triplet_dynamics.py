@@ -9,11 +9,11 @@ import numpy as np
 from common import best_time, command, medians
 from tables import race
 
-from ibi.inversion.loop import requests, upcoming
-from ibi.planning.planner import plan_fit
+from ibi.inference.loop import requests, upcoming
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.engine import Engine
-from ibi.simulation.replica import start_engine
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.engine import Engine
+from ibi.sampling.replica import start_stepper
 
 SIDE = 16
 
@@ -24,8 +24,8 @@ def own_engine(side: int, timestep: float) -> Engine:
     recipe["beads"]["W"]["count"] = side**3
     recipe["pairs"]["W-W"]["start"] = {"expression": mw.MW_PAIR}
     recipe["triplets"]["W-W-W"]["fixed"] = {"expression": f"{mw.LAMBDA * mw.EPSILON}*(cos(theta) + 1/3)^2"}
-    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
-    engine = start_engine(requests(problem, upcoming(problem, []), 1)[0], timestep, np.random.default_rng(1))
+    plan = plan_fit(load_recipe(recipe), "cpu", 1).plan
+    engine = start_stepper(requests(plan, upcoming(plan, []), 1)[0], timestep, np.random.default_rng(1))
     engine.advance(1000)
     return engine
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ibi.physics.mapping.schema import Mapping
 from ibi.recipe.editor_schema import key_meanings
-from ibi.recipe.mapping_schema import Mapping
 from ibi.recipe.schema import Recipe
 from ibi.recipe.states_schema import States
 
@@ -39,7 +39,7 @@ def _choices(annotation: Any) -> list[str]:
 def _describe(section: type[BaseModel], seen: list[type[BaseModel]], title: str) -> str:
     seen.append(section)
     rows, inner, meanings = [], [], key_meanings(section)
-    for key, field in section.model_fields.items():
+    for key, field in sorted(section.model_fields.items(), key=lambda entry: not entry[1].is_required()):
         text, nested = meanings[key], _sections_in(field.annotation)
         text += "".join(f" See [{each.__name__}](#{each.__name__.lower()})." for each in nested)
         if len(choices := _choices(field.annotation)) > 1:

@@ -7,11 +7,32 @@ if TYPE_CHECKING:
     from ibi.core.curve import Curve
     from ibi.core.errors import IbiError, InputError, SimulationError
     from ibi.measure.distributions import partial_rdfs, rdf, read_curve, structure_factor
-    from ibi.observables.two_curves import Score, score
+    from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
+    from ibi.physics.bonded.prior import BondedPrior
+    from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
+    from ibi.physics.forces.kinds import Forces
+    from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
+    from ibi.physics.many_body.prior import ManyBodyPrior
+    from ibi.physics.pairs.kinds import PairStructure, PairTable
+    from ibi.physics.pairs.prior import CorrectionPrior, DecayPrior, Tail
+    from ibi.physics.pairs.two_curves import Score, score
+    from ibi.physics.scattering.kinds import Scattering
+    from ibi.physics.tables.kinds import TermDistribution
+    from ibi.physics.thermodynamics.kinds import (
+        Compressibility,
+        Density,
+        KirkwoodBuffIntegral,
+        Pressure,
+        VaporisationEnthalpy,
+    )
+    from ibi.protocols.problem import Problem, State
+    from ibi.recipe.translation import load
     from ibi.structure.rdf import RDF
     from ibi.structure.sq import StructureFactor
     from ibi.structure.transform import transform
+    from ibi.system.beads import Beads
     from ibi.workflows.export import export
+    from ibi.workflows.fit import fit, invert, prepare
     from ibi.workflows.result import Potential, Result, open_run
     from ibi.workflows.run import run
 
@@ -20,28 +41,78 @@ _MODULES = {
     "ibi.core.errors": ("IbiError", "InputError", "SimulationError"),
     "ibi.core.curve": ("Curve",),
     "ibi.structure.rdf": ("RDF",),
-    "ibi.observables.two_curves": ("Score", "score"),
+    "ibi.physics.pairs.two_curves": ("Score", "score"),
     "ibi.structure.sq": ("StructureFactor",),
     "ibi.structure.transform": ("transform",),
     "ibi.workflows.export": ("export",),
     "ibi.measure.distributions": ("partial_rdfs", "rdf", "read_curve", "structure_factor"),
     "ibi.workflows.result": ("Potential", "Result", "open_run"),
     "ibi.workflows.run": ("run",),
+    "ibi.workflows.fit": ("fit", "invert", "prepare"),
+    "ibi.recipe.translation": ("load",),
+    "ibi.protocols.problem": ("Problem", "State"),
+    "ibi.system.beads": ("Beads",),
+    "ibi.physics.pairs.kinds": ("PairStructure", "PairTable"),
+    "ibi.physics.pairs.prior": ("CorrectionPrior", "DecayPrior", "Tail"),
+    "ibi.physics.bonded.kinds": ("AngleTable", "BondTable", "DihedralTable"),
+    "ibi.physics.bonded.prior": ("BondedPrior",),
+    "ibi.physics.many_body.kinds": ("LocalDensityTable", "TripletTable"),
+    "ibi.physics.many_body.prior": ("ManyBodyPrior",),
+    "ibi.physics.tables.kinds": ("TermDistribution",),
+    "ibi.physics.scattering.kinds": ("Scattering",),
+    "ibi.physics.thermodynamics.kinds": (
+        "Compressibility",
+        "Density",
+        "KirkwoodBuffIntegral",
+        "Pressure",
+        "VaporisationEnthalpy",
+    ),
+    "ibi.physics.force_fields.kinds": ("ForceField", "ForceFieldParameters"),
+    "ibi.physics.forces.kinds": ("Forces",),
 }
 
 __all__ = [
     "RDF",
+    "AngleTable",
+    "Beads",
+    "BondTable",
+    "BondedPrior",
+    "Compressibility",
+    "CorrectionPrior",
     "Curve",
+    "DecayPrior",
+    "Density",
+    "DihedralTable",
+    "ForceField",
+    "ForceFieldParameters",
+    "Forces",
     "IbiError",
     "InputError",
+    "KirkwoodBuffIntegral",
+    "LocalDensityTable",
+    "ManyBodyPrior",
+    "PairStructure",
+    "PairTable",
     "Potential",
+    "Pressure",
+    "Problem",
     "Result",
+    "Scattering",
     "Score",
     "SimulationError",
+    "State",
     "StructureFactor",
+    "Tail",
+    "TermDistribution",
+    "TripletTable",
+    "VaporisationEnthalpy",
     "export",
+    "fit",
+    "invert",
+    "load",
     "open_run",
     "partial_rdfs",
+    "prepare",
     "rdf",
     "read_curve",
     "run",
@@ -54,8 +125,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("ibi")
-    if name == "analysis":
-        return import_module("ibi.analysis")
+    if name in ("analysis", "extend"):
+        return import_module(f"ibi.{name}")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(module), name)

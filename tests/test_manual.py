@@ -1,4 +1,3 @@
-import inspect
 import os
 import re
 import shutil
@@ -11,7 +10,7 @@ import pytest
 import ibi
 from benchmarks.regenerate import BLOCK, commands, regenerate
 from docs.make_reference import reference
-from ibi.inversion import stopping
+from ibi.inference import stopping
 from tests.systems import OUTSIDE_DATA, ROOT, require, triatomic_gas, write_trajectory
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,7 +72,7 @@ def test_every_table_of_the_benchmarks_has_its_script():
 
 
 def test_the_public_api_is_what_the_manual_lists():
-    for module, page in ((ibi, "python.md"), (ibi.analysis, "analysis.md")):
+    for module, page in ((ibi, "python.md"), (ibi.analysis, "analysis.md"), (ibi.extend, "extending.md")):
         text = (ROOT / "docs" / page).read_text()
         assert [name for name in module.__all__ if not (getattr(module, name) and re.search(rf"`{name}\b", text))] == []
 
@@ -99,8 +98,9 @@ def test_links_to_sections_hold():
 def test_every_verdict_and_warning_has_its_section():
     source = "".join(path.read_text() for path in (ROOT / "ibi").rglob("*.py"))
     warnings = set(re.findall(r"\bsee\([\"']([\w-]+)[\"']\)", source))
-    diagnosis = inspect.getsource(stopping._diagnose)
-    causes = {*re.findall(r'return[ (\n]+"(\w+)",', diagnosis), *re.findall(r'Verdict\("\w+", "(\w+)"', source)}
+    diagnoses = "".join(re.findall(r"def (?:_cause|diagnose)\(.*?\n\n(?:\n|    def)", f"{source}\n\n", re.DOTALL))
+    causes = {*re.findall(r'return[ (\n]+"(\w+)",', diagnoses), *re.findall(r'Verdict\("\w+", "(\w+)"', source)}
+    causes |= set(stopping.NO_FLUID)
     assert len(warnings) >= 8 and len(causes) >= 10
     sections = warnings | {cause.replace("_", "-") for cause in causes - {"converged"}}
     assert sections - anchors(ROOT / "docs" / "reading-a-result.md") == set()

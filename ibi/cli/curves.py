@@ -73,7 +73,7 @@ def score(
     from ibi.formats.curves.reader import read_pair
     from ibi.formats.curves.totals import is_total_file, read_total
     from ibi.measure.of_distributions import of_score
-    from ibi.observables import two_curves
+    from ibi.physics.pairs import two_curves
 
     plot = output.plot or (None if output.json or output.out else Path(f"{Path(curve).stem}-score.png"))
     if ref_form or is_total_file(Path(curve)) or is_total_file(Path(reference)):

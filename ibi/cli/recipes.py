@@ -29,7 +29,7 @@ def run(
 ) -> None:
     """Run a recipe. The same command resumes it."""
     from ibi.core.machine import usable_cores
-    from ibi.simulation.workers import LocalWorkers
+    from ibi.sampling.workers import LocalWorkers
     from ibi.workflows.display import Display
 
     with closing(LocalWorkers(usable_cores())) as workers, Display(None if json else _print_summary).shown() as display:
@@ -45,7 +45,7 @@ def run(
     if json:
         print_json({**result.summary, "folder": result.folder})
     else:
-        say(f"Report:    {result.folder / 'report.html'}")
+        say(f"Report:    {Path(str(result.folder)) / 'report.html'}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 

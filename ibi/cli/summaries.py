@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
-from ibi.report.text import checks_table, coordination_table, properties_table, ranking_table, sizes_table, totals_table
+from ibi.report.text import checks_table, ranking_table, result_tables
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
@@ -32,10 +32,8 @@ def _print_fit(summary: FitSummary) -> None:
     if summary.checks:
         table = checks_table(summary.checks)
         print_table(table.header, table.rows)
-    for each in filter(
-        None, (make(summary) for make in (totals_table, properties_table, coordination_table, sizes_table))
-    ):
-        print_table(each.header, each.rows)
+    for table in result_tables(summary):
+        print_table(table.header, table.rows)
     reduced = None
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"

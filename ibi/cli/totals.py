@@ -11,7 +11,7 @@ from ibi.core.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from ibi.core.total import Total
-    from ibi.recipe.scattering_schema import ScatteringSet
+    from ibi.physics.scattering.kinds import ScatteringSet
 
 _STEP = 0.5  # in 1/nm, as diffractometers give it
 
@@ -58,10 +58,9 @@ class TotalOptions:
         from ibi.core.total import Total
         from ibi.formats.curves.totals import read_total
         from ibi.formats.yaml_file import Document
-        from ibi.planning.scattering import USUAL_RANGE, within_range
-        from ibi.recipe.fields import Context
-        from ibi.recipe.loading import validated
-        from ibi.recipe.scattering_schema import ScatteringSet
+        from ibi.inputs.schema import Context, validated
+        from ibi.physics.scattering.experiment import USUAL_RANGE, within_range
+        from ibi.physics.scattering.kinds import ScatteringSet
 
         if not (radiation or (self.like and self.like.suffix.lower() == ".mint01")):
             raise InputError("A total needs its radiation. Add --weights neutron or --weights xray.")

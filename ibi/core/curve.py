@@ -1,8 +1,11 @@
 """A measured curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
+from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 
@@ -54,6 +57,29 @@ class Curve:
                 "here are in three dimensions. Give a curve of a bulk fluid."
             )
         return self
+
+    def checked(self) -> "Curve":
+        """With its values as arrays of floats. A curve that was not read from a file may hold anything."""
+        try:
+            x, y = np.array(self.x, dtype=float), np.array(self.y, dtype=float)
+            error = None if self.error is None else np.broadcast_to(np.array(self.error, dtype=float), x.shape).copy()
+        except (TypeError, ValueError):
+            raise InputError("a curve's x, y and error must be numbers, as many of each. Correct them.") from None
+        if x.ndim != 1 or x.shape != y.shape or not 2 <= len(x) <= limits.CURVE_LINES:
+            raise InputError(
+                f"a curve's x and y are shaped {x.shape} and {y.shape}. Give two arrays of one length, from 2 to "
+                f"{limits.CURVE_LINES:,}."
+            )
+        for label, values in {"x": x, "y": y, "error": x if error is None else error}.items():
+            if not np.isfinite(values).all():
+                raise InputError(f"the curve's {label}[{np.argmin(np.isfinite(values))}] is not finite. Leave it out.")
+        if (np.diff(x) <= 0).any():
+            raise InputError(f"the curve's x does not increase at x[{np.argmax(np.diff(x) <= 0) + 1}]. Sort it.")
+        if error is not None and (error < 0).any():
+            raise InputError(f"the curve's error[{np.argmax(error < 0)}] is negative. Give standard errors.")
+        if self.kind not in ("g", "sq"):
+            raise InputError(f"a curve's kind cannot be {self.kind!r}. Use 'g' or 'sq'.")
+        return replace(self, x=x, y=y, error=error, source=self.source or "the given curve")
 
     def as_g(self) -> "Curve":
         if self.kind != "g":

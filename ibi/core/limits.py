@@ -24,3 +24,5 @@ MANY_BODY_TERMS = 40  # of each kind
 TRIPLET_NEIGHBOURS = 100  # within a triplet's cutoff, whose cost goes as their square
 TRIPLET_SITES = 1_000  # beads in one molecule of each species, for OpenMM's table of exclusions
 FORCE_DESIGN = 100_000_000  # beads times coefficients, in force matching: 2.4 GB
+PROBLEM_MEMBERS = 5_000  # states, interactions, or observables of one state
+PRIOR_SIZES = 50  # parts of a prior, or sizes of one part

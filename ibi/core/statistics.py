@@ -32,6 +32,14 @@ def standard_error(series: Floats) -> Floats:
     return np.sqrt(total / np.maximum(count - window, 1))
 
 
+def covariance_of_mean(series: Floats) -> Floats:
+    """(k, k), of the mean of a series (runs, blocks, k): its standard errors, with the correlations of its blocks."""
+    flat = series.reshape(-1, series.shape[-1])
+    centred = flat - flat.mean(axis=0)
+    scaled = centred * standard_error(series) / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    return scaled.T @ scaled
+
+
 def batch_error(series: Floats) -> float:
     """Error of the mean of a (runs, blocks) series that may be short beside its slowest mode.
 

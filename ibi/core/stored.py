@@ -5,13 +5,18 @@ from typing import Any, ClassVar
 
 
 class Stored:
-    """Base of a family of records. A run folder names each kind by its tag, so a released tag never changes."""
+    """Base of a family of records. A run folder names each kind by its tag, so a released tag never changes.
+
+    A kind from outside the package that states no tag is known by the name of its class.
+    """
 
     by_tag: ClassVar[dict[str, type]] = {}
     tag: ClassVar[str]
 
     def __init_subclass__(cls, tag: str = "") -> None:
         super().__init_subclass__()
+        if not tag and not cls.__module__.startswith("ibi."):
+            tag = cls.__name__
         if tag:
             cls.tag, Stored.by_tag[tag] = tag, cls
 

@@ -5,12 +5,13 @@ import io
 import json
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ibi.core.errors import InputError
 from ibi.core.stored import Stored
 
 _TAG = "stored as"  # no field can have this name
@@ -21,8 +22,12 @@ class DamagedArchive(Exception):
     pass
 
 
-def pack(record: Any) -> bytes:
-    """The member 'index' is JSON in which {"array": name} stands for another member."""
+class UnknownKind(Exception):
+    pass
+
+
+def pack(record: Any, edited: Callable[[str], str] = str) -> bytes:
+    """The member 'index' is JSON in which {"array": name} stands for another member. It is `edited` as text."""
     arrays: dict[str, Any] = {}
 
     def encoded(value: Any) -> Any:
@@ -32,9 +37,14 @@ def pack(record: Any) -> bytes:
         if dataclasses.is_dataclass(value):
             kind: dict[str, str] = {_TAG: value.tag} if isinstance(value, Stored) else {}
             return kind | {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return value.item()
+        if isinstance(value, np.generic):
+            return value.item()
+        raise InputError(
+            f"A run folder cannot store a {type(value).__name__}. Give your own kinds only numbers, text, arrays and "
+            "dataclasses of those as fields."
+        )
 
-    index = json.dumps(record, default=encoded)
+    index = edited(json.dumps(record, default=encoded))
     content = io.BytesIO()
     np.savez_compressed(content, index=np.frombuffer(index.encode(), np.uint8), **arrays)
     return content.getvalue()
@@ -45,6 +55,8 @@ def unpack(path: Path, kind: type[T]) -> T:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             record: T = _decoded(json.loads(arrays["index"].tobytes()), kind, arrays)
             return record
+    except UnknownKind:
+        raise
     except Exception as error:  # zip, zlib, JSON and NumPy each fail in their own way; zip checks every CRC
         raise DamagedArchive(f"{path.name} is damaged ({error})") from None
 
@@ -56,6 +68,8 @@ def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return _decoded(value, arguments[0], arrays)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        if _TAG in value and value[_TAG] not in Stored.by_tag:
+            raise UnknownKind(f"a '{value[_TAG]}', which is no built-in kind")
         kind = Stored.by_tag[value[_TAG]] if _TAG in value else hint
         hints, fields = typing.get_type_hints(kind), dataclasses.fields(kind)
         names = {key: each.name for each in fields for key in (each.metadata.get("formerly"), each.name)}

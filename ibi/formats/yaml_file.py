@@ -22,9 +22,14 @@ class Document:
     source: str
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: set[Key] = field(default_factory=set)
+    inherited: dict[Key, Key] = field(default_factory=dict)  # where a value that a section inherits was written
 
     def where(self, key: Key) -> str:
         """'file, line 7: pairs.W-W.cutoff', with the line of the nearest enclosing key that has one."""
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.inherited:
+                key = (*self.inherited[key[:length]], *key[length:])
+                break
         prefixes = [key[:length] for length in range(len(key), 0, -1)]
         if any(prefix in self.overridden for prefix in prefixes):
             place = "--set"

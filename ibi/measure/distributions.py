@@ -15,7 +15,7 @@ from ibi.formats.curves import reader
 from ibi.formats.trajectories.elements import UNKNOWN, VIRTUAL
 from ibi.formats.trajectories.given_box import given_periodic
 from ibi.measure.particles import Particles, from_python
-from ibi.simulation.cluster import ClusterWorkers
+from ibi.sampling.cluster import ClusterWorkers
 from ibi.structure.rdf import NPT_MARGIN, RDF, default_grid, measure_rdfs, partial_selections, sets_by_type
 from ibi.structure.sq import StructureFactor, measure_structure_factor, scattering_factor
 

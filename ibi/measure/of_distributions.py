@@ -11,7 +11,7 @@ from ibi.core.curve import Curve
 from ibi.core.grid import Grid
 from ibi.formats.curves.reader import METADATA_PREFIX
 from ibi.measure.findings import Q_AXIS, R_AXIS, Findings, of_curve
-from ibi.observables.two_curves import Score
+from ibi.physics.pairs.two_curves import Score
 from ibi.report.charts import Line, Panel
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.rdf import RDF, potential_of_mean_force

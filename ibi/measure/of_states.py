@@ -7,11 +7,10 @@ import numpy as np
 
 from ibi.core.curve import Curve
 from ibi.formats.yaml_file import Document, read_yaml
+from ibi.inputs.schema import Context, validated
 from ibi.measure.findings import Findings
 from ibi.measure.of_curves import entropy_of
-from ibi.planning.target_files import read_source
-from ibi.recipe.fields import Context
-from ibi.recipe.loading import validated
+from ibi.physics.pairs.target_files import read_source
 from ibi.recipe.states_schema import States
 from ibi.report.charts import Line, Panel
 from ibi.structure.analysis import crystals

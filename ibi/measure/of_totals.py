@@ -15,9 +15,9 @@ from ibi.formats.curves.totals import METADATA_PREFIX
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure.findings import Q_AXIS, Findings
 from ibi.measure.totals import measure_totals, sample_of
-from ibi.observables.scattering_total import TotalFigures, compare_total, scale_warning
-from ibi.planning.scattering import USUAL_RANGE, Experiment, within_range
-from ibi.recipe.scattering_schema import ScatteringSet
+from ibi.physics.scattering.experiment import USUAL_RANGE, Experiment, within_range
+from ibi.physics.scattering.kinds import ScatteringSet
+from ibi.physics.scattering.total import TotalFigures, compare_total, scale_warning
 from ibi.report.charts import Line, Panel
 
 _BELOW_ANY_BOND = 0.07  # in nm, for a background where the model's file does not say

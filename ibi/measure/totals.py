@@ -11,8 +11,8 @@ from ibi.core.frames import Frame
 from ibi.core.grid import Grid
 from ibi.core.statistics import rms
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.planning.scatterers import Sample
-from ibi.planning.scattering import Experiment
+from ibi.physics.scattering.experiment import Experiment
+from ibi.physics.scattering.scatterers import Sample
 from ibi.structure.rdf import measure_rdfs
 from ibi.structure.totals import background_reach, count_within
 

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
-from ibi.recipe.fields import Schema
+from ibi.inputs.schema import Schema
 from ibi.recipe.schema import Recipe
 
 FILE_NAME = "ibi-recipe.schema.json"

@@ -6,19 +6,16 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from ibi.core.errors import InputError, suggestion
 from ibi.formats import shipped
 from ibi.formats.yaml_file import Document, Key, parse_yaml, read_yaml
-from ibi.recipe.fields import Context, UnknownKey
-from ibi.recipe.many_body_schema import DENSITY_SUFFIX
+from ibi.inputs.schema import Context, validated
+from ibi.physics.many_body.kinds import DENSITY_SUFFIX
 from ibi.recipe.schema import Recipe
 
 RecipeLike = str | Path | Mapping[str, Any]
-M = TypeVar("M", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -160,45 +157,6 @@ def _override(document: Document, dotted: str, value: Any) -> None:
         if not isinstance(inner, dict | None):
             raise InputError(f"--set {dotted}: '{name}' has no keys under it.")
         section[name] = section = dict(inner or {})
-
-
-def validated(schema: type[M], document: Document, context: Context) -> M:
-    try:
-        return schema.model_validate(document.data, context=context)
-    except ValidationError as failure:
-        messages: dict[Key, tuple[int, str]] = {}
-        for error in failure.errors():
-            key, message = _explained(error, document.data)
-            # A value with several allowed forms fails once for each: keep the one that got furthest.
-            rank = 2 * (error["type"] == "value_error") + (error["type"] not in ("literal_error", "string_type"))
-            messages[key] = max(messages.get(key, (-1, "")), (rank, message), key=lambda entry: entry[0])
-        deepest = [
-            key for key in messages if not any(other[: len(key)] == key != other for other in list(messages)[:200])
-        ]
-        raise InputError("\n".join(f"{document.where(key)}: {messages[key][1]}" for key in deepest[:8])) from None
-
-
-def _explained(error: Any, data: Any) -> tuple[Key, str]:
-    key: Key = ()
-    for part in error["loc"]:  # pydantic's path also names the branches of unions
-        if (isinstance(data, dict) and part in data) or (
-            isinstance(data, list) and isinstance(part, int) and part < len(data)
-        ):
-            key, data = (*key, part), data[part]  # type: ignore[index]
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, UnknownKey):
-        return (*key, cause.key), str(cause)
-    if cause is not None:
-        return key, str(cause)
-    if error["type"] == "missing":
-        return (*key, error["loc"][-1]), "is missing. Add it."
-    got = repr(error["input"])[:60]
-    if error["type"] == "literal_error":
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        return key, f"cannot be {got}. {suggestion(error['input'], choices)}"
-    if error["type"] in ("model_type", "dict_type"):
-        return key, f"must hold keys and values, like {{key: value}}; got {got}."
-    return key, f"{error['msg'].replace('Input should', 'must')}; got {got}."
 
 
 def dump(recipe: Recipe, file_name: Callable[[Path], str] = str, **options: Any) -> dict[str, Any]:

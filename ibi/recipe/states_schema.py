@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ibi.recipe.fields import Density, Diffusivity, Mass, Schema, Temperature, Viscosity
-from ibi.recipe.sources import CurveSource
+from ibi.inputs.fields import Diffusivity, GivenDensity, Mass, Temperature, Viscosity
+from ibi.inputs.schema import Schema
+from ibi.inputs.sources import CurveSource
 
 
 class MeasuredState(Schema):
@@ -13,7 +14,7 @@ class MeasuredState(Schema):
 
     temperature: Temperature
     """A bare number is in kelvin."""
-    density: Density | None = None
+    density: GivenDensity | None = None
     """Default: the one that the curve's file records."""
     curve: CurveSource | None = None
     """Its g(r)."""

@@ -8,12 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, UnitNames
-from ibi.interactions.protocol import EnergyFunction
-from ibi.inversion.records import Iteration
-from ibi.model.coordinates import SampledRange
-from ibi.observables.records import Comparison
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.interaction import EnergyFunction
 from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
+from ibi.runs.fit_summary import IterationRow
 from ibi.structure.landmarks import find_landmarks
+from ibi.system.coordinates import SampledRange
 
 _FILE = "0.55"  # the grey of a target's own points
 _SIZE, _MARGINS = (5.4, 4.3), {"left": 0.15, "right": 0.97, "bottom": 0.11, "top": 0.93, "hspace": 0.1}
@@ -172,12 +172,12 @@ def potential(
     return drawing.image
 
 
-def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: float | None) -> bytes:
-    numbers = [iteration.number for iteration in history]
+def convergence(history: Sequence[IterationRow], rmse_g: float | None, rmse_sq: float | None) -> bytes:
+    numbers = [row.iteration for row in history]
     series = {
         "RMSE(g)": ([i.rmse_g for i in history], rmse_g),
         "RMSE(S)": ([i.rmse_sq for i in history], rmse_sq),
-        "next step of u (kT)": ([i.largest_step for i in history], None),
+        "next step of u (kT)": ([i.potential_step_kt for i in history], None),
     }
     if not history[0].rmse_g:
         series = dict([series.popitem()])
@@ -193,8 +193,8 @@ def convergence(history: Sequence[Iteration], rmse_g: float | None, rmse_sq: flo
                 axes.axhline(limit, color=colour, linewidth=0.9, linestyle=":")
         if rejected := [i for i in history if not i.accepted]:
             axes.plot(
-                [i.number for i in rejected],
-                [next(iter(series.values()))[0][i.number - 1] for i in rejected],
+                [i.iteration for i in rejected],
+                [next(iter(series.values()))[0][i.iteration - 1] for i in rejected],
                 "kx",
                 markersize=9,
                 label="rolled back",

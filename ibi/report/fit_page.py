@@ -9,32 +9,32 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
 from ibi.core.units import BAR_PER_INTERNAL
-from ibi.inversion.problem import Problem
-from ibi.inversion.records import Iteration
-from ibi.inversion.stopping import last_accepted
-from ibi.observables.protocol import CurveObservable
-from ibi.observables.records import Comparison
+from ibi.inference.loop import method_of
+from ibi.inference.records import Iteration, last_accepted
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.observable import CurveObservable
+from ibi.protocols.plan import Plan
 from ibi.report import figures
 from ibi.report.page import Section, render
-from ibi.report.text import checks_table, coordination_table, properties_table, sizes_table, totals_table
+from ibi.report.text import checks_table, result_tables
 from ibi.runs.fit_summary import FitSummary, IterationRow
 
 _WIDEST_SQUARE = 8  # of correlations, that fits on the page
 
 
 def fit_page(
-    title: str, problem: Problem, history: Sequence[Iteration], summary: FitSummary, extra: Sequence[Section] = ()
+    title: str, plan: Plan, history: Sequence[Iteration], summary: FitSummary, extra: Sequence[Section] = ()
 ) -> str:
     units, last = UnitNames.of(summary.provenance.units), last_accepted(history)
     sections = [_overview(summary), *_parameters(summary)]
-    for index, state in enumerate(problem.states):
+    for index, state in enumerate(plan.states):
         for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}
             if summary.provenance.task == "refine" or curve.plot == "total":
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
-    sections += _potentials(problem, history, summary, units)
-    sections += [*([] if problem.is_force_matching else [_convergence(problem, history, summary)]), *extra]
+    sections += _potentials(plan, history, summary, units)
+    sections += [_convergence(summary), *extra] if method_of(plan).iterates else extra
     return render(
         title,
         summary.verdict.message,
@@ -87,9 +87,7 @@ def _overview(summary: FitSummary) -> Section:
     header = ["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"]
     header, *rows = (row if summary.rmse_g is not None else [row[0], *row[-3:]] for row in (header, *rows))
     tables = [] if summary.is_of_lone_molecules else [TextTable(header, rows)]
-    tables += filter(
-        None, (make(summary) for make in (totals_table, coordination_table, sizes_table, properties_table))
-    )
+    tables += result_tables(summary)
     return Section(
         "Result",
         [*paragraphs, *summary.findings, *summary.notes],
@@ -148,7 +146,7 @@ def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison]
     images = {caption.format(heading): draw(shown, heading, units)}
     if seen.spectrum:
         images[f"S(q) of {heading} against its target"] = figures.structure_factor(shown, about.spectrum_title, units)
-    origin = [f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."] * seen.has_target
+    origin = [f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."] if curve.source else []
     return Section(f"{about.topic} of {heading}", [*about.paragraphs, *origin], images, about.tables)
 
 
@@ -156,14 +154,14 @@ def _distribution(curve: CurveObservable, shown: Mapping[str, Comparison], headi
     return figures.distribution(shown, heading, curve.axis, curve.label, units, curve.given_points())
 
 
-def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> list[Section]:
+def _potentials(plan: Plan, history: Sequence[Iteration], summary: FitSummary, units: UnitNames) -> list[Section]:
     last, images = last_accepted(history), {}
-    for name, interaction in problem.fitted.items():
+    for name, interaction in plan.fitted.items():
         if interaction.sampled is None:
             continue
-        functions = [problem.function(name, i.parameters) for i in history[: last.number] if i.accepted]
+        functions = [plan.function(name, i.parameters) for i in history[: last.number] if i.accepted]
         images[f"Potential {name} over the iterations"] = figures.potential(
-            functions, last.accuracy[name].error, interaction.sampled, problem.kt, name, units
+            functions, last.accuracy[name].error, interaction.sampled, plan.kt, name, units
         )
     rows = [
         [
@@ -173,31 +171,25 @@ def _potentials(problem: Problem, history: Sequence[Iteration], summary: FitSumm
         ]
         for name, found in (summary.potentials or {}).items()
     ]
-    text = (
-        "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
-        "any distance still to go. It does not cover a wrong density, temperature or cutoff."
-    )
-    if problem.is_force_matching:
-        text = (
-            "The band covers the noise of the forces, from blocks of frames, and the smoothing. It does not cover "
-            "what these terms cannot express, which shows in the structure."
-        )
     table = TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)
-    return [Section("Potentials", [text], images, [table])] if images else []
+    return [Section("Potentials", [method_of(plan).band], images, [table])] if images else []
 
 
 def _limit(summary: FitSummary, test: str) -> float | None:
     return max((check.limit for check in summary.checks if check.name.startswith(test)), default=None)
 
 
-def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSummary) -> Section:
+def _convergence(summary: FitSummary) -> Section:
     columns: dict[str, Callable[[IterationRow], str]] = {}
     if summary.rmse_g is not None:
         columns = {"RMSE(g)": lambda row: number(row.rmse_g, 2), "RMSE(S)": lambda row: number(row.rmse_sq, 2)}
-    elif summary.is_of_lone_molecules:
+    elif summary.history[0].overlap is not None:
         columns = {"Least overlap": lambda row: f"{row.overlap:.1%}"}
     if summary.r_factor is not None:
         columns["R"] = lambda row: f"{row.r_factor:.2e}"
+    if summary.history[-1].gain_left is not None:
+        columns["Left to gain"] = lambda row: number(row.gain_left, 2)
+        columns["Actual over predicted gain"] = lambda row: number(row.agreement, 2)
     rows = [
         [
             f"{row.iteration}: {row.method}" + ("" if row.accepted else ", rolled back"),
@@ -209,7 +201,7 @@ def _convergence(problem: Problem, history: Sequence[Iteration], summary: FitSum
     ]
     image = {
         "RMSE and step size by iteration": figures.convergence(
-            history, *(_limit(summary, f"RMSE({symbol})") for symbol in "gS")
+            summary.history, *(_limit(summary, f"RMSE({symbol})") for symbol in "gS")
         )
     }
     return Section(

@@ -1,21 +1,21 @@
-"""A run folder's result in a notebook. It is read from the CSV files and the summary, which every release has."""
+"""A result in a notebook. It is read from the CSV files and the summary, which every release has."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, suggestion
 from ibi.core.formatting import TextTable, UnitNames, number
 from ibi.report.charts import Line, Panel, fill
+from ibi.runs.csv_files import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CURVE_FOLDERS = ("rdf", "distributions", "scattering")
+PLOTTED = ("rdf", "distributions", "scattering", "potentials")  # the folders of those files
 _POPULATED = 0.01  # of a distribution's peak; past that a potential is a wall, and would set the plot's scale
 _PANEL = 4.8, 3.1  # inches
 _MOST_ROWS = 60
@@ -29,16 +29,16 @@ _FIGURES = {
 }
 
 
-def figure(folder: Path, units: str, names: Sequence[str] | None) -> "Figure":
+def figure(tables: Mapping[Path, Columns], units: str, names: Sequence[str] | None) -> "Figure":
     from matplotlib import pyplot
 
     from ibi.report.canvas import STYLE
 
-    rows = _rows(folder, UnitNames.of(units))
+    rows = _rows(tables, UnitNames.of(units))
     if unknown := [name for name in names or () if name not in rows]:
-        raise InputError(f"{folder} has no term '{unknown[0]}'. {suggestion(unknown[0], rows)}")
+        raise InputError(f"This run has no term '{unknown[0]}'. {suggestion(unknown[0], rows)}")
     if not (shown := [rows[name] for name in names or rows]):
-        raise InputError(f"{folder} has no curves yet. Run its recipe again to go on.")
+        raise InputError("This run has no curves yet. Run its recipe again to go on.")
     if len(shown) > _MOST_ROWS:
         raise InputError(f"{len(shown)} terms are more than the limit of {_MOST_ROWS} in one figure. Name fewer.")
     columns = max(map(len, shown))
@@ -54,26 +54,22 @@ def figure(folder: Path, units: str, names: Sequence[str] | None) -> "Figure":
     return drawn
 
 
-def _columns(path: Path) -> dict[str, Floats]:
-    with path.open(encoding="utf-8") as file:
-        return dict(zip(file.readline().strip().split(","), np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
-
-
 def _label(column: str, units: UnitNames) -> str:
     symbol, _, unit = column.partition("_")
     return _SYMBOLS.get(symbol, symbol) + f" ({unit.replace('per_', '1/').replace('nm', units.length)})" * bool(unit)
 
 
-def _rows(folder: Path, units: UnitNames) -> dict[str, list[Panel]]:
-    curves: dict[str, dict[str, dict[str, Floats]]] = {}  # by term, then by state or model
-    for kind in _CURVE_FOLDERS:
-        for path in sorted((folder / kind).rglob("*.csv")):
-            owner = "model" if path.parent == folder / kind else path.parent.name
-            curves.setdefault(path.stem, {})[owner] = _columns(path)
-    rows = {name: [_distribution(name, own, units)] for name, own in curves.items()}
-    for path in sorted((folder / "potentials").glob("*.csv")):
-        sampled = curves.get(path.stem, {}).values()
-        rows.setdefault(path.stem, []).append(_potential(path.stem, _columns(path), list(sampled), units))
+def _rows(tables: Mapping[Path, Columns], units: UnitNames) -> dict[str, list[Panel]]:
+    curves: dict[str, dict[str, Columns]] = {}  # by term, then by state or model
+    for path, columns in tables.items():
+        if path.parts[0] in PLOTTED[:-1]:
+            owner = path.parent.name if len(path.parts) > 2 else "model"
+            curves.setdefault(path.stem, {})[owner] = columns
+    rows = {name: [_distribution(name, by_owner, units)] for name, by_owner in curves.items()}
+    for path, columns in tables.items():
+        if path.parts[0] == "potentials":
+            sampled = list(curves.get(path.stem, {}).values())
+            rows.setdefault(path.stem, []).append(_potential(path.stem, columns, sampled, units))
     return rows
 
 
@@ -98,7 +94,7 @@ def _potential(
     return Panel(_label(next(iter(columns)), units), f"energy ({units.energy})", [line], title=name, level=0)
 
 
-def summary_html(summary: Mapping[str, Any], good: bool, folder: Path) -> str:
+def summary_html(summary: Mapping[str, Any], good: bool, folder: Path | None) -> str:
     owners = {row["name"]: row for row in summary.get("models", ())} or summary.get("states") or {"Result": summary}
     keys = [key for key in _FIGURES if any(own.get(key) is not None for own in owners.values())]
     keys = [key for key in keys if key != "pressure_bar" or summary["units"] != "reduced"]
@@ -113,4 +109,4 @@ def summary_html(summary: Mapping[str, Any], good: bool, folder: Path) -> str:
     ]
     tables += [TextTable(["Parameter", "Value", "Error"], fitted)] * bool(fitted)
     template = Environment(loader=PackageLoader("ibi.report", "."), autoescape=True).get_template("notebook.html")
-    return template.render(summary=summary, good=good, tables=tables, report=folder / "report.html")
+    return template.render(summary=summary, good=good, tables=tables, report=folder and folder / "report.html")

@@ -8,7 +8,7 @@ import numpy as np
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
 
 if TYPE_CHECKING:  # `ibi curve` needs none of a run's slow imports
-    from ibi.observables.records import Estimate
+    from ibi.core.estimate import Estimate
     from ibi.runs.fit_summary import CheckRow, FitSummary
     from ibi.runs.validation_summary import ModelRow
 
@@ -61,19 +61,6 @@ def _in(name: str, state: str) -> str:
     return f"{name} in {state}" if state else name
 
 
-def totals_table(summary: "FitSummary") -> TextTable | None:
-    rows = [
-        [
-            _in(name, state),
-            *(f"{r:.2e}" for r in (own.r_factor_before, own.figures.r_factor, own.figures.r_factor_raw)),
-            f"{own.figures.scale:.3f}",
-        ]
-        for state, found in summary.by_state.items()
-        for name, own in (found.scattering or {}).items()
-    ]
-    return TextTable(["Set", "R before", "R", "R without background and scale", "Scale"], rows) if rows else None
-
-
 def properties_table(summary: "FitSummary") -> TextTable | None:
     rows = [
         [f"{_in(name, state)} ({p.unit})", number(p.before, 4), with_error(p.value, p.error), number(p.target, 4)]
@@ -83,20 +70,20 @@ def properties_table(summary: "FitSummary") -> TextTable | None:
     return TextTable(["Property", "Before", "Model", "Target"], rows) if rows else None
 
 
-def coordination_table(summary: "FitSummary") -> TextTable | None:
-    """Of the pairs that have no target."""
-    from ibi.observables.predicted_pair import PredictedFigures
-
-    unit, rows = UnitNames.of(summary.provenance.units).length, []
+def curve_tables(summary: "FitSummary") -> list[TextTable]:
+    """One for each kind of curve that has figures to show side by side."""
+    units = UnitNames.of(summary.provenance.units)
+    rows: dict[tuple[str, ...], list[list[str]]] = {}
     for state, found in summary.by_state.items():
-        for name, term in (found.terms or {}).items():
-            if isinstance(own := term.figures, PredictedFigures):
-                marks = own.landmarks
-                peak = number(marks["first_peak_r_nm"]), with_error(marks["first_peak_g"], own.first_peak_g_error)
-                shell = number(marks["first_minimum_r_nm"]), with_error(marks["coordination"], own.coordination_error)
-                rows.append([_in(name, state), *peak, *shell])
-    header = ["Pair", f"First peak ({unit})", "Its g", f"First minimum ({unit})", "Neighbours within it"]
-    return TextTable(header, rows) if rows else None
+        for name, term in {**(found.scattering or {}), **(found.terms or {})}.items():
+            if row := term.figures.row(units):
+                heading, cells = row
+                rows.setdefault((heading, *cells), []).append([_in(name, state), *cells.values()])
+    return [TextTable(list(header), cells) for header, cells in rows.items()]
+
+
+def result_tables(summary: "FitSummary") -> list[TextTable]:
+    return [*curve_tables(summary), *filter(None, [properties_table(summary), sizes_table(summary)])]
 
 
 def ranking_table(models: Sequence["ModelRow"]) -> TextTable:

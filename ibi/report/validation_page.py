@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ibi.core.formatting import TextTable, UnitNames, number
-from ibi.model.geometry import DISTANCE
-from ibi.observables.records import Comparison
-from ibi.observables.scattering_total import TotalFigures
+from ibi.core.geometry import DISTANCE
+from ibi.protocols.comparison import Comparison
 from ibi.report import figures
 from ibi.report.canvas import COLOURS, Z95, canvas
 from ibi.report.page import Section, render
@@ -45,9 +44,9 @@ def validation_page(
 
 
 def _total(name: str, shown: Mapping[str, Comparison]) -> Section:
-    found = {model: TotalFigures.of(seen) for model, seen in shown.items()}
     rows = [
-        [model, f"{own.r_factor:.2e}", f"{own.r_factor_raw:.2e}", f"{own.scale:.3f}"] for model, own in found.items()
+        [model, f"{seen.rmse**2:.2e}", f"{(seen.rmse_raw or 0.0) ** 2:.2e}", f"{seen.fitted_scale:.3f}"]
+        for model, seen in shown.items()
     ]
     text = (
         "R is the mean squared residual from {:.3g} to {:.3g} /nm. Each model has its own scale and background; the "

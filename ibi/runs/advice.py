@@ -1,90 +1,64 @@
 """What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ibi.core.arrays import Floats
 from ibi.core.formatting import with_error
 from ibi.core.manual import see
-from ibi.core.units import BAR_PER_INTERNAL, BOLTZMANN
-from ibi.interactions.spline import SplineInteraction
-from ibi.inversion.problem import Problem, State
-from ibi.inversion.records import Accuracy, Iteration, StateResult
-from ibi.inversion.stopping import checks
-from ibi.model.particles import BeadModel
-from ibi.observables.checks import Tolerances
-from ibi.planning.targets import AS_RELEASED
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.inference.loop import method_of
+from ibi.inference.records import Accuracy, Iteration, StateResult
+from ibi.protocols.plan import Plan, PlannedState
 from ibi.runs.fit_summary import ConstantPressure, MoleculeSummary
+from ibi.runs.headline import Headline
+from ibi.system.particles import BeadModel
 
 _HARDLY_DETERMINED = 0.5  # an error in kT that changes a pair's Boltzmann factor by more than half
-_IN_A_RING = " The terms of a ring can trade against each other while all their distributions stay right."
-_BESIDE_TRIPLETS = (
-    " A constant in a triplet's table trades against the pairs, so use them only together. Forces, or "
-    "fit: stillinger-weber, would narrow it."
-)
 _LARGE_STRAIN = 0.03  # of the volume: more than force fields miss a density by
 _OTHER_SIZE = (3, 0.02)  # in joint errors; and as a share, which is twice what a run must measure it to
-_OUT_OF_REACH = 7  # in kT: a thousandth of the likeliest
 _UNRELAXED = 0.2  # a relaxation time over a replica's sampling; the estimate saturates at a half
 _WRONG_FORCES = 1.5  # the nearest two units of force are a factor of 2.3 apart
 _WORTH_ADVICE = 0.05  # a smaller error, in kT, is below what most uses of a potential can tell
 _WORTH_MEASURING = 0.8  # of the error
 
 
-def warnings(problem: Problem, last: Iteration) -> list[str]:
-    found = []
-    for state, result in zip(problem.states, last.states, strict=True):
+def warnings(plan: Plan, last: Iteration) -> list[str]:
+    texts = _on_the_forces(plan) + method_of(plan).warnings(plan, last)
+    for state, result in zip(plan.states, last.states, strict=True):
+        model = state.model
+        functions = plan.functions_in(model, last.parameters)
+        # Only then is a term's own potential all that shapes its distribution.
+        is_plain = isinstance(model, BeadModel) and not model.charges.any() and model.is_pairwise
         for name, curve in state.curves.items():
-            whole = name in problem.fitted and isinstance(state.model, BeadModel) and not state.model.charges.any()
-            whole = whole and not state.model.many_body
-            energy = problem.function(name, last.parameters).energy if whole else None
-            found += curve.warnings(state.model, result.comparisons[name], energy)
-            if AS_RELEASED in curve.notes:
-                found.append(
-                    "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
-                    "errors. For a band that has them, run the recipe again in a new folder."
-                )
-        found += _on_slow_modes(result) + _on_the_pressure(problem, state, result)
-        found += _on_straight_angles(problem, state, last.parameters)
-    tables = (each for each in problem.fitted.values() if isinstance(each, SplineInteraction))
-    has_free_triplets = any(each.spline.kind == "triplet" for each in tables)
-    found += [
-        f"The potential {'of ' * (not problem.fitted[name].sampled)}{name} is hardly determined: its error is "
-        f"{accuracy.rms_error:.2g} kT."
-        + _IN_A_RING * any(name in state.model.bonded for state in problem.states)
-        + _BESIDE_TRIPLETS * has_free_triplets
-        + f" {see('hardly-determined')}"
-        for name, accuracy in last.accuracy.items()
-        if accuracy.rms_error > _HARDLY_DETERMINED
+            energy = functions[name].energy if is_plain and name in plan.fitted else None
+            texts += curve.warnings(model, result.comparisons[name], energy)
+        texts += _on_slow_modes(result) + _on_the_pressure(plan, state, result)
+        for name, function in functions.items():
+            texts += function.warnings(name, model, functions)
+    for name, accuracy in last.accuracy.items():
+        if accuracy.rms_error > _HARDLY_DETERMINED:
+            subject = name if plan.fitted[name].sampled else f"of {name}"
+            reasons = dict.fromkeys(interaction.why_undetermined(name) for interaction in plan.fitted.values())
+            fact = f"The potential {subject} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
+            texts.append(" ".join([fact, *filter(None, reasons), see("hardly-determined")]))
+    return list(dict.fromkeys(texts))
+
+
+def _on_the_forces(plan: Plan) -> list[str]:
+    ratio = plan.matched.temperature_ratio if plan.matched else None
+    if ratio is None or 1 / _WRONG_FORCES < ratio < _WRONG_FORCES:
+        return []
+    return [
+        f"The forces are those of {ratio:.2g} times the stated temperature, given how near the beads come. Check "
+        "forces.units and the temperature, and that the forces are the whole ones of an equilibrium run. "
+        + see("wrong-forces")
     ]
-    return list(dict.fromkeys([*_on_the_forces(problem, last), *found]))
 
 
-def _on_the_forces(problem: Problem, last: Iteration) -> list[str]:
-    found, ratio = [], problem.matched.temperature_ratio if problem.matched else None
-    if ratio is not None and not 1 / _WRONG_FORCES < ratio < _WRONG_FORCES:
-        found.append(
-            f"The forces are those of {ratio:.2g} times the stated temperature, given how near the beads come. Check "
-            "forces.units and the temperature, and that the forces are the whole ones of an equilibrium run. "
-            + see("wrong-forces")
-        )
-    usual = replace(problem, stopping=replace(problem.stopping, tolerances=Tolerances(lost_freedom="force matching")))
-    missed = [check for check in checks(usual, last.states) if not check.passed] if problem.is_force_matching else []
-    if missed:
-        worst = max(missed, key=lambda check: check.value / check.limit)
-        found.append(
-            f"These potentials do not give the structure: {worst.label} is {worst.value:.2g}. Matched forces do so "
-            "only if the terms can express them. To fit it, use the method auto with start: force-matching. "
-            + see("forces-without-the-structure")
-        )
-    return found
-
-
-def _on_the_pressure(problem: Problem, state: State, result: StateResult) -> list[str]:
+def _on_the_pressure(plan: Plan, state: PlannedState, result: StateResult) -> list[str]:
     """Unlike a bead model, a corrected force field will be run under NPT."""
     strain = abs(result.pressure.value) * result.compressibility.value
-    if isinstance(state.model, BeadModel) or state.is_constrained or not problem.has_only_splines:
+    are_tables = all(interaction.is_linear for interaction in plan.fitted.values())
+    if isinstance(state.model, BeadModel) or state.is_constrained or not are_tables:
         return []
     text = (
         f"The corrected model is at {result.pressure.value * BAR_PER_INTERNAL:,.0f} bar, so under NPT it would leave "
@@ -105,26 +79,6 @@ def on_constant_pressure(found: ConstantPressure, units: str) -> str:
     what = "froze" if found.outcome == "frozen" else f"{found.outcome} to {1 + change:.0%} of its density"
     cure = "Run it at constant volume, or constrain its compressibility."
     return f"{opening} {what}: it is not stable there. {cure} {see('wrong-pressure')}"
-
-
-def _on_straight_angles(problem: Problem, state: State, parameters: Floats) -> list[str]:
-    """A dihedral's force goes as 1/sin θ of its two angles, in every engine."""
-    model = state.model
-    if not isinstance(model, BeadModel) or not model.bonded_of("dihedral"):
-        return []
-    functions, found = problem.functions(parameters), []
-    for angle in model.bonded_of("angle"):
-        u = functions[angle.name].energy(np.linspace(0, np.pi, 181))
-        if u[-1] - u.min() > _OUT_OF_REACH * BOLTZMANN * model.temperature:
-            continue
-        triples = {tuple(row[::way]) for row in angle.rows.tolist() for way in (1, -1)}
-        found += [
-            f"The dihedral {dihedral.name} rests on the angle {angle.name}, which can be straight. Its force has no "
-            "bound there, so simulations may blow up, in any engine. " + see("straight-angles")
-            for dihedral in model.bonded_of("dihedral")
-            if any(tuple(row[:3]) in triples or tuple(row[1:]) in triples for row in dihedral.rows.tolist())
-        ]
-    return found
 
 
 def on_sizes(molecules: dict[str, MoleculeSummary]) -> list[str]:
@@ -153,27 +107,26 @@ def _on_slow_modes(result: StateResult) -> list[str]:
     ]
 
 
-def findings(problem: Problem, last: Iteration) -> list[str]:
+def findings(plan: Plan, last: Iteration) -> list[str]:
     found = [
         f"{state.name}: {text}" if state.name else text
-        for state, result in zip(problem.states, last.states, strict=True)
+        for state, result in zip(plan.states, last.states, strict=True)
         for name, curve in state.curves.items()
         if (text := curve.inferred(result.comparisons[name]))
     ]
-    if matched := problem.matched:
+    if matched := plan.matched:
         found.append(
-            f"{'Fitted' if problem.is_force_matching else 'Started from a fit'} to the forces of {matched.frames:,} "
+            f"{'Started from a fit' if method_of(plan).iterates else 'Fitted'} to the forces of {matched.frames:,} "
             f"frames. On frames left out, it misses {(matched.rms_residual / matched.rms_force) ** 2:.2%} of their "
             "variance."
         )
         found += [f"Note: {note}." for note in matched.notes]
-    pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in problem.states)]
-    for name, interaction in problem.fitted.items() if last.covariance is not None else ():
-        own = problem.indices[name]
+    pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in plan.states)]
+    for name, interaction in plan.fitted.items() if last.covariance is not None else ():
+        own = plan.indices[name]
         found += interaction.remarks(last.parameters[own], np.asarray(last.covariance)[np.ix_(own, own)])
-    return found + [
-        text for name in pairs if (text := _on_the_band(name, last.accuracy[name], last.r_factor is not None))
-    ]
+    of_totals = Headline.of(plan.states, last.states).r_factor is not None
+    return found + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
 
 
 def _on_the_band(name: str, found: Accuracy, of_totals: bool) -> str:

@@ -1,37 +1,64 @@
 """The CSV files of a run folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis
 from ibi.formats.atomic import write_file
 from ibi.formats.curves.tables import csv_text
-from ibi.interactions.protocol import EnergyFunction
-from ibi.inversion.records import Accuracy
-from ibi.observables.protocol import CurveObservable
-from ibi.observables.records import Comparison
+from ibi.inference.records import Iteration
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.observable import CurveObservable
+from ibi.protocols.plan import Plan
+
+Columns = dict[str, Floats]
 
 
-def write_potentials(folder: Path, functions: Mapping[str, EnergyFunction], accuracy: Mapping[str, Accuracy]) -> None:
-    for name, function in (entry for entry in functions.items() if entry[1].is_curve):
-        x, axis = function.x, function.axis
-        columns = {
-            axis.column: x,
-            "u_kj_per_mol": function.at_nodes,
-            f"f_kj_per_mol_{axis.unit}": function.force(x),
-            "u_error_kj_per_mol": accuracy[name].error if name in accuracy else np.zeros_like(x),
-        }
-        write_file(folder / "potentials" / f"{name}.csv", csv_text(columns))
+def fit_tables(plan: Plan, last: Iteration) -> dict[Path, Columns]:
+    """The potentials and the curves of the delivered iteration, by their places in the folder."""
+    tables = {}
+    for name, function in plan.functions(last.parameters).items():
+        if function.is_curve:
+            tables[Path("potentials", f"{name}.csv")] = {
+                function.axis.column: function.x,
+                "u_kj_per_mol": function.at_nodes,
+                f"f_kj_per_mol_{function.axis.unit}": function.force(function.x),
+                "u_error_kj_per_mol": last.accuracy[name].error if name in last.accuracy else 0 * function.x,
+            }
+    for state, result in zip(plan.states, last.states, strict=True):
+        for name, curve in state.curves.items():
+            tables |= comparison_tables(Path(state.name, name), result.comparisons[name], type(curve), curve.axis)
+    return tables
 
 
-def write_comparison(folder: Path, name: Path, seen: Comparison, kind: type[CurveObservable], axis: Axis) -> None:
+def comparison_tables(name: Path, seen: Comparison, kind: type[CurveObservable], axis: Axis) -> dict[Path, Columns]:
     """`name` starts with that of the state or model, where a run has several."""
-    known, symbol = np.isfinite(seen.target) | (not seen.has_target), kind.symbol
-    columns = {axis.column: seen.x, symbol: seen.values, f"{symbol}_error": seen.error}
-    columns |= ({f"{symbol}_target": seen.target} if seen.has_target else {}) | seen.columns
-    write_file(folder / kind.folder / f"{name}.csv", csv_text({key: column[known] for key, column in columns.items()}))
-    if found := seen.spectrum:
-        columns = {"q_per_nm": found.q, "s": found.s, "s_error": found.error, "s_target": found.target}
-        write_file(folder / "sq" / f"{name}.csv", csv_text(columns))
+    columns = {axis.column: seen.x, kind.symbol: seen.values, f"{kind.symbol}_error": seen.error}
+    known = np.ones(len(seen.x), bool)
+    if seen.has_target:
+        columns[f"{kind.symbol}_target"], known = seen.target, np.isfinite(seen.target)
+    tables = {
+        Path(kind.folder, f"{name}.csv"): {key: values[known] for key, values in (columns | seen.columns).items()}
+    }
+    if spectrum := seen.spectrum:
+        columns = {"q_per_nm": spectrum.q, "s": spectrum.s, "s_error": spectrum.error, "s_target": spectrum.target}
+        tables[Path("sq", f"{name}.csv")] = columns
+    return tables
+
+
+def write_tables(folder: Path, tables: Mapping[Path, Columns]) -> None:
+    for path, columns in tables.items():
+        write_file(folder / path, csv_text(columns))
+
+
+def read_tables(folder: Path, kinds: Sequence[str]) -> dict[Path, Columns]:
+    """Those in the subfolders `kinds`. Every release has written them alike."""
+    tables = {}
+    for path in (path for kind in kinds for path in sorted((folder / kind).rglob("*.csv"))):
+        with path.open(encoding="utf-8") as file:
+            names = file.readline().strip().split(",")
+            tables[path.relative_to(folder)] = dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+    return tables

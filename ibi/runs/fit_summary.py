@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.estimate import Estimate
 from ibi.core.stored import inline, optional
 from ibi.core.units import BAR_PER_INTERNAL
-from ibi.inversion.records import Accuracy, Iteration
-from ibi.inversion.stopping import Verdict
-from ibi.observables.protocol import CurveFigures
-from ibi.observables.records import Comparison, Estimate
-from ibi.observables.scattering_total import TotalFigures
-from ibi.recipe.sources import MeasuredLength
+from ibi.inference.records import Accuracy, Iteration
+from ibi.inference.stopping import Verdict
+from ibi.protocols.checks import Check
+from ibi.protocols.observable import CurveFigures
+from ibi.protocols.plan import Plan
+from ibi.runs.headline import Headline
 from ibi.runs.provenance import Provenance
 
 
@@ -32,24 +33,28 @@ class IterationRow:
     steps: int
     seconds: float
     r_factor: float | None = optional()
+    gain_left: float | None = optional()  # in the log-posterior
+    agreement: float | None = optional()  # actual over predicted gain, of the step that led here
 
     @classmethod
-    def of(cls, iteration: Iteration) -> "IterationRow":
-        pressure = iteration.states[0].pressure
+    def of(cls, plan: Plan, iteration: Iteration) -> "IterationRow":
+        pressure, headline = iteration.states[0].pressure, Headline.of(plan.states, iteration.states)
         return cls(
             iteration=iteration.number,
             method=iteration.method,
             accepted=iteration.accepted,
-            rmse_g=iteration.rmse_g,
-            rmse_g_raw=iteration.rmse_g_raw,
-            rmse_sq=iteration.rmse_sq,
-            overlap=iteration.overlap,
+            rmse_g=headline.rmse_g or 0.0,
+            rmse_g_raw=headline.rmse_g_raw,
+            rmse_sq=headline.rmse_sq or 0.0,
+            overlap=headline.overlap,
             pressure_bar=pressure.value * BAR_PER_INTERNAL,
             pressure_error_bar=pressure.error * BAR_PER_INTERNAL,
             potential_step_kt=iteration.largest_step,
             steps=iteration.steps,
             seconds=iteration.seconds,
-            r_factor=iteration.r_factor,
+            r_factor=headline.r_factor,
+            gain_left=iteration.gain.left if iteration.gain else None,
+            agreement=iteration.agreement,
         )
 
 
@@ -58,25 +63,6 @@ class TermSummary:
     figures: CurveFigures = inline()
     target_notes: tuple[str, ...]
     overlap: float | None = optional()  # for a pair: that of the local density which is written with its name
-
-
-@dataclass(frozen=True, kw_only=True)
-class TotalSummary:
-    figures: TotalFigures = inline()
-    r_factor_before: float
-    r_factor_raw_before: float
-    target_notes: tuple[str, ...]
-
-    @classmethod
-    def of(cls, seen: Comparison, first: Comparison, notes: tuple[str, ...]) -> "TotalSummary":
-        before = TotalFigures.of(first)
-        figures = TotalFigures.of(seen)
-        return cls(
-            figures=figures,
-            r_factor_before=before.r_factor,
-            r_factor_raw_before=before.r_factor_raw,
-            target_notes=notes,
-        )
 
 
 @dataclass(frozen=True)
@@ -98,11 +84,11 @@ class LengthSummary:
     reference_error: float | None
 
     @classmethod
-    def of(cls, square: Estimate, reference: MeasuredLength | None) -> "LengthSummary":
+    def of(cls, square: Estimate, reference: Estimate | None) -> "LengthSummary":
         found = square.root()
-        return cls(
-            found.value, found.error, reference.value if reference else None, reference.error if reference else None
-        )
+        if reference is None:
+            return cls(found.value, found.error, None, None)
+        return cls(found.value, found.error, reference.value, reference.error or None)
 
 
 @dataclass(frozen=True)
@@ -135,7 +121,7 @@ class StateSummary:
     phase: str
     frames: int
     terms: dict[str, TermSummary] | None = optional()
-    scattering: dict[str, TotalSummary] | None = optional()
+    scattering: dict[str, TermSummary] | None = optional()
     properties: dict[str, PropertySummary] | None = optional()
     molecules: dict[str, MoleculeSummary] | None = optional()
     slowest_relaxation_ps: float | None = optional()  # where anything is slow
@@ -170,6 +156,10 @@ class CheckRow:
     limit: float
     passed: bool
     widened: str | None  # from what, and why
+
+    @classmethod
+    def of(cls, check: Check) -> "CheckRow":
+        return cls(check.label, check.value, check.limit, bool(check.passed), check.widened or None)
 
 
 @dataclass(frozen=True)

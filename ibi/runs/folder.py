@@ -1,41 +1,38 @@
-"""The run folder: its lock, its tie to one recipe, and the iterations stored in it."""
+"""The run folder: its lock, its tie to one problem, and the iterations stored in it."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from markupsafe import escape
 
 from ibi.core.errors import InputError
 from ibi.formats import archive
 from ibi.formats.atomic import cannot_write, json_text, write_file
-from ibi.formats.yaml_file import yaml_text
-from ibi.inversion.problem import Problem
-from ibi.inversion.records import Iteration
-from ibi.planning.resolved import Plan
-from ibi.recipe.loading import dump, load_recipe
-from ibi.recipe.schema import Recipe
-from ibi.runs import format_1
+from ibi.inference.records import Iteration, StateResult
+from ibi.protocols.plan import Plan
 from ibi.runs.fit_summary import FitSummary
-from ibi.runs.identity import content_hash, first_difference, identity
+from ibi.runs.identity import first_difference
 from ibi.runs.provenance import FORMAT
 from ibi.runs.sampled_model import References
 from ibi.runs.validation_summary import ValidationSummary
-from ibi.simulation import force_field_fit  # noqa: F401  (its kinds must be known before a folder is read)
 
 
 @dataclass(frozen=True)
 class Manifest:
     format: int
-    identities: list[dict[str, Any]]  # of the recipe as it was given, and with its defaults
+    identities: list[dict[str, Any]]  # of the recipe as it was given, and with its defaults; or of the problem
+    has_recipe: bool = True
 
 
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
+    inputs: tuple[Path, ...] = ()  # the files that the run reads
 
     @property
     def recipe_file(self) -> Path:
@@ -81,7 +78,7 @@ class RunFolder:
             return None
         try:
             held = json.loads(self._manifest.read_bytes())
-            manifest = Manifest(held["format"], held["identities"])
+            manifest = Manifest(held["format"], held["identities"], held.get("has_recipe", True))
             newer, _ = manifest.format > FORMAT, manifest.identities[0]
         except (OSError, ValueError, KeyError, TypeError, IndexError):
             raise InputError(
@@ -91,8 +88,8 @@ class RunFolder:
             raise InputError(f"{self.path} has format {manifest.format}, from a newer ibi. Upgrade ibi to open it.")
         return manifest
 
-    def holds(self, recipe: Recipe) -> bool:
-        """Whether a run of this recipe has begun here. Anything else in the folder is an error."""
+    def holds(self, identity: dict[str, Any]) -> bool:
+        """Whether a run with this identity has begun here. Anything else in the folder is an error."""
         manifest = self.manifest()
         if manifest is None:
             stored = self.store.glob("[0-9]*") if self.store.is_dir() else ()
@@ -102,66 +99,61 @@ class RunFolder:
                     f"{self.path} holds other files, which are left as they are. Choose a new or empty folder with -o."
                 )
             return False
-        differences = [first_difference(known, identity(recipe)) for known in manifest.identities]
+        differences = [first_difference(known, identity) for known in manifest.identities]
         if all(differences):
+            what, flag = ("recipe", "-o") if manifest.has_recipe else ("problem", "out")
             raise InputError(
-                f"{self.path} holds a run of another recipe ({differences[0]} differs), which is left as it is. "
-                "Choose another folder with -o, or delete this one."
+                f"{self.path} holds a run of another {what} ({differences[0]} differs), which is left as it is. "
+                f"Choose another folder with {flag}, or delete this one."
             )
-        return self.recipe_file.is_file()
+        return self._is_whole()
 
-    def begin(self, asked: Recipe, resolved: Recipe, prepared: Problem | References) -> None:
-        """Begin a run or take it up again, in today's format. recipe.yaml comes last, and marks that as complete."""
-        manifest = self.manifest() if self.recipe_file.is_file() else None
+    def begin(self, identities: list[dict[str, Any]], prepared: Plan | References, has_recipe: bool) -> None:
+        """Begin a run or take it up again, in today's format. One that has a recipe is whole once that is written."""
+        manifest = self.manifest() if self._is_whole() else None
         if manifest is None or manifest.format < FORMAT:
-            write_file(self._prepared, archive.pack(prepared))
-            identities = manifest.identities if manifest else [identity(asked), identity(resolved)]
-            write_file(self._manifest, json_text(Manifest(FORMAT, identities)))
-        self._write_recipe(resolved)
+            write_file(self._prepared, archive.pack(prepared, self.without_paths))
+            known = manifest.identities if manifest else []
+            write_file(self._manifest, json_text(Manifest(FORMAT, [*known, *identities], has_recipe)))
 
-    def _write_recipe(self, recipe: Recipe) -> None:
-        """With copies of its input files, the folder can be moved, resumed and exported on its own."""
-        # These may be huge, or include other files by relative paths.
-        models = [model for model in (recipe.model, *recipe.models) if model]
-        in_place = {path for m in models for path in (m.trajectory, m.topology, *(m.forcefield or ()))}
-        sources = (each.forces for each in (recipe, *recipe.states.values()) if each.forces)
-        in_place |= {path for source in sources for path in (source.trajectory, source.topology)}
+    def _is_whole(self) -> bool:
+        manifest = self.manifest()
+        return manifest is not None and (self.recipe_file.is_file() or not manifest.has_recipe)
 
-        def copied(path: Path) -> str:
-            if path in in_place or not path.is_file():
-                return str(path)
-            copy = self.path / "inputs" / content_hash(path)[:8] / path.name
-            if not copy.exists():
-                write_file(copy, path.read_bytes())
-            return copy.relative_to(self.path).as_posix()
+    def without_paths(self, text: str) -> str:
+        """With each input named by its file alone. Where that lay is of this machine, and no business of the folder."""
+        for path in sorted(filter(Path.is_absolute, self.inputs), key=lambda path: -len(str(path))):
+            for spelled in (str, _in_json, _in_html):
+                text = text.replace(spelled(str(path)), spelled(path.name))
+        return text
 
-        write_file(self.recipe_file, yaml_text(dump(recipe, copied)))
+    def write(self, name: str, text: str) -> None:
+        write_file(self.path / name, self.without_paths(text))
+
+    def keep(self, name: str, record: Any) -> None:
+        write_file(self.store / name, archive.pack(record, self.without_paths))
 
     def plan(self) -> Plan:
-        """The problem of a derive or refine run, as it was planned when the run began."""
-        loaded = load_recipe(self.recipe_file)
-        with self._reading():
-            if self._is_format_1():
-                return Plan(loaded.recipe, format_1.rebuilt_problem(loaded, self.store, self.history()[0]))
-            return Plan(loaded.recipe, archive.unpack(self._prepared, Problem))
+        with self.reading():
+            return archive.unpack(self._prepared, Plan)
 
     def references(self) -> References | None:
         """Those of a validation. Format 1 did not store them."""
-        with self._reading():
-            return None if self._is_format_1() else archive.unpack(self._prepared, References)
-
-    def _is_format_1(self) -> bool:
-        return (manifest := self.manifest()) is not None and manifest.format == 1
+        manifest = self.manifest()
+        with self.reading():
+            return None if manifest and manifest.format == 1 else archive.unpack(self._prepared, References)
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
         try:
             yield
         except archive.DamagedArchive as damage:
             raise InputError(f"{self.store}: {damage}. Restore it, or start again in another folder with -o.") from None
+        except archive.UnknownKind as kind:
+            raise InputError(f"{self.path} holds {kind}. Open it from the script that defines that.") from None
 
     def add(self, iteration: Iteration) -> None:
-        write_file(self.store / f"{iteration.number:04d}.npz", archive.pack(iteration))
+        self.keep(f"{iteration.number:04d}.npz", iteration)
         self.checkpoint.unlink(missing_ok=True)
 
     def history(self) -> tuple[list[Iteration], list[str]]:
@@ -169,7 +161,7 @@ class RunFolder:
         history: list[Iteration] = []
         while (path := self.store / f"{len(history) + 1:04d}.npz").exists():
             try:
-                history.append(format_1.with_properties(archive.unpack(path, Iteration)))
+                history.append(_with_properties(archive.unpack(path, Iteration)))
             except archive.DamagedArchive as damage:
                 return history, [f"{damage}; going on from iteration {len(history)}."]
         return history, []
@@ -181,7 +173,7 @@ class RunFolder:
                 path.replace(path.with_suffix(".discarded"))
 
     def write_summary(self, summary: FitSummary | ValidationSummary) -> None:
-        write_file(self.path / "summary.json", json_text(summary))
+        self.write("summary.json", json_text(summary))
 
     def summary(self) -> dict[str, Any]:
         """As JSON, since any release may have written it."""
@@ -191,3 +183,26 @@ class RunFolder:
             raise InputError(
                 f"{self.path} has no readable summary.json. Give a folder that ibi run has finished."
             ) from None
+
+
+def _in_json(text: str) -> str:
+    return json.dumps(text)[1:-1]
+
+
+def _with_properties(iteration: Iteration) -> Iteration:
+    """Format 1 had no `properties`, and kept what its constraints needed in other fields."""
+
+    def completed(state: StateResult) -> StateResult:
+        integrals = {
+            f"kirkwood_buff {name}": seen.kirkwood_buff
+            for name, seen in state.comparisons.items()
+            if seen.kirkwood_buff
+        }
+        held = {"pressure": state.pressure, "compressibility": state.compressibility, **integrals}
+        return replace(state, properties=held | state.properties)
+
+    return replace(iteration, states=list(map(completed, iteration.states)))
+
+
+def _in_html(text: str) -> str:
+    return str(escape(text))

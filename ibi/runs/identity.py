@@ -1,17 +1,20 @@
-"""What ties a run folder to one recipe, and the keys that may change between runs on it."""
+"""What ties a run folder to the problem that it was begun for."""
 
+import dataclasses
 import hashlib
-import json
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ibi.planning.entries import uses_forces
-from ibi.recipe.loading import dump
-from ibi.recipe.schema import Recipe
+import numpy as np
 
-# They say when to stop and where to run, not what.
-_FREE_KEYS = ("title", "convergence", "thresholds", "rank_by", "analyze", "save_trajectory")
-_FREE_SIMULATION_KEYS = ("max_steps", "replicas", "platform")
+from ibi.core.curve import Curve
+from ibi.formats.atomic import plain
+from ibi.inputs.schema import Schema
+from ibi.protocols.problem import Problem, State
+
 _END = 2**20  # bytes
 
 
@@ -29,15 +32,6 @@ def content_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def identity(recipe: Recipe) -> dict[str, Any]:
-    """What decides the result, with files standing as their content. Keys at their default are left out."""
-    unused = [] if uses_forces(recipe) else ["forces"]  # so that a large file may be deleted
-    data = dump(recipe, content_hash, exclude_defaults=True, exclude={*_FREE_KEYS, "models", *unused})
-    simulation = data.pop("simulation", {})
-    kept = {key: value for key, value in simulation.items() if key not in _FREE_SIMULATION_KEYS or value == "dilute"}
-    return dict(json.loads(json.dumps({**data, "simulation": kept})))
-
-
 def first_difference(old: Any, new: Any, path: str = "") -> str | None:
     """The dotted key at which two identities part."""
     if isinstance(old, dict | None) and isinstance(new, dict | None):
@@ -47,8 +41,52 @@ def first_difference(old: Any, new: Any, path: str = "") -> str | None:
     return None if old == new else path[1:]
 
 
-def with_free_keys(stored: Recipe, asked: Recipe) -> Recipe:
-    """The folder's recipe, with what may change taken from the new one."""
-    free = {key: getattr(asked.simulation, key) for key in _FREE_SIMULATION_KEYS}
-    changes = {key: getattr(asked, key) for key in _FREE_KEYS}
-    return stored.model_copy(update={**changes, "simulation": stored.simulation.model_copy(update=free)})
+# They say when to stop and where to run, not what.
+FREE_KEYS = ("title", "convergence", "analyze", "save_trajectory")
+FREE_SIMULATION_KEYS = ("max_steps", "replicas", "platform")
+
+
+def without_free_settings(simulation: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in simulation.items() if key not in FREE_SIMULATION_KEYS or value == "dilute"}
+
+
+def problem_identity(problem: Problem) -> dict[str, Any]:
+    """What decides the result, with files and arrays standing as their content."""
+    described = {key: _described(value) for key, value in vars(problem).items() if key not in (*FREE_KEYS, "origin")}
+    return described | {"simulation": without_free_settings(described["simulation"])}
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, Schema):
+        defaults = {
+            key: field.get_default(call_default_factory=True) for key, field in type(value).model_fields.items()
+        }
+        stated = {key: _described(item) for key, item in value if _described(item) != _described(defaults[key])}
+        return {"kind": type(value).__name__, **stated}
+    if isinstance(value, Curve):  # wherever it was read from
+        value = replace(value, source="", notes=())
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: _described(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {"kind": type(value).__name__, **fields}
+    if isinstance(value, Mapping):
+        return {str(key): _described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return {str(index): _described(item) for index, item in enumerate(value)}
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, Path):
+        return content_hash(value)
+    return plain(value) if isinstance(value, str | Real | None) else type(value).__name__
+
+
+def inputs_of(value: Any) -> set[Path]:
+    """Every file that a problem or a recipe names."""
+    if isinstance(value, Path):
+        return {value}
+    if isinstance(value, Curve):
+        return {Path(value.source)}
+    if isinstance(value, Schema | Problem | State):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return set().union(*map(inputs_of, value)) if isinstance(value, list | tuple) else set()

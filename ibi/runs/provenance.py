@@ -4,9 +4,7 @@ import platform
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from ibi.recipe.schema import Recipe
-
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Provenance:
     versions: dict[str, str]
 
     @classmethod
-    def of(cls, recipe: Recipe) -> "Provenance":
+    def of(cls, task: str, units: str, seed: int) -> "Provenance":
         versions = {name: version(name) for name in ("ibi", "openmm", "numba", "numpy", "scipy")}
         versions["python"] = platform.python_version()
-        return cls(FORMAT, recipe.task, recipe.units, recipe.simulation.seed, versions)
+        return cls(FORMAT, task, units, seed, versions)

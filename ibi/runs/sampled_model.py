@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
+from ibi.core.estimate import Estimate
 from ibi.core.total import Total
-from ibi.model.particles import Configuration
-from ibi.observables.records import Comparison, Estimate
+from ibi.protocols.comparison import Comparison
+from ibi.system.particles import Configuration
 
 
 @dataclass(frozen=True, eq=False)

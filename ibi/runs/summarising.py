@@ -7,12 +7,11 @@ import numpy as np
 
 from ibi.core.manual import see
 from ibi.core.units import BAR_PER_INTERNAL
-from ibi.inversion.problem import Problem, State
-from ibi.inversion.records import Iteration, StateResult
-from ibi.inversion.stopping import Verdict, checks, last_accepted, precision_checks
-from ibi.observables.records import MoleculeSize
-from ibi.recipe.many_body_schema import DENSITY_SUFFIX
-from ibi.recipe.schema import Molecule, Recipe
+from ibi.inference.records import Iteration, StateResult, last_accepted
+from ibi.inference.stopping import Verdict
+from ibi.inference.tolerances import all_checks
+from ibi.protocols.comparison import MoleculeSize
+from ibi.protocols.plan import Plan, PlannedState, ReferenceSize
 from ibi.runs import advice
 from ibi.runs.fit_summary import (
     CheckRow,
@@ -30,55 +29,59 @@ from ibi.runs.fit_summary import (
     ReducedFigures,
     StateSummary,
     TermSummary,
-    TotalSummary,
 )
+from ibi.runs.headline import Headline
 from ibi.runs.provenance import Provenance
 
 
-def summarise(recipe: Recipe, problem: Problem, history: Sequence[Iteration], verdict: Verdict) -> FitSummary:
+def summarise(plan: Plan, history: Sequence[Iteration], verdict: Verdict) -> FitSummary:
     if verdict.cause != "converged":
         verdict = replace(verdict, message=f"{verdict.message} {see(verdict.cause.replace('_', '-'))}")
-    summary = FitSummary(provenance=Provenance.of(recipe), verdict=verdict, iterations=len(history))
+    summary = FitSummary(
+        provenance=Provenance.of(plan.task, plan.units, plan.seed), verdict=verdict, iterations=len(history)
+    )
     if not history:
         return summary
-    last, rows = last_accepted(history), [IterationRow.of(iteration) for iteration in history]
-    sampled = zip(problem.states, last.states, history[0].states, strict=True)
-    states = {each.name: _state(recipe, each, seen, first) for each, seen, first in sampled}
-    has_g = any(seen.pairs for seen in last.states)
-    made = [*checks(problem, last.states), *precision_checks(problem, last)]
-    first, free = next(iter(states.values())), last.unconstrained_rmse_g
-    if has_g and any(state.is_constrained for state in problem.states):
-        summary = replace(summary, constraint_cost=ConstraintCost(free, max(last.rmse_g - free, 0.0)))
-    if recipe.task == "refine":
+    last = last_accepted(history)
+    rows = [IterationRow.of(plan, iteration) for iteration in history]
+    headline = Headline.of(plan.states, last.states)
+    states = {}
+    for state, result, first in zip(plan.states, last.states, history[0].states, strict=True):
+        states[state.name] = _state(state, result, first, plan.units)
+    first_state, are_named = states[plan.states[0].name], bool(plan.states[0].name)
+    if headline.rmse_g is not None and any(state.is_constrained for state in plan.states):
+        free = last.unconstrained_rmse_g
+        summary = replace(summary, constraint_cost=ConstraintCost(free, max(headline.rmse_g - free, 0.0)))
+    if plan.task == "refine":
         summary = replace(
             summary,
-            rmse_g_before=rows[0].rmse_g if has_g else None,
+            rmse_g_before=None if headline.rmse_g is None else rows[0].rmse_g,
             pressure_bar_before=rows[0].pressure_bar,
             pressure_error_bar_before=rows[0].pressure_error_bar,
         )
     return replace(
-        _with_parameters(summary, problem, last),
-        first_state=replace(first, terms=None) if recipe.states else first,
-        rmse_g=last.rmse_g if has_g else None,
-        rmse_g_raw=last.rmse_g_raw,
-        rmse_sq=last.rmse_sq if has_g else None,
-        pressure_bar=first.pressure_bar if recipe.pairs else None,
-        r_factor=last.r_factor,
-        r_factor_before=history[0].r_factor,
+        _with_parameters(summary, plan, last),
+        first_state=replace(first_state, terms=None) if are_named else first_state,
+        rmse_g=headline.rmse_g,
+        rmse_g_raw=headline.rmse_g_raw,
+        rmse_sq=headline.rmse_sq,
+        pressure_bar=first_state.pressure_bar if any(state.model.pairs for state in plan.states) else None,
+        r_factor=headline.r_factor,
+        r_factor_before=rows[0].r_factor,
         delivered_iteration=last.number,
-        states=states if recipe.states else None,
-        potentials={name: PotentialSummary.of(a) for name, a in last.accuracy.items()},
-        force_matching=_force_matching(problem),
-        checks=[CheckRow(c.label, c.value, c.limit, bool(c.passed), c.widened or None) for c in made],
-        warnings=advice.warnings(problem, last) + ([] if recipe.states else advice.on_sizes(first.molecules or {})),
-        findings=advice.findings(problem, last),
+        states=states if are_named else None,
+        potentials={name: PotentialSummary.of(accuracy) for name, accuracy in last.accuracy.items()},
+        force_matching=_force_matching(plan),
+        checks=[CheckRow.of(check) for check in all_checks(plan, last)],
+        warnings=advice.warnings(plan, last) + ([] if are_named else advice.on_sizes(first_state.molecules or {})),
+        findings=advice.findings(plan, last),
         notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
         history=rows,
     )
 
 
-def _force_matching(problem: Problem) -> ForceMatchingSummary | None:
-    if (found := problem.matched) is None:
+def _force_matching(plan: Plan) -> ForceMatchingSummary | None:
+    if (found := plan.matched) is None:
         return None
     return ForceMatchingSummary(found.frames, found.rms_force, found.rms_residual, found.temperature_ratio)
 
@@ -89,46 +92,49 @@ def with_constant_pressure(summary: FitSummary, found: Sequence[ConstantPressure
     return replace(summary, npt=found, findings=[*summary.findings, *findings], warnings=[*summary.warnings, *warnings])
 
 
-def _state(recipe: Recipe, state: State, result: StateResult, first: StateResult) -> StateSummary:
-    pressure, kappa, properties = result.pressure, result.compressibility, {}
+def _state(state: PlannedState, result: StateResult, first: StateResult, units: str) -> StateSummary:
+    properties = {}
     for name, scalar in state.scalars.items():
-        found = result.properties[name].value, result.properties[name].error, scalar.target
-        value, error, target = (scalar.scale * each for each in found)
+        seen, before, scale = result.properties[name], first.properties[name], scalar.scale
         properties[name] = PropertySummary(
-            value, error, target, scalar.unit, scalar.scale * first.properties[name].value
+            scale * seen.value, scale * seen.error, scale * scalar.target, scalar.unit, scale * before.value
         )
-    terms = {
-        name: TermSummary(figures=curve.figures(result.comparisons[name]), target_notes=curve.notes)
-        for name, curve in state.curves.items()
-        if name not in result.totals
+    sections: dict[str, dict[str, TermSummary]] = {"terms": {}, "scattering": {}}
+    for name, curve in state.curves.items():
+        figures = curve.figures(result.comparisons[name], first.comparisons[name])
+        sections[curve.section][name] = TermSummary(figures=figures, target_notes=curve.notes)
+    terms = sections["terms"]
+    for name, curve in state.curves.items():
+        if curve.alias in terms:
+            terms[curve.alias] = replace(terms[curve.alias], overlap=result.comparisons[name].overlap)
+        elif curve.alias:
+            terms[curve.alias] = terms[name]
+    molecules = {
+        name: _molecule(size, state.reference_sizes.get(name, ReferenceSize())) for name, size in result.sizes.items()
     }
-    for name in (name for name in recipe.local_densities if name + DENSITY_SUFFIX in terms):
-        own, overlap = terms[name + DENSITY_SUFFIX], result.comparisons[name + DENSITY_SUFFIX].overlap
-        terms[name] = replace(terms[name], overlap=overlap) if name in terms else own
+    headline, pressure, kappa = Headline.of([state], [result]), result.pressure, result.compressibility
     return StateSummary(
-        rmse_g=result.rmse_g,
-        rmse_g_raw=result.rmse_g_raw,
-        rmse_sq=result.rmse_sq,
+        rmse_g=headline.rmse_g or 0.0,
+        rmse_g_raw=headline.rmse_g_raw,
+        rmse_sq=headline.rmse_sq or 0.0,
         pressure_bar=pressure.value * BAR_PER_INTERNAL,
         pressure_error_bar=pressure.error * BAR_PER_INTERNAL,
         compressibility_per_bar=kappa.value / BAR_PER_INTERNAL,
         compressibility_error_per_bar=kappa.error / BAR_PER_INTERNAL,
-        reduced=ReducedFigures(pressure.value, pressure.error, kappa.value, kappa.error) if recipe.is_reduced else None,
+        reduced=ReducedFigures(pressure.value, pressure.error, kappa.value, kappa.error)
+        if units == "reduced"
+        else None,
         phase=result.phase,
         frames=result.frames,
         terms=terms,
-        scattering={
-            name: TotalSummary.of(seen, first.comparisons[name], state.curves[name].notes)
-            for name, seen in result.totals.items()
-        }
-        or None,
+        scattering=sections["scattering"] or None,
         properties=properties or None,
-        molecules={name: _molecule(size, recipe.molecules[name]) for name, size in result.sizes.items()} or None,
+        molecules=molecules or None,
         slowest_relaxation_ps=result.slowest_time or None,
     )
 
 
-def _molecule(size: MoleculeSize, entry: Molecule) -> MoleculeSummary:
+def _molecule(size: MoleculeSize, entry: ReferenceSize) -> MoleculeSummary:
     gyration, ends = (
         LengthSummary.of(size.gyration, entry.radius_of_gyration),
         LengthSummary.of(size.end_to_end, entry.end_to_end),
@@ -136,16 +142,16 @@ def _molecule(size: MoleculeSize, entry: Molecule) -> MoleculeSummary:
     return MoleculeSummary(gyration, ends, size.gyration.value, size.gyration.error, size.relaxation_time)
 
 
-def _with_parameters(summary: FitSummary, problem: Problem, last: Iteration) -> FitSummary:
+def _with_parameters(summary: FitSummary, plan: Plan, last: Iteration) -> FitSummary:
     """The parameters that have labels, with their standard errors and correlations."""
     if last.covariance is None:
         return summary
     errors = np.sqrt(np.maximum(np.diag(last.covariance), 0))
     found: dict[str, dict[str, ParameterSummary]] = {}
     places = {}
-    for name, interaction in problem.fitted.items():
+    for name, interaction in plan.fitted.items():
         for block in (block for block in interaction.blocks if block.label):
-            k = places[block.name] = int(problem.parameters.indices([block])[0])
+            k = places[block.name] = int(plan.parameters.indices([block])[0])
             at_bound = bool(np.isclose(last.parameters[k], block.bounds, rtol=1e-6, atol=0).any())
             value, error, start = last.parameters[k], errors[k], block.start[0]
             if block.is_logarithm:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ibi.core.estimate import Estimate
 from ibi.core.stored import inline, optional
-from ibi.observables.records import Estimate
-from ibi.observables.scattering_total import TotalFigures
+from ibi.protocols.observable import CurveFigures
 from ibi.runs.provenance import Provenance
 
 MEASURE_LABELS = {"rmse_g": "RMSE(g)", "rmse_rg": "RMSE of r·(g − 1)", "rmse_sq": "RMSE(S)", "r_factor": "R"}
@@ -51,7 +51,7 @@ class ModelRow:
     passed: bool | None
     failures: list[str]
     pairs: dict[str, PairRow]
-    scattering: dict[str, TotalFigures] | None = optional()
+    scattering: Mapping[str, CurveFigures] | None = optional()
     notes: list[str]
     folder: str
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from ibi.core.arrays import Floats
 from ibi.core.stored import optional
-from ibi.model.particles import Model
-from ibi.observables.distribution import Distribution
-from ibi.observables.protocol import Observable
-from ibi.observables.scattering_total import ScatteringTotal
-from ibi.planning.planner import plan_fit
+from ibi.physics.scattering.total import ScatteringTotal
+from ibi.physics.tables.distribution import Distribution
+from ibi.protocols.observable import Observable
+from ibi.protocols.plan import Dynamics
 from ibi.recipe.loading import Loaded, dump
-from ibi.simulation.protocol import Dynamics
-from ibi.workflows.run import machine
+from ibi.recipe.resolved import plan_fit
+from ibi.system.particles import Model
+from ibi.workflows.machine import machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +57,21 @@ class Outline:
 
 
 def check(loaded: Loaded) -> Outline:
-    platform, workers = machine(loaded)
+    platform, workers = machine(loaded.recipe.simulation.platform, loaded.document)
     if loaded.recipe.task == "validate":
         return _validation(loaded, platform, workers.size)
-    plan = plan_fit(loaded, platform, workers.size)
+    resolved = plan_fit(loaded, platform, workers.size)
+    plan = resolved.plan
     return Outline(
         task=loaded.recipe.task,
-        simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.problem.states],
-        coefficients={name: len(plan.problem.indices[name]) for name in plan.problem.fitted},
-        recipe=dump(plan.recipe),
+        simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.states],
+        coefficients={name: len(plan.indices[name]) for name in plan.fitted},
+        recipe=dump(resolved.recipe),
     )
 
 
 def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
-    from ibi.planning.liquid import selected_pairs
+    from ibi.physics.force_fields.liquid import selected_pairs
     from ibi.workflows.validate.driver import candidates_of, replicas_for
     from ibi.workflows.validate.references import read_references
 
@@ -84,7 +85,7 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
                     _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
                 )
             elif candidate.source.trajectory:
-                selected_pairs(loaded.recipe, candidate.source, candidate.trajectory().topology)
+                selected_pairs(loaded.recipe.pairs, candidate.source, candidate.trajectory().topology)
             else:
                 candidate.from_files()
     found = {name: ReferenceOutline(each.raw.source, each.window) for name, each in references.by_pair.items()}

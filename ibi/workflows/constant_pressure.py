@@ -7,26 +7,26 @@ from ibi.core.errors import SimulationError
 from ibi.core.grid import Grid
 from ibi.core.statistics import batch_error
 from ibi.core.units import AVOGADRO, BAR_PER_INTERNAL
-from ibi.model.coordinates import PairDistance
-from ibi.model.particles import BeadModel
-from ibi.model.samples import ANOTHER_PHASE, FROZEN_MOBILITY, Samples
-from ibi.observables.constraints import PressureConstraint
-from ibi.runs.final_model import FinalModel
+from ibi.physics.thermodynamics.constraints import PressureConstraint
 from ibi.runs.fit_summary import ConstantPressure
-from ibi.simulation.barostat import SETTLING_STEPS
-from ibi.simulation.protocol import Request, Sampler
+from ibi.sampling.barostat import SETTLING_STEPS
+from ibi.sampling.engine import Engine, Request
+from ibi.system.coordinates import PairDistance
+from ibi.system.particles import BeadModel
+from ibi.system.samples import ANOTHER_PHASE, FROZEN_MOBILITY, Samples
+from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
 
 _BINS = 4
 _STEPS = 4000  # of each replica: they give a liquid's density to about 0.2%
 
 
-def at_constant_pressure(finals: Sequence[FinalModel], sampler: Sampler, progress: Progress) -> list[ConstantPressure]:
+def at_constant_pressure(finals: Sequence[FinalModel], engine: Engine, progress: Progress) -> list[ConstantPressure]:
     """Of each state that constrains its pressure and has left a box to go on from."""
     asked = [(final, request) for final in finals if (request := _request(final))]
     if asked:
         progress.working("sampling at constant pressure", None)
-    outcomes = dict(sampler.sample([request for _, request in asked]))
+    outcomes = dict(engine.sample([request for _, request in asked]))
     return [_finding(final, request, outcomes[index]) for index, (final, request) in enumerate(asked)]
 
 
@@ -43,7 +43,7 @@ def _request(final: FinalModel) -> Request | None:
     dynamics = replace(
         state.dynamics, timestep=final.timestep, equilibration=SETTLING_STEPS, steps=_STEPS * len(final.ends)
     )
-    return Request(model, final.functions, dynamics, (final.recipe.simulation.seed, 0, 1), final.ends, pressure=False)
+    return Request(model, final.functions, dynamics, (final.plan.seed, 0, 1), final.ends, pressure=False)
 
 
 def _finding(final: FinalModel, request: Request, samples: Samples | SimulationError) -> ConstantPressure:

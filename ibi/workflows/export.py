@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from ibi.core.errors import InputError, suggestion
+from ibi.exports import gromacs, hoomd, itp, lammps, votca
+from ibi.exports.scripts import script
 from ibi.formats.atomic import write_file
-from ibi.formats.engines import gromacs, hoomd, itp, lammps, votca
-from ibi.formats.engines.bundle import Bundle, Files, script
-from ibi.model.particles import BeadModel, Configuration
-from ibi.runs.final_model import FinalModel, final_model
+from ibi.protocols.bundle import Bundle, Files
+from ibi.protocols.plan import Dynamics
 from ibi.runs.folder import RunFolder
-from ibi.simulation.protocol import QUENCH_FRICTION, Dynamics, Request
+from ibi.sampling.engine import QUENCH_FRICTION, Request
+from ibi.system.particles import BeadModel, Configuration
+from ibi.workflows.final_model import FinalModel, final_model
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
 
@@ -26,9 +28,13 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
     `format` is lammps, openmm, hoomd, gromacs, votca or itp. `state` picks the box of a multistate run.
     A file that exists with other content is never replaced. A run that did not converge is exported as it stands.
     """
-    if format not in FORMATS:
-        raise InputError(f"There is no export format '{format}'. {suggestion(format, FORMATS)}")
-    files, folder = _files(final_model(Path(run), state), format), Path(out)
+    check_format(format)
+    return export_model(final_model(Path(run), state), format, Path(out))
+
+
+def export_model(final: FinalModel, format: str, folder: Path) -> list[Path]:
+    check_format(format)
+    files = _files(final, format)
     for name, content in files.items():
         path = folder / name
         if path.exists() and (
@@ -40,11 +46,16 @@ def export(run: str | Path, format: str, out: str | Path, *, state: str | None =
     return _written(files, folder)
 
 
-def openmm_object(run: Path, file_name: str, state: str | None) -> Any:
-    """What that file of the `openmm` export holds."""
-    from ibi.simulation.openmm_files import from_xml
+def check_format(format: str) -> None:
+    if format not in FORMATS:
+        raise InputError(f"There is no export format '{format}'. {suggestion(format, FORMATS)}")
 
-    return from_xml(str(_files(final_model(run, state), "openmm")[file_name]))
+
+def openmm_object(final: FinalModel, file_name: str) -> Any:
+    """What that file of the `openmm` export holds."""
+    from ibi.sampling.openmm_files import from_xml
+
+    return from_xml(str(_files(final, "openmm")[file_name]))
 
 
 def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
@@ -55,8 +66,13 @@ def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
     return found + [f"This run did not converge: its status is {status}."] * (status != "converged")
 
 
-def write_export(final: FinalModel, format: str, folder: Path) -> None:
-    _written(_files(final, format), folder)
+def write_refined_model(final: FinalModel, folder: Path) -> None:
+    """For OpenMM; and for GROMACS, where a force field's own parameters came from there."""
+    functions = final.all_functions.values()
+    if all("openmm" in function.exports for function in functions):
+        _written(_files(final, "openmm"), folder / "openmm")
+    if any(function.own_files("gromacs") for function in functions):
+        _written(_files(final, "gromacs"), folder / "gromacs")
 
 
 def _written(files: Files, folder: Path) -> list[Path]:
@@ -80,7 +96,7 @@ def _files(final: FinalModel, format: str) -> Files:
         if files := function.own_files(format):
             return dict(files)
     if format == "openmm":
-        from ibi.simulation.openmm_files import system_files
+        from ibi.sampling.openmm_files import system_files
 
         timestep = final.timestep if isinstance(model, BeadModel) else min(final.timestep, _ATOMISTIC_TIMESTEP)
         run = script("openmm.py.jinja", temperature=model.temperature, friction=friction, timestep=timestep)
@@ -95,8 +111,8 @@ def _files(final: FinalModel, format: str) -> Files:
         _configuration(final),
         final.timestep,
         friction,
-        final.recipe.exclusions,
-        final.recipe.is_reduced,
+        model.excluded_bonds,
+        final.plan.units == "reduced",
         final.forms if format == "itp" else {},
     )
     if not model.pairs and format in ("hoomd", "gromacs"):
@@ -105,10 +121,10 @@ def _files(final: FinalModel, format: str) -> Files:
 
 
 def _configuration(final: FinalModel) -> Configuration:
-    """The run's last box; or, after the dilute sampler or a frozen box, a new one that is briefly equilibrated."""
+    """The run's last box; or, after the dilute engine or a frozen box, a new one that is briefly equilibrated."""
     if final.ends:
         return final.ends[0]
-    from ibi.simulation.replica import start_engine
+    from ibi.sampling.replica import start_stepper
 
     request = Request(
         final.state.model,
@@ -117,6 +133,6 @@ def _configuration(final: FinalModel) -> Configuration:
         (),
         [None],
     )
-    engine = start_engine(request, final.timestep / 2, np.random.default_rng(final.recipe.simulation.seed))
-    engine.advance(_SETTLING_STEPS)
-    return Configuration(engine.frame(), engine.box.vectors)
+    stepper = start_stepper(request, final.timestep / 2, np.random.default_rng(final.plan.seed))
+    stepper.advance(_SETTLING_STEPS)
+    return Configuration(stepper.frame(), stepper.box.vectors)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ibi.formats import archive
 from ibi.formats.atomic import write_file
-from ibi.simulation.sampler import Checkpoint
+from ibi.sampling.openmm_engine import Checkpoint
 from ibi.workflows.progress import Progress
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.box import Box
 from ibi.core.curve import Curve
 from ibi.core.errors import IbiError, InputError
+from ibi.core.estimate import Estimate
 from ibi.core.formatting import TextTable
 from ibi.core.frames import Frame
 from ibi.core.units import BAR_PER_INTERNAL
@@ -20,16 +21,17 @@ from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure import of_curves, of_frames
 from ibi.measure.findings import Findings
 from ibi.measure.particles import Particles
-from ibi.model.particles import AtomisticModel, BeadModel
-from ibi.model.samples import Samples
-from ibi.observables.records import Comparison, Estimate
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.problem import Problem
 from ibi.recipe.schema import Recipe
 from ibi.report.charts import draw
 from ibi.report.page import Section
 from ibi.report.text import figure_rows
-from ibi.runs.final_model import FinalModel
 from ibi.runs.folder import RunFolder
-from ibi.simulation.protocol import NEW_BOX_EQUILIBRATION, Request, Sampler
+from ibi.sampling.engine import NEW_BOX_EQUILIBRATION, Engine, Request
+from ibi.system.particles import AtomisticModel, BeadModel
+from ibi.system.samples import Samples
+from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
 from ibi.workflows.validate.candidates import topology_of
 
@@ -63,7 +65,7 @@ class Subject:
     def of(cls, final: FinalModel) -> "Subject":
         state = final.state
         dynamics = replace(state.dynamics, timestep=final.timestep)
-        request = Request(state.model, final.functions, dynamics, (final.recipe.simulation.seed, 0), final.ends[:1])
+        request = Request(state.model, final.functions, dynamics, (final.plan.seed, 0), final.ends[:1])
         pairs = {name: seen for name, seen in final.result.comparisons.items() if name in state.model.pairs}
         return cls(
             state.name,
@@ -76,20 +78,20 @@ class Subject:
 
 
 def produce(
-    recipe: Recipe, subjects: Sequence[Subject], folder: RunFolder, sampler: Sampler, progress: Progress
+    asked: Recipe | Problem, subjects: Sequence[Subject], folder: RunFolder, engine: Engine, progress: Progress
 ) -> tuple[dict[str, Any], list[Section]]:
     """The figures of each analysis, by model where there are several, and their sections of the report."""
     progress.working("analysing", None)
-    simulated = [s for s in subjects if s.request and (recipe.save_trajectory or _NEED_FRAMES & set(recipe.analyze))]
-    requests = [_production(subject.request, "msd" in recipe.analyze) for subject in simulated if subject.request]
-    runs = {simulated[index].name: (requests[index], outcome) for index, outcome in sampler.sample(requests)}
+    simulated = [s for s in subjects if s.request and (asked.save_trajectory or _NEED_FRAMES & set(asked.analyze))]
+    requests = [_production(subject.request, "msd" in asked.analyze) for subject in simulated if subject.request]
+    runs = {simulated[index].name: (requests[index], outcome) for index, outcome in engine.sample(requests)}
     figures: dict[str, Any] = {}
     sections = []
     for subject in subjects:
         source = _Source(subject, *runs.get(subject.name, (None, None)))
-        if recipe.save_trajectory and isinstance(source.samples, Samples):
+        if asked.save_trajectory and isinstance(source.samples, Samples):
             source.save(folder)
-        for name in dict.fromkeys(recipe.analyze):
+        for name in dict.fromkeys(asked.analyze):
             title = f"Analysis: {name}" + (f", {subject.name}" if subject.name else "")
             own = figures.setdefault(subject.name, {}) if subject.name else figures
             try:
@@ -231,7 +233,7 @@ class _Source:
         if self.subject.trajectory:
             return self.subject.trajectory.topology
         return topology_of(
-            _needed(self.request, "frames, which a curve or the dilute sampler does not have").model,
+            _needed(self.request, "frames, which a curve or the dilute engine does not have").model,
             self.subject.name,
         )
 

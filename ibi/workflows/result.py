@@ -1,17 +1,22 @@
 """A finished run, as Python sees it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ibi.core.arrays import Floats
+from ibi.formats.atomic import plain
+from ibi.inference.records import Iteration
+from ibi.protocols.plan import Plan
+from ibi.runs.csv_files import Columns, fit_tables, read_tables
+from ibi.runs.fit_summary import FitSummary
 from ibi.runs.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ibi.workflows.final_model import FinalModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class Result:
     A converged run can still have `summary["warnings"]`: read them before using its `potentials`.
     """
 
-    folder: Path
+    folder: Path | None  # None for a fit that wrote nothing
     status: str
     converged: bool
     iterations: int
@@ -43,15 +48,28 @@ class Result:
     rmse_sq: float | None
     potentials: dict[str, Potential]
     summary: dict[str, Any]
+    _held: tuple[Plan, Iteration] | None = field(default=None, repr=False)  # in place of a folder
+
+    def _final(self, state: str | None) -> "FinalModel":
+        from ibi.workflows.final_model import FinalModel, final_model
+
+        return FinalModel.of(*self._held, state) if self._held else final_model(self.folder or Path(), state)
+
+    def export(self, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
+        """Write its potentials for another program, as `ibi.export` does from a run folder."""
+        from ibi.workflows.export import export_model
+
+        return export_model(self._final(state), format, Path(out))
 
     def plot(self, names: str | Sequence[str] | None = None) -> "Figure":
         """A pyplot figure with a row for each term: its distribution on its target, and its potential.
 
         Bands are 95%. `names` chooses the terms, like 'W-W'; by default it has them all.
         """
-        from ibi.report.notebook import figure
+        from ibi.report.notebook import PLOTTED, figure
 
-        return figure(self.folder, self.summary["units"], [names] if isinstance(names, str) else names)
+        tables = fit_tables(*self._held) if self._held else read_tables(self.folder or Path(), PLOTTED)
+        return figure(tables, self.summary["units"], [names] if isinstance(names, str) else names)
 
     def openmm_system(self, state: str | None = None) -> Any:
         """A new `openmm.System` with the run's potentials, in OpenMM's own forces; that of the `openmm` export.
@@ -61,13 +79,13 @@ class Result:
         """
         from ibi.workflows.export import openmm_object
 
-        return openmm_object(self.folder, "system.xml", state)
+        return openmm_object(self._final(state), "system.xml")
 
     def openmm_state(self, state: str | None = None) -> Any:
         """An `openmm.State` with the last box and positions, for `context.setState`. It has no velocities."""
         from ibi.workflows.export import openmm_object
 
-        return openmm_object(self.folder, "state.xml", state)
+        return openmm_object(self._final(state), "state.xml")
 
     def _repr_html_(self) -> str:
         from ibi.report.notebook import summary_html
@@ -79,11 +97,18 @@ def open_run(folder: str | Path) -> Result:
     """The result held in a run folder, of this release or any earlier one. Nothing is simulated."""
     opened = RunFolder(Path(folder))
     opened.manifest()
-    summary = opened.summary()
-    potentials = {
-        path.stem: Potential(*np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)[:4])
-        for path in sorted((opened.path / "potentials").glob("*.csv"))
-    }
+    return _result(opened.path, opened.summary(), read_tables(opened.path, ["potentials"]))
+
+
+def result_in_memory(plan: Plan, last: Iteration, summary: FitSummary) -> Result:
+    return replace(_result(None, plain(summary), fit_tables(plan, last)), _held=(plan, last))
+
+
+def _result(folder: Path | None, summary: dict[str, Any], tables: Mapping[Path, Columns]) -> Result:
+    potentials = {}
+    for path, columns in tables.items():
+        if path.parts[0] == "potentials":
+            potentials[path.stem] = Potential(*list(columns.values())[:4])
     converged = summary["status"] in ("converged", "done") and summary.get("passed") is not False
     figures = summary.get("iterations", 0), summary.get("rmse_g"), summary.get("rmse_sq")
-    return Result(opened.path, summary["status"], converged, *figures, potentials, summary)
+    return Result(folder, summary["status"], converged, *figures, potentials, summary)

@@ -1,26 +1,22 @@
 """`ibi.run`: carry out a recipe."""
 
 from collections.abc import Mapping
-from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from ibi.core.machine import usable_cores
+from ibi.preparation.settings import with_settings
+from ibi.recipe.identity import identity, with_free_keys
+from ibi.recipe.in_folder import begin, folder_for, stored_plan
 from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
+from ibi.recipe.resolved import Resolved, plan_fit, with_limits
+from ibi.recipe.translation import problem_of
 from ibi.runs.folder import RunFolder
-from ibi.simulation import platforms
-from ibi.simulation.dilute import DiluteSampler
-from ibi.simulation.sampler import DynamicsSampler
-from ibi.simulation.workers import LocalWorkers, Workers
-from ibi.workflows.display import Display
-from ibi.workflows.fit import fit
-from ibi.workflows.journal import FileJournal
+from ibi.sampling.workers import LocalWorkers
+from ibi.workflows.fitting import Fitting
+from ibi.workflows.machine import Machine, started_machine, with_progress
 from ibi.workflows.progress import Progress
 from ibi.workflows.result import Result, open_run
-
-_LONG_RUN = 5.0  # seconds
 
 
 def run(
@@ -40,49 +36,37 @@ def run(
     A run that does not converge still returns: look at `converged`.
     """
     loaded = load_recipe(recipe, overrides)
-    if progress is False:
-        return run_with_progress(loaded, out, scheduler, Progress())
-    with Display(quiet_seconds=0.0 if progress else _LONG_RUN).shown() as display:
-        result = run_with_progress(loaded, out, scheduler, display)
-        for text in (result.summary["message"], *(f"Warning: {each}" for each in result.summary.get("warnings", ()))):
-            display.note(text)
-    return result
-
-
-def machine(loaded: Loaded, scheduler: Any = None, started: LocalWorkers | None = None) -> tuple[str, Workers]:
-    """The platform and the workers: a cluster's, or one for each GPU or core here, which may be `started` already."""
-    platform: str = loaded.recipe.simulation.platform
-    if scheduler is not None and platform != "dilute":
-        from ibi.simulation.cluster import ClusterWorkers
-
-        return platform, ClusterWorkers(scheduler)  # each worker resolves 'auto' for itself
-    with loaded.at("simulation", "platform"):
-        platform = platforms.resolve(platform)
-    if platform == "cpu":
-        return platform, started or LocalWorkers(usable_cores())
-    if started:
-        started.close()
-    on_gpu = platform in platforms.GPU_PLATFORMS
-    return platform, LocalWorkers(len(platforms.usable_devices(platform)) if on_gpu else usable_cores())
+    return with_progress(progress, lambda display: run_with_progress(loaded, out, scheduler, display))
 
 
 def run_with_progress(
     loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress, started: LocalWorkers | None = None
 ) -> Result:
-    folder = RunFolder(Path(out).expanduser() if out is not None else Path("runs") / loaded.name)
-    platform, workers = machine(loaded, scheduler, started)
-    if scheduler is None and (reason := platforms.choose(loaded.recipe.simulation.platform).reason):
-        progress.note(f"Platform: {platform}, with {workers.size} worker{'s' * (workers.size > 1)}; {reason}.")
-    journal = None if loaded.recipe.task == "validate" else FileJournal(folder.checkpoint, progress)
-    sampler = DiluteSampler() if platform == "dilute" else DynamicsSampler(workers, journal, progress.note)
-    # One BLAS thread: more would only spin beside the workers, and change the last digits.
-    with closing(workers), threadpool_limits(1, user_api="blas"):
-        if platform != "dilute":
-            workers.start()
-        if loaded.recipe.task == "validate":
+    folder, is_a_fit = folder_for(loaded, out), loaded.recipe.task != "validate"
+    asked, checkpoint = loaded.recipe.simulation.platform, folder.checkpoint if is_a_fit else None
+    with started_machine(asked, loaded.document, scheduler, progress, checkpoint, started) as machine:
+        if is_a_fit:
+            _fit(loaded, folder, machine, progress)
+        else:
             from ibi.workflows.validate.driver import validate  # brings in MDAnalysis
 
-            validate(loaded, folder, sampler, platform, workers.size, progress)
-        else:
-            fit(loaded, folder, sampler, platform, workers.size, progress)
+            validate(loaded, folder, machine.engine, machine.platform, machine.workers, progress)
     return open_run(folder.path)
+
+
+def _fit(loaded: Loaded, folder: RunFolder, machine: Machine, progress: Progress) -> None:
+    """Prepare a new run, or take up the folder's own."""
+    asked = identity(loaded.recipe)
+    if "forces" in asked:
+        progress.working("matching the forces", None)
+    # Bad input must leave no folder behind.
+    resolved = None if folder.holds(asked) else plan_fit(loaded, machine.platform, machine.workers)
+    with folder.locked():
+        if resolved is None or folder.holds(asked):
+            recipe = with_free_keys(load_recipe(folder.recipe_file).recipe, loaded.recipe)
+            problem = problem_of(replace(loaded, recipe=recipe))
+            plan = with_settings(stored_plan(folder), problem, machine.platform, machine.workers)
+            resolved = Resolved(with_limits(recipe, plan), plan)
+        begin(folder, loaded.recipe, resolved.recipe, resolved.plan)
+        problem = problem_of(replace(loaded, recipe=resolved.recipe))
+        Fitting(problem, resolved.plan, folder, machine.engine, progress).carry_out()

@@ -6,12 +6,13 @@ from hypothesis import strategies as st
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
-from ibi.interactions.table import BondedTable, PairTable
 from ibi.kernels import neighbours
 from ibi.kernels.bonded import add_bonded_forces, bonded_coordinates
 from ibi.kernels.histogram import pair_histogram
 from ibi.kernels.pair_forces import PairForces
 from ibi.kernels.reciprocal import density_modes
+from ibi.physics.bonded.function import BondedFunction
+from ibi.physics.pairs.function import PairFunction
 from tests.systems import SKEWED, separations
 
 seeds = st.integers(0, 10**6)
@@ -45,7 +46,7 @@ def test_pair_forces_equal_float64_brute_force_as_particles_move(seed, count, sk
     tables = {}
     for pair, cutoff in {(0, 0): 1.25, (0, 1): 0.8, (1, 1): 1.0}.items():
         x = np.linspace(0, cutoff, 400)
-        tables[pair] = PairTable(x, random.uniform(5, 30) * (1 - x / cutoff) ** 3 * np.cos(6 * x))
+        tables[pair] = PairFunction(x, random.uniform(5, 30) * (1 - x / cutoff) ** 3 * np.cos(6 * x))
     exclusions = Exclusions.within_bonds(count, np.column_stack([np.arange(count - 1), np.arange(1, count)]), 2)
     kernel, forces = PairForces(tables, kinds, Box.of(cell), exclusions, 0.15), np.empty((count, 3))
     positions = random.uniform(-3, 3, (count, 3)) @ cell
@@ -65,7 +66,7 @@ def test_pair_forces_equal_float64_brute_force_as_particles_move(seed, count, sk
 
 def test_positions_that_are_not_finite_are_an_error_and_no_crash():
     x, positions = np.linspace(0, 1, 50), np.random.default_rng(1).random((30, 3))
-    kernel = PairForces({(0, 0): PairTable(x, 1 - x)}, np.zeros(30, int), Box.of(3), Exclusions.none(30), 0.1)
+    kernel = PairForces({(0, 0): PairFunction(x, 1 - x)}, np.zeros(30, int), Box.of(3), Exclusions.none(30), 0.1)
     kernel.energy(positions)
     positions[7, 1] = np.nan
     with pytest.raises(FloatingPointError):
@@ -77,7 +78,10 @@ def test_positions_that_are_not_finite_are_an_error_and_no_crash():
 )
 def test_bonded_forces_are_the_gradient_of_the_energy(kind, size, span):
     x, members = np.linspace(*span, 300), np.arange(5 * size).reshape(5, size)
-    table, positions = BondedTable(x, np.cos(2 * x + 0.4), kind), np.random.default_rng(2).normal(0, 0.5, (5 * size, 3))
+    table, positions = (
+        BondedFunction(x, np.cos(2 * x + 0.4), kind),
+        np.random.default_rng(2).normal(0, 0.5, (5 * size, 3)),
+    )
     forces = np.zeros_like(positions)
     energy = add_bonded_forces(positions, members, x, np.ascontiguousarray(table.spline.c.T), forces)
     assert energy == pytest.approx(table.energy(bonded_coordinates(positions, members)).sum())

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 import ibi
 from ibi.cli.main import app, main
-from ibi.recipe.mapping_schema import Mapping
+from ibi.physics.mapping.schema import Mapping
 from ibi.recipe.schema import Recipe
 from ibi.recipe.states_schema import States
 from tests import systems
@@ -34,9 +34,19 @@ def _required(label, names):
     return f"{label} requires {', '.join(names) or 'nothing'}"
 
 
+def _members(kind):
+    if issubclass(kind, BaseModel):
+        return [*kind.model_fields, *(name for name in dir(kind) if not hasattr(BaseModel, name))]
+    return (
+        [*(field.name for field in dataclasses.fields(kind)), *dir(kind)]
+        if dataclasses.is_dataclass(kind)
+        else dir(kind)
+    )
+
+
 def python_names():
-    yield from (f"ibi.{name}" for name in ("__version__", "analysis") if hasattr(ibi, name))
-    for module in (ibi, ibi.analysis):
+    yield from (f"ibi.{name}" for name in ("__version__", "analysis", "extend") if hasattr(ibi, name))
+    for module in (ibi, ibi.analysis, ibi.extend):
         for name in module.__all__:
             label, value = f"{module.__name__}.{name}", getattr(module, name)
             yield label
@@ -47,7 +57,7 @@ def python_names():
             parameters = inspect.signature(value).parameters.values()
             yield _required(label, [each.name for each in parameters if each.default is each.empty])
             if inspect.isclass(value):
-                members = [*(field.name for field in dataclasses.fields(value)), *dir(value)]
+                members = _members(value)
                 yield from (f"{label}.{member}" for member in members if not member.startswith("_"))
 
 

@@ -27,7 +27,7 @@ def contents(folder):
 def test_the_folder_holds_what_is_promised_and_its_figures_belong_to_its_potential(cli, gas_recipe):
     result = cli("run", saved(gas_recipe | SLOW_IBI), "--json")
     folder, summary = Path("runs/recipe"), result.json
-    assert (result.code, summary["status"], summary["format"]) == (0, "converged", 2)
+    assert (result.code, summary["status"], summary["format"]) == (0, "converged", 3)
     assert len(summary["history"]) == summary["iterations"] == len(list(folder.glob("iterations/0*.npz")))
     assert {"rmse_g", "rmse_sq", "pressure_bar", "versions", "seed"} <= json.loads(
         (folder / "summary.json").read_text()
@@ -175,7 +175,7 @@ def test_ctrl_c_and_kill_9_at_random_moments_end_in_the_same_whole_run(gas_recip
 def test_resuming_and_exporting_read_the_stored_problem_and_never_plan_again(gas_recipe, monkeypatch):
     whole = ibi.run(gas_recipe | SLOW_IBI, "whole")
     ibi.run(gas_recipe | SLOW_IBI, "run", overrides={"convergence.max_iterations": 2})
-    monkeypatch.setattr("ibi.planning.planner.read_state", None)
+    monkeypatch.setattr("ibi.preparation.planner.StateReader", None)
     assert np.array_equal(ibi.run(gas_recipe | SLOW_IBI, "run").potentials["A-A"].u, whole.potentials["A-A"].u)
     shutil.rmtree("run/inputs")
     ibi.export("run", "votca", "tables")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ibi.core.box import Box
-from ibi.model.molecules import Molecules
 from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers, reduced_compressibility
+from ibi.system.molecules import Molecules
 
 
 def test_ions_have_no_fluctuation_of_charge_at_long_waves():

@@ -7,8 +7,8 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
 from ibi.core.total import Total
-from ibi.planning.scatterers import Sample, Scatterers
-from ibi.recipe.scattering_schema import ScatteringSet
+from ibi.physics.scattering.kinds import ScatteringSet
+from ibi.physics.scattering.scatterers import Sample, Scatterers
 from ibi.structure.hard_spheres import hard_sphere_partials
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.totals import count_within, scale_and_background

@@ -11,9 +11,9 @@ import pytest
 import ibi
 from ibi.core.box import Box
 from ibi.kernels.bonded import bonded_coordinates
-from ibi.runs.final_model import final_model
-from ibi.simulation.kernel_forces import KernelForces
-from ibi.simulation.native_forces import native_system
+from ibi.sampling.kernel_forces import KernelForces
+from ibi.sampling.native_forces import native_system
+from ibi.workflows.final_model import final_model
 from tests.systems import chain_recipe, needs
 
 

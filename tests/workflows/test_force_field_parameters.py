@@ -11,15 +11,15 @@ from openmm import app
 
 import ibi
 from ibi.formats.trajectories.gro import gro_text
-from ibi.interactions.protocol import with_functions
-from ibi.model.force_field_text import GromacsForceField, TypeChange
-from ibi.observables.properties import READINGS
-from ibi.planning.atom_parameters import _neutral_shifts
-from ibi.planning.planner import plan_fit
+from ibi.physics.force_fields.parameters import _neutral_shifts
+from ibi.physics.thermodynamics.properties import READINGS
+from ibi.protocols.interaction import with_functions
 from ibi.recipe.loading import load_recipe
+from ibi.recipe.resolved import plan_fit
 from ibi.runs.folder import RunFolder
-from ibi.simulation.atoms import filled_box, water_molecule
-from ibi.simulation.observer import whole_bins
+from ibi.sampling.atoms import filled_box, water_molecule
+from ibi.sampling.observer import whole_bins
+from ibi.system.force_field_text import GromacsForceField, TypeChange
 from tests.systems import ROOT, needs, saved
 
 BRIEF = {"steps": 400, "equilibration": 100, "stride": 10, "cutoff": "0.6 nm", "replicas": 1}
@@ -65,8 +65,8 @@ def gromacs_model(rule):
 
 
 def sampled_model(recipe, step=0.0):
-    problem = plan_fit(load_recipe(recipe), "cpu", 1).problem
-    return with_functions(problem.states[0].model, problem.functions(problem.parameters.start + step)), problem
+    plan = plan_fit(load_recipe(recipe), "cpu", 1).plan
+    return with_functions(plan.states[0].model, plan.functions(plan.parameters.start + step)), plan
 
 
 def energy(system, positions):
@@ -93,8 +93,8 @@ def test_the_slopes_are_those_of_the_energys_own_parts(source):
     changes["parameters"] = {"O": ["sigma", "epsilon"]} | {
         charged: ["charge"] + ["sigma", "epsilon"] * (charged == "O")
     }
-    model, problem = sampled_model(RECIPE | changes)
-    start = {block.label: block.start[0] for block in problem.parameters.blocks.values()}
+    model, plan = sampled_model(RECIPE | changes)
+    start = {block.label: block.start[0] for block in plan.parameters.blocks.values()}
     slopes = dict(zip(start, readings(model)[2:], strict=False))
     oxygens, sigma = model.positions[np.array(model.labels["elements"]) == "O"], np.exp(start["sigma"])
     r = np.linalg.norm(model.box.minimum_image(oxygens[:, None] - oxygens), axis=-1)[np.triu_indices(len(oxygens), 1)]
@@ -143,10 +143,10 @@ def test_every_molecule_keeps_its_charge(data):
 def test_charges_by_residue_change_only_in_the_molecules_of_the_box():
     Path("box.pdb").write_text(filled_box(water_molecule(), 100, 1.442).pdb_text())
     source = {"forcefield": "amber14/spce.xml", "structure": "box.pdb"}
-    model, problem = sampled_model(RECIPE | {"model": source, "parameters": {"O": "charge", "H": "charge"}}, 0.1)
+    model, plan = sampled_model(RECIPE | {"model": source, "parameters": {"O": "charge", "H": "charge"}}, 0.1)
     system = app.ForceField(io.StringIO(model.force_fields[0])).createSystem(app.PDBFile("box.pdb").topology)
     charges = [nonbonded(system).getParticleParameters(k)[0]._value for k in range(3)]
-    assert problem.size == 1 and charges == pytest.approx([-0.7476, 0.3738, 0.3738])
+    assert plan.size == 1 and charges == pytest.approx([-0.7476, 0.3738, 0.3738])
 
 
 def test_a_fit_is_written_as_plain_xml_with_errors_and_resumes(cli):
@@ -205,7 +205,7 @@ def test_each_state_has_its_own_temperature_density_and_properties():
     recipe = RECIPE | {"states": states, "pairs": {"O-O": {"cutoff": "0.55 nm"}}}
     found = ibi.run(recipe | {"convergence": {"max_iterations": 1}}, "run").summary["states"]
     assert found["hot"]["properties"]["density"]["target"] == pytest.approx(0.967) and not found["hot"]["terms"]
-    cold, hot = RunFolder(Path("run")).plan().problem.states
+    cold, hot = RunFolder(Path("run")).plan().states
     assert list(cold.scalars) == ["density", "vaporisation_enthalpy"] and list(hot.scalars) == ["density"]
     assert [s.model.masses.sum() / s.model.box.volume / 602.214 for s in (cold, hot)] == pytest.approx(
         [0.9978, 0.967], 1e-3

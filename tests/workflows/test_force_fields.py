@@ -7,10 +7,10 @@ import pytest
 from openmm import app, unit
 
 import ibi
-from ibi.planning.liquid import build_liquid
+from ibi.physics.force_fields.liquid import build_liquid
 from ibi.recipe.loading import load_recipe
-from ibi.runs.final_model import final_model
-from ibi.simulation.atoms import water_molecule
+from ibi.sampling.atoms import water_molecule
+from ibi.workflows.final_model import final_model
 from tests.systems import gas_curve, saved, triatomic_gas, write_curve, write_trajectory
 
 WATER = {"temperature": 295.15, "density": "33.36 /nm^3"}
@@ -19,7 +19,7 @@ BRIEF = {"steps": 300, "equilibration": 200, "stride": 10, "cutoff": "0.6 nm", "
 
 def liquid(model):
     recipe = load_recipe({"task": "validate", **WATER, "models": [model], "simulation": BRIEF}).recipe
-    return build_liquid(recipe, recipe.models[0], 0.6, False)
+    return build_liquid(ibi.ForceField(recipe.models[0], density=recipe.density), 0.6, 0.6, False, False)
 
 
 def evaluated(system, positions):

@@ -9,13 +9,13 @@ import yaml
 
 import ibi
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.inversion.force_sums import FEWEST_BLOCKS
-from ibi.inversion.matched_accuracy import matched_accuracy
-from ibi.planning.planner import plan_fit
+from ibi.inference.force_matching import matched_accuracy
+from ibi.inference.force_sums import FEWEST_BLOCKS
 from ibi.recipe.loading import load_recipe
-from ibi.simulation.kernel_forces import KernelForces
-from ibi.simulation.protocol import Request
-from ibi.simulation.replica import start_engine
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.engine import Request
+from ibi.sampling.kernel_forces import KernelForces
+from ibi.sampling.replica import start_stepper
 from tests.many_body_systems import ANGULAR, EMBEDDINGS, mixture_recipe
 from tests.systems import KT, SKEWED, chain_recipe, needs, saved, triatomic_gas, universe_of
 
@@ -66,8 +66,8 @@ def test_a_mixtures_potentials_come_back_and_its_structure_is_reported(lammps_mi
 
 
 def fitted(recipe, changes=None):
-    problem = plan_fit(load_recipe(recipe, changes), "cpu", 1).problem
-    return problem, problem.functions(problem.parameters.start)
+    plan = plan_fit(load_recipe(recipe, changes), "cpu", 1).plan
+    return plan, plan.functions(plan.parameters.start)
 
 
 @needs("lmp")
@@ -78,12 +78,12 @@ def test_formulas_fixed_terms_one_frame_and_a_start(lammps_mixture):
         "pairs.A-B.fit": {"expression": shifted, "parameters": free},
         "pairs.B-B.fixed": {"expression": shifted, "parameters": {"epsilon": 0.5, "sigma": 0.88}},
     }
-    problem, functions = fitted(lammps_mixture, changes)
-    assert problem.parameters.start[problem.indices["A-B"]] == pytest.approx([1.5, 0.8], rel=1e-3)
+    plan, functions = fitted(lammps_mixture, changes)
+    assert plan.parameters.start[plan.indices["A-B"]] == pytest.approx([1.5, 0.8], rel=1e-3)
     assert functions["A-A"].energy(r) == pytest.approx(shifted_lennard_jones(r, 1, 1), abs=0.005)
     functions = fitted(lammps_mixture, {"forces.stop": 1})[1]
     assert functions["A-A"].energy(r) == pytest.approx(shifted_lennard_jones(r, 1, 1), abs=0.02)
-    problem, functions = fitted(lammps_mixture, {"update.method": "auto", "pairs.A-A.start": "force-matching"})
+    plan, functions = fitted(lammps_mixture, {"update.method": "auto", "pairs.A-A.start": "force-matching"})
     assert functions["A-A"].energy(r) == pytest.approx(shifted_lennard_jones(r, 1, 1), abs=0.05)  # on the coarser knots
     assert np.abs(functions["A-B"].energy(r) - shifted_lennard_jones(r, 1.5, 0.8)).max() > 0.02
 
@@ -102,9 +102,9 @@ def write_frames(path, frames, forces, types, side, noise=0.0, seed=0):
 
 def frames_of(recipe, count):
     """From the recipe's first potentials, whose kernels other tests hold against brute force."""
-    problem, functions = fitted(recipe)
-    (state,), frames, forces = problem.states, [], []
-    engine = start_engine(Request(state.model, functions, state.dynamics, (), [None]), 0.004, np.random.default_rng(1))
+    plan, functions = fitted(recipe)
+    (state,), frames, forces = plan.states, [], []
+    engine = start_stepper(Request(state.model, functions, state.dynamics, (), [None]), 0.004, np.random.default_rng(1))
     kernels = KernelForces(state.model, functions, 0.1)._kernels
     for number in range(count):
         engine.advance(40 if number else 600)
@@ -126,8 +126,8 @@ def freed(recipe, *sections):
 def test_bonded_terms_come_back_beside_the_beads_own_charges(tmp_path):
     truth, frames = frames_of(recipe := chain_recipe(tmp_path, charged=True) | {"simulation": {}}, 30)
     write_frames("beads.dump", *frames)
-    problem, found = fitted(freed(recipe, "pairs", "bonds", "angles", "dihedrals"))
-    for name, interaction in problem.fitted.items():
+    plan, found = fitted(freed(recipe, "pairs", "bonds", "angles", "dihedrals"))
+    for name, interaction in plan.fitted.items():
         x = interaction.sampled.x[interaction.sampled.bulk]
         assert np.std(found[name].energy(x) - truth[name].energy(x)) < 0.005 * KT, name
 
@@ -137,9 +137,9 @@ def test_many_body_terms_come_back_beside_fixed_pairs(tmp_path):
     recipe["pairs"]["B-B"] = recipe["pairs"]["A-A"]
     recipe["pairs"]["A-A"] = {"target": "g.dat", "cutoff": "0.7 nm", "start": recipe["pairs"]["A-B"]["fixed"]}
     write_frames("beads.dump", *frames_of(recipe, 30)[1])
-    problem, found = fitted(freed(recipe, "triplets", "local_densities"))
+    plan, found = fitted(freed(recipe, "triplets", "local_densities"))
     for name, truth in (ANGULAR | {f"{name}.density": own for name, own in EMBEDDINGS.items()}).items():
-        sampled = problem.fitted[name].sampled
+        sampled = plan.fitted[name].sampled
         miss = found[name].energy(x := sampled.x[sampled.bulk]) - truth(x)
         # The slope of A-A's embedding belongs to the free pair A-A.
         miss -= 0 if name in ANGULAR else np.polyval(np.polyfit(x, miss, name == "A-A.density"), x)
@@ -153,8 +153,8 @@ def test_the_band_covers_noise_and_cross_validation_smooths_it(tmp_path, gas_rec
     scores, bends, r = [], [], np.arange(0.3, 0.75, 0.005)
     for seed in range(12):
         write_frames("beads.dump", *frames, noise=40.0, seed=seed)
-        problem, found = fitted(freed(dict(gas_recipe), "pairs"))
-        error = np.interp(r, found["A-A"].x, matched_accuracy(problem)[0]["A-A"].error)
+        plan, found = fitted(freed(dict(gas_recipe), "pairs"))
+        error = np.interp(r, found["A-A"].x, matched_accuracy(plan)[0]["A-A"].error)
         scores.append((found["A-A"].energy(r) - truth["A-A"].energy(r)) / error)
         bends.append(np.std((found["A-A"].force(r) - truth["A-A"].force(r))[r > 0.45]))
     # Student's t with seven degrees of freedom has a spread of 1.18; twelve curves tell that to about 15%.
@@ -273,9 +273,9 @@ def test_votcas_fmatch_files_become_a_recipe_that_fits_gromacs_forces(cli):
     for command in ("grompp -maxwarn 3", "mdrun -nt 1"):
         subprocess.run(["gmx", *command.split()], check=True, capture_output=True)
     assert "--begin" in cli("init", "--from-votca", "fmatch.xml").out
-    problem, found = fitted("recipe.yaml", {"beads.CG.count": 216})
-    assert problem.matched.frames == 31 and problem.states[0].model.temperature == 300
+    plan, found = fitted("recipe.yaml", {"beads.CG.count": 216})
+    assert plan.matched.frames == 31 and plan.states[0].model.temperature == 300
     # The forces of atoms, summed over rigid molecules, are those of their centres at equilibrium.
-    assert problem.matched.temperature_ratio == pytest.approx(1, abs=0.2)
+    assert plan.matched.temperature_ratio == pytest.approx(1, abs=0.2)
     angular = found["CG-CG-CG"].energy(np.radians([55, 109, 170]))
     assert angular[0] > angular[1] < angular[2]

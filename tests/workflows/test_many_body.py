@@ -8,15 +8,15 @@ import openmm
 import pytest
 
 import ibi
-from ibi.inversion.loop import requests, upcoming
-from ibi.model.many_body import observed_name
-from ibi.planning.planner import plan_fit
+from ibi.inference.loop import requests, upcoming
+from ibi.physics.many_body.coordinates import observed_name
 from ibi.recipe.loading import load_recipe
-from ibi.runs.final_model import final_model
-from ibi.simulation.kernel_forces import KernelForces
-from ibi.simulation.protocol import sample_all
-from ibi.simulation.sampler import DynamicsSampler
-from ibi.simulation.workers import LocalWorkers
+from ibi.recipe.resolved import plan_fit
+from ibi.sampling.engine import sample_all
+from ibi.sampling.kernel_forces import KernelForces
+from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import LocalWorkers
+from ibi.workflows.final_model import final_model
 from tests.many_body_systems import mixture_recipe
 from tests.systems import (
     ROOT,
@@ -146,21 +146,21 @@ def test_traced_angles_may_have_a_smooth_error_though_they_scatter_like_a_histog
     x = np.linspace(45, 178, 80) + traced * rng.uniform(-0.6, 0.6, 80)
     write_curve("p.dat", x, np.exp(-(((x - 105) / 35) ** 2)) * rng.normal(1, 0.01, 80), "theta (deg)  p")
     recipe = shutil.copy(ROOT / "recipes" / "water-three-body.yaml", ".")
-    (state,) = plan_fit(load_recipe(recipe, {"triplets.W-W-W.target": "p.dat"}), "cpu", 1).problem.states
+    (state,) = plan_fit(load_recipe(recipe, {"triplets.W-W-W.target": "p.dat"}), "cpu", 1).plan.states
     assert state.curves["W-W-W"].systematic_error == (None if traced else 0)
 
 
 def sampled_targets(recipe, truths, multiplier):
     """Put the distributions that `truths` give in place of the recipe's targets, which only set the bins."""
-    problem = plan_fit(load_recipe(recipe), "cpu", 2).problem
-    asked = requests(problem, replace(upcoming(problem, []), multiplier=multiplier), 99)
+    plan = plan_fit(load_recipe(recipe), "cpu", 2).plan
+    asked = requests(plan, replace(upcoming(plan, []), multiplier=multiplier), 99)
     asked = [
         replace(each, functions={n: replace(f, u=truths[n](f.x)) for n, f in each.functions.items()}) for each in asked
     ]
     workers = LocalWorkers(2)
-    found = sample_all(DynamicsSampler(workers), asked)
+    found = sample_all(OpenMMEngine(workers), asked)
     workers.close()
-    for state, samples in zip(problem.states, found, strict=True):
+    for state, samples in zip(plan.states, found, strict=True):
         for name, curve in state.curves.items():
             seen = curve.compare(state.model, samples)
             file = write_curve(f"{state.name}-{name}.dat", seen.x, seen.values, "x p")
@@ -188,7 +188,7 @@ def test_a_mixtures_many_body_terms_come_back_from_two_states_within_their_bands
         },
         "convergence": {"potential": 0.01},  # so that λ is known to well within a tenth
     }
-    held = plan_fit(load_recipe(recipe), "cpu", 2).problem.functions(np.full(99, 1.0))["A-A"].energy
+    held = plan_fit(load_recipe(recipe), "cpu", 2).plan.functions(np.full(99, 1.0))["A-A"].energy
     truths = dict.fromkeys(recipe["pairs"], held)
     truths |= {"B-A-B": lambda theta: 20 * (np.cos(theta) + 0.3) ** 2, "A-B.density": lambda n: 0.25 * (n - 2.5) ** 2}
     sampled_targets(recipe, truths, 8)

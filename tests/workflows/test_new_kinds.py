@@ -12,19 +12,18 @@ import pytest
 from scipy.special import i0, i1
 
 import ibi
+from ibi.core.estimate import Estimate
 from ibi.core.formatting import Axis
 from ibi.core.grid import Grid
-from ibi.interactions.formula import free_parameter
-from ibi.interactions.protocol import EnergyFunction, Interaction
-from ibi.model.coordinates import Coordinate, SampledRange
-from ibi.observables.checks import Check
-from ibi.observables.protocol import Residual, ScalarObservable
-from ibi.observables.records import Estimate
-from ibi.planning.planner import plan_fit
-from ibi.planning.resolved import Plan
+from ibi.physics.tables.formula import free_parameter
+from ibi.protocols.checks import Check
+from ibi.protocols.interaction import EnergyFunction, Interaction
+from ibi.protocols.observable import Residual, ScalarObservable
 from ibi.recipe.loading import load_recipe
+from ibi.recipe.resolved import Resolved, plan_fit
 from ibi.runs.folder import RunFolder
-from ibi.simulation.sampler import DynamicsSampler
+from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.system.coordinates import Coordinate, SampledRange
 from ibi.workflows.fit import carry_out
 from ibi.workflows.progress import Progress
 from tests.systems import KT, InThisProcess
@@ -111,21 +110,24 @@ def toy_plan(gas_recipe):
     fields = tuple(
         Field(each.name, (amplitude,), SampledRange(TURN.centres, everywhere, everywhere)) for each in heights
     )
-    (state,) = plan.problem.states
+    (state,) = plan.plan.states
     target = MeanCosine("mean cosine", -i1(AMPLITUDE) / i0(AMPLITUDE))
     state = replace(state, model=replace(state.model, coordinates=heights), observables=(target,))
-    return Plan(plan.recipe, replace(plan.problem, states=(state,), interactions=fields))
+    return Resolved(plan.recipe, replace(plan.plan, states=(state,), interactions=fields))
 
 
 def test_a_new_interaction_is_fitted_to_a_new_observable_through_the_run_folder(toy_plan, cli):
-    folder, sampler, problem = RunFolder(Path("run")), DynamicsSampler(InThisProcess()), toy_plan.problem
-    folder.begin(toy_plan.recipe, toy_plan.recipe, problem)
-    once = replace(problem, stopping=replace(problem.stopping, max_iterations=1))
-    assert carry_out(Plan(toy_plan.recipe, once), "Toy", folder, sampler, Progress()).verdict.status == "max_iterations"
+    folder, sampler, plan = RunFolder(Path("run")), OpenMMEngine(InThisProcess()), toy_plan.plan
+    folder.begin(toy_plan.recipe, toy_plan.recipe, plan)
+    once = replace(plan, stopping=replace(plan.stopping, max_iterations=1))
+    assert (
+        carry_out(Resolved(toy_plan.recipe, once), "Toy", folder, sampler, Progress()).verdict.status
+        == "max_iterations"
+    )
 
     summary = carry_out(folder.plan(), "Toy", folder, sampler, Progress())
     found = summary.parameters["first"]["amplitude"]
-    assert summary.verdict.status == "converged" and folder.plan().problem.size == 1
+    assert summary.verdict.status == "converged" and folder.plan().plan.size == 1
     assert abs(found.value - AMPLITUDE * KT) < 3.5 * found.error < 0.1 * KT
     unobserved = ibi.open_run("run").potentials["second"]
     assert np.allclose(unobserved.u, found.value * np.cos(unobserved.r))

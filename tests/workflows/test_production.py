@@ -6,7 +6,7 @@ import pytest
 
 import ibi
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.recipe.schema import Analysis
+from ibi.protocols.problem import Analysis
 from tests.systems import KT, chain_recipe, gas_curve, write_curve
 
 BRIEF = {"replicas": 2, "steps": 3000, "equilibration": 300, "stride": 5}

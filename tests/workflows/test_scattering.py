@@ -7,7 +7,7 @@ import ibi
 from ibi.core.statistics import rms
 from ibi.recipe.loading import dump, load_recipe
 from ibi.structure.transform import to_reciprocal
-from tests.inversion.test_recovery import assert_recovered, shifted
+from tests.inference.test_recovery import assert_recovered, shifted
 from tests.systems import saved
 
 HALF = {"H": {"H": 0.5, "D": 0.5}}

@@ -6,8 +6,8 @@ import yaml
 
 from ibi.core.box import Box
 from ibi.formats.trajectories.gro import gro_text
-from ibi.planning.planner import plan_fit
 from ibi.recipe.loading import load_recipe
+from ibi.recipe.resolved import plan_fit
 from tests.systems import gas_curve
 
 PAIR = """<non-bonded><name>AA</name><type1>{type}</type1><type2>{type}</type2><max>{cutoff}</max>
@@ -17,8 +17,8 @@ PAIR = """<non-bonded><name>AA</name><type1>{type}</type1><type2>{type}</type2><
 def imported(cli, settings):
     Path("settings.xml").write_text(f"<cg>{settings}</cg>")
     assert (result := cli("init", "--from-votca", "settings.xml")).code == 0, result.err
-    problem = plan_fit(load_recipe("recipe.yaml"), "cpu", 1).problem
-    return yaml.safe_load(Path("recipe.yaml").read_text()), problem.functions(problem.parameters.start)
+    plan = plan_fit(load_recipe("recipe.yaml"), "cpu", 1).plan
+    return yaml.safe_load(Path("recipe.yaml").read_text()), plan.functions(plan.parameters.start)
 
 
 def test_branches_factors_and_post_updates_of_a_gromacs_set_up(cli):

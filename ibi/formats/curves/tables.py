@@ -11,10 +11,10 @@ import numpy as np
 from ibi.core import units
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
+from ibi.core.geometry import GEOMETRIES, Kind
 from ibi.formats import labels
 from ibi.formats.curves.reader import length_scale
 from ibi.formats.curves.series import Series, choose, listing, read_series
-from ibi.model.geometry import GEOMETRIES, Kind
 
 _MOST_RADIANS = 6.4  # a turn and a bin
 _NEIGHBOURS = "# Angles between the neighbours within "

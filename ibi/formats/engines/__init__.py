@@ -1,1 +1,1 @@
-"""Files for other simulation engines."""
+"""Reading GROMACS's topologies and index files."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ibi.core import limits
 from ibi.core.errors import InputError
+from ibi.core.geometry import BONDED, Kind
 from ibi.formats.text import decode, read_bytes
-from ibi.model.geometry import BONDED, Kind
 
 _BONDED: dict[str, Kind] = {f"{kind}s": kind for kind in BONDED} | {"constraints": "bond"}
 _HARMLESS = ("defaults", "system")

@@ -12,24 +12,24 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
+from ibi.core.geometry import GEOMETRIES
 from ibi.core.machine import usable_cores
 from ibi.formats.atomic import write_file
 from ibi.formats.curves.tables import csv_text, neighbours_comment
 from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import Document, read_yaml
+from ibi.inputs.schema import Context, validated
 from ibi.measure.of_distributions import of_rdfs
-from ibi.model.geometry import GEOMETRIES
-from ibi.planning.composition import Composition
-from ibi.planning.many_body_terms import many_body_terms
-from ibi.planning.mapping.bead_map import bead_map
-from ibi.planning.mapping.index_mapping import mapping_from_index
-from ibi.planning.planner import plan_fit
-from ibi.recipe.fields import Context
-from ibi.recipe.loading import load_recipe, validated
-from ibi.recipe.mapping_schema import Mapping
+from ibi.physics.many_body.terms import many_body_terms
+from ibi.physics.mapping.bead_map import bead_map
+from ibi.physics.mapping.index_mapping import mapping_from_index
+from ibi.physics.mapping.schema import Mapping
+from ibi.recipe.loading import load_recipe
+from ibi.recipe.resolved import plan_fit
 from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
+from ibi.system.composition import Composition
 from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
 from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, neighbour_histogram, sizes_of
 

@@ -9,13 +9,13 @@ import numpy as np
 from ibi.core.formatting import two_figures
 from ibi.core.statistics import rms
 from ibi.formats.yaml_file import yaml_text
-from ibi.observables.bonded_distribution import MISSED_OVERLAP, MISSED_PER_ERROR
-from ibi.observables.checks import OVER_NOISE
-from ibi.observables.pair_distribution import RMSE_G
-from ibi.observables.scoring import WINDOW_STARTS_AT
-from ibi.planning.many_body_terms import ManyBodyTerm
-from ibi.planning.mapping.bead_map import BeadMap
-from ibi.recipe.mapping_schema import Mapping
+from ibi.physics.bonded.distribution import MISSED_OVERLAP, MISSED_PER_ERROR
+from ibi.physics.many_body.terms import ManyBodyTerm
+from ibi.physics.mapping.bead_map import BeadMap
+from ibi.physics.mapping.schema import Mapping
+from ibi.physics.pairs.distribution import RMSE_G
+from ibi.physics.tables.scoring import WINDOW_STARTS_AT
+from ibi.protocols.checks import OVER_NOISE
 from ibi.structure.cleaning import clean
 from ibi.structure.rdf import RDF
 from ibi.workflows.map.tallies import Histogram, Sizes

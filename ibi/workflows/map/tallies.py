@@ -8,18 +8,18 @@ import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
+from ibi.core.estimate import Estimate
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
+from ibi.core.geometry import BONDED, GEOMETRIES, Kind
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks, standard_error
 from ibi.kernels.bonded import bonded_coordinates
-from ibi.model.coordinates import SUB_BINS
-from ibi.model.geometry import BONDED, GEOMETRIES, Kind
-from ibi.observables.records import Estimate
-from ibi.planning.composition import Composition
-from ibi.planning.many_body_terms import ANGLES, ManyBodyTerm
+from ibi.physics.many_body.terms import ANGLES, ManyBodyTerm
 from ibi.structure.bonded_counter import count_bonded
 from ibi.structure.molecule_size import FEWEST_BEADS, squared_sizes
+from ibi.system.composition import Composition
+from ibi.system.coordinates import SUB_BINS
 
 _FINE_BINS = 36_000  # it has many divisors
 _BINS_IN_A_SPREAD, _WIDEST_BIN = 10, 0.04  # the latter in nm or radians

@@ -10,6 +10,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
+from ibi.core.estimate import Estimate
 from ibi.core.grid import Grid
 from ibi.core.machine import usable_cores
 from ibi.core.statistics import batch_error
@@ -18,26 +19,27 @@ from ibi.core.units import AVOGADRO
 from ibi.formats.curves.reader import UnitHint, read_curve
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.inputs.schema import Context
 from ibi.measure.totals import measure_totals, sample_of
-from ibi.model.coordinates import PairDistance
-from ibi.model.particles import AtomisticModel, BeadModel, Model
-from ibi.model.samples import ANOTHER_PHASE, ENERGY, FROZEN_MOBILITY, Samples
-from ibi.observables.bulk import bulk_counts
-from ibi.observables.records import Estimate
-from ibi.observables.scattering_total import compare_total
-from ibi.planning.liquid import NPT_RANGE, build_liquid, selected_pairs
-from ibi.planning.scatterers import Sample
-from ibi.planning.scattering import USUAL_STEP, Experiment
-from ibi.recipe.fields import Context
+from ibi.physics.force_fields.kinds import ForceField
+from ibi.physics.force_fields.liquid import NPT_RANGE, build_liquid, selected_pairs
+from ibi.physics.force_fields.source import ModelSource
+from ibi.physics.scattering.experiment import USUAL_STEP, Experiment
+from ibi.physics.scattering.scatterers import Sample
+from ibi.physics.scattering.total import compare_total
+from ibi.protocols.plan import Dynamics
 from ibi.recipe.schema import Recipe
-from ibi.recipe.sources import ModelSource
-from ibi.runs.final_model import final_model
 from ibi.runs.identity import content_hash
 from ibi.runs.sampled_model import PairSample, Reference, SampledModel
-from ibi.simulation.barostat import SETTLING_STEPS
-from ibi.simulation.protocol import Dynamics, Request
+from ibi.sampling.barostat import SETTLING_STEPS
+from ibi.sampling.engine import Request
 from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
 from ibi.structure.resample import bin_average, bin_errors
+from ibi.system.bulk import bulk_counts
+from ibi.system.coordinates import PairDistance
+from ibi.system.particles import AtomisticModel, BeadModel, Model
+from ibi.system.samples import ANOTHER_PHASE, ENERGY, FROZEN_MOBILITY, Samples
+from ibi.workflows.final_model import final_model
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 200.0
@@ -107,11 +109,12 @@ class Candidate:
         seed = (given.seed, int(hashlib.sha256(self.name.encode()).hexdigest()[:8], 16))
         if self.source.run:
             return self._request_for_run(platform, replicas, seed)
-        liquid = build_liquid(recipe, self.source, self.reach, npt)
+        system = ForceField.model_construct(model=self.source, density=recipe.density)
+        liquid = build_liquid(system, given.cutoff, self.reach, npt, bool(recipe.scattering))
         grid = self.grid(liquid.box.max_radius * (NPT_RANGE if npt else 1.0))
         coordinates = tuple(
             PairDistance(name, grid, pair)
-            for name, pair in selected_pairs(recipe, self.source, liquid.topology).items()
+            for name, pair in selected_pairs(recipe.pairs, self.source, liquid.topology).items()
         )
         dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
         settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
@@ -236,7 +239,7 @@ class Candidate:
             trajectory.topology,
             self.grid(_TRAJECTORY_RANGE * next(trajectory.frames()).in_bulk("A validation").box.max_radius),
         )
-        members, notes = selected_pairs(self.recipe, self.source, topology), []
+        members, notes = selected_pairs(self.recipe.pairs, self.source, topology), []
         try:
             exclusions = topology.exclusions("molecule")
         except InputError:

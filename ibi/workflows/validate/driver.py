@@ -6,22 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from ibi.core.errors import IbiError, InputError
+from ibi.core.geometry import DISTANCE
 from ibi.formats import archive
-from ibi.formats.atomic import write_file
-from ibi.model.geometry import DISTANCE
-from ibi.model.samples import Samples
-from ibi.observables.pair_distribution import PairDistribution
-from ibi.observables.records import Comparison
-from ibi.observables.scattering_total import WAVENUMBER, ScatteringTotal
+from ibi.physics.pairs.distribution import PairDistribution
+from ibi.physics.scattering.total import WAVENUMBER, ScatteringTotal
+from ibi.protocols.comparison import Comparison
+from ibi.recipe.identity import identity
+from ibi.recipe.in_folder import begin
 from ibi.recipe.loading import Loaded
 from ibi.report.page import Section
-from ibi.runs.csv_files import write_comparison
+from ibi.runs.csv_files import comparison_tables, write_tables
 from ibi.runs.folder import RunFolder
 from ibi.runs.provenance import Provenance
 from ibi.runs.sampled_model import Reference, References, SampledModel, folder_name
 from ibi.runs.validation_summary import MEASURE_LABELS, FailedModel, ModelRow, ReferenceRow, ValidationSummary
-from ibi.simulation.protocol import Request, Sampler
+from ibi.sampling.engine import Engine, Request
 from ibi.structure.landmarks import find_landmarks
+from ibi.system.samples import Samples
 from ibi.workflows.production import Subject, produce
 from ibi.workflows.progress import Progress
 from ibi.workflows.validate import ranking
@@ -79,24 +80,24 @@ def stored_models(folder: RunFolder, candidates: Sequence[Candidate]) -> dict[st
 
 
 def validate(
-    loaded: Loaded, folder: RunFolder, sampler: Sampler, platform: str, workers: int, progress: Progress
+    loaded: Loaded, folder: RunFolder, engine: Engine, platform: str, workers: int, progress: Progress
 ) -> ValidationSummary:
     """Begin a validation, or take up the folder's own."""
-    stored = folder.references() if folder.holds(loaded.recipe) else None
+    stored = folder.references() if folder.holds(identity(loaded.recipe)) else None
     references = stored or read_references(loaded)
     candidates = candidates_of(loaded, references)  # bad input must leave no folder behind
     with folder.locked():
-        folder.holds(loaded.recipe)  # another process may have begun in it since
+        folder.holds(identity(loaded.recipe))  # another process may have begun in it since
         stored_models(folder, candidates)
-        folder.begin(loaded.recipe, loaded.recipe, references)
-        return _measure_all(loaded, candidates, folder, sampler, platform, workers, progress)
+        begin(folder, loaded.recipe, loaded.recipe, references)
+        return _measure_all(loaded, candidates, folder, engine, platform, workers, progress)
 
 
 def _measure_all(
     loaded: Loaded,
     candidates: Sequence[Candidate],
     folder: RunFolder,
-    sampler: Sampler,
+    engine: Engine,
     platform: str,
     workers: int,
     progress: Progress,
@@ -110,7 +111,7 @@ def _measure_all(
     def keep(model: SampledModel) -> None:
         references = candidates[0].references
         scored = _scored(model, references)
-        write_file(folder.store / f"model-{model.fingerprint}.npz", archive.pack(model))
+        folder.keep(f"model-{model.fingerprint}.npz", model)
         done[model.name] = model
         progress.model_done(
             ranking.model_row(model, scored, ranking.basis_of_ranking(references, [model]), references, loaded.recipe)
@@ -135,7 +136,7 @@ def _measure_all(
     waiting.sort(key=lambda entry: -len(entry[1].model.masses))  # the longest first, so that all end together
     if waiting:
         progress.working("sampling " + ", ".join(entry[0].name for entry in waiting), None)
-    for index, outcome in sampler.sample([request for _, request, _ in waiting]):
+    for index, outcome in engine.sample([request for _, request, _ in waiting]):
         candidate, request, notes = waiting[index]
         try:
             if not isinstance(outcome, Samples):
@@ -150,13 +151,13 @@ def _measure_all(
     sections: list[Section] = []
     if loaded.recipe.analyze or loaded.recipe.save_trajectory:
         subjects = [_subject(c, done[c.name], comparisons[c.name], platform) for c in candidates if c.name in done]
-        analyses, sections = produce(loaded.recipe, subjects, folder, sampler, progress)
+        analyses, sections = produce(loaded.recipe, subjects, folder, engine, progress)
         folder.write_summary(summary := replace(summary, analyses=analyses))
     progress.concluded(summary, folder.path)
     from ibi.report.validation_page import validation_page  # Matplotlib is slow to import
 
-    write_file(
-        folder.path / "report.html",
+    folder.write(
+        "report.html",
         validation_page(
             loaded.recipe.title or loaded.name, summary, comparisons, sections, {n: m.totals for n, m in done.items()}
         ),
@@ -200,9 +201,13 @@ def _write_results(
         scored = _scored(model, found)
         comparisons[model.name] = {name: pair.comparison for name, pair in scored.items()}
         for name, seen in comparisons[model.name].items():
-            write_comparison(folder.path, Path(folder_name(model.name), name), seen, PairDistribution, DISTANCE)
+            write_tables(
+                folder.path, comparison_tables(Path(folder_name(model.name), name), seen, PairDistribution, DISTANCE)
+            )
         for name, seen in model.totals.items():
-            write_comparison(folder.path, Path(folder_name(model.name), name), seen, ScatteringTotal, WAVENUMBER)
+            write_tables(
+                folder.path, comparison_tables(Path(folder_name(model.name), name), seen, ScatteringTotal, WAVENUMBER)
+            )
         rows.append(ranking.model_row(model, scored, basis, found, recipe))
     rows = ranking.in_order(rows, measure := ranking.ranking_measure(recipe))
     described = {}
@@ -218,7 +223,7 @@ def _write_results(
         )
     verdicts = [row.passed for row in rows if row.passed is not None]
     summary = ValidationSummary(
-        provenance=Provenance.of(recipe),
+        provenance=Provenance.of(recipe.task, recipe.units, recipe.simulation.seed),
         status=status,
         message=_message(rows, failed, measure)
         if status == "done"

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from ibi.observables.scattering_total import TotalFigures, scale_warning
+from ibi.inputs.settings import Thresholds
+from ibi.physics.scattering.total import TotalFigures, scale_warning
 from ibi.recipe.schema import Recipe
-from ibi.recipe.settings_schema import Thresholds
 from ibi.runs.sampled_model import Reference, SampledModel, folder_name
 from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, PairRow
 from ibi.structure.landmarks import find_landmarks

@@ -5,20 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ibi.core.formatting import two_figures
-from ibi.observables.pair_target import working_step
-from ibi.observables.scoring import WINDOW_STARTS_AT
-from ibi.planning.liquid import check_for_atoms
-from ibi.planning.scattering import read_totals
-from ibi.planning.target_files import read_source
+from ibi.physics.pairs.target import working_step
+from ibi.physics.pairs.target_files import RANGE_IN_PEAKS, read_source
+from ibi.physics.scattering.experiment import read_totals
+from ibi.physics.tables.scoring import WINDOW_STARTS_AT
 from ibi.recipe.loading import Loaded
 from ibi.runs.sampled_model import Reference, References
 from ibi.structure.cleaning import clean
 
-_RANGE_IN_PEAKS = 3.2  # three shells, and for water the usual cutoff of 0.9 nm
-
 
 def read_references(loaded: Loaded) -> References:
-    check_for_atoms(loaded)
+    _check_keys(loaded)
     recipe, of_pairs = loaded.recipe, ("rmse_g", "rmse_rg", "rmse_sq")
     for key in ("r_factor",) * (not recipe.scattering) + of_pairs * (not recipe.pairs):
         needed = "needs scattering." if key == "r_factor" else "needs a pair with a target."
@@ -40,7 +37,7 @@ def _of_pairs(loaded: Loaded) -> dict[str, Reference]:
             raw = read_source(pair.target, density, False).as_g()
         raw = replace(raw, y=np.where(raw.x < (pair.target.core or 0), 0.0, raw.y))
         cleaned = clean(raw.x, raw.y, pair.target.core)
-        default_end = default_end or two_figures(_RANGE_IN_PEAKS * cleaned.first_peak)
+        default_end = default_end or two_figures(RANGE_IN_PEAKS * cleaned.first_peak)
         low, high = pair.window or (float(cleaned.r[np.argmax(cleaned.g > WINDOW_STARTS_AT)]), default_end)
         if not low < min(high, raw.x[-1]):
             raise loaded.error(
@@ -53,3 +50,18 @@ def _of_pairs(loaded: Loaded) -> dict[str, Reference]:
         name: Reference(raw, window, cleaned.first_peak, working_step(cleaned, reach))
         for name, (raw, cleaned, window) in found.items()
     }
+
+
+def _check_keys(loaded: Loaded) -> None:
+    recipe = loaded.recipe
+    if recipe.temperature is None:
+        raise loaded.error(("temperature",), "is missing. Add it, like '300 K'.")
+    if not (recipe.pairs or recipe.scattering):
+        raise loaded.error(("pairs",), "is missing. Add it, like {O-O: {target: water-oo-skinner2013}}.")
+    if recipe.simulation.platform == "dilute":
+        raise loaded.error(("simulation", "platform"), "dilute is for beads only. Use auto.")
+    for name, pair in recipe.pairs.items():
+        if pair.target is None:
+            raise loaded.error(
+                ("pairs", name, "target"), "is missing. Add it, or leave the pair out: totals need none."
+            )

@@ -9,8 +9,8 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.statistics import rms, standard_error
-from ibi.observables.records import Comparison
-from ibi.observables.scoring import Misfit, reference_for_transform, score_curve, score_spectrum
+from ibi.physics.tables.scoring import Misfit, reference_for_transform, score_curve, score_spectrum
+from ibi.protocols.comparison import Comparison
 from ibi.runs.sampled_model import Reference, SampledModel
 from ibi.runs.validation_summary import Scores
 from ibi.structure.resample import bin_average

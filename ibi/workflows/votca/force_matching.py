@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ibi.core.errors import InputError
-from ibi.model.geometry import BONDED
+from ibi.core.geometry import BONDED
 from ibi.workflows.votca.settings_file import beads_matching, lines_of, number_at, path_from, read_xml, text_of
 
 _MOST_FILES = 200  # beside the settings, that are looked through

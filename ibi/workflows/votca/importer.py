@@ -7,7 +7,7 @@ from typing import Any
 
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
-from ibi.formats.engines.gromacs_forms import stated_form
+from ibi.exports.gromacs_forms import stated_form
 from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology
 from ibi.formats.text import require_file
 from ibi.formats.yaml_file import yaml_text

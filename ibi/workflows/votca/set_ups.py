@@ -9,10 +9,10 @@ import numpy as np
 
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
+from ibi.core.geometry import BONDED, Kind
 from ibi.formats.engines.gromacs_topology import Atom, Bonded, GromacsTopology, MoleculeType, read_gromacs_topology
 from ibi.formats.trajectories.lammps_data import LammpsData, read_lammps_data
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.model.geometry import BONDED, Kind
 from ibi.workflows.votca.settings_file import lines_of, text_of
 
 # Each of LAMMPS's unit systems: its length in nm, and its energy in kJ/mol.

@@ -1,0 +1,39 @@
+"""The bonded forms that GROMACS has too, as its function types and their parameters."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ibi.core.geometry import Kind
+from ibi.physics.tables.forms import FOURIER_ORDERS
+
+# For each kind and form: the function types, of which the first is written; and the parameters in their order.
+_FORMS: dict[tuple[Kind, str], tuple[tuple[int, ...], dict[str, str]]] = {
+    ("bond", "harmonic"): ((1,), {"r0": "nm", "k": "kJ/mol/nm^2"}),
+    ("angle", "harmonic"): ((1,), {"theta0": "deg", "k": "kJ/mol/rad^2"}),
+    ("angle", "cosine"): ((2,), {"theta0": "deg", "k": "kJ/mol"}),
+    ("dihedral", "harmonic"): ((2,), {"phi0": "deg", "k": "kJ/mol/rad^2"}),
+    ("dihedral", "periodic"): ((9, 1, 4), {"phi0": "deg", "k": "kJ/mol", "n": ""}),
+}
+
+
+def stated_form(kind: Kind, function: int, values: Sequence[float], reduced: bool = False) -> dict[str, Any] | None:
+    """As a recipe gives it under `fixed`. None for another function type, or a line without its parameters."""
+    for (own, form), (functions, units) in _FORMS.items():
+        if own == kind and function in functions and len(values) >= len(units):
+            given = zip(units.items(), values, strict=False)
+            parameters = {k: f"{v} {unit}" if unit == "deg" or (unit and not reduced) else v for (k, unit), v in given}
+            return {"form": form, "parameters": parameters}
+    return None
+
+
+def parameter_lines(kind: Kind, form: str, values: Mapping[str, float]) -> list[str] | None:
+    """The function type and parameters, for each line that the term needs. None if GROMACS has no such form."""
+    if form == "fourier":  # a·cos nφ + b·sin nφ = k·cos(nφ − φ₀)
+        waves = ((n, values[f"a{n}"], values[f"b{n}"]) for n in FOURIER_ORDERS)
+        return [f"9 {math.degrees(math.atan2(b, a)):.4f} {math.hypot(a, b):.7g} {n}" for n, a, b in waves]
+    if (kind, form) not in _FORMS or not float(values.get("n", 1)).is_integer():
+        return None
+    functions, units = _FORMS[kind, form]
+    numbers = (math.degrees(values[name]) if unit == "deg" else values[name] for name, unit in units.items())
+    return [" ".join([str(functions[0]), *(f"{number:.7g}" for number in numbers)])]

@@ -1,0 +1,1 @@
+"""The posterior, the trust region and the stop. It knows the protocols, and no kind."""

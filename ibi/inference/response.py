@@ -1,0 +1,180 @@
+"""How a state's observables respond to the parameters: ∂⟨y⟩/∂θ = −cov(y, ∂U/∂θ)/kT, from the same frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.linear_algebra import solve_scaled
+from ibi.core.variance import VarianceComponent
+from ibi.inference.records import EarlierFrames
+from ibi.inference.reuse import pooled_with
+from ibi.inference.slow_modes import CORRELATED_FRAMES, SlowModes, counting_noise, unseen_variance
+from ibi.inference.sums import SumsLayout, consecutive
+from ibi.protocols.observable import Condition, ErrorSource, Residual
+from ibi.protocols.plan import Plan, PlannedState
+from ibi.system.bulk import modulus_slope
+from ibi.system.particles import Model
+from ibi.system.samples import PRESSURE, Samples
+
+_RIDGE = 2e-4  # share of an ideal gas's covariance added; the stiffest real modes have about 1e-3
+# A covariance from few frames has false small eigenvalues, which would give wild steps. This share of an ideal
+# gas's is added when there are as many frames as sums, and falls with the square of their ratio.
+_FEW_FRAMES_RIDGE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """One state's m residuals, linearised about the n sampled parameters."""
+
+    residual: Floats  # (m,)
+    blocks: Floats  # (replicas, blocks, m), block means of the sums
+    jacobian: Floats  # (m, n)
+    covariance: Floats  # (m, m), of the residual from sampling
+    stated_covariance: Floats  # (m, m), the part of it that observables bring, and `blocks` do not show
+    energy_covariance: Floats  # (n, n), of ∂U/∂θ/kT from frame to frame
+    jacobian_noise: Floats  # (m, m): J·δθ has this covariance for each unit of variance in δU/kT
+    whole_jacobian_noise: Floats  # the same, with the part that cancels unless other errors outweigh the sampling
+    unpredicted: float  # how many of the sums ∂U/∂θ does not determine
+    errors: Sequence[ErrorSource]  # with modes (m, k)
+    unseen_errors: Floats  # (m, k)
+    modulus_slope: Floats  # (n,), ∂(1/κ)/∂θ: it tells what a known compressibility would be worth
+    conditions: Sequence[Condition]
+    rows: dict[str, slice]  # of each observable
+    slow: SlowModes
+    pooled: EarlierFrames | None  # these frames and the earlier ones that were reused; None if nothing was sampled
+    predicted: dict[str, Floats]  # the Jacobian (sums, n) of each observable's predictions
+
+
+@dataclass(frozen=True, eq=False)
+class _Derivatives:
+    plan: Plan
+    model: Model
+    theta: Floats
+    samples: Samples
+    with_energy: Floats  # (sums, n), the covariance of each sum with ∂U/∂θ
+
+    def energy(self, coordinate: str, x: Floats) -> Floats:
+        for interaction in self.plan.acting_in(self.model):
+            if interaction.name == coordinate:
+                return self.plan.energy_gradient(interaction, self.theta, x)
+        return np.zeros((len(x), self.plan.size))
+
+    def pressure(self) -> Floats:
+        """⟨∂W/∂θ⟩/3V − cov(P, ∂U/∂θ)/kT."""
+        model = self.model
+        counts = {name: self.samples.mean_counts(name) for name in model.coordinate}
+        virial = np.zeros(self.plan.size)
+        for interaction in self.plan.acting_in(model):
+            columns = self.plan.indices[interaction.name]
+            if len(columns):
+                coordinate = model.coordinate[interaction.name]
+                virial[columns] += interaction.virial_gradient(self.theta[columns], coordinate, counts)
+        return virial / (3 * model.box.volume) - self.with_energy[PRESSURE] / model.kt
+
+
+class _Rows:
+    """The residuals of a state's observables, end to end: first those that are sums over a frame."""
+
+    def __init__(self, residuals: Mapping[str, Residual], layout: SumsLayout) -> None:
+        self.parts = dict(sorted(residuals.items(), key=lambda entry: entry[0] not in layout.fitted))
+        self.rows = consecutive({name: len(part.values) for name, part in self.parts.items()})
+        self.count = sum(len(part.values) for part in self.parts.values())
+        self.summed = {name: rows for name, rows in self.rows.items() if name in layout.fitted}
+        # From the sums over a frame to the residuals. One that is no such sum has a row of zeros.
+        self.from_sums = np.zeros((self.count, layout.size))
+        for name, rows in self.summed.items():
+            self.from_sums[rows, layout.fitted[name]] = np.eye(rows.stop - rows.start)
+
+    def stacked(self, field: str, *columns: int) -> Floats:
+        """That field of all residuals, with zeros where one leaves it out."""
+        whole = np.zeros((self.count, *columns))
+        for name, part in self.parts.items():
+            if getattr(part, field) is not None:
+                whole[self.rows[name]] = getattr(part, field)
+        return whole
+
+    def unseen_errors(self) -> Floats:
+        shifts = [np.zeros((self.count, 0))]
+        for name, part in self.parts.items():
+            if part.unseen_errors is not None:
+                shifts.append(np.eye(self.count)[:, self.rows[name]] @ part.unseen_errors)
+        return np.hstack(shifts)
+
+    def block_diagonal(self, field: str) -> Floats:
+        whole = np.zeros((self.count, self.count))
+        for name, part in self.parts.items():
+            if getattr(part, field) is not None:
+                whole[self.rows[name], self.rows[name]] = getattr(part, field)
+        return whole
+
+
+def respond(
+    plan: Plan, state: PlannedState, theta: Floats, samples: Samples, earlier: EarlierFrames | None = None
+) -> Response:
+    """Join the observables' residuals r, and give them the Jacobian J and the covariance Σ that the frames show."""
+    model = state.model
+    layout = SumsLayout.of(plan, state)
+    pooled = pooled_with(earlier, samples)
+    covariance = pooled.covariance + unseen_variance(samples.sums)
+    with_energy = covariance[:, layout.energy]
+    energy_covariance = with_energy[layout.energy]
+    derivatives = _Derivatives(plan, model, theta, samples, with_energy)
+    terms = {observable.name: observable.linearise(model, samples, derivatives) for observable in state.observables}
+    joined = _Rows({name: term for name, term in terms.items() if isinstance(term, Residual)}, layout)
+    select = joined.from_sums
+
+    of_sums = select @ covariance @ select.T
+    shared = select @ with_energy
+    ideal = joined.block_diagonal("ideal_covariance")
+    stated = joined.block_diagonal("covariance")
+    untouched = np.diag(select.sum(axis=1)) / samples.frames  # a sum that no frame touched is uncertain by one count
+    ridge = _RIDGE + _FEW_FRAMES_RIDGE * (joined.count / pooled.frames) ** 2
+    of_a_frame = of_sums + ridge * ideal + untouched
+    blocks = samples.sums @ select.T
+    slow = SlowModes.of(blocks, of_a_frame, joined.summed, samples.frames)
+    # Only the part of the sums that a regression on ∂U/∂θ leaves makes J noisy.
+    unpredicted = of_sums - shared @ solve_scaled(energy_covariance, shared.T)
+    noise_per_frame = CORRELATED_FRAMES / pooled.frames
+    return Response(
+        residual=joined.stacked("values"),
+        blocks=blocks,
+        jacobian=joined.stacked("jacobian", plan.size) - shared / model.kt,
+        covariance=(CORRELATED_FRAMES * of_a_frame + slow.excess @ slow.excess.T) / samples.frames + stated,
+        stated_covariance=stated,
+        energy_covariance=energy_covariance / model.kt**2,
+        jacobian_noise=unpredicted * noise_per_frame,
+        whole_jacobian_noise=select @ pooled.covariance @ select.T * noise_per_frame,
+        unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
+        errors=_errors(joined, np.diag(ideal + untouched), of_a_frame, slow),
+        unseen_errors=joined.unseen_errors(),
+        modulus_slope=modulus_slope(model, samples, derivatives.energy),
+        conditions=[term for term in terms.values() if isinstance(term, Condition)],
+        rows=joined.rows,
+        slow=slow,
+        pooled=pooled if samples.frame_interval else None,
+        predicted={name: -with_energy[rows] / model.kt for name, rows in layout.predicted.items()},
+    )
+
+
+def _errors(joined: _Rows, ideal_variance: Floats, of_a_frame: Floats, slow: SlowModes) -> list[ErrorSource]:
+    """All the ways in which the targets can be wrong. Those that span observables belong to none."""
+    if not joined.count:
+        return []
+    noise_over_a_frame = np.sqrt(joined.stacked("counting_variance") / np.maximum(ideal_variance, 1e-300))
+    spanning = counting_noise(noise_over_a_frame, of_a_frame, slow)
+    spanning.append(VarianceComponent.of("finite size", joined.stacked("finite_size_error")))
+    errors = []
+    shared: dict[str, list[VarianceComponent]] = {}
+    for name, part in joined.parts.items():
+        placed = np.eye(joined.count)[:, joined.rows[name]]
+        for error in part.errors:
+            component = error.component.through(placed)
+            if error.is_shared:
+                shared.setdefault(component.name, []).append(component)
+            else:
+                errors.append(replace(error, observable=name, component=component))
+    for alike in shared.values():
+        spanning.append(replace(alike[0], modes=np.hstack([component.modes for component in alike])))
+    return [ErrorSource("", component) for component in spanning] + errors

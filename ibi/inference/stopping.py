@@ -1,0 +1,131 @@
+"""When to stop, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ibi.inference.records import Iteration, last_accepted
+from ibi.inference.tolerances import all_checks, checks, checks_by_observable
+from ibi.protocols.checks import Check
+from ibi.protocols.observable import Observable
+from ibi.protocols.plan import Plan
+
+Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
+
+_PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
+_BETTER = 0.9  # of the best so far; smaller gains come from noise
+_ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
+_FAR_ABOVE_NOISE = 2.5  # a misfit over its noise; √2 is what two equal noises give
+_RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped improving
+NO_FLUID = {
+    "phase_separated": (
+        "The box separated into phases, so its g(r) is not that of one fluid. Check the density and temperature, the "
+        "target's normalisation, and any constraint."
+    ),
+    "frozen": (
+        "The box froze: the beads no longer move, so the samples are not at equilibrium. Check the density, and that "
+        "the target is a fluid's."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    cause: str
+    message: str
+
+
+def verdict_on(plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
+    """Of a structural fit. None while it should go on."""
+    last = last_accepted(history)
+    made = all_checks(plan, last)
+    if last.is_fluid and all(check.passed for check in made):
+        return Verdict("converged", "converged", _passed(made, checks(plan, last.states)))
+    if _has_stalled(plan, history):
+        return Verdict("stalled", *_diagnose(plan, history, stalled=True))
+    if len(history) >= plan.stopping.max_iterations:
+        return Verdict("max_iterations", *_diagnose(plan, history, stalled=False))
+    return None
+
+
+def _passed(made: Sequence[Check], of_observables: Sequence[Check]) -> str:
+    message = f"Converged: {len(made)} test{'s' * (len(made) != 1)} passed on fresh samples of this potential"
+    widened = sum(bool(check.widened) for check in made)
+    if widened:
+        message += f", {widened} with a widened limit"
+    if all(check.is_constraint for check in of_observables):
+        message += ". None was of the structure"
+    return f"{message}."
+
+
+def _is_at_the_peak(iteration: Iteration) -> bool:
+    return iteration.gain is not None and iteration.gain.is_negligible
+
+
+def _is_beyond_noise(check: Check) -> bool:
+    return check.value**2 - check.noise**2 > check.limit**2 and check.value > _FAR_ABOVE_NOISE * check.noise
+
+
+def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
+    """Whether the best model misses a target by more than noise explains. A constraint can always be met."""
+    missed = [check for check in checks(plan, iteration.states) if not check.is_constraint and _is_beyond_noise(check)]
+    return _is_at_the_peak(iteration) and bool(missed)
+
+
+def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
+    accepted = [iteration for iteration in history if iteration.accepted]
+    if sum(not iteration.is_fluid for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
+        return True
+    if len(accepted) >= 3:
+        if all(_is_out_of_reach(plan, iteration) for iteration in accepted[-2:]):
+            return True
+        cannot_grow = accepted[-3].multiplier >= plan.stopping.max_multiplier
+        if cannot_grow and all(map(_is_at_the_peak, accepted[-2:])):
+            return True
+    patience = _PATIENCE[plan.update.method]
+    if len(history) <= patience:
+        return False
+    worst = [max((check.excess for check in all_checks(plan, iteration)), default=0.0) for iteration in history]
+    return min(worst[-patience:]) >= _BETTER * min(worst[:-patience])
+
+
+def _diagnose(plan: Plan, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
+    last = last_accepted(history)
+    failed = [entry for entry in checks_by_observable(plan, last.states) if not entry[2].passed]
+    failed.sort(key=lambda entry: -entry[2].excess)
+    if failed:
+        fact = f"Not converged: {failed[0][2]}."
+    else:
+        error = max(accuracy.sampling_error for accuracy in last.accuracy.values())
+        fact = f"Not converged: the structure matches, but the potential is uncertain by {error:.2g} kT."
+    cause, advice = _cause(plan, history, failed, stalled)
+    return cause, f"{fact} {advice}"
+
+
+def _cause(
+    plan: Plan, history: Sequence[Iteration], failed: Sequence[tuple[Observable, Any, Check]], stalled: bool
+) -> tuple[str, str]:
+    last = last_accepted(history)
+    phases = {state.phase for state in (*last.states, *(history[-1].states if stalled else ()))}
+    for phase, advice in NO_FLUID.items():
+        if phase in phases:
+            return phase, advice
+    newton_stalled = stalled and plan.update.method != "ibi"
+    if newton_stalled and last.largest_step > _RUNAWAY:
+        return "unreachable", (
+            "No pair potential gives this target: it asks for fewer fluctuations than any fluid has, and the "
+            "potential runs away. Check the density, and leave systematic_error at auto."
+        )
+    is_noise = not any(_is_beyond_noise(check) for _, _, check in failed)
+    if is_noise and (newton_stalled or _is_at_the_peak(last)):
+        key = "simulation.max_steps" if stalled else "convergence.max_iterations"
+        return "needs_sampling", f"It needs more sampling: what is left is noise. Raise {key} and run the same command."
+    if newton_stalled or _is_out_of_reach(plan, last):
+        conflicts = "; the constraints may conflict with it" * any(state.is_constrained for state in plan.states)
+        conflicts += "; the states may conflict with each other" * (len(plan.states) > 1)
+        observable, seen, check = failed[0]
+        return observable.diagnose(seen, check, conflicts)
+    if stalled:
+        return "not_improving", "Plain IBI has stopped improving. Lower update.damping, or use update.method: auto."
+    return "still_improving", "It was still improving. Raise convergence.max_iterations and run the same command."

@@ -1,0 +1,69 @@
+"""A fit to structure and properties, by Newton's method or iterative Boltzmann inversion."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+
+from ibi.inference.method import Assessment, Method, observed
+from ibi.inference.objective import Objective
+from ibi.inference.records import Iteration, Proposal, StateResult
+from ibi.inference.response import respond
+from ibi.inference.slow_modes import relaxation_of
+from ibi.inference.steering import Steering
+from ibi.inference.stopping import Verdict, verdict_on
+from ibi.inference.uncertainty import Uncertainty
+from ibi.protocols.plan import Plan
+from ibi.system.samples import Samples
+
+
+class StructuralFit(Method):
+    iterates = True
+    band = (
+        "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
+        "any distance still to go. It does not cover a wrong density, temperature or cutoff."
+    )
+
+    def assess(
+        self, plan: Plan, proposal: Proposal, previous: Iteration | None, samples: Sequence[Samples]
+    ) -> Assessment:
+        theta, responses = proposal.parameters, []
+        for state, sample, earlier in zip_longest(plan.states, samples, proposal.earlier):
+            responses.append(respond(plan, state, theta, sample, earlier))
+        objective = Objective(plan, theta, responses)
+        uncertainty = Uncertainty(objective, proposal.inherited)
+        results = [_result(index, sample, uncertainty) for index, sample in enumerate(samples)]
+        steering = Steering(proposal, previous, samples, results, uncertainty)
+        return Assessment(
+            states=results,
+            accuracy=uncertainty.accuracy,
+            covariance=uncertainty.covariance if plan.parameters.has_labels else None,
+            next=steering.next_proposal(),
+            accepted=steering.is_accepted,
+            unconstrained_rmse_g=_unconstrained_rmse_g(objective, results),
+            gain=steering.gain,
+            agreement=steering.agreement,
+        )
+
+    def verdict(self, plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
+        return verdict_on(plan, history)
+
+
+def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResult:
+    """Of one state, with the bands of the curves that it predicts."""
+    objective = uncertainty.objective
+    state, response = objective.plan.states[index], objective.responses[index]
+    result = observed(state, samples, objective.posterior.corrections[index])
+    for name, jacobian in response.predicted.items():
+        covariance = jacobian @ uncertainty.covariance @ jacobian.T
+        result.comparisons[name] = state.curves[name].with_band(state.model, result.comparisons[name], covariance)
+    return replace(result, relaxation=relaxation_of(response.slow, samples))
+
+
+def _unconstrained_rmse_g(objective: Objective, results: Sequence[StateResult]) -> float:
+    """That of the worst curve after the step that would be taken without the constraints, by linear response."""
+    step, worst = objective.peak_given([]).step, 0.0
+    for state, response, result in zip(objective.plan.states, objective.responses, results, strict=True):
+        for name, curve in state.curves.items():
+            change = response.jacobian[response.rows[name]] @ step if name in response.rows else None
+            worst = max(worst, curve.rmse_g_after(state.model, result.comparisons[name], change))
+    return worst

@@ -1,0 +1,1 @@
+"""Values as users write them: quantities with units, files and settings."""

@@ -1,1 +1,0 @@
-"""What is fitted: the Interaction protocol and its kinds."""

@@ -1,1 +1,0 @@
-"""Particles, their topology and ensemble, and what is counted in each frame."""

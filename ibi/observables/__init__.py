@@ -1,1 +1,0 @@
-"""What a simulation is compared with: the Observable protocol and its kinds."""

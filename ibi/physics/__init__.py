@@ -1,0 +1,1 @@
+"""The kinds of interaction and observable, one folder a topic."""

@@ -1,0 +1,1 @@
+"""Bonds, angles and dihedrals."""

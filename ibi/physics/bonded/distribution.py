@@ -1,0 +1,120 @@
+"""The probability density of a bond length, an angle or a dihedral as an observable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import SimulationError
+from ibi.core.formatting import Axis, UnitNames
+from ibi.core.geometry import GEOMETRIES, Kind
+from ibi.core.manual import see
+from ibi.core.statistics import standard_error
+from ibi.core.variance import VarianceComponent, factor_of
+from ibi.physics.tables.distribution import Distribution, poor_formula
+from ibi.physics.tables.scoring import score_curve
+from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+MISSED_OVERLAP = 0.01  # the usual limit
+MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
+# Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
+_POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
+# Independent samples. A smoothed target hides its noise, and so does a slow trajectory. Taken as exact, it would pull
+# on the pair potentials ever harder as sampling grows.
+_COUNTS_BEHIND_A_TARGET = np.array([1e6, 1e5, 2e4])
+_SCATTER_ERROR = 3.7  # over √bins: two standard errors of a noise level that their median gives
+
+
+@dataclass(frozen=True)
+class BondedFigures(CurveFigures):
+    overlap: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class BondedDistribution(Distribution, tag="bonded distribution"):
+    kind: Kind
+    is_formula: bool = False  # whether its potential is one
+
+    @property
+    def axis(self) -> Axis:
+        return GEOMETRIES[self.kind].axis
+
+    def _blocks(self, model: Model, samples: Samples) -> Floats:
+        return samples.counts[self.counted] / self.unit_counts(model, samples)
+
+    def compare(self, model: Model, samples: Samples) -> Comparison:
+        grid, wanted, window = model.coordinate[self.counted].grid, self.target.values, self.target.window
+        x, blocks = grid.centres, self._blocks(model, samples)
+        values, found = blocks.mean(axis=(0, 1)), score_curve(blocks[..., window], wanted[window])
+        if (overlap := float(np.minimum(values, wanted).sum() * grid.step)) < 1e-9:
+            seen, covered = (x[density >= 1e-9 * density.max()] for density in (values, wanted))
+            raise SimulationError(
+                f"No sample of the {self.kind.replace('_', ' ')} '{self.name}' falls in its target's range, "
+                f"{covered[0]:.4g} to {covered[-1]:.4g}: the samples run from {seen[0]:.4g} to {seen[-1]:.4g} (nm or "
+                "radians). Check the target's unit and the beads the term joins."
+            )
+        span = float(x[window][0]), float(x[window][-1])
+        error = standard_error(blocks)
+        return Comparison(self.kind, x, values, error, wanted, span, found.rmse, found.noise, overlap=overlap)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
+        if (residual := super().linearise(model, samples, derivatives)) is None:
+            return None
+        residual = replace(residual, errors=self._errors(model, samples, residual))
+        # Where a formula has too few counts, that is its shape, and no step will fill them.
+        return replace(residual, jacobian=None) if self.is_formula else residual
+
+    def _errors(self, model: Model, samples: Samples, residual: Residual) -> list[ErrorSource]:
+        assert residual.ideal_covariance is not None
+        each = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
+        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
+        return [ErrorSource(self.name, hidden)] * samples.closed_box
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(seen)):
+            return []
+        return [
+            f"The formula of {self.name} is a poor fit: it overlaps its target by {seen.overlap:.0%}. Remove fit to "
+            "have a table. " + see("poor-formula")
+        ]
+
+    def _missed_by_noise(self, seen: Comparison) -> float:
+        """At most. The noise is judged from the scatter of few bins, and a molecule has many terms."""
+        doubt = _SCATTER_ERROR / np.sqrt(self.target.window.sum())
+        return float(OVER_NOISE * (1 + doubt) * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum())
+
+    def _wider_limits(self, seen: Comparison) -> dict[str, float]:
+        """On the missed overlap, by their reason."""
+        of_formula = {"a formula": _WRONG_FORMULA} if self.is_formula else {}
+        return {"the target's noise": self._missed_by_noise(seen), **of_formula}
+
+    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
+        if self.test_functions is None or seen.overlap is None:
+            return []
+        per_error = MISSED_PER_ERROR * (seen.x[1] - seen.x[0])
+        label, wider = f"the missed overlap of {self.name}", self._wider_limits(seen)
+        return tolerances.missed_overlap.checks(
+            self.name, label, 1 - seen.overlap, per_error * seen.error.sum(), MISSED_OVERLAP, wider
+        )
+
+    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        if self.is_formula:
+            return poor_formula(conflicts)
+        return "unreachable", (
+            f"No smooth tables give these targets{conflicts}. Use more frames, check that they come from one "
+            "molecule at one temperature, or accept the fit by lowering convergence.overlap."
+        )
+
+    def scores(self, seen: Comparison) -> dict[str, float | None]:
+        return {"overlap": seen.overlap}
+
+    def figures(self, seen: Comparison, first: Comparison) -> BondedFigures:
+        return BondedFigures(seen.kind, seen.overlap)
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        return Description("Distribution", [f"Overlap with the target: {seen.overlap:.1%}."])

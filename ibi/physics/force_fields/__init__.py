@@ -1,0 +1,1 @@
+"""Atomistic models, and their own parameters."""

@@ -1,0 +1,205 @@
+"""From an atomistic model to a box ready to simulate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.core.errors import InputError
+from ibi.core.exclusions import Exclusions
+from ibi.formats.text import require_file
+from ibi.formats.trajectories.topology import Topology
+from ibi.formats.trajectories.trajectory import Trajectory
+from ibi.formats.trajectories.universes import gromacs_library
+from ibi.inputs.settings import Simulation
+from ibi.physics.force_fields import building as force_fields
+from ibi.physics.force_fields.building import Built
+from ibi.physics.force_fields.kinds import ForceField
+from ibi.physics.force_fields.source import ModelSource
+from ibi.physics.force_fields.water_models import water_key
+from ibi.physics.pairs.kinds import PairSettings
+from ibi.physics.scattering.scatterers import Sample
+from ibi.protocols.plan import Dynamics
+from ibi.sampling.atoms import Atoms, filled_box, read_structure, water_molecule
+from ibi.structure.unwrapping import BondTree
+from ibi.system.coordinates import Coordinate
+from ibi.system.molecules import Molecules
+from ibi.system.particles import AtomisticModel
+
+_CUTOFF = 0.9  # in nm, as the common water models were fitted with
+_FEWEST_MOLECULES = 64
+_MOLECULES_FOR_A_TOTAL = 100  # g then reaches 2.3 spacings; what lies beyond adds under 10⁻⁴ to benzene's R
+NPT_RANGE = 0.93  # of the first box's limit, what g may reach in a box that can shrink
+_BOX_IN_RANGES = {False: 2.07, True: 2.2}  # under NPT the box needs room to shrink
+_FREE_HYDROGEN_TIMESTEP = 0.0005  # in ps, a twentieth of an O-H vibration
+_FRICTION = 1.0  # in 1/ps: it holds the temperature and hardly slows diffusion
+_EQUILIBRATION = 5.0  # in ps, a few lifetimes of a hydrogen bond
+_FRAME_INTERVAL = 0.08  # in ps, about the time in which a first shell rattles
+_LARGEST_LONE_MOLECULE = 500  # atoms; a larger file is surely a box that lost its cell
+_LIQUID_DENSITIES = (1e-3, 25.0)  # in g/cm³, from a gas to past osmium
+_MOST_SCALING = (0.7, 1.4)  # of a given box's volume; past that the density counts something else
+_DALTONS_PER_NM3 = 602.2  # in 1 g/cm³
+
+
+@dataclass(frozen=True, eq=False)
+class Liquid:
+    built: Built
+    molecules: Molecules
+    topology: Topology
+    notes: list[str]
+
+    @property
+    def box(self) -> Box:
+        assert self.built.atoms.box is not None
+        return self.built.atoms.box
+
+    def model(
+        self, temperature: float, coordinates: tuple[Coordinate, ...], barostat: float | None = None
+    ) -> AtomisticModel:
+        built, molecule = self.built, self.molecules.of_particle
+        sizes = np.bincount(molecule)
+        near = Exclusions.within_bonds(len(molecule), built.bonds, 3)
+        return AtomisticModel(
+            temperature=temperature,
+            box=self.box,
+            masses=built.masses,
+            molecules=self.molecules,
+            exclusions=Exclusions.same_molecule(molecule),
+            coordinates=coordinates,
+            positions=built.atoms.positions,
+            system=built.xml,
+            pdb=built.atoms.pdb_text(),
+            labels=built.labels(),
+            force_fields=built.force_fields,
+            atom_types=built.atom_types,
+            known_types=built.known_types,
+            small_molecules=len(near.partners) == int(sizes @ (sizes - 1)),
+            barostat=barostat,
+        )
+
+    def sample(self) -> Sample:
+        whole = Exclusions.same_molecule(self.molecules.of_particle)
+        return replace(Sample.of_topology(self.topology, whole), positions=self.built.atoms.positions)
+
+    def dynamics(self, given: Simulation, platform: str, picoseconds: float, timestep: float) -> Dynamics:
+        """`timestep` is for constrained hydrogens."""
+        timestep = given.timestep or (_FREE_HYDROGEN_TIMESTEP if self.built.has_free_hydrogens else timestep)
+        return Dynamics(
+            timestep=timestep,
+            friction=given.friction or _FRICTION,
+            equilibration=given.equilibration or round(_EQUILIBRATION / timestep),
+            steps=given.steps or round(picoseconds / timestep),
+            stride=given.stride or max(round(_FRAME_INTERVAL / timestep), 1),
+            platform=platform,
+        )
+
+
+def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, npt: bool, for_totals: bool) -> Liquid:
+    """`reach` is the distance that a box built here must hold beside the cutoff of the force field's own forces."""
+    source = system.model
+    for path in filter(None, (source.structure, source.topology, source.system)):
+        require_file(path)
+    atoms = _read_structure(source.structure) if source.structure else water_molecule()
+    cutoff = stated_cutoff or _CUTOFF
+    texts = force_fields.force_field_texts(source.forcefield or [])
+    if source.water or source.forcefield:
+        if atoms.topology is None:
+            raise InputError(f"{source.structure} has no bonds or elements. With a force field, give a PDB file.")
+        if atoms.box is None or source.count:
+            atoms = _filled(system, atoms, _BOX_IN_RANGES[npt] * max(cutoff, reach), for_totals)
+    elif source.count:
+        raise InputError("count needs water or forcefield; a topology or System fixes its own number of molecules.")
+    if atoms.box is None and not source.system:
+        raise InputError(f"{source.structure} has no periodic box. Give a structure of the whole box.")
+    if atoms.box and not stated_cutoff:
+        cutoff = min(cutoff, math.floor(100 * atoms.box.widths.min() / _BOX_IN_RANGES[npt] + 1e-6) / 100)
+
+    if source.system:
+        built = force_fields.from_system(source.system, atoms)
+    elif source.topology:
+        built = force_fields.from_topology(source.topology, atoms, cutoff, gromacs_library())
+    else:
+        texts = [force_fields.water_force_field(water_key(source.water))] if source.water else texts
+        built = force_fields.from_force_fields(
+            texts, atoms, cutoff, source.water or ", ".join(map(str, source.forcefield or []))
+        )
+    notes = (
+        [f"its small box cuts the nonbonded forces at {cutoff:g} nm"]
+        if cutoff < _CUTOFF and not (source.system or stated_cutoff)
+        else []
+    )
+    return _at_density(system, built, source.label, notes)
+
+
+def _read_structure(path: Path) -> Atoms:
+    if path.suffix.lower() != ".gro":
+        return read_structure(path)
+    frame = next(Trajectory.open(path, dimensions=3).frames()).upright()  # OpenMM's reader takes only three decimals
+    return Atoms(None, frame.positions, frame.box)
+
+
+def _filled(system: ForceField, molecule: Atoms, side: float, for_totals: bool) -> Atoms:
+    source = system.model
+    if system.density is None:
+        raise InputError("building a box needs the recipe's density. Add it, like '0.997 g/cm^3'.")
+    if len(molecule.positions) > _LARGEST_LONE_MOLECULE:
+        raise InputError(
+            f"{source.structure} is copied to fill a box, so it must hold one molecule. Give it a box, and no count."
+        )
+    mass = sum(atom.element.mass._value for atom in molecule.topology.atoms() if atom.element)
+    density = system.density.per_volume(mass)
+    fewest = _MOLECULES_FOR_A_TOTAL if for_totals else _FEWEST_MOLECULES
+    count = source.count or max(math.ceil(density * side**3), fewest)
+    if not _LIQUID_DENSITIES[0] < density * mass / _DALTONS_PER_NM3 < _LIQUID_DENSITIES[1] or count > limits.MOLECULES:
+        raise InputError(
+            f"a density of {density * mass / _DALTONS_PER_NM3:.3g} g/cm³ and {count:,} molecules make no liquid to "
+            "simulate. Check the density's unit."
+        )
+    return filled_box(molecule, count, (count / density) ** (1 / 3))
+
+
+def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -> Liquid:
+    box, molecule, labels = built.atoms.box, built.molecule, built.labels()
+    assert box is not None
+    names = np.array(labels["names"], dtype=object)
+    formulas = [
+        "".join(part)
+        for part in np.split(names[np.argsort(molecule, kind="stable")], np.cumsum(np.bincount(molecule))[:-1])
+    ]
+    molecules = Molecules(molecule, np.unique(formulas, return_inverse=True)[1])
+    positions = BondTree.of(len(molecule), built.bonds).make_whole(built.atoms.positions, box)
+    if system.density:
+        count = len(formulas)
+        ratio = count / box.volume / system.density.per_volume(built.masses.sum() / count)
+        if not _MOST_SCALING[0] < ratio < _MOST_SCALING[1]:
+            raise InputError(
+                f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the "
+                "density, or the structure."
+            )
+        if abs(ratio - 1) > 1e-3:
+            notes = [*notes, f"its box was scaled by {ratio - 1:+.1%} in volume, to the recipe's density"]
+        positions = positions + (ratio ** (1 / 3) - 1) * molecules.centres(positions)[molecule]
+        box = Box(box.vectors * ratio ** (1 / 3))
+    if built.cutoff > box.widths.min() / 2:
+        raise InputError(
+            f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more "
+            "molecules, or lower simulation.cutoff."
+        )
+    return Liquid(built.in_box(positions, box), molecules, Topology.of(name, molecule, **labels), notes)
+
+
+def selected_pairs(
+    pairs: Mapping[str, PairSettings], source: ModelSource, topology: Topology
+) -> Mapping[str, tuple[Ints, Ints]]:
+    found = {}
+    for name, pair in pairs.items():
+        try:
+            found[name] = topology.select_pair(name, source.select.get(name) or pair.select)
+        except InputError as error:
+            raise InputError(f"pair {name}: {error}") from None
+    return found

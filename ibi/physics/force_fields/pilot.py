@@ -1,0 +1,46 @@
+"""A rough g(r) for each pair of atoms that has no target, from a few picoseconds of the force field itself.
+
+It sets the pair's bins, knots and prior, and is never fitted.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+from scipy.ndimage import gaussian_filter1d
+
+from ibi.core.arrays import Ints
+from ibi.core.curve import Curve
+from ibi.core.grid import Grid
+from ibi.inputs.settings import Simulation
+from ibi.physics.force_fields.liquid import Liquid
+from ibi.physics.pairs.target import PairCurve, cleaned_curve
+from ibi.physics.scattering.experiment import USUAL_STEP
+from ibi.sampling.engine import Request
+from ibi.sampling.observer import split_by_coordinate
+from ibi.sampling.replica import run_replica
+from ibi.sampling.tally import Workload
+from ibi.system.coordinates import PairDistance
+
+_PICOSECONDS, _TIMESTEP = 1.5, 0.004  # to settle, and again to sample: contacts form much sooner than shells do
+_FEWEST_PAIRS = 3000  # counted within the cutoff; fewer do not show a wall
+_ANY_CONTACT, _ANY_WALL = 0.22, 0.02  # in nm, for a pair too rare to tell: nearer than most, so its knots span it
+
+
+def pairs_from_pilot(
+    liquid: Liquid, temperature: float, members: Mapping[str, tuple[Ints, ...]], cutoffs: Mapping[str, float]
+) -> dict[str, PairCurve]:
+    grid = Grid.up_to(liquid.box.max_radius, USUAL_STEP)
+    model = liquid.model(temperature, tuple(PairDistance(name, grid, own) for name, own in members.items()))
+    steps = liquid.dynamics(Simulation(), "cpu", _PICOSECONDS, _TIMESTEP).steps
+    dynamics = liquid.dynamics(Simulation(equilibration=steps), "cpu", _PICOSECONDS, _TIMESTEP)
+    request = Request(model, {}, dynamics, (0,), [None], pressure=False)
+    work, found, r = Workload.of(request), {}, grid.centres
+    for name, counts in split_by_coordinate(
+        model.coordinates, run_replica(request, 0, work).counts.mean(axis=0)
+    ).items():
+        g = gaussian_filter1d(counts / model.pairs[name].unit_counts(model.box.volume), 1, mode="nearest")
+        if work.frames * counts[r < cutoffs[name]].sum() < _FEWEST_PAIRS:
+            g = special.expit(np.clip((r - _ANY_CONTACT) / _ANY_WALL * 4, -50, 50))
+        found[name] = cleaned_curve(Curve(r, g), 1.0, cutoffs[name], 0, 0.0)
+    return found

@@ -1,0 +1,98 @@
+"""Where an atomistic model comes from."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ibi.core import limits
+from ibi.core.errors import InputError, suggestion
+from ibi.inputs.fields import Count, File, Name
+from ibi.inputs.schema import Schema
+from ibi.inputs.sources import CurveSource, Selection
+from ibi.physics.force_fields.water_models import WATER_MODELS, water_key
+
+
+class ModelSource(Schema):
+    """A model: one of `water`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`.
+
+    A name is short for `{water: ...}`.
+    """
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    """What the report calls it. Default: from its file."""
+    water: str | None = None
+    """TIP3P, SPC/E, TIP4P-Ew, TIP4P/2005, OPC, OPC3, TIP3P-FB or TIP4P-FB."""
+    forcefield: Annotated[list[File], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] | None = None
+    """OpenMM force-field XML files, yours or OpenMM's own, with a PDB `structure`."""
+    topology: File | None = None
+    """A GROMACS or Amber topology with its `structure`; or the topology of a `trajectory`."""
+    system: File | None = None
+    """A serialised OpenMM System, with a PDB `structure`."""
+    structure: File | None = None
+    """The box, which is scaled to the recipe's density. With `forcefield`, a lone molecule is copied to fill one."""
+    count: Annotated[Count, Field(le=limits.MOLECULES)] | None = None
+    """Molecules in a box that is built. Default: the fewest that hold the cutoff."""
+    trajectory: File | None = None
+    """A trajectory that already exists, from any engine."""
+    start: Annotated[int, Field(ge=0)] = 0
+    """The trajectory's first frame to use."""
+    step: Count = 1
+    """Use every n-th frame."""
+    box: str | None = None
+    """The box of a trajectory that has none, as for `ibi rdf --box`."""
+    unit: str | None = None
+    """The unit of length of a trajectory that states none."""
+    curve: CurveSource | None = None
+    """Its g(r) for the recipe's first pair."""
+    curves: dict[Name, CurveSource] = Field(default_factory=dict)
+    """Or its g(r) for each pair."""
+    run: File | None = None
+    """The folder of a derive or refine run. It is simulated afresh, at its own state point."""
+    select: dict[Name, Selection] = Field(default_factory=dict)
+    """For each pair, selections that replace the pair's own. In a `run` of beads, atoms are named by their type."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"water": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "ModelSource":
+        sources = (
+            self.water,
+            self.forcefield,
+            self.system,
+            self.trajectory or self.topology,
+            self.curve,
+            self.curves,
+            self.run,
+        )
+        if sum(map(bool, sources)) != 1:
+            raise InputError(
+                "give exactly one of water, forcefield, topology, system, trajectory, curve, curves and run."
+            )
+        if self.water and water_key(self.water) not in WATER_MODELS:
+            raise InputError(
+                f"'{self.water}' is no built-in water model. "
+                f"{suggestion(self.water, [name for name, _ in WATER_MODELS.values()])}"
+            )
+        if (self.forcefield or self.system or (self.topology and not self.trajectory)) and not self.structure:
+            raise InputError("needs a structure: the file that holds its atoms' positions.")
+        return self
+
+    @property
+    def label(self) -> str:
+        if self.name or self.water:
+            return self.name or WATER_MODELS[water_key(self.water or "")][0]
+        curves = [source.file for source in (self.curve, *self.curves.values()) if source]
+        return next(
+            path
+            for path in (
+                self.run,
+                self.trajectory,
+                self.system,
+                self.topology,
+                *(self.forcefield or ()),
+                *curves,
+            )
+            if path
+        ).stem

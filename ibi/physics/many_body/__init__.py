@@ -1,0 +1,1 @@
+"""Three-body terms and local densities."""

@@ -1,0 +1,1 @@
+"""Pair potentials and g(r)."""

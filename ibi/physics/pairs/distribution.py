@@ -1,0 +1,319 @@
+"""g(r) as an observable, in real and reciprocal space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.formatting import Axis, TextTable, UnitNames, number, with_error
+from ibi.core.geometry import DISTANCE
+from ibi.core.linear_algebra import solve_scaled
+from ibi.core.manual import see
+from ibi.core.statistics import rms, standard_error
+from ibi.core.variance import VarianceComponent, factor_of
+from ibi.physics.pairs.target import FROM_SQ
+from ibi.physics.tables.distribution import Distribution, poor_formula
+from ibi.physics.tables.scoring import score_curve, score_spectrum, scored_spectrum
+from ibi.physics.tables.target import PairTarget
+from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
+from ibi.protocols.comparison import Comparison, Correction, InferredError, Spectrum
+from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
+from ibi.structure.finite_size import LARGEST_OFFSET
+from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks, roughness
+from ibi.structure.transform import to_real, to_reciprocal
+from ibi.system.bulk import box_offset, bulk_counts, kirkwood_buff_of
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+AS_RELEASED = "kept as ibi 0.1.0 prepared it, and taken as exact"
+RMSE_G, RMSE_SQ = 0.01, 0.02  # the usual limits: about the width of a plotted line
+_SLACK = 2  # where the fit has lost the freedom to match exactly
+_SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
+_SLACK_OF_MEASURED_SQ = 2.5  # at low q the small box's truncation shows in full
+_MOST_OWN_NOISE = 1.5  # that a limit allows the samples, over a noisy target's
+_LARGE_CORRECTION = 0.02  # in g; published curves are seldom off by more
+_LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an inferred error is named
+_WELL_FILLED = 0.5  # in g
+_MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
+_IMPLAUSIBLE_RAMP = 1.5  # in kT; one-bead water at 10 kbar has 0.8, and Lennard-Jones near 0
+_OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a few long waves
+# A histogram's noise is counting noise. A measured or traced curve's is white, which is far more at long waves.
+_CHANCE_OF_WHITE_NOISE = 0.5
+# In g, what is left beyond a cutoff or by a formula: from a small box's own images to a form that does not fit.
+_MISFITS, _CHANCE_OF_MISFIT = np.geomspace(1e-4, 0.3, 8), 0.8
+_BESIDE_A_FORMULA = ("normalisation", "white noise", "as stated", FROM_SQ)
+
+
+@dataclass(frozen=True)
+class PairFigures(CurveFigures):
+    rmse_g: float
+    rmse_g_raw: float | None
+    rmse_g_noise: float
+    rmse_g_weighted: float | None
+    window_nm: tuple[float, float]
+    rmse_sq: float | None
+    rmse_sq_noise: float | None
+    landmarks: dict[str, float | None]
+    target_landmarks: dict[str, float | None]
+    kirkwood_buff_nm3: float | None
+    kirkwood_buff_error_nm3: float | None
+    systematic_error: float | None  # the RMS in g of what was inferred and taken off the target
+    systematic_errors: dict[str, InferredError]
+
+
+@dataclass(frozen=True, eq=False)
+class PairDistribution(Distribution, tag="pair distribution"):
+    """Samples and target are compared as bulk estimates, g/(1 − δ)."""
+
+    target: PairTarget
+    beyond_cutoff: int = 0  # of its test functions, the last ones
+    is_formula: bool = False  # whether its potential is one, or a force field's own
+
+    folder: ClassVar[str] = "rdf"
+    symbol: ClassVar[str] = "g"
+    label: ClassVar[str] = "g(r)"
+
+    @property
+    def axis(self) -> Axis:
+        return DISTANCE
+
+    def unit_counts(self, model: Model, samples: Samples) -> Floats:
+        return bulk_counts(model, model.pairs[self.name], samples)
+
+    def wanted(self, model: Model, samples: Samples) -> Floats:
+        """The target, freed of the box it was measured in by the model's own S(0)."""
+        pair, box = model.pairs[self.name], self.target.box
+        if box is None:
+            return self.target.values
+        offset = box_offset(model, pair, samples) * pair.mean_count / np.sqrt(np.prod(box.counts))
+        scale = box.to_density_normalisation(pair.same_type) / (1 - np.clip(offset, -LARGEST_OFFSET, LARGEST_OFFSET))
+        return self.target.values * scale
+
+    def compare(self, model: Model, samples: Samples) -> Comparison:
+        return self._compared(model, samples, None)
+
+    def corrected(self, model: Model, samples: Samples, correction: Correction) -> Comparison:
+        return self._compared(model, samples, correction)
+
+    def _compared(self, model: Model, samples: Samples, correction: Correction | None) -> Comparison:
+        pair, target = model.pairs[self.name], self.target
+        r, window, known = pair.grid.centres, target.window, target.known
+        blocks, wanted = samples.counts[self.name] / self.unit_counts(model, samples), self.wanted(model, samples)
+        wanted = np.maximum(wanted - correction.shift, 0) if correction else wanted
+        g, error, scored = blocks.mean(axis=(0, 1)), standard_error(blocks), [wanted, target.raw]
+        if target.file.kind == "sq":  # nothing finer than its range was measured
+            residuals = (np.where(known, g - each, 0.0) for each in scored)
+            scored = [g - _long_waves_of(each, r, r[window][-1], target.file.q[-1]) for each in residuals]
+            wanted, spectrum = scored[0], self._against_measured(r, blocks)
+        else:
+            spectrum = score_spectrum(
+                r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
+            )
+        joint = None if target.stated_noise is None else np.hypot(target.stated_noise, error)[window]
+        found, raw = (score_curve(blocks[..., window], each[window], joint_error=joint) for each in scored)
+        return Comparison(
+            "pair",
+            r,
+            g,
+            error,
+            np.where(known, wanted, np.nan),
+            (float(r[window][0]), float(r[window][-1])),
+            found.rmse,
+            found.noise,
+            found.chi,
+            spectrum=spectrum,
+            density=len(pair.members[1]) / model.box.volume,
+            kirkwood_buff=kirkwood_buff_of(model, pair, samples),
+            rmse_error=found.rmse_error,
+            raw=np.where(known, target.raw, np.nan),
+            rmse_raw=raw.rmse,
+            correction=correction,
+        )
+
+    def _against_measured(self, r: Floats, blocks: Floats) -> Spectrum:
+        """S = S_file + ρ·FT[g − g_file], at the file's own q. Beyond the box, g is taken to be the file's."""
+        target, file = self.target, self.target.file
+        assert file.total_density is not None
+        matrix = file.total_density * to_reciprocal(r, target.q) * _fade(r, r[target.window][-1]) * target.known
+        measured = np.interp(target.q, file.q, file.s)
+        return scored_spectrum(target.q, measured + (blocks - target.raw) @ matrix.T, measured)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
+        if (residual := super().linearise(model, samples, derivatives)) is None:
+            return None
+        assert self.test_functions is not None
+        target, tests, pair = self.target, self.test_functions, model.pairs[self.name]
+        to_moments = tests.T * self.unit_counts(model, samples)
+        # What a window took from the curve is missing there, so only the model can tell its shape.
+        structure = samples.mean_counts(self.name) / self.unit_counts(model, samples) - 1
+        shapes = [*target.errors, *(each.through(np.diag(structure)) for each in target.errors_of_structure)]
+        errors = [ErrorSource(self.name, each.through(to_moments), each.modes) for each in shapes]
+        white = factor_of((to_moments * target.noise**2) @ to_moments.T)
+        errors.append(ErrorSource(self.name, VarianceComponent.of("white noise", white, chance=_CHANCE_OF_WHITE_NOISE)))
+        modes = (to_moments * target.values) @ tests[:, tests.shape[1] - self.beyond_cutoff :]
+        if self.is_formula:  # its misfit is smooth too, and would be blamed on the target; so least squares in g
+            errors = [replace(each, shapes=None) for each in errors if each.component.name in _BESIDE_A_FORMULA]
+            modes = factor_of(to_moments @ to_moments.T, 0.0)
+        if modes.size:
+            errors.append(
+                ErrorSource(self.name, VarianceComponent.of("out of reach", modes, _MISFITS, _CHANCE_OF_MISFIT))
+            )
+        offset = box_offset(model, pair, samples) * samples.closed_box
+        return replace(
+            residual,
+            errors=errors,
+            unseen_errors=None if target.unseen_errors is None else to_moments @ target.unseen_errors,
+            finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR,
+        )
+
+    def rmse_g_after(self, model: Model, seen: Comparison, change: Floats | None) -> float:
+        """g is taken to change by g·Φ·c, the smooth change that gives the moments theirs."""
+        if change is None or self.test_functions is None:
+            return seen.rmse
+        shapes = self.test_functions * seen.values[:, None]
+        response = (self.test_functions.T * model.pairs[self.name].unit_counts(model.box.volume)) @ shapes
+        residual, window = np.nan_to_num(seen.values - seen.target), self.target.window
+        residual += shapes @ solve_scaled(response, change[:, None])[:, 0]
+        if self.target.file.kind == "sq":
+            residual = _long_waves_of(residual, seen.x, seen.window[1], self.target.file.q[-1])
+        return rms(residual[window])
+
+    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
+        if self.test_functions is None:
+            return []
+        name, (for_g, for_sq) = self.name, self.reasons_to_widen(tolerances)
+        if OVER_NOISE * (noise := self.target.scatter) > RMSE_G:  # sampling far past such a target would tell no more
+            for_g["the target's noise"] = OVER_NOISE * float(np.hypot(noise, min(seen.noise, _MOST_OWN_NOISE * noise)))
+        found = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", seen.rmse, seen.noise, RMSE_G, for_g)
+        if s := seen.spectrum:
+            found += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)
+        return found
+
+    def reasons_to_widen(self, tolerances: Tolerances) -> tuple[dict[str, float], dict[str, float]]:
+        """The limits on RMSE(g) and on RMSE(S) that each reason asks for."""
+        target, noise = self.target, self.target.scatter
+        for_g, for_sq = {"the target's noise": OVER_NOISE * noise}, {"the target's noise": noise}
+        if tolerances.lost_freedom:
+            for_g[tolerances.lost_freedom], for_sq[tolerances.lost_freedom] = _SLACK * RMSE_G, _SLACK * RMSE_SQ
+        if self.is_formula:
+            for_g["a formula"], for_sq["a formula"] = _SLACK_OF_A_FORMULA * RMSE_G, _SLACK_OF_A_FORMULA * RMSE_SQ
+        if target.file.kind == "sq":
+            for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
+        return for_g, for_sq
+
+    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        rough = roughness(seen.target[self.target.window])
+        if rough > max(failed.limit, _MOSTLY_ROUGHNESS * seen.rmse):
+            return "rough_target", (
+                f"The target has noise of about {rough:.2g}, which no smooth potential follows. Raise "
+                "convergence.rmse_g above that."
+            )
+        if self.is_formula:
+            return poor_formula(conflicts)
+        return "unreachable", (
+            f"No pair potential of this range gives this target{conflicts}. Try a longer cutoff or a finer "
+            "knot_spacing, check the density and temperature, or accept the fit by raising the tolerance."
+        )
+
+    def scores(self, seen: Comparison) -> dict[str, float | None]:
+        return {
+            "rmse_g": seen.rmse,
+            "rmse_g_raw": seen.rmse_raw,
+            "rmse_sq": seen.spectrum.rmse if seen.spectrum else 0.0,
+        }
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        found, name, window = [], self.name, self.target.window
+        if self.is_formula and seen.rmse > max(_SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, seen.noise)):
+            found.append(
+                f"The formula of {name} is a poor fit: RMSE(g) is {seen.rmse:.2g}, where a table reaches {RMSE_G:g}. "
+                "Its parameters are the best of this form, not the true ones. " + see("poor-formula")
+            )
+        if seen.correction and (shift := rms(seen.correction.shift[window])) > _LARGE_CORRECTION:
+            found.append(
+                f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation. "
+                + see("large-correction")
+            )
+        if AS_RELEASED in self.notes:
+            found.append(
+                "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
+                "errors. For a band that has them, run the recipe again in a new folder."
+            )
+        filled = window & (seen.values > _WELL_FILLED)
+        if energy and filled.any():
+            ramp = float(np.mean(energy(seen.x[filled]) / model.kt + np.log(seen.values[filled])))
+            if abs(ramp) > _IMPLAUSIBLE_RAMP:
+                found.append(
+                    f"The potential {name} is implausible: it is a ramp, on average {abs(ramp):.2g} kT "
+                    f"{'above' if ramp > 0 else 'below'} the potential of mean force. A smooth error in the "
+                    "target does that. Check the density, leave systematic_error at auto, or state "
+                    "the compressibility. " + see("implausible-ramp")
+                )
+        return found
+
+    def figures(self, seen: Comparison, first: Comparison) -> PairFigures:
+        known, spectrum, integral = np.isfinite(seen.target), seen.spectrum, seen.kirkwood_buff
+        return PairFigures(
+            kind=seen.kind,
+            rmse_g=seen.rmse,
+            rmse_g_raw=seen.rmse_raw,
+            rmse_g_noise=seen.noise,
+            rmse_g_weighted=seen.chi,
+            window_nm=seen.window,
+            rmse_sq=spectrum.rmse if spectrum else None,
+            rmse_sq_noise=spectrum.noise if spectrum else None,
+            landmarks=find_landmarks(seen.x[known], seen.values[known], seen.density).figures(),
+            target_landmarks=find_landmarks(seen.x[known], seen.target[known], seen.density).figures(),
+            kirkwood_buff_nm3=integral.value if integral else None,
+            kirkwood_buff_error_nm3=integral.error if integral else None,
+            systematic_error=rms(seen.correction.shift[self.target.window]) if seen.correction else None,
+            systematic_errors=seen.correction.sources if seen.correction else {},
+        )
+
+    def inferred(self, seen: Comparison) -> str:
+        if not seen.correction or self.target.is_exact:
+            return ""
+        ranked = sorted(seen.correction.sources.items(), key=lambda entry: -entry[1].rms)
+        likely = [f"{name} {each.rms:.1g}" for name, each in ranked if each.probability > _LIKELY and each.rms > _FAINT]
+        size = rms(seen.correction.shift[self.target.window])
+        if size < _FAINT:
+            return f"The target of {self.name} shows no systematic error above {_FAINT:g}."
+        sources = f"Most likely: {', '.join(likely)}." if likely else "No single kind stands out."
+        return f"A systematic error of {size:.2g} in g was inferred, and taken off the target of {self.name}. {sources}"
+
+    def given_points(self) -> tuple[Floats, Floats] | None:
+        return (file.x, file.y) if (file := self.target.file).kind == "g" else None
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        found, (low, high) = self.figures(seen, seen), seen.window
+        text = (
+            f"RMSE(g) is {number(seen.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
+            f"alone gives {number(seen.noise, 2)}. Against the file as it was given, it is {number(seen.rmse_raw, 2)}. "
+            "Kirkwood-Buff integral: "
+            f"{with_error(found.kirkwood_buff_nm3, found.kirkwood_buff_error_nm3)} {units.length}³."
+        )
+        rows = [
+            [label, number(found.landmarks[key]), number(found.target_landmarks[key])]
+            for key, label in LANDMARK_LABELS.items()
+        ]
+        return Description(
+            "Structure",
+            [text],
+            [TextTable([f"Landmark (r in {units.length})", "Model", "Target"], rows)],
+            "Against the measured S(q)"
+            if self.target.file.kind == "sq"
+            else "Both through the same Lorch window and range",
+        )
+
+
+def _long_waves_of(residual: Floats, r: Floats, fade_from: float, q_max: float) -> Floats:
+    """The part of a residual in g below `q_max`, once it is faded out between `fade_from` and the end of `r`."""
+    q = np.arange(0.5, 2 * q_max * r[-1] / np.pi) * np.pi / r[-1] / 2
+    return to_real(q, r) @ (to_reciprocal(r, q, "none") @ (residual * _fade(r, fade_from)))
+
+
+def _fade(r: Floats, start: float) -> Floats:
+    """1 up to `start`, then smoothly down to 0 at the end of `r`."""
+    return np.cos(np.pi / 2 * np.clip((r - start) / max(r[-1] - start, 1e-9), 0, 1)) ** 2

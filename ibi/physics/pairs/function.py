@@ -1,0 +1,45 @@
+"""A pair potential as a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.geometry import Kind
+from ibi.protocols.interaction import ForceKernel
+from ibi.protocols.table import Table
+from ibi.sampling import openmm_tables
+from ibi.system.particles import BeadModel
+
+
+@dataclass(frozen=True, eq=False)
+class PairFunction(Table, tag="pair table"):
+    """Zero past its last node."""
+
+    kind: Kind = "pair"
+
+    def energy(self, x: Floats) -> Floats:
+        return np.where(x > self.x[-1], 0.0, self.spline(np.minimum(x, self.x[-1])))
+
+    def force(self, x: Floats) -> Floats:
+        return np.where(x > self.x[-1], 0.0, -self.spline(np.minimum(x, self.x[-1]), 1))
+
+    @classmethod
+    def kernel(cls, functions: Mapping[str, Self], model: BeadModel, skin: float) -> ForceKernel:
+        from ibi.kernels.pair_forces import PairForces  # only workers need it
+
+        tables = {model.pair_kinds(model.pairs[name]): table for name, table in functions.items()}
+        pairs = PairForces(tables, model.kinds, model.box, model.exclusions, skin)
+
+        def add(positions: Floats, forces: Floats, with_energy: bool) -> float:
+            pairs.add_forces(positions, forces)
+            return pairs.energy(positions) if with_energy else 0.0
+
+        return add
+
+    @classmethod
+    def openmm_forces(cls, functions: Mapping[str, Self], model: BeadModel) -> list[Any]:
+        tables = {name: (table.x, table.u) for name, table in functions.items()}
+        return [openmm_tables.pair_force(model, tables, model.exclusions.unordered_pairs())]

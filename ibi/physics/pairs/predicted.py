@@ -1,0 +1,120 @@
+"""The g(r) of a pair that has no target: what the fit says it is, with the band that the data leave."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.formatting import Axis, TextTable, UnitNames, number, with_error
+from ibi.core.geometry import DISTANCE
+from ibi.core.statistics import standard_error
+from ibi.physics.tables.scoring import WINDOW_STARTS_AT
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.observable import CurveFigures, CurveObservable, Derivatives, Description
+from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks
+from ibi.system.bulk import bulk_counts, kirkwood_buff_of
+from ibi.system.coordinates import SUB_BINS, PairDistance, Weights
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+_MOST_GROUPS = 90  # of bins, on which the band is found
+
+
+@dataclass(frozen=True)
+class PredictedFigures(CurveFigures):
+    landmarks: dict[str, float | None]
+    first_peak_g_error: float | None
+    coordination_error: float | None  # at a fixed distance, that of the first minimum
+
+    def row(self, units: UnitNames) -> tuple[str, dict[str, str]]:
+        marks = self.landmarks
+        return "Pair", {
+            f"First peak ({units.length})": number(marks["first_peak_r_nm"]),
+            "Its g": with_error(marks["first_peak_g"], self.first_peak_g_error),
+            f"First minimum ({units.length})": number(marks["first_minimum_r_nm"]),
+            "Neighbours within it": with_error(marks["coordination"], self.coordination_error),
+        }
+
+
+def _groups(pair: PairDistance) -> Floats:
+    """(bins, groups), 1 where a bin is in a group."""
+    group = np.arange(pair.grid.size) // -(-pair.grid.size // _MOST_GROUPS)
+    return np.eye(group[-1] + 1)[group]
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedPair(CurveObservable, tag="predicted pair"):
+    folder: ClassVar[str] = "rdf"
+    symbol: ClassVar[str] = "g"
+    plot: ClassVar[str] = "prediction"
+    label: ClassVar[str] = "g(r)"
+
+    @property
+    def axis(self) -> Axis:
+        return DISTANCE
+
+    def predictions(self, model: Model) -> Weights:
+        return {self.name: np.repeat(_groups(model.pairs[self.name]), SUB_BINS, axis=0)}
+
+    def compare(self, model: Model, samples: Samples) -> Comparison:
+        pair = model.pairs[self.name]
+        r, blocks = pair.grid.centres, samples.counts[self.name] / bulk_counts(model, pair, samples)
+        g, density = blocks.mean(axis=(0, 1)), len(pair.members[1]) / model.box.volume
+        in_bins = blocks * density * pair.grid.shell_volumes
+        neighbours = np.cumsum(in_bins, axis=-1) - in_bins / 2
+        return Comparison(
+            "predicted",
+            r,
+            g,
+            standard_error(blocks),
+            np.full(len(r), np.nan),
+            (float(r[np.argmax(g > WINDOW_STARTS_AT)]), float(r[-1])),
+            0.0,
+            0.0,
+            density=density,
+            kirkwood_buff=kirkwood_buff_of(model, pair, samples),
+            columns={"coordination": neighbours.mean(axis=(0, 1)), "coordination_error": standard_error(neighbours)},
+        )
+
+    def with_band(self, model: Model, seen: Comparison, covariance: Floats) -> Comparison:
+        pair = model.pairs[self.name]
+        groups, unit = _groups(pair), pair.unit_counts(model.box.volume)
+        centres, ends = seen.x @ groups / groups.sum(axis=0), (seen.x[:, None] * groups).max(axis=0)
+        of_g = np.interp(seen.x, centres, np.sqrt(np.maximum(np.diag(covariance), 0)) / (unit @ groups))
+        running = np.sqrt(np.maximum(np.diag(covariance.cumsum(axis=0).cumsum(axis=1)), 0))
+        of_neighbours = np.interp(seen.x, ends, running) * (1 + pair.same_type) / len(pair.members[0])
+        columns = seen.columns | {"coordination_error": np.hypot(seen.columns["coordination_error"], of_neighbours)}
+        return replace(seen, error=np.hypot(seen.error, of_g * (np.cumsum(seen.values) > 0)), columns=columns)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> None:
+        return None
+
+    def figures(self, seen: Comparison, first: Comparison) -> PredictedFigures:
+        found = find_landmarks(seen.x, seen.values, seen.density).figures()
+        peak, minimum = found["first_peak_r_nm"], found["first_minimum_r_nm"]
+        return PredictedFigures(
+            seen.kind,
+            found,
+            peak and float(np.interp(peak, seen.x, seen.error)),
+            minimum and float(np.interp(minimum, seen.x, seen.columns["coordination_error"])),
+        )
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        found = self.figures(seen, seen)
+        errors = {"first_peak_g": found.first_peak_g_error, "coordination": found.coordination_error}
+        rows = [
+            [
+                label,
+                with_error(value, errors[key])
+                if (value := found.landmarks[key]) and errors.get(key)
+                else number(value),
+            ]
+            for key, label in LANDMARK_LABELS.items()
+        ]
+        text = (
+            "This pair has no target. Its band is what the data and the prior leave open within the model's form, so "
+            "it is wide where the data do not determine it. The coordination number counts the second of the pair "
+            "around the first."
+        )
+        return Description("Structure", [text], [TextTable([f"Landmark (r in {units.length})", "Model"], rows)])

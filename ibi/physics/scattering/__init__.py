@@ -1,0 +1,1 @@
+"""Neutron and X-ray totals."""

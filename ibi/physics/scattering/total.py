@@ -1,0 +1,215 @@
+"""A measured scattering total as an observable. It sums over the distances of every pair."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.formatting import Axis, UnitNames
+from ibi.core.manual import see
+from ibi.core.statistics import rms, standard_error
+from ibi.core.total import Total
+from ibi.physics.scattering import errors as total_errors
+from ibi.physics.tables.scoring import score_curve
+from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
+from ibi.protocols.comparison import Comparison
+from ibi.protocols.observable import CurveFigures, CurveObservable, Derivatives, Description, ErrorSource, Residual
+from ibi.structure.scatter import noise_level
+from ibi.structure.totals import TotalFormula, background_reach, scale_and_background
+from ibi.system.bulk import bulk_counts
+from ibi.system.coordinates import SUB_BINS, Weights, in_first_sub_bins
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+WAVENUMBER = Axis("q_per_nm", "q", "1/nm")
+_RESIDUAL = 0.1  # the usual limit on √R, in ⟨b²⟩: about what hand-tuned refinements of hydrogenous liquids reach
+_SLACK_OF_FEW_PARAMETERS = 2
+_LARGE_SCALING = 0.3  # a sample's normalisation is seldom off by more
+
+
+@dataclass(frozen=True)
+class TotalFigures(CurveFigures):
+    r_factor: float  # the mean squared residual, with the scale and the background
+    r_factor_error: float
+    r_factor_raw: float  # without them
+    scale: float
+    background_rms: float
+    window_per_nm: tuple[float, float]
+
+    @classmethod
+    def of(cls, seen: Comparison) -> "TotalFigures":
+        inside, bare = seen.x >= seen.window[0], seen.rmse_raw or 0.0
+        background = rms(seen.columns["background"][inside])
+        error = 2 * seen.rmse * seen.rmse_error
+        return cls(seen.kind, seen.rmse**2, error, bare**2, seen.fitted_scale, background, seen.window)
+
+
+@dataclass(frozen=True)
+class FittedTotalFigures(TotalFigures):
+    r_factor_before: float
+    r_factor_raw_before: float
+
+    def row(self, units: UnitNames) -> tuple[str, dict[str, str]]:
+        return "Set", {
+            "R before": f"{self.r_factor_before:.2e}",
+            "R": f"{self.r_factor:.2e}",
+            "R without background and scale": f"{self.r_factor_raw:.2e}",
+            "Scale": f"{self.scale:.3f}",
+        }
+
+
+def compare_total(total: Total, blocks: Floats, reach: float, unit: float, scored_from: float = 0.0) -> Comparison:
+    """The model's block means (runs, blocks, len(q)), scaled and with a background, beside the total as given."""
+    q, inside, model = total.q, total.q >= scored_from, blocks.mean(axis=(0, 1))
+    scale, background = scale_and_background(q[inside], model[inside], total.values[inside], reach)
+    background = np.interp(q, q[inside], background)
+    fitted = scale * blocks + background
+    error = np.nan_to_num(standard_error(fitted))
+    found = score_curve(fitted[..., inside], total.values[inside], None if blocks[..., 0].size > 1 else error[inside])
+    return Comparison(
+        "total",
+        q,
+        scale * model + background,
+        error,
+        total.values,
+        (float(q[inside][0]), float(q[-1])),
+        found.rmse,
+        found.noise,
+        rmse_error=found.rmse_error,
+        rmse_raw=rms((model - total.values)[inside]),
+        unit=unit,
+        fitted_scale=scale,
+        columns={"model": model, "background": background},
+    )
+
+
+def scale_warning(name: str, seen: Comparison) -> list[str]:
+    if abs(seen.fitted_scale - 1) <= _LARGE_SCALING:
+        return []
+    return [
+        f"The total {name} matches only with the model scaled by {seen.fitted_scale:.3g}. Check its isotopes, form "
+        "and normalisation, and the density. " + see("large-correction")
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class ScatteringTotal(CurveObservable, tag="scattering total"):
+    """It is fitted through its sine transform at the distances that the box holds, where model and data can meet."""
+
+    total: Total
+    formula: TotalFormula
+    between: tuple[str, ...]  # the coordinate of each of the formula's pairs
+    within: tuple[str, ...]  # likewise; empty for a pair that no molecule has
+    particles: int
+    is_neutron: bool
+    scored_from: float = 0.0
+    few_parameters: bool = False
+
+    folder: ClassVar[str] = "scattering"
+    symbol: ClassVar[str] = "total"
+    plot: ClassVar[str] = "total"
+    section: ClassVar[str] = "scattering"
+    label: ClassVar[str] = "total"
+
+    @property
+    def axis(self) -> Axis:
+        return WAVENUMBER
+
+    @cached_property
+    def _projection(self) -> Floats:
+        """T (m, len(q)) = q·sin(q·r_k)·Δq, scaled so that one pair adds at most about 1."""
+        q, formula = self.total.q, self.formula
+        step = np.pi / q[-1]
+        matrix = np.sin(np.outer(np.arange(step, formula.grid.stop + step / 2, step), q)) * q * np.gradient(q)
+        strongest = np.abs(formula.between).max(axis=0)
+        return matrix / np.abs((matrix * strongest) @ formula.kernel[:, formula.grid.size // 2]).max()
+
+    @cached_property
+    def _per_pair(self) -> Floats:
+        """(pairs, m, bins): what a pair between molecules adds to the sums."""
+        return np.array([(self._projection * w) @ self.formula.kernel for w in self.formula.between])
+
+    def weights(self, model: Model) -> Weights:
+        formula = self.formula
+        found = {
+            name: np.repeat(own.T, SUB_BINS, axis=0) for name, own in zip(self.between, self._per_pair, strict=True)
+        }
+        for name, weight in zip(self.within, formula.within, strict=True):
+            found |= {name: in_first_sub_bins(((self._projection * weight) @ formula.inner_kernel).T)} if name else {}
+        return found
+
+    def _counts(self, samples: Samples) -> tuple[Floats, Floats]:
+        """Block means between and within molecules, each (pairs, replicas, blocks, bins)."""
+        counts = np.array([samples.counts[name] for name in self.between])
+        none = np.zeros((*counts.shape[1:3], self.formula.inner_grid.size))
+        return counts, np.array([samples.counts[name] if name else none for name in self.within])
+
+    def _blocks(self, model: Model, samples: Samples) -> Floats:
+        counts, inner = self._counts(samples)
+        return self.formula.total(counts - self._ideal(model, samples)[:, None, None], inner)
+
+    def _ideal(self, model: Model, samples: Samples) -> Floats:
+        return np.array([bulk_counts(model, model.pairs[name], samples) for name in self.between])
+
+    def _reach(self, samples: Samples) -> float:
+        counts, inner = (each.mean(axis=(1, 2)) for each in self._counts(samples))
+        return background_reach(self.formula, counts, inner, self.particles)
+
+    def compare(self, model: Model, samples: Samples) -> Comparison:
+        unit = rms(self.formula.self_term)
+        return compare_total(self.total, self._blocks(model, samples), self._reach(samples), unit, self.scored_from)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual:
+        formula, projection = self.formula, self._projection
+        counts, inner = (each.mean(axis=(1, 2)) for each in self._counts(samples))
+        spacing = (model.box.volume / self.particles) ** (1 / 3)
+        errors = [
+            *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron),
+            total_errors.background(formula, projection, self._reach(samples)),
+            total_errors.short_distances(formula, projection, counts, self._ideal(model, samples)),
+            *total_errors.molecular_geometry(formula, projection, inner),
+        ]
+        return Residual(
+            values=projection @ (self._blocks(model, samples).mean(axis=(0, 1)) - self.total.values),
+            ideal_covariance=np.sum([(own * n) @ own.T for own, n in zip(self._per_pair, counts, strict=True)], axis=0),
+            errors=[ErrorSource(self.name, each, is_shared=each.name == total_errors.UNEXPLAINED) for each in errors],
+        )
+
+    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
+        usual, total = (_RESIDUAL * seen.unit) ** 2, self.total
+        wider = {"the total's noise": (OVER_NOISE * noise_level(total.q, total.values, np.ones_like(total.q))) ** 2}
+        wider |= {"a few parameters": _SLACK_OF_FEW_PARAMETERS**2 * usual} if self.few_parameters else {}
+        # As the root, whose noise falls with sampling like that of any other RMSE.
+        limit, why = tolerances.r_factor.limit(self.name, usual, wider)
+        why = why and f"from {usual**0.5:.2g},{why.partition(',')[2]}"
+        return [] if limit is None else [Check(f"√R of {self.name}", seen.rmse, seen.noise, limit**0.5, widened=why)]
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        return scale_warning(self.name, seen)
+
+    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        return "unreachable", (
+            f"No model of this form gives these totals{conflicts}. Check each set's isotopes, form and normalisation, "
+            "the density and the molecule's geometry, or accept the fit by raising the tolerance."
+        )
+
+    def scores(self, seen: Comparison) -> dict[str, float | None]:
+        return {"r_factor": seen.rmse**2}
+
+    def figures(self, seen: Comparison, first: Comparison) -> FittedTotalFigures:
+        before = TotalFigures.of(first)
+        now = vars(TotalFigures.of(seen))
+        return FittedTotalFigures(**now, r_factor_before=before.r_factor, r_factor_raw_before=before.r_factor_raw)
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        found, (low, high) = TotalFigures.of(seen), seen.window
+        text = (
+            f"R, the mean squared residual from {low:.3g} to {high:.3g} /{units.length}, is {found.r_factor:.2e} "
+            f"with the model scaled by {found.scale:.3f} and the background added, and {found.r_factor_raw:.2e} "
+            f"without either. The model's g(r) ends at {self.formula.grid.stop:.3g} {units.length}, which leaves "
+            "ripples at low q. They count in R, and the fit allows for them."
+        )
+        return Description("Scattering", [text])

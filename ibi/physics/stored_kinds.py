@@ -1,0 +1,13 @@
+"""Importing this makes every built-in kind known by the tag that run folders store it under."""
+
+import ibi.physics.bonded.distribution
+import ibi.physics.bonded.splines
+import ibi.physics.force_fields.interaction
+import ibi.physics.many_body.distribution
+import ibi.physics.many_body.splines
+import ibi.physics.pairs.distribution
+import ibi.physics.pairs.predicted
+import ibi.physics.pairs.spline
+import ibi.physics.scattering.total
+import ibi.physics.tables.formula
+import ibi.physics.thermodynamics.constraints  # noqa: F401

@@ -1,0 +1,1 @@
+"""What all tabulated terms share: splines, formulas, and distributions as targets."""

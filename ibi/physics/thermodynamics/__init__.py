@@ -1,0 +1,1 @@
+"""Pressure, compressibility, density and other single numbers."""

@@ -1,0 +1,105 @@
+"""Pressure, compressibility and Kirkwood-Buff integrals: observables whose targets are met exactly."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ibi.core.estimate import Estimate
+from ibi.core.formatting import two_figures
+from ibi.core.units import BAR_PER_INTERNAL
+from ibi.protocols.checks import Check, Tolerances
+from ibi.protocols.observable import Condition, Derivatives, ScalarObservable
+from ibi.system.bulk import compressibility_of, inverse_structure_slope, kirkwood_buff_of, modulus_slope, pressure_of
+from ibi.system.particles import Model
+from ibi.system.samples import PRESSURE, Samples
+
+# Of a compressibility, or of the S(0) behind a Kirkwood-Buff integral: a long iteration measures S(0) to 2%.
+_RELATIVE_TOLERANCE = 0.05
+_PRESSURE_TOLERANCE = 0.03  # of an ideal gas of the molecules: what a long iteration can measure to half of
+_RESOLVED = 3.0  # standard errors
+_SMALLEST_S_ZERO = 0.02  # a dense liquid's; an unlike pair's can pass through 0
+
+
+def usual_pressure_tolerance(model: Model) -> float:
+    ideal = len(model.molecules.species) * model.kt / model.box.volume
+    return two_figures(_PRESSURE_TOLERANCE * ideal * BAR_PER_INTERNAL) / BAR_PER_INTERNAL
+
+
+def has_bead_molecules(model: Model) -> bool:
+    """The pressure of long chains is small beside its noise, which grows with their beads."""
+    return bool(model.bonded)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(ScalarObservable):
+    is_constraint = True
+
+    @abstractmethod
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float: ...
+
+    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
+        return [replace(self._miss(seen, self.tolerance(model, tolerances)), is_constraint=True)]
+
+
+class PressureConstraint(Constraint, tag="pressure"):
+    unit, scale = "bar", BAR_PER_INTERNAL
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        return tolerances.pressure or usual_pressure_tolerance(model)
+
+    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
+        (check,) = super().checks(model, seen, tolerances)
+        if tolerances.pressure or not has_bead_molecules(model):
+            return [check]
+        resolved = min(_RESOLVED * check.noise, check.limit * len(model.masses) / len(model.molecules.species))
+        why = f"from {check.limit:.3g}, for the noise that bonds give"
+        return [replace(check, limit=resolved, widened=why) if resolved > check.limit else check]
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return pressure_of(samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        return Condition(pressure_of(samples).value - self.target, derivatives.pressure(), samples.sums[..., PRESSURE])
+
+
+class CompressibilityConstraint(Constraint, tag="compressibility"):
+    unit, scale = "1/bar", 1 / BAR_PER_INTERNAL
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        return _RELATIVE_TOLERANCE * self.target
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return compressibility_of(model, samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        """On the bulk modulus, which is near linear in u."""
+        kappa, slope = self.compare(model, samples), modulus_slope(model, samples, derivatives.energy)
+        return Condition(1 / kappa.value - 1 / self.target, slope, None, kappa.error / kappa.value**2)
+
+
+@dataclass(frozen=True, eq=False)
+class KirkwoodBuffConstraint(Constraint, tag="kirkwood-buff"):
+    pair: str
+    unit: ClassVar[str] = "nm³"
+
+    @staticmethod
+    def name_for(pair: str) -> str:
+        return f"kirkwood_buff {pair}"
+
+    def tolerance(self, model: Model, tolerances: Tolerances) -> float:
+        pair = model.pairs[self.pair]
+        volume = model.box.volume / pair.mean_count
+        return _RELATIVE_TOLERANCE * max(abs(self.target + pair.same_type * volume), _SMALLEST_S_ZERO * volume)
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return kirkwood_buff_of(model, model.pairs[self.pair], samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
+        """δG = V·w_aᵀ·δS·w_b, with δS = −S·δ(1/S)·S."""
+        integral, s_zero = self.compare(model, samples), samples.s_zero.mean(axis=0)
+        first, second = (s_zero @ model.molecules.share(members) for members in model.pairs[self.pair].members)
+        inverse_slope = inverse_structure_slope(model, samples, derivatives.energy)
+        slope = -model.box.volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
+        return Condition(integral.value - self.target, slope, None, integral.error)

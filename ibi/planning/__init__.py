@@ -1,1 +1,0 @@
-"""From a valid recipe to the problem it poses, with every default resolved."""

@@ -1,0 +1,135 @@
+"""Models, interactions and observables, put together from the plans of all topics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ibi.core import limits
+from ibi.physics.pairs.kinds import PairStructure
+from ibi.physics.pairs.predicted import PredictedPair
+from ibi.physics.pairs.target import on_grid
+from ibi.physics.tables.spline import Spline
+from ibi.physics.tables.target import Target
+from ibi.preparation.earlier_choices import EarlierChoices, as_used
+from ibi.preparation.first_guess import guesses_of
+from ibi.preparation.resolution import Resolution
+from ibi.preparation.state_inputs import StateInput
+from ibi.preparation.terms import Terms, targets_of
+from ibi.protocols.interaction import Interaction
+from ibi.protocols.observable import Observable
+from ibi.protocols.problem import DeclaredObservable
+from ibi.system.coordinates import BondedCoordinate, Coordinate, PairDistance
+from ibi.system.particles import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """Models and targets are by the name of their state."""
+
+    resolution: Resolution
+    earlier: EarlierChoices
+
+    @property
+    def terms(self) -> Terms:
+        return self.resolution.terms
+
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        return {given.state.name: self._model(given) for given in self.resolution.inputs}
+
+    def _model(self, given: StateInput) -> Model:
+        resolution, state, members = self.resolution, given.state, given.contents.members
+        kept = self.earlier.grids.get(state.name, {})
+        coordinates: list[Coordinate] = []
+        for name in given.present:
+            if name in resolution.bonded:
+                plan = resolution.bonded[name]
+                coordinates.append(BondedCoordinate(name, kept.get(name) or plan.grid, members[name], plan.term.kind))
+            else:
+                grid = next((kept[pair] for pair in resolution.pairs if pair in kept), None)
+                coordinates.append(PairDistance(name, grid or resolution.pair_grid(given), members[name]))
+        if given.experiment:
+            coordinates = list(given.experiment.with_coordinates(tuple(coordinates), resolution.pair_grid(given)))
+        for many_body in resolution.many_body.values():
+            coordinates += many_body.coordinates(state.name)
+        model = replace(given.contents.model(tuple(coordinates)), is_homogeneous=state.homogeneous)
+        own_kinds: list[Interaction | Observable] = [*self.terms.problem.all_of(Interaction), *state.all_of(Observable)]
+        for own in own_kinds:
+            missing = [coordinate for coordinate in own.coordinates(model) if coordinate.name not in model.coordinate]
+            model = replace(model, coordinates=(*model.coordinates, *missing))
+        return model
+
+    @cached_property
+    def targets(self) -> dict[str, dict[str, Target]]:
+        return {given.state.name: self._targets(given) for given in self.resolution.inputs}
+
+    def _targets(self, given: StateInput) -> dict[str, Target]:
+        kept, targets = self.earlier.targets.get(given.state.name, {}), dict[str, Target]()
+        for name, coordinate in self.models[given.state.name].coordinate.items():
+            if name in given.pairs:
+                target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name])
+                targets[name] = replace(target, notes=(*target.notes, *given.warnings.get(name, ())))
+            elif name in given.bonded:
+                targets[name] = given.bonded[name].target(coordinate.grid)
+            if name in targets and name in kept:
+                targets[name] = as_used(targets[name], kept[name])
+        return targets
+
+    @cached_property
+    def splines(self) -> Mapping[str, Spline]:
+        """Of every pair and bonded term that is not fixed. A formula's tells how its target is compared."""
+        if self.earlier.splines:
+            return self.earlier.splines
+        splines = {}
+        for name, plan in self.resolution.plain.items():
+            if not plan.term.fixed:
+                splines[name] = plan.spline([targets[name] for targets in self.targets.values() if name in targets])
+        size = sum(spline.size for spline in splines.values())
+        if size > limits.COEFFICIENTS:
+            raise self.terms.origin.error(
+                ("pairs",),
+                f"the potentials need {size:,} coefficients; the limit is {limits.COEFFICIENTS:,}. Raise "
+                "knot_spacing or shorten the cutoffs.",
+            )
+        return splines
+
+    @cached_property
+    def interactions(self) -> dict[str, Interaction]:
+        """The fitted tables, the fixed ones, the many-body terms, and then those of the user's own kinds."""
+        plans = self.resolution.plain
+        states = [(self.models[name], targets) for name, targets in self.targets.items()]
+        guesses = guesses_of(self.resolution, self.splines, states)
+        tables: list[Interaction] = []
+        for name, spline in self.splines.items():
+            if name not in self.terms.only_observed:
+                model, targets = next(state for state in states if name in state[1])
+                tables.append(plans[name].interaction(spline, guesses[name], model, targets[name]))
+        tables += [plan.held(plan.nodes) for plan in plans.values() if plan.term.fixed]
+        for many_body in self.resolution.many_body.values():
+            tables = [*map(many_body.beside, tables), many_body.interaction]
+        return {interaction.name: interaction for interaction in (*tables, *self.terms.problem.all_of(Interaction))}
+
+    def observables(self, given: StateInput, model: Model) -> tuple[Observable, ...]:
+        state, observables = given.state, list[Observable]()
+        for name, target in self.targets[state.name].items():
+            if name not in given.estimated:
+                plan = self.resolution.plain[name]
+                observables.append(plan.observable(model, target, self.splines.get(name), self.interactions.get(name)))
+        if given.experiment:
+            few_parameters = bool(self.terms.force_field) or any(table.fit for table in self.terms.tables.values())
+            totals = given.experiment.observables(model.coordinates, next(iter(model.pairs.values())).grid)
+            observables += [replace(total, few_parameters=few_parameters) for total in totals]
+        asked_for = [
+            pair.name
+            for pair in state.all_of(PairStructure)
+            if not any(pair.name in targets_of(other) for other in self.terms.problem.states)
+        ]
+        for name in given.present:
+            has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)
+            if name in model.pairs and not has_curve and (given.experiment or given.estimated or name in asked_for):
+                observables.append(PredictedPair(name))
+        with self.terms.origin.at(*state.key("properties")):
+            observables += filter(None, (declared.planned(model) for declared in state.all_of(DeclaredObservable)))
+        for many_body in self.resolution.many_body.values():
+            observables += many_body.observables(state.name)
+        return (*observables, *state.all_of(Observable))

@@ -1,0 +1,168 @@
+"""A state's box of beads, and the dynamics that suits it."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.arrays import Ints
+from ibi.core.box import Box
+from ibi.core.formatting import two_figures
+from ibi.inputs.sources import PotentialSource
+from ibi.physics.pairs.target import PairCurve
+from ibi.physics.pairs.target_files import check_density
+from ibi.physics.scattering.estimated_pairs import pair_from_potential, pairs_from_totals
+from ibi.physics.scattering.experiment import Experiment
+from ibi.physics.scattering.scatterers import Sample
+from ibi.physics.tables.stated import stated_energy
+from ibi.preparation.contents import Demands
+from ibi.preparation.terms import Terms
+from ibi.protocols.plan import Dynamics
+from ibi.protocols.problem import State
+from ibi.system.beads import Beads
+from ibi.system.composition import Composition
+from ibi.system.coordinates import Coordinate
+from ibi.system.particles import BeadModel
+
+# The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
+_PAIR_STEP = 0.15
+_BONDED_STEP = 0.25
+# An angle or dihedral is moved by three or four beads, each on an arm of about one bond: bonds over its own arm.
+_LEVERAGE = {"angle": 1.7, "dihedral": 3.0}
+_WALLS_IN_A_BOND = 10  # where there is no bond to measure
+_FRAME_INTERVAL = 1.5  # in times to cross a wall, after which the steep part of g has forgotten itself
+_STRIDES = (2, 30)  # counting a frame costs about two steps; past thirty, that saving is nothing
+_EQUILIBRATION = 4  # in times to cross the mean spacing
+_FEWEST_EQUILIBRATION_STEPS = 300
+_FEWEST_FRAMES = 600
+_FRAMES_PER_PARAMETER = 12  # for a covariance good to about 30%
+_FRAMES_PER_REPLICA = 50  # or a replica would do little but equilibrate
+
+
+@dataclass(frozen=True, eq=False)
+class BeadContents:
+    terms: Terms
+    state: State
+    system: Beads
+    composition: Composition
+    members: Mapping[str, tuple[Ints, ...]]
+
+    @classmethod
+    def of(cls, terms: Terms, state: State, cutoff: float, noises: Mapping[str, float] | None = None) -> "BeadContents":
+        """`noises` are those of each bead type's g(r) with itself."""
+        filling = terms.filling(state)
+        composition = filling.composition(cutoff, noises or {})
+        names = np.array(composition.bead_names)
+        stated = [sorted(types) for types in terms.pair_types.values()]
+        for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
+            if stated and sorted((a, b)) not in stated:
+                message = f"has no entry {a}-{b}. Give it a target, or 'fixed: none' if these beads do not interact."
+                raise terms.origin.error(("pairs",), message)
+        members = {name: tuple(np.flatnonzero(names == end) for end in ends) for name, ends in terms.pair_types.items()}
+        members |= {name: tuple(composition.members(table.kind, name).T) for name, table in terms.bonded.items()}
+        return cls(terms, state, filling.system, composition, members)
+
+    @property
+    def box(self) -> Box:
+        return self.composition.box
+
+    @property
+    def density(self) -> float:
+        return self.composition.density
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return self.composition.counts
+
+    @property
+    def molecule_count(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def range_of_g(self) -> float:
+        return self.box.max_radius
+
+    def sample(self) -> Sample:
+        return Sample.of_beads(self.composition.bead_names, self.model(()).exclusions)
+
+    def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
+        """From the pair's start potential if it has one, and else from the totals."""
+        assert experiment is not None
+        problem, found, kt = self.terms.problem, {}, self.state.kt
+        for name, cutoff in cutoffs.items():
+            if isinstance(start := self.terms.pairs[name].start, PotentialSource):
+                with self.terms.origin.at("pairs", name, "start"):
+                    found[name] = pair_from_potential(
+                        stated_energy(start, "pair", problem.is_reduced, kt)[0], cutoff, kt
+                    )
+            elif len(self.composition.bonds()):
+                raise self.terms.origin.error(
+                    ("pairs", name),
+                    "the totals of molecules do not tell where to begin. Give it a target, or a start potential.",
+                )
+        if missing := [name for name in cutoffs if name not in found]:
+            with self.terms.origin.at(*self.state.key("scattering")):
+                curves = pairs_from_totals(experiment, max(cutoffs.values()))
+            ends = [{own[0] for own in members} for members in experiment.scatterers.pairs.values()]
+            found |= {name: curves[ends.index({own[0] for own in self.members[name]})] for name in missing}
+        return found
+
+    def check_target(self, pair: str, curve: PairCurve) -> list[str]:
+        first, second = self.members[pair]
+        if not np.array_equal(first, second):
+            return []
+        with self.terms.origin.at(*self.state.key("structure" if self.system.structure else "density")):
+            unjudged = bool(self.system.molecules) or self.terms.problem.simulation.platform == "dilute"
+            warnings = check_density(curve.clean, len(first) / self.box.volume, unjudged)
+        return warnings if len(self.system.types) == 1 else []
+
+    def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
+        model = self.composition.model(self.system, self.state.temperature, coordinates, self.terms.problem.is_reduced)
+        if self.terms.pairs and abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
+            raise self.terms.origin.error(
+                ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
+            )
+        return model
+
+    def dynamics(self, platform: str, demands: Demands) -> Dynamics:
+        """From the times to cross the steepest wall and the mean spacing, or a lone molecule's bond.
+
+        All states share the hottest's.
+        """
+        beads, given, kt = self.terms.bead_types, self.terms.problem.simulation, demands.hottest_kt
+        types, masses = self.terms.pair_types, [bead.mass for bead in beads.values()]
+        spacing = (
+            demands.lowest_density ** (-1 / 3)
+            if self.system.density or self.system.structure
+            else _bond_length(demands)
+        )
+        spacing_time = spacing / math.sqrt(kt / max(masses))
+        speeds = {name: math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name in demands.wall_widths}
+        wall_time = min((demands.wall_widths[name] / speed for name, speed in speeds.items()), default=spacing_time)
+        bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
+        timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
+        stride = given.stride or int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
+        frames = max(_FEWEST_FRAMES, _FRAMES_PER_PARAMETER * demands.parameters, _FRAMES_PER_REPLICA * demands.replicas)
+        settling = max(_EQUILIBRATION * spacing_time / timestep, _FEWEST_EQUILIBRATION_STEPS)
+        return Dynamics(
+            timestep=timestep,
+            friction=given.friction or two_figures(1 / spacing_time),
+            equilibration=given.equilibration or math.ceil(settling / 100) * 100,
+            steps=given.steps or min(frames * stride, given.max_steps or frames * stride),
+            stride=stride,
+            platform=platform,
+        )
+
+
+def _bond_length(demands: Demands) -> float:
+    bonds = (curve.typical for curve in demands.bonded if curve.geometry.is_length)
+    return min(bonds, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values(), default=0.0))
+
+
+def _shortest_bonded_length(demands: Demands) -> float:
+    """How far a bead moves in crossing the narrowest bonded distribution."""
+    arm = _bond_length(demands)
+    lengths = (c.width * (1.0 if c.geometry.is_length else arm / _LEVERAGE[c.kind]) for c in demands.bonded)
+    return min(lengths, default=math.inf)

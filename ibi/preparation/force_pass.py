@@ -1,0 +1,253 @@
+"""The one pass over each state's frames with forces: the normal equations, and the structure beside them."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibi.core import limits
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
+from ibi.core.curve import ClosedBox, Curve
+from ibi.core.errors import InputError
+from ibi.core.frames import Frame
+from ibi.core.geometry import BONDED, GEOMETRIES, Kind
+from ibi.core.grid import Grid
+from ibi.inference.force_sums import FEWEST_BLOCKS, ForceBasis, ForceSums
+from ibi.inputs.fields import Amount
+from ibi.physics.bonded.target import BondedCurve, bonded_curve
+from ibi.physics.forces.frames import ForceFrames
+from ibi.physics.forces.kinds import Forces
+from ibi.physics.many_body.coordinates import observed_name
+from ibi.physics.pairs.target import PairCurve, cleaned_curve
+from ibi.preparation.resolution import RANGE_IN_CUTOFFS
+from ibi.preparation.state_inputs import MeasuredCurves
+from ibi.preparation.terms import Terms, targets_of
+from ibi.protocols.problem import Problem, State
+from ibi.sampling.observer import Observer
+from ibi.structure.rdf import NPT_MARGIN
+from ibi.system.beads import Beads
+from ibi.system.coordinates import SUB_BINS, BondedCoordinate, Coordinate, PairDistance
+from ibi.system.particles import BeadModel
+
+_BINS = 1800  # of each coordinate while it is counted; it has many divisors
+_LONGEST_BOND, _MOST_NEIGHBOURS = 3.0, 8.0  # times the first frame's longest, and the mean within reach
+# Intervals between knots, over all that a term may reach. The smoothing takes off what is too many.
+_INTERVALS: dict[Kind, int] = {"pair": 96, "bond": 48, "angle": 60, "dihedral": 48, "triplet": 30, "local_density": 48}
+_FEWEST_INTERVALS = 4
+_CLOSEST = 0.75  # of the opening frames' shortest distance: no later pair gets so near
+_MARGIN = 0.6  # of the opening frames' range, on either side of it
+_BINS_IN_A_SPREAD, _BINS_OF_G = 8, 150  # in a measured curve; the latter within the cutoff
+
+
+@dataclass(frozen=True, eq=False)
+class StateFrames:
+    """What one state's frames gave."""
+
+    model: BeadModel  # in the mean volume
+    counts: Mapping[str, int]  # of each species
+    frames: int
+    histograms: Mapping[str, Floats]  # per frame, on each coordinate's sub-bins
+    blocks: Floats
+    components: int
+    source: str
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class ForcePass:
+    basis: ForceBasis
+    states: Mapping[str, StateFrames]
+
+    @classmethod
+    def of(cls, terms: Terms, cutoffs: Mapping[str, float]) -> "ForcePass":
+        readers = {}
+        for state in terms.problem.states:
+            if source := state.one_of(Forces):
+                readers[state.name] = _Reader(terms, state, ForceFrames.of(source, terms.filling(state)), cutoffs)
+        basis = _basis(terms, cutoffs, [reader.opening_ranges() for reader in readers.values()])
+        return cls(basis, {name: reader.read(basis) for name, reader in readers.items()})
+
+    def filled_in(self, terms: Terms) -> Problem:
+        """The problem with any density and proportions that it leaves to the trajectory."""
+        states = list(terms.problem.states)
+        for index, state in enumerate(states):
+            system = terms.filling(state).system
+            if terms.pairs and state.name in self.states and not system.structure:
+                states[index] = replace(state, system=_like_the_frames(system, self.states[state.name], state.name))
+        return replace(terms.problem, states=states)
+
+    def measured(self, terms: Terms, state: State, cutoffs: Mapping[str, float]) -> MeasuredCurves:
+        """The frames' own distribution of each term that has no target in this state."""
+        if state.name not in self.states:
+            return {}
+        frames, curves = self.states[state.name], {}
+        for name, table in terms.tables.items():
+            is_wanted = name not in targets_of(state) and (table.kind == "pair" or not table.fixed)
+            if is_wanted and name in frames.model.coordinate:
+                try:
+                    curves[name] = _curve(frames, name, table.kind, cutoffs.get(name, 0.0))
+                except InputError as error:
+                    if not table.fixed:
+                        raise terms.origin.error(
+                            table.key(), f"the frames are too few to measure it on. {error}"
+                        ) from None
+        return curves
+
+
+def _like_the_frames(system: Beads, frames: StateFrames, state: str) -> Beads:
+    if not system.density:
+        density = float(f"{len(frames.model.masses) / frames.model.box.volume:.7g}")
+        system = system.model_copy(update={"density": Amount(density)})
+    species = {name: system.molecules.get(name) or system.types[name] for name in frames.counts}
+    if len(species) == 1 or system.counts or any(entry.count or entry.fraction for entry in species.values()):
+        return system
+    if state or frames.model.has_coulomb:  # rounding would leave a box of ions charged
+        return system.model_copy(update={"counts": dict(frames.counts)})
+    for name, entry in species.items():
+        key = "molecules" if name in system.molecules else "types"
+        shared = entry.model_copy(update={"fraction": frames.counts[name] / sum(frames.counts.values())})
+        system = system.model_copy(update={key: getattr(system, key) | {name: shared}})
+    return system
+
+
+def _curve(found: StateFrames, name: str, kind: Kind, cutoff: float) -> PairCurve | BondedCurve:
+    coordinate = found.model.coordinate.get(observed_name(name)) or found.model.coordinate[name]
+    fine, counts = coordinate.fine_grid, found.histograms[coordinate.name]
+    if not counts.any():
+        raise InputError("It has no samples.")
+    spread = np.sqrt(np.cov(fine.centres, aweights=counts, ddof=0))
+    wanted = cutoff / _BINS_OF_G if kind == "pair" else spread / _BINS_IN_A_SPREAD
+    merge = max(n for n in range(1, fine.size // 20) if fine.size % n == 0 and n * fine.step <= max(wanted, fine.step))
+    grid, counts = Grid(fine.step * merge, fine.size // merge, fine.start), counts.reshape(-1, merge).sum(axis=1)
+    if not isinstance(coordinate, PairDistance):
+        return bonded_curve(kind, grid.centres, counts, found.source)
+    g, sizes = counts / coordinate.unit_counts(found.model.box.volume, grid), tuple(map(len, coordinate.members))
+    curve = Curve(grid.centres, g, source=found.source, box=ClosedBox((sizes[0], sizes[1]), "density"))
+    return cleaned_curve(replace(curve, notes=(f"measured on its {found.frames:,} frames",)), 0.0, cutoff, None, None)
+
+
+class _Reader:
+    def __init__(self, terms: Terms, state: State, source: ForceFrames, cutoffs: Mapping[str, float]) -> None:
+        self._terms, self._state, self._source = terms, state, source
+        self._key = state.key("forces")
+        self._frames: Iterator[Frame] = iter(source)
+        self._reach = max([*cutoffs.values(), *(term.reach for term in terms.many_body.values())], default=0.0)
+        with terms.origin.at(*self._key):
+            self._opening = list(itertools.islice(self._frames, FEWEST_BLOCKS))
+            if not self._opening:
+                raise InputError(f"{source.trajectory.path} has no frame with forces. Save them, as with nstfout.")
+            if self._reach > (half := self._opening[0].box.max_radius):
+                raise InputError(
+                    f"half of its box is {half:.4g} nm, less than the longest cutoff, {self._reach:g} nm. Shorten "
+                    "that, or check units."
+                )
+        composition = replace(source.composition, box=self._opening[0].box)
+        coordinates = tuple(self._coordinates(max(cutoffs.values(), default=0.0)))
+        self._model = composition.model(
+            terms.filling(state).system, state.temperature, coordinates, terms.problem.is_reduced
+        )
+        self._observer = Observer(self._model)
+
+    def _coordinates(self, cutoff: float) -> Iterator[Coordinate]:
+        from ibi.kernels.bonded import bonded_coordinates
+
+        terms, layout, first = self._terms, self._source.composition, self._opening[0]
+        names, types = np.array(layout.bead_names), terms.pair_types
+        wanted = RANGE_IN_CUTOFFS if set(types) - set(targets_of(self._state)) else 1.0
+        reach = max(min(wanted * cutoff, NPT_MARGIN * first.box.max_radius), cutoff)
+        for name, table in terms.plain.items():
+            kind = table.kind
+            if kind not in BONDED:
+                if min(map(len, members := tuple(np.flatnonzero(names == each) for each in types[name]))):
+                    yield PairDistance(name, _grid(0.0, reach), members)
+            elif len(rows := layout.members(kind, name)):
+                span = BONDED[kind].span(_LONGEST_BOND * bonded_coordinates(first.positions, rows).max())
+                yield BondedCoordinate(name, _grid(*span), tuple(rows.T), kind)
+        for term in terms.many_body.values():
+            most = math.ceil(_MOST_NEIGHBOURS * max(len(names) / first.box.volume * term.cutoff**3, 1))
+            grid = _grid(0.0, np.pi if term.kind == "triplet" else most)
+            if own := term.coordinate(layout.bead_names, grid):
+                yield from (own, own.observed(grid, term.radius))
+
+    def _histograms(self, counts: Floats) -> dict[str, Floats]:
+        return dict(zip(self._model.coordinate, counts.reshape(-1, _BINS), strict=True))
+
+    def opening_ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of each coordinate, or all its range if it has none."""
+        with self._terms.origin.at(*self._key):
+            counts = np.sum([self._observer.histogram(each.positions, each.box) for each in self._opening], axis=0)
+        ranges = {}
+        for name, own in self._histograms(counts).items():
+            edges, filled = self._model.coordinate[name].fine_grid.edges, np.flatnonzero(own if own.any() else own + 1)
+            ranges[name] = float(edges[filled[0]]), float(edges[filled[-1] + 1])
+        return ranges
+
+    def read(self, basis: ForceBasis) -> StateFrames:
+        model, trajectory = self._model, self._source.trajectory
+        if len(model.masses) * basis.size > limits.FORCE_DESIGN or basis.size > limits.COEFFICIENTS:
+            raise self._terms.origin.error(
+                self._key,
+                f"has {len(model.masses):,} beads and {basis.size:,} coefficients; the limits are "
+                f"{limits.COEFFICIENTS:,} coefficients and {limits.FORCE_DESIGN:,} for the product. Raise "
+                "knot_spacing, or use a smaller box.",
+            )
+        sums = ForceSums(basis, model, self._reach, math.ceil(FEWEST_BLOCKS / len(self._opening)))
+        counts, inverse_volumes, frames, coulomb = np.zeros(_BINS * len(model.coordinates)), 0.0, 0, _Coulomb(model)
+        with self._terms.origin.at(*self._key):
+            for frame in itertools.chain(self._opening, self._frames):
+                counts += self._observer.histogram(frame.positions, frame.box)
+                sums.add(frame.positions, frame.box, coulomb.taken_off(frame))
+                inverse_volumes, frames = inverse_volumes + 1 / frame.box.volume, frames + 1
+        mean = replace(model, box=Box(model.box.vectors * (frames / inverse_volumes / model.box.volume) ** (1 / 3)))
+        histograms = self._histograms(counts / frames)
+        for name in model.pairs:  # they were scaled to the first frame's volume
+            histograms[name] *= model.box.volume / mean.box.volume
+        known = str(trajectory.path), trajectory.all_notes()
+        return StateFrames(
+            mean, self._source.composition.counts, frames, histograms, sums.blocks(), sums.components, *known
+        )
+
+
+class _Coulomb:
+    """The beads' own charges are held fixed."""
+
+    def __init__(self, model: BeadModel) -> None:
+        from ibi.sampling.ewald import EwaldForces
+
+        self._ewald = EwaldForces.of_beads(model, {}, 0.0) if model.has_coulomb else None
+
+    def taken_off(self, frame: Frame) -> Floats:
+        own = np.zeros_like(frame.positions)
+        if self._ewald:
+            self._ewald.set_box(frame.box)
+            self._ewald(frame.positions, own, False)
+        return np.asarray(frame.forces) - own
+
+
+def _grid(start: float, stop: float) -> Grid:
+    return Grid((stop - start) * SUB_BINS / _BINS, _BINS // SUB_BINS, start)
+
+
+def _basis(terms: Terms, cutoffs: Mapping[str, float], opening: list[dict[str, tuple[float, float]]]) -> ForceBasis:
+    """Knots over what the opening frames reach, and well past it."""
+    knots = {}
+    for name, entry in terms.tables.items():
+        if not (ranges := [own[name] for own in opening if name in own]) or (
+            entry.fixed and entry.fixed.form == "none"
+        ):
+            continue
+        kind, low, high = entry.kind, min(low for low, _ in ranges), max(high for _, high in ranges)
+        start, stop = GEOMETRIES[kind].span(np.inf)
+        if kind == "pair":
+            start, stop = _CLOSEST * min(low, cutoffs[name]), cutoffs[name]
+        elif kind in ("bond", "local_density"):
+            start, stop = max(low - _MARGIN * (high - low), 0.0), high + _MARGIN * (high - low)
+        intervals = _INTERVALS[kind]
+        if GEOMETRIES[kind].is_length and (spacing := getattr(entry, "knot_spacing", None)) and not entry.fit:
+            intervals = max(math.ceil((stop - start) / spacing), _FEWEST_INTERVALS)
+            start = stop - intervals * spacing if stop > intervals * spacing else 0.0
+        knots[name] = Grid((stop - start) / intervals, intervals, start)
+    return ForceBasis(knots)

@@ -1,0 +1,203 @@
+"""What the loop, the run folder and the report ask of an observable."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+from ibi.core.arrays import Floats
+from ibi.core.estimate import Estimate
+from ibi.core.formatting import Axis, TextTable, UnitNames, number
+from ibi.core.stored import Stored
+from ibi.core.variance import VarianceComponent
+from ibi.protocols.checks import Check, Tolerances
+from ibi.protocols.comparison import Comparison, Correction
+from ibi.system.coordinates import Coordinate, Weights
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+Seen = TypeVar("Seen", Comparison, Estimate)
+
+
+class Derivatives(Protocol):
+    """What an observable may know of the interactions: derivatives by all n parameters, at the sampled ones."""
+
+    def energy(self, coordinate: str, x: Floats) -> Floats:
+        """∂u(x)/∂θ (len(x), n) of the interaction on that coordinate; zero if there is none."""
+        ...
+
+    def pressure(self) -> Floats:
+        """∂⟨P⟩/∂θ (n,)."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSource:
+    """One way in which an observable's m sums may miss their targets, though the parameters are right."""
+
+    observable: str
+    component: VarianceComponent  # with modes (m, k)
+    shapes: Floats | None = None  # (bins, k), if it is an error of the target's curve that can be taken off it
+    is_shared: bool = False  # whether all of a state's errors with its name have one size
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """The means of an observable's m sums less their targets, to be made small in the least-squares sense.
+
+    Their sampling covariance and their response to the n parameters come from the frames. An observable that is no
+    sum over a frame, and so has no `weights`, gives its own `jacobian` and `covariance`.
+    """
+
+    values: Floats  # (m,)
+    ideal_covariance: Floats | None = None  # (m, m), of one frame of an ideal gas: it steadies a noisy covariance
+    errors: Sequence[ErrorSource] = ()  # the ways in which the target can be wrong
+    unseen_errors: Floats | None = None  # (m, k), shifts that give another valid target, so that no fit can tell them
+    counting_variance: Floats | None = None  # (m,), of the targets, if their noise is correlated as the frames' is
+    finite_size_error: Floats | None = None  # (m,), a shift that all observables of a box have together
+    jacobian: Floats | None = None  # (m, n), ∂values/∂θ beyond what the frames' fluctuations show
+    covariance: Floats | None = None  # (m, m), of the values from sampling, for an observable without `weights`
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """To be met exactly: miss + slope·δθ = 0."""
+
+    miss: float
+    slope: Floats  # (n,)
+    blocks: Floats | None  # block means (replicas, blocks) of the quantity, where it has them
+    error: float = 0.0  # its error where it has not
+
+
+@dataclass(frozen=True, eq=False)
+class Observable(Stored, ABC, Generic[Seen]):
+    """Something measured on the samples, with its target and its tolerance."""
+
+    name: str
+
+    is_constraint: ClassVar[bool] = False  # whether it is met exactly, at whatever cost to the others
+
+    def coordinates(self, model: Model) -> Sequence[Coordinate]:
+        """What must be counted for it in this box, if no interaction asks for that already."""
+        return ()
+
+    def weights(self, model: Model) -> Weights:
+        """The m sums that it needs over each frame. Their block means come back as `samples.sums_of[name]`."""
+        return {}
+
+    def predictions(self, model: Model) -> Weights:
+        """Sums that are not fitted, and whose uncertainty it wants to be told."""
+        return {}
+
+    @abstractmethod
+    def compare(self, model: Model, samples: Samples) -> Seen:
+        """Its sampled value, with its error."""
+
+    @abstractmethod
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | Condition | None:
+        """Its part in the next step; None if it is only shown."""
+
+    def checks(self, model: Model, seen: Seen, tolerances: Tolerances) -> list[Check]:
+        """Its figures against their tolerances. All must pass for a run to converge."""
+        return []
+
+    def diagnose(self, seen: Seen, failed: Check, conflicts: str) -> tuple[str, str]:
+        """The cause and the cure, where the best model still fails a check. `conflicts` names other suspects."""
+        cure = "Give the model more freedom, or accept the fit by raising the tolerance."
+        return "unreachable", f"No parameters of this model give this target{conflicts}. {cure}"
+
+
+@dataclass(frozen=True)
+class CurveFigures:
+    """A curve's entry under `terms` in summary.json. Kinds add their own fields."""
+
+    kind: str
+
+    def row(self, units: UnitNames) -> tuple[str, dict[str, str]] | None:
+        """For a table of all curves of its kind: the heading of their names, and this one's cells by heading."""
+        return None
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the report says beside a curve's plot."""
+
+    topic: str
+    paragraphs: Sequence[str]
+    tables: Sequence[TextTable] = ()
+    spectrum_title: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class CurveObservable(Observable[Comparison]):
+    """An observable that is a curve. It gets a CSV file and a plot."""
+
+    source: str = field(default="", kw_only=True)  # where its target is from
+    notes: tuple[str, ...] = field(default=(), kw_only=True)  # on what was done to the target
+
+    folder: ClassVar[str] = "distributions"  # of its CSV file
+    symbol: ClassVar[str] = "p"  # its column there
+    label: ClassVar[str] = "probability density"
+    plot: ClassVar[str] = "distribution"  # which of the report's pictures suits it: also total, or prediction
+    section: ClassVar[str] = "terms"  # of the summary
+
+    @property
+    @abstractmethod
+    def axis(self) -> Axis:
+        """How files and plots name its abscissa."""
+
+    @property
+    def alias(self) -> str:
+        """Another name under which the summary also gives its overlap."""
+        return ""
+
+    def corrected(self, model: Model, samples: Samples, correction: Correction) -> Comparison:
+        """The comparison with the target less its inferred errors. A kind whose errors have shapes needs it."""
+        raise NotImplementedError
+
+    def with_band(self, model: Model, seen: Comparison, covariance: Floats) -> Comparison:
+        """Given the covariance that the parameters' uncertainty gives its `predictions`."""
+        return seen
+
+    def inferred(self, seen: Comparison) -> str:
+        """A sentence on the errors that were inferred in its target."""
+        return ""
+
+    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        """Reasons to distrust the result. `energy` is the whole potential of the same name, if there is one."""
+        return []
+
+    def given_points(self) -> tuple[Floats, Floats] | None:
+        """The target as its file has it, for the plot."""
+        return None
+
+    def rmse_g_after(self, model: Model, seen: Comparison, change: Floats | None) -> float:
+        """The RMSE(g) that it would have if its sums changed by `change` (m,); 0 if it is no g(r)."""
+        return 0.0
+
+    def scores(self, seen: Comparison) -> dict[str, float | None]:
+        """What it adds to a run's headline figures: `rmse_g`, `rmse_g_raw`, `rmse_sq`, `overlap` or `r_factor`."""
+        return {}
+
+    def figures(self, seen: Comparison, first: Comparison) -> CurveFigures:
+        """Its entry in the summary. `first` is its comparison in the first iteration."""
+        return CurveFigures(seen.kind)
+
+    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+        """What the report says beside its plot."""
+        return Description("Curve", [f"RMSE is {number(seen.rmse, 2)}, where noise gives {number(seen.noise, 2)}."])
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarObservable(Observable[Estimate]):
+    """An observable that is one number."""
+
+    target: float
+
+    unit: ClassVar[str] = ""  # that it is shown in
+    scale: ClassVar[float] = 1.0  # shown value over internal value
+
+    def _miss(self, seen: Estimate, limit: float) -> Check:
+        figures = abs(seen.value - self.target), seen.error, limit
+        miss, noise, shown_limit = (self.scale * figure for figure in figures)
+        return Check(f"the miss in {self.name} ({self.unit})", miss, noise, shown_limit)

@@ -1,0 +1,74 @@
+"""A recipe in its run folder."""
+
+import os
+from pathlib import Path
+
+import ibi.physics.stored_kinds  # noqa: F401  (every kind must be known before a folder is read)
+from ibi.formats.atomic import write_file
+from ibi.formats.yaml_file import yaml_text
+from ibi.preparation.format_1 import rebuilt_plan
+from ibi.preparation.labels import with_labels
+from ibi.protocols.plan import Plan
+from ibi.recipe.identity import identity
+from ibi.recipe.loading import Loaded, dump
+from ibi.recipe.schema import Recipe
+from ibi.recipe.translation import load
+from ibi.runs.folder import RunFolder
+from ibi.runs.identity import content_hash, inputs_of
+from ibi.runs.provenance import FORMAT
+from ibi.runs.sampled_model import References
+
+
+def folder_for(loaded: Loaded, out: str | Path | None) -> RunFolder:
+    path = Path(out).expanduser() if out is not None else Path("runs") / loaded.name
+    return RunFolder(path, (*inputs_of(loaded.recipe), Path(loaded.document.source)))
+
+
+def _left_in_place(recipe: Recipe) -> set[Path]:
+    """These may be huge, or include other files by relative paths."""
+    paths: list[Path | None] = []
+    for model in filter(None, (recipe.model, *recipe.models)):
+        paths += [model.trajectory, model.topology, *(model.forcefield or ())]
+    for conditions in (recipe, *recipe.states.values()):
+        if conditions.forces:
+            paths += [conditions.forces.trajectory, conditions.forces.topology]
+    return set(filter(None, paths))
+
+
+def begin(folder: RunFolder, asked: Recipe, resolved: Recipe, prepared: Plan | References) -> None:
+    """Begin a run or take it up again. With copies of its inputs, the folder can be moved and resumed on its own."""
+    in_place = _left_in_place(resolved)
+
+    def place_of(path: Path) -> str:
+        if not path.exists():  # one of OpenMM's own force fields, like amber14/tip3p.xml
+            return path.name if path.parent.is_dir() else Path(*path.parts[-2:]).as_posix()
+        if path in in_place or path.is_dir():
+            return _relative(path, folder.path)
+        copy = folder.path / "inputs" / content_hash(path)[:8] / path.name
+        if not copy.exists():
+            write_file(copy, path.read_bytes())
+        return copy.relative_to(folder.path).as_posix()
+
+    # The plan holds all that a fit needs, so it can also go on where the files that were left in place are not.
+    moved = identity(resolved, lambda path: path.name if path in in_place else content_hash(path))
+    folder.begin([identity(asked), identity(resolved), moved], prepared, has_recipe=True)
+    write_file(folder.recipe_file, yaml_text(dump(resolved, place_of)))
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(path)
+
+
+def stored_plan(folder: RunFolder) -> Plan:
+    """The plan of a derive or refine run of any release, as it was when the run began."""
+    manifest = folder.manifest()
+    if manifest is None or manifest.format == FORMAT:
+        return folder.plan()
+    problem = load(folder.recipe_file)
+    if manifest.format == 2:
+        return with_labels(folder.plan(), problem)
+    with folder.reading():
+        return rebuilt_plan(problem, folder.store, folder.history()[0])

@@ -1,0 +1,190 @@
+"""From a recipe to derive or refine to the objects of its problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ibi.formats.yaml_file import Key
+from ibi.inputs.sources import CurveSource
+from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
+from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
+from ibi.physics.forces.kinds import Forces
+from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
+from ibi.physics.pairs.kinds import PairStructure, PairTable
+from ibi.physics.pairs.prior import CorrectionPrior
+from ibi.physics.pairs.target_files import MISSING_CUTOFF
+from ibi.physics.scattering.kinds import Scattering
+from ibi.physics.tables.kinds import DeclaredTable, TermDistribution
+from ibi.physics.thermodynamics.kinds import (
+    Compressibility,
+    Density,
+    KirkwoodBuffIntegral,
+    Pressure,
+    VaporisationEnthalpy,
+)
+from ibi.protocols.problem import DeclaredInteraction, DeclaredObservable, Problem, State
+from ibi.recipe.loading import Loaded, RecipeLike, load_recipe
+from ibi.recipe.molecule_files import with_molecule_files
+from ibi.recipe.schema import Conditions, Recipe, StatePoint
+from ibi.system.beads import Beads, System
+
+TABLES: tuple[type[DeclaredTable], ...] = (
+    PairTable,
+    BondTable,
+    AngleTable,
+    DihedralTable,
+    TripletTable,
+    LocalDensityTable,
+)
+_MISSING_PAIRS = "is missing. Add it, like {W-W: {target: rdf.xvg, cutoff: 0.9 nm}}."
+
+
+def problem_of(loaded: Loaded) -> Problem:
+    """`loaded` has had its molecules' files read."""
+    recipe = loaded.recipe
+    if recipe.task == "validate":
+        raise loaded.error(("task",), "validate fits nothing, so it poses no problem. Run it with ibi.run.")
+    tables = [
+        kind.taken_from(entry, name=name) for kind in TABLES for name, entry in getattr(recipe, kind.section).items()
+    ]
+    points = _state_points(recipe, tables)
+    _check_keys(loaded, points)
+    interactions: list[DeclaredInteraction] = list(tables)
+    if recipe.parameters:
+        interactions = [ForceFieldParameters.model_construct(free=recipe.parameters)]
+    elif recipe.model:
+        interactions = [table.model_copy(update={"prior": CorrectionPrior()}) for table in tables]
+    return Problem(
+        states=[_state(recipe, name, point) for name, point in points.items()],
+        interactions=interactions,
+        update=recipe.update,
+        convergence=recipe.convergence,
+        simulation=recipe.simulation,
+        units=recipe.units,
+        task=recipe.task,
+        title=recipe.title or loaded.name,
+        analyze=recipe.analyze,
+        save_trajectory=recipe.save_trajectory,
+        origin=replace(loaded.document, inherited=_inherited_keys(recipe, tables)),
+    )
+
+
+def _shared_targets(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[str, CurveSource]:
+    entries = {table.run_name: getattr(recipe, table.section)[table.name] for table in tables}
+    return {name: entry.target for name, entry in entries.items() if entry.target}
+
+
+def _state_points(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[str, StatePoint]:
+    """Every state with what it inherits filled in. A recipe without states has one, named ''."""
+    points = {}
+    for name, point in (recipe.states or {"": StatePoint()}).items():
+        keys = ["temperature", "pressure", "compressibility", "scattering", "properties", "forces"]
+        if not (point.density or point.structure):
+            keys += ["density", "structure"]
+        filled = {key: getattr(recipe, key) for key in keys if getattr(point, key) in (None, {})}
+        if point.properties and point.properties.density and not point.density:
+            filled["density"] = None  # its box begins at its own measured density
+        points[name] = point.model_copy(update={**filled, "targets": _shared_targets(recipe, tables) | point.targets})
+    return points
+
+
+def _inherited_keys(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[Key, Key]:
+    inherited: dict[Key, Key] = {}
+    for name, point in recipe.states.items():
+        for key in Conditions.model_fields:
+            if getattr(point, key) in (None, {}):
+                inherited["states", name, key] = (key,)
+        for table in tables:
+            if table.run_name not in point.targets:
+                inherited["states", name, "targets", table.run_name] = table.key("target")
+    return inherited
+
+
+def _state(recipe: Recipe, name: str, point: StatePoint) -> State:
+    system: System
+    if recipe.model:
+        system = ForceField.model_construct(model=recipe.model, density=point.density)
+    else:
+        shared = {"types": recipe.beads, "density": point.density, "structure": point.structure, "counts": point.counts}
+        system = Beads.taken_from(recipe, **shared)
+    return State(system, point.temperature or 0.0, _observables(recipe, point), name, point.weight)
+
+
+def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
+    observables: list[DeclaredObservable] = []
+    for name, pair in recipe.pairs.items():
+        source = point.targets.get(name)
+        # Beside a force field's own parameters a pair has no table, so its g(r) says how it is compared.
+        keys = {key: getattr(pair, key) for key in ("cutoff", "select", "knot_spacing") if recipe.parameters}
+        if source:
+            observables.append(PairStructure.taken_from(source, name=name, target=source.file, **keys))
+        elif recipe.parameters:
+            observables.append(PairStructure.model_construct(name=name, **keys))
+    for name, source in point.targets.items():
+        if name not in recipe.pairs:
+            observables.append(TermDistribution.taken_from(source, name=name, target=source.file))
+    observables += [Scattering.taken_from(total, name=name) for name, total in point.scattering.items()]
+    if point.pressure is not None:
+        observables.append(Pressure.model_construct(value=point.pressure))
+    if point.compressibility is not None:
+        observables.append(Compressibility.model_construct(value=point.compressibility))
+    for name, pair in recipe.pairs.items():
+        if pair.kirkwood_buff is not None:
+            observables.append(KirkwoodBuffIntegral.model_construct(pair=name, value=pair.kirkwood_buff))
+    if point.properties and point.properties.density:
+        observables.append(Density.taken_from(point.properties.density))
+    if point.properties and point.properties.vaporisation_enthalpy:
+        observables.append(VaporisationEnthalpy.taken_from(point.properties.vaporisation_enthalpy))
+    if point.forces:
+        observables.append(Forces.taken_from(point.forces))
+    return observables
+
+
+def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
+    """Those that a recipe must have. What they say is checked when the problem is prepared."""
+    recipe = loaded.recipe
+    if not (recipe.beads or recipe.model):
+        raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
+    pairs_may_be_left_out = recipe.model and any(point.scattering or point.properties for point in points.values())
+    if not (recipe.pairs or recipe.parameters or pairs_may_be_left_out):
+        _check_lone_molecules(loaded, points)
+    for name, point in points.items():
+        if point.temperature is None:
+            key = ("states", name, "temperature") if name else ("temperature",)
+            raise loaded.error(key, "is missing. Add it, like '300 K'.")
+    for name, pair in recipe.pairs.items():
+        if pair.kirkwood_buff is not None and recipe.states:
+            raise loaded.error(
+                ("pairs", name, "kirkwood_buff"), "needs a pair with a target, in a recipe of one state."
+            )
+        has_target = any(name in point.targets for point in points.values())
+        has_a_default = (
+            recipe.parameters
+            or pairs_may_be_left_out
+            or (pair.fixed and not pair.fixed.expression and pair.fixed.form in (None, "none"))
+        )
+        if has_target and not (pair.cutoff or has_a_default):
+            raise loaded.error(("pairs", name, "cutoff"), MISSING_CUTOFF)
+
+
+def _check_lone_molecules(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
+    """Without pairs there is no liquid, so a key that describes one means that the pairs were forgotten."""
+    recipe = loaded.recipe
+    if not recipe.molecules or not recipe.bonds:
+        raise loaded.error(("pairs",), _MISSING_PAIRS)
+    for point in points.values():
+        for key in ("density", "structure", "pressure", "compressibility", "scattering"):
+            if getattr(point, key) not in (None, {}):
+                raise loaded.error(
+                    ("pairs",), f"{_MISSING_PAIRS} To fit the bonded terms of a lone molecule, remove {key}."
+                )
+    if recipe.analyze:
+        raise loaded.error(("analyze",), "is for liquids, and this recipe has no pairs. Remove it.")
+
+
+def load(recipe: RecipeLike, overrides: Mapping[str, Any] | None = None) -> Problem:
+    """The problem that a recipe poses, as objects to look at, change and `fit`. No target is read yet.
+
+    The recipe is a path, the name of a shipped one, or a dict. `overrides` maps dotted keys to values.
+    """
+    return problem_of(with_molecule_files(load_recipe(recipe, overrides)))

@@ -1,0 +1,1 @@
+"""Engines, which give frames, and the workers that run them."""

@@ -1,0 +1,46 @@
+"""A bead model as an OpenMM System."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import openmm
+
+from ibi.protocols.interaction import EnergyFunction, by_kind
+from ibi.system.coulomb_range import mesh_range
+from ibi.system.particles import BeadModel
+
+COULOMB_GROUP = 1
+
+
+def _coulomb_force(model: BeadModel, cutoff: float) -> Any:
+    force = openmm.NonbondedForce()
+    for charge in model.charges.tolist():
+        force.addParticle(charge, 1.0, 0.0)
+    for i, j in model.exclusions.unordered_pairs().tolist():
+        force.addException(i, j, 0.0, 1.0, 0.0)
+    force.setNonbondedMethod(openmm.NonbondedForce.PME)
+    force.setCutoffDistance(cutoff)
+    force.setUseDispersionCorrection(False)
+    force.setForceGroup(COULOMB_GROUP)
+    return force
+
+
+def bare_system(model: BeadModel) -> Any:
+    """The beads and their box, without any force."""
+    system = openmm.System()
+    system.setDefaultPeriodicBoxVectors(*model.box.vectors.tolist())
+    for mass in model.masses.tolist():
+        system.addParticle(mass)
+    return system
+
+
+def native_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> Any:
+    """With the interactions as OpenMM's own forces: for GPUs, and for files that run without this package."""
+    system = bare_system(model)
+    if model.has_coulomb:
+        cutoff = max(float(function.x[-1]) for name, function in functions.items() if name in model.pairs)
+        system.addForce(_coulomb_force(model, mesh_range(model, cutoff)))
+    for kind, group in by_kind(functions).items():
+        for force in kind.openmm_forces(group, model):
+            system.addForce(force)
+    return system

@@ -1,0 +1,68 @@
+"""Measuring frames as they are sampled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
+from ibi.sampling.engine import Request
+from ibi.structure.molecule_size import FEWEST_BEADS, squared_sizes
+from ibi.system.coordinates import SUB_BINS, Coordinate
+from ibi.system.particles import BeadModel, Model
+
+
+class Observer:
+    """Turns a frame into one histogram: the sub-bins of every coordinate, end to end."""
+
+    def __init__(self, model: Model) -> None:
+        self._names, self._masses = list(model.coordinate), model.masses
+        species = zip(model.species_names, model.molecules.layouts, strict=True) if isinstance(model, BeadModel) else ()
+        self._sized = {name: beads for name, beads in species if beads.shape[1] >= FEWEST_BEADS}
+        kinds: dict[type[Coordinate], list[Coordinate]] = {}
+        for coordinate in model.coordinates:
+            kinds.setdefault(type(coordinate), []).append(coordinate)
+        self._counters = [
+            ([each.name for each in group], kind.counter(group, model.exclusions, model.box.volume))
+            for kind, group in kinds.items()
+        ]
+
+    def histogram(self, positions: Floats, box: Box) -> Floats:
+        counts: dict[str, Floats] = {}
+        for names, count in self._counters:
+            counts.update(zip(names, count(positions, box), strict=True))
+        return np.concatenate([counts[name] for name in self._names])
+
+    def sizes(self, positions: Floats) -> dict[str, Floats]:
+        """Rg², the squared end-to-end distance and Rg⁴ of each species of bead molecule, shaped (groups, 3)."""
+        found = {name: squared_sizes(positions[beads], self._masses[beads[0]]) for name, beads in self._sized.items()}
+        return {name: np.column_stack([own, own[:, 0] ** 2]) for name, own in found.items()}
+
+
+def split_by_coordinate(coordinates: Sequence[Coordinate], counts: Floats) -> dict[str, Floats]:
+    parts = np.split(counts, np.cumsum([each.grid.size for each in coordinates])[:-1], axis=-1)
+    return {each.name: part for each, part in zip(coordinates, parts, strict=True)}
+
+
+def whole_bins(histogram: Floats) -> Floats:
+    return histogram.reshape(*histogram.shape[:-1], -1, SUB_BINS).sum(axis=-1)
+
+
+def _sheppard(values: Floats) -> Floats:
+    """f − Δ²f/24 of midpoint values (sub-bins, 1), whose sum over a histogram is then exact to fourth order."""
+    return values - np.pad(np.diff(values, 2, axis=0), ((1, 1), (0, 0))) / 24
+
+
+def frame_sums(request: Request) -> Any:
+    """The request's sums, then rows for the interactions' virial pressure W/3V and their energy."""
+    model, energy = request.model, {}
+    virial = model.rows({}, 1)
+    for name, function in request.functions.items():
+        coordinate = model.coordinate[name]
+        energy[name] = _sheppard(function.energy(coordinate.fine_grid.centres)[:, None])
+        weights = function.virial_weights(coordinate) if request.pressure else {}
+        virial += model.rows({key: _sheppard(each) / (3 * model.box.volume) for key, each in weights.items()}, 1)
+    asked = [] if request.sums is None else [request.sums]
+    return sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr")

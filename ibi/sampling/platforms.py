@@ -1,0 +1,69 @@
+"""Which OpenMM platform runs a simulation."""
+
+import multiprocessing
+import os
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from ibi.core.errors import InputError
+
+GPU_PLATFORMS = {"cuda": "CUDA", "hip": "HIP", "opencl": "OpenCL"}
+WORKER_RANK = "IBI_WORKER_RANK"  # among the workers of one machine; a cluster sets it
+
+# OpenCL is never chosen: a laptop's integrated graphics offer it too, and one worker there is slower than the cores.
+_EXTRAS = {"cuda": ("cuda12", "cuda13"), "hip": ("hip6", "hip7")}
+_NOT_A_GPU = re.compile(r"cpu|pthread|portable computing|llvmpipe|xeon|core\(tm\)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Choice:
+    platform: str
+    reason: str = ""  # for `auto`
+
+
+@cache
+def devices(platform: str) -> tuple[dict[str, str], ...]:
+    """The devices OpenMM finds for 'cuda', 'hip' or 'opencl'."""
+    import openmm
+
+    try:
+        return tuple(dict(device) for device in openmm.Platform.getPlatform(GPU_PLATFORMS[platform]).getDevices())
+    except openmm.OpenMMException:
+        return ()
+
+
+@cache
+def choose(platform: str) -> Choice:
+    """'auto' becomes CUDA or HIP if a trial there agrees with the CPU's kernel, and else 'cpu'."""
+    if platform in GPU_PLATFORMS and not devices(platform):
+        commands = " or ".join(f'pip install ".[{name}]"' for name in _EXTRAS.get(platform, ()))
+        extra = f" PyPI's OpenMM needs an extra for it: {commands}." if commands else " Check its driver."
+        raise InputError(f"OpenMM finds no {GPU_PLATFORMS[platform]} device here.{extra} Or use the platform 'cpu'.")
+    if platform != "auto":
+        return Choice(platform)
+    faults = []
+    for name in (name for name in _EXTRAS if devices(name)):
+        from ibi.sampling.gpu_trial import fault_of
+
+        if not (fault := fault_of(GPU_PLATFORMS[name], device_properties(name))):
+            return Choice(name, "a trial step there agreed with the CPU")
+        faults.append(f"a trial on {GPU_PLATFORMS[name]} {fault}")
+    return Choice("cpu", "; ".join(faults) or "OpenMM has no CUDA or HIP device here")
+
+
+def resolve(platform: str) -> str:
+    return choose(platform).platform
+
+
+def usable_devices(platform: str) -> list[dict[str, str]]:
+    found = devices(platform)
+    return [device for device in found if not _NOT_A_GPU.search(" ".join(device.values()))] or list(found)
+
+
+def device_properties(platform: str) -> dict[str, str]:
+    """Context properties that put this worker on its own device. Local workers are numbered in turn."""
+    found = usable_devices(platform)
+    number = re.search(r"\d+$", os.environ.get(WORKER_RANK, multiprocessing.current_process().name))
+    device = found[int(number[0]) % len(found) if number else 0]
+    return {key: device[key] for key in ("DeviceIndex", "OpenCLPlatformIndex") if key in device}

@@ -1,1 +1,0 @@
-"""Samplers: potentials in, measured distributions out."""

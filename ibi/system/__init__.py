@@ -1,0 +1,1 @@
+"""Particles, molecules and boxes, and what is counted on them."""

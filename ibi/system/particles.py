@@ -1,0 +1,135 @@
+"""Particles at one state point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ibi.core.arrays import Floats, Ints
+from ibi.core.box import Box
+from ibi.core.exclusions import Exclusions
+from ibi.core.geometry import BONDED, Kind
+from ibi.core.stored import Stored
+from ibi.core.units import BOLTZMANN
+from ibi.system.coordinates import BondedCoordinate, Coordinate, PairDistance, Weights
+from ibi.system.molecules import Molecules
+
+HYDROGEN_MASS_LIMIT = 2.5  # in Da, so that deuterium counts
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    positions: Floats
+    box: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Stored):
+    """The particles, and the coordinates to count on them."""
+
+    temperature: float
+    box: Box
+    masses: Floats
+    molecules: Molecules
+    exclusions: Exclusions
+    coordinates: tuple[Coordinate, ...]
+    positions: Floats | None = None
+    barostat: float | None = None  # the pressure held, for NPT
+    is_homogeneous: bool = True  # or else neither the closed-box correction nor the test of one phase holds
+
+    @property
+    def kt(self) -> float:
+        return BOLTZMANN * self.temperature
+
+    @property
+    def ideal_pressure(self) -> float:
+        return len(self.masses) * BOLTZMANN * self.temperature / self.box.volume
+
+    @property
+    def is_npt(self) -> bool:
+        return self.barostat is not None
+
+    @cached_property
+    def coordinate(self) -> dict[str, Coordinate]:
+        return {each.name: each for each in self.coordinates}
+
+    @cached_property
+    def pairs(self) -> dict[str, PairDistance]:
+        return {each.name: each for each in self.coordinates if isinstance(each, PairDistance)}
+
+    @cached_property
+    def bonded(self) -> dict[str, BondedCoordinate]:
+        return {each.name: each for each in self.coordinates if isinstance(each, BondedCoordinate)}
+
+    @property
+    def is_pairwise(self) -> bool:
+        return not any(coordinate.neighbour_range for coordinate in self.coordinates)
+
+    def rows(self, weights: Weights, sums: int) -> Any:
+        """The sparse matrix (sums, sub-bins of all coordinates) that takes these sums over a frame's histogram."""
+        parts = [
+            sparse.csr_array(weights[each.name].T if each.name in weights else (sums, each.fine_grid.size))
+            for each in self.coordinates
+        ]
+        return sparse.hstack(parts, format="csr")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BeadModel(Model, tag="beads"):
+    """Beads that feel only their interactions, and Coulomb's law if they are charged."""
+
+    bead_types: tuple[str, ...]
+    kinds: Ints  # each bead's index into bead_types
+    species_names: tuple[str, ...]
+    charges: Floats  # already divided by √(dielectric constant)
+    excluded_bonds: int = 3  # beads this many bonds apart or fewer make no pair
+
+    @property
+    def has_coulomb(self) -> bool:
+        """Molecules without pair potentials are alone: they feel their bonded terms and nothing else."""
+        return bool(self.pairs) and bool(self.charges.any())
+
+    def bonded_of(self, kind: Kind) -> list[BondedCoordinate]:
+        return [each for each in self.bonded.values() if each.kind == kind]
+
+    def bonded_rows(self, kind: Kind) -> tuple[Ints, Ints]:
+        """The beads of every bond, angle or dihedral, and each one's index into `bonded_of(kind)`."""
+        rows = [each.rows for each in self.bonded_of(kind)]
+        types = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
+        return np.vstack([np.zeros((0, BONDED[kind].particles), int), *rows]), types
+
+    def terms_of(self, beads: Ints) -> list[tuple[tuple[int, ...], str]]:
+        """The beads, counted from 0, and the name of each bonded term of the one molecule `beads`. Bonds are first."""
+        return [
+            (tuple(row), each.name)
+            for kind in BONDED
+            for each in self.bonded_of(kind)
+            for row in (each.rows[np.isin(each.rows[:, 0], beads)] - beads[0]).tolist()
+        ]
+
+    def bead_labels(self) -> tuple[Ints, list[str], list[str]]:
+        molecule = self.molecules.of_particle
+        return (
+            molecule,
+            [self.bead_types[k] for k in self.kinds],
+            [self.species_names[s] for s in self.molecules.species[molecule]],
+        )
+
+    def pair_kinds(self, pair: Coordinate) -> tuple[int, int]:
+        a, b = sorted(int(self.kinds[members[0]]) for members in pair.members)
+        return a, b
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AtomisticModel(Model, tag="atoms"):
+    """An OpenMM System, as XML. Interactions are added on top of its forces."""
+
+    system: str
+    pdb: str
+    labels: dict[str, list[str]]  # names, elements and resnames
+    force_fields: tuple[str, ...] = ()  # the XML it was made from, if it was
+    atom_types: tuple[str, ...] = ()
+    known_types: tuple[str, ...] = ()
+    small_molecules: bool = False  # no two atoms of one are more than three bonds apart
