@@ -1,60 +1,100 @@
-"""How often the 95% band covers the truth, with a new target and a new seed each time.
+"""How often the 95% band covers the truth, with a new target and a new seed for every fit.
 
     python benchmarks/band_coverage.py [REPEATS]
 
-With one fixed target, the target's own error is the same in every run, and coverage says little.
+With one fixed target, the target's own error is the same in every run, and coverage says little. Each target is sampled
+in a larger box than its fit's, by ibi's own engine, which nist_fluid.py checks.
 """
 
+import itertools
 import sys
 from contextlib import closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from known_models import lennard_jones, request_for
-from threadpoolctl import threadpool_limits
+from common import SEED
+from known_systems import SYSTEMS, System
+from spoils import SPOILS
+from tables import progress, table
 
+import ibi
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
+from ibi.core.grid import Grid
 from ibi.core.machine import usable_cores
-from ibi.inference.loop import iterate
-from ibi.inference.records import last_accepted
+from ibi.core.statistics import rms
+from ibi.physics.tables.forms import tabulate
 from ibi.protocols.plan import Dynamics
-from ibi.recipe.loading import load_recipe
-from ibi.recipe.resolved import plan_fit
-from ibi.sampling.engine import Engine, sample_all
+from ibi.sampling.engine import Engine, Request, sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import LocalWorkers
+from ibi.system.beads import Molecule
+from ibi.system.composition import Composition
+from ibi.system.coordinates import PairDistance
 
-STATE = {"temperature": 1.3, "density": 0.7}
-COUNT = 864
-
-
-def deviations(seed: int, sampler: Engine, file: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The error of u and its claimed standard error, in kT, from where g reaches 0.5."""
-    known = {**STATE, "beads": {"A": {"mass": 1, "count": COUNT}}, "pairs": {"A-A": lennard_jones()}}
-    request = request_for(known, Dynamics(0.005, 1.0, 1500, 20_000, 25), 3.6, 0.02, 1000 + seed, usable_cores())
-    (samples,), (term,) = sample_all(sampler, [request]), request.model.coordinates
-    g = samples.counts["A-A"].mean(axis=(0, 1)) / term.unit_counts(request.model.box.volume)
-    np.savetxt(file, np.column_stack([term.grid.centres, g]), header="r g")
-    pairs = {"A-A": {"target": {"file": file, "count": COUNT, "normalisation": "density"}, "cutoff": 2.5}}
-    recipe = {"units": "reduced", **STATE, "beads": {"A": {"mass": 1}}, "pairs": pairs, "simulation": {"seed": seed}}
-    plan = plan_fit(load_recipe(recipe, {"convergence.rmse_g": 0.02}), "cpu", usable_cores()).plan
-    last = last_accepted(list(iterate(plan, sampler)))
-    table = plan.functions(last.parameters)["A-A"]
-    inside = (table.x >= term.grid.centres[np.argmax(g >= 0.5)]) & (table.x < table.x[-1])
-    miss = table.u - request.tables["A-A"].energy(table.x)
-    return miss[inside] / plan.kt, last.accuracy["A-A"].error[inside] / plan.kt
+FLUIDS = ("triple-point", "metal", "shoulder", "water-like")
+COUNT, STEPS = 1500, 16_000
+WAYS = {"exact": "A histogram, stated to be exact", "default": "A histogram, with nothing stated", "spoiled": "Spoiled"}
 
 
-def main() -> None:
-    threadpool_limits(1)
-    repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-    with closing(LocalWorkers(usable_cores())) as workers, TemporaryDirectory() as folder:
-        runs = [deviations(seed, OpenMMEngine(workers), Path(folder) / "g.dat") for seed in range(repeats)]
-    covered = [np.mean(np.abs(miss) <= 1.96 * error) for miss, error in runs]
-    actual, claimed = (np.sqrt(np.mean([np.mean(run[k] ** 2) for run in runs])) for k in (0, 1))
-    print(f"{repeats} targets: the band covers {np.mean(covered):.1%} ± {np.std(covered) / np.sqrt(repeats):.1%}")
-    print(f"RMS error of u {actual:.4f} kT, claimed {claimed:.4f} kT")
+def problem_for(system: System, curve: ibi.Curve, seed: int, **stated: object) -> ibi.Problem:
+    fluid = system.fluid
+    beads = ibi.Beads({"A": {"mass": fluid.masses[0]}}, density=system.density)
+    state = ibi.State(beads, fluid.temperature, [ibi.PairStructure("A-A", curve, **stated)])
+    simulation = {"seed": seed, "replicas": usable_cores()}
+    return ibi.Problem([state], [ibi.PairTable("A-A", cutoff=fluid.cutoff)], simulation=simulation)
+
+
+def sampled_target(system: System, seed: int, engine: Engine) -> tuple[Floats, Floats]:
+    """r, and g normalised by N²."""
+    fluid, beads = system.fluid, np.arange(COUNT)
+    box, reach = Box.of((COUNT / system.density) ** (1 / 3)), system.reach * fluid.cutoff
+    pair = PairDistance("A-A", Grid.up_to(min(reach, box.max_radius), reach / system.bins), (beads, beads))
+    species = {"A": Molecule(beads=["A"])}
+    system_of_beads = ibi.Beads({"A": {"mass": fluid.masses[0]}})
+    model = Composition(species, {"A": COUNT}, box, None).model(system_of_beads, fluid.temperature, (pair,), False)
+    r = np.linspace(0, fluid.cutoff, 4001)
+    truth = tabulate(lambda x: fluid.potentials[1, 1](np.maximum(x, 1e-3)), r, "pair", model.kt)
+    dynamics = Dynamics(fluid.timestep, 0.005 / fluid.timestep, equilibration=1500, steps=STEPS, stride=10)
+    (samples,) = sample_all(engine, [Request(model, {"A-A": truth}, dynamics, (seed,), [None] * usable_cores())])
+    return pair.grid.centres, samples.mean_counts("A-A") / pair.unit_counts(box.volume)
+
+
+def fit(name: str, way: str, number: int, engine: Engine) -> tuple[float, ...]:
+    """Whether it converged; the error of u and its claimed size, in kT; the share of u inside the band."""
+    system, seed = SYSTEMS[name], 1000 * SEED + number
+    r, g = sampled_target(system, seed, engine)
+    scored_from, curve, stated = r[np.argmax(g >= 0.5)], ibi.Curve(r, g), {}
+    if way == "exact":
+        stated = {"systematic_error": "exact", "count": COUNT, "normalisation": "density"}
+    elif way == "spoiled":
+        random = np.random.default_rng(seed)
+        way = random.choice(list(SPOILS))
+        curve = ibi.Curve(*SPOILS[way](r, g, system.fluid.cutoff, random))
+    problem = problem_for(system, curve, seed, **stated)
+    result = ibi.fit(problem, engine=engine, progress=False)
+    found, kt = result.potentials["A-A"], problem.states[0].kt
+    scored = (found.r >= scored_from) & (found.r < found.r[-1])
+    miss, error = (found.u - system.fluid.potentials[1, 1](np.maximum(found.r, 1e-3)))[scored], found.error[scored]
+    figures = rms(miss) / kt, rms(error) / kt, float(np.mean(np.abs(miss) <= 1.96 * error))
+    progress(
+        f"{name}, {way}: {result.status} in {result.iterations}; " + "{:.3f} for {:.3f} kT, {:.0%}".format(*figures)
+    )
+    return result.converged, *figures
+
+
+def row(title: str, fits: list[tuple[float, ...]]) -> list[str]:
+    converged, errors, claimed, covered = np.transpose(fits)
+    share = f"{100 * covered.mean():.1f} ± {covered.std() / np.sqrt(len(fits)):.1%}"
+    return [title, f"{converged.sum():.0f} of {len(fits)}", f"{rms(errors):.3f}", f"{rms(claimed):.3f}", share]
 
 
 if __name__ == "__main__":
-    main()
+    repeats = int(sys.argv[1]) if len(sys.argv) > 1 else 4
+    outcomes: dict[str, list[tuple[float, ...]]] = {title: [] for title in WAYS.values()}
+    with closing(LocalWorkers(usable_cores())) as workers:
+        for number, (_, name, way) in enumerate(itertools.product(range(repeats), FLUIDS, WAYS)):
+            outcomes[WAYS[way]].append(fit(name, way, number, OpenMMEngine(workers)))
+    outcomes["All"] = [outcome for fits in outcomes.values() for outcome in fits]
+    table(
+        "Target | Converged | RMS error (kT) | RMS claimed | Inside the band", itertools.starmap(row, outcomes.items())
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ibi.core.arrays import Floats
+from ibi.core.arrays import Floats, Ints
 from ibi.core.linear_algebra import solve_scaled
 from ibi.core.variance import VarianceComponent
 from ibi.inference.records import EarlierFrames
@@ -54,6 +54,9 @@ class _Derivatives:
     theta: Floats
     samples: Samples
     with_energy: Floats  # (sums, n), the covariance of each sum with ∂U/∂θ
+
+    def columns(self, interaction: str) -> Ints:
+        return self.plan.indices[interaction]
 
     def energy(self, coordinate: str, x: Floats) -> Floats:
         for interaction in self.plan.acting_in(self.model):

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.statistics import rms
 from ibi.inference import sampling_length
 from ibi.inference.boltzmann import boltzmann_step
 from ibi.inference.objective import NOISE_ALLOWED, Objective, gains_of
@@ -60,16 +61,18 @@ class Steering:
     def plan(self) -> Plan:
         return self.objective.plan
 
-    @property
+    @cached_property
     def _gained_little(self) -> bool:
-        """Whether less than half of what a Newton step was to gain is gone, now that the posterior is found anew."""
-        prediction, before = self.proposal.prediction, self.previous.gain if self.previous else None
-        if prediction is None or before is None or self.proposal.method != "newton":
+        """Whether a Newton step brought under half of what it was to, now that the posterior has been found anew."""
+        previous = self.previous
+        if previous is None or previous.gain is None or self.proposal.method != "newton":
             return False
-        to_be_left = np.sum((prediction.distance - prediction.advance) ** 2) / max(
-            np.sum(prediction.distance**2), 1e-300
-        )
-        return bool(self.uncertainty.gain.excess > before.excess * (1 + to_be_left) / 2)
+        if self.proposal.inherited:  # a whole step was to leave nothing
+            return self.uncertainty.gain.excess > previous.gain.excess / 2
+        # Far from the peak the posterior's width changes from step to step, so its distance is taken in kT.
+        step = self.proposal.parameters - previous.parameters
+        taken = max(rms(norm.bulk @ step) for norm in self.objective.size.norms.values())
+        return max(accuracy.step for accuracy in self.uncertainty.accuracy.values()) > previous.largest_step - taken / 2
 
     @property
     def gain(self) -> Gain:
@@ -161,7 +164,7 @@ class Steering:
             return replace(following, parameters=guess, method="guess")
         needed = sampling_length.for_checks(self.plan, multiplier, self.results)
         needed |= sampling_length.for_precision(multiplier, self.results, self.uncertainty)
-        wanted = sampling_length.worth_taking(multiplier, needed, objective)
+        wanted = sampling_length.worth_taking(multiplier, needed, objective) if shortened is None else multiplier
         damping = self.plan.update.damping
         return replace(
             following,

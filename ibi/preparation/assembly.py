@@ -119,11 +119,7 @@ class Assembly:
             few_parameters = bool(self.terms.force_field) or any(table.fit for table in self.terms.tables.values())
             totals = given.experiment.observables(model.coordinates, next(iter(model.pairs.values())).grid)
             observables += [replace(total, few_parameters=few_parameters) for total in totals]
-        asked_for = [
-            pair.name
-            for pair in state.all_of(PairStructure)
-            if not any(pair.name in targets_of(other) for other in self.terms.problem.states)
-        ]
+        asked_for = [pair.name for pair in state.all_of(PairStructure)]
         for name in given.present:
             has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)
             if name in model.pairs and not has_curve and (given.experiment or given.estimated or name in asked_for):

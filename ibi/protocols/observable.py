@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, TypeVar
 
-from ibi.core.arrays import Floats
+from ibi.core.arrays import Floats, Ints
 from ibi.core.estimate import Estimate
 from ibi.core.formatting import Axis, TextTable, UnitNames, number
 from ibi.core.stored import Stored
@@ -21,6 +21,15 @@ Seen = TypeVar("Seen", Comparison, Estimate)
 
 class Derivatives(Protocol):
     """What an observable may know of the interactions: derivatives by all n parameters, at the sampled ones."""
+
+    @property
+    def theta(self) -> Floats:
+        """The sampled parameters (n,)."""
+        ...
+
+    def columns(self, interaction: str) -> Ints:
+        """Which of them are that interaction's."""
+        ...
 
     def energy(self, coordinate: str, x: Floats) -> Floats:
         """∂u(x)/∂θ (len(x), n) of the interaction on that coordinate; zero if there is none."""

@@ -118,7 +118,7 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
         keys = {key: getattr(pair, key) for key in ("cutoff", "select", "knot_spacing") if recipe.parameters}
         if source:
             observables.append(PairStructure.taken_from(source, name=name, target=source.file, **keys))
-        elif recipe.parameters:
+        elif recipe.parameters and not any(name in other.targets for other in recipe.states.values()):
             observables.append(PairStructure.model_construct(name=name, **keys))
     for name, source in point.targets.items():
         if name not in recipe.pairs:

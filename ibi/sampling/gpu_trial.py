@@ -1,4 +1,4 @@
-"""A few steps of a small fluid on a GPU, held against the CPU's kernel, before a run is trusted to it."""
+"""A few steps of a small fluid on a GPU, held against its forces on the CPU, before a run is trusted to it."""
 
 import numpy as np
 import openmm
@@ -6,8 +6,8 @@ import openmm
 from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
-from ibi.physics.pairs.function import PairFunction
-from ibi.sampling.native_forces import native_system
+from ibi.sampling.native_forces import bare_system
+from ibi.sampling.openmm_tables import pair_force
 from ibi.system.coordinates import PairDistance
 from ibi.system.molecules import Molecules
 from ibi.system.particles import BeadModel
@@ -31,18 +31,18 @@ def fault_of(platform: str, properties: dict[str, str]) -> str:
         species_names=("A",),
         charges=np.zeros(_BEADS),
     )
-    tables = {"trial": PairFunction(r, 10 * (1 - r) ** 3)}
+    system = bare_system(model)
+    system.addForce(pair_force(model, {"trial": (r, 10 * (1 - r) ** 3)}, np.zeros((0, 2), int)))
     try:
         integrator = openmm.LangevinMiddleIntegrator(model.temperature, 1.0, 0.001)
-        context = openmm.Context(
-            native_system(model, tables), integrator, openmm.Platform.getPlatform(platform), properties
-        )
+        context = openmm.Context(system, integrator, openmm.Platform.getPlatform(platform), properties)
         context.setPositions(np.random.default_rng(0).random((_BEADS, 3)) * _SIDE)
         integrator.step(_STEPS)
         state = context.getState(positions=True, forces=True)
         positions, theirs = (np.array(each(asNumpy=True)._value) for each in (state.getPositions, state.getForces))
-        ours = np.zeros_like(positions)
-        PairFunction.kernel(tables, model, 0.1)(positions, ours, False)
-    except (openmm.OpenMMException, FloatingPointError) as error:
+    except openmm.OpenMMException as error:
         return f"failed ({str(error).strip().splitlines()[0][:150]})"
+    separations = model.box.minimum_image(positions[:, None] - positions)
+    distances = np.linalg.norm(separations, axis=2, keepdims=True) + np.eye(_BEADS)[..., None]
+    ours = np.sum(30 * np.maximum(1 - distances, 0) ** 2 * separations / distances, axis=1)
     return "" if np.abs(theirs - ours).max() < _AGREEMENT * np.abs(ours).max() else "gave other forces than the CPU"

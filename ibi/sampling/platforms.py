@@ -35,7 +35,7 @@ def devices(platform: str) -> tuple[dict[str, str], ...]:
 
 @cache
 def choose(platform: str) -> Choice:
-    """'auto' becomes CUDA or HIP if a trial there agrees with the CPU's kernel, and else 'cpu'."""
+    """'auto' becomes CUDA or HIP if a trial there agrees with the CPU, and else 'cpu'."""
     if platform in GPU_PLATFORMS and not devices(platform):
         commands = " or ".join(f'pip install ".[{name}]"' for name in _EXTRAS.get(platform, ()))
         extra = f" PyPI's OpenMM needs an extra for it: {commands}." if commands else " Check its driver."

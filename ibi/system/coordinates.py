@@ -164,3 +164,8 @@ class SampledRange:
     fringe: Mask  # sampled at all
     level: Floats | None = None  # for a potential defined only up to a constant: weights of the mean taken off
     weight: float = 1.0  # of a typical group, by which its function is multiplied to give an energy
+
+    @classmethod
+    def everywhere(cls, x: Floats) -> "SampledRange":
+        """For a coordinate that takes all these values often."""
+        return cls(x, np.ones(len(x), bool), np.ones(len(x), bool))

@@ -26,3 +26,11 @@ def test_sizes_are_drawn_from_the_posterior_that_enumeration_gives(seed, monkeyp
     drawn = np.hstack(evidence.draw_sizes(observed, known, apart if seed else together))
     shares = np.array([[np.mean((drawn == (a, b)).all(axis=1)) for b in parts[1].sizes] for a in parts[0].sizes])
     assert shares == pytest.approx(exact / exact.sum(), abs=4 * 0.5 / np.sqrt(1500))
+
+
+def test_a_large_problem_gets_all_its_sweeps():
+    """Here the data say nothing, so each draw of 36 sizes is a new one."""
+    silent = [VarianceComponent.of(str(k), np.zeros((5, 1)), (1, 2, 3)) for k in range(12)]
+    groups = [evidence.ComponentGroup(np.eye(400)[:, 5 * k : 5 * k + 5], silent) for k in range(3)]
+    drawn = np.hstack(evidence.draw_sizes(np.zeros(400), np.eye(400), groups))
+    assert len(np.unique(drawn, axis=0)) == evidence.DRAWS

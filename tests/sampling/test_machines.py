@@ -36,7 +36,14 @@ def test_auto_takes_cuda_or_hip_after_a_trial_and_never_opencl(with_devices):
 
 def test_auto_falls_back_from_a_gpu_that_fails_or_disagrees(with_devices, monkeypatch):
     with_devices("cuda")
-    monkeypatch.setattr(gpu_trial, "native_system", lambda model, _, real=gpu_trial.native_system: real(model, {}))
+    real = gpu_trial.pair_force
+    monkeypatch.setattr(
+        gpu_trial,
+        "pair_force",
+        lambda model, tables, excluded: real(
+            model, {"trial": (tables["trial"][0], 0.9 * tables["trial"][1])}, excluded
+        ),
+    )
     assert platforms.choose("auto") == platforms.Choice("cpu", "a trial on Reference gave other forces than the CPU")
     assert gpu_trial.fault_of("No such platform", {}).startswith("failed")
 

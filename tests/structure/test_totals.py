@@ -11,7 +11,7 @@ from ibi.physics.scattering.kinds import ScatteringSet
 from ibi.physics.scattering.scatterers import Sample, Scatterers
 from ibi.structure.hard_spheres import hard_sphere_partials
 from ibi.structure.landmarks import find_landmarks
-from ibi.structure.totals import count_within, scale_and_background
+from ibi.structure.totals import TotalFormula, count_within, scale_and_background
 
 Q = np.linspace(5, 300, 200)
 HALF = {"H": {"H": 0.5, "D": 0.5}}
@@ -99,3 +99,15 @@ def test_a_hydrogen_bond_is_the_first_shell_though_its_peak_is_low():
         1 + np.exp((0.28 - r) / 0.015)
     )
     assert [peak.r for peak in find_landmarks(r, g).peaks[:2]] == pytest.approx([0.185, 0.33], abs=0.006)
+
+
+def test_the_resolution_is_a_convolution_in_q():
+    """With a Gaussian of that standard deviation, of q·F."""
+    r, q, blur = np.array([0.2, 0.9, 2.0]), np.linspace(10, 60, 21), 0.8
+    formula = TotalFormula(
+        q, *[np.ones((1, len(q)))] * 2, np.ones(len(q)), np.full(len(q), blur), Grid(1, 1), Grid(1, 1)
+    )
+    offsets = np.linspace(-6, 6, 241) * blur
+    gaussian = np.exp(-((offsets / blur) ** 2) / 2)
+    convolved = np.sin((q[:, None, None] + offsets) * r[:, None]) @ gaussian / gaussian.sum()
+    assert formula.waves(r) == pytest.approx(convolved / np.outer(q, r), abs=1e-8)

@@ -1,6 +1,7 @@
 import io
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openmm
@@ -20,6 +21,7 @@ from ibi.runs.folder import RunFolder
 from ibi.sampling.atoms import filled_box, water_molecule
 from ibi.sampling.observer import whole_bins
 from ibi.system.force_field_text import GromacsForceField, TypeChange
+from ibi.system.samples import Samples
 from tests.systems import ROOT, needs, saved
 
 BRIEF = {"steps": 400, "equilibration": 100, "stride": 10, "cutoff": "0.6 nm", "replicas": 1}
@@ -109,6 +111,27 @@ def test_the_slopes_are_those_of_the_energys_own_parts(source):
     assert slopes["charge"] == pytest.approx(
         2 * coulomb / start["charge"], abs=0.03 * dispersion / abs(start["charge"])
     )
+
+
+def test_the_enthalpy_of_vaporisation_and_its_slope_are_those_of_the_frames_energy():
+    """Rigid water has no energy but that between molecules."""
+
+    def enthalpy(step):
+        model, _ = sampled_model(RECIPE, step)
+        whole = energy(openmm.XmlSerializer.deserialize(model.system), model.positions)
+        return 8.314462e-3 * 295.15 - whole / len(model.molecules.species)
+
+    model, plan = sampled_model(RECIPE)
+    theta, observable = plan.parameters.start, plan.states[0].scalars["vaporisation_enthalpy"]
+    samples = Samples({READINGS: np.tile(readings(model), (1, 2, 1))}, *[np.zeros(0)] * 2, 2, *[np.zeros(0)] * 2)
+    derivatives = SimpleNamespace(energy=lambda name, x: plan.energy_gradient(plan.fitted[name], theta, x))
+    residual = observable.linearise(model, samples, derivatives)
+    assert observable.compare(model, samples).value == pytest.approx(enthalpy(0), abs=0.01)
+    # The residual counts the energy between molecules in hundredths of the error, 1% of 44 kJ/mol.
+    assert residual.values == pytest.approx((44 - enthalpy(0)) / 0.0044, abs=0.01 / 0.0044)
+    steps = 0.002 * np.eye(len(theta))
+    slopes = [(enthalpy(step) - enthalpy(-step)) / 0.004 for step in steps]
+    assert -0.0044 * residual.jacobian[0] == pytest.approx(slopes, rel=0.03, abs=0.03)
 
 
 def test_the_energy_between_flexible_molecules_leaves_out_their_own():

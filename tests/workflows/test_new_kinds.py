@@ -1,138 +1,126 @@
 """The test of the design: kinds that ibi has never heard of are fitted, stored, resumed and reported.
 
-The toy is an ideal gas in a field u = A·cos(2πz/L), whose mean cosine is −I₁(A/kT)/I₀(A/kT).
+An ideal gas in a field u = A·cos x has the density exp(−u/kT)/I₀(A/kT).
 """
 
-import json
+import ast
+import subprocess
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import i0, i1
+from scipy.special import i0
 
 import ibi
-from ibi.core.estimate import Estimate
-from ibi.core.formatting import Axis
-from ibi.core.grid import Grid
-from ibi.physics.tables.formula import free_parameter
-from ibi.protocols.checks import Check
-from ibi.protocols.interaction import EnergyFunction, Interaction
-from ibi.protocols.observable import Residual, ScalarObservable
-from ibi.recipe.loading import load_recipe
-from ibi.recipe.resolved import Resolved, plan_fit
-from ibi.runs.folder import RunFolder
-from ibi.sampling.openmm_engine import OpenMMEngine
-from ibi.system.coordinates import Coordinate, SampledRange
-from ibi.workflows.fit import carry_out
-from ibi.workflows.progress import Progress
-from tests.systems import KT, InThisProcess
+from docs.external_field import FIELD, PHASES, DensityProfile, ExternalField
+from ibi import extend
+from tests.systems import KT, ROOT
 
-TURN = Grid(2 * np.pi / 24, 24)
 AMPLITUDE = 0.8  # in kT
+SCRIPT = ROOT / "docs" / "external_field.py"
+GAS = ibi.Beads({"A": {"mass": 40, "count": 100}}, density=2)
+BLOCKS = tuple(extend.ParameterBlock.single(name, 0.0, 10.0) for name in ("a1", "a2"))
+EVERYWHERE = extend.SampledRange.everywhere(PHASES.centres)
 
 
-@dataclass(frozen=True, eq=False)
-class Height(Coordinate, tag="toy height"):
-    """2πz/L of each particle."""
+class IndependentFrames:
+    """An engine that is a black box: it draws an ideal gas in the field, and hands back the frames."""
 
-    @classmethod
-    def counter(cls, coordinates, exclusions, volume):
-        def count(positions, box):
-            heights = 2 * np.pi * (positions[:, 2] / box.lengths[2] % 1)
-            return [np.histogram(heights[each.members[0]], each.fine_grid.edges)[0] for each in coordinates]
-
-        return count
-
-
-@dataclass(frozen=True, eq=False)
-class Cosine(EnergyFunction, tag="toy cosine"):
-    amplitude: float
-    axis = Axis("height_rad", "rad", "2πz/L")
-
-    def energy(self, x):
-        return self.amplitude * np.cos(x)
-
-    def force(self, x):
-        return self.amplitude * np.sin(x)
-
-    @classmethod
-    def kernel(cls, functions, model, skin):
-        k = 2 * np.pi / model.box.lengths[2]
-
-        def add(positions, forces, with_energy):
-            energy = 0.0
-            for name, function in functions.items():
-                (own,) = model.coordinate[name].members
-                forces[own, 2] += k * function.force(k * positions[own, 2])
-                energy += function.energy(k * positions[own, 2]).sum()
-            return energy
-
-        return add
+    def sample(self, requests):
+        for index, request in enumerate(requests):
+            model, random = request.model, np.random.default_rng(request.seed)
+            x = np.linspace(0, 2 * np.pi, 2001)
+            passed = np.cumsum(np.exp(-request.functions[FIELD].energy(x) / model.kt))
+            positions = random.random((request.dynamics.steps // request.dynamics.stride, len(model.masses), 3))
+            positions[..., 2] = np.interp(positions[..., 2], passed / passed[-1], x / (2 * np.pi))
+            frames = [extend.Configuration(frame @ model.box.vectors, model.box.vectors) for frame in positions]
+            yield index, extend.samples_from_frames(request, frames)
 
 
-class Field(Interaction, tag="toy field"):
+class Entropic(ExternalField):
+    """It grows in proportion to the temperature."""
+
+    def in_state(self, model):
+        return Scaled(self.name, self.blocks, self.sampled, model.temperature / 300)
+
+
+@dataclass(frozen=True)
+class Scaled(ExternalField):
+    factor: float
+
     def at(self, theta):
-        return Cosine(TURN.edges, theta[0])
+        return super().at(self.factor * theta)
 
     def gradient(self, theta, x):
-        return np.cos(x)[:, None]
+        return self.factor * super().gradient(theta, x)
 
 
-class MeanCosine(ScalarObservable, tag="toy mean cosine"):
-    """Of the particles in the coordinate 'first'."""
-
-    def weights(self, model):
-        height = model.coordinate["first"]
-        return {"first": np.cos(height.fine_grid.centres)[:, None]}
-
-    def compare(self, model, samples):
-        return Estimate.of_blocks(samples.sums[..., 0] / len(model.coordinate["first"].members[0]))
-
-    def linearise(self, model, samples, derivatives):
-        count = len(model.coordinate["first"].members[0])
-        miss = self.compare(model, samples).value - self.target
-        return Residual(np.array([count * miss]), ideal_covariance=np.array([[count / 2]]))
-
-    def checks(self, model, seen, tolerances):
-        return [Check("the miss in the mean cosine", abs(seen.value - self.target), seen.error, 0.01)]
+def ideal_gas(temperatures=(300,), kind=ExternalField):
+    x = PHASES.subdivided(100).centres
+    density = (np.exp(-AMPLITUDE * np.cos(x)) / i0(AMPLITUDE)).reshape(PHASES.size, -1).mean(axis=1)
+    profile = DensityProfile("profile", density, 0.001)
+    states = [
+        ibi.State(GAS, temperature, [profile], f"T{temperature}", homogeneous=False) for temperature in temperatures
+    ]
+    simulation = {"timestep": 0.3, "friction": 0.4, "stride": 10, "steps": 4000, "equilibration": 100}
+    return ibi.Problem(states, [kind(FIELD, BLOCKS, EVERYWHERE)], simulation=simulation)
 
 
-@pytest.fixture
-def toy_plan(gas_recipe):
-    """Two fields share one amplitude. Only the particles in the first are observed."""
-    gas_recipe["beads"]["A"]["count"] = 100
-    simulation = {"timestep": "0.3 ps", "friction": "0.4 /ps", "stride": 10, "steps": 4000, "equilibration": 100}
-    plan = plan_fit(load_recipe(gas_recipe | {"simulation": simulation}), "cpu", 1)
-    heights = tuple(Height(name, TURN, (np.arange(k, 100, 2),)) for k, name in enumerate(("first", "second")))
-    amplitude, everywhere = free_parameter("A", "amplitude", 0.1 * KT, (-np.inf, np.inf)), np.ones(TURN.size, bool)
-    amplitude = replace(amplitude, prior_covariance=np.array([[1e4]]))
-    fields = tuple(
-        Field(each.name, (amplitude,), SampledRange(TURN.centres, everywhere, everywhere)) for each in heights
+def assert_recovered(result):
+    first, second = result.summary["parameters"][FIELD].values()
+    assert result.converged, result.summary["message"]
+    assert abs(first["value"] - AMPLITUDE * KT) < 3.5 * first["error"] < 0.1 * KT
+    assert abs(second["value"]) < 3.5 * second["error"]
+
+
+def test_a_new_interaction_is_fitted_to_a_new_observable_through_the_run_folder(cli):
+    problem = ideal_gas()
+    assert ibi.fit(replace(problem, convergence={"max_iterations": 1}), "run").status == "max_iterations"
+    assert_recovered(result := ibi.fit(problem, "run"))
+    field = ibi.open_run("run").potentials[FIELD]
+    assert field.u[0] == pytest.approx(sum(own["value"] for own in result.summary["parameters"][FIELD].values()))
+    assert "Curve of profile in T300" in Path("run/report.html").read_text()
+    assert Path("run/distributions/T300/profile.csv").read_text().startswith("height_rad,density,density_error")
+    assert "field cannot be written for lammps" in cli("export", "run", "--format", "lammps").err
+    elsewhere = subprocess.run(
+        [sys.executable, "-m", "ibi", "export", "run", "--format", "lammps"], capture_output=True, text=True
     )
-    (state,) = plan.plan.states
-    target = MeanCosine("mean cosine", -i1(AMPLITUDE) / i0(AMPLITUDE))
-    state = replace(state, model=replace(state.model, coordinates=heights), observables=(target,))
-    return Resolved(plan.recipe, replace(plan.plan, states=(state,), interactions=fields))
+    assert elsewhere.returncode == 2 and "no built-in kind" in elsewhere.stderr
 
 
-def test_a_new_interaction_is_fitted_to_a_new_observable_through_the_run_folder(toy_plan, cli):
-    folder, sampler, plan = RunFolder(Path("run")), OpenMMEngine(InThisProcess()), toy_plan.plan
-    folder.begin(toy_plan.recipe, toy_plan.recipe, plan)
-    once = replace(plan, stopping=replace(plan.stopping, max_iterations=1))
-    assert (
-        carry_out(Resolved(toy_plan.recipe, once), "Toy", folder, sampler, Progress()).verdict.status
-        == "max_iterations"
-    )
+def test_an_engine_may_give_only_frames_and_an_interaction_may_depend_on_its_state():
+    assert_recovered(ibi.fit(ideal_gas((300, 600), Entropic), engine=IndependentFrames()))
 
-    summary = carry_out(folder.plan(), "Toy", folder, sampler, Progress())
-    found = summary.parameters["first"]["amplitude"]
-    assert summary.verdict.status == "converged" and folder.plan().plan.size == 1
-    assert abs(found.value - AMPLITUDE * KT) < 3.5 * found.error < 0.1 * KT
-    unobserved = ibi.open_run("run").potentials["second"]
-    assert np.allclose(unobserved.u, found.value * np.cos(unobserved.r))
-    assert json.loads(Path("run/summary.json").read_text())["properties"]["mean cosine"]["target"] == pytest.approx(
-        -0.3711, abs=1e-4
-    )
-    assert "mean cosine" in Path("run/report.html").read_text()
-    assert "first cannot be written for lammps" in cli("export", "run", "--format", "lammps").err
+
+def test_what_an_engine_cannot_run_is_refused_by_name():
+    problem = ideal_gas()
+    water = ibi.ForceField("tip3p", density=33.36)
+    atoms = replace(problem, states=[replace(problem.states[0], system=water)], simulation={"cutoff": 0.6})
+    with pytest.raises(ibi.InputError, match="field cannot be added to a force field"):
+        ibi.fit(atoms, "run")
+    with pytest.raises(ibi.InputError, match="dilute knows only pair and bonded tables, and not field"):
+        ibi.fit(replace(problem, simulation={"platform": "dilute"}), "run")
+    with pytest.raises(ibi.InputError, match=r"field: has nothing to act on"):
+        ibi.fit(replace(problem, states=[replace(problem.states[0], homogeneous=True)]), "run")
+    assert not Path("run").exists()
+
+
+def test_the_manuals_script_uses_only_public_names():
+    public = {"ibi": ibi.__all__, "extend": extend.__all__}
+    for node in ast.walk(ast.parse(SCRIPT.read_text())):
+        if isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_")
+            assert node.attr in public.get(getattr(node.value, "id", ""), [node.attr])
+        assert not (isinstance(node, ast.ImportFrom) and node.module.startswith("ibi."))
+
+
+@pytest.mark.slow
+def test_the_manuals_script_finds_the_field_that_linear_response_gives():
+    """δρ/ρ = −S(k)·a/kT, and on the box's longest wave S is near its S(0) of 0.062."""
+    done = subprocess.run([sys.executable, SCRIPT], capture_output=True, text=True, check=True)
+    assert "max_iterations, then converged" in done.stdout
+    amplitude = ibi.open_run("runs/field").summary["parameters"][FIELD]["a1"]["value"]
+    assert -0.1 * KT / amplitude == pytest.approx(0.062, rel=0.25)
+    assert "Structure of W-W in bulk" in Path("runs/field/report.html").read_text()

@@ -87,6 +87,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         pair, box = model.pairs[self.name], self.target.box
         if box is None:
             return self.target.values
+        if not model.is_homogeneous:  # compared as they are, each in its own box
+            return self.target.values * box.to_density_normalisation(pair.same_type)
         offset = box_offset(model, pair, samples) * pair.mean_count / np.sqrt(np.prod(box.counts))
         scale = box.to_density_normalisation(pair.same_type) / (1 - np.clip(offset, -LARGEST_OFFSET, LARGEST_OFFSET))
         return self.target.values * scale
