@@ -1,7 +1,4 @@
-"""Which field makes water 10% denser in one half of a box than on average? It is fitted beside water's pair potential.
-
-python docs/external_field.py
-"""
+"""Which field gives water a wave of 10% in its density? It is fitted beside the pair potential."""
 
 from dataclasses import dataclass, replace
 
@@ -90,8 +87,8 @@ class DensityProfile(extend.CurveObservable):
         error = extend.VarianceComponent.of("as stated", mean_count * self.error * np.eye(PHASES.size))
         return extend.Residual(mean_count * miss, errors=[extend.ErrorSource(self.name, error)])
 
-    def checks(self, model, seen, tolerances):
-        return [extend.Check("RMSE of the profile", seen.rmse, seen.noise, limit=0.01)]
+    def checks(self, model, measured, tolerances):
+        return [extend.Check("RMSE of the profile", measured.rmse, measured.noise, limit=0.01)]
 
 
 if __name__ == "__main__":

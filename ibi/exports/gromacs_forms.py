@@ -19,8 +19,8 @@ _FORMS: dict[tuple[Kind, str], tuple[tuple[int, ...], dict[str, str]]] = {
 
 def stated_form(kind: Kind, function: int, values: Sequence[float], reduced: bool = False) -> dict[str, Any] | None:
     """As a recipe gives it under `fixed`. None for another function type, or a line without its parameters."""
-    for (own, form), (functions, units) in _FORMS.items():
-        if own == kind and function in functions and len(values) >= len(units):
+    for (form_kind, form), (functions, units) in _FORMS.items():
+        if form_kind == kind and function in functions and len(values) >= len(units):
             given = zip(units.items(), values, strict=False)
             parameters = {k: f"{v} {unit}" if unit == "deg" or (unit and not reduced) else v for (k, unit), v in given}
             return {"form": form, "parameters": parameters}

@@ -27,7 +27,7 @@ def molecule_type(bundle: Bundle, species: int) -> list[str]:
         )
     terms = model.terms_of(beads)
     for bonded in bundle.bonded_kinds:
-        numbers = {each.name: number for number, each in enumerate(model.bonded_of(bonded))}
+        numbers = {coordinate.name: number for number, coordinate in enumerate(model.bonded_of(bonded))}
         entries = [
             f"{' '.join(str(bead + 1) for bead in row)} {parameters}  ; {term}"
             for row, term in terms

@@ -44,7 +44,7 @@ def draw_sizes(observed: Floats, known: Floats, groups: Sequence[ComponentGroup]
     free = [k for k, group in enumerate(groups) if any(len(part.sizes) > 1 for part in group.components)]
     sweeps = []
     for _ in range(_BURN_IN if rough else _BURN_IN + DRAWS):
-        total = known + sum(group.covariance(own) for group, own in zip(groups, sizes, strict=True))
+        total = known + sum(group.covariance(drawn) for group, drawn in zip(groups, sizes, strict=True))
         for k in free:
             rest = total - groups[k].covariance(sizes[k])
             sizes[k] = _redrawn(groups[k], sizes[k], observed, rest, random)

@@ -59,8 +59,8 @@ class ForceLeastSquares:
         components: int,
     ) -> None:
         """`ranges` are the knots between which each term was sampled; `blocks` come from `ForceSums`."""
-        self._interactions = [each for each in interactions if each.name in basis.knots]
-        self._parameters = ParameterVector(block for each in interactions for block in each.blocks)
+        self._interactions = [interaction for interaction in interactions if interaction.name in basis.knots]
+        self._parameters = ParameterVector(block for interaction in interactions for block in interaction.blocks)
         self._basis, self._blocks, self._components = basis, blocks, components
         self._projections = {name: basis.projection(name, knots) for name, knots in ranges.items()}
         self._variance = float(blocks[:, -1, -1].sum())
@@ -71,11 +71,15 @@ class ForceLeastSquares:
     def _linearised(self, theta: Floats) -> _Equations:
         to_basis = np.zeros((self._basis.size + 1, len(theta) + 1))
         to_basis[-1, -1] = -1
-        for each in self._interactions:
-            (x, matrix), rows, own = self._projections[each.name], self._basis.columns[each.name], self._indices(each)
-            to_basis[rows, own] = slopes = matrix @ each.gradient(theta[own], x)
-            if not each.is_linear:
-                to_basis[rows, -1] = matrix @ each.at(theta[own]).energy(x) - slopes @ theta[own]
+        for interaction in self._interactions:
+            (x, matrix), rows, indices = (
+                self._projections[interaction.name],
+                self._basis.columns[interaction.name],
+                self._indices(interaction),
+            )
+            to_basis[rows, indices] = slopes = matrix @ interaction.gradient(theta[indices], x)
+            if not interaction.is_linear:
+                to_basis[rows, -1] = matrix @ interaction.at(theta[indices]).energy(x) - slopes @ theta[indices]
         return _Equations(to_basis.T @ self._blocks @ to_basis)
 
     def _prior(self, noise: float) -> Floats:
@@ -90,8 +94,8 @@ class ForceLeastSquares:
 
     def _penalty(self, chosen: Mapping[str, Floats], noise: float) -> Floats:
         form = self._prior(noise)
-        for each in (each for each in self._interactions if each.name in chosen):
-            form[np.ix_(*[self._indices(each)] * 2)] += chosen[each.name]
+        for interaction in (interaction for interaction in self._interactions if interaction.name in chosen):
+            form[np.ix_(*[self._indices(interaction)] * 2)] += chosen[interaction.name]
         return form
 
     def _settled(self, theta: Floats, chosen: Mapping[str, Floats]) -> tuple[Floats, _Equations, Floats]:
@@ -107,7 +111,10 @@ class ForceLeastSquares:
                 pinned[held, -1] = (theta + step)[held[:-1]]
                 step = np.clip((pinned @ np.r_[_minimum(pinned.T @ form @ pinned), 1])[:-1], low, high) - theta
             noise = self._noise(equations, theta + step)
-            step *= min(each.allowed_share(theta[own := self._indices(each)], step[own]) for each in self._interactions)
+            step *= min(
+                interaction.allowed_share(theta[indices := self._indices(interaction)], step[indices])
+                for interaction in self._interactions
+            )
             theta, gain = theta + step, step @ form[:-1, :-1] @ step
             if self._parameters.has_labels:  # those of formulas
                 equations = self._linearised(theta)
@@ -118,26 +125,29 @@ class ForceLeastSquares:
     def fit(self) -> ForceFit:
         theta, candidates, chosen = self._parameters.start, {}, {}
         total = self._linearised(theta).total
-        for each in (tables := [each for each in self._interactions if each.roughnesses()]):
-            weight = np.diag(total)[self._indices(each)].sum()
-            shapes = np.array([weight * shape / np.trace(shape) for shape in each.roughnesses()])
-            candidates[each.name], chosen[each.name] = (
+        for table in (tables := [table for table in self._interactions if table.roughnesses()]):
+            weight = np.diag(total)[self._indices(table)].sum()
+            shapes = np.array([weight * shape / np.trace(shape) for shape in table.roughnesses()])
+            candidates[table.name], chosen[table.name] = (
                 np.concatenate([s * shapes for s in _STRENGTHS]),
                 _FIRST_STRENGTH * shapes[0],
             )
         for _ in range(_SWEEPS):
             theta, equations = self._settled(theta, chosen)[:2]
-            for each in tables:
+            for table in tables:
                 others = self._penalty(
-                    {n: p for n, p in chosen.items() if n != each.name}, self._noise(equations, theta)
+                    {n: p for n, p in chosen.items() if n != table.name}, self._noise(equations, theta)
                 )
-                errors = _left_out_errors(equations, others, self._indices(each), candidates[each.name])
-                chosen[each.name] = candidates[each.name][np.argmin(errors)]
+                errors = _left_out_errors(equations, others, self._indices(table), candidates[table.name])
+                chosen[table.name] = candidates[table.name][np.argmin(errors)]
         return self._with_errors(*self._settled(theta, chosen))
 
     def _with_errors(self, theta: Floats, equations: _Equations, penalty: Floats) -> ForceFit:
         without = np.array([_minimum(equations.total - block + penalty) for block in equations.sums])
-        missed = sum(np.r_[own, 1] @ block @ np.r_[own, 1] for own, block in zip(without, equations.sums, strict=True))
+        missed = sum(
+            np.r_[refitted, 1] @ block @ np.r_[refitted, 1]
+            for refitted, block in zip(without, equations.sums, strict=True)
+        )
         inverse = solve_scaled((equations.total + penalty)[:-1, :-1], np.eye(len(theta)))
         return ForceFit(
             theta=theta,
@@ -158,7 +168,7 @@ def _left_out_errors(equations: _Equations, others: Floats, own: Ints, candidate
         if len(rest):  # the other parameters follow these, so each candidate needs only a small solve
             whole[rest] = -solve_scaled(form[np.ix_(rest, rest)], form[np.ix_(rest, kept)])
         reduced, tested = whole.T @ form @ whole, whole.T @ block @ whole
-        found = -np.linalg.solve(reduced[:-1, :-1] + candidates, reduced[None, :-1, -1:])[..., 0]
-        found = np.column_stack([found, np.ones(len(found))])
-        errors += ((found @ tested) * found).sum(axis=1)
+        solutions = -np.linalg.solve(reduced[:-1, :-1] + candidates, reduced[None, :-1, -1:])[..., 0]
+        solutions = np.column_stack([solutions, np.ones(len(solutions))])
+        errors += ((solutions @ tested) * solutions).sum(axis=1)
     return errors

@@ -58,7 +58,7 @@ class ForceSums:
         self._by_type = [self._felt_by(np.flatnonzero(model.kinds == kind)) for kind in np.unique(model.kinds)]
 
     def _felt_by(self, beads: Ints) -> tuple[Ints, Ints]:
-        felt = [term.name for term in self._terms if any(np.isin(own, beads).any() for own in term.members)]
+        felt = [term.name for term in self._terms if any(np.isin(members, beads).any() for members in term.members)]
         return beads, np.r_[*(self._basis.columns[name] for name in felt), self._basis.size]
 
     def add(self, positions: Floats, box: Box, forces: Floats) -> None:
@@ -76,8 +76,10 @@ class ForceSums:
         for part in range(self._parts):
             product = np.zeros((size, size))
             for beads, columns in self._by_type:
-                own = design[part :: self._parts] if len(beads) == len(design) else design[beads[part :: self._parts]]
-                rows = own.reshape(-1, size) if len(columns) == size else own.reshape(-1, size)[:, columns]
+                of_part = (
+                    design[part :: self._parts] if len(beads) == len(design) else design[beads[part :: self._parts]]
+                )
+                rows = of_part.reshape(-1, size) if len(columns) == size else of_part.reshape(-1, size)[:, columns]
                 product[np.ix_(columns, columns)] += rows.T @ rows
             self._running.add(product)
 
@@ -89,4 +91,4 @@ class ForceSums:
     def blocks(self) -> Floats:
         """Sums over `FEWEST_BLOCKS` stretches of the trajectory, shaped (blocks, columns + 1, columns + 1)."""
         sums = self._running.sums
-        return np.array([sum(sums[k] for k in own) for own in np.array_split(range(len(sums)), FEWEST_BLOCKS)])
+        return np.array([sum(sums[k] for k in indices) for indices in np.array_split(range(len(sums)), FEWEST_BLOCKS)])

@@ -26,7 +26,10 @@ def first_forecast(plan: Plan) -> Forecast:
     """A lower bound from the cost model, before anything has been sampled."""
     asked = requests(plan, upcoming(plan, []), 1)
     seconds = max(map(seconds_per_replica, asked))
-    particles, steps = max(len(each.model.masses) for each in asked), sum(each.dynamics.steps for each in asked)
+    particles, steps = (
+        max(len(request.model.masses) for request in asked),
+        sum(request.dynamics.steps for request in asked),
+    )
     reason = f"even its shortest iteration is {steps:,} steps of {particles:,} particles"
     return Forecast(_FEWEST_ITERATIONS * seconds, reason)
 

@@ -108,7 +108,7 @@ class _Draws:
 
 
 def _covariance(groups: Sequence[ComponentGroup], sizes: Sequence[Floats], draw: int) -> Floats:
-    return np.sum([group.covariance(own[draw]) for group, own in zip(groups, sizes, strict=True)], axis=0)
+    return np.sum([group.covariance(drawn[draw]) for group, drawn in zip(groups, sizes, strict=True)], axis=0)
 
 
 def _prior_groups(plan: Plan, matrix: Floats) -> list[ComponentGroup]:
@@ -139,7 +139,7 @@ def _noises_between_states(draws: Sequence[_Draws]) -> list[Floats]:
     An unseen error cannot make one state misfit, but it can set two against each other. So where there are several, it
     counts as noise of its size. Its shape is left out: the least conflict would otherwise be taken to reveal it.
     """
-    evidence = [own.evidence for own in draws]
+    evidence = [state_draws.evidence for state_draws in draws]
     if sum(len(state.observed) > 0 for state in evidence) < 2:
         return [state.noise for state in evidence]
     return [state.noise + np.diag(np.sum(state.response.unseen_errors**2, axis=1)) for state in evidence]
@@ -149,17 +149,17 @@ def _prior_sizes(
     plan: Plan, draws: Sequence[_Draws], noises: Sequence[Floats], weights: Floats, rough: bool
 ) -> list[Floats]:
     """All states decide the prior's sizes together, given the errors that each has inferred in its own targets."""
-    informative = [own for own in draws if len(own.evidence.observed)]
+    informative = [state for state in draws if len(state.evidence.observed)]
     if len(informative) == 1:
         return informative[0].prior_sizes
     if not informative:
         return draw_sizes(np.zeros(1), np.ones((1, 1)), _prior_groups(plan, np.zeros((1, plan.size))), rough)
     covariances = []
-    for own, noise, weight in zip(draws, noises, weights, strict=True):
-        errors = sum(own.error_covariance(draw) for draw in range(DRAWS)) / DRAWS
+    for state, noise, weight in zip(draws, noises, weights, strict=True):
+        errors = sum(state.error_covariance(draw) for draw in range(DRAWS)) / DRAWS
         covariances.append((noise + errors) / weight)
-    jacobian = np.vstack([own.evidence.response.jacobian for own in draws])
-    observed = np.concatenate([own.evidence.observed for own in draws])
+    jacobian = np.vstack([state.evidence.response.jacobian for state in draws])
+    observed = np.concatenate([state.evidence.observed for state in draws])
     known = linalg.block_diag(*covariances) + jacobian @ plan.parameters.prior_covariance @ jacobian.T
     return draw_sizes(observed, known, _prior_groups(plan, jacobian), rough)
 
@@ -187,7 +187,7 @@ def _posterior(
         precision = solve_scaled(prior.prior_covariance + _covariance(prior_groups, prior_sizes, draw), identity)
         hessian = precision.copy()
         slope = precision @ (theta - prior.prior_mean)
-        errors = [own.error_covariance(draw) for own in draws]
+        errors = [state_draws.error_covariance(draw) for state_draws in draws]
         weighted = []  # w·C⁻¹·(J, r) of each state
         for response, noise, error, weight in zip(responses, noises, errors, weights, strict=True):
             both = np.column_stack([response.jacobian, response.residual])
@@ -219,5 +219,5 @@ def _posterior(
         from_prior=from_prior,
         between_draws=between,
         jitter=jitter,
-        corrections=[] if rough else [own.corrections() for own in draws],
+        corrections=[] if rough else [state_draws.corrections() for state_draws in draws],
     )

@@ -148,7 +148,7 @@ class Iteration:
 
     @property
     def largest_step(self) -> float:
-        return max(found.step for found in self.accuracy.values())
+        return max(accuracy.step for accuracy in self.accuracy.values())
 
 
 def last_accepted(history: Sequence[Iteration]) -> Iteration:

@@ -101,13 +101,13 @@ def _times(inefficiency: float, samples: Samples) -> tuple[float, float]:
 
 def sizes_of(samples: Samples) -> dict[str, MoleculeSize]:
     """Each molecule counts as a run of its own, so chains that never relaxed still give an honest error."""
-    found = {}
+    by_species = {}
     for name, series in samples.sizes.items():
-        each = series.swapaxes(1, 2).reshape(-1, *series.shape[1::2])
-        means, errors = each.mean(axis=(0, 1)), standard_error(each)
+        per_molecule = series.swapaxes(1, 2).reshape(-1, *series.shape[1::2])
+        means, errors = per_molecule.mean(axis=(0, 1)), standard_error(per_molecule)
         variance = max(means[2] - means[0] ** 2, 1e-300)
         time, share = _times(errors[0] ** 2 / variance * samples.frames * series.shape[2], samples)
         errors = np.maximum(errors, standard_error(series.mean(axis=2)))  # molecules may also swell together
         gyration, end_to_end = (Estimate(float(means[k]), float(errors[k])) for k in (0, 1))
-        found[name] = MoleculeSize(gyration, end_to_end, time, share)
-    return found
+        by_species[name] = MoleculeSize(gyration, end_to_end, time, share)
+    return by_species

@@ -124,8 +124,8 @@ def _cause(
     if newton_stalled or _is_out_of_reach(plan, last):
         conflicts = "; the constraints may conflict with it" * any(state.is_constrained for state in plan.states)
         conflicts += "; the states may conflict with each other" * (len(plan.states) > 1)
-        observable, seen, check = failed[0]
-        return observable.diagnose(seen, check, conflicts)
+        observable, measured, check = failed[0]
+        return observable.diagnose(measured, check, conflicts)
     if stalled:
         return "not_improving", "Plain IBI has stopped improving. Lower update.damping, or use update.method: auto."
     return "still_improving", "It was still improving. Raise convergence.max_iterations and run the same command."

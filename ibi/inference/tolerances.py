@@ -17,9 +17,13 @@ def checks_by_observable(plan: Plan, results: Sequence[StateResult]) -> Iterator
     """The observables' own tests, each with its observable and what was seen of that."""
     for state, result in zip(plan.states, results, strict=True):
         for observable in state.observables:
-            seen = result.seen[observable.name]
-            for check in observable.checks(state.model, seen, plan.stopping.tolerances):
-                yield observable, seen, replace(check, label=state.labelled(check.label)) if len(results) > 1 else check
+            measured = result.seen[observable.name]
+            for check in observable.checks(state.model, measured, plan.stopping.tolerances):
+                yield (
+                    observable,
+                    measured,
+                    replace(check, label=state.labelled(check.label)) if len(results) > 1 else check,
+                )
 
 
 def checks(plan: Plan, results: Sequence[StateResult]) -> list[Check]:

@@ -139,13 +139,13 @@ def _written_out(value: Any) -> Any:
             names.append(item)
             continue
         for part in re.split(r"(?<=[\]\s])\+", item):
-            found = re.fullmatch(
+            match = re.fullmatch(
                 r"(?:(\d{1,9}) ?\* ?)?(?:\[([^\[\]]+)\]|([^\s*\[\]]+))(?: ?\* ?(\d{1,9}))?", " ".join(part.split())
             )
-            if not found:
+            if not match:
                 raise InputError(f"cannot read '{part.strip()[:60]}'. Write repeats like 50*[M] or 10*[A, B] + 5*[C].")
-            unit = _written_out([name.strip() for name in found[2].split(",")]) if found[2] else [found[3]]
-            times = int(found[1] or 1) * int(found[4] or 1)
+            unit = _written_out([name.strip() for name in match[2].split(",")]) if match[2] else [match[3]]
+            times = int(match[1] or 1) * int(match[4] or 1)
             if len(names) + times * len(unit) > limits.MOLECULE_BEADS:
                 raise InputError(f"has more than the limit of {limits.MOLECULE_BEADS:,} beads. Shorten the molecule.")
             names += times * unit

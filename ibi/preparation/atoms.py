@@ -80,11 +80,11 @@ class AtomContents:
         assert isinstance(state.system, ForceField)
         with terms.origin.at("model"):
             members = selected_pairs(terms.pairs, state.system.model, liquid.topology)
-        sets = [each for pair in members.values() for each in pair]
+        sets = [atoms for pair in members.values() for atoms in pair]
         overlapping = any(
             len(np.intersect1d(a, b)) and not np.array_equal(a, b) for a, b in itertools.combinations(sets, 2)
         )
-        twice = len({frozenset(each[0] for each in pair) for pair in members.values()}) < len(members)
+        twice = len({frozenset(atoms[0] for atoms in pair) for pair in members.values()}) < len(members)
         if (overlapping or twice) and not terms.force_field:
             raise terms.origin.error(
                 ("pairs",),
@@ -125,8 +125,8 @@ class AtomContents:
         given = self.terms.problem.simulation
         if not self.terms.force_field:
             return self.liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
-        found = self.liquid.dynamics(given, platform, _PICOSECONDS_FOR_PARAMETERS, _TIMESTEP)
-        return replace(found, stride=given.stride or _COSTLY_FRAMES * found.stride)
+        settings = self.liquid.dynamics(given, platform, _PICOSECONDS_FOR_PARAMETERS, _TIMESTEP)
+        return replace(settings, stride=given.stride or _COSTLY_FRAMES * settings.stride)
 
     def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
         members = {name: self.members[name] for name in cutoffs}

@@ -90,11 +90,11 @@ class BeadContents:
     def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
         """From the pair's start potential if it has one, and else from the totals."""
         assert experiment is not None
-        problem, found, kt = self.terms.problem, {}, self.state.kt
+        problem, targets, kt = self.terms.problem, {}, self.state.kt
         for name, cutoff in cutoffs.items():
             if isinstance(start := self.terms.pairs[name].start, PotentialSource):
                 with self.terms.origin.at("pairs", name, "start"):
-                    found[name] = pair_from_potential(
+                    targets[name] = pair_from_potential(
                         stated_energy(start, "pair", problem.is_reduced, kt)[0], cutoff, kt
                     )
             elif len(self.composition.bonds()):
@@ -102,12 +102,12 @@ class BeadContents:
                     ("pairs", name),
                     "the totals of molecules do not tell where to begin. Give it a target, or a start potential.",
                 )
-        if missing := [name for name in cutoffs if name not in found]:
+        if missing := [name for name in cutoffs if name not in targets]:
             with self.terms.origin.at(*self.state.key("scattering")):
                 curves = pairs_from_totals(experiment, max(cutoffs.values()))
-            ends = [{own[0] for own in members} for members in experiment.scatterers.pairs.values()]
-            found |= {name: curves[ends.index({own[0] for own in self.members[name]})] for name in missing}
-        return found
+            ends = [{indices[0] for indices in members} for members in experiment.scatterers.pairs.values()]
+            targets |= {name: curves[ends.index({indices[0] for indices in self.members[name]})] for name in missing}
+        return targets
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         first, second = self.members[pair]

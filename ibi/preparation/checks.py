@@ -38,8 +38,8 @@ def check_problem(terms: Terms) -> None:
     for table in terms.tables.values():
         _check_table(terms, table)
     declared = [table for table in terms.problem.all_of(DeclaredTable) if not table.fixed]
-    own = [interaction for interaction in terms.problem.all_of(Interaction) if interaction.blocks]
-    if not (declared or own or terms.force_field):
+    with_parameters = [interaction for interaction in terms.problem.all_of(Interaction) if interaction.blocks]
+    if not (declared or with_parameters or terms.force_field):
         message = "every interaction is fixed, so there is nothing to fit. Remove fixed from one."
         raise terms.origin.error(("pairs",), message)
 

@@ -28,7 +28,7 @@ def as_used(target: Target, used: Comparison) -> Target:
     target = replace(target, values=np.where(known, used.target, 1.0), known=known, window=window)
     if not isinstance(target, PairTarget):
         return target
-    errors = tuple(each for each in target.errors if each.name == FROM_SQ)
+    errors = tuple(error for error in target.errors if error.name == FROM_SQ)
     return replace(
         target,
         errors=errors,

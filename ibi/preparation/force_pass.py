@@ -161,7 +161,7 @@ class _Reader:
         for name, table in terms.plain.items():
             kind = table.kind
             if kind not in BONDED:
-                if min(map(len, members := tuple(np.flatnonzero(names == each) for each in types[name]))):
+                if min(map(len, members := tuple(np.flatnonzero(names == bead_type) for bead_type in types[name]))):
                     yield PairDistance(name, _grid(0.0, reach), members)
             elif len(rows := layout.members(kind, name)):
                 span = BONDED[kind].span(_LONGEST_BOND * bonded_coordinates(first.positions, rows).max())
@@ -169,8 +169,8 @@ class _Reader:
         for term in terms.many_body.values():
             most = math.ceil(_MOST_NEIGHBOURS * max(len(names) / first.box.volume * term.cutoff**3, 1))
             grid = _grid(0.0, np.pi if term.kind == "triplet" else most)
-            if own := term.coordinate(layout.bead_names, grid):
-                yield from (own, own.observed(grid, term.radius))
+            if coordinate := term.coordinate(layout.bead_names, grid):
+                yield from (coordinate, coordinate.observed(grid, term.radius))
 
     def _histograms(self, counts: Floats) -> dict[str, Floats]:
         return dict(zip(self._model.coordinate, counts.reshape(-1, _BINS), strict=True))
@@ -178,10 +178,13 @@ class _Reader:
     def opening_ranges(self) -> dict[str, tuple[float, float]]:
         """The least and the greatest value of each coordinate, or all its range if it has none."""
         with self._terms.origin.at(*self._key):
-            counts = np.sum([self._observer.histogram(each.positions, each.box) for each in self._opening], axis=0)
+            counts = np.sum([self._observer.histogram(frame.positions, frame.box) for frame in self._opening], axis=0)
         ranges = {}
-        for name, own in self._histograms(counts).items():
-            edges, filled = self._model.coordinate[name].fine_grid.edges, np.flatnonzero(own if own.any() else own + 1)
+        for name, histogram in self._histograms(counts).items():
+            edges, filled = (
+                self._model.coordinate[name].fine_grid.edges,
+                np.flatnonzero(histogram if histogram.any() else histogram + 1),
+            )
             ranges[name] = float(edges[filled[0]]), float(edges[filled[-1] + 1])
         return ranges
 
@@ -220,11 +223,11 @@ class _Coulomb:
         self._ewald = EwaldForces.of_beads(model, {}, 0.0) if model.has_coulomb else None
 
     def taken_off(self, frame: Frame) -> Floats:
-        own = np.zeros_like(frame.positions)
+        known_forces = np.zeros_like(frame.positions)
         if self._ewald:
             self._ewald.set_box(frame.box)
-            self._ewald(frame.positions, own, False)
-        return np.asarray(frame.forces) - own
+            self._ewald(frame.positions, known_forces, False)
+        return np.asarray(frame.forces) - known_forces
 
 
 def _grid(start: float, stop: float) -> Grid:
@@ -235,7 +238,7 @@ def _basis(terms: Terms, cutoffs: Mapping[str, float], opening: list[dict[str, t
     """Knots over what the opening frames reach, and well past it."""
     knots = {}
     for name, entry in terms.tables.items():
-        if not (ranges := [own[name] for own in opening if name in own]) or (
+        if not (ranges := [state_ranges[name] for state_ranges in opening if name in state_ranges]) or (
             entry.fixed and entry.fixed.form == "none"
         ):
             continue

@@ -39,10 +39,10 @@ def rebuilt_plan(problem: Problem, store: Path, history: Sequence[Iteration]) ->
     for name, stored in archive.unpack(store / "splines.npz", _StoredSplines).splines.items():
         splines[name] = SPLINES.get(stored.kind, PairSpline)(stored.knots, stored.nodes, stored.stiffness)
     used = {state.name: state.comparisons for state in last_accepted(history).states} if history else {}
-    grids = {state: {name: _grid_of(seen) for name, seen in curves.items()} for state, curves in used.items()}
+    grids = {state: {name: _grid_of(measured) for name, measured in curves.items()} for state, curves in used.items()}
     return prepare_on(problem, problem.simulation.platform, 1, EarlierChoices(splines, grids, used)).plan
 
 
-def _grid_of(seen: Comparison) -> Grid:
-    start = next(geometry for kind, geometry in GEOMETRIES.items() if kind == seen.kind).span(np.inf)[0]
-    return Grid(float(f"{(seen.x[-1] - start) / (len(seen.x) - 0.5):.14g}"), len(seen.x), start)
+def _grid_of(measured: Comparison) -> Grid:
+    start = next(geometry for kind, geometry in GEOMETRIES.items() if kind == measured.kind).span(np.inf)[0]
+    return Grid(float(f"{(measured.x[-1] - start) / (len(measured.x) - 0.5):.14g}"), len(measured.x), start)

@@ -38,40 +38,54 @@ class Matcher:
         """`planned` are the interactions of a structural fit. Tables get the finer knots that forces can fix."""
         problem, states = self.terms.problem, self.found.states
         ranges = {name: _range(grid.edges, _samples(self.found, name)) for name, grid in self.found.basis.knots.items()}
-        wide = [self._over_all_samples(each, ranges) for each in planned]
-        ranges |= {each.name: each.spline.knots for each in wide if isinstance(each, SplineInteraction)}
+        wide = [self._over_all_samples(interaction, ranges) for interaction in planned]
+        ranges |= {
+            interaction.name: interaction.spline.knots
+            for interaction in wide
+            if isinstance(interaction, SplineInteraction)
+        }
         heaviest = max(state.weight for state in problem.states if state.name in states)
         weights = {state.name: state.weight / heaviest for state in problem.states}
-        blocks = np.sum([weights[name] * own.blocks for name, own in states.items()], axis=0)
-        components = round(sum(weights[name] * own.components for name, own in states.items()))
+        blocks = np.sum([weights[name] * state_sums.blocks for name, state_sums in states.items()], axis=0)
+        components = round(sum(weights[name] * state_sums.components for name, state_sums in states.items()))
         fit = ForceLeastSquares(wide, self.found.basis, ranges, blocks, components).fit()
 
-        vector, covariance = ParameterVector(b for each in wide for b in each.blocks), fit.sampling + fit.smoothing
-        places = [vector.indices(each.blocks) for each in wide]
-        delivered, maps = zip(
-            *(self._walled(each, fit.theta[k], covariance[np.ix_(k, k)]) for each, k in zip(wide, places, strict=True)),
-            strict=True,
-        )
-        frames, notes = sum(own.frames for own in states.values()), [n for own in states.values() for n in own.notes]
+        vector = ParameterVector(block for interaction in wide for block in interaction.blocks)
+        covariance = fit.sampling + fit.smoothing
+        delivered, to_delivered = [], []
+        for interaction in wide:
+            place = vector.indices(interaction.blocks)
+            walled, to_walled = self._walled(interaction, fit.theta[place], covariance[np.ix_(place, place)])
+            delivered.append(walled)
+            to_delivered.append(to_walled)
+
+        frames = sum(state_sums.frames for state_sums in states.values())
+        notes = [note for state_sums in states.values() for note in state_sums.notes]
         ratio = _temperature_ratio(self.found, next(iter(states.values())))
         record = MatchedForces(frames, fit.rms_force, fit.rms_residual, ratio, list(dict.fromkeys(notes)))
         if not problem.update.fits_structure:
-            sampling, smoothing = (
-                (to := linalg.block_diag(*maps)) @ own @ to.T for own in (fit.sampling, fit.smoothing)
-            )
-            return delivered, replace(record, sampling=sampling, smoothing=smoothing)
-        asked = {name for name, table in self.terms.tables.items() if table.start == "force-matching"}
-        pairs = zip(planned, delivered, strict=True)
-        return tuple(_as_start(own, new, self.kt) if own.name in asked else own for own, new in pairs), record
+            change = linalg.block_diag(*to_delivered)
+            sampling, smoothing = change @ fit.sampling @ change.T, change @ fit.smoothing @ change.T
+            return tuple(delivered), replace(record, sampling=sampling, smoothing=smoothing)
 
-    def _over_all_samples(self, each: Interaction, ranges: Mapping[str, Floats]) -> Interaction:
-        weight = each.sampled.weight if each.sampled else 1.0
-        if each.blocks and (
-            each.name not in ranges or _samples(self.found, each.name).sum() < _FEWEST_SAMPLES * weight
+        asked = {name for name, table in self.terms.tables.items() if table.start == "force-matching"}
+        starts = []
+        for interaction, matched in zip(planned, delivered, strict=True):
+            starts.append(_as_start(interaction, matched, self.kt) if interaction.name in asked else interaction)
+        return tuple(starts), record
+
+    def _over_all_samples(self, interaction: Interaction, ranges: Mapping[str, Floats]) -> Interaction:
+        weight = interaction.sampled.weight if interaction.sampled else 1.0
+        if interaction.blocks and (
+            interaction.name not in ranges or _samples(self.found, interaction.name).sum() < _FEWEST_SAMPLES * weight
         ):
-            key = self.terms.tables[each.name].key()
+            key = self.terms.tables[interaction.name].key()
             raise self.terms.origin.error(key, "has too few samples in forces. Use more frames, or hold it fixed.")
-        return self._on_knots(each, ranges[each.name]) if isinstance(each, SplineInteraction) else each
+        return (
+            self._on_knots(interaction, ranges[interaction.name])
+            if isinstance(interaction, SplineInteraction)
+            else interaction
+        )
 
     def _on_knots(self, each: SplineInteraction, knots: Floats) -> SplineInteraction:
         """A pair's go on to its cutoff, and a triplet's and a dihedral's cover all angles."""
@@ -93,32 +107,34 @@ class Matcher:
             blocks=(self.many_body[each.name].block(spline, zeros) if kind == "triplet" else block,),
         )
 
-    def _walled(self, each: Interaction, theta: Floats, covariance: Floats) -> tuple[Interaction, Floats]:
+    def _walled(self, interaction: Interaction, theta: Floats, covariance: Floats) -> tuple[Interaction, Floats]:
         """Starting at θ, with walls where a table is hardly known; and the matrix from θ to its own parameters."""
-        if not isinstance(each, SplineInteraction):
-            return _starting_at(each, theta), np.eye(len(theta))
-        knots = each.spline.knots
-        rises = variance_of(np.diff(each.spline.basis(knots), axis=0), covariance) < (_HARDLY_KNOWN * self.kt) ** 2
-        walled = self._on_knots(each, _range(knots, rises))
+        if not isinstance(interaction, SplineInteraction):
+            return _starting_at(interaction, theta), np.eye(len(theta))
+        knots = interaction.spline.knots
+        rises = (
+            variance_of(np.diff(interaction.spline.basis(knots), axis=0), covariance) < (_HARDLY_KNOWN * self.kt) ** 2
+        )
+        walled = self._on_knots(interaction, _range(knots, rises))
         x = np.linspace(walled.spline.knots[0], walled.spline.knots[-1], 4 * len(walled.spline.knots))
-        matrix = walled.spline.projection(x) @ each.spline.basis(x)
+        matrix = walled.spline.projection(x) @ interaction.spline.basis(x)
         return _starting_at(replace(walled, spline=_no_softer(walled.spline, matrix @ theta)), matrix @ theta), matrix
 
 
-def _samples(found: ForcePass, name: str) -> Floats:
+def _samples(matched: ForcePass, name: str) -> Floats:
     """In each interval of a term's basis, over all frames. Those past its ends count there."""
-    grid, counts = found.basis.knots[name], np.zeros(found.basis.knots[name].size)
-    for own in (own for own in found.states.values() if name in own.histograms):
-        x = own.model.coordinate[name].fine_grid.centres
-        inside = x < grid.stop if name in own.model.pairs else slice(None)
+    grid, counts = matched.basis.knots[name], np.zeros(matched.basis.knots[name].size)
+    for state in (state for state in matched.states.values() if name in state.histograms):
+        x = state.model.coordinate[name].fine_grid.centres
+        inside = x < grid.stop if name in state.model.pairs else slice(None)
         places = np.clip((x[inside] - grid.start) / grid.step, 0, grid.size - 1).astype(int)
-        counts += np.bincount(places, own.histograms[name][inside] * own.frames, grid.size)
+        counts += np.bincount(places, state.histograms[name][inside] * state.frames, grid.size)
     return counts
 
 
 def _range(knots: Floats, filled: Floats | Mask) -> Floats:
     """The knots around all the intervals that are `filled`."""
-    first, after = (int(np.argmax(own > 0)) for own in (filled, filled[::-1]))
+    first, after = (int(np.argmax(from_one_end > 0)) for from_one_end in (filled, filled[::-1]))
     first = max(min(first, len(filled) - _FEWEST_INTERVALS), 0)
     return knots[first : max(len(filled) - after, first + _FEWEST_INTERVALS) + 1]
 
@@ -132,9 +148,11 @@ def _no_softer(spline: Spline, theta: Floats) -> Spline:
     return replace(spline, stiffness=max(spline.stiffness, bend))
 
 
-def _starting_at(each: Interaction, theta: Floats) -> Interaction:
-    starts = np.split(theta, np.cumsum([len(block.start) for block in each.blocks], dtype=int))
-    return replace(each, blocks=tuple(replace(b, start=own) for b, own in zip(each.blocks, starts, strict=False)))
+def _starting_at(interaction: Interaction, theta: Floats) -> Interaction:
+    starts = np.split(theta, np.cumsum([len(block.start) for block in interaction.blocks], dtype=int))
+    return replace(
+        interaction, blocks=tuple(replace(b, start=start) for b, start in zip(interaction.blocks, starts, strict=False))
+    )
 
 
 def _as_start(planned: Interaction, matched: Interaction, kt: float) -> Interaction:

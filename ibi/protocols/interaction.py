@@ -132,8 +132,8 @@ class Interaction(Stored, ABC):
         """A sentence on how it can trade against the interaction `name`, which may be itself."""
         return ""
 
-    def boltzmann_step(self, seen: Comparison, kt: float, smoothing: float) -> Floats | None:
-        """δθ (k,) for δu = kT·ln(seen/target). None if iterative Boltzmann inversion cannot fit it."""
+    def boltzmann_step(self, measured: Comparison, kt: float, smoothing: float) -> Floats | None:
+        """δθ (k,) for δu = kT·ln(measured/target). None if iterative Boltzmann inversion cannot fit it."""
         return None
 
     def ramp(self) -> Floats | None:

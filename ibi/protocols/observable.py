@@ -16,7 +16,7 @@ from ibi.system.coordinates import Coordinate, Weights
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
-Seen = TypeVar("Seen", Comparison, Estimate)
+Measured = TypeVar("Measured", Comparison, Estimate)
 
 
 class Derivatives(Protocol):
@@ -79,7 +79,7 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Observable(Stored, ABC, Generic[Seen]):
+class Observable(Stored, ABC, Generic[Measured]):
     """Something measured on the samples, with its target and its tolerance."""
 
     name: str
@@ -99,18 +99,18 @@ class Observable(Stored, ABC, Generic[Seen]):
         return {}
 
     @abstractmethod
-    def compare(self, model: Model, samples: Samples) -> Seen:
+    def compare(self, model: Model, samples: Samples) -> Measured:
         """Its sampled value, with its error."""
 
     @abstractmethod
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | Condition | None:
         """Its part in the next step; None if it is only shown."""
 
-    def checks(self, model: Model, seen: Seen, tolerances: Tolerances) -> list[Check]:
+    def checks(self, model: Model, measured: Measured, tolerances: Tolerances) -> list[Check]:
         """Its figures against their tolerances. All must pass for a run to converge."""
         return []
 
-    def diagnose(self, seen: Seen, failed: Check, conflicts: str) -> tuple[str, str]:
+    def diagnose(self, measured: Measured, failed: Check, conflicts: str) -> tuple[str, str]:
         """The cause and the cure, where the best model still fails a check. `conflicts` names other suspects."""
         cure = "Give the model more freedom, or accept the fit by raising the tolerance."
         return "unreachable", f"No parameters of this model give this target{conflicts}. {cure}"
@@ -164,15 +164,15 @@ class CurveObservable(Observable[Comparison]):
         """The comparison with the target less its inferred errors. A kind whose errors have shapes needs it."""
         raise NotImplementedError
 
-    def with_band(self, model: Model, seen: Comparison, covariance: Floats) -> Comparison:
+    def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
         """Given the covariance that the parameters' uncertainty gives its `predictions`."""
-        return seen
+        return measured
 
-    def inferred(self, seen: Comparison) -> str:
+    def inferred(self, measured: Comparison) -> str:
         """A sentence on the errors that were inferred in its target."""
         return ""
 
-    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+    def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         """Reasons to distrust the result. `energy` is the whole potential of the same name, if there is one."""
         return []
 
@@ -180,21 +180,23 @@ class CurveObservable(Observable[Comparison]):
         """The target as its file has it, for the plot."""
         return None
 
-    def rmse_g_after(self, model: Model, seen: Comparison, change: Floats | None) -> float:
+    def rmse_g_after(self, model: Model, measured: Comparison, change: Floats | None) -> float:
         """The RMSE(g) that it would have if its sums changed by `change` (m,); 0 if it is no g(r)."""
         return 0.0
 
-    def scores(self, seen: Comparison) -> dict[str, float | None]:
+    def scores(self, measured: Comparison) -> dict[str, float | None]:
         """What it adds to a run's headline figures: `rmse_g`, `rmse_g_raw`, `rmse_sq`, `overlap` or `r_factor`."""
         return {}
 
-    def figures(self, seen: Comparison, first: Comparison) -> CurveFigures:
+    def figures(self, measured: Comparison, first: Comparison) -> CurveFigures:
         """Its entry in the summary. `first` is its comparison in the first iteration."""
-        return CurveFigures(seen.kind)
+        return CurveFigures(measured.kind)
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
         """What the report says beside its plot."""
-        return Description("Curve", [f"RMSE is {number(seen.rmse, 2)}, where noise gives {number(seen.noise, 2)}."])
+        return Description(
+            "Curve", [f"RMSE is {number(measured.rmse, 2)}, where noise gives {number(measured.noise, 2)}."]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +208,7 @@ class ScalarObservable(Observable[Estimate]):
     unit: ClassVar[str] = ""  # that it is shown in
     scale: ClassVar[float] = 1.0  # shown value over internal value
 
-    def _miss(self, seen: Estimate, limit: float) -> Check:
-        figures = abs(seen.value - self.target), seen.error, limit
+    def _miss(self, measured: Estimate, limit: float) -> Check:
+        figures = abs(measured.value - self.target), measured.error, limit
         miss, noise, shown_limit = (self.scale * figure for figure in figures)
         return Check(f"the miss in {self.name} ({self.unit})", miss, noise, shown_limit)

@@ -48,7 +48,7 @@ class ParameterVector:
         self.prior_mean = np.concatenate([block.prior_mean for block in kept])
         self.prior_covariance = linalg.block_diag(*(block.prior_covariance for block in kept))
         placed = np.eye(self.size)
-        self.components = [each.through(placed[:, self.indices([b])]) for b in kept for each in b.components]
+        self.components = [component.through(placed[:, self.indices([b])]) for b in kept for component in b.components]
         self.lowest, self.highest = np.array([block.bounds for block in kept for _ in block.start]).T
 
     def indices(self, blocks: Iterable[ParameterBlock]) -> Ints:

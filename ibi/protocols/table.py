@@ -64,5 +64,7 @@ class Table(EnergyFunction):
 def tables_among(functions: Mapping[str, EnergyFunction]) -> dict[str, Table]:
     """Those of pairs and bonded terms."""
     return {
-        name: each for name, each in functions.items() if isinstance(each, Table) and each.kind in ("pair", *BONDED)
+        name: function
+        for name, function in functions.items()
+        if isinstance(function, Table) and function.kind in ("pair", *BONDED)
     }

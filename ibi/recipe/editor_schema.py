@@ -20,8 +20,8 @@ _WORD = {"type": ["string", "number"]}
 
 def key_meanings(section: type[BaseModel]) -> dict[str, str]:
     """The docstrings of its keys. pydantic could read them, but would then do so at the start of every command."""
-    owners = (each for each in reversed(section.__mro__) if each.__module__.startswith("ibi."))
-    bodies = (getattr(ast.parse(inspect.getsource(each)).body[0], "body", []) for each in owners)
+    owners = (owner for owner in reversed(section.__mro__) if owner.__module__.startswith("ibi."))
+    bodies = (getattr(ast.parse(inspect.getsource(owner)).body[0], "body", []) for owner in owners)
     return {
         ast.unparse(key.target): " ".join(ast.literal_eval(text.value).split())
         for body in bodies
@@ -58,8 +58,8 @@ class _AsWritten(GenerateJsonSchema):
 
 def json_schema() -> dict[str, Any]:
     """It knows the keys and their kinds. Units, files and physics are left to `ibi check`."""
-    found = Recipe.model_json_schema(schema_generator=_AsWritten)
-    return found | {"$schema": _AsWritten.schema_dialect, "title": _TITLE}
+    schema = Recipe.model_json_schema(schema_generator=_AsWritten)
+    return schema | {"$schema": _AsWritten.schema_dialect, "title": _TITLE}
 
 
 def is_replaceable(path: Path) -> bool:

@@ -109,7 +109,10 @@ def _refuse_unknown_tolerances(loaded: Loaded) -> None:
     recipe = loaded.recipe
     bonded = [*recipe.bonds, *recipe.angles, *recipe.dihedrals, *recipe.triplets]
     bonded += [name + suffix for name in recipe.local_densities for suffix in ("", DENSITY_SUFFIX)]
-    pairs, sets = list(recipe.pairs), [name for each in (recipe, *recipe.states.values()) for name in each.scattering]
+    pairs, sets = (
+        list(recipe.pairs),
+        [name for section in (recipe, *recipe.states.values()) for name in section.scattering],
+    )
     for key, terms in (("rmse_g", pairs), ("rmse_sq", pairs), ("overlap", bonded), ("r_factor", sets)):
         given = getattr(recipe.convergence, key)
         for name in set(given) - set(terms) if isinstance(given, dict) else ():

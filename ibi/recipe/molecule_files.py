@@ -48,10 +48,10 @@ def with_molecule_files(loaded: Loaded) -> Loaded:
             for kind, terms in template.rows.items():
                 changes[f"{kind}s"] = _entries(getattr(recipe, f"{kind}s"), terms, template, kind, recipe.is_reduced)
         shape = Molecule.model_validate({"beads": types, **{f"{kind}s": rows for kind, rows in template.rows.items()}})
-        own = {key: getattr(shape, key) for key in ("beads", "bonds", "angles", "dihedrals")}
+        from_file = {key: getattr(shape, key) for key in ("beads", "bonds", "angles", "dihedrals")}
         changes["molecules"] = {
             **recipe.molecules,
-            name: molecule.model_copy(update={**own, "file": None, "name": None}),
+            name: molecule.model_copy(update={**from_file, "file": None, "name": None}),
         }
         if template.exclusions is not None and "exclusions" not in recipe.model_fields_set:
             changes["exclusions"] = template.exclusions
@@ -73,7 +73,7 @@ def _read(path: Path, wanted: str | None, own_name: str, reduced: bool) -> _Temp
 def _from_gromacs(path: Path, wanted: str | None, own_name: str, reduced: bool) -> _Template:
     """Terms are named by their kind and bead types; those that differ only in their parameters get .2, .3 and so on."""
     types = read_gromacs_topology(path).types
-    if not any(each.atoms for each in types.values()):
+    if not any(molecule_type.atoms for molecule_type in types.values()):
         raise InputError(f"{path} holds no molecule. Give a GROMACS .itp or .top, or a LAMMPS data file.")
     wanted = wanted or (next(iter(types)) if len(types) == 1 else own_name)
     if wanted not in types or not types[wanted].atoms:
@@ -85,9 +85,9 @@ def _from_gromacs(path: Path, wanted: str | None, own_name: str, reduced: bool) 
     for term in molecule.bonded:
         along = [_plain(molecule.atoms[number - 1].type) for number in term.atoms]
         stem = "-".join([term.kind, *min(along, along[::-1])])
-        known, own = variants.setdefault(stem, []), (term.function, term.parameters)
-        known += [] if own in known else [own]
-        name = f"{stem}.{known.index(own) + 1}" if known.index(own) else stem
+        known, variant = variants.setdefault(stem, []), (term.function, term.parameters)
+        known += [] if variant in known else [variant]
+        name = f"{stem}.{known.index(variant) + 1}" if known.index(variant) else stem
         template.rows.setdefault(term.kind, {}).setdefault(name, []).append(term.atoms)
         template.forms[name] = stated_form(term.kind, term.function, term.parameters, reduced)
     return template
@@ -125,8 +125,8 @@ def _from_lammps(path: Path, wanted: str | None) -> _Template:
     )
     for section, (types, members) in data.terms.items():
         for k in np.flatnonzero(np.isin(members, atoms).all(axis=1)):
-            own = template.rows.setdefault(_LAMMPS_SECTIONS[section], {})
-            own.setdefault(f"{section[:-1].lower()}-{_plain(types[k])}", []).append(
+            section_rows = template.rows.setdefault(_LAMMPS_SECTIONS[section], {})
+            section_rows.setdefault(f"{section[:-1].lower()}-{_plain(types[k])}", []).append(
                 (np.searchsorted(atoms, members[k]) + 1).tolist()
             )
     return template
@@ -141,8 +141,8 @@ def _bead_types(atoms: list[Atom], stated: dict[str, Bead], path: Path) -> tuple
     beads, names, charges = dict(stated), [], dict[str, dict[float, str]]()
     for atom in atoms:
         base = _plain(atom.type)
-        own = charges.setdefault(base, {})
-        name = own.setdefault(atom.charge, f"{base}_{_plain(atom.name)}" if own else base)
+        by_charge = charges.setdefault(base, {})
+        name = by_charge.setdefault(atom.charge, f"{base}_{_plain(atom.name)}" if by_charge else base)
         if name not in beads:
             if not (mass := atom.mass or (beads[base].mass if base in beads else None)):
                 raise InputError(

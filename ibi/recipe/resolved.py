@@ -81,7 +81,12 @@ def _with_box(recipe: Recipe, state: str, system: Beads) -> Recipe:
 def _plain_limits(recipe: Recipe, states: Sequence[PlannedState], tolerances: Tolerances) -> dict[str, float | str]:
     """The default limits that are one number for all terms. The others stay `auto`, so that a run can say why."""
     given, limits = recipe.convergence, dict[str, float | str]()
-    pairs = [each for state in states for each in state.curves.values() if isinstance(each, PairDistribution)]
+    pairs = [
+        observable
+        for state in states
+        for observable in state.curves.values()
+        if isinstance(observable, PairDistribution)
+    ]
     is_tested = recipe.update.fits_structure
     for index, (key, usual) in enumerate((("rmse_g", RMSE_G), ("rmse_sq", RMSE_SQ))):
         widened = (Tolerance().limit(pair.name, usual, pair.reasons_to_widen(tolerances)[index])[1] for pair in pairs)

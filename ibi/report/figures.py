@@ -77,12 +77,17 @@ def total(comparisons: Mapping[str, Comparison], title: str, units: UnitNames) -
     first = next(iter(comparisons.values()))
     with canvas(heights=(2.6, 1), size=_SIZE, margins=_MARGINS) as drawing:
         top, bottom = drawing.axes
-        for order, (name, seen) in enumerate(comparisons.items()):
-            scored, style = seen.x >= seen.window[0], {"linewidth": 1.2, "zorder": 2 - order / len(comparisons)}
-            label = f"{' '.join(name.split())[:30]}, R = {seen.rmse**2:.1e}"
-            line_with_band(top, seen.x[scored], seen.values[scored], None, label, **style)
+        for order, (name, measured) in enumerate(comparisons.items()):
+            scored, style = measured.x >= measured.window[0], {"linewidth": 1.2, "zorder": 2 - order / len(comparisons)}
+            label = f"{' '.join(name.split())[:30]}, R = {measured.rmse**2:.1e}"
+            line_with_band(top, measured.x[scored], measured.values[scored], None, label, **style)
             line_with_band(
-                bottom, seen.x[scored], (seen.values - seen.target)[scored], seen.error[scored], None, **style
+                bottom,
+                measured.x[scored],
+                (measured.values - measured.target)[scored],
+                measured.error[scored],
+                None,
+                **style,
             )
         top.plot(first.x, first.target, label="measured", **TARGET)
         top.plot(first.x, first.columns["background"], color=_FILE, linewidth=1.1, zorder=1, label="background")
@@ -99,11 +104,13 @@ def predicted_pair(comparisons: Mapping[str, Comparison], title: str, units: Uni
     minima = find_landmarks(first.x, first.values).minima
     with canvas(heights=(2, 1), size=_SIZE, margins=_MARGINS) as drawing:
         top, bottom = drawing.axes
-        for name, seen in comparisons.items():
-            errors = (seen.error, seen.columns["coordination_error"]) if seen is first else (None, None)
-            style = {"linewidth": 1.5, "zorder": 2} if seen is first else {"linewidth": 1.0, "zorder": 1}
-            line_with_band(top, seen.x, seen.values, errors[0], name + ", with 95% band" * (seen is first), **style)
-            line_with_band(bottom, seen.x, seen.columns["coordination"], errors[1], None, **style)
+        for name, measured in comparisons.items():
+            errors = (measured.error, measured.columns["coordination_error"]) if measured is first else (None, None)
+            style = {"linewidth": 1.5, "zorder": 2} if measured is first else {"linewidth": 1.0, "zorder": 1}
+            line_with_band(
+                top, measured.x, measured.values, errors[0], name + ", with 95% band" * (measured is first), **style
+            )
+            line_with_band(bottom, measured.x, measured.columns["coordination"], errors[1], None, **style)
         shell = minima[0].r if minima else first.x[-1]
         top.set(ylabel="g(r)", title=title, ylim=(0, None))
         top.legend()

@@ -135,8 +135,8 @@ def _strongest(correlations: Floats, names: Sequence[str]) -> str:
 
 
 def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison], units: UnitNames) -> Section:
-    seen = next(iter(shown.values()))
-    about = curve.describe(seen, units)
+    measured = next(iter(shown.values()))
+    about = curve.describe(measured, units)
     plots: dict[str, tuple[str, Callable[..., bytes]]] = {
         "distribution": ("Distribution of {} against its target", partial(_distribution, curve)),
         "total": ("The total {} against its measurement", figures.total),
@@ -144,7 +144,7 @@ def _curve(curve: CurveObservable, heading: str, shown: Mapping[str, Comparison]
     }
     caption, draw = plots[curve.plot]
     images = {caption.format(heading): draw(shown, heading, units)}
-    if seen.spectrum:
+    if measured.spectrum:
         images[f"S(q) of {heading} against its target"] = figures.structure_factor(shown, about.spectrum_title, units)
     origin = [f"Target: {'; '.join([Path(curve.source).name, *curve.notes])}."] if curve.source else []
     return Section(f"{about.topic} of {heading}", [*about.paragraphs, *origin], images, about.tables)

@@ -82,17 +82,17 @@ def on_constant_pressure(found: ConstantPressure, units: str) -> str:
 
 
 def on_sizes(molecules: dict[str, MoleculeSummary]) -> list[str]:
-    found = []
+    sentences = []
     for name, molecule in molecules.items():
         if not (size := molecule.radius_of_gyration_nm).reference:
             continue
         miss, error = size.value - size.reference, np.hypot(size.error, size.reference_error or 0.0)
         if abs(miss) > max(_OTHER_SIZE[0] * error, _OTHER_SIZE[1] * size.reference):
-            found.append(
+            sentences.append(
                 f"The radius of gyration of {name} is {miss / size.reference:+.0%} from the mapped trajectory's. The "
                 "distributions that were fitted do not fix it. " + see("wrong-size")
             )
-    return found
+    return sentences
 
 
 def _on_slow_modes(result: StateResult) -> list[str]:
@@ -108,25 +108,27 @@ def _on_slow_modes(result: StateResult) -> list[str]:
 
 
 def findings(plan: Plan, last: Iteration) -> list[str]:
-    found = [
+    sentences = [
         f"{state.name}: {text}" if state.name else text
         for state, result in zip(plan.states, last.states, strict=True)
         for name, curve in state.curves.items()
         if (text := curve.inferred(result.comparisons[name]))
     ]
     if matched := plan.matched:
-        found.append(
+        sentences.append(
             f"{'Started from a fit' if method_of(plan).iterates else 'Fitted'} to the forces of {matched.frames:,} "
             f"frames. On frames left out, it misses {(matched.rms_residual / matched.rms_force) ** 2:.2%} of their "
             "variance."
         )
-        found += [f"Note: {note}." for note in matched.notes]
+        sentences += [f"Note: {note}." for note in matched.notes]
     pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in plan.states)]
     for name, interaction in plan.fitted.items() if last.covariance is not None else ():
-        own = plan.indices[name]
-        found += interaction.remarks(last.parameters[own], np.asarray(last.covariance)[np.ix_(own, own)])
+        indices = plan.indices[name]
+        sentences += interaction.remarks(
+            last.parameters[indices], np.asarray(last.covariance)[np.ix_(indices, indices)]
+        )
     of_totals = Headline.of(plan.states, last.states).r_factor is not None
-    return found + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
+    return sentences + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
 
 
 def _on_the_band(name: str, found: Accuracy, of_totals: bool) -> str:

@@ -34,16 +34,16 @@ def fit_tables(plan: Plan, last: Iteration) -> dict[Path, Columns]:
     return tables
 
 
-def comparison_tables(name: Path, seen: Comparison, kind: type[CurveObservable], axis: Axis) -> dict[Path, Columns]:
+def comparison_tables(name: Path, measured: Comparison, kind: type[CurveObservable], axis: Axis) -> dict[Path, Columns]:
     """`name` starts with that of the state or model, where a run has several."""
-    columns = {axis.column: seen.x, kind.symbol: seen.values, f"{kind.symbol}_error": seen.error}
-    known = np.ones(len(seen.x), bool)
-    if seen.has_target:
-        columns[f"{kind.symbol}_target"], known = seen.target, np.isfinite(seen.target)
+    columns = {axis.column: measured.x, kind.symbol: measured.values, f"{kind.symbol}_error": measured.error}
+    known = np.ones(len(measured.x), bool)
+    if measured.has_target:
+        columns[f"{kind.symbol}_target"], known = measured.target, np.isfinite(measured.target)
     tables = {
-        Path(kind.folder, f"{name}.csv"): {key: values[known] for key, values in (columns | seen.columns).items()}
+        Path(kind.folder, f"{name}.csv"): {key: values[known] for key, values in (columns | measured.columns).items()}
     }
-    if spectrum := seen.spectrum:
+    if spectrum := measured.spectrum:
         columns = {"q_per_nm": spectrum.q, "s": spectrum.s, "s_error": spectrum.error, "s_target": spectrum.target}
         tables[Path("sq", f"{name}.csv")] = columns
     return tables

@@ -85,10 +85,10 @@ class LengthSummary:
 
     @classmethod
     def of(cls, square: Estimate, reference: Estimate | None) -> "LengthSummary":
-        found = square.root()
+        size = square.root()
         if reference is None:
-            return cls(found.value, found.error, None, None)
-        return cls(found.value, found.error, reference.value, reference.error or None)
+            return cls(size.value, size.error, None, None)
+        return cls(size.value, size.error, reference.value, reference.error or None)
 
 
 @dataclass(frozen=True)
@@ -137,15 +137,15 @@ class PotentialSummary:
     error_given_compressibility_kt: float | None
 
     @classmethod
-    def of(cls, found: Accuracy) -> "PotentialSummary":
-        narrowed = found.error_given_compressibility
+    def of(cls, size: Accuracy) -> "PotentialSummary":
+        narrowed = size.error_given_compressibility
         return cls(
-            found.rms_error,
-            found.sampling_error,
-            found.step,
-            found.systematic_error,
-            (found.prior_error / max(found.rms_error, 1e-300)) ** 2,
-            None if narrowed is None else float(np.hypot(narrowed, found.sampling_error)),
+            size.rms_error,
+            size.sampling_error,
+            size.step,
+            size.systematic_error,
+            (size.prior_error / max(size.rms_error, 1e-300)) ** 2,
+            None if narrowed is None else float(np.hypot(narrowed, size.sampling_error)),
         )
 
 

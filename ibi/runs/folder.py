@@ -194,9 +194,9 @@ def _with_properties(iteration: Iteration) -> Iteration:
 
     def completed(state: StateResult) -> StateResult:
         integrals = {
-            f"kirkwood_buff {name}": seen.kirkwood_buff
-            for name, seen in state.comparisons.items()
-            if seen.kirkwood_buff
+            f"kirkwood_buff {name}": measured.kirkwood_buff
+            for name, measured in state.comparisons.items()
+            if measured.kirkwood_buff
         }
         held = {"pressure": state.pressure, "compressibility": state.compressibility, **integrals}
         return replace(state, properties=held | state.properties)

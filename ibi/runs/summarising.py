@@ -81,13 +81,13 @@ def summarise(plan: Plan, history: Sequence[Iteration], verdict: Verdict) -> Fit
 
 
 def _force_matching(plan: Plan) -> ForceMatchingSummary | None:
-    if (found := plan.matched) is None:
+    if (matched := plan.matched) is None:
         return None
-    return ForceMatchingSummary(found.frames, found.rms_force, found.rms_residual, found.temperature_ratio)
+    return ForceMatchingSummary(matched.frames, matched.rms_force, matched.rms_residual, matched.temperature_ratio)
 
 
 def with_constant_pressure(summary: FitSummary, found: Sequence[ConstantPressure]) -> FitSummary:
-    said = [(each.stays_fluid, advice.on_constant_pressure(each, summary.provenance.units)) for each in found]
+    said = [(result.stays_fluid, advice.on_constant_pressure(result, summary.provenance.units)) for result in found]
     findings, warnings = ([text for stays, text in said if stays is wanted] for wanted in (True, False))
     return replace(summary, npt=found, findings=[*summary.findings, *findings], warnings=[*summary.warnings, *warnings])
 
@@ -95,9 +95,9 @@ def with_constant_pressure(summary: FitSummary, found: Sequence[ConstantPressure
 def _state(state: PlannedState, result: StateResult, first: StateResult, units: str) -> StateSummary:
     properties = {}
     for name, scalar in state.scalars.items():
-        seen, before, scale = result.properties[name], first.properties[name], scalar.scale
+        measured, before, scale = result.properties[name], first.properties[name], scalar.scale
         properties[name] = PropertySummary(
-            scale * seen.value, scale * seen.error, scale * scalar.target, scalar.unit, scale * before.value
+            scale * measured.value, scale * measured.error, scale * scalar.target, scalar.unit, scale * before.value
         )
     sections: dict[str, dict[str, TermSummary]] = {"terms": {}, "scattering": {}}
     for name, curve in state.curves.items():
@@ -147,7 +147,7 @@ def _with_parameters(summary: FitSummary, plan: Plan, last: Iteration) -> FitSum
     if last.covariance is None:
         return summary
     errors = np.sqrt(np.maximum(np.diag(last.covariance), 0))
-    found: dict[str, dict[str, ParameterSummary]] = {}
+    by_interaction: dict[str, dict[str, ParameterSummary]] = {}
     places = {}
     for name, interaction in plan.fitted.items():
         for block in (block for block in interaction.blocks if block.label):
@@ -157,7 +157,9 @@ def _with_parameters(summary: FitSummary, plan: Plan, last: Iteration) -> FitSum
             if block.is_logarithm:
                 value, error, start = np.exp(value), np.exp(value) * error, np.exp(start)
             owner = name if interaction.sampled else block.name.removesuffix(f".{block.label}")
-            found.setdefault(owner, {})[block.label] = ParameterSummary(value, error, at_bound, start)
+            by_interaction.setdefault(owner, {})[block.label] = ParameterSummary(value, error, at_bound, start)
     kept = list(places.values())
     correlation = last.covariance[np.ix_(kept, kept)] / np.maximum(np.outer(errors[kept], errors[kept]), 1e-300)
-    return replace(summary, parameters=found, correlations=Correlations(list(places), np.clip(correlation, -1, 1)))
+    return replace(
+        summary, parameters=by_interaction, correlations=Correlations(list(places), np.clip(correlation, -1, 1))
+    )

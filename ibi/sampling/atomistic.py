@@ -145,7 +145,9 @@ class AtomisticStepper(Stepper):
             return
         langevin, context = self._new_context(system, "Reference", friction, timestep)
         _copy_state(self.context, context)
-        theirs, ours = (each.getState(forces=True).getForces(asNumpy=True)._value for each in (self.context, context))
+        theirs, ours = (
+            either.getState(forces=True).getForces(asNumpy=True)._value for either in (self.context, context)
+        )
         real = self._masses > 0
         if rms((ours - theirs)[real]) < _AGREEMENT * rms(theirs[real]):
             self._langevin, self.context, self.callbacks = langevin, context, (*self.callbacks, kernel)

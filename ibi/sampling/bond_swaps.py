@@ -42,14 +42,14 @@ class BondSwaps:
     def sweep(self, positions: Floats, earlier: Floats) -> Swapped | None:
         random, positions, taken = self._random, positions.copy(), 0
         carried = np.column_stack([earlier, np.arange(len(positions))])
-        for each in self._species:
-            count, beads = len(each.beads), each.beads
+        for chains in self._species:
+            count, beads = len(chains.beads), chains.beads
             span = slice(beads[0, 0], beads[-1, -1] + 1)
-            own, extra = (values[span].reshape(*beads.shape, -1) for values in (positions, carried))  # views
+            of_species, extra = (values[span].reshape(*beads.shape, -1) for values in (positions, carried))  # views
             offsets = 1 + random.permutation(count // 2)[:_MOST_PARTNERS]
             thresholds = random.exponential(size=beads.size // 2)
             taken += swap_tails(
-                own, extra, self._box, each.bonds, each.across, offsets, 1 + each.reversible, thresholds
+                of_species, extra, self._box, chains.bonds, chains.across, offsets, 1 + chains.reversible, thresholds
             )
         return Swapped(positions, carried[:, :3], carried[:, 3].astype(int)) if taken else None
 
@@ -72,9 +72,9 @@ def _chains(model: BeadModel, tables: dict[str, Table], beads: Ints) -> _Chains 
     for row in bonds:
         for cut in range(min(row), max(row)):
             severed[cut].append([cut, *sorted(row)])
-    if not (cuts := [found[0] for found in severed if len(found) == 1]):
+    if not (cuts := [cut_bonds[0] for cut_bonds in severed if len(cut_bonds) == 1]):
         return None
-    keys, listed = list(dict.fromkeys(key for _, key in terms)), [term for own in crossing for term in own]
+    keys, listed = list(dict.fromkeys(key for _, key in terms)), [term for of_cut in crossing for term in of_cut]
     grids, energies = zip(*(_tabulated(model, tables, key) for key in keys), strict=True)
     across = (
         np.cumsum([0, *map(len, crossing)]),

@@ -33,7 +33,7 @@ def ranks_by_machine(addresses: Iterable[str]) -> dict[str, int]:
     hosts: dict[str, list[str]] = {}
     for address in sorted(addresses):
         hosts.setdefault(address.rpartition(":")[0], []).append(address)
-    return {address: rank for own in hosts.values() for rank, address in enumerate(own)}
+    return {address: rank for on_host in hosts.values() for rank, address in enumerate(on_host)}
 
 
 class ClusterWorkers:

@@ -1,4 +1,4 @@
-"""What is asked of a engine, and what it answers."""
+"""What is asked of an engine, and what it answers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -91,16 +91,16 @@ class EwaldForces:
         return cls(model.charges, model.kinds, model.box, model.exclusions, reach or ewald_range(model), skin, cores)
 
     def __call__(self, positions: Floats, forces: Floats, with_energy: bool) -> float:
-        own, positions = self._forces, positions if self._all else positions[self._charged]
-        own.fill(0.0)
-        self._pairs.add_forces(positions, own)
+        on_charges, positions = self._forces, positions if self._all else positions[self._charged]
+        on_charges.fill(0.0)
+        self._pairs.add_forces(positions, on_charges)
         energy = self._self_energy + reciprocal_sum(
             positions @ self._box.inverse, self._charges, self._rows, self._weights, self._phases, self._scratch
         )
-        own += self._scratch[:3, : len(own)].T @ self._to_cartesian
+        on_charges += self._scratch[:3, : len(on_charges)].T @ self._to_cartesian
         if len(self._excluded):
-            energy += remove_excluded(positions, self._charges, self._excluded, self._alpha, own)
-        forces[slice(None) if self._all else self._charged] += own
+            energy += remove_excluded(positions, self._charges, self._excluded, self._alpha, on_charges)
+        forces[slice(None) if self._all else self._charged] += on_charges
         return float(energy + self._pairs.energy(positions)) if with_energy else 0.0
 
 

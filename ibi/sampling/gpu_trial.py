@@ -39,7 +39,7 @@ def fault_of(platform: str, properties: dict[str, str]) -> str:
         context.setPositions(np.random.default_rng(0).random((_BEADS, 3)) * _SIDE)
         integrator.step(_STEPS)
         state = context.getState(positions=True, forces=True)
-        positions, theirs = (np.array(each(asNumpy=True)._value) for each in (state.getPositions, state.getForces))
+        positions, theirs = (np.array(getter(asNumpy=True)._value) for getter in (state.getPositions, state.getForces))
     except openmm.OpenMMException as error:
         return f"failed ({str(error).strip().splitlines()[0][:150]})"
     separations = model.box.minimum_image(positions[:, None] - positions)

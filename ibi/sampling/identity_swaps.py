@@ -38,8 +38,10 @@ class IdentitySwaps:
         return bool(self._partners)
 
     def sweep(self, positions: Floats, earlier: Floats) -> Swapped | None:
-        model, random, each = self._model, self._random, -(-_TRIES // len(self._partners))
-        tries = np.vstack([np.column_stack([random.choice(own, each) for own in pair]) for pair in self._partners])
+        model, random, tries_per_pair = self._model, self._random, -(-_TRIES // len(self._partners))
+        tries = np.vstack(
+            [np.column_stack([random.choice(beads, tries_per_pair) for beads in pair]) for pair in self._partners]
+        )
         fractions = np.ascontiguousarray((positions @ model.box.inverse % 1).T, np.float32)
         system = fractions, model.box.vectors.astype(np.float32), model.kinds, self._energies, self._step
         places = np.arange(len(positions))

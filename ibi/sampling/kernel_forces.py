@@ -38,9 +38,9 @@ class KernelForces:
 
     def set_box(self, box: Box) -> None:
         """The last box's kernels are kept with their lists, since most moves of the volume are turned down."""
-        own = self._by_box.get(box) or self._kernels_for(replace(self._model, box=box))
-        self._by_box = dict([self._by_box.popitem(), (box, own)])
-        self._kernels = [*own, *filter(None, [self.coulomb])]
+        kernels = self._by_box.get(box) or self._kernels_for(replace(self._model, box=box))
+        self._by_box = dict([self._by_box.popitem(), (box, kernels)])
+        self._kernels = [*kernels, *filter(None, [self.coulomb])]
         if self.coulomb:
             self.coulomb.set_box(box)
 

@@ -25,7 +25,7 @@ class Observer:
         for coordinate in model.coordinates:
             kinds.setdefault(type(coordinate), []).append(coordinate)
         self._counters = [
-            ([each.name for each in group], kind.counter(group, model.exclusions, model.box.volume))
+            ([member.name for member in group], kind.counter(group, model.exclusions, model.box.volume))
             for kind, group in kinds.items()
         ]
 
@@ -37,13 +37,13 @@ class Observer:
 
     def sizes(self, positions: Floats) -> dict[str, Floats]:
         """Rg², the squared end-to-end distance and Rg⁴ of each species of bead molecule, shaped (groups, 3)."""
-        found = {name: squared_sizes(positions[beads], self._masses[beads[0]]) for name, beads in self._sized.items()}
-        return {name: np.column_stack([own, own[:, 0] ** 2]) for name, own in found.items()}
+        squares = {name: squared_sizes(positions[beads], self._masses[beads[0]]) for name, beads in self._sized.items()}
+        return {name: np.column_stack([of_species, of_species[:, 0] ** 2]) for name, of_species in squares.items()}
 
 
 def split_by_coordinate(coordinates: Sequence[Coordinate], counts: Floats) -> dict[str, Floats]:
-    parts = np.split(counts, np.cumsum([each.grid.size for each in coordinates])[:-1], axis=-1)
-    return {each.name: part for each, part in zip(coordinates, parts, strict=True)}
+    parts = np.split(counts, np.cumsum([coordinate.grid.size for coordinate in coordinates])[:-1], axis=-1)
+    return {coordinate.name: part for coordinate, part in zip(coordinates, parts, strict=True)}
 
 
 def whole_bins(histogram: Floats) -> Floats:
@@ -63,6 +63,6 @@ def frame_sums(request: Request) -> Any:
         coordinate = model.coordinate[name]
         energy[name] = _sheppard(function.energy(coordinate.fine_grid.centres)[:, None])
         weights = function.virial_weights(coordinate) if request.pressure else {}
-        virial += model.rows({key: _sheppard(each) / (3 * model.box.volume) for key, each in weights.items()}, 1)
+        virial += model.rows({key: _sheppard(weight) / (3 * model.box.volume) for key, weight in weights.items()}, 1)
     asked = [] if request.sums is None else [request.sums]
     return sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr")

@@ -73,8 +73,8 @@ class OpenMMEngine:
                     continue
                 so_far[k], waiting[index] = joined(so_far[k], outcome) if stretch else outcome, waiting[index] - 1
                 if stretch == stretches - 1 and not waiting[index]:
-                    own = [so_far.pop(k) for k, (owner, _) in enumerate(owners) if owner == index]
-                    yield index, merge(requests[index], own)
+                    of_request = [so_far.pop(k) for k, (owner, _) in enumerate(owners) if owner == index]
+                    yield index, merge(requests[index], of_request)
             if self.journal and stretch < stretches - 1 and not failed:
                 tallies = [so_far[k] for k in range(len(owners))]
                 self.journal.save(Checkpoint(_fingerprint(requests), stretch + 1, tallies), (stretch + 1) / stretches)

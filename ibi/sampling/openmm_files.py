@@ -66,8 +66,8 @@ def _bead_topology(model: BeadModel) -> Any:
     _, names, species = model.bead_labels()
     # A residue for each bead: PDB readers take a repeated name within one for an alternative position.
     atoms = [
-        topology.addAtom(name[:4], None, topology.addResidue(own[:3], chain))
-        for name, own in zip(names, species, strict=True)
+        topology.addAtom(name[:4], None, topology.addResidue(molecule_name[:3], chain))
+        for name, molecule_name in zip(names, species, strict=True)
     ]
     for i, j in model.bonded_rows("bond")[0]:
         topology.addBond(atoms[i], atoms[j])
@@ -82,7 +82,7 @@ def _force_field(model: AtomisticModel, force: Any) -> str | None:
     flags = dict.fromkeys(model.known_types, (0.0,) * len(names))
     by_atom = [tuple(force.getParticleParameters(i))[:-1] for i in range(len(model.atom_types))]
     flags |= dict(zip(model.atom_types, by_atom, strict=True))
-    if any(flags[kind] != own for kind, own in zip(model.atom_types, by_atom, strict=True)):
+    if any(flags[kind] != flag for kind, flag in zip(model.atom_types, by_atom, strict=True)):
         return None
     root = merged_xml(model.force_fields)
     energy = force.getEnergyFunction().removeprefix(BETWEEN_MOLECULES)
@@ -98,6 +98,6 @@ def _force_field(model: AtomisticModel, force: Any) -> str | None:
             "max": repr(high),
         }
         ElementTree.SubElement(added, "Function", attributes).text = " ".join(map(repr, values))
-    for kind, own in flags.items():
-        ElementTree.SubElement(added, "Atom", {"type": kind, **dict(zip(names, map(repr, own), strict=True))})
+    for kind, flag in flags.items():
+        ElementTree.SubElement(added, "Atom", {"type": kind, **dict(zip(names, map(repr, flag), strict=True))})
     return xml_text(root)

@@ -42,11 +42,11 @@ def grown(
         completed.setdefault(max(row, key=turn.__getitem__), []).append((row, name))
     quantiles = {name: _quantiles(model, tables, name) for name in dict.fromkeys(name_of.values())}
     for path in (path for path in paths if len(path) > 1):
-        own = [path[-size:] for size in range(2, len(path) + 1)]
-        others = [(row, name) for row, name in completed[path[-1]] if row not in own and row[::-1] not in own]
+        endings = [path[-size:] for size in range(2, len(path) + 1)]
+        others = [(row, name) for row, name in completed[path[-1]] if row not in endings and row[::-1] not in endings]
         shape = (len(positions), _TRIALS if others else 1)
         free = [None, np.arccos(random.uniform(-1, _SHARPEST_COSINE, shape)), random.uniform(-np.pi, np.pi, shape)]
-        for k, row in enumerate(own):
+        for k, row in enumerate(endings):
             free[k] = np.interp(random.random(shape), *quantiles[name_of[row]]) if row in name_of else free[k]
         trials, energy = _next_bead(positions, path, np.array(free), random), np.zeros(shape)
         for row, name in others:

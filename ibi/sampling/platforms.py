@@ -57,13 +57,13 @@ def resolve(platform: str) -> str:
 
 
 def usable_devices(platform: str) -> list[dict[str, str]]:
-    found = devices(platform)
-    return [device for device in found if not _NOT_A_GPU.search(" ".join(device.values()))] or list(found)
+    present = devices(platform)
+    return [device for device in present if not _NOT_A_GPU.search(" ".join(device.values()))] or list(present)
 
 
 def device_properties(platform: str) -> dict[str, str]:
     """Context properties that put this worker on its own device. Local workers are numbered in turn."""
-    found = usable_devices(platform)
+    usable = usable_devices(platform)
     number = re.search(r"\d+$", os.environ.get(WORKER_RANK, multiprocessing.current_process().name))
-    device = found[int(number[0]) % len(found) if number else 0]
+    device = usable[int(number[0]) % len(usable) if number else 0]
     return {key: device[key] for key in ("DeviceIndex", "OpenCLPlatformIndex") if key in device}

@@ -202,7 +202,7 @@ class BeadStepper(Stepper):
             start = Configuration(BeadStepper(first, model, None, timestep, random).frame(), model.box.vectors)
         npt, on_cpu = model.is_npt and request.dynamics.thermostat, platform == "cpu"
         self._cutoff = cutoff = max(
-            (each.x[-1] for name, each in request.functions.items() if name in model.pairs), default=0.0
+            (function.x[-1] for name, function in request.functions.items() if name in model.pairs), default=0.0
         )
         if on_cpu:
             move = _FASTEST * np.sqrt(model.kt / model.masses.min()) * timestep

@@ -68,7 +68,7 @@ def joined(first: Tally, second: Tally) -> Tally:
         long_waves=np.concatenate([first.long_waves, second.long_waves]),
         volumes=np.concatenate([first.volumes, second.volumes]),
         covariance=(1 - share) * (first.covariance + share * np.outer(drift, drift)) + share * second.covariance,
-        sizes={name: np.concatenate([first.sizes[name], own]) for name, own in second.sizes.items()},
+        sizes={name: np.concatenate([first.sizes[name], later]) for name, later in second.sizes.items()},
         notes=first.notes + second.notes,
     )
 

@@ -42,12 +42,12 @@ class Composition:
                 len(self.species[name].beads),
                 getattr(self.species[name], f"{kind}s").get(term, []),
             )
-            own = (
+            indices = (
                 np.arange(length - size + 1)[:, None] + np.arange(size)
                 if listed == "chain"
                 else np.array(listed, np.int64) - 1
             )
-            rows.append((first + length * np.arange(count)[:, None] + own.ravel()).reshape(-1, size))
+            rows.append((first + length * np.arange(count)[:, None] + indices.ravel()).reshape(-1, size))
             first += length * count
         return np.vstack(rows)
 

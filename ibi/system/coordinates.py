@@ -127,7 +127,8 @@ class IntramolecularDistance(Coordinate, tag="intramolecular distance"):
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
         return lambda positions, box: [
-            in_first_sub_bins(count_within(positions, box, each.members, each.grid)) for each in coordinates
+            in_first_sub_bins(count_within(positions, box, coordinate.members, coordinate.grid))
+            for coordinate in coordinates
         ]
 
 
@@ -152,7 +153,9 @@ class BondedCoordinate(Coordinate, tag="bonded coordinate"):
 
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
-        return lambda positions, _: [count_bonded(positions, each.rows, each.fine_grid) for each in coordinates]
+        return lambda positions, _: [
+            count_bonded(positions, coordinate.rows, coordinate.fine_grid) for coordinate in coordinates
+        ]
 
 
 @dataclass(frozen=True, eq=False)

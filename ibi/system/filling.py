@@ -57,10 +57,10 @@ def _check_molecule(system: Beads, name: str, molecule: Molecule, origin: Docume
 
 def _fewest(molecule: Molecule, species: Mapping[str, Molecule], noises: Mapping[str, float]) -> int:
     elsewhere = {bead for other in species.values() if other is not molecule for bead in other.beads}
-    own = [noises[bead] for bead in set(molecule.beads) - elsewhere if noises.get(bead)]
-    if not own or len(molecule.beads) >= _FEWEST_OF_A_SPECIES:  # chains are there for their sizes too
+    target_noises = [noises[bead] for bead in set(molecule.beads) - elsewhere if noises.get(bead)]
+    if not target_noises or len(molecule.beads) >= _FEWEST_OF_A_SPECIES:  # chains are there for their sizes too
         return _FEWEST_OF_A_SPECIES
-    return round(np.clip(_OFFSET_OVER_NOISE / min(own), *_RANGE_OF_A_RARE_SPECIES))
+    return round(np.clip(_OFFSET_OVER_NOISE / min(target_noises), *_RANGE_OF_A_RARE_SPECIES))
 
 
 def _lone_molecules(species: dict[str, Molecule], given: Mapping[str, int | None], origin: Document) -> Composition:

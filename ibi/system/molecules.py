@@ -30,7 +30,7 @@ class Molecules:
     @cached_property
     def layouts(self) -> list[Ints]:
         """The particles (molecules, particles of one) of each species."""
-        return [each.reshape(count, -1) for each, count in zip(self._particles, self.counts, strict=True)]
+        return [particles.reshape(count, -1) for particles, count in zip(self._particles, self.counts, strict=True)]
 
     @property
     def are_single_particles(self) -> bool:
@@ -53,5 +53,7 @@ class Molecules:
         Each molecule is spread over its particles. The centres of chains that are as large as the box would look
         like an ideal gas on any wave that fits in it, however incompressible the melt.
         """
-        roots = np.sqrt([len(each) for each in self._particles] / self.counts)
-        return long_wave_structure([positions[each] for each in self._particles], box) / np.outer(roots, roots)
+        roots = np.sqrt([len(particles) for particles in self._particles] / self.counts)
+        return long_wave_structure([positions[particles] for particles in self._particles], box) / np.outer(
+            roots, roots
+        )

@@ -53,15 +53,17 @@ class Model(Stored):
 
     @cached_property
     def coordinate(self) -> dict[str, Coordinate]:
-        return {each.name: each for each in self.coordinates}
+        return {coordinate.name: coordinate for coordinate in self.coordinates}
 
     @cached_property
     def pairs(self) -> dict[str, PairDistance]:
-        return {each.name: each for each in self.coordinates if isinstance(each, PairDistance)}
+        return {coordinate.name: coordinate for coordinate in self.coordinates if isinstance(coordinate, PairDistance)}
 
     @cached_property
     def bonded(self) -> dict[str, BondedCoordinate]:
-        return {each.name: each for each in self.coordinates if isinstance(each, BondedCoordinate)}
+        return {
+            coordinate.name: coordinate for coordinate in self.coordinates if isinstance(coordinate, BondedCoordinate)
+        }
 
     @property
     def is_pairwise(self) -> bool:
@@ -70,8 +72,10 @@ class Model(Stored):
     def rows(self, weights: Weights, sums: int) -> Any:
         """The sparse matrix (sums, sub-bins of all coordinates) that takes these sums over a frame's histogram."""
         parts = [
-            sparse.csr_array(weights[each.name].T if each.name in weights else (sums, each.fine_grid.size))
-            for each in self.coordinates
+            sparse.csr_array(
+                weights[coordinate.name].T if coordinate.name in weights else (sums, coordinate.fine_grid.size)
+            )
+            for coordinate in self.coordinates
         ]
         return sparse.hstack(parts, format="csr")
 
@@ -92,21 +96,21 @@ class BeadModel(Model, tag="beads"):
         return bool(self.pairs) and bool(self.charges.any())
 
     def bonded_of(self, kind: Kind) -> list[BondedCoordinate]:
-        return [each for each in self.bonded.values() if each.kind == kind]
+        return [coordinate for coordinate in self.bonded.values() if coordinate.kind == kind]
 
     def bonded_rows(self, kind: Kind) -> tuple[Ints, Ints]:
         """The beads of every bond, angle or dihedral, and each one's index into `bonded_of(kind)`."""
-        rows = [each.rows for each in self.bonded_of(kind)]
+        rows = [coordinate.rows for coordinate in self.bonded_of(kind)]
         types = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
         return np.vstack([np.zeros((0, BONDED[kind].particles), int), *rows]), types
 
     def terms_of(self, beads: Ints) -> list[tuple[tuple[int, ...], str]]:
         """The beads, counted from 0, and the name of each bonded term of the one molecule `beads`. Bonds are first."""
         return [
-            (tuple(row), each.name)
+            (tuple(row), coordinate.name)
             for kind in BONDED
-            for each in self.bonded_of(kind)
-            for row in (each.rows[np.isin(each.rows[:, 0], beads)] - beads[0]).tolist()
+            for coordinate in self.bonded_of(kind)
+            for row in (coordinate.rows[np.isin(coordinate.rows[:, 0], beads)] - beads[0]).tolist()
         ]
 
     def bead_labels(self) -> tuple[Ints, list[str], list[str]]:

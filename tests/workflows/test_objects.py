@@ -125,7 +125,7 @@ MISTAKES = {
     "observables cannot hold a Curve": lambda: ibi.State(GAS, 300, [ibi.Curve(R, G)]),
     "states must be a list": lambda: ibi.Problem(gas_state(), []),
     "convergence.rmse: unknown key": lambda: problem_with(convergence={"rmse": 1}),
-    r"y\[3\] is not finite": lambda: ibi.PairStructure("A-A", ibi.Curve(R, np.where(R == R[3], np.nan, G))),
+    r"y\[3\] is not finite": lambda: ibi.PairStructure("A-A", ibi.Curve(R, np.where(R[3] == R, np.nan, G))),
     "does not increase": lambda: ibi.PairStructure("A-A", ibi.Curve(R[::-1], G)),
     "two arrays of one length": lambda: ibi.PairStructure("A-A", ibi.Curve(R, G[1:])),
     "as many odds as sizes": lambda: ibi.Tail("a", power=2, length=1, sizes=[1, 2], odds=[1]),

@@ -50,17 +50,17 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
     def compare(self, model: Model, samples: Samples) -> Comparison:
         grid, wanted, window = model.coordinate[self.counted].grid, self.target.values, self.target.window
         x, blocks = grid.centres, self._blocks(model, samples)
-        values, found = blocks.mean(axis=(0, 1)), score_curve(blocks[..., window], wanted[window])
+        values, score = blocks.mean(axis=(0, 1)), score_curve(blocks[..., window], wanted[window])
         if (overlap := float(np.minimum(values, wanted).sum() * grid.step)) < 1e-9:
-            seen, covered = (x[density >= 1e-9 * density.max()] for density in (values, wanted))
+            sampled, covered = (x[density >= 1e-9 * density.max()] for density in (values, wanted))
             raise SimulationError(
                 f"No sample of the {self.kind.replace('_', ' ')} '{self.name}' falls in its target's range, "
-                f"{covered[0]:.4g} to {covered[-1]:.4g}: the samples run from {seen[0]:.4g} to {seen[-1]:.4g} (nm or "
-                "radians). Check the target's unit and the beads the term joins."
+                f"{covered[0]:.4g} to {covered[-1]:.4g}: the samples run from {sampled[0]:.4g} to {sampled[-1]:.4g} "
+                "(nm or radians). Check the target's unit and the beads the term joins."
             )
         span = float(x[window][0]), float(x[window][-1])
         error = standard_error(blocks)
-        return Comparison(self.kind, x, values, error, wanted, span, found.rmse, found.noise, overlap=overlap)
+        return Comparison(self.kind, x, values, error, wanted, span, score.rmse, score.noise, overlap=overlap)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         if (residual := super().linearise(model, samples, derivatives)) is None:
@@ -71,38 +71,40 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
 
     def _errors(self, model: Model, samples: Samples, residual: Residual) -> list[ErrorSource]:
         assert residual.ideal_covariance is not None
-        each = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
-        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), each)
+        counting_noise = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
+        hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), counting_noise)
         return [ErrorSource(self.name, hidden)] * samples.closed_box
 
-    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        if not self.is_formula or 1 - (seen.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(seen)):
+    def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        if not self.is_formula or 1 - (measured.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(measured)):
             return []
         return [
-            f"The formula of {self.name} is a poor fit: it overlaps its target by {seen.overlap:.0%}. Remove fit to "
-            "have a table. " + see("poor-formula")
+            f"The formula of {self.name} is a poor fit: it overlaps its target by {measured.overlap:.0%}. "
+            "Remove fit to have a table. " + see("poor-formula")
         ]
 
-    def _missed_by_noise(self, seen: Comparison) -> float:
+    def _missed_by_noise(self, measured: Comparison) -> float:
         """At most. The noise is judged from the scatter of few bins, and a molecule has many terms."""
         doubt = _SCATTER_ERROR / np.sqrt(self.target.window.sum())
-        return float(OVER_NOISE * (1 + doubt) * MISSED_PER_ERROR * (seen.x[1] - seen.x[0]) * self.target.noise.sum())
-
-    def _wider_limits(self, seen: Comparison) -> dict[str, float]:
-        """On the missed overlap, by their reason."""
-        of_formula = {"a formula": _WRONG_FORMULA} if self.is_formula else {}
-        return {"the target's noise": self._missed_by_noise(seen), **of_formula}
-
-    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
-        if self.test_functions is None or seen.overlap is None:
-            return []
-        per_error = MISSED_PER_ERROR * (seen.x[1] - seen.x[0])
-        label, wider = f"the missed overlap of {self.name}", self._wider_limits(seen)
-        return tolerances.missed_overlap.checks(
-            self.name, label, 1 - seen.overlap, per_error * seen.error.sum(), MISSED_OVERLAP, wider
+        return float(
+            OVER_NOISE * (1 + doubt) * MISSED_PER_ERROR * (measured.x[1] - measured.x[0]) * self.target.noise.sum()
         )
 
-    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+    def _wider_limits(self, measured: Comparison) -> dict[str, float]:
+        """On the missed overlap, by their reason."""
+        of_formula = {"a formula": _WRONG_FORMULA} if self.is_formula else {}
+        return {"the target's noise": self._missed_by_noise(measured), **of_formula}
+
+    def checks(self, model: Model, measured: Comparison, tolerances: Tolerances) -> list[Check]:
+        if self.test_functions is None or measured.overlap is None:
+            return []
+        per_error = MISSED_PER_ERROR * (measured.x[1] - measured.x[0])
+        label, wider = f"the missed overlap of {self.name}", self._wider_limits(measured)
+        return tolerances.missed_overlap.checks(
+            self.name, label, 1 - measured.overlap, per_error * measured.error.sum(), MISSED_OVERLAP, wider
+        )
+
+    def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
         if self.is_formula:
             return poor_formula(conflicts)
         return "unreachable", (
@@ -110,11 +112,11 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
             "molecule at one temperature, or accept the fit by lowering convergence.overlap."
         )
 
-    def scores(self, seen: Comparison) -> dict[str, float | None]:
-        return {"overlap": seen.overlap}
+    def scores(self, measured: Comparison) -> dict[str, float | None]:
+        return {"overlap": measured.overlap}
 
-    def figures(self, seen: Comparison, first: Comparison) -> BondedFigures:
-        return BondedFigures(seen.kind, seen.overlap)
+    def figures(self, measured: Comparison, first: Comparison) -> BondedFigures:
+        return BondedFigures(measured.kind, measured.overlap)
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
-        return Description("Distribution", [f"Overlap with the target: {seen.overlap:.1%}."])
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
+        return Description("Distribution", [f"Overlap with the target: {measured.overlap:.1%}."])

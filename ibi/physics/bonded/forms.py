@@ -50,15 +50,15 @@ def bonded_formula(
         blocks.append(block)
     if not blocks:
         raise InputError("has no free parameter. Free one with {start: ...}, or move the formula under fixed.")
-    found = FormulaInteraction(
+    interaction = FormulaInteraction(
         coordinate.name, tuple(blocks), sampled, expression, values, nodes, kt, kind, source.form
     )
-    best = _most_likely(found, expression, coordinate, p)
+    best = _most_likely(interaction, expression, coordinate, p)
     moved = [
         replace(block, prior_mean=best[k : k + 1], start=best[k : k + 1] if block.label in left_out else block.start)
         for k, block in enumerate(blocks)
     ]
-    return replace(found, blocks=tuple(moved))
+    return replace(interaction, blocks=tuple(moved))
 
 
 def _range(label: str, start: float, width: float, kt: float) -> tuple[tuple[float, float], float | None]:

@@ -64,8 +64,8 @@ class BondedCurve:
 
     def _counting_level(self, every: int) -> float:
         step = self.x[1] - self.x[0]
-        x, own = self.x[::every], self.p[::every] / (self.p.sum() * step)
-        return noise_level(x, own, np.sqrt(own / step) * (own > _SCORED * own.max()))
+        x, density = self.x[::every], self.p[::every] / (self.p.sum() * step)
+        return noise_level(x, density, np.sqrt(density / step) * (density > _SCORED * density.max()))
 
     @property
     def width(self) -> float:
@@ -90,9 +90,9 @@ class BondedCurve:
     def target(self, grid: Grid) -> Target:
         step = self.x[1] - self.x[0]
         moved = step / 2 if self.kind == "local_density" else 0.0  # a first bin that is centred on 0 stays whole
-        found = target_of(np.maximum(bin_average(self.x + moved, self.p, grid.edges + moved, radial=False), 0), grid)
-        noise = self._counting_level(1) * np.sqrt(found.values / grid.step)
-        return replace(found, noise=noise, source=self.source, notes=("normalised to 1",))
+        binned = target_of(np.maximum(bin_average(self.x + moved, self.p, grid.edges + moved, radial=False), 0), grid)
+        noise = self._counting_level(1) * np.sqrt(binned.values / grid.step)
+        return replace(binned, noise=noise, source=self.source, notes=("normalised to 1",))
 
 
 def target_of(counts: Floats, grid: Grid) -> Target:

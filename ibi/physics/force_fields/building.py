@@ -48,20 +48,20 @@ def force_field_texts(paths: Sequence[Path]) -> list[str]:
     """Users' files, or OpenMM's own as in amber14/tip3p.xml; then what they include, so that no text names a file."""
     waiting, texts = list(paths), dict[Path, str]()
     for path in waiting:
-        own = (_DATA / Path(*path.parts[-depth:]) for depth in (2, 1))
-        found = path if path.is_file() else next((each for each in own if each.is_file()), None)
-        if found is None:
+        shipped = (_DATA / Path(*path.parts[-depth:]) for depth in (2, 1))
+        file = path if path.is_file() else next((candidate for candidate in shipped if candidate.is_file()), None)
+        if file is None:
             raise InputError(f"{path} does not exist, here or among OpenMM's own force fields. Check the path.")
-        if found.resolve() in texts:
+        if file.resolve() in texts:
             continue
-        with blaming(found):
-            root = ElementTree.parse(found).getroot()
+        with blaming(file):
+            root = ElementTree.parse(file).getroot()
         if root.find("DrudeForce") is not None:
-            raise InputError(f"{found.name} {_DRUDE}")
+            raise InputError(f"{file.name} {_DRUDE}")
         for include in root.findall("Include"):
             root.remove(include)
-            waiting.append(found.parent / include.get("file", ""))
-        texts[found.resolve()] = ElementTree.tostring(root, encoding="unicode")
+            waiting.append(file.parent / include.get("file", ""))
+        texts[file.resolve()] = ElementTree.tostring(root, encoding="unicode")
     return list(texts.values())
 
 

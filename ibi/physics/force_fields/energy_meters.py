@@ -44,7 +44,7 @@ class EnergyMeters:
             return energies, energies
         shapes = positions - positions[self._first]
         apart = shapes + self._sites * (_APART + 2 * np.abs(shapes).max())
-        own = np.array([_energy(context, apart) for context in self._gas])
-        if np.abs(own).max() < _NO_ENERGY * (self._molecule.max() + 1):  # rigid molecules never have any
+        within_molecules = np.array([_energy(context, apart) for context in self._gas])
+        if np.abs(within_molecules).max() < _NO_ENERGY * (self._molecule.max() + 1):  # rigid molecules never have any
             self._gas = []
-        return energies, energies - own
+        return energies, energies - within_molecules

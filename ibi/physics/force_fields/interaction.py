@@ -15,7 +15,7 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.formatting import Axis, with_error
 from ibi.core.grid import Grid
-from ibi.physics.thermodynamics.properties import READINGS, Reading
+from ibi.physics.thermodynamics.properties import READINGS, FrameTotal
 from ibi.protocols.interaction import EnergyFunction, ForceKernel, Interaction
 from ibi.system.coordinates import Coordinate, Counter, in_first_sub_bins
 from ibi.system.force_field_text import EditableForceField, GromacsForceField, TypeChange
@@ -30,7 +30,7 @@ _NAMED_SHARE = 0.05  # of a combination
 
 @dataclass(frozen=True, eq=False)
 class ForceFieldReadings(Coordinate, tag="force field readings"):
-    """Numbers of the whole frame, one to a bin, in the order of `Reading`. `members` is each particle's molecule."""
+    """Numbers of the whole frame, one to a bin, in the order of `FrameTotal`. `members` is each particle's molecule."""
 
     with_cohesion: bool = False
     systems: tuple[str, ...] = ()  # the one that is sampled, then each with one parameter moved
@@ -38,18 +38,18 @@ class ForceFieldReadings(Coordinate, tag="force field readings"):
 
     @classmethod
     def of(cls, model: Model, parameters: int, with_cohesion: bool) -> Self:
-        return cls(READINGS, Grid(1.0, Reading.count(parameters)), (model.molecules.of_particle,), with_cohesion)
+        return cls(READINGS, Grid(1.0, FrameTotal.count(parameters)), (model.molecules.of_particle,), with_cohesion)
 
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
         from ibi.physics.force_fields.energy_meters import EnergyMeters  # planning does without contexts
 
-        (own,) = coordinates
-        meters = EnergyMeters(own.systems, own.members[0], own.with_cohesion)
+        (readings,) = coordinates
+        meters = EnergyMeters(readings.systems, readings.members[0], readings.with_cohesion)
 
         def count(positions: Floats, box: Box) -> list[Floats]:
             energies, cohesion = meters.read(positions, box)
-            slopes = [(each[1:] - each[:1]) / own.differences for each in (energies, cohesion)]
+            slopes = [(values[1:] - values[:1]) / readings.differences for values in (energies, cohesion)]
             return [in_first_sub_bins(np.r_[box.volume, cohesion[:1].sum(), *slopes])]
 
         return count
@@ -87,10 +87,10 @@ class ChangedForceField(EnergyFunction, tag="changed force field"):
         assert isinstance(model, AtomisticModel)
         systems = tuple(rebuilt(model, version) for version in self.versions)
         coordinates = tuple(
-            replace(each, systems=systems, differences=self.differences)
-            if isinstance(each, ForceFieldReadings)
-            else each
-            for each in model.coordinates
+            replace(coordinate, systems=systems, differences=self.differences)
+            if isinstance(coordinate, ForceFieldReadings)
+            else coordinate
+            for coordinate in model.coordinates
         )
         texts = (self.versions[0].text,) if model.force_fields else ()
         return replace(model, system=systems[0], force_fields=texts, coordinates=coordinates)
@@ -131,7 +131,7 @@ class ForceFieldInteraction(Interaction, tag="force field"):
         return ChangedForceField(np.arange(len(theta), dtype=float), self.original, versions, differences)
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
-        return np.equal.outer(np.floor(x), Reading.slopes(len(theta))).astype(float)
+        return np.equal.outer(np.floor(x), FrameTotal.slopes(len(theta))).astype(float)
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
         largest = np.array([_LARGEST_STEP[block.label] for block in self.blocks])
@@ -142,7 +142,7 @@ class ForceFieldInteraction(Interaction, tag="force field"):
         shifts = self.effects[:, -1]
         values, errors = self.charges + shifts @ (theta - self.given), np.sqrt(np.diag(shifts @ covariance @ shifts.T))
         charges = [f"{t} {with_error(v, e)}" for t, v, e in zip(self.types, values, errors, strict=True) if e]
-        found = [f"With every molecule's charge kept, those of the atom types are: {', '.join(charges)}."] * bool(
+        sentences = [f"With every molecule's charge kept, those of the atom types are: {', '.join(charges)}."] * bool(
             charges
         )
         widths = np.sqrt([block.prior_covariance[0, 0] for block in self.blocks])
@@ -158,5 +158,5 @@ class ForceFieldInteraction(Interaction, tag="force field"):
             verdict = (
                 "The data leave this free" if share >= _LEFT_FREE else "The data fix every combination, least well"
             )
-            found.append(f"{verdict}: {' with '.join(parts)} is one standard error, {share:.0%} of the prior's.")
-        return found
+            sentences.append(f"{verdict}: {' with '.join(parts)} is one standard error, {share:.0%} of the prior's.")
+        return sentences

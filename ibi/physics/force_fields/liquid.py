@@ -196,10 +196,10 @@ def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -
 def selected_pairs(
     pairs: Mapping[str, PairSettings], source: ModelSource, topology: Topology
 ) -> Mapping[str, tuple[Ints, Ints]]:
-    found = {}
+    members = {}
     for name, pair in pairs.items():
         try:
-            found[name] = topology.select_pair(name, source.select.get(name) or pair.select)
+            members[name] = topology.select_pair(name, source.select.get(name) or pair.select)
         except InputError as error:
             raise InputError(f"pair {name}: {error}") from None
-    return found
+    return members

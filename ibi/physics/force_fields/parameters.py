@@ -83,33 +83,37 @@ def _editable(liquid: Liquid) -> EditableForceField:
             "need atom types and a mixing rule, which an Amber topology or a System no longer has. Give the model as "
             "forcefield, or as a GROMACS topology."
         )
-    residues = {tuple(built.atom_types[a.index] for a in each.atoms()) for each in built.atoms.topology.residues()}
+    residues = {
+        tuple(built.atom_types[a.index] for a in residue.atoms()) for residue in built.atoms.topology.residues()
+    }
     return XmlForceField(xml_text(merged_xml(built.force_fields)), tuple(sorted(residues)))
 
 
 def _free_parameters(stated: ForceFieldParameters, liquid: Liquid, origin: Document) -> list[_Free]:
     """A key is an element, an atom type, an atom name or a selection. Each type that it covers is fitted apart."""
     types, elements = np.array(liquid.built.atom_types), np.array(liquid.built.labels()["elements"])
-    found: list[_Free] = []
+    free: list[_Free] = []
     for key, kinds in stated.free.items():
         with origin.at("parameters", key):
             named = next((labels == key for labels in (elements, types) if key in labels), None)
             chosen = np.isin(np.arange(len(types)), liquid.topology.select(key)) if named is None else named
-            own = list(dict.fromkeys(types[chosen].tolist()))
-            for name in (name for name in own if not chosen[types == name].all()):
+            type_names = list(dict.fromkeys(types[chosen].tolist()))
+            for name in (name for name in type_names if not chosen[types == name].all()):
                 raise InputError(
                     f"selects only some atoms of the type {name}. Select all, or give them a type of their own."
                 )
-            for name, (kind, given) in itertools.product(own, kinds.items()):
-                if twin := next((each.key for each in found if (each.atom_type, each.kind) == (name, kind)), None):
+            for name, (kind, given) in itertools.product(type_names, kinds.items()):
+                if twin := next(
+                    (earlier.key for earlier in free if (earlier.atom_type, earlier.kind) == (name, kind)), None
+                ):
                     raise InputError(f"frees the {kind} of the type {name}, as {twin} does. Keep one.")
-                found.append(_Free(key, key if len(own) == 1 else f"{key} ({name})", name, kind, given))
-    if len(found) > limits.FORCE_FIELD_PARAMETERS:
+                free.append(_Free(key, key if len(type_names) == 1 else f"{key} ({name})", name, kind, given))
+    if len(free) > limits.FORCE_FIELD_PARAMETERS:
         raise origin.error(
             ("parameters",),
-            f"frees {len(found)} parameters; the limit is {limits.FORCE_FIELD_PARAMETERS}. Select fewer.",
+            f"frees {len(free)} parameters; the limit is {limits.FORCE_FIELD_PARAMETERS}. Select fewer.",
         )
-    return found
+    return free
 
 
 def _neutral_shifts(counts: Floats, listed: Sequence[int], charged: Floats) -> dict[int, Floats]:

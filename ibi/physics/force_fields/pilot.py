@@ -31,16 +31,16 @@ def pairs_from_pilot(
     liquid: Liquid, temperature: float, members: Mapping[str, tuple[Ints, ...]], cutoffs: Mapping[str, float]
 ) -> dict[str, PairCurve]:
     grid = Grid.up_to(liquid.box.max_radius, USUAL_STEP)
-    model = liquid.model(temperature, tuple(PairDistance(name, grid, own) for name, own in members.items()))
+    model = liquid.model(temperature, tuple(PairDistance(name, grid, atoms) for name, atoms in members.items()))
     steps = liquid.dynamics(Simulation(), "cpu", _PICOSECONDS, _TIMESTEP).steps
     dynamics = liquid.dynamics(Simulation(equilibration=steps), "cpu", _PICOSECONDS, _TIMESTEP)
     request = Request(model, {}, dynamics, (0,), [None], pressure=False)
-    work, found, r = Workload.of(request), {}, grid.centres
+    work, curves, r = Workload.of(request), {}, grid.centres
     for name, counts in split_by_coordinate(
         model.coordinates, run_replica(request, 0, work).counts.mean(axis=0)
     ).items():
         g = gaussian_filter1d(counts / model.pairs[name].unit_counts(model.box.volume), 1, mode="nearest")
         if work.frames * counts[r < cutoffs[name]].sum() < _FEWEST_PAIRS:
             g = special.expit(np.clip((r - _ANY_CONTACT) / _ANY_WALL * 4, -50, 50))
-        found[name] = cleaned_curve(Curve(r, g), 1.0, cutoffs[name], 0, 0.0)
-    return found
+        curves[name] = cleaned_curve(Curve(r, g), 1.0, cutoffs[name], 0, 0.0)
+    return curves

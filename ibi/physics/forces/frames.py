@@ -42,8 +42,12 @@ class ForceFrames:
         to_beads = bead_map(source.molecules, "mass", origin, topology, key) if source.molecules else None
         with origin.at(*key):
             labels = [to_beads.bead_names] if to_beads else trajectory.labels()
-            names = next(filter(None, (_as_bead_types(list(own), list(system.types)) for own in labels)), None)
-            given = {name: system.counts.get(name, each.count) or each.fraction for name, each in species.items()}
+            names = next(
+                filter(None, (_as_bead_types(list(labelling), list(system.types)) for labelling in labels)), None
+            )
+            given = {
+                name: system.counts.get(name, molecule.count) or molecule.fraction for name, molecule in species.items()
+            }
             size = len(labels[0]) if to_beads else trajectory.size
             molecules = _molecules(names or _in_recipe_order(species, given, size, labels), species)
         counts = {name: len(molecules[name]) for name in species if name in molecules}
@@ -86,10 +90,10 @@ def _in_recipe_order(
     """For a file without types, or with a single one: its particles are the recipe's, species by species."""
     types, beads = (
         list(dict.fromkeys(labels[0])) if labels else [],
-        {b for each in species.values() for b in each.beads},
+        {b for molecule in species.values() for b in molecule.beads},
     )
     shares = np.array([share or len(species) == 1 for share in given.values()], float)
-    lengths = np.array([len(each.beads) for each in species.values()])
+    lengths = np.array([len(molecule.beads) for molecule in species.values()])
     counts = np.round(shares * size / max(shares @ lengths, 1e-300)).astype(int)
     if len(types) not in (0, len(beads)) or (types and len(species) > 1) or counts @ lengths != size:
         named = f"are named {', '.join(types[:8])}" if types else "have no names"
@@ -97,25 +101,27 @@ def _in_recipe_order(
             f"its {size:,} particles {named}, which does not tell the beads {', '.join(sorted(beads))}. Name the beads "
             "as the file does, or give a topology that does; for atoms, add molecules or use ibi map."
         )
-    return [bead for each, count in zip(species.values(), counts, strict=True) for bead in each.beads * count]
+    return [bead for molecule, count in zip(species.values(), counts, strict=True) for bead in molecule.beads * count]
 
 
 def _molecules(names: list[str], species: Mapping[str, Molecule]) -> dict[str, list[range]]:
     """Each molecule's beads follow each other in the file. Where two kinds fit, the longer is taken."""
-    found, place = dict[str, list[range]](), 0
+    spans, place = dict[str, list[range]](), 0
     by_length = sorted(species.items(), key=lambda entry: -len(entry[1].beads))
     if twins := [
-        beads for beads, count in Counter(tuple(each.beads) for each in species.values()).items() if count > 1
+        beads for beads, count in Counter(tuple(molecule.beads) for molecule in species.values()).items() if count > 1
     ]:
         raise InputError(
             f"cannot tell apart two molecules of {'-'.join(twins[0][:8])}. Give one a bead type of its own."
         )
     while place < len(names):
-        name = next((n for n, each in by_length if names[place : place + len(each.beads)] == each.beads), None)
+        name = next(
+            (n for n, molecule in by_length if names[place : place + len(molecule.beads)] == molecule.beads), None
+        )
         if name is None:
             raise InputError(
                 f"from particle {place + 1} on it has {', '.join(names[place : place + 6])}, which begins none of the "
                 "recipe's molecules. List each molecule's beads in the file's order."
             )
-        found.setdefault(name, []).append(range(place, place := place + len(species[name].beads)))
-    return found
+        spans.setdefault(name, []).append(range(place, place := place + len(species[name].beads)))
+    return spans

@@ -58,14 +58,20 @@ class ManyBodyCoordinate(Coordinate):
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:
         from ibi.kernels.shells import shells_of  # planning does without numba
 
-        own = [(each, each.kernel_term(len(exclusions.molecule))) for each in coordinates if not each.of_virial]
-        radius = max(each.cutoff for each in coordinates)
+        kernel_terms = [
+            (coordinate, coordinate.kernel_term(len(exclusions.molecule)))
+            for coordinate in coordinates
+            if not coordinate.of_virial
+        ]
+        radius = max(coordinate.cutoff for coordinate in coordinates)
 
         def count(positions: Floats, box: Box) -> list[Floats]:
-            shells, found = shells_of(positions, box, radius, exclusions), dict[str, Floats]()
-            for each, term in own:
-                found[each.name], found[virial_name(each.name)] = each._measure(positions, shells, term)
-            return [found[each.name] for each in coordinates]
+            shells, counts = shells_of(positions, box, radius, exclusions), dict[str, Floats]()
+            for coordinate, term in kernel_terms:
+                counts[coordinate.name], counts[virial_name(coordinate.name)] = coordinate._measure(
+                    positions, shells, term
+                )
+            return [counts[coordinate.name] for coordinate in coordinates]
 
         return count
 
@@ -122,8 +128,8 @@ class NeighbourCount(ManyBodyCoordinate, tag="neighbour count"):
 
     def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
         x, slopes = self.grid.centres, -self._forces_on_bins(energy)
-        mixed, own = (counts * x) @ slopes, (counts * x**2) @ np.gradient(slopes, self.grid.step, axis=0)
-        return np.array([[0 * own, mixed], [mixed, own]])
+        mixed, of_centre = (counts * x) @ slopes, (counts * x**2) @ np.gradient(slopes, self.grid.step, axis=0)
+        return np.array([[0 * of_centre, mixed], [mixed, of_centre]])
 
     def kernel_term(self, particles: int) -> Any:
         from ibi.kernels.local_density import Counted

@@ -58,12 +58,14 @@ class NeighbourDistribution(BondedDistribution, tag="neighbour distribution"):
         smooth = ErrorSource(self.name, VarianceComponent.of("smooth error", modes, sizes))
         return [*super()._errors(model, samples, residual), smooth]
 
-    def _wider_limits(self, seen: Comparison) -> dict[str, float]:
+    def _wider_limits(self, measured: Comparison) -> dict[str, float]:
         """What the fit leaves to a smooth error cannot also be asked of its overlap."""
         size = max(_SMOOTH_ERRORS) if self.systematic_error is None else self.systematic_error
-        own = {"the target's smooth error": float(np.hypot(MISSED_OVERLAP, MISSED_PER_ERROR * size))} if size else {}
-        return super()._wider_limits(seen) | own
+        for_smooth_error = (
+            {"the target's smooth error": float(np.hypot(MISSED_OVERLAP, MISSED_PER_ERROR * size))} if size else {}
+        )
+        return super()._wider_limits(measured) | for_smooth_error
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
         topic = "Neighbour angles" if self.kind == "triplet" else "Neighbour count"
-        return replace(super().describe(seen, units), topic=topic)
+        return replace(super().describe(measured, units), topic=topic)

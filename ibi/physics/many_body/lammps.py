@@ -28,11 +28,11 @@ def overlays(bundle: Bundle, length: float, energy: float) -> list[Overlay]:
     terms = [bundle.model.coordinate[name] for name in bundle.tables if name in bundle.model.coordinate]
     # In one `sw` style, all triplets that share a leg must weigh it alike.
     shapes: dict[tuple[float, float], list[TripletAngle]] = {}
-    for term in (each for each in terms if isinstance(each, TripletAngle)):
+    for term in (term_of_model for term_of_model in terms if isinstance(term_of_model, TripletAngle)):
         shapes.setdefault((term.cutoff, term.decay), []).append(term)
-    found = [_triplets(bundle, own, f"triplets{k}", length, energy) for k, own in enumerate(shapes.values(), 1)]
-    counts = [each for each in terms if isinstance(each, NeighbourCount)]
-    return found + ([_local_densities(bundle, counts, length, energy)] if counts else [])
+    styles = [_triplets(bundle, alike, f"triplets{k}", length, energy) for k, alike in enumerate(shapes.values(), 1)]
+    counts = [term_of_model for term_of_model in terms if isinstance(term_of_model, NeighbourCount)]
+    return styles + ([_local_densities(bundle, counts, length, energy)] if counts else [])
 
 
 def _types(bundle: Bundle, term: TripletAngle | NeighbourCount) -> list[int]:
@@ -61,7 +61,9 @@ def _triplets(bundle: Bundle, terms: list[TripletAngle], stem: str, length: floa
         reach = terms[0].cutoff * length * (key[:2] in legs)
         numbers = 1, 1, reach, strength * energy, terms[0].decay * length, rest, 0, 0, 0, 0, 0
         table = f" {stem}.table {named.get(key, 'zero/')} linear {_ANGLE_POINTS}" * tabulated
-        lines.append(" ".join([*(f"T{kind}" for kind in key), *(f"{each:.12g}" for each in numbers)]) + f"{table}\n")
+        lines.append(
+            " ".join([*(f"T{kind}" for kind in key), *(f"{number:.12g}" for number in numbers)]) + f"{table}\n"
+        )
     files: Files = {f"{stem}.sw": "".join(lines)}
     if tabulated:
         theta, degrees = np.linspace(0, np.pi, _ANGLE_POINTS), np.linspace(0, 180, _ANGLE_POINTS)

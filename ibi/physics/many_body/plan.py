@@ -40,7 +40,7 @@ _ANGLE_INTERVALS = 15  # 12° each: half the width of water's narrowest peak
 _COUNT_BIN, _MOST_COUNT_BINS = 0.05, 400
 _COUNT_KNOT = 0.8  # in standard deviations of the count
 _FEWEST_INTERVALS, _MOST_INTERVALS = 4, 24
-_ROOM_TO_CROWD, _FEWEST_COUNTS = 2.0, 8.0  # an embedding table runs to so many times the expected count, or this
+_RANGE_OVER_MEAN_COUNT, _FEWEST_COUNTS = 2.0, 8.0  # where an embedding table ends: the later of the two
 # Both in kT for a typical triplet. A start must be weak, since the first pair potential knows nothing of it.
 _FIRST_STRENGTH, _USUAL_STRENGTH = 0.5, 4.0
 _PEAK_SMOOTHING = 0.3  # in standard deviations, so that a narrow spike is not taken for the likeliest value
@@ -99,10 +99,10 @@ class ManyBodyPlan(TablePlan):
     @cached_property
     def weight(self) -> float:
         """Of a typical group in the energy: for each leg, its weight averaged over the neighbours by that weight."""
-        coordinate, found = self._coordinate, 1.0
+        coordinate, product = self._coordinate, 1.0
         for r, counts in map(self._shell, self.legs if self._is_triplet else ()):
-            found *= counts @ coordinate.weights(r) ** 2 / max(counts @ coordinate.weights(r), 1e-300)
-        return float(found)
+            product *= counts @ coordinate.weights(r) ** 2 / max(counts @ coordinate.weights(r), 1e-300)
+        return float(product)
 
     def _check(self) -> None:
         term = self.shape
@@ -137,7 +137,7 @@ class ManyBodyPlan(TablePlan):
         if self._is_triplet:
             return ANGLES
         means = [self._neighbours(state) for state in self.states.values()]
-        highest = max(_FEWEST_COUNTS, *(_ROOM_TO_CROWD * each for each in (*means, self._support[1])))
+        highest = max(_FEWEST_COUNTS, *(_RANGE_OVER_MEAN_COUNT * count for count in (*means, self._support[1])))
         size = min(math.ceil(highest / _COUNT_BIN), _MOST_COUNT_BINS)
         return Grid(math.ceil(highest) / size, size)
 
@@ -167,9 +167,9 @@ class ManyBodyPlan(TablePlan):
     def coordinates(self, state: str) -> list[Coordinate]:
         if state not in self.states:
             return []
-        own = replace(self.states[state].coordinate, grid=self.grid)
-        observed = [own.observed(self._observed_grid(state), self.shape.radius)] if state in self._curves else []
-        return [own, own.for_virial(), *observed]
+        coordinate = replace(self.states[state].coordinate, grid=self.grid)
+        observed = [coordinate.observed(self._observed_grid(state), self.shape.radius)] if state in self._curves else []
+        return [coordinate, coordinate.for_virial(), *observed]
 
     @cached_property
     def _pooled(self) -> tuple[Floats, Floats]:
@@ -185,8 +185,8 @@ class ManyBodyPlan(TablePlan):
 
     @property
     def sampled(self) -> SampledRange:
-        found = bonded_target.sampled_range(bonded_target.target_of(self._pooled[1], self.grid), self.grid)
-        return replace(found, level=None, weight=self.weight)
+        sampled_range = bonded_target.sampled_range(bonded_target.target_of(self._pooled[1], self.grid), self.grid)
+        return replace(sampled_range, level=None, weight=self.weight)
 
     @cached_property
     def knots(self) -> Floats:
@@ -250,7 +250,9 @@ class ManyBodyPlan(TablePlan):
         expression, values, free = formula(source, self.term.kind, reduced, usual if source.form else ())
         blocks = []
         for label in (
-            each for each in sorted(expression.names()) if each in free or (each in usual and each not in values)
+            symbol
+            for symbol in sorted(expression.names())
+            if symbol in free or (symbol in usual and symbol not in values)
         ):
             start, bounds, scale = usual[label] if source.form else (0.0, free[label], None)
             if isinstance(given := source.parameters.get(label), FreeParameter):
@@ -258,11 +260,11 @@ class ManyBodyPlan(TablePlan):
             blocks.append(free_parameter(f"{name}.{label}", label, values.setdefault(label, start), bounds, scale))
         if not blocks:
             raise InputError("has no free parameter. Free one with {start: ...}, or move the formula under fixed.")
-        found = FormulaInteraction(
+        interaction = FormulaInteraction(
             name, tuple(blocks), self.sampled, expression, values, self.nodes, kt, self.term.kind, source.form
         )
-        found.at(np.concatenate([block.start for block in blocks]))
-        return found
+        interaction.at(np.concatenate([block.start for block in blocks]))
+        return interaction
 
     def observables(self, state: str) -> list[NeighbourDistribution]:
         if state not in self._curves:

@@ -50,8 +50,8 @@ class EmbeddingSpline(Spline, tag="embedding spline"):
 
         A straight F is exactly a pair potential, so a pair table beside it must be the one to take that part.
         """
-        each, x = cls(knots, nodes, 0.0, np.eye(len(knots) + 2), False)._basis, np.clip(counts, knots[0], knots[-1])
-        free = linalg.null_space([shares @ each(x, order) for order in range(1 + is_level)])
+        basis, x = cls(knots, nodes, 0.0, np.eye(len(knots) + 2), False)._basis, np.clip(counts, knots[0], knots[-1])
+        free = linalg.null_space([shares @ basis(x, order) for order in range(1 + is_level)])
         return cls(knots, nodes, stiffness, free, is_level)
 
     def _combinations(self) -> Floats:

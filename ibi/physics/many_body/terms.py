@@ -64,7 +64,7 @@ class ManyBodyTerm:
 
     def coordinate(self, bead_names: Sequence[str], grid: Grid) -> ManyBodyCoordinate | None:
         """The one that its energy is a sum over. None if these beads lack one of its types."""
-        members = tuple(np.flatnonzero(np.asarray(bead_names) == each) for each in self.types)
+        members = tuple(np.flatnonzero(np.asarray(bead_names) == bead_type) for bead_type in self.types)
         if min(map(len, members)) == 0:
             return None
         if isinstance(self.shape, CountShape):
@@ -76,7 +76,7 @@ def many_body_terms(
     triplets: Mapping[str, TripletShape], densities: Mapping[str, CountShape], beads: Collection[str], source: Document
 ) -> dict[str, ManyBodyTerm]:
     """By the name that each has in a run."""
-    found: dict[str, ManyBodyTerm] = {}
+    terms: dict[str, ManyBodyTerm] = {}
     for section, entries, size in (("triplets", triplets, 3), ("local_densities", densities, 2)):
         if len(entries) > limits.MANY_BODY_TERMS:
             raise source.error(
@@ -85,15 +85,15 @@ def many_body_terms(
         for name, shape in entries.items():
             with source.at(section, name):
                 term = ManyBodyTerm((section, name), _types(name, size, beads), shape)
-                if twin := next((t.name for t in found.values() if size == 3 and t.types == term.types[::-1]), None):
+                if twin := next((t.name for t in terms.values() if size == 3 and t.types == term.types[::-1]), None):
                     raise InputError(f"is the same triplet as {twin}. Keep one.")
                 if not term.cutoff:
                     raise InputError(
                         "needs neighbours, the radius within which its angles are taken: about the first minimum of "
                         "g(r), like '0.35 nm'."
                     )
-            found[term.name] = term
-    return found
+            terms[term.name] = term
+    return terms
 
 
 def _types(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:

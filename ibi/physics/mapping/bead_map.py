@@ -62,9 +62,9 @@ def bead_map(
             table = _molecule_table(name, molecule, topology, len(molecules) == 1)
             if (owner[table] >= 0).any():
                 raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
-            own = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
+            definitions = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
         owner[table], columns, labels = table[:, :1], dict[str, list[int]](), list[str]()
-        for label, bead in own.items():
+        for label, bead in definitions.items():
             with document.at(*under, "molecules", name, "beads", label):
                 copies = _repeated(label, _columns(bead.atoms, topology, table[0]), bead.repeat, table.shape[1])
                 for taken in copies.keys() & columns.keys():
@@ -72,7 +72,7 @@ def bead_map(
             columns, labels = columns | copies, labels + [label] * bead.repeat
         sharing = np.bincount(np.concatenate(list(columns.values())))
         for place, (label, places) in enumerate(zip(labels, columns.values(), strict=True)):
-            bead, members = own[label], table[:, places]
+            bead, members = definitions[label], table[:, places]
             with document.at(*under, "molecules", name, "beads", label):
                 shares, mass = _weights_and_mass(bead, centre, topology, members[0], sharing[places])
             groups.append(np.repeat(total + place + len(labels) * np.arange(len(table)), members.shape[1]))
@@ -81,20 +81,20 @@ def bead_map(
             types.setdefault(bead.type or label, []).append((mass, bead.charge))
         with document.at(*under, "molecules", name):
             terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]))
-        kinds = [own[label].type or label for label in labels]
+        kinds = [definitions[label].type or label for label in labels]
         species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms})
         total += len(table) * len(labels)
         layouts.append((table, list(columns.values())))
     beads = {}
-    for name, found in types.items():
-        if len({charge for _, charge in found}) > 1:
+    for name, instances in types.items():
+        if len({charge for _, charge in instances}) > 1:
             raise document.error(
                 (*under, "molecules"),
                 f"beads of the type {name} differ in charge. Give each charge a type of its own.",
             )
         beads[name] = {
-            "mass": round(float(np.mean([mass for mass, _ in found])), 4),
-            **({"charge": found[0][1]} if found[0][1] else {}),
+            "mass": round(float(np.mean([mass for mass, _ in instances])), 4),
+            **({"charge": instances[0][1]} if instances[0][1] else {}),
         }
     matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
     tree = topology.tree() if len(topology.bonds()) else BondTree.in_order(owner)
@@ -180,11 +180,13 @@ def _columns(words: list[str], topology: Topology, first: Ints) -> list[int]:
             columns += range(low - 1, high)
         elif (parts := re.fullmatch(r"(\d{1,9}):[^:]*:([^:]+)", word)) and names:  # VOTCA's residue:resname:name
             residues = np.unique(topology.universe.atoms.resindices[first], return_inverse=True)[1] + 1
-            if not (own := [k for k, name in enumerate(names) if name == parts[2] and residues[k] == int(parts[1])]):
+            if not (
+                matches := [k for k, name in enumerate(names) if name == parts[2] and residues[k] == int(parts[1])]
+            ):
                 raise InputError(
                     f"residue {parts[1]} of the molecule has no atom '{parts[2]}'. {suggestion(parts[2], names)}"
                 )
-            columns.append(own[0])
+            columns.append(matches[0])
         elif word == "all":
             columns += range(len(first))
         elif names.count(word) == 1:

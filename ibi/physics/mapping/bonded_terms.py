@@ -51,7 +51,7 @@ def _touching(atoms: dict[str, list[int]], atom_bonds: list[list[int]]) -> list[
 def _bonds(terms: dict[str, Any], size: int) -> set[tuple[int, ...]]:
     """In both directions."""
     chain = [[bead, bead + 1] for bead in range(1, size)]
-    rows = [row for own in terms["bonds"].values() for row in (chain if own == "chain" else own)]
+    rows = [row for listed in terms["bonds"].values() for row in (chain if listed == "chain" else listed)]
     return {tuple(row[::way]) for row in rows for way in (1, -1)}
 
 

@@ -41,8 +41,8 @@ def mapping_from_index(path: Path, topology: Topology) -> dict[str, Any]:
     molecule: dict[str, Any] = {"select": f"index {max(first, 0)}"}
     if first < 0:  # several residues, and no bonds to join them
         molecule = {"select": f"index 0:{atoms.max()}", "atoms_per_molecule": int(atoms.max()) + 1}
-    elif topology.has("resnames") and len(own := set(topology.labels("resname")[ids == ids[first]])) == 1:
-        name = re.sub(r"^\W|[^\w+.-]", "_", str(*own))
+    elif topology.has("resnames") and len(residue_names := set(topology.labels("resname")[ids == ids[first]])) == 1:
+        name = re.sub(r"^\W|[^\w+.-]", "_", str(*residue_names))
         molecule["select"] = f"same resname as index {first}"
     beads = {label: bead.model_dump(exclude_defaults=True) for label, bead in beads_from_index(path, offset).items()}
     return {"centre": "geometry", "molecules": {name: {**molecule, "beads": beads, "bonds": "auto", "angles": "auto"}}}

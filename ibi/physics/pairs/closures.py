@@ -46,8 +46,8 @@ def hnc_corrections(
         scale = target.box.to_density_normalisation(pair.same_type) if target.box else 1.0
         g = scale * target.values[grid.centres < cutoffs[name]]
         # What g would be without pair forces: the target also counts the pairs of a molecule that are not excluded.
-        own = np.zeros(len(g)) if counted is None else (counted[:, a, b] / grid.shell_volumes)[: len(g)]
-        alone[name] = 1 + own / np.sqrt(densities[a] * densities[b])
+        within_molecule = np.zeros(len(g)) if counted is None else (counted[:, a, b] / grid.shell_volumes)[: len(g)]
+        alone[name] = 1 + within_molecule / np.sqrt(densities[a] * densities[b])
         places[name], h[a, b] = (a, b), g / alone[name] - 1
         inexact += [] if target.is_exact else [(a, b)]
     charges = model.charges[first] * np.sqrt(COULOMB / model.kt)
@@ -59,7 +59,7 @@ def _intramolecular(
     model: BeadModel, tables: Mapping[str, Table], types: Floats, grid: Grid
 ) -> tuple[Intramolecular, Floats]:
     """Of molecules grown from their bonded potentials; and on `grid`, the part of their pairs that is not excluded."""
-    random, size, found = np.random.default_rng(0), types.max() + 1, []
+    random, size, histograms = np.random.default_rng(0), types.max() + 1, []
     excluded = model.exclusions.unordered_pairs()
     for layout in (layout for layout in model.molecules.layouts if layout.shape[1] > 1):
         beads, (i, j) = layout[0], np.triu_indices(layout.shape[1], 1)
@@ -69,9 +69,9 @@ def _intramolecular(
         left_out[tuple((excluded[np.isin(excluded[:, 0], beads)] - beads[0]).T)] = 1
         bins = (np.linalg.norm(shapes[:, i] - shapes[:, j], axis=2) / grid.step).astype(int)
         cells = ((bins * 2 + left_out[i, j]) * size + types[beads[i]]) * size + types[beads[j]]
-        found.append(np.bincount(cells.ravel()) * len(layout) / copies)
-    bins = max(grid.size, -(-max(map(len, found)) // (2 * size**2)))
-    padded = [np.pad(each, (0, bins * 2 * size**2 - len(each))) for each in found]
+        histograms.append(np.bincount(cells.ravel()) * len(layout) / copies)
+    bins = max(grid.size, -(-max(map(len, histograms)) // (2 * size**2)))
+    padded = [np.pad(histogram, (0, bins * 2 * size**2 - len(histogram))) for histogram in histograms]
     pairs = np.sum(padded, axis=0).reshape(bins, 2, size, size)
     pairs = (pairs + pairs.swapaxes(2, 3)) / np.sqrt(np.outer(*[np.bincount(types)] * 2))
     return Intramolecular(Grid(grid.step, bins).centres, pairs.sum(axis=1)), pairs[: grid.size, 0]

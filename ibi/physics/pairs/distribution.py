@@ -106,15 +106,15 @@ class PairDistribution(Distribution, tag="pair distribution"):
         wanted = np.maximum(wanted - correction.shift, 0) if correction else wanted
         g, error, scored = blocks.mean(axis=(0, 1)), standard_error(blocks), [wanted, target.raw]
         if target.file.kind == "sq":  # nothing finer than its range was measured
-            residuals = (np.where(known, g - each, 0.0) for each in scored)
-            scored = [g - _long_waves_of(each, r, r[window][-1], target.file.q[-1]) for each in residuals]
+            residuals = (np.where(known, g - curve, 0.0) for curve in scored)
+            scored = [g - _long_waves_of(curve, r, r[window][-1], target.file.q[-1]) for curve in residuals]
             wanted, spectrum = scored[0], self._against_measured(r, blocks)
         else:
             spectrum = score_spectrum(
                 r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
             )
         joint = None if target.stated_noise is None else np.hypot(target.stated_noise, error)[window]
-        found, raw = (score_curve(blocks[..., window], each[window], joint_error=joint) for each in scored)
+        score, raw = (score_curve(blocks[..., window], curve[window], joint_error=joint) for curve in scored)
         return Comparison(
             "pair",
             r,
@@ -122,13 +122,13 @@ class PairDistribution(Distribution, tag="pair distribution"):
             error,
             np.where(known, wanted, np.nan),
             (float(r[window][0]), float(r[window][-1])),
-            found.rmse,
-            found.noise,
-            found.chi,
+            score.rmse,
+            score.noise,
+            score.chi,
             spectrum=spectrum,
             density=len(pair.members[1]) / model.box.volume,
             kirkwood_buff=kirkwood_buff_of(model, pair, samples),
-            rmse_error=found.rmse_error,
+            rmse_error=score.rmse_error,
             raw=np.where(known, target.raw, np.nan),
             rmse_raw=raw.rmse,
             correction=correction,
@@ -150,13 +150,15 @@ class PairDistribution(Distribution, tag="pair distribution"):
         to_moments = tests.T * self.unit_counts(model, samples)
         # What a window took from the curve is missing there, so only the model can tell its shape.
         structure = samples.mean_counts(self.name) / self.unit_counts(model, samples) - 1
-        shapes = [*target.errors, *(each.through(np.diag(structure)) for each in target.errors_of_structure)]
-        errors = [ErrorSource(self.name, each.through(to_moments), each.modes) for each in shapes]
+        shapes = [*target.errors, *(component.through(np.diag(structure)) for component in target.errors_of_structure)]
+        errors = [ErrorSource(self.name, component.through(to_moments), component.modes) for component in shapes]
         white = factor_of((to_moments * target.noise**2) @ to_moments.T)
         errors.append(ErrorSource(self.name, VarianceComponent.of("white noise", white, chance=_CHANCE_OF_WHITE_NOISE)))
         modes = (to_moments * target.values) @ tests[:, tests.shape[1] - self.beyond_cutoff :]
         if self.is_formula:  # its misfit is smooth too, and would be blamed on the target; so least squares in g
-            errors = [replace(each, shapes=None) for each in errors if each.component.name in _BESIDE_A_FORMULA]
+            errors = [
+                replace(component, shapes=None) for component in errors if component.component.name in _BESIDE_A_FORMULA
+            ]
             modes = factor_of(to_moments @ to_moments.T, 0.0)
         if modes.size:
             errors.append(
@@ -170,28 +172,30 @@ class PairDistribution(Distribution, tag="pair distribution"):
             finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR,
         )
 
-    def rmse_g_after(self, model: Model, seen: Comparison, change: Floats | None) -> float:
+    def rmse_g_after(self, model: Model, measured: Comparison, change: Floats | None) -> float:
         """g is taken to change by g·Φ·c, the smooth change that gives the moments theirs."""
         if change is None or self.test_functions is None:
-            return seen.rmse
-        shapes = self.test_functions * seen.values[:, None]
+            return measured.rmse
+        shapes = self.test_functions * measured.values[:, None]
         response = (self.test_functions.T * model.pairs[self.name].unit_counts(model.box.volume)) @ shapes
-        residual, window = np.nan_to_num(seen.values - seen.target), self.target.window
+        residual, window = np.nan_to_num(measured.values - measured.target), self.target.window
         residual += shapes @ solve_scaled(response, change[:, None])[:, 0]
         if self.target.file.kind == "sq":
-            residual = _long_waves_of(residual, seen.x, seen.window[1], self.target.file.q[-1])
+            residual = _long_waves_of(residual, measured.x, measured.window[1], self.target.file.q[-1])
         return rms(residual[window])
 
-    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
+    def checks(self, model: Model, measured: Comparison, tolerances: Tolerances) -> list[Check]:
         if self.test_functions is None:
             return []
         name, (for_g, for_sq) = self.name, self.reasons_to_widen(tolerances)
         if OVER_NOISE * (noise := self.target.scatter) > RMSE_G:  # sampling far past such a target would tell no more
-            for_g["the target's noise"] = OVER_NOISE * float(np.hypot(noise, min(seen.noise, _MOST_OWN_NOISE * noise)))
-        found = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", seen.rmse, seen.noise, RMSE_G, for_g)
-        if s := seen.spectrum:
-            found += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)
-        return found
+            for_g["the target's noise"] = OVER_NOISE * float(
+                np.hypot(noise, min(measured.noise, _MOST_OWN_NOISE * noise))
+            )
+        checks = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", measured.rmse, measured.noise, RMSE_G, for_g)
+        if s := measured.spectrum:
+            checks += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)
+        return checks
 
     def reasons_to_widen(self, tolerances: Tolerances) -> tuple[dict[str, float], dict[str, float]]:
         """The limits on RMSE(g) and on RMSE(S) that each reason asks for."""
@@ -205,9 +209,9 @@ class PairDistribution(Distribution, tag="pair distribution"):
             for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
         return for_g, for_sq
 
-    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
-        rough = roughness(seen.target[self.target.window])
-        if rough > max(failed.limit, _MOSTLY_ROUGHNESS * seen.rmse):
+    def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        rough = roughness(measured.target[self.target.window])
+        if rough > max(failed.limit, _MOSTLY_ROUGHNESS * measured.rmse):
             return "rough_target", (
                 f"The target has noise of about {rough:.2g}, which no smooth potential follows. Raise "
                 "convergence.rmse_g above that."
@@ -219,67 +223,71 @@ class PairDistribution(Distribution, tag="pair distribution"):
             "knot_spacing, check the density and temperature, or accept the fit by raising the tolerance."
         )
 
-    def scores(self, seen: Comparison) -> dict[str, float | None]:
+    def scores(self, measured: Comparison) -> dict[str, float | None]:
         return {
-            "rmse_g": seen.rmse,
-            "rmse_g_raw": seen.rmse_raw,
-            "rmse_sq": seen.spectrum.rmse if seen.spectrum else 0.0,
+            "rmse_g": measured.rmse,
+            "rmse_g_raw": measured.rmse_raw,
+            "rmse_sq": measured.spectrum.rmse if measured.spectrum else 0.0,
         }
 
-    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        found, name, window = [], self.name, self.target.window
-        if self.is_formula and seen.rmse > max(_SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, seen.noise)):
-            found.append(
-                f"The formula of {name} is a poor fit: RMSE(g) is {seen.rmse:.2g}, where a table reaches {RMSE_G:g}. "
-                "Its parameters are the best of this form, not the true ones. " + see("poor-formula")
+    def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        sentences, name, window = [], self.name, self.target.window
+        if self.is_formula and measured.rmse > max(
+            _SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, measured.noise)
+        ):
+            sentences.append(
+                f"The formula of {name} is a poor fit: RMSE(g) is {measured.rmse:.2g}, where a table reaches "
+                f"{RMSE_G:g}. Its parameters are the best of this form, not the true ones. " + see("poor-formula")
             )
-        if seen.correction and (shift := rms(seen.correction.shift[window])) > _LARGE_CORRECTION:
-            found.append(
+        if measured.correction and (shift := rms(measured.correction.shift[window])) > _LARGE_CORRECTION:
+            sentences.append(
                 f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation. "
                 + see("large-correction")
             )
         if AS_RELEASED in self.notes:
-            found.append(
+            sentences.append(
                 "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                 "errors. For a band that has them, run the recipe again in a new folder."
             )
-        filled = window & (seen.values > _WELL_FILLED)
+        filled = window & (measured.values > _WELL_FILLED)
         if energy and filled.any():
-            ramp = float(np.mean(energy(seen.x[filled]) / model.kt + np.log(seen.values[filled])))
+            ramp = float(np.mean(energy(measured.x[filled]) / model.kt + np.log(measured.values[filled])))
             if abs(ramp) > _IMPLAUSIBLE_RAMP:
-                found.append(
+                sentences.append(
                     f"The potential {name} is implausible: it is a ramp, on average {abs(ramp):.2g} kT "
                     f"{'above' if ramp > 0 else 'below'} the potential of mean force. A smooth error in the "
                     "target does that. Check the density, leave systematic_error at auto, or state "
                     "the compressibility. " + see("implausible-ramp")
                 )
-        return found
+        return sentences
 
-    def figures(self, seen: Comparison, first: Comparison) -> PairFigures:
-        known, spectrum, integral = np.isfinite(seen.target), seen.spectrum, seen.kirkwood_buff
+    def figures(self, measured: Comparison, first: Comparison) -> PairFigures:
+        known, spectrum, integral = np.isfinite(measured.target), measured.spectrum, measured.kirkwood_buff
         return PairFigures(
-            kind=seen.kind,
-            rmse_g=seen.rmse,
-            rmse_g_raw=seen.rmse_raw,
-            rmse_g_noise=seen.noise,
-            rmse_g_weighted=seen.chi,
-            window_nm=seen.window,
+            kind=measured.kind,
+            rmse_g=measured.rmse,
+            rmse_g_raw=measured.rmse_raw,
+            rmse_g_noise=measured.noise,
+            rmse_g_weighted=measured.chi,
+            window_nm=measured.window,
             rmse_sq=spectrum.rmse if spectrum else None,
             rmse_sq_noise=spectrum.noise if spectrum else None,
-            landmarks=find_landmarks(seen.x[known], seen.values[known], seen.density).figures(),
-            target_landmarks=find_landmarks(seen.x[known], seen.target[known], seen.density).figures(),
+            landmarks=find_landmarks(measured.x[known], measured.values[known], measured.density).figures(),
+            target_landmarks=find_landmarks(measured.x[known], measured.target[known], measured.density).figures(),
             kirkwood_buff_nm3=integral.value if integral else None,
             kirkwood_buff_error_nm3=integral.error if integral else None,
-            systematic_error=rms(seen.correction.shift[self.target.window]) if seen.correction else None,
-            systematic_errors=seen.correction.sources if seen.correction else {},
+            systematic_error=rms(measured.correction.shift[self.target.window]) if measured.correction else None,
+            systematic_errors=measured.correction.sources if measured.correction else {},
         )
 
-    def inferred(self, seen: Comparison) -> str:
-        if not seen.correction or self.target.is_exact:
+    def inferred(self, measured: Comparison) -> str:
+        if not measured.correction or self.target.is_exact:
             return ""
-        ranked = sorted(seen.correction.sources.items(), key=lambda entry: -entry[1].rms)
-        likely = [f"{name} {each.rms:.1g}" for name, each in ranked if each.probability > _LIKELY and each.rms > _FAINT]
-        size = rms(seen.correction.shift[self.target.window])
+        ranked = sorted(measured.correction.sources.items(), key=lambda entry: -entry[1].rms)
+        likely = [
+            f"{name} {error.rms:.1g}" for name, error in ranked if error.probability > _LIKELY and error.rms > _FAINT
+        ]
+        size = rms(measured.correction.shift[self.target.window])
         if size < _FAINT:
             return f"The target of {self.name} shows no systematic error above {_FAINT:g}."
         sources = f"Most likely: {', '.join(likely)}." if likely else "No single kind stands out."
@@ -288,16 +296,16 @@ class PairDistribution(Distribution, tag="pair distribution"):
     def given_points(self) -> tuple[Floats, Floats] | None:
         return (file.x, file.y) if (file := self.target.file).kind == "g" else None
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
-        found, (low, high) = self.figures(seen, seen), seen.window
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
+        figures, (low, high) = self.figures(measured, measured), measured.window
         text = (
-            f"RMSE(g) is {number(seen.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
-            f"alone gives {number(seen.noise, 2)}. Against the file as it was given, it is {number(seen.rmse_raw, 2)}. "
-            "Kirkwood-Buff integral: "
-            f"{with_error(found.kirkwood_buff_nm3, found.kirkwood_buff_error_nm3)} {units.length}³."
+            f"RMSE(g) is {number(measured.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
+            f"alone gives {number(measured.noise, 2)}. Against the file as it was given, it is "
+            f"{number(measured.rmse_raw, 2)}. Kirkwood-Buff integral: "
+            f"{with_error(figures.kirkwood_buff_nm3, figures.kirkwood_buff_error_nm3)} {units.length}³."
         )
         rows = [
-            [label, number(found.landmarks[key]), number(found.target_landmarks[key])]
+            [label, number(figures.landmarks[key]), number(figures.target_landmarks[key])]
             for key, label in LANDMARK_LABELS.items()
         ]
         return Description(

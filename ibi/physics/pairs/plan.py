@@ -172,9 +172,11 @@ def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline, has_many_body:
 
 def expected_long_wave(model: Model, targets: Mapping[str, Target]) -> float:
     """The largest S that a same-type pair's target gives on the box's longest wave, or 1."""
-    q, found = long_wavenumbers(model.box).min(keepdims=True), [1.0]
+    q, estimates = long_wavenumbers(model.box).min(keepdims=True), [1.0]
     for name, pair in model.pairs.items():
         if pair.same_type and (target := targets.get(name)):
             transform = to_reciprocal(pair.grid.centres[target.known], q, "lorch")[0]
-            found.append(1 + transform @ (target.values[target.known] - 1) * len(pair.members[0]) / model.box.volume)
-    return float(max(found))
+            estimates.append(
+                1 + transform @ (target.values[target.known] - 1) * len(pair.members[0]) / model.box.volume
+            )
+    return float(max(estimates))

@@ -77,37 +77,41 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
             columns={"coordination": neighbours.mean(axis=(0, 1)), "coordination_error": standard_error(neighbours)},
         )
 
-    def with_band(self, model: Model, seen: Comparison, covariance: Floats) -> Comparison:
+    def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
         pair = model.pairs[self.name]
         groups, unit = _groups(pair), pair.unit_counts(model.box.volume)
-        centres, ends = seen.x @ groups / groups.sum(axis=0), (seen.x[:, None] * groups).max(axis=0)
-        of_g = np.interp(seen.x, centres, np.sqrt(np.maximum(np.diag(covariance), 0)) / (unit @ groups))
+        centres, ends = measured.x @ groups / groups.sum(axis=0), (measured.x[:, None] * groups).max(axis=0)
+        of_g = np.interp(measured.x, centres, np.sqrt(np.maximum(np.diag(covariance), 0)) / (unit @ groups))
         running = np.sqrt(np.maximum(np.diag(covariance.cumsum(axis=0).cumsum(axis=1)), 0))
-        of_neighbours = np.interp(seen.x, ends, running) * (1 + pair.same_type) / len(pair.members[0])
-        columns = seen.columns | {"coordination_error": np.hypot(seen.columns["coordination_error"], of_neighbours)}
-        return replace(seen, error=np.hypot(seen.error, of_g * (np.cumsum(seen.values) > 0)), columns=columns)
+        of_neighbours = np.interp(measured.x, ends, running) * (1 + pair.same_type) / len(pair.members[0])
+        columns = measured.columns | {
+            "coordination_error": np.hypot(measured.columns["coordination_error"], of_neighbours)
+        }
+        return replace(
+            measured, error=np.hypot(measured.error, of_g * (np.cumsum(measured.values) > 0)), columns=columns
+        )
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> None:
         return None
 
-    def figures(self, seen: Comparison, first: Comparison) -> PredictedFigures:
-        found = find_landmarks(seen.x, seen.values, seen.density).figures()
-        peak, minimum = found["first_peak_r_nm"], found["first_minimum_r_nm"]
+    def figures(self, measured: Comparison, first: Comparison) -> PredictedFigures:
+        landmarks = find_landmarks(measured.x, measured.values, measured.density).figures()
+        peak, minimum = landmarks["first_peak_r_nm"], landmarks["first_minimum_r_nm"]
         return PredictedFigures(
-            seen.kind,
-            found,
-            peak and float(np.interp(peak, seen.x, seen.error)),
-            minimum and float(np.interp(minimum, seen.x, seen.columns["coordination_error"])),
+            measured.kind,
+            landmarks,
+            peak and float(np.interp(peak, measured.x, measured.error)),
+            minimum and float(np.interp(minimum, measured.x, measured.columns["coordination_error"])),
         )
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
-        found = self.figures(seen, seen)
-        errors = {"first_peak_g": found.first_peak_g_error, "coordination": found.coordination_error}
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
+        figures = self.figures(measured, measured)
+        errors = {"first_peak_g": figures.first_peak_g_error, "coordination": figures.coordination_error}
         rows = [
             [
                 label,
                 with_error(value, errors[key])
-                if (value := found.landmarks[key]) and errors.get(key)
+                if (value := figures.landmarks[key]) and errors.get(key)
                 else number(value),
             ]
             for key, label in LANDMARK_LABELS.items()

@@ -75,13 +75,13 @@ def wall_width(curve: CleanCurve, cutoff: float) -> float:
 def working_step(curve: CleanCurve, cutoff: float) -> float:
     """About a quarter of the wall's width, and in step with the target's own bins where they are near that."""
     wanted = min(wall_width(curve, cutoff) / _BINS_IN_A_WALL, cutoff / _FEWEST_BINS)
-    own = even_spacing(curve.r) or 0.0
-    if own < _MUCH_FINER * wanted:
+    spacing = even_spacing(curve.r) or 0.0
+    if spacing < _MUCH_FINER * wanted:
         return round_down(_ROUNDING_ALLOWANCE * wanted)
-    from_origin = abs(curve.r[0] / own - 0.5) < 0.05
-    if own < _COARSEST * wanted and (from_origin or own < _FINER * wanted):
-        return float(f"{own * max(round(wanted / own), 1):.10g}")
-    return float(f"{own / 2:.10g}")
+    from_origin = abs(curve.r[0] / spacing - 0.5) < 0.05
+    if spacing < _COARSEST * wanted and (from_origin or spacing < _FINER * wanted):
+        return float(f"{spacing * max(round(wanted / spacing), 1):.10g}")
+    return float(f"{spacing / 2:.10g}")
 
 
 def noise_of(curve: PairCurve, cutoff: float) -> float:

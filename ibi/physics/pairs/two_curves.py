@@ -53,9 +53,9 @@ def score(
     if curve.kind != reference.kind:
         if density is None:
             raise InputError("One curve is g(r) and the other S(q). Give the density, so that one can be transformed.")
-        curve, reference = (each if each.kind == "g" else transform(each, density) for each in (curve, reference))
+        curve, reference = (one if one.kind == "g" else transform(one, density) for one in (curve, reference))
     real = curve.kind == "g"
-    coarse = max(curve, reference, key=lambda each: _spacing(each, reference))
+    coarse = max(curve, reference, key=lambda one: _spacing(one, reference))
     x, edges = coarse.x, edges_around(coarse.x)
     start, stop = max(curve.x[0], reference.x[0]), min(curve.x[-1], reference.x[-1])
     shared = (x >= start * (1 - 1e-9)) & (x <= stop * (1 + 1e-9))
@@ -65,7 +65,7 @@ def score(
             "Check their units."
         )
     x, edges = x[shared], edges[np.r_[shared, False] | np.r_[False, shared]]
-    ours, theirs = (each.y[shared] if each is coarse else _on_bins(each, x, edges) for each in (curve, reference))
+    ours, theirs = (one.y[shared] if one is coarse else _on_bins(one, x, edges) for one in (curve, reference))
     cleaned = clean(reference.x, reference.y) if real else None
     low, high = window or (None, None)
     if low is None:
@@ -75,9 +75,9 @@ def score(
         raise InputError(
             f"The window holds fewer than two points; the curves share {x[0]:.4g} to {x[-1]:.4g}. Widen it."
         )
-    variances = [np.interp(x, each.x, each.error) ** 2 for each in (curve, reference) if each.error is not None]
+    variances = [np.interp(x, one.x, one.error) ** 2 for one in (curve, reference) if one.error is not None]
     error = np.sqrt(np.sum(variances, axis=0)) if variances else None
-    found = score_curve(ours[None, None, inside], theirs[inside], joint_error=None if error is None else error[inside])
+    of_g = score_curve(ours[None, None, inside], theirs[inside], joint_error=None if error is None else error[inside])
     rmse_sq = None
     if cleaned and density:
         used = x <= x[inside][-1]
@@ -86,7 +86,7 @@ def score(
         rmse_sq = score_spectrum(x[used], ours[None, None, used], wanted[used], q, density).rmse
     landmarks = _landmarks(curve, reference, density) if real else {}
     span = float(x[inside][0]), float(x[inside][-1])
-    return Score(x, ours, theirs, error, span, found.rmse, found.weighted_rmse, found.chi, rmse_sq, landmarks)
+    return Score(x, ours, theirs, error, span, of_g.rmse, of_g.weighted_rmse, of_g.chi, rmse_sq, landmarks)
 
 
 def _spacing(curve: Curve, reference: Curve) -> float:
@@ -100,12 +100,12 @@ def _on_bins(curve: Curve, x: Floats, edges: Floats) -> Floats:
         return curve.y[nearest]
     if curve.kind == "sq":
         return CubicSpline(curve.x, curve.y)(x)
-    own = edges_around(curve.x)
-    return bin_average(curve.x, curve.y, np.clip(edges, own[0], own[-1]))
+    curve_edges = edges_around(curve.x)
+    return bin_average(curve.x, curve.y, np.clip(edges, curve_edges[0], curve_edges[-1]))
 
 
 def _landmarks(curve: Curve, reference: Curve, density: float | None) -> dict[str, dict[str, float | None]]:
-    ours, theirs = (find_landmarks(each.x, each.y, density).figures() for each in (curve, reference))
+    ours, theirs = (find_landmarks(one.x, one.y, density).figures() for one in (curve, reference))
     return {
         name: {"curve": a, "reference": b, "difference": None if a is None or b is None else a - b}
         for name, a, b in zip(ours, ours.values(), theirs.values(), strict=True)

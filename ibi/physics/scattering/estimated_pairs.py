@@ -40,12 +40,12 @@ def pair_from_potential(energy: Callable[[Floats], Floats], cutoff: float, kt: f
 def pairs_from_totals(experiment: Experiment, cutoff: float) -> list[PairCurve]:
     """One for each of the scatterers' pairs: by inverting the weights where that can be done, else of spheres."""
     scatterers, totals, unused = experiment.scatterers, experiment.totals, Grid(1.0, 1)
-    densities = np.array([len(own) for own in scatterers.kinds.values()]) / experiment.volume
+    densities = np.array([len(atoms) for atoms in scatterers.kinds.values()]) / experiment.volume
     a, b = np.triu_indices(len(densities))
-    low, high = max(each.q[0] for each in totals.values()), min(each.q[-1] for each in totals.values())
+    low, high = max(dataset.q[0] for dataset in totals.values()), min(dataset.q[-1] for dataset in totals.values())
     if low >= high / 2:
         raise InputError("the sets share too little of q to guess the pairs from. Give each pair a start potential.")
-    q = np.linspace(low, high, max(_POINTS, min(len(each.q) for each in totals.values()) // 2))
+    q = np.linspace(low, high, max(_POINTS, min(len(dataset.q) for dataset in totals.values()) // 2))
     weights, values = [], []
     for name, total in totals.items():
         formula = scatterers.formula(experiment.sets[name], total, experiment.volume, unused, unused)[0]
@@ -95,13 +95,13 @@ def _diameters(q: Floats, weights: Floats, measured: Floats, densities: Floats) 
     ones = np.ones(len(densities))
     common = best([ones * np.log(6 / np.pi * packing / densities.sum()) / 3 for packing in _PACKINGS])
     starts = [common + sign * _UNLIKE * (row - row.mean()) for row, sign in itertools.product(np.diag(ones), (1, -1))]
-    found = np.exp(best([least_squares(misses, start, max_nfev=30).x for start in (common, *starts)]))
-    return found / max(np.pi / 6 * densities @ found**3 / _DENSEST, 1) ** (1 / 3)
+    fitted = np.exp(best([least_squares(misses, start, max_nfev=30).x for start in (common, *starts)]))
+    return fitted / max(np.pi / 6 * densities @ fitted**3 / _DENSEST, 1) ** (1 / 3)
 
 
 def _spheres(diameters: Floats, densities: Floats, cutoff: float) -> list[PairCurve]:
     end = max(_SHELLS * diameters.max(), 2 * cutoff)
     r, q = Grid.up_to(end, diameters.min() / 100).centres, Grid.up_to(_HIGHEST / diameters.max(), 0.5 / end).centres
     curves = 1 + to_real(q, r) @ _softened(q, diameters, densities) / densities.sum()
-    found = [cleaned_curve(Curve(r, g), densities.sum(), cutoff, None, None) for g in curves.T]
-    return [replace(each, is_rough=True) for each in found]
+    targets = [cleaned_curve(Curve(r, g), densities.sum(), cutoff, None, None) for g in curves.T]
+    return [replace(target, is_rough=True) for target in targets]

@@ -26,15 +26,15 @@ _ROOM_TO_UNFOLD = 2.0  # in a molecule's present extent
 def read_totals(sets: Mapping[str, ScatteringSet], are_atoms: bool, reduced: bool = False) -> dict[str, Total]:
     if len(sets) > limits.SCATTERING_SETS:
         raise InputError(f"has {len(sets)} sets; the limit is {limits.SCATTERING_SETS}. Leave some out.")
-    found: dict[str, Total] = {}
+    totals: dict[str, Total] = {}
     for name, given in sets.items():
-        if name.lower() in map(str.lower, found):
+        if name.lower() in map(str.lower, totals):
             raise InputError(f"{name} shares its name, and so its file, with another set. Rename one.")
         total = read_total(
             given.file, given.form, given.unit or ("nm" if reduced else None), given.column, given.q_range
         )
-        found[name] = within_range(total, *(given.q_range or (USUAL_RANGE if are_atoms else (0, np.inf))))
-    return found
+        totals[name] = within_range(total, *(given.q_range or (USUAL_RANGE if are_atoms else (0, np.inf))))
+    return totals
 
 
 def within_range(total: Total, low: float, high: float) -> Total:
@@ -74,7 +74,7 @@ class Experiment:
 
     def inner_grid(self, grid: Grid) -> Grid:
         """Both sums end at one distance, so that a long chain's own pairs still fill the hole that it leaves."""
-        listed = [own for own in self.scatterers.within.values() if len(own[0])]
+        listed = [pairs for pairs in self.scatterers.within.values() if len(pairs[0])]
         end = grid.stop if listed else grid.step
         if listed and (positions := self.scatterers.sample.positions) is not None:
             extent = max(np.linalg.norm(positions[i] - positions[j], axis=1).max() for i, j in listed)
@@ -83,17 +83,23 @@ class Experiment:
 
     def _names(self, present: tuple[Coordinate, ...]) -> dict[str, str]:
         """The coordinate of each pair of kinds: one that is there already, or else a name that no user can give."""
-        known = {frozenset(own.tobytes() for own in c.members): c.name for c in present if isinstance(c, PairDistance)}
+        known = {
+            frozenset(atoms.tobytes() for atoms in c.members): c.name for c in present if isinstance(c, PairDistance)
+        }
         return {
-            name: known.get(frozenset(own.tobytes() for own in members), f"{name} between molecules")
+            name: known.get(frozenset(atoms.tobytes() for atoms in members), f"{name} between molecules")
             for name, members in self.scatterers.pairs.items()
         }
 
     def with_coordinates(self, present: tuple[Coordinate, ...], grid: Grid) -> tuple[Coordinate, ...]:
-        pairs, inner, taken = self.scatterers.pairs, self.inner_grid(grid), {each.name for each in present}
+        pairs, inner, taken = self.scatterers.pairs, self.inner_grid(grid), {coordinate.name for coordinate in present}
         return (
             *present,
-            *(PairDistance(own, grid, pairs[name]) for name, own in self._names(present).items() if own not in taken),
+            *(
+                PairDistance(coordinate_name, grid, pairs[name])
+                for name, coordinate_name in self._names(present).items()
+                if coordinate_name not in taken
+            ),
             *(
                 IntramolecularDistance(f"{name} within a molecule", inner, members)
                 for name, members in self.scatterers.within.items()
@@ -105,8 +111,10 @@ class Experiment:
         self, present: tuple[Coordinate, ...], grid: Grid, inner: Grid | None = None
     ) -> list[ScatteringTotal]:
         between = tuple(self._names(present).values())
-        within = tuple(f"{name} within a molecule" * bool(len(own[0])) for name, own in self.scatterers.within.items())
-        found, inner = [], inner or self.inner_grid(grid)
+        within = tuple(
+            f"{name} within a molecule" * bool(len(pairs[0])) for name, pairs in self.scatterers.within.items()
+        )
+        fitted, inner = [], inner or self.inner_grid(grid)
         for name, given in self.sets.items():
             whole, highest = self.totals[name], np.pi / grid.step
             total = within_range(whole, 0, highest)
@@ -117,7 +125,7 @@ class Experiment:
             )
             within_range(total, scored_from, highest)
             formula, notes = self._formula(name, total, grid, inner)
-            found.append(
+            fitted.append(
                 ScatteringTotal(
                     name,
                     total,
@@ -131,4 +139,4 @@ class Experiment:
                     notes=(*total.notes, *notes, f"{len(total.q):,} points"),
                 )
             )
-        return found
+        return fitted

@@ -41,9 +41,11 @@ class Sample:
     @classmethod
     def of_topology(cls, topology: Topology, exclusions: Exclusions) -> "Sample":
         named = topology.has("elements") or topology.can_name_elements
-        labels = topology.labels("element").tolist() if named else [f"{each}{UNKNOWN}" for each in topology.labels()]
+        labels = topology.labels("element").tolist() if named else [f"{label}{UNKNOWN}" for label in topology.labels()]
         order, sizes = np.argsort(exclusions.molecule, kind="stable"), np.bincount(exclusions.molecule)
-        formulas = {tuple(own) for own in np.split(np.array(labels)[order], np.cumsum(sizes)[:-1])}
+        formulas = {
+            tuple(molecule_labels) for molecule_labels in np.split(np.array(labels)[order], np.cumsum(sizes)[:-1])
+        }
 
         def select(word: str) -> Ints:
             return np.flatnonzero(np.array(labels) == word) if word in labels else topology.select(word)
@@ -61,10 +63,10 @@ class Sample:
 
     def entries(self, words: list[str]) -> Ints:
         """For each particle, which of `words` names it most narrowly."""
-        found, chosen = np.full(len(self.labels), _NOT_NAMED), [self.select(word) for word in words]
+        entry_of_atom, chosen = np.full(len(self.labels), _NOT_NAMED), [self.select(word) for word in words]
         for k in sorted(range(len(words)), key=lambda k: -len(chosen[k])):
-            found[chosen[k]] = k
-        return found
+            entry_of_atom[chosen[k]] = k
+        return entry_of_atom
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,10 @@ class Scatterers:
         columns = [np.unique(sample.labels, return_inverse=True)[1]]
         for name, given in sets.items():
             try:
-                columns += [sample.entries(list(own)) for own in (given.isotopes, given.exchangeable, given.lengths)]
+                columns += [
+                    sample.entries(list(selections))
+                    for selections in (given.isotopes, given.exchangeable, given.lengths)
+                ]
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         _, first, kind = np.unique(np.transpose(columns), axis=0, return_index=True, return_inverse=True)
@@ -110,7 +115,10 @@ class Scatterers:
             kind[members] = k
         listed = _pairs_of_molecules(exclusions.molecule) if exclusions.whole else exclusions.unordered_pairs()
         ends, both = np.sort(kind[listed], axis=1), itertools.combinations_with_replacement(range(len(self.kinds)), 2)
-        return {name: tuple(listed[(ends == own).all(axis=1)].T) for name, own in zip(self.pairs, both, strict=True)}
+        return {
+            name: tuple(listed[(ends == pair_kinds).all(axis=1)].T)
+            for name, pair_kinds in zip(self.pairs, both, strict=True)
+        }
 
     def formula(
         self, given: ScatteringSet, total: Total, volume: float, grid: Grid, inner_grid: Grid
@@ -119,12 +127,14 @@ class Scatterers:
         q, members = total.q, list(self.kinds.values())
         named = [self.sample.entries(list(own)) for own in (given.isotopes, given.exchangeable, given.lengths)]
         mixture, exchangeable, stated = ([int(each[own[0]]) for own in members] for each in named)
-        found = [_lengths(given, self.sample.labels[own[0]], mixture[k], stated[k], q) for k, own in enumerate(members)]
+        lengths = [
+            _lengths(given, self.sample.labels[own[0]], mixture[k], stated[k], q) for k, own in enumerate(members)
+        ]
         unnamed = [name for k, name in enumerate(self.kinds) if mixture[k] == stated[k] == _NOT_NAMED]
         guessed = [] if self.sample.are_atoms else unnamed
         if guessed and given.lengths:  # B need not be boron
             raise InputError(f"the bead type {guessed[0]} has no scattering length. Add it under lengths.")
-        means, squares, masses = (np.array(each) for each in zip(*found, strict=True))
+        means, squares, masses = (np.array(each) for each in zip(*lengths, strict=True))
         shares = np.array([len(own) for own in members]) / self.particles
         mean, square = (shares @ means) ** 2, shares @ squares
         if not square.all():
@@ -179,8 +189,8 @@ def _pairs_of_molecules(molecule: Ints) -> Ints:
             f"{limits.PAIRS_WITHIN_MOLECULES:,}. Use a smaller box."
         )
     starts = np.cumsum(sizes) - sizes
-    found = (starts[sizes == size, None, None] + np.transpose(np.triu_indices(size, 1)) for size in np.unique(sizes))
-    return order[np.vstack([each.reshape(-1, 2) for each in found])]
+    by_size = (starts[sizes == size, None, None] + np.transpose(np.triu_indices(size, 1)) for size in np.unique(sizes))
+    return order[np.vstack([pairs.reshape(-1, 2) for pairs in by_size])]
 
 
 def _lengths(given: ScatteringSet, label: str, mixture: int, stated: int, q: Floats) -> tuple[Floats, Floats, float]:

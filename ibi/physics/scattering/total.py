@@ -40,11 +40,11 @@ class TotalFigures(CurveFigures):
     window_per_nm: tuple[float, float]
 
     @classmethod
-    def of(cls, seen: Comparison) -> "TotalFigures":
-        inside, bare = seen.x >= seen.window[0], seen.rmse_raw or 0.0
-        background = rms(seen.columns["background"][inside])
-        error = 2 * seen.rmse * seen.rmse_error
-        return cls(seen.kind, seen.rmse**2, error, bare**2, seen.fitted_scale, background, seen.window)
+    def of(cls, measured: Comparison) -> "TotalFigures":
+        inside, bare = measured.x >= measured.window[0], measured.rmse_raw or 0.0
+        background = rms(measured.columns["background"][inside])
+        error = 2 * measured.rmse * measured.rmse_error
+        return cls(measured.kind, measured.rmse**2, error, bare**2, measured.fitted_scale, background, measured.window)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
     background = np.interp(q, q[inside], background)
     fitted = scale * blocks + background
     error = np.nan_to_num(standard_error(fitted))
-    found = score_curve(fitted[..., inside], total.values[inside], None if blocks[..., 0].size > 1 else error[inside])
+    score = score_curve(fitted[..., inside], total.values[inside], None if blocks[..., 0].size > 1 else error[inside])
     return Comparison(
         "total",
         q,
@@ -76,9 +76,9 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
         error,
         total.values,
         (float(q[inside][0]), float(q[-1])),
-        found.rmse,
-        found.noise,
-        rmse_error=found.rmse_error,
+        score.rmse,
+        score.noise,
+        rmse_error=score.rmse_error,
         rmse_raw=rms((model - total.values)[inside]),
         unit=unit,
         fitted_scale=scale,
@@ -86,11 +86,11 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
     )
 
 
-def scale_warning(name: str, seen: Comparison) -> list[str]:
-    if abs(seen.fitted_scale - 1) <= _LARGE_SCALING:
+def scale_warning(name: str, measured: Comparison) -> list[str]:
+    if abs(measured.fitted_scale - 1) <= _LARGE_SCALING:
         return []
     return [
-        f"The total {name} matches only with the model scaled by {seen.fitted_scale:.3g}. Check its isotopes, form "
+        f"The total {name} matches only with the model scaled by {measured.fitted_scale:.3g}. Check its isotopes, form "
         "and normalisation, and the density. " + see("large-correction")
     ]
 
@@ -134,12 +134,15 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def weights(self, model: Model) -> Weights:
         formula = self.formula
-        found = {
-            name: np.repeat(own.T, SUB_BINS, axis=0) for name, own in zip(self.between, self._per_pair, strict=True)
+        by_coordinate = {
+            name: np.repeat(kernel.T, SUB_BINS, axis=0)
+            for name, kernel in zip(self.between, self._per_pair, strict=True)
         }
         for name, weight in zip(self.within, formula.within, strict=True):
-            found |= {name: in_first_sub_bins(((self._projection * weight) @ formula.inner_kernel).T)} if name else {}
-        return found
+            by_coordinate |= (
+                {name: in_first_sub_bins(((self._projection * weight) @ formula.inner_kernel).T)} if name else {}
+            )
+        return by_coordinate
 
     def _counts(self, samples: Samples) -> tuple[Floats, Floats]:
         """Block means between and within molecules, each (pairs, replicas, blocks, bins)."""
@@ -155,7 +158,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         return np.array([bulk_counts(model, model.pairs[name], samples) for name in self.between])
 
     def _reach(self, samples: Samples) -> float:
-        counts, inner = (each.mean(axis=(1, 2)) for each in self._counts(samples))
+        counts, inner = (blocks.mean(axis=(1, 2)) for blocks in self._counts(samples))
         return background_reach(self.formula, counts, inner, self.particles)
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
@@ -174,41 +177,47 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         ]
         return Residual(
             values=projection @ (self._blocks(model, samples).mean(axis=(0, 1)) - self.total.values),
-            ideal_covariance=np.sum([(own * n) @ own.T for own, n in zip(self._per_pair, counts, strict=True)], axis=0),
+            ideal_covariance=np.sum(
+                [(kernel * n) @ kernel.T for kernel, n in zip(self._per_pair, counts, strict=True)], axis=0
+            ),
             errors=[ErrorSource(self.name, each, is_shared=each.name == total_errors.UNEXPLAINED) for each in errors],
         )
 
-    def checks(self, model: Model, seen: Comparison, tolerances: Tolerances) -> list[Check]:
-        usual, total = (_RESIDUAL * seen.unit) ** 2, self.total
+    def checks(self, model: Model, measured: Comparison, tolerances: Tolerances) -> list[Check]:
+        usual, total = (_RESIDUAL * measured.unit) ** 2, self.total
         wider = {"the total's noise": (OVER_NOISE * noise_level(total.q, total.values, np.ones_like(total.q))) ** 2}
         wider |= {"a few parameters": _SLACK_OF_FEW_PARAMETERS**2 * usual} if self.few_parameters else {}
         # As the root, whose noise falls with sampling like that of any other RMSE.
         limit, why = tolerances.r_factor.limit(self.name, usual, wider)
         why = why and f"from {usual**0.5:.2g},{why.partition(',')[2]}"
-        return [] if limit is None else [Check(f"√R of {self.name}", seen.rmse, seen.noise, limit**0.5, widened=why)]
+        return (
+            []
+            if limit is None
+            else [Check(f"√R of {self.name}", measured.rmse, measured.noise, limit**0.5, widened=why)]
+        )
 
-    def warnings(self, model: Model, seen: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        return scale_warning(self.name, seen)
+    def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
+        return scale_warning(self.name, measured)
 
-    def diagnose(self, seen: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+    def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
         return "unreachable", (
             f"No model of this form gives these totals{conflicts}. Check each set's isotopes, form and normalisation, "
             "the density and the molecule's geometry, or accept the fit by raising the tolerance."
         )
 
-    def scores(self, seen: Comparison) -> dict[str, float | None]:
-        return {"r_factor": seen.rmse**2}
+    def scores(self, measured: Comparison) -> dict[str, float | None]:
+        return {"r_factor": measured.rmse**2}
 
-    def figures(self, seen: Comparison, first: Comparison) -> FittedTotalFigures:
+    def figures(self, measured: Comparison, first: Comparison) -> FittedTotalFigures:
         before = TotalFigures.of(first)
-        now = vars(TotalFigures.of(seen))
+        now = vars(TotalFigures.of(measured))
         return FittedTotalFigures(**now, r_factor_before=before.r_factor, r_factor_raw_before=before.r_factor_raw)
 
-    def describe(self, seen: Comparison, units: UnitNames) -> Description:
-        found, (low, high) = TotalFigures.of(seen), seen.window
+    def describe(self, measured: Comparison, units: UnitNames) -> Description:
+        figures, (low, high) = TotalFigures.of(measured), measured.window
         text = (
-            f"R, the mean squared residual from {low:.3g} to {high:.3g} /{units.length}, is {found.r_factor:.2e} "
-            f"with the model scaled by {found.scale:.3f} and the background added, and {found.r_factor_raw:.2e} "
+            f"R, the mean squared residual from {low:.3g} to {high:.3g} /{units.length}, is {figures.r_factor:.2e} "
+            f"with the model scaled by {figures.scale:.3f} and the background added, and {figures.r_factor_raw:.2e} "
             f"without either. The model's g(r) ends at {self.formula.grid.stop:.3g} {units.length}, which leaves "
             "ripples at low q. They count in R, and the fit allows for them."
         )

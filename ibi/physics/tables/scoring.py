@@ -53,9 +53,9 @@ def score_spectrum(r: Floats, blocks: Floats, target: Floats, q: Floats, density
 
 def scored_spectrum(q: Floats, spectra: Floats, s_target: Floats) -> Spectrum:
     """From block means (runs, blocks, len(q)) of S."""
-    found = score_curve(spectra, s_target)
+    score = score_curve(spectra, s_target)
     s, error = spectra.mean(axis=(0, 1)), standard_error(spectra)
-    return Spectrum(q, s, error, s_target, found.rmse, found.noise, found.rmse_error)
+    return Spectrum(q, s, error, s_target, score.rmse, score.noise, score.rmse_error)
 
 
 def reference_for_transform(curve: Floats, reference: Floats, window: Mask) -> Floats:

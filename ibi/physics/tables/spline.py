@@ -126,19 +126,19 @@ class SplineInteraction(Interaction, tag="spline"):
     def why_undetermined(self, name: str) -> str:
         return self.spline.trade_off if name == self.name or self.spline.trades_with_others else ""
 
-    def boltzmann_step(self, seen: Comparison, kt: float, smoothing: float) -> Floats | None:
+    def boltzmann_step(self, measured: Comparison, kt: float, smoothing: float) -> Floats | None:
         if not self.spline.follows_boltzmann:
             return None
-        wanted = np.maximum(np.nan_to_num(seen.target), 0)
+        wanted = np.maximum(np.nan_to_num(measured.target), 0)
         floor = _EMPTY * wanted.max()
-        change = np.log((seen.values + floor) / (wanted + floor))
+        change = np.log((measured.values + floor) / (wanted + floor))
         change = np.clip(change, -_LARGEST_BOLTZMANN_STEP, _LARGEST_BOLTZMANN_STEP)
-        weights = np.where(np.isnan(seen.target), 1e-12, np.maximum(seen.values, wanted) / wanted.max() + 1e-8)
+        weights = np.where(np.isnan(measured.target), 1e-12, np.maximum(measured.values, wanted) / wanted.max() + 1e-8)
         if smoothing:
             mode = "wrap" if GEOMETRIES[self.spline.kind].periodic else "nearest"
             blurred = gaussian_filter1d([change * weights, weights], smoothing, mode=mode)
             change = blurred[0] / blurred[1]
-        return self.spline.fit_logarithm(seen.x, change, 1 / np.sqrt(weights), kt)
+        return self.spline.fit_logarithm(measured.x, change, 1 / np.sqrt(weights), kt)
 
 
 FEWEST_INTERVALS = 4

@@ -70,7 +70,7 @@ def _parameter(name: str, text: str, dimension: str | None, reduced: bool) -> fl
         number, unit = units.split_quantity(text)
         if dimension not in (None, "any"):
             return read_quantity(text, dimension or "", reduced)
-        converted = (units.convert(number, unit, each) for each in _ANY_DIMENSION if dimension)
+        converted = (units.convert(number, unit, trial_dimension) for trial_dimension in _ANY_DIMENSION if dimension)
         value = next((value for value in converted if value is not None), None) if unit else number
         if value is None:
             raise InputError(f"cannot use the unit '{unit}'. Give a bare number, in nm and kJ/mol.")

@@ -39,8 +39,8 @@ class Constraint(ScalarObservable):
     @abstractmethod
     def tolerance(self, model: Model, tolerances: Tolerances) -> float: ...
 
-    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
-        return [replace(self._miss(seen, self.tolerance(model, tolerances)), is_constraint=True)]
+    def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
+        return [replace(self._miss(measured, self.tolerance(model, tolerances)), is_constraint=True)]
 
 
 class PressureConstraint(Constraint, tag="pressure"):
@@ -49,8 +49,8 @@ class PressureConstraint(Constraint, tag="pressure"):
     def tolerance(self, model: Model, tolerances: Tolerances) -> float:
         return tolerances.pressure or usual_pressure_tolerance(model)
 
-    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
-        (check,) = super().checks(model, seen, tolerances)
+    def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
+        (check,) = super().checks(model, measured, tolerances)
         if tolerances.pressure or not has_bead_molecules(model):
             return [check]
         resolved = min(_RESOLVED * check.noise, check.limit * len(model.masses) / len(model.molecules.species))

@@ -22,7 +22,7 @@ READINGS = "the force field"  # the name of its coordinate and its interaction
 _ALLOWED_ERRORS = 4.0  # a few parameters seldom meet every target to within its own error
 
 
-class Reading:
+class FrameTotal:
     """The bins of that coordinate: the volume, the energy between molecules, then ∂U/∂θ and that energy's ∂/∂θ."""
 
     VOLUME, COHESION = 0, 1
@@ -51,8 +51,8 @@ class Property(ScalarObservable):
 
     def weights(self, model: Model) -> Weights:
         """In hundredths of the error, so that the one count by which any sum is uncertain is nothing."""
-        own = np.eye(model.coordinate[READINGS].grid.size)[:, [self.reading]]
-        return {READINGS: in_first_sub_bins(own * 100 / self._wanted_reading(model)[1])}
+        picked = np.eye(model.coordinate[READINGS].grid.size)[:, [self.reading]]
+        return {READINGS: in_first_sub_bins(picked * 100 / self._wanted_reading(model)[1])}
 
     def compare(self, model: Model, samples: Samples) -> Estimate:
         series = samples.counts[READINGS][..., self.reading]
@@ -73,17 +73,17 @@ class Property(ScalarObservable):
             jacobian=None if slope is None else slope * 100 / error,
         )
 
-    def checks(self, model: Model, seen: Estimate, tolerances: Tolerances) -> list[Check]:
-        return [replace(self._miss(seen, _ALLOWED_ERRORS * self.error), is_of_a_number=True)]
+    def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
+        return [replace(self._miss(measured, _ALLOWED_ERRORS * self.error), is_of_a_number=True)]
 
-    def diagnose(self, seen: Estimate, failed: Check, conflicts: str) -> tuple[str, str]:
+    def diagnose(self, measured: Estimate, failed: Check, conflicts: str) -> tuple[str, str]:
         return poor_formula(conflicts)
 
 
 class MassDensity(Property, tag="density"):
     """Under NPT, in Da/nm³."""
 
-    reading, unit, scale = Reading.VOLUME, "g/cm³", 1e21 / AVOGADRO
+    reading, unit, scale = FrameTotal.VOLUME, "g/cm³", 1e21 / AVOGADRO
 
     def _of_reading(self, model: Model, reading: Floats) -> Floats:
         return model.masses.sum() / reading
@@ -96,7 +96,7 @@ class MassDensity(Property, tag="density"):
 class CohesiveEnthalpy(Property, tag="vaporisation enthalpy"):
     """ΔH = kT − U_between/N: the vapour is ideal, and its molecules have the shapes that they have in the liquid."""
 
-    reading, unit = Reading.COHESION, "kJ/mol"
+    reading, unit = FrameTotal.COHESION, "kJ/mol"
 
     def _of_reading(self, model: Model, reading: Floats) -> Floats:
         return model.kt - reading / len(model.molecules.species)
@@ -106,5 +106,5 @@ class CohesiveEnthalpy(Property, tag="vaporisation enthalpy"):
         return count * (model.kt - self.target), count * self.error
 
     def _direct_slope(self, samples: Samples, derivatives: Derivatives) -> Floats:
-        slopes = np.split(samples.mean_counts(READINGS)[Reading.count(0) :], 2)[1]
-        return slopes[None] @ derivatives.energy(READINGS, Reading.slopes(len(slopes)) + 0.5)
+        slopes = np.split(samples.mean_counts(READINGS)[FrameTotal.count(0) :], 2)[1]
+        return slopes[None] @ derivatives.energy(READINGS, FrameTotal.slopes(len(slopes)) + 0.5)
