@@ -112,7 +112,7 @@ def fit(name: str, folder: Path, seed: int) -> tuple[float, dict[str, Any], list
         sets[label] = {"file": f"{label}.dat", "form": "sq", "normalisation": "mean", **keys}
     pairs = {pair: {"cutoff": "0.8 nm"} for pair in melt["pairs"]}
     recipe = melt["recipe"] | {"density": f"{melt['density']} /nm^3", "pairs": pairs, "scattering": sets}
-    seconds, summary = run_ibi(recipe, folder, *sys.argv[2:], seed=seed)
+    seconds, summary = run_ibi(recipe, folder, seed=seed)
     errors = []
     for pair, truth in zip(melt["pairs"], partials, strict=True):
         x, g, error = read_csv(folder / "run" / "rdf" / f"{pair}.csv")[:3]
@@ -124,14 +124,12 @@ def fit(name: str, folder: Path, seed: int) -> tuple[float, dict[str, Any], list
 
 
 def row(name: str, scratch: Path) -> list[str]:
-    times, summaries, errors = zip(*(fit(name, scratch / f"{name}-{seed}", seed) for seed in (SEED,)), strict=True)
-    misses, covered = np.reshape(errors, (-1, 2)).T
-    causes = ", ".join(dict.fromkeys(summary["cause"] for summary in summaries))
+    seconds, summary, errors = fit(name, scratch / name, SEED)
+    misses, covered = np.transpose(errors)
     return [
         MELTS[name]["title"],
-        causes,
-        iterations(*summaries),
-        span(times, ".0f"),
+        iterations(summary),
+        f"{seconds:.0f}",
         span(misses, ".3f"),
         span(covered, ".0%"),
     ]
@@ -140,6 +138,6 @@ def row(name: str, scratch: Path) -> list[str]:
 if __name__ == "__main__":
     with workspace() as scratch:
         table(
-            "Melt | Verdict | Iterations | Time (s) | RMS error of each g | Inside the band",
-            (row(name, scratch) for name in sys.argv[1:2] or MELTS),
+            "Melt | Iterations | Time (s) | RMS error of each g | Inside the band",
+            (row(name, scratch) for name in sys.argv[1:] or MELTS),
         )

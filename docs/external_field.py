@@ -98,7 +98,7 @@ if __name__ == "__main__":
     amplitudes = tuple(extend.ParameterBlock.single(f"a{n}", start=0.0, width=10.0) for n in ORDERS)
     problem = ibi.Problem(
         states=[
-            ibi.State(water, 295, [structure, ibi.Compressibility(4.53e-5)], name="bulk"),
+            ibi.State(water, 295, [structure], name="bulk"),
             ibi.State(water, 295, [profile], name="modulated", homogeneous=False),
         ],
         interactions=[

@@ -12,7 +12,7 @@ from ibi.inference.steering import first_proposal
 from ibi.inference.stopping import Verdict
 from ibi.inference.structural_fit import StructuralFit
 from ibi.inference.sums import SumsLayout, sums_to_take
-from ibi.inference.trust_region import halved
+from ibi.inference.trust_region import halved, proposal_after
 from ibi.protocols.interaction import with_functions
 from ibi.protocols.plan import Dynamics, Plan, PlannedState
 from ibi.sampling.engine import NEW_BOX_EQUILIBRATION, Engine, Request, sample_all
@@ -43,7 +43,7 @@ def iterate(plan: Plan, engine: Engine, history: Sequence[Iteration] = ()) -> It
 def upcoming(plan: Plan, history: Sequence[Iteration]) -> Proposal:
     if not history:
         return replace(first_proposal(plan), method="start" if method_of(plan).iterates else plan.update.method)
-    proposal = history[-1].next
+    proposal = proposal_after(history)
     return replace(proposal, multiplier=min(proposal.multiplier, plan.stopping.max_multiplier))
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core.arrays import Floats
-from ibi.core.statistics import rms
 from ibi.inference import sampling_length
 from ibi.inference.boltzmann import boltzmann_step
 from ibi.inference.objective import NOISE_ALLOWED, Objective, gains_of
@@ -63,16 +62,15 @@ class Steering:
 
     @cached_property
     def _gained_little(self) -> bool:
-        """Whether a Newton step brought under half of what it was to, now that the posterior has been found anew."""
+        """Whether a Newton step only chased a peak that moves, now that the posterior has been found anew."""
         previous = self.previous
         if previous is None or previous.gain is None or self.proposal.method != "newton":
             return False
         if self.proposal.inherited:  # a whole step was to leave nothing
             return self.uncertainty.gain.excess > previous.gain.excess / 2
-        # Far from the peak the posterior's width changes from step to step, so its distance is taken in kT.
+        # A step that was cut short was to leave the peak ahead. This is Kesten's test for steps that noise drives.
         step = self.proposal.parameters - previous.parameters
-        taken = max(rms(norm.bulk @ step) for norm in self.objective.size.norms.values())
-        return max(accuracy.step for accuracy in self.uncertainty.accuracy.values()) > previous.largest_step - taken / 2
+        return bool(step @ self.objective.size.metric @ self.objective.peak.step < 0)
 
     @property
     def gain(self) -> Gain:
@@ -133,9 +131,10 @@ class Steering:
     def _rolled_back(self, following: Proposal) -> Proposal:
         """Half the step, from the last good potential and its configurations."""
         assert self.previous is not None
+        could_be_noise = all(result.phase == "fluid" for result in self.results)
         return replace(
             halved(self.proposal, self.previous.parameters),
-            multiplier=self._longer(0.0, is_stuck=True),
+            multiplier=self._longer(0.0, is_stuck=could_be_noise),
             trust=self.proposal.trust / 2 if self.plan.update.method == "ibi" else self._trust(0.0),
             timesteps=following.timesteps,
             starts=self.previous.next.starts,

@@ -87,7 +87,8 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     if len(history) <= patience:
         return False
     worst = [max((check.excess for check in all_checks(plan, iteration)), default=0.0) for iteration in history]
-    return min(worst[-patience:]) >= _BETTER * min(worst[:-patience])
+    distances = [iteration.largest_step for iteration in history]  # far from the peak, the checks may get worse first
+    return all(min(figures[-patience:]) >= _BETTER * min(figures[:-patience]) for figures in (worst, distances))
 
 
 def _diagnose(plan: Plan, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:

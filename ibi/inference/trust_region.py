@@ -1,12 +1,13 @@
 """The Newton step within a trust region, which grows and shrinks with how well steps keep their promise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.inference.objective import SMALLEST_STEP, Objective
-from ibi.inference.records import Proposal
+from ibi.inference.records import Iteration, Proposal
 
 FIRST_RADIUS = 0.5  # in kT: g responds near linearly up to there
 _MOST_TRUST = 4.0  # times that
@@ -59,3 +60,18 @@ def halved(proposal: Proposal, start: Floats) -> Proposal:
         earlier=[],
         rejections=proposal.rejections + 1,
     )
+
+
+def proposal_after(history: Sequence[Iteration]) -> Proposal:
+    """What the last iteration proposed, unless a step and its half both left no fluid.
+
+    A box takes time to separate or freeze. So it was the last accepted step that went too far, and that is halved.
+    """
+    last = history[-1]
+    accepted = [iteration for iteration in history if iteration.accepted]
+    if len(accepted) < 2 or any(iteration.accepted or iteration.is_fluid for iteration in history[-2:]):
+        return last.next
+    suspect, safe = accepted[-1], accepted[-2]
+    too_far = suspect.parameters if last.next.rejections == 2 else last.parameters
+    halfway = (safe.parameters + too_far) / 2
+    return replace(last.next, parameters=halfway, starts=safe.next.starts, prediction=None)

@@ -126,6 +126,18 @@ def test_a_bad_step_is_rolled_back_and_halved(gas_recipe):
     assert verdict.status == "converged" and error_in_kt(potentials["A-A"]) < 0.003
 
 
+def test_a_box_that_separates_late_is_taken_back_past_the_step_that_caused_it(gas_recipe):
+    def separated(samples, call):
+        return replace(samples, longest_wave=40.0) if call in (3, 4, 5) else samples
+
+    verdict, history, potentials = solved(gas_recipe, sampler=Altered(separated))
+    assert [iteration.accepted for iteration in history[:6]] == [True, True, False, False, False, True]
+    safe, suspect, _, _, first, second = (iteration.parameters for iteration in history[:6])
+    assert np.allclose(first - safe, (suspect - safe) / 2) and np.allclose(second - safe, (suspect - safe) / 4)
+    assert history[5].multiplier == history[2].multiplier  # noise is not the cause
+    assert verdict.status == "converged" and error_in_kt(potentials["A-A"]) < 0.003
+
+
 @pytest.mark.parametrize("method", ["auto", "ibi"])
 def test_the_pressure_is_met_by_the_virial_of_the_delivered_potential(gas_recipe, method):
     free = {"rmse_g": None, "rmse_sq": None, "pressure": "0.2 bar"}

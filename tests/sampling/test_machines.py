@@ -69,7 +69,7 @@ def test_the_kernels_compiled_for_a_generic_processor(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     tests = [
         "tests/kernels/test_kernels.py",
-        "tests/simulation/test_ewald.py",
+        "tests/sampling/test_ewald.py",
         "-k",
         "pair_forces or counts or rock_salt",
     ]

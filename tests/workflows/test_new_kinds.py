@@ -118,9 +118,12 @@ def test_the_manuals_script_uses_only_public_names():
 
 @pytest.mark.slow
 def test_the_manuals_script_finds_the_field_that_linear_response_gives():
-    """δρ/ρ = −S(k)·a/kT, and on the box's longest wave S is near its S(0) of 0.062."""
+    """δρ/ρ = −S(k)·a/kT, and on the box's longest wave S is near S(0) = ρ·kT·κ."""
     done = subprocess.run([sys.executable, SCRIPT], capture_output=True, text=True, check=True)
     assert "max_iterations, then converged" in done.stdout
-    amplitude = ibi.open_run("runs/field").summary["parameters"][FIELD]["a1"]["value"]
-    assert -0.1 * KT / amplitude == pytest.approx(0.062, rel=0.25)
+    summary = ibi.open_run("runs/field").summary
+    bulk, amplitude = summary["states"]["bulk"], summary["parameters"][FIELD]["a1"]["value"]
+    kt = KT * 295 / 300
+    s_zero, error = (33.36 * kt * 16.6054 * bulk[f"compressibility{part}_per_bar"] for part in ("", "_error"))
+    assert -0.1 * kt / amplitude == pytest.approx(s_zero, abs=4 * error) and error < s_zero / 8
     assert "Structure of W-W in bulk" in Path("runs/field/report.html").read_text()
