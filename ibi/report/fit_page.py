@@ -51,14 +51,14 @@ def _overview(summary: FitSummary) -> Section:
     rows = [
         [
             name or "Delivered potential",
-            number(found.rmse_g, 2),
-            number(found.rmse_g_raw, 2),
-            number(found.rmse_sq, 2),
-            with_error(found.pressure_bar * scale, found.pressure_error_bar * scale),
-            with_error(found.compressibility_per_bar / scale, found.compressibility_error_per_bar / scale),
-            f"{found.frames:,}",
+            number(state.rmse_g or None, 2),  # it is 0 in a state without a g(r)
+            number(state.rmse_g_raw, 2),
+            number(state.rmse_sq or None, 2),
+            with_error(state.pressure_bar * scale, state.pressure_error_bar * scale),
+            with_error(state.compressibility_per_bar / scale, state.compressibility_error_per_bar / scale),
+            f"{state.frames:,}",
         ]
-        for name, found in summary.by_state.items()
+        for name, state in summary.by_state.items()
     ]
     if summary.rmse_g_before is not None:
         first = summary.history[0]
