@@ -9,6 +9,7 @@ import ibi
 from ibi.inference.loop import iterate, requests, upcoming
 from ibi.inference.objective import MISS_OF_A_STEP, SMALLEST_STEP
 from ibi.inference.records import Inheritance
+from ibi.inference.slow_modes import CORRELATED_FRAMES
 from ibi.inference.structural_fit import StructuralFit
 from ibi.inference.sums import SumsLayout
 from ibi.inference.uncertainty import Uncertainty
@@ -16,6 +17,7 @@ from ibi.sampling.dilute import DiluteEngine
 from ibi.sampling.engine import sample_all
 from tests.inference.test_band import objective_at
 from tests.noisy_gas import NoisyGas, gas_problem, gas_state
+from tests.systems import chain_recipe, write_curve
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +92,41 @@ def test_the_band_is_the_sum_of_its_parts(at_the_peak):
     assert uncertainty.covariance == pytest.approx(parts)
     assert accuracy.rms_error == pytest.approx(at_the_peak.size.norms["A-A"].rms_error(parts))
     assert 0 < accuracy.error_given_compressibility < accuracy.systematic_error
+
+
+@pytest.mark.parametrize(
+    ("left_over_before", "off_in_errors", "is_spent"), [(0.7, 1.0, True), (0.4, 1.0, False), (0.7, 30.0, False)]
+)
+def test_the_gain_is_spent_when_a_whole_step_did_not_halve_it_and_the_next_is_small(
+    far_off, at_the_peak, left_over_before, off_in_errors, is_spent
+):
+    plan, first = far_off
+    off = np.random.default_rng(1).multivariate_normal(0 * at_the_peak.theta, at_the_peak.noise)
+    inherited = Inheritance(at_the_peak.noise, 0 * off)
+    whole = replace(first.next, parameters=at_the_peak.theta + off_in_errors * off, inherited=inherited)
+    gain = assessed(plan, whole, first).gain
+    before = replace(first, gain=replace(gain, left=gain.left / left_over_before))
+    assert assessed(plan, whole, before).gain.is_spent == is_spent
+
+
+def test_the_covariance_of_a_residual_is_that_of_its_counts(at_the_peak):
+    """Counts in a gas are Poisson's. Frames are taken to be correlated, which this engine's are not."""
+    plan, (response,) = at_the_peak.plan, at_the_peak.responses
+    (request,) = requests(plan, replace(upcoming(plan, []), parameters=at_the_peak.theta), 1)
+    (samples,) = sample_all(NoisyGas(), [request])
+    blocks = response.blocks[0]
+    scatter = blocks.var(axis=0, ddof=1) / len(blocks)
+    well_counted = blocks.mean(axis=0) * samples.frames > 1000
+    ratios = np.diag(response.covariance)[well_counted] / scatter[well_counted]
+    assert np.median(ratios) == pytest.approx(CORRELATED_FRAMES, rel=2 * np.sqrt(2 / len(blocks)))
+
+
+def test_a_constant_in_a_bonded_potential_is_no_step_and_no_error(tmp_path):
+    r = np.linspace(0.2, 0.4, 100)
+    write_curve("bond.dat", r, np.exp(-(((r - 0.3) / 0.02) ** 2) / 2), "r (nm) p")
+    plan = ibi.prepare(ibi.load(chain_recipe(tmp_path) | {"bonds": {"b": {"target": "bond.dat"}}}))
+    norm = objective_at(plan, plan.parameters.start, DiluteEngine()).size.norms["b"]
+    constant = np.zeros(plan.size)
+    constant[plan.indices["b"]] = 1
+    assert norm.nodes @ constant == pytest.approx(0, abs=1e-9)
+    assert norm.bulk @ constant == pytest.approx(0, abs=1e-9)
