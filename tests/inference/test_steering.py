@@ -121,12 +121,12 @@ def test_the_covariance_of_a_residual_is_that_of_its_counts(at_the_peak):
     assert np.median(ratios) == pytest.approx(CORRELATED_FRAMES, rel=2 * np.sqrt(2 / len(blocks)))
 
 
-def test_a_constant_in_a_bonded_potential_is_no_step_and_no_error(tmp_path):
+def test_a_change_in_a_bonded_potential_is_measured_from_its_mean(tmp_path):
     r = np.linspace(0.2, 0.4, 100)
-    write_curve("bond.dat", r, np.exp(-(((r - 0.3) / 0.02) ** 2) / 2), "r (nm) p")
+    p = np.exp(-(((r - 0.3) / 0.02) ** 2) / 2)
+    write_curve("bond.dat", r, p, "r (nm) p")
     plan = ibi.prepare(ibi.load(chain_recipe(tmp_path) | {"bonds": {"b": {"target": "bond.dat"}}}))
     norm = objective_at(plan, plan.parameters.start, DiluteEngine()).size.norms["b"]
-    constant = np.zeros(plan.size)
-    constant[plan.indices["b"]] = 1
-    assert norm.nodes @ constant == pytest.approx(0, abs=1e-9)
-    assert norm.bulk @ constant == pytest.approx(0, abs=1e-9)
+    change = norm.nodes @ np.random.default_rng(1).normal(1, 0.1, plan.size)
+    at_r = np.interp(r, plan.function("b", plan.parameters.start).x, change)
+    assert np.average(at_r, weights=p) == pytest.approx(0, abs=0.002) and np.ptp(at_r) > 0.1

@@ -28,7 +28,9 @@ def system(tmp_path_factory):
     model = replace(state.model, box=Box(TILT * state.model.box.lengths[0]))
     engine = start_stepper(Request(model, functions, state.dynamics, (), [None]), 0.004, np.random.default_rng(1))
     engine.advance(300)
-    return model, {name: each for name, each in functions.items() if name in model.many_body}, engine.frame()
+    many_body = {name: function for name, function in functions.items() if name not in model.pairs | model.bonded}
+    assert len(many_body) >= 2
+    return model, many_body, engine.frame()
 
 
 def kernels_of(model, functions):
