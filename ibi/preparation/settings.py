@@ -63,14 +63,15 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
     potential = usual if problem.update.method in ("auto", "newton") else None
-    has_free_triplets = any(not table.fixed for table in problem.all_of(TripletTable))
+    # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.
+    has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,
         potential_is_auto=given.potential == "auto",
         max_iterations=given.max_iterations,
         max_multiplier=max((problem.simulation.max_steps or _MOST_MULTIPLIER * steps) / steps, 1.0),
-        negligible_share=_SHARE_FOR_TRIPLETS if has_free_triplets else NEGLIGIBLE_SHARE,
+        negligible_share=_SHARE_FOR_TRIPLETS if has_triplet_formula else NEGLIGIBLE_SHARE,
     )
 
 

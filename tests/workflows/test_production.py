@@ -44,10 +44,9 @@ def test_a_derived_potential_is_validated_by_fresh_dynamics(gas_recipe):
 def test_each_state_has_its_own_result_and_they_share_one_potential(gas_recipe):
     r, g = gas_curve()
     write_curve("hot.dat", r, g**0.5)
-    states = {"cold": {}, "hot": {"temperature": 600, "density": "1 /nm^3", "targets": {"A-A": "hot.dat"}}}
-    result = ibi.run(
-        gas_recipe | {"states": states, "convergence": {"potential": 0.0005}}, "run"
-    )  # not just to its band
+    cold, hot = ({"A-A": {"file": file, "systematic_error": "exact"}} for file in ("gas.dat", "hot.dat"))
+    states = {"cold": {"targets": cold}, "hot": {"temperature": 600, "density": "1 /nm^3", "targets": hot}}
+    result = ibi.run(gas_recipe | {"states": states}, "run")
     assert result.converged and all(state["rmse_g"] < 0.005 for state in result.summary["states"].values())
     assert result.potentials["A-A"].u.min() / KT == pytest.approx(-np.log(g.max()), abs=0.003)
     assert Path("run/rdf/hot/A-A.csv").exists()
