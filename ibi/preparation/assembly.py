@@ -54,10 +54,8 @@ class Assembly:
             coordinates += many_body.coordinates(state.name)
         model = replace(given.contents.model(tuple(coordinates)), is_homogeneous=state.homogeneous)
         own_kinds: list[Interaction | Observable] = [*self.terms.problem.all_of(Interaction), *state.all_of(Observable)]
-        for interaction in own_kinds:
-            missing = [
-                coordinate for coordinate in interaction.coordinates(model) if coordinate.name not in model.coordinate
-            ]
+        for kind in own_kinds:
+            missing = [coordinate for coordinate in kind.coordinates(model) if coordinate.name not in model.coordinate]
             model = replace(model, coordinates=(*model.coordinates, *missing))
         return model
 

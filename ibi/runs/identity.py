@@ -58,10 +58,12 @@ def problem_identity(problem: Problem) -> dict[str, Any]:
 
 def _described(value: Any) -> Any:
     if isinstance(value, Schema):
-        defaults = {
-            key: field.get_default(call_default_factory=True) for key, field in type(value).model_fields.items()
-        }
-        stated = {key: _described(item) for key, item in value if _described(item) != _described(defaults[key])}
+        stated = {}
+        for key, item in value:
+            description = _described(item)
+            default = type(value).model_fields[key].get_default(call_default_factory=True)
+            if description != _described(default):
+                stated[key] = description
         return {"kind": type(value).__name__, **stated}
     if isinstance(value, Curve):  # wherever it was read from
         value = replace(value, source="", notes=())
