@@ -13,23 +13,16 @@ from contextlib import closing
 import numpy as np
 from common import SEED
 from known_systems import SYSTEMS, System
+from own_targets import sampled_target
 from spoils import SPOILS
 from tables import progress, table
 
 import ibi
-from ibi.core.arrays import Floats
-from ibi.core.box import Box
-from ibi.core.grid import Grid
 from ibi.core.machine import usable_cores
 from ibi.core.statistics import rms
-from ibi.physics.tables.forms import tabulate
-from ibi.protocols.plan import Dynamics
-from ibi.sampling.engine import Engine, Request, sample_all
+from ibi.sampling.engine import Engine
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import LocalWorkers
-from ibi.system.beads import Molecule
-from ibi.system.composition import Composition
-from ibi.system.coordinates import PairDistance
 
 FLUIDS = ("triple-point", "metal", "shoulder", "water-like")
 COUNT, STEPS = 1500, 16_000
@@ -44,25 +37,10 @@ def problem_for(system: System, curve: ibi.Curve, seed: int, **stated: object) -
     return ibi.Problem([state], [ibi.PairTable("A-A", cutoff=fluid.cutoff)], simulation=simulation)
 
 
-def sampled_target(system: System, seed: int, engine: Engine) -> tuple[Floats, Floats]:
-    """r, and g normalised by N²."""
-    fluid, beads = system.fluid, np.arange(COUNT)
-    box, reach = Box.of((COUNT / system.density) ** (1 / 3)), system.reach * fluid.cutoff
-    pair = PairDistance("A-A", Grid.up_to(min(reach, box.max_radius), reach / system.bins), (beads, beads))
-    species = {"A": Molecule(beads=["A"])}
-    system_of_beads = ibi.Beads({"A": {"mass": fluid.masses[0]}})
-    model = Composition(species, {"A": COUNT}, box, None).model(system_of_beads, fluid.temperature, (pair,), False)
-    r = np.linspace(0, fluid.cutoff, 4001)
-    truth = tabulate(lambda x: fluid.potentials[1, 1](np.maximum(x, 1e-3)), r, "pair", model.kt)
-    dynamics = Dynamics(fluid.timestep, 0.005 / fluid.timestep, equilibration=1500, steps=STEPS, stride=10)
-    (samples,) = sample_all(engine, [Request(model, {"A-A": truth}, dynamics, (seed,), [None] * usable_cores())])
-    return pair.grid.centres, samples.mean_counts("A-A") / pair.unit_counts(box.volume)
-
-
 def fit(name: str, way: str, number: int, engine: Engine) -> tuple[float, ...]:
     """Whether it converged; the error of u and its claimed size, in kT; the share of u inside the band."""
     system, seed = SYSTEMS[name], 1000 * SEED + number
-    r, g = sampled_target(system, seed, engine)
+    r, g = sampled_target(system, COUNT, STEPS, seed, engine)
     scored_from, curve, stated = r[np.argmax(g >= 0.5)], ibi.Curve(r, g), {}
     if way == "exact":
         stated = {"systematic_error": "exact", "count": COUNT, "normalisation": "density"}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ibi.cli.output import print_table, say
 from ibi.core.formatting import number, with_error
-from ibi.report.text import checks_table, ranking_table, result_tables
+from ibi.report.text import bulk_figures, checks_table, ranking_table, result_tables, what_errors_cover
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
@@ -34,17 +34,15 @@ def _print_fit(summary: FitSummary) -> None:
         print_table(table.header, table.rows)
     for table in result_tables(summary):
         print_table(table.header, table.rows)
-    reduced = None
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
-        if reduced := state.reduced:
-            pressure = f"{with_error(reduced.pressure, reduced.pressure_error)} ε/σ³"
-            kappa = f"{with_error(reduced.compressibility, reduced.compressibility_error)} σ³/ε"
-        else:
-            pressure = f"{with_error(state.pressure_bar, state.pressure_error_bar)} bar"
-            kappa = f"{with_error(state.compressibility_per_bar, state.compressibility_error_per_bar)} /bar"
-        fit = f"RMSE(g) {state.rmse_g:.4f}{raw}, RMSE(S) {state.rmse_sq:.4f}, pressure" if state.rmse_g else "Pressure"
-        say(f"{name}{': ' if name else ''}{fit} {pressure}, compressibility {kappa}")
+        parts = [f"RMSE(g) {state.rmse_g:.4f}{raw}", f"RMSE(S) {state.rmse_sq:.4f}"] if state.rmse_g else []
+        parts += [f"{label} {text} {unit}" for label, (text, unit) in bulk_figures(state).items()]
+        line = ", ".join(parts)
+        say(f"{name}{': ' if name else ''}{line[0].upper()}{line[1:]}")
+    if summary.by_state and not summary.is_of_lone_molecules:
+        say(what_errors_cover(summary))
+    reduced = summary.provenance.units == "reduced"
     if summary.rmse_g_before is not None:
         pressure = with_error(summary.pressure_bar_before, summary.pressure_error_bar_before)
         say(f"Before: RMSE(g) {summary.rmse_g_before:.4f}" + ("" if reduced else f", pressure {pressure} bar"))
@@ -89,3 +87,6 @@ def print_outline(outline: Outline) -> None:
         say(f"\n  Update     {outline.recipe['update']['method']}, {sum(outline.coefficients.values())} coefficients")
         if outline.recipe["update"]["method"] != "force-matching":
             say(f"  Stop at    {', '.join(limits)}")
+
+    for text in (*outline.notes, *(f"Warning: {warning}" for warning in outline.warnings)):
+        say(f"\n{text}")

@@ -54,7 +54,7 @@ def with_error(value: float | None, error: float | None) -> str:
         decimals = max(places + power, 0)
         return f"({value / 10**power:z.{decimals}f} ± {error / 10**power:.{decimals}f})e{power}"
     decimals = min(max(places, 0), 8)
-    return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}"
+    return f"{round(value, places):z,.{decimals}f} ± {round(error, places):,.{decimals}f}"
 
 
 def duration(seconds: float) -> str:

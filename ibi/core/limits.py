@@ -14,6 +14,7 @@ SIMULATED_BEADS = 2_000_000
 MOLECULES = 200_000
 MOLECULE_BEADS = 100_000
 SYSTEMATIC_ERROR = 0.3  # in g; past it a curve says nothing
+DENSITY_ERROR = 0.15  # of a density that is inferred; the box must have room for three times that
 REPLICAS = 10_000
 TOTAL_POINTS = 6_000  # of a scattering total; more are averaged in groups
 SCATTERING_SETS = 20

@@ -51,7 +51,7 @@ def _iteration(plan: Plan, engine: Engine, history: Sequence[Iteration]) -> Iter
     began, number = time.perf_counter(), len(history) + 1
     previous = last_accepted(history) if history else None
     proposal, asked, samples = _sampled(plan, engine, upcoming(plan, history), previous, number)
-    assessment = method_of(plan).assess(plan, proposal, previous, samples)
+    assessment = method_of(plan).assess(plan.at(proposal.parameters), proposal, previous, samples)
     return Iteration(
         number=number,
         parameters=proposal.parameters,
@@ -74,9 +74,10 @@ def _sampled(
         asked = requests(plan, proposal, number)
         try:
             samples = sample_all(engine, asked)
-        except SimulationError:
+        except SimulationError as error:
             if previous is None or retries == 0:
-                raise
+                causes = plan.instabilities(proposal.parameters)
+                raise SimulationError(f"The simulation blew up. {causes[0]}") if causes else error from None
             retries -= 1
             proposal = replace(halved(proposal, previous.parameters), trust=proposal.trust / 2)
         else:
@@ -87,9 +88,11 @@ def _sampled(
 def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:
     """What each state is to sample in iteration `number`."""
     asked = []
-    for index, state in enumerate(plan.states):
+    for index, state in enumerate(plan.at(proposal.parameters).states):
         functions = plan.functions_in(state.model, proposal.parameters)
         ends = proposal.starts[index]
+        if state.density:
+            ends = [end.filling(state.model.box) for end in ends]
         request = Request(
             model=with_functions(state.model, functions),
             functions=functions,

@@ -1,6 +1,8 @@
 """Whether a box is still one fluid."""
 
+from ibi.core.box import Box
 from ibi.protocols.plan import PlannedState
+from ibi.structure.bragg import has_bragg_peaks
 from ibi.system.samples import FROZEN_MOBILITY, Samples
 
 _SEPARATED = 5.0  # times the S that the targets allow on the longest waves; one fluid's stays within twice
@@ -11,4 +13,7 @@ def phase_of(state: PlannedState, samples: Samples) -> str:
         return "fluid"
     if state.model.is_homogeneous and samples.longest_wave > _SEPARATED * state.expected_long_wave:
         return "phase_separated"
+    # A crystal's defects may keep its particles moving.
+    if state.model.is_homogeneous and any(has_bragg_peaks(end.positions, Box(end.box)) for end in samples.ends):
+        return "frozen"
     return "frozen" if samples.mobility < FROZEN_MOBILITY else "fluid"

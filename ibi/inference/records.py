@@ -25,6 +25,15 @@ class EarlierFrames:
     frames: float  # their effective number
 
 
+@dataclass(frozen=True)
+class BulkUncertainty:
+    """Whole standard errors: from sampling, and from all that the data leave open in the parameters."""
+
+    pressure: float
+    compressibility: float
+    density: float | None = None  # relative, where it is inferred
+
+
 @dataclass(frozen=True, eq=False)
 class StateResult:
     name: str
@@ -36,6 +45,7 @@ class StateResult:
     properties: dict[str, Estimate] = field(default_factory=dict)
     sizes: dict[str, MoleculeSize] = field(default_factory=dict)
     relaxation: Relaxation | None = None
+    uncertainty: BulkUncertainty | None = None  # None where only the sampling errors are known
 
     @property
     def slowest_time(self) -> float:

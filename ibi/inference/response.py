@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ibi.core.arrays import Floats, Ints
+from ibi.core.arrays import Floats
 from ibi.core.linear_algebra import solve_scaled
 from ibi.core.variance import VarianceComponent
+from ibi.inference.derivatives import BulkSlopes, SampledDerivatives
 from ibi.inference.records import EarlierFrames
 from ibi.inference.reuse import pooled_with
 from ibi.inference.slow_modes import CORRELATED_FRAMES, SlowModes, counting_noise, unseen_variance
 from ibi.inference.sums import SumsLayout, consecutive
 from ibi.protocols.observable import Condition, ErrorSource, Residual
 from ibi.protocols.plan import Plan, PlannedState
-from ibi.system.bulk import modulus_slope
-from ibi.system.particles import Model
 from ibi.system.samples import PRESSURE, Samples
 
 _RIDGE = 2e-4  # share of an ideal gas's covariance added; the stiffest real modes have about 1e-3
@@ -39,42 +38,12 @@ class Response:
     unpredicted: float  # how many of the sums ∂U/∂θ does not determine
     errors: Sequence[ErrorSource]  # with modes (m, k)
     unseen_errors: Floats  # (m, k)
-    modulus_slope: Floats  # (n,), ∂(1/κ)/∂θ: it tells what a known compressibility would be worth
+    bulk: BulkSlopes
     conditions: Sequence[Condition]
     rows: dict[str, slice]  # of each observable
     slow: SlowModes
     pooled: EarlierFrames | None  # these frames and the earlier ones that were reused; None if nothing was sampled
-    predicted: dict[str, Floats]  # the Jacobian (sums, n) of each observable's predictions
-
-
-@dataclass(frozen=True, eq=False)
-class _Derivatives:
-    plan: Plan
-    model: Model
-    theta: Floats
-    samples: Samples
-    with_energy: Floats  # (sums, n), the covariance of each sum with ∂U/∂θ
-
-    def columns(self, interaction: str) -> Ints:
-        return self.plan.indices[interaction]
-
-    def energy(self, coordinate: str, x: Floats) -> Floats:
-        for interaction in self.plan.acting_in(self.model):
-            if interaction.name == coordinate:
-                return self.plan.energy_gradient(interaction, self.theta, x)
-        return np.zeros((len(x), self.plan.size))
-
-    def pressure(self) -> Floats:
-        """⟨∂W/∂θ⟩/3V − cov(P, ∂U/∂θ)/kT."""
-        model = self.model
-        counts = {name: self.samples.mean_counts(name) for name in model.coordinate}
-        virial = np.zeros(self.plan.size)
-        for interaction in self.plan.acting_in(model):
-            columns = self.plan.indices[interaction.name]
-            if len(columns):
-                coordinate = model.coordinate[interaction.name]
-                virial[columns] += interaction.virial_gradient(self.theta[columns], coordinate, counts)
-        return virial / (3 * model.box.volume) - self.with_energy[PRESSURE] / model.kt
+    predicted: dict[str, Floats]  # the Jacobian (sums, n) of each observable's predictions, or else of its sums
 
 
 class _Rows:
@@ -121,11 +90,19 @@ def respond(
     layout = SumsLayout.of(plan, state)
     pooled = pooled_with(earlier, samples)
     covariance = pooled.covariance + unseen_variance(samples.sums)
-    with_energy = covariance[:, layout.energy]
-    energy_covariance = with_energy[layout.energy]
-    derivatives = _Derivatives(plan, model, theta, samples, with_energy)
+    to_energy = np.eye(layout.size)[:, layout.energy]
+    if (index := plan.density_index(state)) is not None:  # ∂U/∂ln ρ is V·P, less a constant
+        to_energy[PRESSURE, index] = model.box.volume
+    with_energy = covariance @ to_energy
+    energy_covariance = to_energy.T @ with_energy
+    derivatives = SampledDerivatives(plan, state, theta, samples, with_energy)
     terms = {observable.name: observable.linearise(model, samples, derivatives) for observable in state.observables}
-    joined = _Rows({name: term for name, term in terms.items() if isinstance(term, Residual)}, layout)
+    residuals = {
+        observable.name: derivatives.with_compression(observable, term)
+        for observable in state.observables
+        if isinstance(term := terms[observable.name], Residual)
+    }
+    joined = _Rows(residuals, layout)
     select = joined.from_sums
 
     of_sums = select @ covariance @ select.T
@@ -140,10 +117,14 @@ def respond(
     # Only the part of the sums that a regression on ∂U/∂θ leaves makes J noisy.
     unpredicted = of_sums - shared @ solve_scaled(energy_covariance, shared.T)
     noise_per_frame = CORRELATED_FRAMES / pooled.frames
+    jacobian = joined.stacked("jacobian", plan.size) - shared / model.kt
+    predicted = {name: -with_energy[rows] / model.kt for name, rows in layout.predicted.items()}
+    for name in predicted if index is not None else ():
+        predicted[name][:, index] += derivatives.prediction_compression(state.curves[name])
     return Response(
         residual=joined.stacked("values"),
         blocks=blocks,
-        jacobian=joined.stacked("jacobian", plan.size) - shared / model.kt,
+        jacobian=jacobian,
         covariance=(CORRELATED_FRAMES * of_a_frame + slow.excess @ slow.excess.T) / samples.frames + stated,
         stated_covariance=stated,
         energy_covariance=energy_covariance / model.kt**2,
@@ -152,12 +133,12 @@ def respond(
         unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
         errors=_errors(joined, np.diag(ideal + untouched), of_a_frame, slow),
         unseen_errors=joined.unseen_errors(),
-        modulus_slope=modulus_slope(model, samples, derivatives.energy),
+        bulk=derivatives.bulk,
         conditions=[term for term in terms.values() if isinstance(term, Condition)],
         rows=joined.rows,
         slow=slow,
         pooled=pooled if samples.frame_interval else None,
-        predicted={name: -with_energy[rows] / model.kt for name, rows in layout.predicted.items()},
+        predicted={name: jacobian[rows] for name, rows in joined.summed.items()} | predicted,
     )
 
 

@@ -13,6 +13,7 @@ from ibi.protocols.plan import Plan
 Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
+_PATIENCE_WITH_NONSENSE = 3
 _BETTER = 0.9  # of the best so far; smaller gains come from noise
 _ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
 _FAR_ABOVE_NOISE = 2.5  # a misfit over its noise; √2 is what two equal noises give
@@ -23,8 +24,8 @@ NO_FLUID = {
         "target's normalisation, and any constraint."
     ),
     "frozen": (
-        "The box froze: the beads no longer move, so the samples are not at equilibrium. Check the density, and that "
-        "the target is a fluid's."
+        "The box froze, into a crystal or a glass, so its samples are not those of a fluid. Check the density, and "
+        "that the target is a fluid's."
     ),
 }
 
@@ -73,9 +74,22 @@ def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
     return _is_at_the_peak(iteration) and bool(missed)
 
 
+def _senseless(plan: Plan, accepted: Sequence[Iteration]) -> bool:
+    """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
+    if len(accepted) <= _PATIENCE_WITH_NONSENSE:
+        return False
+    recent = [checks(plan, iteration.states) for iteration in accepted[-_PATIENCE_WITH_NONSENSE - 1 :]]
+    for first, *later in zip(*recent, strict=False):
+        if first.is_of_sense and min(check.excess for check in later) > max(_BETTER * first.excess, 1):
+            return True
+    return False
+
+
 def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
     if sum(not iteration.is_fluid for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
+        return True
+    if _senseless(plan, accepted):
         return True
     if len(accepted) >= 3:
         if all(_is_out_of_reach(plan, iteration) for iteration in accepted[-2:]):
@@ -94,7 +108,7 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
 def _diagnose(plan: Plan, history: Sequence[Iteration], stalled: bool) -> tuple[str, str]:
     last = last_accepted(history)
     failed = [entry for entry in checks_by_observable(plan, last.states) if not entry[2].passed]
-    failed.sort(key=lambda entry: -entry[2].excess)
+    failed.sort(key=lambda entry: (not entry[2].is_of_sense, -entry[2].excess))
     if failed:
         fact = f"Not converged: {failed[0][2]}."
     else:
@@ -108,6 +122,8 @@ def _cause(
     plan: Plan, history: Sequence[Iteration], failed: Sequence[tuple[Observable, Any, Check]], stalled: bool
 ) -> tuple[str, str]:
     last = last_accepted(history)
+    if failed and failed[0][2].is_of_sense and stalled:
+        return failed[0][0].diagnose(*failed[0][1:], "")
     phases = {state.phase for state in (*last.states, *(history[-1].states if stalled else ()))}
     for phase, advice in NO_FLUID.items():
         if phase in phases:

@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.estimate import Estimate
+from ibi.core.linear_algebra import variance_of
 from ibi.inference.method import Assessment, Method, observed
 from ibi.inference.objective import Objective
-from ibi.inference.records import Iteration, Proposal, StateResult
+from ibi.inference.records import BulkUncertainty, Iteration, Proposal, StateResult
 from ibi.inference.response import respond
 from ibi.inference.slow_modes import relaxation_of
 from ibi.inference.steering import Steering
@@ -20,7 +25,8 @@ class StructuralFit(Method):
     iterates = True
     band = (
         "The band covers sampling noise, the target's noise and systematic errors, the finite-size correction, and "
-        "any distance still to go. It does not cover a wrong density, temperature or cutoff."
+        "any distance still to go. It does not cover a wrong temperature, or a density or cutoff that was stated "
+        "as exact and is wrong."
     )
 
     def assess(
@@ -49,14 +55,32 @@ class StructuralFit(Method):
 
 
 def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResult:
-    """Of one state, with the bands of the curves that it predicts."""
-    objective = uncertainty.objective
-    state, response = objective.plan.states[index], objective.responses[index]
+    """Of one state, with the bands of its curves and its bulk figures."""
+    objective, covariance = uncertainty.objective, uncertainty.covariance
+    plan, response = objective.plan, objective.responses[index]
+    state = plan.states[index]
     result = observed(state, samples, objective.posterior.corrections[index])
-    for name, jacobian in response.predicted.items():
-        covariance = jacobian @ uncertainty.covariance @ jacobian.T
-        result.comparisons[name] = state.curves[name].with_band(state.model, result.comparisons[name], covariance)
-    return replace(result, relaxation=relaxation_of(response.slow, samples))
+
+    def whole_error(estimate: Estimate, slope: Floats) -> float:
+        return float(np.sqrt(estimate.error**2 + variance_of(slope[None], covariance)[0]))
+
+    # A force field's own parameters act through the engine, which does not say how they move the virial or S(0).
+    has_slopes = not any(function.changes_the_model for function in plan.functions(objective.theta).values())
+    for name, curve in state.curves.items():
+        measured = result.comparisons[name]
+        if (jacobian := response.predicted.get(name)) is not None:
+            measured = curve.with_band(state.model, measured, jacobian @ covariance @ jacobian.T)
+        if measured.kirkwood_buff and has_slopes:
+            error = whole_error(measured.kirkwood_buff, response.bulk.kirkwood_buff[name])
+            measured = replace(measured, kirkwood_buff_uncertainty=error)
+        result.comparisons[name] = measured
+    density = plan.density_index(state)
+    bulk = BulkUncertainty(
+        pressure=whole_error(result.pressure, response.bulk.pressure),
+        compressibility=whole_error(result.compressibility, result.compressibility.value**2 * response.bulk.modulus),
+        density=None if density is None else float(np.sqrt(covariance[density, density])),
+    )
+    return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
 
 
 def _unconstrained_rmse_g(objective: Objective, results: Sequence[StateResult]) -> float:

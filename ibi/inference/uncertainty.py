@@ -84,15 +84,16 @@ class Uncertainty:
     def accuracy(self) -> dict[str, Accuracy]:
         objective, plan = self.objective, self.objective.plan
         from_prior = self._constrained(objective.posterior.from_prior)
-        given_modulus = self._given(np.array([response.modulus_slope for response in objective.responses]))
+        given_modulus = self._given(np.array([response.bulk.modulus for response in objective.responses]))
         accuracies = {}
         for name, norm in objective.size.norms.items():
             # No data reach the walls, so they are uncertain by their whole height.
             walls = plan.fitted[name].walls(plan.function(name, objective.theta).x)
+            offset = float(np.abs(walls).min()) / plan.kt  # the part of that which holds everywhere
             accuracies[name] = Accuracy(
                 error=np.sqrt(variance_of(norm.nodes, self.covariance) + walls**2),
                 sampling_error=norm.rms_error(self.sampling),
-                systematic_error=norm.rms_error(self.systematic),
+                systematic_error=float(np.hypot(norm.rms_error(self.systematic), offset)),
                 step=rms(norm.bulk @ objective.peak.step),
                 step_noise=norm.rms_error(objective.noise + self._earlier),
                 prior_error=norm.rms_error(from_prior),

@@ -1,7 +1,7 @@
 """Field types of the schema: quantities with units, names and files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from ibi.core import limits, units
-from ibi.core.errors import InputError
+from ibi.core.errors import InputError, suggestion
 from ibi.formats import shipped
 from ibi.inputs.schema import Schema, context_of
 
@@ -82,6 +82,7 @@ class Amount:
 
     value: float
     by_mass: bool = False
+    relative_error: float = 0.0  # of one that is to be inferred
 
     def per_volume(self, mean_mass: float) -> float:
         return self.value / mean_mass if self.by_mass else self.value
@@ -114,6 +115,40 @@ GivenDensity = Annotated[
     BeforeValidator(_density),
     PlainSerializer(_write_density),
     _shown("density"),
+]
+
+
+def _uncertain_density(value: Any, info: Any) -> Amount:
+    if not isinstance(value, dict):
+        return _density(value, info)
+    for key in set(value) - {"value", "error"}:
+        raise InputError(f"has the unknown key '{key}'. {suggestion(key, ['value', 'error'])}")
+    if "value" not in value:
+        raise InputError("needs its value, like {value: 0.048 /A^3, error: 0.004 /A^3}.")
+    amount = _density(value["value"], info)
+    if value.get("error") is None:
+        return amount
+    error = _density(value["error"], info)
+    if error.by_mass != amount.by_mass:
+        raise InputError("gives its value and its error in different kinds of unit. Give both by mass, or by number.")
+    if error.value > limits.DENSITY_ERROR * amount.value:
+        share = error.value / amount.value
+        raise InputError(f"has an error of {share:.0%}; the limit is {limits.DENSITY_ERROR:.0%}. Check its unit.")
+    return replace(amount, relative_error=error.value / amount.value)
+
+
+def _write_uncertain_density(amount: Amount, info: Any) -> Any:
+    value = _write_density(amount, info)
+    if not amount.relative_error:
+        return value
+    return {"value": value, "error": _write_density(Amount(amount.value * amount.relative_error, amount.by_mass), info)}
+
+
+UncertainDensity = Annotated[
+    Amount,
+    BeforeValidator(_uncertain_density),
+    PlainSerializer(_write_uncertain_density),
+    WithJsonSchema({"type": ["string", "number", "object"], "title": "density"}),
 ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer, model_validator
 
 from ibi.core.errors import InputError, suggestion
 from ibi.formats.yaml_file import Document, Key
@@ -94,6 +94,24 @@ class Measured(Schema):
     @classmethod
     def expand(cls, value: Any) -> Any:
         return value if isinstance(value, dict | list | cls) else {"value": value}
+
+
+class Known(Measured):
+    """What is known of a state. With an error it is evidence, and without one it is exact."""
+
+    if TYPE_CHECKING:
+        value: float
+        error: float | None
+
+    @model_validator(mode="after")
+    def _has_a_positive_error(self) -> Self:
+        if self.error is not None and self.error <= 0:
+            raise InputError("needs an error above 0. Or give the value alone, to have it met exactly.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _exact_value_alone(self, written: Any) -> Any:
+        return written(self) if self.error else written(self)["value"]
 
 
 def validated(schema: type[M], document: Document, context: Context) -> M:

@@ -63,6 +63,9 @@ class Convergence(Schema):
     """RMSE(S) of each pair, likewise. `auto` is 0.02, widened as for `rmse_g`, and 0.05 for a measured S(q)."""
     r_factor: Positive | Literal["auto"] | dict[Name, Positive | None] | None = "auto"
     """R of each scattering set, likewise. `auto` is the square of 10% of ⟨b²⟩; of 20% with `parameters` or `fit`."""
+    signal: Overlap | None = 0.8
+    """The least share of each measured curve's signal that the model must explain, beyond its noise. `null` also turns
+    off the tests of a total's scale and background."""
     overlap: Overlap | Literal["auto"] | dict[Name, Overlap | None] | None = 0.99
     """Least overlap of each bonded or many-body distribution with its target, likewise. Left out, or `auto`, it is
     lowered for a noisy target."""

@@ -10,4 +10,4 @@ import ibi.physics.pairs.predicted
 import ibi.physics.pairs.spline
 import ibi.physics.scattering.total
 import ibi.physics.tables.formula
-import ibi.physics.thermodynamics.constraints  # noqa: F401
+import ibi.physics.thermodynamics.evidence  # noqa: F401

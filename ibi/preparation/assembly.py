@@ -8,8 +8,10 @@ from ibi.core import limits
 from ibi.physics.pairs.kinds import PairStructure
 from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
-from ibi.physics.tables.spline import Spline
+from ibi.physics.tables.spline import Spline, SplineInteraction
 from ibi.physics.tables.target import Target
+from ibi.preparation.beads import BeadContents
+from ibi.preparation.cutoffs import Ranges
 from ibi.preparation.earlier_choices import EarlierChoices, as_used
 from ibi.preparation.first_guess import guesses_of
 from ibi.preparation.resolution import Resolution
@@ -28,6 +30,7 @@ class Assembly:
 
     resolution: Resolution
     earlier: EarlierChoices
+    ranges: Ranges
 
     @property
     def terms(self) -> Terms:
@@ -68,7 +71,7 @@ class Assembly:
         for name, coordinate in self.models[given.state.name].coordinate.items():
             if name in given.pairs:
                 target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name])
-                targets[name] = replace(target, notes=(*target.notes, *given.warnings.get(name, ())))
+                targets[name] = replace(target, wants_longer_range=self.ranges.is_too_short(name))
             elif name in given.bonded:
                 targets[name] = given.bonded[name].target(coordinate.grid)
             if name in targets and name in kept:
@@ -103,7 +106,10 @@ class Assembly:
         for name, spline in self.splines.items():
             if name not in self.terms.only_observed:
                 model, targets = next(state for state in states if name in state[1])
-                tables.append(plans[name].interaction(spline, guesses[name], model, targets[name]))
+                table = plans[name].interaction(spline, guesses[name], model, targets[name])
+                if isinstance(table, SplineInteraction):
+                    table = replace(table, offset_error=self.ranges.left_out(name) * plans[name].kt)
+                tables.append(table)
         tables += [plan.held(plan.nodes) for plan in plans.values() if plan.term.fixed]
         for many_body in self.resolution.many_body.values():
             tables = [*map(many_body.beside, tables), many_body.interaction]
@@ -118,12 +124,13 @@ class Assembly:
         if given.experiment:
             few_parameters = bool(self.terms.force_field) or any(table.fit for table in self.terms.tables.values())
             totals = given.experiment.observables(model.coordinates, next(iter(model.pairs.values())).grid)
-            observables += [replace(total, few_parameters=few_parameters) for total in totals]
+            observables += [replace(total, few_parameters=few_parameters, goes_past_the_box=True) for total in totals]
         asked_for = [pair.name for pair in state.all_of(PairStructure)]
         for name in given.present:
             has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)
             if name in model.pairs and not has_curve and (given.experiment or given.estimated or name in asked_for):
-                observables.append(PredictedPair(name))
+                closest = given.contents.closest_contact(name) if isinstance(given.contents, BeadContents) else 0.0
+                observables.append(PredictedPair(name, closest))
         with self.terms.origin.at(*state.key("properties")):
             observables += filter(None, (declared.planned(model) for declared in state.all_of(DeclaredObservable)))
         for many_body in self.resolution.many_body.values():

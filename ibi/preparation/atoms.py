@@ -115,6 +115,13 @@ class AtomContents:
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         return []  # the density was checked against the force field's own box
 
+    def check_estimate(self, pair: str, curve: PairCurve) -> list[str]:
+        return []  # it is the force field's own
+
+    @property
+    def narrowest_width(self) -> float:
+        return float(self.box.widths.min())
+
     def sample(self) -> Sample:
         return self.liquid.sample()
 

@@ -11,12 +11,13 @@ from ibi.core.arrays import Ints
 from ibi.core.box import Box
 from ibi.core.formatting import two_figures
 from ibi.inputs.sources import PotentialSource
+from ibi.physics.pairs import sense
 from ibi.physics.pairs.target import PairCurve
-from ibi.physics.pairs.target_files import check_density
 from ibi.physics.scattering.estimated_pairs import pair_from_potential, pairs_from_totals
 from ibi.physics.scattering.experiment import Experiment
 from ibi.physics.scattering.scatterers import Sample
 from ibi.physics.tables.stated import stated_energy
+from ibi.physics.thermodynamics.density import shrinkage
 from ibi.preparation.contents import Demands
 from ibi.preparation.terms import Terms
 from ibi.protocols.plan import Dynamics
@@ -53,7 +54,7 @@ class BeadContents:
     def of(cls, terms: Terms, state: State, cutoff: float, noises: Mapping[str, float] | None = None) -> "BeadContents":
         """`noises` are those of each bead type's g(r) with itself."""
         filling = terms.filling(state)
-        composition = filling.composition(cutoff, noises or {})
+        composition = filling.composition(cutoff / shrinkage(filling.system), noises or {})
         names = np.array(composition.bead_names)
         stated = [sorted(types) for types in terms.pair_types.values()]
         for a, b in itertools.combinations_with_replacement(dict.fromkeys(names.tolist()), 2):
@@ -82,7 +83,11 @@ class BeadContents:
 
     @property
     def range_of_g(self) -> float:
-        return self.box.max_radius
+        return self.box.max_radius * shrinkage(self.system)
+
+    @property
+    def narrowest_width(self) -> float:
+        return float(self.box.widths.min()) * shrinkage(self.system)
 
     def sample(self) -> Sample:
         return Sample.of_beads(self.composition.bead_names, self.model(()).exclusions)
@@ -109,14 +114,35 @@ class BeadContents:
             targets |= {name: curves[ends.index({indices[0] for indices in self.members[name]})] for name in missing}
         return targets
 
+    def closest_contact(self, pair: str) -> float:
+        """That its beads can have as atoms; 0 unless they are named and weigh as elements."""
+        if self.terms.problem.is_reduced:
+            return 0.0
+        return sense.closest_contact([(name, self.system.types[name].mass) for name in self.terms.pair_types[pair]])
+
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
         first, second = self.members[pair]
-        if not np.array_equal(first, second):
+        density, is_pure = len(second) / self.box.volume, len(self.system.types) == 1
+        doubts = sense.on_contact(curve.clean, self.closest_contact(pair), density)
+        is_gas = self.terms.problem.simulation.platform == "dilute"
+        if np.array_equal(first, second):
+            with self.terms.origin.at(*self.state.key("structure" if self.system.structure else "density")):
+                lowest = density * shrinkage(self.system) ** 3
+                on_density = sense.check_density(curve.clean, lowest, bool(self.system.molecules) or is_gas)
+            doubts += on_density if is_pure else []
+        if self.state.homogeneous and not is_gas and not any(bead.charge for bead in self.system.types.values()):
+            doubts += sense.on_homogeneity(curve.clean, is_pure and not self.system.molecules)
+        doubts += [] if is_gas else self._on_scale(curve)
+        return [f"The target of {pair} {doubt}" for doubt in doubts]
+
+    def check_estimate(self, pair: str, curve: PairCurve) -> list[str]:
+        if curve.is_rough or len(self.system.types) > 1:
             return []
-        with self.terms.origin.at(*self.state.key("structure" if self.system.structure else "density")):
-            unjudged = bool(self.system.molecules) or self.terms.problem.simulation.platform == "dilute"
-            warnings = check_density(curve.clean, len(first) / self.box.volume, unjudged)
-        return warnings if len(self.system.types) == 1 else []
+        doubts = self._on_scale(curve) + sense.on_contact(curve.clean, self.closest_contact(pair), self.density)
+        return [f"The total {doubt}" for doubt in doubts]
+
+    def _on_scale(self, curve: PairCurve) -> list[str]:
+        return sense.on_scale(curve.scale, self.system.density.relative_error if self.system.density else 0.0)
 
     def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
         model = self.composition.model(self.system, self.state.temperature, coordinates, self.terms.problem.is_reduced)

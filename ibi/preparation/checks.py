@@ -6,6 +6,7 @@ from collections import Counter
 from ibi.core.errors import InputError, suggestion
 from ibi.core.geometry import BONDED
 from ibi.inputs.fields import checked_name
+from ibi.inputs.schema import Known
 from ibi.physics.force_fields.kinds import ForceField
 from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import ManyBodyTable
@@ -34,6 +35,7 @@ def check_problem(terms: Terms) -> None:
     for state in terms.problem.states:
         _check_observables(terms, state)
         _check_properties(terms, state)
+        _check_uncertain_density(terms, state)
         _check_bonded_terms(terms, state)
     for table in terms.tables.values():
         _check_table(terms, table)
@@ -169,9 +171,31 @@ def _check_properties(terms: Terms, state: State) -> None:
             "with parameters, this is the pressure at which the density is matched. Add properties: {density: ...}."
         )
         raise error(state.key("pressure"), message)
+    if terms.force_field and any(known.error for known in state.all_of(Known)):
+        message = "with parameters, only the properties can have an error. Give the pressure and the like alone."
+        raise error(state.key() or ("parameters",), message)
     if terms.force_field and not (targets_of(state) or needs_no_target(state) or state.all_of(Observable)):
         message = "has nothing to be fitted to. Add a pair's target, scattering or properties."
         raise error(state.key() or ("parameters",), message)
+
+
+def _check_uncertain_density(terms: Terms, state: State) -> None:
+    system, problem = state.system, terms.problem
+    density = getattr(system, "density", None)
+    if not (density and density.relative_error):
+        return
+    obstacles = {
+        "a force field": not isinstance(system, Beads),
+        "molecules": getattr(system, "molecules", None),
+        "a structure file": getattr(system, "structure", None),
+        "many-body terms": problem.all_of(ManyBodyTable),
+        "kinds of your own": problem.all_of(Interaction) or state.all_of(Observable),
+        "forces": terms.uses_forces,
+        "the method ibi": problem.update.method == "ibi",
+        "the platform dilute": problem.simulation.platform == "dilute",
+    }
+    for obstacle in (name for name, holds in obstacles.items() if holds):
+        raise terms.origin.error(state.key("density"), f"cannot be inferred with {obstacle}. Give its value alone.")
 
 
 def _check_bonded_terms(terms: Terms, state: State) -> None:

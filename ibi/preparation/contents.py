@@ -52,6 +52,15 @@ class Contents(Protocol):
     @property
     def range_of_g(self) -> float: ...
 
+    @property
+    def narrowest_width(self) -> float:
+        """That its box can have."""
+        ...
+
+    def check_estimate(self, pair: str, curve: PairCurve) -> list[str]:
+        """Warnings on a g(r) that was estimated from the totals."""
+        ...
+
     def sample(self) -> Sample: ...
 
     def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:

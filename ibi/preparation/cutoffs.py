@@ -1,17 +1,32 @@
-"""The range of each pair."""
+"""The range of each pair: as it is stated, or as far as its target supports."""
 
-from ibi.core.formatting import two_figures
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ibi.core.formatting import UnitNames, two_figures
+from ibi.core.manual import see
+from ibi.core.units import COULOMB
 from ibi.physics.pairs.kinds import PairTable
+from ibi.physics.pairs.tails import Tail, tails_of
 from ibi.physics.pairs.target_files import MISSING_CUTOFF, RANGE_IN_PEAKS, read_pair_curve
 from ibi.physics.tables.stated import stated_energy
-from ibi.preparation.state_inputs import contents_of
+from ibi.preparation.beads import BeadContents
+from ibi.preparation.state_inputs import StateInput, contents_of, longest_cutoff
 from ibi.preparation.terms import Terms, needs_no_target, target_key, targets_of
 from ibi.protocols.problem import State
 
 _FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
+_SPACINGS = 3  # the range to begin from, in mean spacings of the particles
+_MOST_NEIGHBOURS = 1500  # within a chosen cutoff; their box holds 3,600 beads
+_MOST_TYPES = 4  # of bead, whose tails are sought together
+_SHORTEST_IN_WALLS = 1.5  # over the distance at which g is half climbed
+_WORTH_A_WARNING = 0.015  # in kT, of a tail that a cutoff leaves out
 
 
-def cutoff_of(terms: Terms, pair: PairTable) -> float:
+def first_cutoff(terms: Terms, pair: PairTable) -> float:
+    """The stated one, or a usual one for the targets to revise."""
     problem = terms.problem
     if pair.cutoff:
         return pair.cutoff
@@ -24,17 +39,125 @@ def cutoff_of(terms: Terms, pair: PairTable) -> float:
             _, end = stated_energy(pair.fixed, "pair", problem.is_reduced, min(state.kt for state in problem.states))
         if end:
             return end
-    for state in problem.states:
-        if pair.name in targets_of(state):
-            return _from_the_first_peak(terms, state, pair)
+    else:
+        for state in problem.states:
+            if pair.name in targets_of(state):
+                return _within_boxes(terms, _from_the_first_peak(terms, state, pair))
+        for state in filter(needs_no_target, problem.states):
+            return _within_boxes(terms, two_figures(_SPACINGS * contents_of(terms, state, 0.0).density ** (-1 / 3)))
     raise terms.origin.error(pair.key("cutoff"), MISSING_CUTOFF)
 
 
 def _from_the_first_peak(terms: Terms, state: State, pair: PairTable) -> float:
     density = contents_of(terms, state, 0.0).density
-    three_spacings = 3 * density ** (-1 / 3)
     with terms.origin.at(*target_key(state, pair)):
         curve = read_pair_curve(
-            targets_of(state)[pair.name], density, density, three_spacings, terms.problem.is_reduced
+            targets_of(state)[pair.name], density, density, _SPACINGS * density ** (-1 / 3), terms.problem.is_reduced
         )
-    return min(two_figures(RANGE_IN_PEAKS * curve.clean.first_peak), float(curve.clean.r[-1]))
+    usual = min(two_figures(RANGE_IN_PEAKS * curve.clean.first_peak), _affordable(density))
+    return min(usual, float(curve.clean.r[-1]))
+
+
+def _affordable(density: float) -> float:
+    return two_figures((_MOST_NEIGHBOURS / density / (4 * np.pi / 3)) ** (1 / 3))
+
+
+def _within_boxes(terms: Terms, cutoff: float) -> float:
+    """A box whose size is stated may hold less."""
+    room = min(longest_cutoff(terms, state, cutoff) for state in terms.problem.states)
+    return cutoff if cutoff <= room else float(f"{0.995 * room:.3g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """The cutoffs, with what the targets say of them."""
+
+    cutoffs: dict[str, float]
+    tails: dict[str, list[Tail]] = field(default_factory=dict)  # of each pair, in each state that tells it
+    chosen: tuple[str, ...] = ()
+
+    @classmethod
+    def revised(cls, terms: Terms, inputs: Sequence[StateInput], cutoffs: Mapping[str, float]) -> "Ranges":
+        """From targets that were read for these `cutoffs`."""
+        tails: dict[str, list[Tail]] = {}
+        for given in inputs:
+            for name, tail in _tails(terms, given, cutoffs).items():
+                tails.setdefault(name, []).append(tail)
+        revised = dict(cutoffs)
+        chosen = tuple(name for name, pair in terms.pairs.items() if not (pair.cutoff or pair.fixed or terms.are_atoms))
+        for name in chosen:
+            curves = [given.pairs[name] for given in inputs if name in given.pairs]
+            if not curves:
+                continue
+            wanted = usual = RANGE_IN_PEAKS * max(curve.clean.first_peak for curve in curves)
+            if name in tails:
+                wanted = max(
+                    max(tail.supported_range(), min(tail.possible_range, usual), _SHORTEST_IN_WALLS * tail.r[0])
+                    for tail in tails[name]
+                )
+            longest = min(_affordable(max(given.contents.density for given in inputs)), *(c.end for c in curves))
+            revised[name] = _within_boxes(terms, min(two_figures(wanted), longest))
+        return cls(revised, tails, chosen)
+
+    def left_out(self, name: str) -> float:
+        """The error in kT that ending at a chosen cutoff gives the whole table."""
+        if name not in self.chosen or name not in self.tails:
+            return 0.0
+        return max(tail.left_out_by(self.cutoffs[name]) for tail in self.tails[name])
+
+    def is_too_short(self, name: str) -> bool:
+        return any(
+            tail.supported_range(_WORTH_A_WARNING) > 1.05 * self.cutoffs[name] for tail in self.tails.get(name, ())
+        )
+
+    def notes(self, units: UnitNames) -> list[str]:
+        sentences = []
+        for name in self.chosen:
+            opening = f"The cutoff of {name} was chosen as {self.cutoffs[name]:g} {units.length}"
+            if name in self.tails:
+                sentences.append(f"{opening}. What lies beyond adds {self.left_out(name):.1g} kT to its band.")
+            else:
+                sentences.append(f"{opening}, from its first peak alone. The band does not cover a longer range.")
+        return sentences
+
+    def warnings(self, terms: Terms, units: UnitNames) -> list[str]:
+        sentences = []
+        for name in (name for name in self.tails if self.is_too_short(name) and not terms.pairs[name].fixed):
+            cutoff, tails = self.cutoffs[name], self.tails[name]
+            size, reach = max(tail.largest_past(cutoff) for tail in tails), max(t.supported_range() for t in tails)
+            cure = "Lengthen it, or leave it out."
+            if name in self.chosen:
+                cure = "That is all that the box holds, or that a default run affords. State a longer one."
+            sentences.append(
+                f"The target of {name} wants a longer cutoff: past {cutoff:g} {units.length} its potential still "
+                f"reaches {size:.2g} kT, and goes on to about {reach:.2g} {units.length}. {cure} {see('short-cutoff')}"
+            )
+        return sentences
+
+
+def _tails(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> dict[str, Tail]:
+    """None unless the state is a fluid of free beads with pair forces, and has a curve for every pair."""
+    contents, state = given.contents, given.state
+    if not isinstance(contents, BeadContents) or contents.system.molecules or not state.homogeneous:
+        return {}
+    if terms.many_body or terms.has_own_interactions or terms.uses_forces:
+        return {}
+    model = contents.model(())
+    _, first, types, counts = np.unique(model.kinds, return_index=True, return_inverse=True, return_counts=True)
+    if len(counts) > _MOST_TYPES or any(
+        name not in given.pairs or given.pairs[name].is_rough for name in given.present
+    ):
+        return {}
+    densities, charges = counts / model.box.volume, model.charges[first] * np.sqrt(COULOMB / model.kt)
+    if terms.problem.simulation.platform == "dilute":
+        densities, charges = 1e-9 * densities, 0 * charges
+    pairs = {name: tuple(int(types[members[0]]) for members in contents.members[name]) for name in given.present}
+    curves = {(a, b): given.pairs[name] for name, (a, b) in pairs.items()}
+    if not curves:
+        return {}
+    # A cutoff within the first shells would leave too much for a linear response.
+    starts = {
+        (a, b): max(cutoffs[name], RANGE_IN_PEAKS * given.pairs[name].clean.diameter) for name, (a, b) in pairs.items()
+    }
+    tails = tails_of(curves, densities, charges, starts)
+    return {name: tails[a, b] for name, (a, b) in pairs.items() if len(tails[a, b].r) > 1}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from ibi.core.errors import InputError
+from ibi.core.formatting import UnitNames
 from ibi.formats.curves.tables import stated_neighbours
 from ibi.physics.force_fields.interaction import ForceFieldReadings
 from ibi.physics.many_body.kinds import TripletTable
@@ -18,11 +19,12 @@ from ibi.preparation import settings
 from ibi.preparation.assembly import Assembly
 from ibi.preparation.checks import check_problem
 from ibi.preparation.contents import Demands
-from ibi.preparation.cutoffs import cutoff_of
+from ibi.preparation.cutoffs import Ranges, first_cutoff
 from ibi.preparation.earlier_choices import EarlierChoices
+from ibi.preparation.knowledge import inferred_density, on_unweighed_evidence, with_evidence_in_order
 from ibi.preparation.labels import with_labels
 from ibi.preparation.resolution import Resolution
-from ibi.preparation.state_inputs import StateInput, StateReader
+from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.plan import Plan, PlannedState
@@ -41,19 +43,18 @@ class Prepared:
 def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierChoices | None = None) -> Prepared:
     """Resolve every default and make every check. A run does this once, and stores the plan."""
     terms = _completed(problem)
-    cutoffs = {name: cutoff_of(terms, pair) for name, pair in terms.pairs.items()}
+    cutoffs = {name: first_cutoff(terms, pair) for name, pair in terms.pairs.items()}
     forces = None
     if terms.uses_forces:
         from ibi.preparation.force_pass import ForcePass  # brings in MDAnalysis and numba
 
         forces = ForcePass.of(terms, cutoffs)
         terms = Terms(forces.filled_in(terms))
-    problem, inputs = terms.problem, []
-    for state in problem.states:
-        measured = forces.measured(terms, state, cutoffs) if forces else {}
-        inputs.append(StateReader(terms, state, cutoffs, measured).read())
-    resolution = Resolution(terms, inputs, cutoffs)
-    assembly = Assembly(resolution, earlier or EarlierChoices())
+    problem = terms.problem
+    measured = [forces.measured(terms, state, cutoffs) if forces else {} for state in problem.states]
+    inputs, ranges = _read(terms, cutoffs, measured, are_settled=bool(forces or earlier))
+    resolution = Resolution(terms, inputs, ranges.cutoffs)
+    assembly = Assembly(resolution, earlier or EarlierChoices(), ranges)
     interactions, models = tuple(assembly.interactions.values()), assembly.models
     if terms.force_field:
         interactions, models = _of_force_field(terms, inputs, models)
@@ -67,7 +68,36 @@ def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierCh
     update, stopping = settings.update_rule(terms), settings.stopping_rule(terms, states)
     plan = with_labels(Plan(states, interactions, update, stopping, problem.simulation.seed, matched), problem)
     _check_own_kinds(plan, problem, platform)
-    return Prepared(plan, _with_choices(resolution))
+    for cause in plan.instabilities(plan.parameters.start) if platform != "dilute" else ():
+        raise problem.origin.error(("pairs",), cause)
+    units = UnitNames.of(problem.units)
+    warnings = [
+        f"{given.state.name}: {text}" if given.state.name else text for given in inputs for text in given.warnings
+    ]
+    warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
+    notes = ranges.notes(units) + on_unweighed_evidence(plan)
+    return Prepared(replace(plan, warnings=tuple(warnings), notes=tuple(notes)), _with_choices(resolution))
+
+
+def _read(
+    terms: Terms, cutoffs: Mapping[str, float], measured: Sequence[MeasuredCurves], are_settled: bool
+) -> tuple[list[StateInput], Ranges]:
+    """The targets revise the cutoffs, and the boxes follow those. A range that grew is looked at once more."""
+
+    def read() -> list[StateInput]:
+        states = zip(terms.problem.states, measured, strict=True)
+        return [StateReader(terms, state, cutoffs, curves).read() for state, curves in states]
+
+    inputs, ranges = read(), Ranges(dict(cutoffs))
+    for _ in range(0 if are_settled else 2):
+        ranges = Ranges.revised(terms, inputs, cutoffs)
+        has_grown = any(ranges.cutoffs[name] > cutoff for name, cutoff in cutoffs.items())
+        if ranges.cutoffs != cutoffs:
+            cutoffs = ranges.cutoffs
+            inputs = read()
+        if not has_grown:
+            break
+    return inputs, ranges
 
 
 def _completed(problem: Problem) -> Terms:
@@ -127,7 +157,9 @@ def _states(assembly: Assembly, models: Mapping[str, Model], platform: str, repl
         name, model = given.state.name, models[given.state.name]
         observables, dynamics = assembly.observables(given, model), given.contents.dynamics(platform, demands)
         long_wave = expected_long_wave(model, assembly.targets[name])
-        states.append(PlannedState(name, model, observables, dynamics, replicas, given.state.weight, long_wave))
+        observables = with_evidence_in_order(resolution.terms, model, observables)
+        weight, density = given.state.weight, inferred_density(given)
+        states.append(PlannedState(name, model, observables, dynamics, replicas, weight, long_wave, density=density))
     return tuple(states)
 
 

@@ -60,6 +60,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         abs(given.pressure) if given.pressure else None,
         next((reason for reason, holds in reasons.items() if holds), ""),
         Tolerance(_stated(given.r_factor, names)),
+        given.signal if problem.update.fits_structure else None,
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
     potential = usual if problem.update.method in ("auto", "newton") else None

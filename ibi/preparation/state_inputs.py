@@ -35,7 +35,7 @@ class StateInput:
     present: list[str] = field(default_factory=list)  # the pairs and bonded terms that its box has
     pairs: dict[str, PairCurve] = field(default_factory=dict)
     bonded: dict[str, BondedCurve] = field(default_factory=dict)
-    warnings: dict[str, list[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     noises: dict[str, float] = field(default_factory=dict)  # of each pair's target
     experiment: Experiment | None = None
     estimated: tuple[str, ...] = ()  # those of `pairs` that are estimates, and no targets
@@ -48,6 +48,11 @@ def contents_of(terms: Terms, state: State, cutoff: float) -> Contents:
     from ibi.preparation.atoms import AtomContents  # brings in MDAnalysis and OpenMM's application layer
 
     return AtomContents.of(terms, state, cutoff)
+
+
+def longest_cutoff(terms: Terms, state: State, wanted: float) -> float:
+    """That the state's box holds, once it is made as large for the `wanted` one as the problem lets it be."""
+    return _LONGEST_CUTOFF * contents_of(terms, state, wanted).narrowest_width / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +92,7 @@ class StateReader:
             curve = self.measured.get(name)
             if name in targets and table.kind == "pair":
                 curve = self._pair_curve(contents, targets[name], key)
-                given.warnings[name] = contents.check_target(name, curve)
+                given.warnings.extend(contents.check_target(name, curve))
             elif name in targets:
                 with origin.at(*key):
                     curve = read_bonded_curve(targets[name], table.kind, self.terms.problem.is_reduced)
@@ -130,11 +135,12 @@ class StateReader:
         """With its totals read, and a rough g(r) for each pair that has to do without a target."""
         terms, contents, experiment = self.terms, given.contents, None
         sets = {total.name: total for total in self.state.all_of(Scattering)}
+        doubts: list[str] = []
         if sets:
             with terms.origin.at(*self.state.key("scattering")):
                 totals = read_totals(sets, terms.are_atoms, terms.problem.is_reduced)
                 experiment = Experiment.of(sets, totals, contents.sample(), contents.box.volume)
-                experiment.check()
+                doubts = experiment.check()
         sources = [self.state] if experiment else terms.problem.states
         targeted = {name for state in sources for name in targets_of(state)}
         bare = {
@@ -143,6 +149,8 @@ class StateReader:
             if name in given.present and name not in targeted and not terms.pairs[name].fixed
         }
         estimates = contents.estimated_pairs(bare, experiment) if bare and needs_no_target(self.state) else {}
+        for name, curve in estimates.items():
+            doubts += contents.check_estimate(name, curve)
         floor = _NOISE_OF_A_PILOT if terms.are_atoms else 0.0
         noises = {name: max(noise_of(curve, bare[name]), floor) for name, curve in estimates.items()}
         return replace(
@@ -151,11 +159,12 @@ class StateReader:
             noises=given.noises | noises,
             experiment=experiment,
             estimated=tuple(estimates),
+            warnings=given.warnings + doubts,
         )
 
     def _check_room(self, contents: Contents, reaches: Mapping[Key, float]) -> None:
         key = max(reaches, key=reaches.__getitem__)
-        half = contents.box.widths.min() / 2
+        half = contents.narrowest_width / 2
         if reaches[key] > _LONGEST_CUTOFF * half:
             count = round(contents.density * contents.box.volume)
             needed = math.ceil(count * (reaches[key] / half / _LONGEST_CUTOFF**2) ** 3)

@@ -14,6 +14,7 @@ from ibi.physics.pairs.kinds import PairStructure, PairTable
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
 from ibi.physics.thermodynamics.kinds import Density, VaporisationEnthalpy
+from ibi.protocols.interaction import Interaction
 from ibi.protocols.problem import Problem, State
 from ibi.system.beads import Bead, Beads, readings_of
 from ibi.system.filling import Filling
@@ -85,6 +86,11 @@ class Terms:
     @property
     def force_field(self) -> ForceFieldParameters | None:
         return next(iter(self.problem.all_of(ForceFieldParameters)), None)
+
+    @property
+    def has_own_interactions(self) -> bool:
+        """Of a user's own kinds."""
+        return bool(self.problem.all_of(Interaction))
 
     @property
     def uses_forces(self) -> bool:

@@ -19,6 +19,7 @@ class Check:
     is_constraint: bool = False
     widened: str = ""  # why its limit is above the usual one
     is_of_a_number: bool = False  # and not of a curve
+    is_of_sense: bool = False  # a model that keeps failing it is wrong in kind, and not merely unfinished
 
     @property
     def can_pass_by_luck(self) -> bool:
@@ -68,3 +69,11 @@ class Tolerances:
     pressure: float | None = None  # None for the default
     lost_freedom: str = ""  # what keeps this fit from matching exactly, such as a constraint
     r_factor: Tolerance = Tolerance()
+    signal: float | None = None  # the least share of a curve's signal to be explained; None is no test
+
+
+def signal_check(name: str, explained: float | None, tolerances: Tolerances) -> list[Check]:
+    if tolerances.signal is None or explained is None:
+        return []
+    label = f"the unexplained share of the signal in {name}"
+    return [Check(label, 1 - explained, 0.0, 1 - tolerances.signal, is_of_sense=True)]

@@ -66,6 +66,10 @@ class Comparison:
     unit: float = 1.0  # of a scattering total: ⟨b²⟩
     fitted_scale: float = 1.0  # already in `values`
     columns: dict[str, Floats] = field(default_factory=dict)  # further curves for its file
+    band: Floats | None = None  # F (len(x), k): F·Fᵀ is the covariance that the parameters' uncertainty gives `values`
+    kirkwood_buff_uncertainty: float | None = None  # with that of the parameters
+    explained: float | None = None  # the share of the measured signal's variance
+    in_background: float = 0.0  # the share of a total's variance that its fitted background took
 
     @classmethod
     def of_blocks(cls, x: Floats, blocks: Floats, target: Floats) -> "Comparison":

@@ -62,6 +62,10 @@ class EnergyFunction(Stored, ABC):
         """Reasons to distrust it under that `name`, beside the other `functions` that act in this box."""
         return []
 
+    def instability(self, name: str, model: Model) -> str:
+        """Why it would let this box collapse, with the cure. Empty if it would not."""
+        return ""
+
     def own_files(self, format: str) -> Mapping[str, str]:
         """For a kind that is a whole export by itself in that format."""
         return {}

@@ -39,6 +39,10 @@ class Derivatives(Protocol):
         """∂⟨P⟩/∂θ (n,)."""
         ...
 
+    def inverse_structure(self) -> Floats:
+        """∂(1/S(0))/∂θ (species, species, n)."""
+        ...
+
 
 @dataclass(frozen=True, eq=False)
 class ErrorSource:
@@ -165,7 +169,7 @@ class CurveObservable(Observable[Comparison]):
         raise NotImplementedError
 
     def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
-        """Given the covariance that the parameters' uncertainty gives its `predictions`."""
+        """Given the covariance that the parameters' uncertainty gives its `predictions`, or else its sums."""
         return measured
 
     def inferred(self, measured: Comparison) -> str:
@@ -207,6 +211,15 @@ class ScalarObservable(Observable[Estimate]):
 
     unit: ClassVar[str] = ""  # that it is shown in
     scale: ClassVar[float] = 1.0  # shown value over internal value
+
+    @property
+    def target_error(self) -> float | None:
+        """The standard error of its target, if that has one."""
+        return None
+
+    def warnings(self, measured: Estimate) -> list[str]:
+        """Reasons to distrust the result."""
+        return []
 
     def _miss(self, measured: Estimate, limit: float) -> Check:
         figures = abs(measured.value - self.target), measured.error, limit

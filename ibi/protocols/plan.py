@@ -1,6 +1,6 @@
 """A problem with nothing left open: its boxes, bins, knots, targets and limits. A run folder stores all of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from ibi.core.estimate import Estimate
 from ibi.protocols.checks import Tolerances
 from ibi.protocols.interaction import EnergyFunction, Interaction
 from ibi.protocols.observable import CurveObservable, Observable, ScalarObservable
-from ibi.protocols.parameters import ParameterVector
+from ibi.protocols.parameters import ParameterBlock, ParameterVector
 from ibi.system.particles import Model
 
 # A sampling error of half the systematic error adds 12% to the total, so less is not worth the time.
@@ -46,6 +46,7 @@ class PlannedState:
     weight: float = 1.0
     expected_long_wave: float = 1.0  # the largest S that the targets give on the box's longest waves, or 1
     reference_sizes: dict[str, ReferenceSize] = field(default_factory=dict)
+    density: ParameterBlock | None = None  # its logarithm, in particles per nm³, where that is inferred
 
     @cached_property
     def curves(self) -> dict[str, CurveObservable]:
@@ -120,10 +121,25 @@ class Plan:
     matched: MatchedForces | None = None
     units: str = "real"
     task: str = "derive"  # or refine, which is reported beside its start
+    warnings: tuple[str, ...] = ()  # what gave cause for doubt before anything was sampled
+    notes: tuple[str, ...] = ()  # on what was chosen
 
     @cached_property
     def parameters(self) -> ParameterVector:
-        return ParameterVector(block for interaction in self.interactions for block in interaction.blocks)
+        blocks = [block for interaction in self.interactions for block in interaction.blocks]
+        return ParameterVector(blocks + [state.density for state in self.states if state.density])
+
+    def density_index(self, state: PlannedState) -> int | None:
+        """Where its density lies in the one vector, if that is inferred."""
+        return int(self.parameters.indices([state.density])[0]) if state.density else None
+
+    def at(self, theta: Floats) -> "Plan":
+        """With each box at the density that these parameters give it."""
+        states = list(self.states)
+        for k, state in enumerate(states):
+            if (index := self.density_index(state)) is not None:
+                states[k] = replace(state, model=state.model.at_density(float(np.exp(theta[index]))))
+        return replace(self, states=tuple(states)) if any(state.density for state in states) else self
 
     @cached_property
     def fitted(self) -> dict[str, Interaction]:
@@ -156,6 +172,14 @@ class Plan:
 
     def functions_in(self, model: Model, theta: Floats) -> dict[str, EnergyFunction]:
         return {term.name: term.at(theta[self.indices[term.name]]) for term in self.acting_in(model)}
+
+    def instabilities(self, theta: Floats) -> list[str]:
+        """Why a box would collapse with these parameters."""
+        causes: list[str] = []
+        for state in self.states:
+            for name, function in self.functions_in(state.model, theta).items():
+                causes += filter(None, [function.instability(name, state.model)])
+        return causes
 
     def energy_gradient(self, interaction: Interaction, theta: Floats, x: Floats) -> Floats:
         """∂u(x)/∂θ (len(x), n), with a column for every parameter of the plan."""

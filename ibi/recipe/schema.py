@@ -6,15 +6,12 @@ from pydantic import Field
 
 from ibi.inputs.fields import (
     File,
-    GivenCompressibility,
-    GivenDensity,
-    GivenPressure,
     Length,
     Name,
     Positive,
     Temperature,
     Text,
-    Volume,
+    UncertainDensity,
 )
 from ibi.inputs.schema import Schema
 from ibi.inputs.settings import Convergence, Simulation, Thresholds, Update
@@ -26,7 +23,13 @@ from ibi.physics.many_body.kinds import CountShape, TripletShape
 from ibi.physics.pairs.kinds import PairSettings
 from ibi.physics.scattering.kinds import ScatteringSet
 from ibi.physics.tables.kinds import SplineSettings, TableSettings
-from ibi.physics.thermodynamics.kinds import MeasuredDensity, MeasuredEnergy
+from ibi.physics.thermodynamics.kinds import (
+    KnownCompressibility,
+    KnownIntegral,
+    KnownPressure,
+    MeasuredDensity,
+    MeasuredEnergy,
+)
 from ibi.protocols.problem import Analysis
 from ibi.system.beads import Bead, Molecule
 
@@ -54,8 +57,8 @@ class Term(SplineSettings, Entry):
 class Pair(PairSettings, Entry):
     """A pair of bead types, named `A-B`."""
 
-    kirkwood_buff: Volume | None = None
-    """Constrain the Kirkwood-Buff integral G to this volume per particle."""
+    kirkwood_buff: KnownIntegral | None = None
+    """Constrain the Kirkwood-Buff integral G to this volume per particle. With an error, it is evidence."""
     window: tuple[Length, Length] | None = None
     """For `validate`: where RMSE(g) is taken. Default: from the end of the target's core to 3.2 times the first
     peak's distance."""
@@ -84,14 +87,15 @@ class Properties(Schema):
 class Conditions(Schema):
     temperature: Temperature | None = None
     """A bare number is in kelvin."""
-    density: GivenDensity | None = None
-    """Beads, or molecules of an atomistic model, per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`)."""
+    density: UncertainDensity | None = None
+    """Beads, or molecules of an atomistic model, per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`).
+    As `{value: ..., error: ...}` it is inferred, for free beads with pair potentials. The error may be up to 15%."""
     structure: File | None = None
     """In place of `density`: a GRO, PDB or other file with a box, holding the molecules in the recipe's order."""
-    pressure: GivenPressure | None = None
-    """Constrain the pressure to this. For `validate`, hold it there (NPT)."""
-    compressibility: GivenCompressibility | None = None
-    """Constrain the isothermal compressibility to this."""
+    pressure: KnownPressure | None = None
+    """Constrain the pressure to this. With an error, it is evidence. For `validate`, hold it there (NPT)."""
+    compressibility: KnownCompressibility | None = None
+    """Constrain the isothermal compressibility to this. With an error, it is evidence."""
     scattering: dict[Name, ScatteringSet] = Field(default_factory=dict)
     """Measured totals. With them a pair needs no target, and atoms need no `pairs`."""
     forces: ForceSource | None = None

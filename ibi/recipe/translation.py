@@ -12,7 +12,6 @@ from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
 from ibi.physics.pairs.kinds import PairStructure, PairTable
 from ibi.physics.pairs.prior import CorrectionPrior
-from ibi.physics.pairs.target_files import MISSING_CUTOFF
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, TermDistribution
 from ibi.physics.thermodynamics.kinds import (
@@ -125,12 +124,12 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
             observables.append(TermDistribution.taken_from(source, name=name, target=source.file))
     observables += [Scattering.taken_from(total, name=name) for name, total in point.scattering.items()]
     if point.pressure is not None:
-        observables.append(Pressure.model_construct(value=point.pressure))
+        observables.append(Pressure.taken_from(point.pressure))
     if point.compressibility is not None:
-        observables.append(Compressibility.model_construct(value=point.compressibility))
+        observables.append(Compressibility.taken_from(point.compressibility))
     for name, pair in recipe.pairs.items():
         if pair.kirkwood_buff is not None:
-            observables.append(KirkwoodBuffIntegral.model_construct(pair=name, value=pair.kirkwood_buff))
+            observables.append(KirkwoodBuffIntegral.taken_from(pair.kirkwood_buff, pair=name))
     if point.properties and point.properties.density:
         observables.append(Density.taken_from(point.properties.density))
     if point.properties and point.properties.vaporisation_enthalpy:
@@ -157,14 +156,6 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
             raise loaded.error(
                 ("pairs", name, "kirkwood_buff"), "needs a pair with a target, in a recipe of one state."
             )
-        has_target = any(name in point.targets for point in points.values())
-        has_a_default = (
-            recipe.parameters
-            or pairs_may_be_left_out
-            or (pair.fixed and not pair.fixed.expression and pair.fixed.form in (None, "none"))
-        )
-        if has_target and not (pair.cutoff or has_a_default):
-            raise loaded.error(("pairs", name, "cutoff"), MISSING_CUTOFF)
 
 
 def _check_lone_molecules(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:

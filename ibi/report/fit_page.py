@@ -16,7 +16,7 @@ from ibi.protocols.observable import CurveObservable
 from ibi.protocols.plan import Plan
 from ibi.report import figures
 from ibi.report.page import Section, render
-from ibi.report.text import checks_table, result_tables
+from ibi.report.text import bulk_figures, checks_table, result_tables, what_errors_cover
 from ibi.runs.fit_summary import FitSummary, IterationRow
 
 _WIDEST_SQUARE = 8  # of correlations, that fits on the page
@@ -54,8 +54,8 @@ def _overview(summary: FitSummary) -> Section:
             number(state.rmse_g or None, 2),  # it is 0 in a state without a g(r)
             number(state.rmse_g_raw, 2),
             number(state.rmse_sq or None, 2),
-            with_error(state.pressure_bar * scale, state.pressure_error_bar * scale),
-            with_error(state.compressibility_per_bar / scale, state.compressibility_error_per_bar / scale),
+            bulk_figures(state)["pressure"][0],
+            bulk_figures(state)["compressibility"][0],
             f"{state.frames:,}",
         ]
         for name, state in summary.by_state.items()
@@ -75,9 +75,12 @@ def _overview(summary: FitSummary) -> Section:
             ]
         )
     paragraphs = [
-        f"From fresh samples of the potential of iteration {summary.delivered_iteration}. ± is one standard "
-        "error; shaded bands are 95%."
+        f"From fresh samples of the potential of iteration {summary.delivered_iteration}. "
+        f"{what_errors_cover(summary)} Shaded bands are 95%."
     ]
+    for name, state in summary.by_state.items():
+        if density := bulk_figures(state).get("inferred density"):
+            paragraphs.append(f"The density{f' of {name}' * bool(name)} was inferred: {' '.join(density)}.")
     if cost := summary.constraint_cost:
         paragraphs.append(
             f"The constraints cost {number(cost.rmse_g_added, 2)} in RMSE(g): without them it is estimated at "

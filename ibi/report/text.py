@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ibi.core.formatting import TextTable, UnitNames, number, with_error
+from ibi.core.units import BAR_PER_INTERNAL
 
 if TYPE_CHECKING:  # `ibi curve` needs none of a run's slow imports
     from ibi.core.estimate import Estimate
-    from ibi.runs.fit_summary import CheckRow, FitSummary
+    from ibi.runs.fit_summary import CheckRow, FitSummary, StateSummary
     from ibi.runs.validation_summary import ModelRow
 
 
@@ -24,15 +25,36 @@ def shown(value: Any) -> str:
 
 
 def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Label and text of each figure that has a value; one named x_error is shown as the ± of x."""
-    return [
-        (
-            key.replace("_", " "),
-            with_error(value, figures[f"{key}_error"]) if f"{key}_error" in figures else shown(value),
-        )
-        for key, value in figures.items()
-        if value is not None and shown(value) and not (key.endswith("_error") and key.removesuffix("_error") in figures)
-    ]
+    """Label and text of each figure that has a value. The ± of x is x_uncertainty, or else x_error."""
+    rows = []
+    for key, value in figures.items():
+        is_an_error = any(key.endswith(end) and key.removesuffix(end) in figures for end in ("_error", "_uncertainty"))
+        if value is not None and shown(value) and not is_an_error:
+            error = figures.get(f"{key}_uncertainty") or figures.get(f"{key}_error")
+            rows.append((key.replace("_", " "), with_error(value, error) if error else shown(value)))
+    return rows
+
+
+def bulk_figures(state: "StateSummary") -> dict[str, tuple[str, str]]:
+    """The text and the unit of each, with its whole uncertainty where that is known."""
+    pressure, kappa = state.pressure_bar, state.compressibility_per_bar
+    pressure_error = state.pressure_uncertainty_bar or state.pressure_error_bar
+    kappa_error = state.compressibility_uncertainty_per_bar or state.compressibility_error_per_bar
+    scale, units = (BAR_PER_INTERNAL, ("ε/σ³", "σ³/ε", "/σ³")) if state.reduced else (1.0, ("bar", "/bar", "/nm³"))
+    figures = {
+        "pressure": (with_error(pressure / scale, pressure_error / scale), units[0]),
+        "compressibility": (with_error(kappa * scale, kappa_error * scale), units[1]),
+    }
+    if state.density:
+        density = with_error(state.density.density_per_nm3, state.density.density_uncertainty_per_nm3)
+        figures["inferred density"] = density, units[2]
+    return figures
+
+
+def what_errors_cover(summary: "FitSummary") -> str:
+    if all(state.pressure_uncertainty_bar for state in summary.by_state.values()):
+        return "± is one standard error, with all that the data leave open in the potentials."
+    return "± is one standard error of this model's sampling. It leaves out how far the model itself is uncertain."
 
 
 def checks_table(checks: Sequence["CheckRow"]) -> TextTable:
@@ -63,7 +85,12 @@ def _in(name: str, state: str) -> str:
 
 def properties_table(summary: "FitSummary") -> TextTable | None:
     rows = [
-        [f"{_in(name, state)} ({p.unit})", number(p.before, 4), with_error(p.value, p.error), number(p.target, 4)]
+        [
+            f"{_in(name, state)} ({p.unit})",
+            number(p.before, 4),
+            with_error(p.value, p.error),
+            with_error(p.target, p.target_error),
+        ]
         for state, found in summary.by_state.items()
         for name, p in (found.properties or {}).items()
     ]

@@ -22,7 +22,7 @@ _WORTH_MEASURING = 0.8  # of the error
 
 
 def warnings(plan: Plan, last: Iteration) -> list[str]:
-    texts = _on_the_forces(plan) + method_of(plan).warnings(plan, last)
+    texts = [*plan.warnings, *_on_the_forces(plan), *method_of(plan).warnings(plan, last)]
     for state, result in zip(plan.states, last.states, strict=True):
         model = state.model
         functions = plan.functions_in(model, last.parameters)
@@ -31,6 +31,8 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
         for name, curve in state.curves.items():
             energy = functions[name].energy if is_plain and name in plan.fitted else None
             texts += curve.warnings(model, result.comparisons[name], energy)
+        for name, scalar in state.scalars.items():
+            texts += scalar.warnings(result.properties[name])
         texts += _on_slow_modes(result) + _on_the_pressure(plan, state, result)
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
@@ -114,6 +116,7 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
         for name, curve in state.curves.items()
         if (text := curve.inferred(result.comparisons[name]))
     ]
+    sentences += plan.notes
     if matched := plan.matched:
         sentences.append(
             f"{'Started from a fit' if method_of(plan).iterates else 'Fitted'} to the forces of {matched.frames:,} "

@@ -72,6 +72,15 @@ class PropertySummary:
     target: float
     unit: str
     before: float
+    target_error: float | None = optional()
+
+
+@dataclass(frozen=True)
+class InferredDensity:
+    density_per_nm3: float
+    density_uncertainty_per_nm3: float
+    density_g_per_cm3: float
+    density_uncertainty_g_per_cm3: float
 
 
 @dataclass(frozen=True)
@@ -106,6 +115,8 @@ class ReducedFigures:
     pressure_error: float
     compressibility: float
     compressibility_error: float
+    pressure_uncertainty: float | None
+    compressibility_uncertainty: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +128,10 @@ class StateSummary:
     pressure_error_bar: float
     compressibility_per_bar: float
     compressibility_error_per_bar: float
+    # With all that the data leave open in the potentials. The errors above are those of the sampling alone.
+    pressure_uncertainty_bar: float | None = None
+    compressibility_uncertainty_per_bar: float | None = None
+    density: InferredDensity | None = inline(default=None)
     reduced: ReducedFigures | None = optional()
     phase: str
     frames: int

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ibi.core.manual import see
-from ibi.core.units import BAR_PER_INTERNAL
+from ibi.core.units import AVOGADRO, BAR_PER_INTERNAL
 from ibi.inference.records import Iteration, StateResult, last_accepted
 from ibi.inference.stopping import Verdict
 from ibi.inference.tolerances import all_checks
@@ -20,6 +20,7 @@ from ibi.runs.fit_summary import (
     Correlations,
     FitSummary,
     ForceMatchingSummary,
+    InferredDensity,
     IterationRow,
     LengthSummary,
     MoleculeSummary,
@@ -43,6 +44,7 @@ def summarise(plan: Plan, history: Sequence[Iteration], verdict: Verdict) -> Fit
     if not history:
         return summary
     last = last_accepted(history)
+    plan = plan.at(last.parameters)
     rows = [IterationRow.of(plan, iteration) for iteration in history]
     headline = Headline.of(plan.states, last.states)
     states = {}
@@ -97,7 +99,12 @@ def _state(state: PlannedState, result: StateResult, first: StateResult, units: 
     for name, scalar in state.scalars.items():
         measured, before, scale = result.properties[name], first.properties[name], scalar.scale
         properties[name] = PropertySummary(
-            scale * measured.value, scale * measured.error, scale * scalar.target, scalar.unit, scale * before.value
+            scale * measured.value,
+            scale * measured.error,
+            scale * scalar.target,
+            scalar.unit,
+            scale * before.value,
+            scalar.target_error and scale * scalar.target_error,
         )
     sections: dict[str, dict[str, TermSummary]] = {"terms": {}, "scattering": {}}
     for name, curve in state.curves.items():
@@ -113,6 +120,15 @@ def _state(state: PlannedState, result: StateResult, first: StateResult, units: 
         name: _molecule(size, state.reference_sizes.get(name, ReferenceSize())) for name, size in result.sizes.items()
     }
     headline, pressure, kappa = Headline.of([state], [result]), result.pressure, result.compressibility
+    whole = result.uncertainty
+    reduced = ReducedFigures(
+        pressure.value,
+        pressure.error,
+        kappa.value,
+        kappa.error,
+        whole.pressure if whole else None,
+        whole.compressibility if whole else None,
+    )
     return StateSummary(
         rmse_g=headline.rmse_g or 0.0,
         rmse_g_raw=headline.rmse_g_raw,
@@ -121,9 +137,10 @@ def _state(state: PlannedState, result: StateResult, first: StateResult, units: 
         pressure_error_bar=pressure.error * BAR_PER_INTERNAL,
         compressibility_per_bar=kappa.value / BAR_PER_INTERNAL,
         compressibility_error_per_bar=kappa.error / BAR_PER_INTERNAL,
-        reduced=ReducedFigures(pressure.value, pressure.error, kappa.value, kappa.error)
-        if units == "reduced"
-        else None,
+        pressure_uncertainty_bar=whole.pressure * BAR_PER_INTERNAL if whole else None,
+        compressibility_uncertainty_per_bar=whole.compressibility / BAR_PER_INTERNAL if whole else None,
+        density=_density(state, whole.density) if whole and whole.density else None,
+        reduced=reduced if units == "reduced" else None,
         phase=result.phase,
         frames=result.frames,
         terms=terms,
@@ -132,6 +149,12 @@ def _state(state: PlannedState, result: StateResult, first: StateResult, units: 
         molecules=molecules or None,
         slowest_relaxation_ps=result.slowest_time or None,
     )
+
+
+def _density(state: PlannedState, relative_error: float) -> InferredDensity:
+    number = state.model.density
+    by_mass = number * float(state.model.masses.mean()) * 1e21 / AVOGADRO
+    return InferredDensity(number, number * relative_error, by_mass, by_mass * relative_error)
 
 
 def _molecule(size: MoleculeSize, entry: ReferenceSize) -> MoleculeSummary:

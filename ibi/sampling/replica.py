@@ -50,8 +50,9 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally:
         except (openmm.OpenMMException, InputError) as error:
             raise SimulationError(f"The simulation failed: {error}") from None
     raise SimulationError(
-        f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs. Lower simulation.timestep or "
-        "leave it out, and check the masses and any starting or fixed potential."
+        f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs, a sixteenth of the first. Most likely "
+        "the particles fall into each other: check the units and the core of any starting or fixed potential, the "
+        "charges and the density. If simulation.timestep is stated, leave it out."
     )
 
 

@@ -31,6 +31,32 @@ class Intramolecular:
         return np.eye(self.pairs.shape[1]) + np.tensordot(np.sinc(np.outer(q, self.r) / np.pi), self.pairs, 1)
 
 
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """A fluid whose direct correlation function c ends where its h was given, and which has that h there."""
+
+    q: Floats
+    s: Floats  # (q, types, types), the Ashcroft-Langreth matrix
+    densities: Floats
+    grid: Grid  # of c
+    direct: dict[tuple[int, int], Floats]  # c, less the long-ranged part of Coulomb's law
+    rest: Floats  # (q, types, types): the transform of h less that
+    charges: Floats
+    smearing: float  # of the charges, in that long-ranged part
+
+    def to_real(self, r: Floats) -> Floats:
+        """(len(r), len(q)), from a transform to its function."""
+        return np.sinc(np.outer(r, self.q) / np.pi) * self.q**2 * (self.q[1] - self.q[0]) / (2 * np.pi**2)
+
+    def h_less_direct(self, pair: tuple[int, int], r: Floats) -> Floats:
+        a, b = pair
+        return self.to_real(r) @ self.rest[:, a, b] / np.sqrt(self.densities[a] * self.densities[b])
+
+    def short_coulomb(self, pair: tuple[int, int], r: Floats) -> Floats:
+        """In kT: the part of Coulomb's law that `direct` holds."""
+        return self.charges[pair[0]] * self.charges[pair[1]] * special.erfc(r / self.smearing) / r
+
+
 def indirect_correlation(
     grid: Grid,
     h: Mapping[tuple[int, int], Floats],
@@ -41,13 +67,28 @@ def indirect_correlation(
 ) -> dict[tuple[int, int], Floats]:
     """γ = h − c for every pair of types, each on as many bins as its `h` has.
 
-    Transforming a truncated h gives a 1/S(q) that is useless at low q. Instead c is taken to vanish
+    With `charges` z (types,), such that z_a·z_b/r is in kT, c tends to −z_a·z_b/r instead. That is taken off γ, so
+    −ln g + γ is what acts beside Coulomb's law.
+    """
+    closure, indirect = closure_of(grid, h, densities, inexact, charges, within), {}
+    for pair, values in h.items():
+        r = grid.centres[: len(values)]
+        indirect[pair] = closure.h_less_direct(pair, r) - closure.short_coulomb(pair, r)
+    return indirect
+
+
+def closure_of(
+    grid: Grid,
+    h: Mapping[tuple[int, int], Floats],
+    densities: Floats,
+    inexact: Container[tuple[int, int]] = (),
+    charges: Floats | None = None,
+    within: Intramolecular | None = None,
+) -> Closure:
+    """Transforming a truncated h gives a 1/S(q) that is useless at low q. Instead c is taken to vanish
     where h ends, and solved for so that Ornstein-Zernike, 1/S = 1/ω − ρ·c, returns h. That is a convex problem, and
     its S(q) is positive whatever the target. The `inexact` pairs give way in their smoothest parts, where
     a small error would otherwise become a ramp.
-
-    With `charges` z (types,), such that z_a·z_b/r is in kT, c tends to −z_a·z_b/r instead. That is taken off γ, so
-    −ln g + γ is what acts beside Coulomb's law.
     """
     merge = -(-max(map(len, h.values())) // max(_MOST_UNKNOWNS // len(h), _FEWEST_PER_PAIR))
     coarse = {pair: values[: len(values) // merge * merge] for pair, values in h.items()}
@@ -87,12 +128,9 @@ def indirect_correlation(
     x = _solve(equation, measure, np.concatenate(wanted), linalg.block_diag(*slack))
 
     s = root @ np.linalg.inv(equation.stiffness(x)) @ root
-    gamma, found = s - omega - np.tensordot(equation.transforms(x), np.array(couplings), 1), {}
-    for (a, b), own in h.items():
-        at = grid.centres[: len(own)]
-        short = np.sinc(np.outer(at, q) / np.pi) @ (measure * gamma[:, a, b]) / np.sqrt(densities[a] * densities[b])
-        found[a, b] = short - z[a] * z[b] * special.erfc(at / width) / at
-    return found
+    rest = s - omega - np.tensordot(equation.transforms(x), np.array(couplings), 1)
+    direct = {pair: x[np.equal(owner, k)] / volume.sum(axis=1) for k, (pair, volume) in enumerate(volumes.items())}
+    return Closure(q, s, densities, Grid(grid.step * merge, len(r)), direct, rest, z, width)
 
 
 @dataclass(frozen=True, eq=False)

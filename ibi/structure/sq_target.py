@@ -1,60 +1,154 @@
-"""A g(r) for a target that was measured as S(q), with the uncertainty of what was not measured."""
+"""The g(r) behind a measured S(q), with the uncertainty that noise and the unmeasured range leave.
+
+A plain transform turns noise at high q, and the end of the range, into peaks. So g is regressed on S instead. It is
+expected to be empty in its core, sharp only near its first peak, and ever smoother further out. How sharp it is, and
+how large each error of S is, are inferred from the curve.
+"""
+
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
+from ibi.core.estimate import Estimate
+from ibi.core.likeliest_sizes import Regression
+from ibi.core.variance import VarianceComponent, smooth_modes
 from ibi.structure.resample import evenly_spaced
-from ibi.structure.scatter import noise_level
-from ibi.structure.transform import to_real
+from ibi.structure.scatter import local_noise
+from ibi.structure.transform import to_real, to_reciprocal
 
-_RELATIVE_ERROR = 0.005  # assumed where the file gives none
-_UNMEASURED_ERROR = 0.2  # of the first value, for S below the measured range
-_FURTHEST = 2.5  # times the measured range; a tail that decays as q⁻³ has no weight beyond
-_CLEAR_OF_NOISE, _FEWEST_AVERAGED = 3.0, 20  # (S − 1)² over the noise's, from which S is faded out; and in points
+SCALE_ERROR = 0.02  # of S − 1: a sample's thickness and absorption are known to about that
+# The parts of g: the width of their bumps in distances of the first peak, the power of r by which they fade past it,
+# and their usual height there.
+_PARTS = (
+    (0.025, 12, 0.03),
+    (0.025, 4, 0.001),
+    (0.05, 10, 0.2),
+    (0.05, 4, 0.005),
+    (0.1, 6, 0.5),
+    (0.1, 2, 0.01),
+    (0.2, 2, 0.3),
+    (0.7, 2, 0.05),
+)
+_AROUND_THE_USUAL = np.array([0.2, 1.0, 5.0])
+_FAINTEST_BUMP = 1e-3  # of those at the first peak
+_REACH = 12  # in distances of the first peak: a liquid at its freezing point has died away there
+_MOST_POINTS = 200  # of S, which resolve that reach
 _POINTS_IN_A_RIPPLE = 8  # in half a period of the highest q
-_EMPTY, _SURELY_CORE = 0.02, 0.95  # the core ends a little inside where the plain transform last is this low
+_EMPTY, _HALF_CLIMBED = 0.15, 0.5  # in the g of a windowed transform
+# Walls that are tried. A window moves one inwards; and Lennard-Jones's has a power near 25.
+_WALL_SHIFTS, _WALL_POWERS = (1.0, 1.05, 1.1), (10, 25)
+_NEVER_VISITED = 1e-6  # in g
+_ERROR_SIZES = np.geomspace(1e-4, 0.03, 6)  # in S
+_OVER_SCATTER = (0.7, 1.0, 3.0)
+_SMOOTH_ERROR = 0.002  # in S. It would pass for structure, so it is never taken to be absent.
+# Correlation lengths in q, times the distance of the first peak. A background's transform lies within the core.
+_CORRELATED, _BACKGROUND = 0.5, 5.0
+_GROWTH = 3  # correlated errors grow as this power of q, as the signal that they are divided by fades
 
 
-def _drowned(s: Floats, noise: float) -> Floats:
-    """From 0 to 1: past where S − 1 has died away into its noise, whose transform would bury the wall."""
-    peak = int(np.argmax(s))
-    power = uniform_filter1d((s - 1) ** 2, max(2 * peak, _FEWEST_AVERAGED), mode="nearest")
-    share = np.clip(_CLEAR_OF_NOISE * noise**2 / np.maximum(power, 1e-300) - 1, 0, 1)
-    return np.maximum.accumulate(share * (np.arange(len(s)) > peak))
+@dataclass(frozen=True, eq=False)
+class RealSpaceEstimate:
+    r: Floats
+    plain: Floats  # the plain transform
+    g: Floats
+    factor: Floats  # F (len(r), k), where F·Fᵀ is the covariance of g
+    scale: Estimate  # by which S − 1 is larger than this density gives; only an empty core tells it
 
 
-def real_space_target(curve: Curve, density: float, r_max: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """r, the plain transform, the estimate of g, and a matrix F (len(r), k) whose F·Fᵀ is the covariance of g.
+@dataclass(frozen=True)
+class _Outline:
+    """What is expected of g, given where its first peak and its wall are."""
 
-    S is known to its error over the measured range and hardly at all outside. The result is the
-    Gaussian estimate given also that the core, if the plain transform shows one, is empty.
-    """
+    peak: float
+    wall: float  # where it is half climbed; 0 if the core is not empty
+    power: float  # of r in the wall's potential
+    reach: float
+
+    def mean(self, r: Floats) -> Floats:
+        """The Boltzmann factor of the wall."""
+        factor = 0.5 ** ((self.wall / np.maximum(r, self.wall / 2)) ** self.power)
+        return np.where(factor > _NEVER_VISITED, factor, 0.0)
+
+    def parts(self, r: Floats) -> list[Floats]:
+        """The bumps (len(r), k) of each of `_PARTS`, of about unit variance together at the first peak."""
+        parts = []
+        for width, power, _ in _PARTS:
+            end = min(self.reach, self.peak * _FAINTEST_BUMP ** (-1 / power))
+            centres = np.arange(self.wall / 2, end, width * self.peak)
+            heights = (self.peak / np.maximum(centres, self.peak)) ** power
+            bumps = np.exp(-(((r[:, None] - centres) / (width * self.peak)) ** 2))
+            parts.append(self.mean(r)[:, None] * heights * bumps)
+        return parts
+
+
+def real_space_target(
+    curve: Curve, density: float, r_max: float, scale_error: float = SCALE_ERROR
+) -> RealSpaceEstimate:
+    """`scale_error` is the relative error of S − 1 over the density."""
     q, s = evenly_spaced(curve.q, curve.s, most=1000)
-    dq = (q[-1] - q[0]) / (len(q) - 1)
-    error = np.interp(q, curve.q, curve.error) if curve.error is not None else _RELATIVE_ERROR * np.abs(s)
-    scatter = noise_level(q, s, np.ones_like(s))
-    error = error if curve.error is not None else np.maximum(error, scatter)
-    below = np.arange(q[0] - dq, 0, -dq)[::-1]
-    above = np.arange(q[-1] + dq, _FURTHEST * q[-1], dq)
-    # Unmeasured oscillations go on decaying, and stay coherent over about half a period.
-    coherent = np.sqrt(max(q[np.argmax(s)] / 2 / dq, 1))
-    tail = coherent * np.std(s[-max(len(s) // 4, 3) :]) * (q[-1] / above) ** 3
-    spread = np.r_[np.full(len(below), _UNMEASURED_ERROR * s[0] * np.sqrt(len(below))), np.maximum(error, 1e-4), tail]
+    step, resolved = np.pi / q[-1] / _POINTS_IN_A_RIPPLE, np.pi / (q[1] - q[0])
+    r = np.arange(step / 2, min(r_max, resolved), step)
+    plain = 1 + to_real(q, r) @ (s - 1) / density
+    peak, wall = _peak_and_wall(r, 1 + to_real(q, r, "lorch") @ (s - 1) / density)
 
-    step = np.pi / q[-1] / _POINTS_IN_A_RIPPLE
-    r = np.arange(0.5 * step, min(r_max, np.pi / dq), step)
-    matrix = to_real(np.r_[below, q, above], r) / density
-    g = 1 + matrix @ (np.r_[np.full(len(below), s[0]), s, np.ones(len(above))] - 1)
-    plain, factor = g.copy(), matrix * spread
-    g -= matrix[:, len(below) : len(below) + len(q)] @ ((s - 1) * _drowned(s, scatter))
-    wall = int(np.argmax((r * (g - 1))[: max(len(r) * 2 // 3, 1)]))
-    empty = np.flatnonzero(g[:wall] <= _EMPTY)
-    if len(empty) and r[empty[-1]] > 0.5 * r[wall]:
-        core = r < _SURELY_CORE * r[empty[-1]]
-        rows = factor[core]
-        gain = np.linalg.solve(rows @ rows.T + 1e-6 * np.eye(len(rows)), rows).T
-        g, factor = g - factor @ (gain @ g[core]), factor - (factor @ gain) @ rows
-        g[core], factor[core] = 0.0, 0.0
-    return r, plain, g, factor
+    q, s, noise = _averaged(curve)
+    reach = min(max(_REACH * peak, r[-1]), max(np.pi / np.median(np.diff(q)), r[-1]))
+    fine = min(4 * step, _PARTS[0][0] * peak / 2)
+    far = np.arange(fine / 2, reach, fine)
+    transform = density * to_reciprocal(far, q)
+    smooth, errors = _SMOOTH_ERROR * smooth_modes(q, _BACKGROUND / peak / 2), _errors(q, noise, peak)
+
+    def regressed(outline: _Outline) -> Regression:
+        core = transform @ (outline.mean(far) - 1)
+        components = [VarianceComponent.of("scale", core, [scale_error])]  # outside the core, the bumps take it
+        for bumps, (_, _, height) in zip(outline.parts(far), _PARTS, strict=True):
+            components.append(VarianceComponent.of("structure", transform @ bumps, height * _AROUND_THE_USUAL))
+        return Regression.of(s - 1 - core, smooth @ smooth.T, components + errors)
+
+    walls = itertools.product(_WALL_SHIFTS, _WALL_POWERS) if wall else [(1.0, 1)]
+    outlines = [_Outline(peak, shift * wall, power, reach) for shift, power in walls]
+    outline, best = max(((outline, regressed(outline)) for outline in outlines), key=lambda fit: fit[1].log_evidence)
+
+    # The last row is that of the scale. The others are scale·(g − mean).
+    shapes = [np.eye(len(r) + 1, 1, -len(r)), *(np.pad(bumps, ((0, 1), (0, 0))) for bumps in outline.parts(r))]
+    mean, factor = best.posterior(shapes)
+    scale = Estimate(max(1 + float(mean[-1]), scale_error), float(np.linalg.norm(factor[-1])))
+    structure = mean[:-1] / scale.value
+    factor = (factor[:-1] - np.outer(structure, factor[-1])) / scale.value
+    return RealSpaceEstimate(r, plain, outline.mean(r) + structure, factor, scale)
+
+
+def _peak_and_wall(r: Floats, g: Floats) -> tuple[float, float]:
+    """Where the first peak is, and where the wall before it is half climbed: 0 if the core is not empty."""
+    top = max(int(np.argmax((r * (g - 1))[: max(len(r) * 2 // 3, 1)])), 1)
+    low = np.flatnonzero(g[:top] <= _EMPTY)
+    if not len(low) or r[low[-1]] < r[top] / 2:
+        return float(r[top]), 0.0
+    return float(r[top]), float(r[low[-1] + np.argmax(g[low[-1] :] > _HALF_CLIMBED)])
+
+
+def _averaged(curve: Curve) -> tuple[Floats, Floats, Floats]:
+    """q, S and its noise, in groups of neighbouring points."""
+    noise = local_noise(curve.q, curve.s) if curve.error is None else curve.error
+    edges = np.linspace(curve.q[0], curve.q[-1], _MOST_POINTS + 1)[1:-1]
+    group = np.unique(np.searchsorted(edges, curve.q), return_inverse=True)[1]
+    counts = np.bincount(group)
+    q, s, variance = (np.bincount(group, values) / counts for values in (curve.q, curve.s, noise**2))
+    return q, s, np.sqrt(variance / counts)
+
+
+def growing_noise(q: Floats, distance: float) -> Floats:
+    """Modes (len(q), k) of errors that are smooth, and of unit size at the highest q. `distance` is a neighbour's."""
+    return (q[:, None] / q[-1]) ** _GROWTH * smooth_modes(q, _CORRELATED / distance)
+
+
+def _errors(q: Floats, noise: Floats, peak: float) -> list[VarianceComponent]:
+    return [
+        VarianceComponent.of("noise", np.diag(noise), _OVER_SCATTER),
+        VarianceComponent.of("unexplained", np.eye(len(q)), _ERROR_SIZES),
+        VarianceComponent.of("correlated noise", growing_noise(q, peak), _ERROR_SIZES),
+        VarianceComponent.of("background", smooth_modes(q, _BACKGROUND / peak), _ERROR_SIZES),
+    ]

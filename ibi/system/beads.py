@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from ibi.core.errors import InputError
-from ibi.inputs.fields import Count, File, GivenDensity, Mass, Name, Positive, RepeatedNames
+from ibi.inputs.fields import Count, File, Mass, Name, Positive, RepeatedNames, UncertainDensity
 from ibi.inputs.schema import Schema
 from ibi.inputs.sources import MeasuredLength
 
@@ -70,8 +70,8 @@ class Beads(System):
 
     types: Annotated[dict[Name, Bead], Field(min_length=1)]
     """The bead types."""
-    density: GivenDensity | None = None
-    """Beads per nm³, or a quantity like '0.997 g/cm^3'."""
+    density: UncertainDensity | None = None
+    """Beads per nm³, or a quantity like '0.997 g/cm^3'. As `{"value": ..., "error": ...}`, it is inferred."""
     molecules: dict[Name, Molecule] = Field(default_factory=dict)
     """The kinds of molecule."""
     structure: File | None = None

@@ -41,11 +41,16 @@ def kirkwood_buff_of(model: Model, pair: PairDistance, samples: Samples) -> Esti
 EnergyGradient = Callable[[str, Floats], Floats]  # ∂u/∂θ (len(x), n), from a coordinate's name and x
 
 
-def modulus_slope(model: Model, samples: Samples, gradient: EnergyGradient) -> Floats:
-    """∂(1/κ)/∂θ (n,), where 1/κ = kT/V·Σ √N_m·(1/S)_mn·√N_n."""
+def modulus_slope(model: Model, inverse_slope: Floats) -> Floats:
+    """∂(1/κ)/∂θ (n,) from ∂(1/S(0))/∂θ, where 1/κ = kT/V·Σ √N_m·(1/S)_mn·√N_n."""
     root = np.sqrt(model.molecules.counts)
-    inverse_slope = inverse_structure_slope(model, samples, gradient)
     return model.kt / model.box.volume * np.einsum("m,mnk,n->k", root, inverse_slope, root)
+
+
+def kirkwood_buff_slope(model: Model, pair: PairDistance, samples: Samples, inverse_slope: Floats) -> Floats:
+    """∂G/∂θ (n,) from ∂(1/S(0))/∂θ: δG = V·w_aᵀ·δS·w_b, with δS = −S·δ(1/S)·S."""
+    first, second = (samples.s_zero.mean(axis=0) @ model.molecules.share(members) for members in pair.members)
+    return -model.box.volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
 
 
 def inverse_structure_slope(model: Model, samples: Samples, gradient: EnergyGradient) -> Floats:
@@ -61,3 +66,10 @@ def inverse_structure_slope(model: Model, samples: Samples, gradient: EnergyGrad
             shares = np.array([model.molecules.share(members) for members in coordinate.members])
             slope += np.einsum("am,abk,bn->mnk", shares, curvatures, shares) / model.kt
     return slope
+
+
+def integral_of_h(model: Model, pair: PairDistance, samples: Samples) -> float | None:
+    """∫(g − 1) dV, unless g also counts some of the pairs within a molecule."""
+    sizes = np.bincount(model.molecules.of_particle)
+    excludes_all = model.exclusions.whole or len(model.exclusions.partners) == sizes @ (sizes - 1)
+    return kirkwood_buff_of(model, pair, samples).value if excludes_all and model.is_homogeneous else None

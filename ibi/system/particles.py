@@ -1,8 +1,8 @@
 """Particles at one state point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,10 @@ HYDROGEN_MASS_LIMIT = 2.5  # in Da, so that deuterium counts
 class Configuration:
     positions: Floats
     box: Floats
+
+    def filling(self, box: Box) -> "Configuration":
+        """Stretched evenly into a box of the same shape."""
+        return Configuration(self.positions * box.vectors[0, 0] / self.box[0, 0], box.vectors)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +50,14 @@ class Model(Stored):
     @property
     def ideal_pressure(self) -> float:
         return len(self.masses) * BOLTZMANN * self.temperature / self.box.volume
+
+    @property
+    def density(self) -> float:
+        """Of all particles, in nm⁻³."""
+        return len(self.masses) / self.box.volume
+
+    def at_density(self, density: float) -> Self:
+        return replace(self, box=Box(self.box.vectors * (self.density / density) ** (1 / 3)))
 
     @property
     def is_npt(self) -> bool:

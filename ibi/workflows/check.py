@@ -1,6 +1,6 @@
 """`ibi check`: the plan of a recipe, without any simulation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,8 @@ class Outline:
     simulations: list[SimulationOutline]
     coefficients: dict[str, int] | None = optional()
     references: dict[str, ReferenceOutline] | None = optional()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     recipe: dict[str, Any]  # as it would be written
 
 
@@ -66,6 +68,8 @@ def check(loaded: Loaded) -> Outline:
         task=loaded.recipe.task,
         simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.states],
         coefficients={name: len(plan.indices[name]) for name in plan.fitted},
+        notes=plan.notes,
+        warnings=plan.warnings,
         recipe=dump(resolved.recipe),
     )
 

@@ -46,7 +46,7 @@ class FinalModel:
 
     @cached_property
     def state(self) -> PlannedState:
-        planned = self.plan.states[self.index]
+        planned = self.plan.at(self.last.parameters).states[self.index]
         return replace(planned, model=with_functions(planned.model, self.functions))
 
     @property

@@ -65,6 +65,8 @@ class Fitting:
             for name, curve in state.curves.items():
                 if curve.notes:
                     self.progress.note(f"Target {state.labelled(name)}: {'; '.join(curve.notes)}.")
+        for warning in self.plan.warnings:
+            self.progress.note(f"Warning: {warning}")
 
     def _take_up(self, folder: RunFolder) -> None:
         self.history, damage = folder.history()

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.core.curve import Curve
 from ibi.core.errors import IbiError, InputError
@@ -21,6 +23,7 @@ from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure import of_curves, of_frames
 from ibi.measure.findings import Findings
 from ibi.measure.particles import Particles
+from ibi.physics.pairs.derived import landmark_uncertainties, spreads
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.problem import Problem
 from ibi.recipe.schema import Recipe
@@ -160,11 +163,9 @@ class _Source:
         seen = subject.comparisons[self.pair]
         curve = Curve(seen.x, seen.values, seen.error, total_density=self._total_density())
         return {
-            "peaks": lambda: of_curves.peaks(curve, seen.density),
+            "peaks": lambda: _with_uncertainties(of_curves.peaks(curve, seen.density), landmark_uncertainties(seen)),
             "pmf": lambda: of_curves.pmf(curve, subject.temperature, self._energy()),
-            "kirkwood-buff": lambda: of_curves.kirkwood_buff(
-                curve, seen.density, subject.temperature, self._is_same_type()
-            ),
+            "kirkwood-buff": lambda: self._kirkwood_buff(curve),
             "offset": self._offset,
             "phase": lambda: of_curves.phase(curve),
             "mayer": lambda: of_curves.mayer(
@@ -174,7 +175,7 @@ class _Source:
                 subject.temperature,
                 curve,
             ),
-            "entropy": lambda: self._entropy(curve),
+            "entropy": lambda: self._entropy_with_band(curve),
             "lattice": lambda: of_curves.lattice(curve, None),
             "time-resolved": lambda: of_frames.time_resolved(
                 of_frames.through_time(self._particles(), None, None, _FRAMES_IN_A_ROW)
@@ -185,6 +186,28 @@ class _Source:
             "steinhardt": lambda: of_frames.steinhardt(self._particles(), (4, 6), None, None),
             "msd": self._msd,
         }
+
+    def _kirkwood_buff(self, curve: Curve) -> Findings:
+        seen, alike = self.subject.comparisons[self.pair], self._is_same_type()
+
+        def analysis(g: Floats) -> Findings:
+            return of_curves.kirkwood_buff(replace(curve, y=g), seen.density, self.subject.temperature, alike)
+
+        return _with_uncertainties(analysis(curve.g), spreads(seen, lambda g: analysis(g).figures))
+
+    def _entropy_with_band(self, curve: Curve) -> Findings:
+        """The pairs' bands are taken as independent."""
+        variance = 0.0
+        for name, seen in self.subject.comparisons.items():
+            spread = spreads(seen, partial(self._entropy_with, name, curve))
+            variance += spread.get("s2", 0.0) ** 2
+        return _with_uncertainties(self._entropy(curve), {"s2": variance**0.5} if variance else {})
+
+    def _entropy_with(self, name: str, curve: Curve, g: Floats) -> Mapping[str, Any]:
+        """The figures, were that pair's curve `g`."""
+        comparisons = {**self.subject.comparisons, name: replace(self.subject.comparisons[name], values=g)}
+        changed = replace(self, subject=replace(self.subject, comparisons=comparisons))
+        return changed._entropy(replace(curve, y=comparisons[self.pair].values)).figures
 
     def _beads(self) -> BeadModel | None:
         model = self.subject.request and self.subject.request.model
@@ -290,6 +313,15 @@ class _Source:
         with frame_writer(place / "frames.xtc") as write:
             for frame in self._frames():
                 write(frame)
+
+
+def _with_uncertainties(findings: Findings, uncertainties: Mapping[str, float]) -> Findings:
+    """An analysis's own error holds what its method leaves open, so the whole is never less."""
+    figures = dict(findings.figures)
+    for key, spread in uncertainties.items():
+        if f"{key}_error" in figures:
+            figures[f"{key}_uncertainty"] = max(spread, figures[f"{key}_error"] or 0.0)
+    return replace(findings, figures=figures)
 
 
 def _needed(value: T | None, what: str) -> T:

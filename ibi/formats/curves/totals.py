@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ibi.formats.curves.series import Series, choose, listing, read_series
 METADATA_PREFIX = "# ibi total: "
 FEWEST_POINTS = 20
 _BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
+_WRITTEN = {"sq": "S(q)", "sq-1": "S − 1", "q(sq-1)": "q·(S − 1)", "interference": "F(q)", "gr": "G(r) = 4πρr(g − 1)"}
+_PLATEAU = 0.7  # the first value of a curve over that at twice the q; one that starts in proportion to q has 0.5
 _TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
 _TAIL = 0.25  # of the points
 _HALF_WAY = 0.5  # between the levels of S and of S − 1
@@ -45,7 +48,8 @@ def read_total(
     """`q_range` is needed only for a G(r) whose header lacks the range that it was made from."""
     suffix, series = path.suffix.lower(), _one_series(read_series(path), column, path)
     recorded, notes = _metadata(series, path), list(series.notes)
-    form = form or recorded.get("form") or _BY_SUFFIX.get(suffix) or _form_by_shape(series, path)  # type: ignore[assignment]
+    form, told_by = _form(form, recorded, series, path)
+    notes.insert(0, f"read as {_WRITTEN[form]}, {told_by}")
     stated = labels.length_unit(series.x_name) or labels.unit_in_preamble(series.sheet.preamble, "qr"[form == "gr"])
     if not (unit := unit or stated or ("A" if suffix in _BY_SUFFIX else None)):
         raise InputError(
@@ -58,11 +62,11 @@ def read_total(
     if kept.sum() < FEWEST_POINTS:
         raise InputError(f"{path} has {kept.sum()} measured points; a total needs {FEWEST_POINTS}. Check the column.")
     x, y, error = x[kept], y[kept], None if error is None or not error[kept].any() else error[kept]
+    _check_limits(x, y, form, path)
     if form == "gr":
         x, y, error = *_from_real_space(x * size, y / size**2, q_range or _q_range(series, size, path), path), None
         notes.append(f"its G(r) was transformed back to q from {x[0]:.3g} to {x[-1]:.3g} /nm")
     else:
-        _check_level(y, form, path)
         divisor = x if form == "q(sq-1)" else 1.0
         x, y, error = x / size, y / divisor - (form == "sq"), None if error is None else error / divisor
     reach = float(recorded["background_reach_nm"]) if recorded else None
@@ -103,17 +107,36 @@ def _level(y: Floats) -> float:
     return float(np.median(y[-int(_TAIL * len(y)) :]))
 
 
-def _form_by_shape(series: Series, path: Path) -> Form:
+def _form(stated: Form | None, recorded: dict[str, str], series: Series, path: Path) -> tuple[Form, str]:
+    """With what told it."""
+    if stated:
+        return stated, "as stated"
+    if recorded:
+        return cast(Form, recorded["form"]), "as its header says"
+    if path.suffix.lower() in _BY_SUFFIX:
+        return _BY_SUFFIX[path.suffix.lower()], "by its ending"
     if abs(_level(series.y) - 1) < _HALF_WAY:
-        return "sq"
+        return "sq", "since it levels off at 1"
     raise InputError(f"{path} does not level off at 1, and does not say what it holds. Give its form: {_FORMS}.")
 
 
-def _check_level(y: Floats, form: Form | None, path: Path) -> None:
-    if form in ("sq", "sq-1") and abs((level := _level(y)) - (form == "sq")) > max(_HALF_WAY, np.std(y) / 2):
+def _check_limits(x: Floats, y: Floats, form: Form, path: Path) -> None:
+    """Programs give one ending to different forms, and a form shows at the two ends of its curve."""
+    level, cure = _level(y), f"Give its form: {_FORMS}."
+    if form in ("sq", "sq-1") and abs(level - (form == "sq")) > max(_HALF_WAY, np.std(y) / 2):
+        raise InputError(f"{path} levels off at {level:.2g}, and the form {form} at {int(form == 'sq')}. {cure}")
+    is_level = np.std(y[-int(_TAIL * len(y)) :]) < _HALF_WAY * abs(level)
+    if form == "gr" and is_level and abs(level - 1) < _HALF_WAY:
         raise InputError(
-            f"{path} levels off at {level:.2g}, and the form {form} at {int(form == 'sq')}. Give its form: {_FORMS}."
+            f"{path} levels off at {level:.2g}, as a g(r) does; G(r) = 4πρr(g − 1) swings about 0. Give the total in q "
+            "that it was made from, or for one kind of atom give it as that pair's target."
         )
+    if form == "q(sq-1)" and is_level and abs(level - 1) < _HALF_WAY:
+        raise InputError(f"{path} levels off at {level:.2g}, as S(q) does, and q·(S − 1) swings about 0. {cure}")
+    near, twice = (y[(x >= k * x[0]) & (x <= 1.3 * k * x[0])] for k in (1, 2))
+    starts_low = len(twice) and 2.6 * x[0] < x[np.argmax(y)] and np.median(near) < _HALF_WAY * y.min() < 0
+    if form == "q(sq-1)" and starts_low and np.median(near) < _PLATEAU * np.median(twice):
+        raise InputError(f"{path} starts on a plateau, as S − 1 and F do; q·(S − 1) starts from 0. {cure}")
 
 
 def _q_range(series: Series, size: float, path: Path) -> tuple[float, float]:

@@ -13,17 +13,20 @@ from ibi.core.linear_algebra import solve_scaled
 from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.variance import VarianceComponent, factor_of
+from ibi.physics.pairs.derived import landmark_uncertainties, leading_modes, with_uncertainty
+from ibi.physics.pairs.tails import unfinished
 from ibi.physics.pairs.target import FROM_SQ
 from ibi.physics.tables.distribution import Distribution, poor_formula
-from ibi.physics.tables.scoring import score_curve, score_spectrum, scored_spectrum
+from ibi.physics.tables.scoring import explained_share, score_curve, score_spectrum, scored_spectrum
 from ibi.physics.tables.target import PairTarget
-from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
+from ibi.protocols.checks import OVER_NOISE, Check, Tolerances, signal_check
 from ibi.protocols.comparison import Comparison, Correction, InferredError, Spectrum
 from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
+from ibi.structure.beyond_the_box import continued
 from ibi.structure.finite_size import LARGEST_OFFSET
 from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks, roughness
 from ibi.structure.transform import to_real, to_reciprocal
-from ibi.system.bulk import box_offset, bulk_counts, kirkwood_buff_of
+from ibi.system.bulk import box_offset, bulk_counts, integral_of_h, kirkwood_buff_of
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
@@ -38,6 +41,7 @@ _LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an 
 _WELL_FILLED = 0.5  # in g
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
 _IMPLAUSIBLE_RAMP = 1.5  # in kT; one-bead water at 10 kbar has 0.8, and Lennard-Jones near 0
+_UNFINISHED = 0.07  # in kT; Lennard-Jones cut at 2.5 σ has 0.02
 _OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a few long waves
 # A histogram's noise is counting noise. A measured or traced curve's is white, which is far more at long waves.
 _CHANCE_OF_WHITE_NOISE = 0.5
@@ -61,6 +65,10 @@ class PairFigures(CurveFigures):
     kirkwood_buff_error_nm3: float | None
     systematic_error: float | None  # the RMS in g of what was inferred and taken off the target
     systematic_errors: dict[str, InferredError]
+    landmark_uncertainties: dict[str, float]
+    coordination_uncertainty: float | None
+    kirkwood_buff_uncertainty_nm3: float | None
+    signal_explained: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
     target: PairTarget
     beyond_cutoff: int = 0  # of its test functions, the last ones
     is_formula: bool = False  # whether its potential is one, or a force field's own
+    stated_density: float = 0.0  # of all particles, for which an S(q) was scaled
 
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
@@ -108,7 +117,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
         if target.file.kind == "sq":  # nothing finer than its range was measured
             residuals = (np.where(known, g - curve, 0.0) for curve in scored)
             scored = [g - _long_waves_of(curve, r, r[window][-1], target.file.q[-1]) for curve in residuals]
-            wanted, spectrum = scored[0], self._against_measured(r, blocks)
+            wanted, spectrum = scored[0], self._against_measured(model, samples, blocks)
         else:
             spectrum = score_spectrum(
                 r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
@@ -132,15 +141,19 @@ class PairDistribution(Distribution, tag="pair distribution"):
             raw=np.where(known, target.raw, np.nan),
             rmse_raw=raw.rmse,
             correction=correction,
+            explained=explained_share(target.values[window] - 1, raw.rmse, np.hypot(raw.noise, target.scatter)),
         )
 
-    def _against_measured(self, r: Floats, blocks: Floats) -> Spectrum:
-        """S = S_file + ρ·FT[g − g_file], at the file's own q. Beyond the box, g is taken to be the file's."""
-        target, file = self.target, self.target.file
+    def _against_measured(self, model: Model, samples: Samples, blocks: Floats) -> Spectrum:
+        """The model's own S at the file's q, in the file's convention."""
+        target, file, pair = self.target, self.target.file, model.pairs[self.name]
         assert file.total_density is not None
-        matrix = file.total_density * to_reciprocal(r, target.q) * _fade(r, r[target.window][-1]) * target.known
-        measured = np.interp(target.q, file.q, file.s)
-        return scored_spectrum(target.q, measured + (blocks - target.raw) @ matrix.T, measured)
+        r, g = pair.grid.centres, blocks.mean(axis=(0, 1))
+        longer, h = continued(pair.grid, g - 1, integral_of_h(model, pair, samples))
+        noise = (blocks - g) @ (to_reciprocal(r, target.q) * _fade(r, r[target.window][-1])).T
+        density = file.total_density * (model.density / self.stated_density if self.stated_density else 1.0)
+        spectra = 1 + density * (to_reciprocal(longer.centres, target.q) @ h + noise)
+        return scored_spectrum(target.q, spectra, np.interp(target.q, file.q, file.s))
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
         if (residual := super().linearise(model, samples, derivatives)) is None:
@@ -172,14 +185,21 @@ class PairDistribution(Distribution, tag="pair distribution"):
             finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR,
         )
 
-    def rmse_g_after(self, model: Model, measured: Comparison, change: Floats | None) -> float:
-        """g is taken to change by g·Φ·c, the smooth change that gives the moments theirs."""
-        if change is None or self.test_functions is None:
-            return measured.rmse
+    def _change_of_g(self, model: Model, measured: Comparison, changes: Floats) -> Floats:
+        """g·Φ·c (bins, k): the smooth changes of g that give its moments these `changes` (m, k)."""
+        assert self.test_functions is not None
         shapes = self.test_functions * measured.values[:, None]
         response = (self.test_functions.T * model.pairs[self.name].unit_counts(model.box.volume)) @ shapes
+        return shapes @ solve_scaled(response, changes)
+
+    def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
+        return replace(measured, band=leading_modes(self._change_of_g(model, measured, factor_of(covariance))))
+
+    def rmse_g_after(self, model: Model, measured: Comparison, change: Floats | None) -> float:
+        if change is None or self.test_functions is None:
+            return measured.rmse
         residual, window = np.nan_to_num(measured.values - measured.target), self.target.window
-        residual += shapes @ solve_scaled(response, change[:, None])[:, 0]
+        residual += self._change_of_g(model, measured, change[:, None])[:, 0]
         if self.target.file.kind == "sq":
             residual = _long_waves_of(residual, measured.x, measured.window[1], self.target.file.q[-1])
         return rms(residual[window])
@@ -195,6 +215,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         checks = tolerances.rmse_g.checks(name, f"RMSE(g) of {name}", measured.rmse, measured.noise, RMSE_G, for_g)
         if s := measured.spectrum:
             checks += tolerances.rmse_sq.checks(name, f"RMSE(S) of {name}", s.rmse, s.noise, RMSE_SQ, for_sq)
+        if name not in tolerances.rmse_g.stated:
+            checks += signal_check(name, measured.explained, tolerances)
         return checks
 
     def reasons_to_widen(self, tolerances: Tolerances) -> tuple[dict[str, float], dict[str, float]]:
@@ -210,6 +232,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         return for_g, for_sq
 
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        if self.target.wants_longer_range:
+            return "short_cutoff", f"The target of {self.name} wants a longer cutoff. Lengthen it, or leave it out."
         rough = roughness(measured.target[self.target.window])
         if rough > max(failed.limit, _MOSTLY_ROUGHNESS * measured.rmse):
             return "rough_target", (
@@ -239,6 +263,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
                 f"The formula of {name} is a poor fit: RMSE(g) is {measured.rmse:.2g}, where a table reaches "
                 f"{RMSE_G:g}. Its parameters are the best of this form, not the true ones. " + see("poor-formula")
             )
+        if self.target.wants_longer_range:  # that was said, and is the cause of what would follow
+            return sentences
         if measured.correction and (shift := rms(measured.correction.shift[window])) > _LARGE_CORRECTION:
             sentences.append(
                 f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation. "
@@ -248,6 +274,11 @@ class PairDistribution(Distribution, tag="pair distribution"):
             sentences.append(
                 "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                 "errors. For a band that has them, run the recipe again in a new folder."
+            )
+        if energy and not self.is_formula and (left := unfinished(energy, measured.window[1]) / model.kt) > _UNFINISHED:
+            sentences.append(
+                f"The potential {name} has not levelled off where it ends, and would go on by about {left:.2g} kT. "
+                f"Unless it truly ends there, the target wants a longer cutoff. {see('short-cutoff')}"
             )
         filled = window & (measured.values > _WELL_FILLED)
         if energy and filled.any():
@@ -263,6 +294,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
 
     def figures(self, measured: Comparison, first: Comparison) -> PairFigures:
         known, spectrum, integral = np.isfinite(measured.target), measured.spectrum, measured.kirkwood_buff
+        uncertainties = landmark_uncertainties(measured)
         return PairFigures(
             kind=measured.kind,
             rmse_g=measured.rmse,
@@ -278,11 +310,17 @@ class PairDistribution(Distribution, tag="pair distribution"):
             kirkwood_buff_error_nm3=integral.error if integral else None,
             systematic_error=rms(measured.correction.shift[self.target.window]) if measured.correction else None,
             systematic_errors=measured.correction.sources if measured.correction else {},
+            landmark_uncertainties=uncertainties,
+            coordination_uncertainty=uncertainties.get("coordination"),
+            kirkwood_buff_uncertainty_nm3=measured.kirkwood_buff_uncertainty,
+            signal_explained=measured.explained,
         )
 
     def inferred(self, measured: Comparison) -> str:
         if not measured.correction or self.target.is_exact:
             return ""
+        if self.target.wants_longer_range:
+            return f"What was taken off the target of {self.name} is mostly what its cutoff leaves out."
         ranked = sorted(measured.correction.sources.items(), key=lambda entry: -entry[1].rms)
         likely = [
             f"{name} {error.rms:.1g}" for name, error in ranked if error.probability > _LIKELY and error.rms > _FAINT
@@ -298,14 +336,19 @@ class PairDistribution(Distribution, tag="pair distribution"):
 
     def describe(self, measured: Comparison, units: UnitNames) -> Description:
         figures, (low, high) = self.figures(measured, measured), measured.window
+        integral_error = figures.kirkwood_buff_uncertainty_nm3 or figures.kirkwood_buff_error_nm3
         text = (
             f"RMSE(g) is {number(measured.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
             f"alone gives {number(measured.noise, 2)}. Against the file as it was given, it is "
             f"{number(measured.rmse_raw, 2)}. Kirkwood-Buff integral: "
-            f"{with_error(figures.kirkwood_buff_nm3, figures.kirkwood_buff_error_nm3)} {units.length}³."
+            f"{with_error(figures.kirkwood_buff_nm3, integral_error)} {units.length}³."
         )
         rows = [
-            [label, number(figures.landmarks[key]), number(figures.target_landmarks[key])]
+            [
+                label,
+                with_uncertainty(figures.landmarks[key], figures.landmark_uncertainties.get(key)),
+                number(figures.target_landmarks[key]),
+            ]
             for key, label in LANDMARK_LABELS.items()
         ]
         return Description(

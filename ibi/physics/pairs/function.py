@@ -8,10 +8,13 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.geometry import Kind
+from ibi.core.units import COULOMB
 from ibi.protocols.interaction import ForceKernel
 from ibi.protocols.table import Table
 from ibi.sampling import openmm_tables
-from ibi.system.particles import BeadModel
+from ibi.system.particles import BeadModel, Model
+
+_LEAST_BARRIER = 12.0  # in kT: a lower one is crossed within one iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,20 @@ class PairFunction(Table, tag="pair table"):
 
     def force(self, x: Floats) -> Floats:
         return np.where(x > self.x[-1], 0.0, -self.spline(np.minimum(x, self.x[-1]), 1))
+
+    def instability(self, name: str, model: Model) -> str:
+        """Unlike charges attract without bound, and a table is finite."""
+        if not isinstance(model, BeadModel) or not model.has_coulomb:
+            return ""
+        product = np.prod([model.charges[members[0]] for members in model.pairs[name].members])
+        total = (self.u[1:] + COULOMB * product / self.x[1:]) / model.kt
+        barrier = float((total - np.minimum.accumulate(total[::-1])[::-1]).max())
+        if product >= 0 or barrier > _LEAST_BARRIER:
+            return ""
+        return (
+            f"The charges of {name} attract, and its potential puts a barrier of only {barrier:.2g} kT between them, "
+            "so they would fall into each other. Give it a harder core, or check the charges and the dielectric."
+        )
 
     @classmethod
     def kernel(cls, functions: Mapping[str, Self], model: BeadModel, skin: float) -> ForceKernel:

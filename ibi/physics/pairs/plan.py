@@ -148,7 +148,9 @@ class PairPlan(TablePlan):
     def observable(self, model: Model, target: Target, spline: Spline | None, own: Interaction | None) -> Observable:
         """It is matched through the functions of its `spline`, and only shown without one."""
         assert isinstance(target, PairTarget)
-        shown = PairDistribution(self.name, target, None, source=target.source, notes=target.notes)
+        shown = PairDistribution(
+            self.name, target, None, stated_density=model.density, source=target.source, notes=target.notes
+        )
         if spline is None:
             return shown
         r = model.coordinate[self.name].grid.centres

@@ -6,10 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from ibi.core.arrays import Floats
-from ibi.core.formatting import Axis, TextTable, UnitNames, number, with_error
+from ibi.core.formatting import Axis, TextTable, UnitNames
 from ibi.core.geometry import DISTANCE
 from ibi.core.statistics import standard_error
+from ibi.core.variance import factor_of
+from ibi.physics.pairs.derived import landmark_uncertainties, leading_modes, with_uncertainty
+from ibi.physics.pairs.sense import STRAY_NEIGHBOURS
 from ibi.physics.tables.scoring import WINDOW_STARTS_AT
+from ibi.protocols.checks import Check, Tolerances
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import CurveFigures, CurveObservable, Derivatives, Description
 from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks
@@ -26,14 +30,18 @@ class PredictedFigures(CurveFigures):
     landmarks: dict[str, float | None]
     first_peak_g_error: float | None
     coordination_error: float | None  # at a fixed distance, that of the first minimum
+    landmark_uncertainties: dict[str, float]
+    coordination_uncertainty: float | None  # with that of the minimum's place
+
+    def shown(self, landmark: str) -> str:
+        return with_uncertainty(self.landmarks[landmark], self.landmark_uncertainties.get(landmark))
 
     def row(self, units: UnitNames) -> tuple[str, dict[str, str]]:
-        marks = self.landmarks
         return "Pair", {
-            f"First peak ({units.length})": number(marks["first_peak_r_nm"]),
-            "Its g": with_error(marks["first_peak_g"], self.first_peak_g_error),
-            f"First minimum ({units.length})": number(marks["first_minimum_r_nm"]),
-            "Neighbours within it": with_error(marks["coordination"], self.coordination_error),
+            f"First peak ({units.length})": self.shown("first_peak_r_nm"),
+            "Its g": self.shown("first_peak_g"),
+            f"First minimum ({units.length})": self.shown("first_minimum_r_nm"),
+            "Neighbours within it": self.shown("coordination"),
         }
 
 
@@ -45,6 +53,8 @@ def _groups(pair: PairDistance) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class PredictedPair(CurveObservable, tag="predicted pair"):
+    closest: float = 0.0  # that its particles can come as atoms; 0 if they are none
+
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
     plot: ClassVar[str] = "prediction"
@@ -87,35 +97,43 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
         columns = measured.columns | {
             "coordination_error": np.hypot(measured.columns["coordination_error"], of_neighbours)
         }
-        return replace(
-            measured, error=np.hypot(measured.error, of_g * (np.cumsum(measured.values) > 0)), columns=columns
-        )
+        outside = np.cumsum(measured.values) > 0
+        modes = leading_modes(factor_of(covariance) / (unit @ groups)[:, None])
+        band = np.column_stack([np.interp(measured.x, centres, mode) * outside for mode in modes.T])
+        return replace(measured, error=np.hypot(measured.error, of_g * outside), columns=columns, band=band)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> None:
         return None
 
+    def checks(self, model: Model, measured: Comparison, tolerances: Tolerances) -> list[Check]:
+        if not self.closest:
+            return []
+        label = f"the number of {self.name} neighbours within {self.closest:.3g} nm"
+        neighbours = float(np.interp(self.closest, measured.x, measured.columns["coordination"]))
+        return [Check(label, neighbours, 0.0, STRAY_NEIGHBOURS, is_of_sense=True)]
+
+    def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        return "impossible_contact", (
+            "Those atoms cannot come so close, so a peak of the totals went to the wrong pair. Check the elements, and "
+            "each set's form and unit; then give the pairs start potentials with the atoms' sizes."
+        )
+
     def figures(self, measured: Comparison, first: Comparison) -> PredictedFigures:
         landmarks = find_landmarks(measured.x, measured.values, measured.density).figures()
         peak, minimum = landmarks["first_peak_r_nm"], landmarks["first_minimum_r_nm"]
+        uncertainties = landmark_uncertainties(measured)
         return PredictedFigures(
             measured.kind,
             landmarks,
             peak and float(np.interp(peak, measured.x, measured.error)),
             minimum and float(np.interp(minimum, measured.x, measured.columns["coordination_error"])),
+            uncertainties,
+            uncertainties.get("coordination"),
         )
 
     def describe(self, measured: Comparison, units: UnitNames) -> Description:
         figures = self.figures(measured, measured)
-        errors = {"first_peak_g": figures.first_peak_g_error, "coordination": figures.coordination_error}
-        rows = [
-            [
-                label,
-                with_error(value, errors[key])
-                if (value := figures.landmarks[key]) and errors.get(key)
-                else number(value),
-            ]
-            for key, label in LANDMARK_LABELS.items()
-        ]
+        rows = [[label, figures.shown(key)] for key, label in LANDMARK_LABELS.items()]
         text = (
             "This pair has no target. Its band is what the data and the prior leave open within the model's form, so "
             "it is wide where the data do not determine it. The coordination number counts the second of the pair "

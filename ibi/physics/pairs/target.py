@@ -8,6 +8,7 @@ from scipy.interpolate import make_interp_spline
 from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError
+from ibi.core.estimate import Estimate
 from ibi.core.grid import Grid, edges_around, round_down
 from ibi.core.statistics import rms
 from ibi.core.variance import VarianceComponent, factor_of
@@ -46,6 +47,7 @@ class PairCurve:
     systematic_error: float | None  # as stated; 0 for an exact curve, None to infer it
     modes: Floats | None = None  # F at the points of `clean`, where F·Fᵀ is the covariance that an S(q) leaves
     is_rough: bool = False  # an estimate whose wall may be misplaced
+    scale: Estimate | None = None  # of an S − 1, over what its density gives
 
     @property
     def end(self) -> float:
@@ -56,16 +58,17 @@ def cleaned_curve(
     file: Curve, density: float, cutoff: float, core: float | None, systematic_error: float | None
 ) -> PairCurve:
     """`density` scales an S(q). `core` is as for `clean`."""
-    raw, g, modes = file, file.y, None
+    raw, g, modes, scale = file, file.y, None, None
     if file.kind == "sq":
-        r, plain, g, modes = real_space_target(file, density, _REACH_OF_SQ * cutoff)
-        file, raw = replace(file, total_density=density), Curve(r, plain)
+        estimate = real_space_target(file, density, _REACH_OF_SQ * cutoff)
+        file, raw = replace(file, total_density=density), Curve(estimate.r, estimate.plain)
+        g, modes, scale = estimate.g, estimate.factor, estimate.scale
     if len(raw.x) < _FEWEST_POINTS:
         raise InputError(f"{file.source} has too few points within reach of the cutoff. Check its unit and the cutoff.")
     cleaned = clean(raw.x, g, core)
     if modes is not None:
         modes = make_interp_spline(raw.x, modes, k=1)(cleaned.r)
-    return PairCurve(file, raw, cleaned, systematic_error, modes)
+    return PairCurve(file, raw, cleaned, systematic_error, modes, scale=scale)
 
 
 def wall_width(curve: CleanCurve, cutoff: float) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.total import Total
 from ibi.core.variance import VarianceComponent, factor_of, smooth_modes
-from ibi.structure.scatter import noise_level
+from ibi.structure.scatter import local_noise
+from ibi.structure.sq_target import growing_noise
 from ibi.structure.totals import TotalFormula, background_shapes
 
 _OVER_STATED = (0.3, 1.0, 3.0, 10.0)  # an error column is often 3 to 12 times too small, and too large once smoothed
@@ -37,13 +38,14 @@ def measurement_errors(
 ) -> tuple[VarianceComponent, ...]:
     """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total."""
     q, unit, end = total.q, formula.self_term[:, None], formula.grid.stop
-    noise = noise_level(q, total.values, np.ones_like(q)) * np.ones_like(q) if total.error is None else total.error
+    noise = local_noise(q, total.values) if total.error is None else total.error
     # On the q that a box resolves, so that a size does not depend on how finely the file is spaced.
     crowding = np.sqrt(np.pi / end / np.gradient(q))
     white = unit[:, 0] * crowding
     r = np.arange(end, _TAIL_REACH * end, np.pi * spacing / _TAIL_EXTENT / 2)
     tail = formula.waves(r) * r / spacing * np.exp(1 - r / end) / (1 + (q[:, None] * spacing / _TAIL_EXTENT) ** 4)
     low_q = smooth_modes(q, _LOW_Q_LENGTH / spacing) * np.exp(-q * spacing / _LOW_Q_EXTENT)[:, None]
+    correlated = growing_noise(q, spacing)
 
     def independent(errors: Floats) -> Floats:
         return factor_of((projection * errors**2) @ projection.T)
@@ -55,6 +57,7 @@ def measurement_errors(
         VarianceComponent.of("noise", independent(noise), _OVER_SCATTER if total.error is None else _OVER_STATED),
         # A simulation's noise is even in r·g, and so is most of what a model cannot follow.
         VarianceComponent.of(UNEXPLAINED, independent(white / np.hypot(1, q * spacing)), _UNEXPLAINED_SIZES),
+        VarianceComponent.of("correlated noise", spanning(unit * correlated), _BACKGROUNDS, _LIKELY),
         VarianceComponent.of("scale", projection @ total.values, _SCALES, _LIKELY),
         VarianceComponent.of("low q", spanning(unit * low_q), _LOW_Q_SIZES[is_neutron], _LIKELY),
         VarianceComponent.of("beyond the box", spanning(unit * tail), _TAIL_SIZES),

@@ -11,6 +11,7 @@ from ibi.core.grid import Grid
 from ibi.core.total import Total
 from ibi.formats.curves.totals import FEWEST_POINTS, read_total
 from ibi.physics.scattering.kinds import ScatteringSet
+from ibi.physics.scattering.limits import Limits
 from ibi.physics.scattering.scatterers import Sample, Scatterers
 from ibi.physics.scattering.total import ScatteringTotal
 from ibi.structure.totals import TotalFormula
@@ -61,10 +62,16 @@ class Experiment:
     ) -> "Experiment":
         return cls(sets, totals, Scatterers.of(sample, sets), volume)
 
-    def check(self) -> None:
-        """Raise what its observables would, before anything is spent on the rest of a plan."""
-        for name in self.sets:
-            self._formula(name, self.totals[name], Grid(1.0, 1), Grid(1.0, 1))
+    def check(self) -> list[str]:
+        """Raise what its observables would, before anything is spent on the rest of a plan. Returns warnings."""
+        warnings = []
+        for name, total in self.totals.items():
+            limits_of_q = self._limits(total, self._formula(name, total, Grid(1.0, 1), Grid(1.0, 1))[0])
+            warnings += limits_of_q.check(name)
+        return warnings
+
+    def _limits(self, total: Total, formula: TotalFormula) -> Limits:
+        return Limits.of(total, formula.self_term, (self.volume / self.scatterers.particles) ** (1 / 3))
 
     def _formula(self, name: str, total: Total, grid: Grid, inner: Grid) -> tuple[TotalFormula, list[str]]:
         try:
@@ -136,7 +143,7 @@ class Experiment:
                     given.radiation != "xray",
                     scored_from,
                     source=total.source,
-                    notes=(*total.notes, *notes, f"{len(total.q):,} points"),
+                    notes=(*total.notes, *notes, str(self._limits(total, formula)), f"{len(total.q):,} points"),
                 )
             )
         return fitted

@@ -13,13 +13,14 @@ from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.total import Total
 from ibi.physics.scattering import errors as total_errors
-from ibi.physics.tables.scoring import score_curve
-from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
+from ibi.physics.tables.scoring import explained_share, score_curve
+from ibi.protocols.checks import OVER_NOISE, Check, Tolerances, signal_check
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import CurveFigures, CurveObservable, Derivatives, Description, ErrorSource, Residual
-from ibi.structure.scatter import noise_level
+from ibi.structure.beyond_the_box import continued
+from ibi.structure.scatter import local_noise, noise_level
 from ibi.structure.totals import TotalFormula, background_reach, scale_and_background
-from ibi.system.bulk import bulk_counts
+from ibi.system.bulk import bulk_counts, integral_of_h
 from ibi.system.coordinates import SUB_BINS, Weights, in_first_sub_bins
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
@@ -28,6 +29,7 @@ WAVENUMBER = Axis("q_per_nm", "q", "1/nm")
 _RESIDUAL = 0.1  # the usual limit on √R, in ⟨b²⟩: about what hand-tuned refinements of hydrogenous liquids reach
 _SLACK_OF_FEW_PARAMETERS = 2
 _LARGE_SCALING = 0.3  # a sample's normalisation is seldom off by more
+_LARGEST_BACKGROUND = 0.7  # of a total's variance; hydrogen's inelastic scattering can leave half of that
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,23 @@ class TotalFigures(CurveFigures):
     scale: float
     background_rms: float
     window_per_nm: tuple[float, float]
+    signal_explained: float | None  # of the variance that the background leaves, beyond the noise
 
     @classmethod
     def of(cls, measured: Comparison) -> "TotalFigures":
         inside, bare = measured.x >= measured.window[0], measured.rmse_raw or 0.0
         background = rms(measured.columns["background"][inside])
         error = 2 * measured.rmse * measured.rmse_error
-        return cls(measured.kind, measured.rmse**2, error, bare**2, measured.fitted_scale, background, measured.window)
+        return cls(
+            measured.kind,
+            measured.rmse**2,
+            error,
+            bare**2,
+            measured.fitted_scale,
+            background,
+            measured.window,
+            measured.explained,
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,7 @@ class FittedTotalFigures(TotalFigures):
             "R before": f"{self.r_factor_before:.2e}",
             "R": f"{self.r_factor:.2e}",
             "R without background and scale": f"{self.r_factor_raw:.2e}",
+            "Signal explained": "" if self.signal_explained is None else f"{self.signal_explained:.1%}",
             "Scale": f"{self.scale:.3f}",
         }
 
@@ -69,6 +82,7 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
     fitted = scale * blocks + background
     error = np.nan_to_num(standard_error(fitted))
     score = score_curve(fitted[..., inside], total.values[inside], None if blocks[..., 0].size > 1 else error[inside])
+    measured, noise = total.values[inside], np.hypot(rms(local_noise(q, total.values)[inside]), score.noise)
     return Comparison(
         "total",
         q,
@@ -83,6 +97,8 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
         unit=unit,
         fitted_scale=scale,
         columns={"model": model, "background": background},
+        explained=explained_share(measured - background[inside], score.rmse, noise),
+        in_background=(rms(background[inside]) / max(rms(measured), 1e-300)) ** 2,
     )
 
 
@@ -107,6 +123,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
     is_neutron: bool
     scored_from: float = 0.0
     few_parameters: bool = False
+    goes_past_the_box: bool = False  # whether g is continued there, in what is shown and scored
 
     folder: ClassVar[str] = "scattering"
     symbol: ClassVar[str] = "total"
@@ -163,7 +180,22 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
         unit = rms(self.formula.self_term)
-        return compare_total(self.total, self._blocks(model, samples), self._reach(samples), unit, self.scored_from)
+        blocks = self._blocks(model, samples) + (self._past_the_box(model, samples) if self.goes_past_the_box else 0)
+        return compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
+
+    def _past_the_box(self, model: Model, samples: Samples) -> Floats:
+        """What the continued g adds to the total."""
+        added, waves = np.zeros(len(self.total.q)), None
+        for name, weight in zip(self.between, self.formula.between, strict=True):
+            pair = model.pairs[name]
+            if (integral := integral_of_h(model, pair, samples)) is None:  # a chain's own pairs end with the box too
+                continue
+            h = samples.mean_counts(name) / bulk_counts(model, pair, samples) - 1
+            longer, change = continued(pair.grid, h, integral)
+            change[: len(h)] -= h
+            waves = self.formula.waves(longer.centres) if waves is None else waves
+            added += weight * (waves @ (change * pair.unit_counts(model.box.volume, longer)))
+        return added
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual:
         formula, projection = self.formula, self._projection
@@ -190,16 +222,26 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         # As the root, whose noise falls with sampling like that of any other RMSE.
         limit, why = tolerances.r_factor.limit(self.name, usual, wider)
         why = why and f"from {usual**0.5:.2g},{why.partition(',')[2]}"
-        return (
-            []
-            if limit is None
-            else [Check(f"√R of {self.name}", measured.rmse, measured.noise, limit**0.5, widened=why)]
-        )
+        checks = signal_check(self.name, measured.explained, tolerances)
+        if checks:
+            scaling, absorbed = abs(measured.fitted_scale - 1), measured.in_background
+            checks += [
+                Check(f"|scale − 1| of {self.name}", scaling, 0.0, _LARGE_SCALING, is_of_sense=True),
+                Check(f"the background's share of {self.name}", absorbed, 0.0, _LARGEST_BACKGROUND, is_of_sense=True),
+            ]
+        if limit is not None:
+            checks.insert(0, Check(f"√R of {self.name}", measured.rmse, measured.noise, limit**0.5, widened=why))
+        return checks
 
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         return scale_warning(self.name, measured)
 
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        if failed.is_of_sense:
+            return "unexplained_signal", (
+                f"Scaled by {measured.fitted_scale:.2g}, the model explains {measured.explained:.0%} of the signal in "
+                f"{self.name}. Check that set's form, unit, radiation and isotopes, the elements and the density."
+            )
         return "unreachable", (
             f"No model of this form gives these totals{conflicts}. Check each set's isotopes, form and normalisation, "
             "the density and the molecule's geometry, or accept the fit by raising the tolerance."
@@ -218,7 +260,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         text = (
             f"R, the mean squared residual from {low:.3g} to {high:.3g} /{units.length}, is {figures.r_factor:.2e} "
             f"with the model scaled by {figures.scale:.3f} and the background added, and {figures.r_factor_raw:.2e} "
-            f"without either. The model's g(r) ends at {self.formula.grid.stop:.3g} {units.length}, which leaves "
-            "ripples at low q. They count in R, and the fit allows for them."
+            f"without either. The model's g(r) is counted to {self.formula.grid.stop:.3g} {units.length}"
+            + (", and goes on as a damped wave." if self.goes_past_the_box else ", which leaves ripples at low q.")
         )
         return Description("Scattering", [text])

@@ -62,3 +62,9 @@ def reference_for_transform(curve: Floats, reference: Floats, window: Mask) -> F
     """Ripples below the window belong to the measured S(q). A peak there is what the window leaves out."""
     below = np.cumsum(window) == 0
     return np.where(below, curve, reference) if reference[below].max(initial=0) > _PEAK_HEIGHT else reference
+
+
+def explained_share(signal: Floats, rmse: float, noise: float) -> float:
+    """Of the variance of a measured `signal`, by a model that misses it by `rmse`. Noise is no part of either."""
+    variance = float(np.mean(signal**2))
+    return float(np.clip(1 - (rmse**2 - noise**2) / max(variance - noise**2, noise**2, 1e-300), 0, 1))

@@ -106,6 +106,7 @@ class SplineInteraction(Interaction, tag="spline"):
     """A free table."""
 
     spline: Spline
+    offset_error: float = 0.0  # in kJ/mol: what the true potential may be where this one is made to end
     is_linear = True
 
     def at(self, theta: Floats) -> Table:
@@ -115,7 +116,7 @@ class SplineInteraction(Interaction, tag="spline"):
         return self.spline.basis(x)
 
     def walls(self, x: Floats) -> Floats:
-        return self.spline.walls(x)
+        return np.hypot(self.spline.walls(x), self.offset_error)
 
     def roughnesses(self) -> list[Floats]:
         return self.spline.roughnesses()

@@ -33,3 +33,4 @@ class PairTarget(Target):
     is_exact: bool = False
     box: ClosedBox | None = None
     is_rough: bool = False  # an estimate whose wall may be misplaced
+    wants_longer_range: bool = False  # than its potential's cutoff

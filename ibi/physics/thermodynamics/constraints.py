@@ -4,14 +4,12 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from ibi.core.estimate import Estimate
 from ibi.core.formatting import two_figures
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.protocols.checks import Check, Tolerances
 from ibi.protocols.observable import Condition, Derivatives, ScalarObservable
-from ibi.system.bulk import compressibility_of, inverse_structure_slope, kirkwood_buff_of, modulus_slope, pressure_of
+from ibi.system.bulk import compressibility_of, kirkwood_buff_of, kirkwood_buff_slope, modulus_slope, pressure_of
 from ibi.system.particles import Model
 from ibi.system.samples import PRESSURE, Samples
 
@@ -38,6 +36,13 @@ class Constraint(ScalarObservable):
 
     @abstractmethod
     def tolerance(self, model: Model, tolerances: Tolerances) -> float: ...
+
+    @abstractmethod
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition: ...
+
+    def as_a_miss(self, error: float) -> float:
+        """An error of its target, in the unit of its condition's miss."""
+        return error
 
     def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
         return [replace(self._miss(measured, self.tolerance(model, tolerances)), is_constraint=True)]
@@ -70,12 +75,15 @@ class CompressibilityConstraint(Constraint, tag="compressibility"):
     def tolerance(self, model: Model, tolerances: Tolerances) -> float:
         return _RELATIVE_TOLERANCE * self.target
 
+    def as_a_miss(self, error: float) -> float:
+        return error / self.target**2
+
     def compare(self, model: Model, samples: Samples) -> Estimate:
         return compressibility_of(model, samples)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
         """On the bulk modulus, which is near linear in u."""
-        kappa, slope = self.compare(model, samples), modulus_slope(model, samples, derivatives.energy)
+        kappa, slope = self.compare(model, samples), modulus_slope(model, derivatives.inverse_structure())
         return Condition(1 / kappa.value - 1 / self.target, slope, None, kappa.error / kappa.value**2)
 
 
@@ -97,9 +105,6 @@ class KirkwoodBuffConstraint(Constraint, tag="kirkwood-buff"):
         return kirkwood_buff_of(model, model.pairs[self.pair], samples)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
-        """δG = V·w_aᵀ·δS·w_b, with δS = −S·δ(1/S)·S."""
-        integral, s_zero = self.compare(model, samples), samples.s_zero.mean(axis=0)
-        first, second = (s_zero @ model.molecules.share(members) for members in model.pairs[self.pair].members)
-        inverse_slope = inverse_structure_slope(model, samples, derivatives.energy)
-        slope = -model.box.volume * np.einsum("m,mnk,n->k", first, inverse_slope, second)
+        integral = self.compare(model, samples)
+        slope = kirkwood_buff_slope(model, model.pairs[self.pair], samples, derivatives.inverse_structure())
         return Condition(integral.value - self.target, slope, None, integral.error)

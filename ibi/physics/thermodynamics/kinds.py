@@ -2,8 +2,9 @@
 
 from ibi.core.errors import InputError
 from ibi.inputs.fields import Energy, GivenCompressibility, GivenDensity, GivenPressure, Name, Volume
-from ibi.inputs.schema import Measured
+from ibi.inputs.schema import Known, Measured
 from ibi.physics.thermodynamics.constraints import CompressibilityConstraint, KirkwoodBuffConstraint, PressureConstraint
+from ibi.physics.thermodynamics.evidence import weighed
 from ibi.physics.thermodynamics.properties import CohesiveEnthalpy, MassDensity
 from ibi.protocols.observable import Observable
 from ibi.protocols.problem import DeclaredObservable
@@ -30,38 +31,68 @@ class MeasuredEnergy(Measured):
     """How far the model may miss it, as a standard error. Default: 1%."""
 
 
-class Pressure(DeclaredObservable):
-    """The pressure is held to this, in bar: `Pressure(1.0)`. Beside a `Density`, it is the barostat's."""
-
-    positional = ("value",)
+class KnownPressure(Known):
+    """A pressure with its error. The pressure alone is short for `{value: ...}`."""
 
     value: GivenPressure
+    """The pressure."""
+    error: GivenPressure | None = None
+    """Its standard error. With one it is evidence, and without one it is met exactly."""
 
-    def planned(self, model: Model) -> Observable | None:
-        return None if model.is_npt else PressureConstraint("pressure", self.value)
 
-
-class Compressibility(DeclaredObservable):
-    """The isothermal compressibility is held to this, in 1/bar: `Compressibility(4.5e-5)`."""
-
-    positional = ("value",)
+class KnownCompressibility(Known):
+    """An isothermal compressibility with its error. The compressibility alone is short for `{value: ...}`."""
 
     value: GivenCompressibility
+    """The compressibility."""
+    error: GivenCompressibility | None = None
+    """Its standard error. With one it is evidence, and without one it is met to 5%."""
+
+
+class KnownIntegral(Known):
+    """A Kirkwood-Buff integral with its error. The integral alone is short for `{value: ...}`."""
+
+    value: Volume
+    """G, as a volume per particle."""
+    error: Volume | None = None
+    """Its standard error. With one it is evidence, and without one it is met as a constraint."""
+
+
+class Pressure(KnownPressure, DeclaredObservable):
+    """In bar: `Pressure(1.0)` holds it, and `Pressure(1.0, 50)` is evidence. Beside a `Density`, the barostat's."""
+
+    positional = ("value", "error")
+
+    def planned(self, model: Model) -> Observable | None:
+        return None if model.is_npt else weighed(PressureConstraint("pressure", self.value), self.error)
+
+
+class Compressibility(KnownCompressibility, DeclaredObservable):
+    """In 1/bar: `Compressibility(4.5e-5)` holds it, and `Compressibility(4.5e-5, 0.1e-5)` is evidence."""
+
+    positional = ("value", "error")
 
     def planned(self, model: Model) -> Observable:
-        return CompressibilityConstraint("compressibility", self.value)
+        return weighed(CompressibilityConstraint("compressibility", self.value), self.error)
 
 
-class KirkwoodBuffIntegral(DeclaredObservable):
-    """G of a pair is held to this volume per particle: `KirkwoodBuffIntegral("W-W", -0.028)`."""
+class KirkwoodBuffIntegral(KnownIntegral, DeclaredObservable):
+    """G of a pair, per particle: `KirkwoodBuffIntegral("W-W", -0.028)` holds it. With an `error` it is evidence."""
 
-    positional = ("pair", "value")
+    positional = ("pair", "value", "error")
 
     pair: Name
-    value: Volume
 
     def planned(self, model: Model) -> Observable:
-        return KirkwoodBuffConstraint(KirkwoodBuffConstraint.name_for(self.pair), self.value, self.pair)
+        pair = model.pairs[self.pair]
+        lowest = -model.box.volume / pair.mean_count
+        if pair.same_type and self.value + 3 * (self.error or 0.0) <= lowest:
+            raise InputError(
+                f"kirkwood_buff of {self.pair} is {self.value:.4g}. Below −1/ρ = {lowest:.4g} the compressibility "
+                "would be negative. Check its unit, and the density."
+            )
+        name = KirkwoodBuffConstraint.name_for(self.pair)
+        return weighed(KirkwoodBuffConstraint(name, self.value, self.pair), self.error)
 
 
 class Density(MeasuredDensity, DeclaredObservable):

@@ -118,7 +118,7 @@ class Candidate:
         )
         dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
         settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
-        model = liquid.model(recipe.temperature or 0.0, coordinates, recipe.pressure)
+        model = liquid.model(recipe.temperature or 0.0, coordinates, self._barostat)
         return Request(
             model, {}, replace(dynamics, equilibration=settling), seed, [None] * replicas, pressure=False
         ), liquid.notes
@@ -127,7 +127,7 @@ class Candidate:
         """The run's own terms keep their forces; the validation's pairs are measured beside them."""
         assert self.source.run is not None
         final, given = final_model(self.source.run), self.recipe.simulation
-        model = replace(final.state.model, barostat=self.recipe.pressure)
+        model = replace(final.state.model, barostat=self._barostat)
         grid = self._grid_in(model)
         own = {name: pair.members for name, pair in model.pairs.items()}
         members = {}
@@ -202,6 +202,10 @@ class Candidate:
             notes,
             {each.name: each.compare(model, samples) for each in sets},
         )
+
+    @property
+    def _barostat(self) -> float | None:
+        return self.recipe.pressure.value if self.recipe.pressure else None
 
     def trajectory(self) -> Trajectory:
         source = self.source

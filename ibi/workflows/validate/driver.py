@@ -42,6 +42,8 @@ def candidates_of(loaded: Loaded, references: References) -> list[Candidate]:
             ("thresholds", "density"),
             "needs the recipe's density, and a pressure so that the models find their own.",
         )
+    if recipe.density and recipe.density.relative_error:
+        raise loaded.error(("density",), "cannot be inferred, since validate fits nothing. Give its value alone.")
     if recipe.analyze and not recipe.pairs:
         raise loaded.error(("analyze",), "looks at the first of the pairs. Add one with its target, or remove this.")
     candidates = [Candidate(recipe, source, references.by_pair, references.totals) for source in recipe.models]

@@ -1,0 +1,69 @@
+"""A pressure, compressibility or Kirkwood-Buff integral with an error, which weighs in the posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibi.core.estimate import Estimate
+from ibi.core.formatting import with_error
+from ibi.core.manual import see
+from ibi.core.statistics import standard_error
+from ibi.core.variance import VarianceComponent
+from ibi.physics.thermodynamics.constraints import Constraint
+from ibi.protocols.observable import Derivatives, ErrorSource, Residual, ScalarObservable
+from ibi.system.particles import Model
+from ibi.system.samples import Samples
+
+# A value that no model of this form can have is given up, and warned of. It must not ruin the structure.
+_SIZES, _ODDS = np.array([1.0, 1e3]), np.array([1 - 1e-6, 1e-6])
+_CONFLICT = 4.0  # in joint errors
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence(ScalarObservable, tag="evidence"):
+    quantity: Constraint
+    error: float
+    is_weighed: bool = True  # or only shown
+
+    @property
+    def unit(self) -> str:  # type: ignore[override]
+        return self.quantity.unit
+
+    @property
+    def scale(self) -> float:  # type: ignore[override]
+        return self.quantity.scale
+
+    @property
+    def target_error(self) -> float:
+        return self.error
+
+    def compare(self, model: Model, samples: Samples) -> Estimate:
+        return self.quantity.compare(model, samples)
+
+    def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual | None:
+        """In units of its error."""
+        if not self.is_weighed:
+            return None
+        condition, error = self.quantity.linearise(model, samples, derivatives), self.quantity.as_a_miss(self.error)
+        noise = condition.error if condition.blocks is None else standard_error(condition.blocks)
+        return Residual(
+            values=np.array([condition.miss / error]),
+            errors=[ErrorSource(self.name, VarianceComponent("as stated", np.ones((1, 1)), _SIZES, _ODDS))],
+            jacobian=condition.slope[None] / error,
+            covariance=np.full((1, 1), (noise / error) ** 2),
+        )
+
+    def warnings(self, measured: Estimate) -> list[str]:
+        if not self.is_weighed or abs(measured.value - self.target) < _CONFLICT * np.hypot(self.error, measured.error):
+            return []
+        model = with_error(self.scale * measured.value, self.scale * measured.error)
+        stated = with_error(self.scale * self.target, self.scale * self.error)
+        return [
+            f"The model's {self.name} is {model} {self.unit}, and {stated} was stated: the structure conflicts with "
+            f"it. Check its unit, the density and the temperature. {see('conflicting-evidence')}"
+        ]
+
+
+def weighed(constraint: Constraint, error: float | None) -> ScalarObservable:
+    """Without an error it stays a constraint."""
+    return Evidence(constraint.name, constraint.target, constraint, error) if error else constraint
