@@ -52,7 +52,7 @@ DEVELOPED = {
 HELD_OUT = {
     "wall": ("A bare wall, r⁻²⁴", fluid(lambda x: x**-24, 1.5, 0.55, 0.005), 1.06),
     "spheres": ("Hertz's soft spheres", fluid(lambda x: 30 * np.abs(1 - x / 1.3) ** 2.5, 1.3, 0.9, 0.012), 1.05),
-    "morse": ("A Morse liquid", fluid(lambda x: 0.9 * (1 - np.exp(-4 * (x - 1.1))) ** 2, 3, 0.7), 1.5),
+    "morse": ("A Morse liquid", fluid(lambda x: 0.6 * (1 - np.exp(-4 * (x - 1.1))) ** 2, 3, 0.7), 1.5),
     "ripples": ("Oscillations that fade slowly", fluid(lambda x: x**-12 - 0.7 * np.sin(6 * x) / x**3, 5, 0.5), 1.9),
     "long": ("A long attraction", fluid(screened(-0.4, 1.2), 6, 0.12, 0.01), 2.7),
     "clusters": ("A well behind a barrier", fluid(lambda x: screened(1.5, 1.3)(x) - 4 * x**-6, 6, 0.08, 0.008), 3.0),

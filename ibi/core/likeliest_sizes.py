@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from ibi.core.arrays import Floats
 from ibi.core.variance import VarianceComponent
@@ -26,6 +27,7 @@ class Regression:
     log_evidence: float
 
     @classmethod
+    @threadpool_limits.wrap(1, user_api="blas")  # small matrices: threads only get in each other's way
     def of(cls, observed: Floats, known: Floats, components: Sequence[VarianceComponent]) -> "Regression":
         from scipy.optimize import minimize  # slow to import
 

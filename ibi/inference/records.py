@@ -9,6 +9,8 @@ from ibi.core.estimate import Estimate
 from ibi.protocols.comparison import Comparison, MoleculeSize
 from ibi.system.particles import Configuration
 
+_NEAR_THE_PEAK = 10.0  # what is left to gain, over what is negligible
+
 
 @dataclass(frozen=True)
 class Relaxation:
@@ -108,6 +110,11 @@ class Gain:
     @property
     def excess(self) -> float:
         return self.left / self.negligible
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the fit is about as good as it will get."""
+        return self.excess < _NEAR_THE_PEAK
 
     @property
     def is_negligible(self) -> bool:

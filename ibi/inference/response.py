@@ -24,6 +24,15 @@ _FEW_FRAMES_RIDGE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
+class Lack:
+    """An energy that the model may lack."""
+
+    observable: str
+    component: VarianceComponent  # what it would add to the residuals, with modes (m, k)
+    size: Floats  # (k,), of each mode in kT
+
+
+@dataclass(frozen=True, eq=False)
 class Response:
     """One state's m residuals, linearised about the n sampled parameters."""
 
@@ -44,6 +53,7 @@ class Response:
     slow: SlowModes
     pooled: EarlierFrames | None  # these frames and the earlier ones that were reused; None if nothing was sampled
     predicted: dict[str, Floats]  # the Jacobian (sums, n) of each observable's predictions, or else of its sums
+    lacking: list[Lack]
 
 
 class _Rows:
@@ -139,6 +149,11 @@ def respond(
         slow=slow,
         pooled=pooled if samples.frame_interval else None,
         predicted={name: jacobian[rows] for name, rows in joined.summed.items()} | predicted,
+        lacking=[
+            Lack(name, energy.through(-of_sums[:, rows]), energy.modes[0])
+            for name, rows in joined.summed.items()
+            for energy in joined.parts[name].lacking
+        ],
     )
 
 

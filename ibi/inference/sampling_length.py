@@ -17,10 +17,14 @@ _RELAXATION_SHARE = 0.05  # of a replica's sampling: over twenty relaxation time
 _GROWTH, _MOST_GROWTH = 1.5, 5.0  # where a step gained nothing; and at most, since a noise can be measured far too high
 
 
-def for_checks(plan: Plan, multiplier: float, results: Sequence[StateResult]) -> dict[str, float]:
+def for_checks(
+    plan: Plan, multiplier: float, results: Sequence[StateResult], is_near_the_peak: bool = False
+) -> dict[str, float]:
     """Enough that noise, in the samples and in the potential made from them, leaves room under each tolerance."""
     needed = {}
     for check in checks(plan, results):
+        if is_near_the_peak and check.is_beyond_noise and not check.is_constraint:
+            continue  # no sampling mends it
         margin = _CONSTRAINT_MARGIN if check.can_pass_by_luck else _MARGIN
         needed[f"the noise in {check.label}"] = multiplier * (margin * check.noise / check.limit) ** 2
     return needed

@@ -161,7 +161,7 @@ class Steering:
         guess = self._guess()
         if shortened is not None and guess is not None:
             return replace(following, parameters=guess, method="guess")
-        needed = sampling_length.for_checks(self.plan, multiplier, self.results)
+        needed = sampling_length.for_checks(self.plan, multiplier, self.results, self.uncertainty.gain.is_small)
         needed |= sampling_length.for_precision(multiplier, self.results, self.uncertainty)
         wanted = sampling_length.worth_taking(multiplier, needed, objective) if shortened is None else multiplier
         damping = self.plan.update.damping

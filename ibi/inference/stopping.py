@@ -13,10 +13,9 @@ from ibi.protocols.plan import Plan
 Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
-_PATIENCE_WITH_NONSENSE = 3
+_PATIENCE_WITH_NONSENSE = {"derive": 3, "refine": 1}  # a model to refine begins near its target
 _BETTER = 0.9  # of the best so far; smaller gains come from noise
 _ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
-_FAR_ABOVE_NOISE = 2.5  # a misfit over its noise; √2 is what two equal noises give
 _RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped improving
 NO_FLUID = {
     "phase_separated": (
@@ -64,21 +63,18 @@ def _is_at_the_peak(iteration: Iteration) -> bool:
     return iteration.gain is not None and iteration.gain.is_negligible
 
 
-def _is_beyond_noise(check: Check) -> bool:
-    return check.value**2 - check.noise**2 > check.limit**2 and check.value > _FAR_ABOVE_NOISE * check.noise
-
-
 def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
     """Whether the best model misses a target by more than noise explains. A constraint can always be met."""
-    missed = [check for check in checks(plan, iteration.states) if not check.is_constraint and _is_beyond_noise(check)]
+    missed = [check for check in checks(plan, iteration.states) if not check.is_constraint and check.is_beyond_noise]
     return _is_at_the_peak(iteration) and bool(missed)
 
 
 def _senseless(plan: Plan, accepted: Sequence[Iteration]) -> bool:
     """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
-    if len(accepted) <= _PATIENCE_WITH_NONSENSE:
+    patience = _PATIENCE_WITH_NONSENSE[plan.task]
+    if len(accepted) <= patience:
         return False
-    recent = [checks(plan, iteration.states) for iteration in accepted[-_PATIENCE_WITH_NONSENSE - 1 :]]
+    recent = [checks(plan, iteration.states) for iteration in accepted[-patience - 1 :]]
     for first, *later in zip(*recent, strict=False):
         if first.is_of_sense and min(check.excess for check in later) > max(_BETTER * first.excess, 1):
             return True
@@ -134,7 +130,7 @@ def _cause(
             "No pair potential gives this target: it asks for fewer fluctuations than any fluid has, and the "
             "potential runs away. Check the density, and leave systematic_error at auto."
         )
-    is_noise = not any(_is_beyond_noise(check) for _, _, check in failed)
+    is_noise = not any(check.is_beyond_noise for _, _, check in failed)
     if is_noise and (newton_stalled or _is_at_the_peak(last)):
         key = "simulation.max_steps" if stalled else "convergence.max_iterations"
         return "needs_sampling", f"It needs more sampling: what is left is noise. Raise {key} and run the same command."

@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.estimate import Estimate
 from ibi.core.linear_algebra import variance_of
+from ibi.inference.lacking import lacking_energies
 from ibi.inference.method import Assessment, Method, observed
 from ibi.inference.objective import Objective
 from ibi.inference.records import BulkUncertainty, Iteration, Proposal, StateResult
@@ -66,8 +67,9 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
 
     # A force field's own parameters act through the engine, which does not say how they move the virial or S(0).
     has_slopes = not any(function.changes_the_model for function in plan.functions(objective.theta).values())
+    lacking = lacking_energies(plan, objective.theta, response) if uncertainty.gain.is_small else {}
     for name, curve in state.curves.items():
-        measured = result.comparisons[name]
+        measured = replace(result.comparisons[name], lacking=lacking.get(name))
         if (jacobian := response.predicted.get(name)) is not None:
             measured = curve.with_band(state.model, measured, jacobian @ covariance @ jacobian.T)
         if measured.kirkwood_buff and has_slopes:

@@ -71,7 +71,8 @@ class Assembly:
         for name, coordinate in self.models[given.state.name].coordinate.items():
             if name in given.pairs:
                 target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name])
-                targets[name] = replace(target, wants_longer_range=self.ranges.is_too_short(name))
+                is_too_short, is_chosen = self.ranges.is_too_short(name), bool(self.ranges.left_out(name))
+                targets[name] = replace(target, wants_longer_range=is_too_short, has_chosen_range=is_chosen)
             elif name in given.bonded:
                 targets[name] = given.bonded[name].target(coordinate.grid)
             if name in targets and name in kept:

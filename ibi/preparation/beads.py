@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ibi.core.arrays import Ints
+from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.formatting import two_figures
 from ibi.inputs.sources import PotentialSource
@@ -127,6 +127,8 @@ class BeadContents:
         is_gas = self.terms.problem.simulation.platform == "dilute"
         if np.array_equal(first, second):
             with self.terms.origin.at(*self.state.key("structure" if self.system.structure else "density")):
+                if curve.file.kind == "sq" and is_pure and not self.system.molecules:
+                    sense.check_wavenumbers(pair, curve.file.q, curve.file.s - 1, density)
                 lowest = density * shrinkage(self.system) ** 3
                 on_density = sense.check_density(curve.clean, lowest, bool(self.system.molecules) or is_gas)
             doubts += on_density if is_pure else []
@@ -134,6 +136,22 @@ class BeadContents:
             doubts += sense.on_homogeneity(curve.clean, is_pure and not self.system.molecules)
         doubts += [] if is_gas else self._on_scale(curve)
         return [f"The target of {pair} {doubt}" for doubt in doubts]
+
+    def by_types(self, curves: Mapping[str, PairCurve]) -> tuple[dict[str, tuple[int, int]], Floats] | None:
+        """Each pair's two types, and the types' densities. None unless beads are free and all pairs have a curve."""
+        present = {name: self.members[name] for name in self.terms.pairs if min(map(len, self.members[name]))}
+        if self.system.molecules or not present or any(name not in curves or curves[name].is_rough for name in present):
+            return None
+        _, types, counts = np.unique(self.model(()).kinds, return_inverse=True, return_counts=True)
+        pairs = {name: (int(types[first[0]]), int(types[second[0]])) for name, (first, second) in present.items()}
+        return pairs, counts / self.box.volume
+
+    def check_partials(self, curves: Mapping[str, PairCurve]) -> list[str]:
+        mixture, is_gas = self.by_types(curves), self.terms.problem.simulation.platform == "dilute"
+        if mixture is None or len(mixture[0]) == 1 or is_gas or not self.state.homogeneous:
+            return []
+        pairs, densities = mixture
+        return sense.on_partials({types: curves[name].clean for name, types in pairs.items()}, densities)
 
     def check_estimate(self, pair: str, curve: PairCurve) -> list[str]:
         if curve.is_rough or len(self.system.types) > 1:

@@ -9,7 +9,7 @@ from ibi.core.formatting import UnitNames, two_figures
 from ibi.core.manual import see
 from ibi.core.units import COULOMB
 from ibi.physics.pairs.kinds import PairTable
-from ibi.physics.pairs.tails import Tail, tails_of
+from ibi.physics.pairs.tails import WORTH_A_WARNING, Tail, tails_of
 from ibi.physics.pairs.target_files import MISSING_CUTOFF, RANGE_IN_PEAKS, read_pair_curve
 from ibi.physics.tables.stated import stated_energy
 from ibi.preparation.beads import BeadContents
@@ -21,8 +21,8 @@ _FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 _SPACINGS = 3  # the range to begin from, in mean spacings of the particles
 _MOST_NEIGHBOURS = 1500  # within a chosen cutoff; their box holds 3,600 beads
 _MOST_TYPES = 4  # of bead, whose tails are sought together
+_JUST_PAST = 1.05  # of a cutoff: about one of the bins on which tails are found
 _SHORTEST_IN_WALLS = 1.5  # over the distance at which g is half climbed
-_WORTH_A_WARNING = 0.015  # in kT, of a tail that a cutoff leaves out
 
 
 def first_cutoff(terms: Terms, pair: PairTable) -> float:
@@ -106,9 +106,13 @@ class Ranges:
         return max(tail.left_out_by(self.cutoffs[name]) for tail in self.tails[name])
 
     def is_too_short(self, name: str) -> bool:
-        return any(
-            tail.supported_range(_WORTH_A_WARNING) > 1.05 * self.cutoffs[name] for tail in self.tails.get(name, ())
-        )
+        """The closure is too rough in the first shell to say. There the frames of a fit do."""
+        for tail in self.tails.get(name, ()):
+            if tail.supported_range(WORTH_A_WARNING) > max(
+                _JUST_PAST * self.cutoffs[name], _SHORTEST_IN_WALLS * tail.r[0]
+            ):
+                return True
+        return False
 
     def notes(self, units: UnitNames) -> list[str]:
         sentences = []
@@ -130,34 +134,28 @@ class Ranges:
                 cure = "That is all that the box holds, or that a default run affords. State a longer one."
             sentences.append(
                 f"The target of {name} wants a longer cutoff: past {cutoff:g} {units.length} its potential still "
-                f"reaches {size:.2g} kT, and goes on to about {reach:.2g} {units.length}. {cure} {see('short-cutoff')}"
+                f"reaches {size:.2g} kT, and goes on to about {reach:.2g} {units.length}. {cure} "
+                f"A density that is too high looks the same. {see('short-cutoff')}"
             )
         return sentences
 
 
 def _tails(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> dict[str, Tail]:
     """None unless the state is a fluid of free beads with pair forces, and has a curve for every pair."""
-    contents, state = given.contents, given.state
-    if not isinstance(contents, BeadContents) or contents.system.molecules or not state.homogeneous:
+    contents = given.contents
+    if not isinstance(contents, BeadContents) or not given.state.homogeneous:
         return {}
-    if terms.many_body or terms.has_own_interactions or terms.uses_forces:
+    mixture = contents.by_types(given.pairs)
+    if mixture is None or len(mixture[1]) > _MOST_TYPES or terms.many_body or terms.has_own_interactions:
         return {}
-    model = contents.model(())
-    _, first, types, counts = np.unique(model.kinds, return_index=True, return_inverse=True, return_counts=True)
-    if len(counts) > _MOST_TYPES or any(
-        name not in given.pairs or given.pairs[name].is_rough for name in given.present
-    ):
-        return {}
-    densities, charges = counts / model.box.volume, model.charges[first] * np.sqrt(COULOMB / model.kt)
+    (pairs, densities), model = mixture, contents.model(())
+    charges = model.charges[np.unique(model.kinds, return_index=True)[1]] * np.sqrt(COULOMB / model.kt)
     if terms.problem.simulation.platform == "dilute":
         densities, charges = 1e-9 * densities, 0 * charges
-    pairs = {name: tuple(int(types[members[0]]) for members in contents.members[name]) for name in given.present}
-    curves = {(a, b): given.pairs[name] for name, (a, b) in pairs.items()}
-    if not curves:
-        return {}
-    # A cutoff within the first shells would leave too much for a linear response.
-    starts = {
-        (a, b): max(cutoffs[name], RANGE_IN_PEAKS * given.pairs[name].clean.diameter) for name, (a, b) in pairs.items()
-    }
+    curves, starts = {}, {}
+    for name, types in pairs.items():
+        curves[types] = given.pairs[name]
+        # A cutoff within the first shells would leave too much for a linear response.
+        starts[types] = max(cutoffs[name], RANGE_IN_PEAKS * curves[types].clean.diameter)
     tails = tails_of(curves, densities, charges, starts)
-    return {name: tails[a, b] for name, (a, b) in pairs.items() if len(tails[a, b].r) > 1}
+    return {name: tails[types] for name, types in pairs.items() if len(tails[types].r) > 1}

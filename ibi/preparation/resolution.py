@@ -11,6 +11,7 @@ from ibi.physics.bonded.plan import BondedPlan
 from ibi.physics.many_body.plan import ManyBodyPlan
 from ibi.physics.pairs.plan import PairPlan, held_shape
 from ibi.physics.pairs.target import working_step
+from ibi.physics.pairs.target_files import RANGE_IN_PEAKS
 from ibi.physics.scattering.experiment import USUAL_STEP
 from ibi.physics.tables.plan import TablePlan
 from ibi.preparation.state_inputs import StateInput
@@ -98,6 +99,8 @@ class Resolution:
                 "Set dr accordingly.",
             )
         usual = (_RANGE_FOR_A_TOTAL if given.experiment else RANGE_IN_CUTOFFS) * longest
+        for curve in given.pairs.values():  # a cutoff within the first shells is tested against the next ones
+            usual = max(usual, RANGE_IN_PEAKS * curve.clean.diameter)
         for term in given.many_body.values():  # a bead's neighbours feel each other
             usual = max(usual, 2 * term.coordinate.cutoff)
         past_cutoff = math.ceil(longest / step - 1e-6) * step

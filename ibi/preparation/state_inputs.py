@@ -76,6 +76,8 @@ class StateReader:
                 given = self._with_targets(contents)
         if self.cutoffs:
             self._check_room(given.contents, reaches)
+        if isinstance(given.contents, BeadContents):
+            given.warnings.extend(given.contents.check_partials(given.pairs))
         given = self._with_estimates(given)
         return replace(given, many_body=self._many_body(given))
 

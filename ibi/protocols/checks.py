@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ibi.core.formatting import two_figures
 
 OVER_NOISE = 1.7  # a limit over a target's noise: no smooth potential follows that, and the samples add their own
+_FAR_ABOVE_NOISE = 2.5  # a misfit over its noise; √2 is what two equal noises give
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Check:
     @property
     def passed(self) -> bool:
         return self.value <= self.limit and (not self.can_pass_by_luck or self.noise <= self.limit / 2)
+
+    @property
+    def is_beyond_noise(self) -> bool:
+        """Whether it fails by more than its noise explains."""
+        return self.value**2 - self.noise**2 > self.limit**2 and self.value > _FAR_ABOVE_NOISE * self.noise
 
     def __str__(self) -> str:
         return f"{self.label} is {self.value:.3g} (noise {self.noise:.2g}, tolerance {self.limit:.3g})"

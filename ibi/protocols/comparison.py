@@ -68,6 +68,7 @@ class Comparison:
     columns: dict[str, Floats] = field(default_factory=dict)  # further curves for its file
     band: Floats | None = None  # F (len(x), k): F·Fᵀ is the covariance that the parameters' uncertainty gives `values`
     kirkwood_buff_uncertainty: float | None = None  # with that of the parameters
+    lacking: Estimate | None = None  # the size in kT of an energy that the model lacks, as far as the target tells
     explained: float | None = None  # the share of the measured signal's variance
     in_background: float = 0.0  # the share of a total's variance that its fitted background took
 

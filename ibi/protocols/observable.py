@@ -17,6 +17,7 @@ from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
 Measured = TypeVar("Measured", Comparison, Estimate)
+OUT_OF_REACH = "out of reach"  # the name of an error that is the model's, and not the target's
 
 
 class Derivatives(Protocol):
@@ -70,6 +71,8 @@ class Residual:
     finite_size_error: Floats | None = None  # (m,), a shift that all observables of a box have together
     jacobian: Floats | None = None  # (m, n), ∂values/∂θ beyond what the frames' fluctuations show
     covariance: Floats | None = None  # (m, m), of the values from sampling, for an observable without `weights`
+    # Energies that the model may lack, in kT, as coefficients of these sums. The first coefficient is their size.
+    lacking: Sequence[VarianceComponent] = ()
 
 
 @dataclass(frozen=True, eq=False)

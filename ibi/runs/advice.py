@@ -33,7 +33,7 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
             texts += curve.warnings(model, result.comparisons[name], energy)
         for name, scalar in state.scalars.items():
             texts += scalar.warnings(result.properties[name])
-        texts += _on_slow_modes(result) + _on_the_pressure(plan, state, result)
+        texts += _on_slow_modes(result) + _on_stability(state, result) + _on_the_pressure(plan, state, result)
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
     for name, accuracy in last.accuracy.items():
@@ -67,6 +67,20 @@ def _on_the_pressure(plan: Plan, state: PlannedState, result: StateResult) -> li
         "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar. " + see("wrong-pressure")
     )
     return [text] * bool(strain > _LARGE_STRAIN)
+
+
+def _on_stability(state: PlannedState, result: StateResult) -> list[str]:
+    """A fluid under tension that yields more than an ideal gas is at its spinodal, or past it."""
+    model, kappa = state.model, result.compressibility.value
+    over_ideal = kappa * model.kt * len(model.molecules.species) / model.box.volume
+    is_stretched = result.pressure.value < -3 * result.pressure.error
+    if not (model.pairs and model.is_homogeneous) or (kappa > 0 and not (is_stretched and over_ideal > 1)):
+        return []
+    return [
+        f"The model{f' of {state.name}' * bool(state.name)} is no stable fluid: its pressure or its compressibility is "
+        "negative, and a larger box would tear. Check the density, and that the target is of one phase. "
+        + see("no-homogeneous-fluid")
+    ]
 
 
 def on_constant_pressure(found: ConstantPressure, units: str) -> str:

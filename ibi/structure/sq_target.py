@@ -7,6 +7,7 @@ how large each error of S is, are inferred from the curve.
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ibi.structure.scatter import local_noise
 from ibi.structure.transform import to_real, to_reciprocal
 
 SCALE_ERROR = 0.02  # of S − 1: a sample's thickness and absorption are known to about that
+_SCALES = SCALE_ERROR * np.array([0.3, 1.0, 3.0])
 # The parts of g: the width of their bumps in distances of the first peak, the power of r by which they fade past it,
 # and their usual height there.
 _PARTS = (
@@ -36,7 +38,9 @@ _AROUND_THE_USUAL = np.array([0.2, 1.0, 5.0])
 _FAINTEST_BUMP = 1e-3  # of those at the first peak
 _REACH = 12  # in distances of the first peak: a liquid at its freezing point has died away there
 _MOST_POINTS = 200  # of S, which resolve that reach
+_MOST_DISTANCES = 3000
 _POINTS_IN_A_RIPPLE = 8  # in half a period of the highest q
+_CORE, _HIGHEST_FLOOR = (0.25, 0.55), 0.6  # in distances of the first peak; and in g
 _EMPTY, _HALF_CLIMBED = 0.15, 0.5  # in the g of a windowed transform
 # Walls that are tried. A window moves one inwards; and Lennard-Jones's has a power near 25.
 _WALL_SHIFTS, _WALL_POWERS = (1.0, 1.05, 1.1), (10, 25)
@@ -84,50 +88,68 @@ class _Outline:
         return parts
 
 
-def real_space_target(
-    curve: Curve, density: float, r_max: float, scale_error: float = SCALE_ERROR
-) -> RealSpaceEstimate:
-    """`scale_error` is the relative error of S − 1 over the density."""
-    q, s = evenly_spaced(curve.q, curve.s, most=1000)
-    step, resolved = np.pi / q[-1] / _POINTS_IN_A_RIPPLE, np.pi / (q[1] - q[0])
-    r = np.arange(step / 2, min(r_max, resolved), step)
-    plain = 1 + to_real(q, r) @ (s - 1) / density
-    peak, wall = _peak_and_wall(r, 1 + to_real(q, r, "lorch") @ (s - 1) / density)
-
-    q, s, noise = _averaged(curve)
-    reach = min(max(_REACH * peak, r[-1]), max(np.pi / np.median(np.diff(q)), r[-1]))
-    fine = min(4 * step, _PARTS[0][0] * peak / 2)
-    far = np.arange(fine / 2, reach, fine)
-    transform = density * to_reciprocal(far, q)
-    smooth, errors = _SMOOTH_ERROR * smooth_modes(q, _BACKGROUND / peak / 2), _errors(q, noise, peak)
-
-    def regressed(outline: _Outline) -> Regression:
-        core = transform @ (outline.mean(far) - 1)
-        components = [VarianceComponent.of("scale", core, [scale_error])]  # outside the core, the bumps take it
-        for bumps, (_, _, height) in zip(outline.parts(far), _PARTS, strict=True):
-            components.append(VarianceComponent.of("structure", transform @ bumps, height * _AROUND_THE_USUAL))
-        return Regression.of(s - 1 - core, smooth @ smooth.T, components + errors)
-
-    walls = itertools.product(_WALL_SHIFTS, _WALL_POWERS) if wall else [(1.0, 1)]
-    outlines = [_Outline(peak, shift * wall, power, reach) for shift, power in walls]
-    outline, best = max(((outline, regressed(outline)) for outline in outlines), key=lambda fit: fit[1].log_evidence)
-
-    # The last row is that of the scale. The others are scale·(g − mean).
+def real_space_target(curve: Curve, density: float, r_max: float) -> RealSpaceEstimate:
+    errors = () if curve.error is None else tuple(curve.error)
+    outline, regression = _regressed(tuple(curve.q), tuple(curve.s), errors, float(f"{density:.9g}"))
+    r, plain = _transformed(curve, density, r_max, "none")
+    # The last row is that of the scale. The others are scale·(g − the outline's mean).
     shapes = [np.eye(len(r) + 1, 1, -len(r)), *(np.pad(bumps, ((0, 1), (0, 0))) for bumps in outline.parts(r))]
-    mean, factor = best.posterior(shapes)
-    scale = Estimate(max(1 + float(mean[-1]), scale_error), float(np.linalg.norm(factor[-1])))
+    mean, factor = regression.posterior(shapes)
+    scale = Estimate(max(1 + float(mean[-1]), SCALE_ERROR), float(np.linalg.norm(factor[-1])))
     structure = mean[:-1] / scale.value
     factor = (factor[:-1] - np.outer(structure, factor[-1])) / scale.value
     return RealSpaceEstimate(r, plain, outline.mean(r) + structure, factor, scale)
 
 
+def _transformed(curve: Curve, density: float, r_max: float, window: str) -> tuple[Floats, Floats]:
+    q, s = evenly_spaced(curve.q, curve.s, most=1000)
+    end = min(r_max, np.pi / (q[1] - q[0]))
+    step = max(np.pi / q[-1] / _POINTS_IN_A_RIPPLE, end / _MOST_DISTANCES)
+    r = np.arange(step / 2, end, step)
+    return r, 1 + to_real(q, r, window) @ (s - 1) / density
+
+
+@lru_cache(maxsize=32)  # planning reads a target several times
+def _regressed(
+    given_q: tuple[float, ...], given_s: tuple[float, ...], errors: tuple[float, ...], density: float
+) -> tuple[_Outline, Regression]:
+    curve = Curve(np.array(given_q), np.array(given_s), np.array(errors) if errors else None, kind="sq")
+    peak, wall = _peak_and_wall(*_transformed(curve, density, _REACH * density ** (-1 / 3) / 2, "lorch"))
+    q, s, noise = _averaged(curve)
+    reach = min(_REACH * peak, max(np.pi / np.median(np.diff(q)), _REACH * peak / 3))
+    step = max(min(np.pi / q[-1], _PARTS[0][0] * peak) / 2, reach / _MOST_DISTANCES)
+    r = np.arange(step / 2, reach, step)
+    transform = density * to_reciprocal(r, q)
+    smooth = _SMOOTH_ERROR * smooth_modes(q, _BACKGROUND / peak / 2)
+
+    def fitted(outline: _Outline) -> tuple[_Outline, Regression]:
+        core = transform @ (outline.mean(r) - 1)
+        components = [VarianceComponent.of("scale", core, _SCALES)]  # outside the core, the bumps take it
+        for bumps, (_, _, height) in zip(outline.parts(r), _PARTS, strict=True):
+            components.append(VarianceComponent.of("structure", transform @ bumps, height * _AROUND_THE_USUAL))
+        return outline, Regression.of(s - 1 - core, smooth @ smooth.T, components + _errors(q, noise, peak))
+
+    walls = itertools.product(_WALL_SHIFTS, _WALL_POWERS) if wall else [(1.0, 1)]
+    fits = [fitted(_Outline(peak, shift * wall, power, reach)) for shift, power in walls]
+    return max(fits, key=lambda fit: fit[1].log_evidence)
+
+
 def _peak_and_wall(r: Floats, g: Floats) -> tuple[float, float]:
-    """Where the first peak is, and where the wall before it is half climbed: 0 if the core is not empty."""
-    top = max(int(np.argmax((r * (g - 1))[: max(len(r) * 2 // 3, 1)])), 1)
-    low = np.flatnonzero(g[:top] <= _EMPTY)
-    if not len(low) or r[low[-1]] < r[top] / 2:
+    """Where the first peak is, and where the wall before it is half climbed: 0 if the core is not empty.
+
+    A wrong density or scale leaves a flat floor in the core, in place of 0.
+    """
+    excess = r * (g - 1)
+    top = max(int(np.argmax(excess[: max(len(r) * 2 // 3, 1)])), 1)
+    inner = g[(r > _CORE[0] * r[top]) & (r < _CORE[1] * r[top])]
+    floor = float(np.median(inner)) if len(inner) else 1.0
+    if floor > _HIGHEST_FLOOR:
         return float(r[top]), 0.0
-    return float(r[top]), float(r[low[-1] + np.argmax(g[low[-1] :] > _HALF_CLIMBED)])
+    climbed = (g[:top] - floor) / (1 - floor)
+    low = np.flatnonzero(climbed <= _EMPTY).max(initial=0)
+    wall = r[low + np.argmax(np.r_[climbed[low:], 1] > _HALF_CLIMBED)]
+    is_flat = np.std(inner) < _EMPTY * (1 - floor)
+    return float(r[top]), float(wall) if floor < _EMPTY or is_flat else 0.0
 
 
 def _averaged(curve: Curve) -> tuple[Floats, Floats, Floats]:

@@ -14,20 +14,20 @@ from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.physics.pairs.derived import landmark_uncertainties, leading_modes, with_uncertainty
-from ibi.physics.pairs.tails import unfinished
+from ibi.physics.pairs.tails import CLEAR, WORTH_A_WARNING, missing_tail
 from ibi.physics.pairs.target import FROM_SQ
 from ibi.physics.tables.distribution import Distribution, poor_formula
 from ibi.physics.tables.scoring import explained_share, score_curve, score_spectrum, scored_spectrum
 from ibi.physics.tables.target import PairTarget
 from ibi.protocols.checks import OVER_NOISE, Check, Tolerances, signal_check
 from ibi.protocols.comparison import Comparison, Correction, InferredError, Spectrum
-from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
+from ibi.protocols.observable import OUT_OF_REACH, CurveFigures, Derivatives, Description, ErrorSource, Residual
 from ibi.structure.beyond_the_box import continued
 from ibi.structure.finite_size import LARGEST_OFFSET
 from ibi.structure.landmarks import LANDMARK_LABELS, find_landmarks, roughness
 from ibi.structure.transform import to_real, to_reciprocal
 from ibi.system.bulk import box_offset, bulk_counts, integral_of_h, kirkwood_buff_of
-from ibi.system.particles import Model
+from ibi.system.particles import BeadModel, Model
 from ibi.system.samples import Samples
 
 AS_RELEASED = "kept as ibi 0.1.0 prepared it, and taken as exact"
@@ -41,7 +41,7 @@ _LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an 
 _WELL_FILLED = 0.5  # in g
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
 _IMPLAUSIBLE_RAMP = 1.5  # in kT; one-bead water at 10 kbar has 0.8, and Lennard-Jones near 0
-_UNFINISHED = 0.07  # in kT; Lennard-Jones cut at 2.5 σ has 0.02
+_A_WELL = 0.1  # in kT
 _OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a few long waves
 # A histogram's noise is counting noise. A measured or traced curve's is white, which is far more at long waves.
 _CHANCE_OF_WHITE_NOISE = 0.5
@@ -175,12 +175,15 @@ class PairDistribution(Distribution, tag="pair distribution"):
             modes = factor_of(to_moments @ to_moments.T, 0.0)
         if modes.size:
             errors.append(
-                ErrorSource(self.name, VarianceComponent.of("out of reach", modes, _MISFITS, _CHANCE_OF_MISFIT))
+                ErrorSource(self.name, VarianceComponent.of(OUT_OF_REACH, modes, _MISFITS, _CHANCE_OF_MISFIT))
             )
         offset = box_offset(model, pair, samples) * samples.closed_box
+        is_testable = self.beyond_cutoff and not self.is_formula and isinstance(model, BeadModel)
+        r = pair.grid.centres
         return replace(
             residual,
             errors=errors,
+            lacking=missing_tail(r, tests, r[target.window][-1], target.first_peak) if is_testable else (),
             unseen_errors=None if target.unseen_errors is None else to_moments @ target.unseen_errors,
             finite_size_error=to_moments @ target.values * offset * _OFFSET_ERROR,
         )
@@ -231,8 +234,13 @@ class PairDistribution(Distribution, tag="pair distribution"):
             for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
         return for_g, for_sq
 
+    def _is_cut_short(self, measured: Comparison) -> bool:
+        tail = measured.lacking
+        is_seen = tail is not None and abs(tail.value) > max(2 * WORTH_A_WARNING, CLEAR * tail.error)
+        return is_seen or self.target.wants_longer_range
+
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
-        if self.target.wants_longer_range:
+        if self._is_cut_short(measured):
             return "short_cutoff", f"The target of {self.name} wants a longer cutoff. Lengthen it, or leave it out."
         rough = roughness(measured.target[self.target.window])
         if rough > max(failed.limit, _MOSTLY_ROUGHNESS * measured.rmse):
@@ -263,7 +271,13 @@ class PairDistribution(Distribution, tag="pair distribution"):
                 f"The formula of {name} is a poor fit: RMSE(g) is {measured.rmse:.2g}, where a table reaches "
                 f"{RMSE_G:g}. Its parameters are the best of this form, not the true ones. " + see("poor-formula")
             )
-        if self.target.wants_longer_range:  # that was said, and is the cause of what would follow
+        if self._is_cut_short(measured):  # it is the cause of what would follow
+            if measured.lacking and not self.target.wants_longer_range:  # or else it was said from the start
+                sentences.append(
+                    f"The target of {name} wants a longer cutoff: just past this one, its potential is still "
+                    f"{with_error(measured.lacking.value, measured.lacking.error)} kT. Lengthen it, or leave it out. "
+                    + see("short-cutoff")
+                )
             return sentences
         if measured.correction and (shift := rms(measured.correction.shift[window])) > _LARGE_CORRECTION:
             sentences.append(
@@ -275,12 +289,14 @@ class PairDistribution(Distribution, tag="pair distribution"):
                 "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                 "errors. For a band that has them, run the recipe again in a new folder."
             )
-        if energy and not self.is_formula and (left := unfinished(energy, measured.window[1]) / model.kt) > _UNFINISHED:
+        tail, filled = measured.lacking, window & (measured.values > _WELL_FILLED)
+        has_a_well = energy and filled.any() and energy(measured.x[filled]).min() < -_A_WELL * model.kt
+        if has_a_well and tail and tail.error > 2 * WORTH_A_WARNING and not self.target.has_chosen_range:
             sentences.append(
-                f"The potential {name} has not levelled off where it ends, and would go on by about {left:.2g} kT. "
-                f"Unless it truly ends there, the target wants a longer cutoff. {see('short-cutoff')}"
+                f"The attraction of {name} is cut where the target cannot rule out more of it "
+                f"({with_error(tail.value, tail.error)} kT), and the band does not cover that. Unless it truly ends "
+                f"there, give a longer cutoff, or none. {see('short-cutoff')}"
             )
-        filled = window & (measured.values > _WELL_FILLED)
         if energy and filled.any():
             ramp = float(np.mean(energy(measured.x[filled]) / model.kt + np.log(measured.values[filled])))
             if abs(ramp) > _IMPLAUSIBLE_RAMP:
@@ -319,7 +335,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
     def inferred(self, measured: Comparison) -> str:
         if not measured.correction or self.target.is_exact:
             return ""
-        if self.target.wants_longer_range:
+        if self._is_cut_short(measured):
             return f"What was taken off the target of {self.name} is mostly what its cutoff leaves out."
         ranked = sorted(measured.correction.sources.items(), key=lambda entry: -entry[1].rms)
         likely = [

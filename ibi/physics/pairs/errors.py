@@ -26,7 +26,7 @@ _AXIS_ERROR = 0.001  # of r: a pixel of a figure
 _FIRST_SHELL_SIZES = (0.015, 0.03)  # in g, as far as published curves of one liquid differ there
 _FIRST_SHELL_POWER, _FIRST_SHELL_LENGTH = 4, 0.25  # they differ over two shells, and from peak to minimum
 _PEAK_OVER_WALL = 1.15  # in a simple liquid
-_FIRST_SHELL_CHANCE = {True: 0.05, False: 1.0}  # in a histogram, or not: the curve beyond says little of this error
+_FIRST_SHELL_CHANCE = {True: 0.05, False: 0.5}  # in a histogram, or not: the curve beyond says little of this error
 # Correlation lengths, in distances of the first peak.
 _DRIFT_LENGTH, _SHELL_LENGTH, _RIPPLE_LENGTH = 1.5, 0.4, 0.08
 _TAPER_POWER, _TAPER_LENGTH = 3, 0.2  # a window acts on the last third of a curve, in about two stretches

@@ -1,9 +1,10 @@
 """Whether a g(r) makes physical sense in its box. A doubt is a sentence that goes on from the curve's name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.estimate import Estimate
 from ibi.core.manual import see
@@ -25,6 +26,10 @@ _CLOSEST = 0.75  # of the sum of two covalent radii. Even N₂'s triple bond has
 STRAY_NEIGHBOURS = 0.1  # within that distance
 _SAME_MASS = 0.1  # as isotopes have, and a bead that merely shares an element's symbol has not
 _LEVEL_PAST, _OFF_LEVEL, _HARDLY_FALLING = 3, 0.1, 0.5  # in diameters; in g; and of g − 1 at half the range
+_LOWEST_OF_A_MIXTURE = -0.05
+_A_PEAK = 0.3  # in S − 1
+_USUAL_PLACE, _PEAK_PLACES = 7.0, (2.0, 25.0)  # q times the mean spacing
+_THIN_PACKING, _DEEP_MINIMUM, _SECOND_SHELL = 0.1, 0.7, 1.15  # likewise, for the shells of a liquid near freezing
 _SCALE_ERRORS = 3.0
 
 
@@ -49,12 +54,42 @@ def check_density(curve: CleanCurve, density: float, bonded: bool) -> list[str]:
             f"negative. {cure}"
         )
     shells = curve.g[curve.r > curve.first_peak]
-    if packing < _GAS_PACKING and curve.diameter and shells.max() > _LIQUID_PEAK and shells.min() < _LIQUID_MINIMUM:
+    has_shells = shells.max(initial=0) > _LIQUID_PEAK and shells.min() < _LIQUID_MINIMUM
+    has_deep_shells = has_shells and shells.min() < _DEEP_MINIMUM and shells[shells.argmin() :].max() > _SECOND_SHELL
+    if curve.diameter and ((packing < _GAS_PACKING and has_shells) or (packing < _THIN_PACKING and has_deep_shells)):
         return [
             f"has the shells of a dense liquid, yet at {density:.4g} /nm³ its beads fill only {packing:.2%} "
             f"of space. {cure} {see('wrong-density')}"
         ]
     return []
+
+
+def check_wavenumbers(name: str, q: Floats, excess: Floats, density: float) -> None:
+    """Refuse an S − 1 of free beads whose main peak no fluid of this density has: its q is in another unit."""
+    top = int(np.argmax(q * excess))
+    place, is_a_peak = q[top] * density ** (-1 / 3), excess[top] > _A_PEAK and excess[:top].min(initial=0) < -_A_PEAK
+    if is_a_peak and not _PEAK_PLACES[0] < place < _PEAK_PLACES[1]:
+        raise InputError(
+            f"the main peak of {name} is at {q[top]:.3g} /nm, and a liquid of {density:.4g} /nm³ has that near "
+            f"{_USUAL_PLACE * density ** (1 / 3):.2g} /nm. Check the file's unit, and the density."
+        )
+
+
+def on_partials(curves: Mapping[tuple[int, int], CleanCurve], densities: Floats) -> list[str]:
+    """The matrix S(q) of a mixture has no negative eigenvalue, for those are intensities too."""
+    peak = min(curve.first_peak for curve in curves.values())
+    q = np.linspace(0.3, 2, 100) * 2 * np.pi / peak
+    s = np.tile(np.eye(len(densities)), (len(q), 1, 1))
+    for (a, b), curve in curves.items():
+        near = curve.r < _REACH_OF_CHECK * curve.first_peak
+        excess = np.sqrt(densities[a] * densities[b]) * to_reciprocal(curve.r[near], q, "hann") @ (curve.g[near] - 1)
+        s[:, a, b] = s[:, b, a] = (a == b) + excess
+    if (lowest := np.linalg.eigvalsh(s).min()) > _LOWEST_OF_A_MIXTURE:
+        return []
+    return [
+        f"The targets are those of no mixture: some intensity would be {lowest:.2g}. Check that each curve is its "
+        f"pair's, the composition and the density. {see('wrong-density')}"
+    ]
 
 
 def closest_contact(beads: Sequence[tuple[str, float]]) -> float:

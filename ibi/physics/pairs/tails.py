@@ -6,7 +6,7 @@ target has beyond that prediction is regressed on a tail of u, beside the target
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +22,12 @@ from ibi.structure.resample import bin_average
 Pair = tuple[int, int]
 
 NEGLIGIBLE = 0.005  # in kT: a tail below it moves the rest of u by less than sampling does
-_CLEAR = 2.5  # standard errors
+WORTH_A_WARNING = 0.015  # in kT, of a tail that a cutoff leaves out
+CLEAR = 2.5  # standard errors
 _FURTHEST = 12  # in distances of contact
 _BINS_TO_CONTACT, _MOST_BINS = 8, 400  # the latter over all pairs
 _FINE_BINS = 4  # in each of those, for the closure
 _SEEN_BY_A_FIT = 1.4  # cutoffs
-_LAST_STRETCH = 0.85  # of a cutoff
 _CONTACT_OVER_WALL = 1.15
 # The parts of u: the power of r by which each fades, its correlation length in distances of contact, and its usual
 # size there in kT. Each may be several times larger or smaller.
@@ -56,7 +56,7 @@ class Tail:
 
     def supported_range(self, above: float = NEGLIGIBLE) -> float:
         """Up to there, the target shows that |βu| is above that."""
-        return self._end_of((np.abs(self.mean) > above) & (np.abs(self.mean) > _CLEAR * self.error))
+        return self._end_of((np.abs(self.mean) > above) & (np.abs(self.mean) > CLEAR * self.error))
 
     @property
     def possible_range(self) -> float:
@@ -124,8 +124,7 @@ def tails_of(
         others.append(VarianceComponent.of("bridge", answer @ bridges, _BRIDGE_SIZES))
         others.append(VarianceComponent.of("wall", answer[:, ~outside], [_FREE]))
         others += _errors(curve, grid, direct + indirect, placed, answer)
-    regression = Regression.of(observed, _LEAST_NOISE**2 * np.eye(len(observed)), tails + others)
-    mean, factor = regression.posterior(shapes)
+    mean, factor = Regression.of(observed, _LEAST_NOISE**2 * np.eye(len(observed)), tails + others).posterior(shapes)
     by_pair = {}
     for k, (pair, curve) in enumerate(curves.items()):
         bins = np.flatnonzero(grid.edges[:-1] > _contact(curve)[0])
@@ -166,11 +165,12 @@ def _errors(curve: PairCurve, grid: Grid, structure: Floats, placed: Floats, ans
     return [correlated, *(error.through(placed) for error in shapes)]
 
 
-def unfinished(energy: Callable[[Floats], Floats], cutoff: float) -> float:
-    """How much further a potential would fall or rise, if it went on from its cutoff as it arrives there.
-
-    It is taken to level off over u′/u″, but no more slowly than dispersion does.
-    """
-    r = np.linspace(_LAST_STRETCH * cutoff, cutoff, 50)
-    half_bend, slope, _ = np.abs(np.polyfit(r - cutoff, energy(r), 2))
-    return float(slope * min(slope / max(2 * half_bend, 1e-300), cutoff / 6))
+def missing_tail(r: Floats, tests: Floats, cutoff: float, contact: float) -> list[VarianceComponent]:
+    """βu past the cutoff, held level within it, as coefficients of the test functions (len(r), m) of a g(r)."""
+    components, to_coefficients = [], np.linalg.pinv(tests, 1e-8)
+    inside = r <= cutoff
+    for power, length, size in _PARTS:
+        shapes = np.minimum(contact / r, 1)[:, None] ** power * smooth_modes(r, length * contact)
+        shapes[inside] = shapes[inside][-1]
+        components.append(VarianceComponent.of("tail", to_coefficients @ shapes, size * _AROUND_THE_USUAL))
+    return components

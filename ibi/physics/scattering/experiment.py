@@ -10,6 +10,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.total import Total
 from ibi.formats.curves.totals import FEWEST_POINTS, read_total
+from ibi.physics.pairs.sense import check_wavenumbers
 from ibi.physics.scattering.kinds import ScatteringSet
 from ibi.physics.scattering.limits import Limits
 from ibi.physics.scattering.scatterers import Sample, Scatterers
@@ -64,14 +65,14 @@ class Experiment:
 
     def check(self) -> list[str]:
         """Raise what its observables would, before anything is spent on the rest of a plan. Returns warnings."""
-        warnings = []
+        warnings, scatterers = [], self.scatterers
+        are_free = not any(len(pairs[0]) for pairs in scatterers.within.values())
         for name, total in self.totals.items():
-            limits_of_q = self._limits(total, self._formula(name, total, Grid(1.0, 1), Grid(1.0, 1))[0])
-            warnings += limits_of_q.check(name)
+            self_term = self._formula(name, total, Grid(1.0, 1), Grid(1.0, 1))[0].self_term
+            warnings += Limits.of(total, self_term).check(name)
+            if are_free:
+                check_wavenumbers(name, total.q, total.values / self_term, scatterers.particles / self.volume)
         return warnings
-
-    def _limits(self, total: Total, formula: TotalFormula) -> Limits:
-        return Limits.of(total, formula.self_term, (self.volume / self.scatterers.particles) ** (1 / 3))
 
     def _formula(self, name: str, total: Total, grid: Grid, inner: Grid) -> tuple[TotalFormula, list[str]]:
         try:
@@ -143,7 +144,7 @@ class Experiment:
                     given.radiation != "xray",
                     scored_from,
                     source=total.source,
-                    notes=(*total.notes, *notes, str(self._limits(total, formula)), f"{len(total.q):,} points"),
+                    notes=(*total.notes, *notes, str(Limits.of(total, formula.self_term)), f"{len(total.q):,} points"),
                 )
             )
         return fitted

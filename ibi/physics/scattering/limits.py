@@ -12,7 +12,6 @@ from ibi.core.total import Total
 _ENDS = 0.05, 0.25  # of the points
 _FAR_BELOW, _BELOW = -2.0, -1.3  # in ⟨b²⟩. An intensity of 0 gives −1, and hydrogen's background a little less.
 _OFF_LEVEL = 0.5  # in ⟨b²⟩
-_LONGEST_WAVE = 1.5  # q times the mean spacing: neighbours give structure at about 7
 _CURE = "Check its form, normalisation and radiation, and the isotopes and elements."
 
 
@@ -24,15 +23,13 @@ class Limits:
     high: float
     lowest: float  # over a few points, anywhere
     swing: float  # its standard deviation
-    strongest: float  # where q·F is highest, in inverse mean spacings
 
     @classmethod
-    def of(cls, total: Total, self_term: Floats, spacing: float) -> "Limits":
+    def of(cls, total: Total, self_term: Floats) -> "Limits":
         values = total.values / self_term
         first, last = (max(round(share * len(values)), 1) for share in _ENDS)
         lowest = np.convolve(values, np.ones(first) / first, "valid").min()
-        strongest = total.q[np.argmax(total.q * values)] * spacing
-        return cls(*map(float, (np.median(values[:first]), np.median(values[-last:]), lowest, values.std(), strongest)))
+        return cls(*map(float, (np.median(values[:first]), np.median(values[-last:]), lowest, values.std())))
 
     def __str__(self) -> str:
         return f"in units of ⟨b²⟩ it starts at {self.low:z.2f} (at least −1) and ends at {self.high:z.2f} (about 0)"
@@ -44,7 +41,4 @@ class Limits:
             raise InputError(below)
         if abs(self.high) > max(_OFF_LEVEL, self.swing):
             raise InputError(f"{name} levels off at {self.high:.2g} times ⟨b²⟩, where it should at 0. {_CURE}")
-        warnings = [below] * (self.lowest < _BELOW)
-        if self.strongest < _LONGEST_WAVE and self.low < 0:
-            warnings.append(f"{name} has its peak at too low a q for this density. Check its unit, and the density.")
-        return [f"The total {warning} {see('unexplained-signal')}" for warning in warnings]
+        return [f"The total {below} {see('unexplained-signal')}"] * (self.lowest < _BELOW)

@@ -34,3 +34,4 @@ class PairTarget(Target):
     box: ClosedBox | None = None
     is_rough: bool = False  # an estimate whose wall may be misplaced
     wants_longer_range: bool = False  # than its potential's cutoff
+    has_chosen_range: bool = False  # so that the band holds what lies past it
