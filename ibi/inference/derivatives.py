@@ -8,6 +8,7 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.protocols.observable import Observable, Residual
 from ibi.protocols.plan import Plan, PlannedState
+from ibi.structure.compression import compression_slope
 from ibi.system.bulk import compressibility_of, inverse_structure_slope, kirkwood_buff_slope, modulus_slope
 from ibi.system.coordinates import SUB_BINS
 from ibi.system.samples import PRESSURE, Samples
@@ -70,15 +71,17 @@ class SampledDerivatives:
         }
         return BulkSlopes(self.pressure(), modulus_slope(model, inverse), integrals)
 
+    @cached_property
+    def _count_slopes(self) -> dict[str, Floats]:
+        pairs = self.state.model.pairs
+        return {name: compression_slope(pair.grid, self.samples.mean_counts(name)) for name, pair in pairs.items()}
+
     def with_compression(self, observable: Observable, residual: Residual) -> Residual:
         """With the slope by ln ρ that a sum over pairs has even in one frame, as that shrinks with its box."""
         index, model, samples = self.plan.density_index(self.state), self.state.model, self.samples
         if index is None or residual.covariance is not None:
             return residual
-        counts = {
-            name: blocks + _COMPRESSION * model.pairs[name].compression_slope(blocks)
-            for name, blocks in samples.counts.items()
-        }
+        counts = {name: blocks + _COMPRESSION * self._count_slopes[name] for name, blocks in samples.counts.items()}
         denser = model.at_density(model.density * np.exp(_COMPRESSION))
         compressed = observable.linearise(denser, replace(samples, counts=counts), self)
         assert isinstance(compressed, Residual)
@@ -90,6 +93,5 @@ class SampledDerivatives:
         """Likewise for its predictions, beyond the growth in proportion to ρ that leaves g as it is."""
         model, slope = self.state.model, np.zeros(1)
         for name, weights in observable.predictions(model).items():
-            counts = self.samples.mean_counts(name)
-            slope = slope + (model.pairs[name].compression_slope(counts) - counts) @ weights[::SUB_BINS]
+            slope = slope + (self._count_slopes[name] - self.samples.mean_counts(name)) @ weights[::SUB_BINS]
         return slope

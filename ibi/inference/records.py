@@ -34,6 +34,8 @@ class BulkUncertainty:
     pressure: float
     compressibility: float
     density: float | None = None  # relative, where it is inferred
+    density_step: float = 0.0  # how far these samples say that its logarithm should still move
+    density_step_noise: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,12 +76,13 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
             error = whole_error(measured.kirkwood_buff, response.bulk.kirkwood_buff[name])
             measured = replace(measured, kirkwood_buff_uncertainty=error)
         result.comparisons[name] = measured
-    density = plan.density_index(state)
     bulk = BulkUncertainty(
         pressure=whole_error(result.pressure, response.bulk.pressure),
         compressibility=whole_error(result.compressibility, result.compressibility.value**2 * response.bulk.modulus),
-        density=None if density is None else float(np.sqrt(covariance[density, density])),
     )
+    if (k := plan.density_index(state)) is not None:
+        error, noise = np.sqrt([covariance[k, k], objective.noise[k, k]]).tolist()
+        bulk = replace(bulk, density=error, density_step=float(objective.peak.step[k]), density_step_noise=noise)
     return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
 
 

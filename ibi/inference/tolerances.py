@@ -8,7 +8,7 @@ from typing import Any
 from ibi.inference.records import Iteration, StateResult
 from ibi.protocols.checks import Check
 from ibi.protocols.observable import Observable
-from ibi.protocols.plan import Plan
+from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan
 
 _SIZE_ERROR = 0.02  # of ⟨Rg²⟩: 1% of the radius
 
@@ -58,6 +58,11 @@ def precision_checks(plan: Plan, iteration: Iteration) -> list[Check]:
         if limit is not None:
             why = f"from {rule.potential:g}, for its systematic error" if limit != rule.potential else ""
             made.append(Check(f"the sampling error of {name} (kT)", accuracy.sampling_error, 0.0, limit, widened=why))
+    for state, result in zip(plan.states, iteration.states, strict=True):
+        # One parameter can be far from its peak while the gain, spread over all of them, looks small.
+        if (bulk := result.uncertainty) and bulk.density and rule.follows_the_posterior:
+            label, noise = f"the next relative change of {state.labelled('the density')}", bulk.density_step_noise
+            made.append(Check(label, abs(bulk.density_step), noise, max(NEGLIGIBLE_SHARE * bulk.density, noise)))
     return made + size_checks(plan, iteration.multiplier, iteration.states)
 
 

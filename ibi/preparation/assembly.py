@@ -14,9 +14,10 @@ from ibi.preparation.beads import BeadContents
 from ibi.preparation.cutoffs import Ranges
 from ibi.preparation.earlier_choices import EarlierChoices, as_used
 from ibi.preparation.first_guess import guesses_of
+from ibi.preparation.knowledge import first_density
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.state_inputs import StateInput
-from ibi.preparation.terms import Terms, targets_of
+from ibi.preparation.terms import Terms, density_error, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.observable import Observable
 from ibi.protocols.problem import DeclaredObservable
@@ -101,7 +102,7 @@ class Assembly:
     def interactions(self) -> dict[str, Interaction]:
         """The fitted tables, the fixed ones, the many-body terms, and then those of the user's own kinds."""
         plans = self.resolution.plain
-        states = [(self.models[name], targets) for name, targets in self.targets.items()]
+        states = [(self._first_model(given), self.targets[given.state.name]) for given in self.resolution.inputs]
         guesses = guesses_of(self.resolution, self.splines, states)
         tables: list[Interaction] = []
         for name, spline in self.splines.items():
@@ -115,6 +116,10 @@ class Assembly:
         for many_body in self.resolution.many_body.values():
             tables = [*map(many_body.beside, tables), many_body.interaction]
         return {interaction.name: interaction for interaction in (*tables, *self.terms.problem.all_of(Interaction))}
+
+    def _first_model(self, given: StateInput) -> Model:
+        model = self.models[given.state.name]
+        return model.at_density(first_density(given)) if density_error(given.state) else model
 
     def observables(self, given: StateInput, model: Model) -> tuple[Observable, ...]:
         state, observables = given.state, list[Observable]()

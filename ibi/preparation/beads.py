@@ -19,7 +19,7 @@ from ibi.physics.scattering.scatterers import Sample
 from ibi.physics.tables.stated import stated_energy
 from ibi.physics.thermodynamics.density import shrinkage
 from ibi.preparation.contents import Demands
-from ibi.preparation.terms import Terms
+from ibi.preparation.terms import Terms, density_error
 from ibi.protocols.plan import Dynamics
 from ibi.protocols.problem import State
 from ibi.system.beads import Beads
@@ -160,7 +160,7 @@ class BeadContents:
         return [f"The total {doubt}" for doubt in doubts]
 
     def _on_scale(self, curve: PairCurve) -> list[str]:
-        return sense.on_scale(curve.scale, self.system.density.relative_error if self.system.density else 0.0)
+        return sense.on_scale(curve.scale, density_error(self.state))
 
     def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
         model = self.composition.model(self.system, self.state.temperature, coordinates, self.terms.problem.is_reduced)

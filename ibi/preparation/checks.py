@@ -20,7 +20,7 @@ from ibi.physics.thermodynamics.kinds import (
     Pressure,
     VaporisationEnthalpy,
 )
-from ibi.preparation.terms import Terms, needs_no_target, targets_of
+from ibi.preparation.terms import Terms, density_error, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.observable import CurveObservable, Observable, ScalarObservable
 from ibi.protocols.problem import DeclaredObservable, State
@@ -181,8 +181,7 @@ def _check_properties(terms: Terms, state: State) -> None:
 
 def _check_uncertain_density(terms: Terms, state: State) -> None:
     system, problem = state.system, terms.problem
-    density = getattr(system, "density", None)
-    if not (density and density.relative_error):
+    if not density_error(state):
         return
     obstacles = {
         "a force field": not isinstance(system, Beads),

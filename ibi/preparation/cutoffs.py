@@ -13,14 +13,16 @@ from ibi.physics.pairs.tails import WORTH_A_WARNING, Tail, tails_of
 from ibi.physics.pairs.target_files import MISSING_CUTOFF, RANGE_IN_PEAKS, read_pair_curve
 from ibi.physics.tables.stated import stated_energy
 from ibi.preparation.beads import BeadContents
+from ibi.preparation.knowledge import first_density
 from ibi.preparation.state_inputs import StateInput, contents_of, longest_cutoff
-from ibi.preparation.terms import Terms, needs_no_target, target_key, targets_of
+from ibi.preparation.terms import Terms, density_error, needs_no_target, target_key, targets_of
 from ibi.protocols.problem import State
 
 _FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 _SPACINGS = 3  # the range to begin from, in mean spacings of the particles
 _MOST_NEIGHBOURS = 1500  # within a chosen cutoff; their box holds 3,600 beads
 _MOST_TYPES = 4  # of bead, whose tails are sought together
+_IN_DOUBT = 2.7  # first peaks, where a target shows no tail and rules none out; the band holds the rest
 _JUST_PAST = 1.05  # of a cutoff: about one of the bins on which tails are found
 _SHORTEST_IN_WALLS = 1.5  # over the distance at which g is half climbed
 
@@ -75,6 +77,7 @@ class Ranges:
     cutoffs: dict[str, float]
     tails: dict[str, list[Tail]] = field(default_factory=dict)  # of each pair, in each state that tells it
     chosen: tuple[str, ...] = ()
+    has_exact_densities: bool = True
 
     @classmethod
     def revised(cls, terms: Terms, inputs: Sequence[StateInput], cutoffs: Mapping[str, float]) -> "Ranges":
@@ -89,15 +92,20 @@ class Ranges:
             curves = [given.pairs[name] for given in inputs if name in given.pairs]
             if not curves:
                 continue
-            wanted = usual = RANGE_IN_PEAKS * max(curve.clean.first_peak for curve in curves)
+            peak = max(curve.clean.first_peak for curve in curves)
+            wanted = RANGE_IN_PEAKS * peak
             if name in tails:
                 wanted = max(
-                    max(tail.supported_range(), min(tail.possible_range, usual), _SHORTEST_IN_WALLS * tail.r[0])
+                    max(
+                        tail.supported_range(),
+                        min(tail.possible_range, _IN_DOUBT * peak),
+                        _SHORTEST_IN_WALLS * tail.r[0],
+                    )
                     for tail in tails[name]
                 )
             longest = min(_affordable(max(given.contents.density for given in inputs)), *(c.end for c in curves))
             revised[name] = _within_boxes(terms, min(two_figures(wanted), longest))
-        return cls(revised, tails, chosen)
+        return cls(revised, tails, chosen, not any(map(density_error, terms.problem.states)))
 
     def left_out(self, name: str) -> float:
         """The error in kT that ending at a chosen cutoff gives the whole table."""
@@ -106,8 +114,8 @@ class Ranges:
         return max(tail.left_out_by(self.cutoffs[name]) for tail in self.tails[name])
 
     def is_too_short(self, name: str) -> bool:
-        """The closure is too rough in the first shell to say. There the frames of a fit do."""
-        for tail in self.tails.get(name, ()):
+        """In the first shell, or at a density in doubt, the closure cannot say. There the frames of a fit do."""
+        for tail in self.tails.get(name, ()) if self.has_exact_densities else ():
             if tail.supported_range(WORTH_A_WARNING) > max(
                 _JUST_PAST * self.cutoffs[name], _SHORTEST_IN_WALLS * tail.r[0]
             ):
@@ -148,7 +156,10 @@ def _tails(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> dic
     mixture = contents.by_types(given.pairs)
     if mixture is None or len(mixture[1]) > _MOST_TYPES or terms.many_body or terms.has_own_interactions:
         return {}
+    if given.estimated and len(mixture[1]) > 1:  # partials that were unmixed from totals share those totals' errors
+        return {}
     (pairs, densities), model = mixture, contents.model(())
+    densities = densities * first_density(given) / contents.density
     charges = model.charges[np.unique(model.kinds, return_index=True)[1]] * np.sqrt(COULOMB / model.kt)
     if terms.problem.simulation.platform == "dilute":
         densities, charges = 1e-9 * densities, 0 * charges

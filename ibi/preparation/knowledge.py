@@ -1,7 +1,7 @@
 """What a user knows of a state to within an error: which of it weighs in the fit, and a density to infer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,11 @@ from ibi.physics.thermodynamics.constraints import CompressibilityConstraint, Pr
 from ibi.physics.thermodynamics.density import density_parameter
 from ibi.physics.thermodynamics.evidence import Evidence
 from ibi.preparation.state_inputs import StateInput
-from ibi.preparation.terms import Terms
+from ibi.preparation.terms import Terms, density_error
 from ibi.protocols.observable import Observable
 from ibi.protocols.parameters import ParameterBlock
 from ibi.protocols.plan import Plan
 from ibi.structure.sq_target import SCALE_ERROR
-from ibi.system.beads import Beads
 from ibi.system.particles import Model
 
 
@@ -46,13 +45,20 @@ def on_unweighed_evidence(plan: Plan) -> list[str]:
 
 
 def inferred_density(given: StateInput) -> ParameterBlock | None:
-    """The fit sees a target S(q) only as its g(r). So what its scale says of the density joins the prior."""
-    system = given.state.system
-    if not (isinstance(system, Beads) and system.density and system.density.relative_error):
+    """It starts where the scale of any S(q) puts it. The fit sees a pair's S only as its g, so that joins the prior."""
+    if not (error := density_error(given.state)):
         return None
-    scales = [curve.scale for name, curve in given.pairs.items() if curve.scale and name not in given.estimated]
-    factors = []
-    if scales:
-        value, error = np.mean([(scale.value, scale.error) for scale in scales], axis=0)
-        factors.append(Estimate(float(value), math.hypot(error, SCALE_ERROR)))
-    return density_parameter(given.state.name, given.contents.density, system.density.relative_error, factors)
+    scales = {name: curve.scale for name, curve in given.pairs.items() if curve.scale}
+
+    def given_scales(names: Iterable[str]) -> ParameterBlock:
+        known = [(scales[name].value, math.hypot(scales[name].error, SCALE_ERROR)) for name in names]
+        factors = [Estimate(*np.mean(known, axis=0).tolist())] if known else []
+        return density_parameter(given.state.name, given.contents.density, error, factors)
+
+    return replace(given_scales(set(scales) - set(given.estimated)), start=given_scales(scales).start)
+
+
+def first_density(given: StateInput) -> float:
+    """That of its first iteration."""
+    block = inferred_density(given)
+    return float(np.exp(block.start[0])) if block else given.contents.density

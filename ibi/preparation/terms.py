@@ -29,6 +29,12 @@ def target_key(state: State, term: DeclaredTable) -> Key:
     return state.key("targets", term.run_name) if state.name else term.key("target")
 
 
+def density_error(state: State) -> float:
+    """Relative. It is 0 unless the density is to be inferred."""
+    density = getattr(state.system, "density", None)
+    return density.relative_error if density else 0.0
+
+
 def needs_no_target(state: State) -> bool:
     """Whether a pair can be fitted there without a g(r) of its own."""
     return any(isinstance(observable, Scattering | Density | VaporisationEnthalpy) for observable in state.observables)

@@ -46,6 +46,7 @@ _EMPTY, _HALF_CLIMBED = 0.15, 0.5  # in the g of a windowed transform
 _WALL_SHIFTS, _WALL_POWERS = (1.0, 1.05, 1.1), (10, 25)
 _NEVER_VISITED = 1e-6  # in g
 _ERROR_SIZES = np.geomspace(1e-4, 0.03, 6)  # in S
+_UNMEASURED_ERROR, _DENSE_LIQUID = 0.3, 0.03  # of the first S, or of that S at least
 _OVER_SCATTER = (0.7, 1.0, 3.0)
 _SMOOTH_ERROR = 0.002  # in S. It would pass for structure, so it is never taken to be absent.
 # Correlation lengths in q, times the distance of the first peak. A background's transform lies within the core.
@@ -153,13 +154,16 @@ def _peak_and_wall(r: Floats, g: Floats) -> tuple[float, float]:
 
 
 def _averaged(curve: Curve) -> tuple[Floats, Floats, Floats]:
-    """q, S and its noise, in groups of neighbouring points."""
+    """q, S and its noise, in groups of neighbouring points. Below its range, S is taken to stay about level."""
     noise = local_noise(curve.q, curve.s) if curve.error is None else curve.error
     edges = np.linspace(curve.q[0], curve.q[-1], _MOST_POINTS + 1)[1:-1]
     group = np.unique(np.searchsorted(edges, curve.q), return_inverse=True)[1]
     counts = np.bincount(group)
     q, s, variance = (np.bincount(group, values) / counts for values in (curve.q, curve.s, noise**2))
-    return q, s, np.sqrt(variance / counts)
+    below = np.linspace(0, q[0], min(round(q[0] / np.median(np.diff(q))), _MOST_POINTS // 10) + 2)[1:-1]
+    first = float(np.mean(s[: max(len(s) // 50, 1)]))
+    doubt = np.full(len(below), _UNMEASURED_ERROR * max(first, _DENSE_LIQUID) * np.sqrt(len(below)))
+    return np.r_[below, q], np.r_[np.full(len(below), first), s], np.r_[doubt, np.sqrt(variance / counts)]
 
 
 def growing_noise(q: Floats, distance: float) -> Floats:

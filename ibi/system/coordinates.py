@@ -101,12 +101,6 @@ class PairDistance(Coordinate, tag="pair distance"):
         pairs = len(self.members[0]) * len(self.members[1]) / (2 if self.same_type else 1)
         return pairs * (grid or self.grid).shell_volumes / volume
 
-    def compression_slope(self, counts: Floats) -> Floats:
-        """∂(counts)/∂ln ρ (..., bins) in frames that shrink with their box: pairs cross each edge inwards."""
-        per_volume = counts / self.grid.shell_volumes
-        at_edges = np.concatenate([(per_volume[..., 1:] + per_volume[..., :-1]) / 2, per_volume[..., -1:]], axis=-1)
-        return np.diff(at_edges * np.cumsum(self.grid.shell_volumes), prepend=0.0, axis=-1)
-
     def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
         return (1 - np.eye(2))[:, :, None] * (counts @ energy(self.grid.centres))
 
