@@ -49,6 +49,7 @@ USUAL_UNITS = {
     "mass": {"Da": 1.0},
     "energy": {"kJ/mol": 1.0, "kcal/mol": 4.184},
     "pressure": {"bar": 1 / BAR_PER_INTERNAL, "atm": 1.01325 / BAR_PER_INTERNAL},
+    "compressibility": {"1/bar": BAR_PER_INTERNAL},
     "angle": {"deg": math.pi / 180, "rad": 1.0},
     "number density": {"1/nm**3": 1.0, "1/angstrom**3": 1e3},
 }

@@ -128,6 +128,12 @@ def respond(
     unpredicted = of_sums - shared @ solve_scaled(energy_covariance, shared.T)
     noise_per_frame = CORRELATED_FRAMES / pooled.frames
     jacobian = joined.stacked("jacobian", plan.size) - shared / model.kt
+    unseen, conditions = joined.unseen_errors(), [term for term in terms.values() if isinstance(term, Condition)]
+    if state.density and not state.fits_density:  # the noise of this column would pass for knowledge
+        unseen = np.column_stack([unseen, jacobian[:, index] * np.sqrt(state.density.prior_covariance[0, 0])])
+        is_fitted = np.arange(plan.size) != index
+        jacobian = jacobian * is_fitted
+        conditions = [replace(condition, slope=condition.slope * is_fitted) for condition in conditions]
     predicted = {name: -with_energy[rows] / model.kt for name, rows in layout.predicted.items()}
     for name in predicted if index is not None else ():
         predicted[name][:, index] += derivatives.prediction_compression(state.curves[name])
@@ -142,9 +148,9 @@ def respond(
         whole_jacobian_noise=select @ pooled.covariance @ select.T * noise_per_frame,
         unpredicted=float(np.trace(solve_scaled(of_a_frame, unpredicted))),
         errors=_errors(joined, np.diag(ideal + untouched), of_a_frame, slow),
-        unseen_errors=joined.unseen_errors(),
+        unseen_errors=unseen,
         bulk=derivatives.bulk,
-        conditions=[term for term in terms.values() if isinstance(term, Condition)],
+        conditions=conditions,
         rows=joined.rows,
         slow=slow,
         pooled=pooled if samples.frame_interval else None,

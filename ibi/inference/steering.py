@@ -158,6 +158,8 @@ class Steering:
         if self._gained_little:  # the peak has moved, and long steps would only chase it
             trust = min(trust, max(self.proposal.trust / 2, 1.0))
         shortened = trusted_step(objective, pending.step, trust)
+        if shortened is None and (overshoot := self._overshoot()):
+            shortened = pending.step / (1 + overshoot)
         guess = self._guess()
         if shortened is not None and guess is not None:
             return replace(following, parameters=guess, method="guess")
@@ -175,6 +177,16 @@ class Steering:
             inherited=pending if shortened is None and damping == 1 else None,
             needed=needed,
         )
+
+    def _overshoot(self) -> float:
+        """How far back the peak now lies, in lengths of the last step, where that is no noise.
+
+        A curved constraint, or sizes that are inferred anew, can make whole steps swing. The secant ends that.
+        """
+        if self.previous is None or self.uncertainty.gain.is_small or not self._gained_little:
+            return 0.0
+        step, metric = self.proposal.parameters - self.previous.parameters, self.objective.size.metric
+        return max(-float(step @ metric @ self.objective.peak.step) / max(float(step @ metric @ step), 1e-300), 0.0)
 
     def _guess(self) -> Floats | None:
         """At the start, the values that formulas' priors expect. From far off, linear steps on a formula crawl."""

@@ -71,6 +71,7 @@ def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
 
 def _senseless(plan: Plan, accepted: Sequence[Iteration]) -> bool:
     """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
+    accepted = [iteration for iteration in accepted if iteration.next.trust >= 1]  # a short step proves nothing
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
     if len(accepted) <= patience:
         return False

@@ -21,6 +21,9 @@ from ibi.inference.uncertainty import Uncertainty
 from ibi.protocols.plan import Plan
 from ibi.system.samples import Samples
 
+# Density and potential trade along a curved ridge, on which linear steps stop short by about this share of their way.
+_STOPS_SHORT = 0.5
+
 
 class StructuralFit(Method):
     iterates = True
@@ -82,6 +85,7 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
     )
     if (k := plan.density_index(state)) is not None:
         error, noise = np.sqrt([covariance[k, k], objective.noise[k, k]]).tolist()
+        error = float(np.hypot(error, _STOPS_SHORT * (objective.theta[k] - plan.parameters.start[k])))
         bulk = replace(bulk, density=error, density_step=float(objective.peak.step[k]), density_step_noise=noise)
     return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
 

@@ -60,7 +60,7 @@ def precision_checks(plan: Plan, iteration: Iteration) -> list[Check]:
             made.append(Check(f"the sampling error of {name} (kT)", accuracy.sampling_error, 0.0, limit, widened=why))
     for state, result in zip(plan.states, iteration.states, strict=True):
         # One parameter can be far from its peak while the gain, spread over all of them, looks small.
-        if (bulk := result.uncertainty) and bulk.density and rule.follows_the_posterior:
+        if (bulk := result.uncertainty) and bulk.density and state.fits_density and rule.follows_the_posterior:
             label, noise = f"the next relative change of {state.labelled('the density')}", bulk.density_step_noise
             made.append(Check(label, abs(bulk.density_step), noise, max(NEGLIGIBLE_SHARE * bulk.density, noise)))
     return made + size_checks(plan, iteration.multiplier, iteration.states)

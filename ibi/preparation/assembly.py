@@ -1,10 +1,12 @@
 """Models, interactions and observables, put together from the plans of all topics."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ibi.core import limits
+from ibi.inputs.schema import Known
 from ibi.physics.pairs.kinds import PairStructure
 from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
@@ -14,10 +16,9 @@ from ibi.preparation.beads import BeadContents
 from ibi.preparation.cutoffs import Ranges
 from ibi.preparation.earlier_choices import EarlierChoices, as_used
 from ibi.preparation.first_guess import guesses_of
-from ibi.preparation.knowledge import first_density
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.state_inputs import StateInput
-from ibi.preparation.terms import Terms, density_error, targets_of
+from ibi.preparation.terms import Terms, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.observable import Observable
 from ibi.protocols.problem import DeclaredObservable
@@ -69,9 +70,10 @@ class Assembly:
 
     def _targets(self, given: StateInput) -> dict[str, Target]:
         kept, targets = self.earlier.targets.get(given.state.name, {}), dict[str, Target]()
+        is_constrained = any(not known.error for known in given.state.all_of(Known))
         for name, coordinate in self.models[given.state.name].coordinate.items():
             if name in given.pairs:
-                target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name])
+                target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name], is_constrained)
                 is_too_short, is_chosen = self.ranges.is_too_short(name), bool(self.ranges.left_out(name))
                 targets[name] = replace(target, wants_longer_range=is_too_short, has_chosen_range=is_chosen)
             elif name in given.bonded:
@@ -119,7 +121,7 @@ class Assembly:
 
     def _first_model(self, given: StateInput) -> Model:
         model = self.models[given.state.name]
-        return model.at_density(first_density(given)) if density_error(given.state) else model
+        return model.at_density(math.exp(given.density.start[0])) if given.density else model
 
     def observables(self, given: StateInput, model: Model) -> tuple[Observable, ...]:
         state, observables = given.state, list[Observable]()

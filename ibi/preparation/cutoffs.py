@@ -7,13 +7,10 @@ import numpy as np
 
 from ibi.core.formatting import UnitNames, two_figures
 from ibi.core.manual import see
-from ibi.core.units import COULOMB
 from ibi.physics.pairs.kinds import PairTable
-from ibi.physics.pairs.tails import WORTH_A_WARNING, Tail, tails_of
+from ibi.physics.pairs.tails import WORTH_A_WARNING, SeenTail
 from ibi.physics.pairs.target_files import MISSING_CUTOFF, RANGE_IN_PEAKS, read_pair_curve
 from ibi.physics.tables.stated import stated_energy
-from ibi.preparation.beads import BeadContents
-from ibi.preparation.knowledge import first_density
 from ibi.preparation.state_inputs import StateInput, contents_of, longest_cutoff
 from ibi.preparation.terms import Terms, density_error, needs_no_target, target_key, targets_of
 from ibi.protocols.problem import State
@@ -21,7 +18,6 @@ from ibi.protocols.problem import State
 _FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 _SPACINGS = 3  # the range to begin from, in mean spacings of the particles
 _MOST_NEIGHBOURS = 1500  # within a chosen cutoff; their box holds 3,600 beads
-_MOST_TYPES = 4  # of bead, whose tails are sought together
 _IN_DOUBT = 2.7  # first peaks, where a target shows no tail and rules none out; the band holds the rest
 _JUST_PAST = 1.05  # of a cutoff: about one of the bins on which tails are found
 _SHORTEST_IN_WALLS = 1.5  # over the distance at which g is half climbed
@@ -75,16 +71,16 @@ class Ranges:
     """The cutoffs, with what the targets say of them."""
 
     cutoffs: dict[str, float]
-    tails: dict[str, list[Tail]] = field(default_factory=dict)  # of each pair, in each state that tells it
+    tails: dict[str, list[SeenTail]] = field(default_factory=dict)  # of each pair, in each state that tells it
     chosen: tuple[str, ...] = ()
     has_exact_densities: bool = True
 
     @classmethod
     def revised(cls, terms: Terms, inputs: Sequence[StateInput], cutoffs: Mapping[str, float]) -> "Ranges":
         """From targets that were read for these `cutoffs`."""
-        tails: dict[str, list[Tail]] = {}
+        tails: dict[str, list[SeenTail]] = {}
         for given in inputs:
-            for name, tail in _tails(terms, given, cutoffs).items():
+            for name, tail in given.fluid.tails.items() if given.fluid else ():
                 tails.setdefault(name, []).append(tail)
         revised = dict(cutoffs)
         chosen = tuple(name for name, pair in terms.pairs.items() if not (pair.cutoff or pair.fixed or terms.are_atoms))
@@ -142,31 +138,6 @@ class Ranges:
                 cure = "That is all that the box holds, or that a default run affords. State a longer one."
             sentences.append(
                 f"The target of {name} wants a longer cutoff: past {cutoff:g} {units.length} its potential still "
-                f"reaches {size:.2g} kT, and goes on to about {reach:.2g} {units.length}. {cure} "
-                f"A density that is too high looks the same. {see('short-cutoff')}"
+                f"reaches {size:.2g} kT, and goes on to about {reach:.2g} {units.length}. {cure} {see('short-cutoff')}"
             )
         return sentences
-
-
-def _tails(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> dict[str, Tail]:
-    """None unless the state is a fluid of free beads with pair forces, and has a curve for every pair."""
-    contents = given.contents
-    if not isinstance(contents, BeadContents) or not given.state.homogeneous:
-        return {}
-    mixture = contents.by_types(given.pairs)
-    if mixture is None or len(mixture[1]) > _MOST_TYPES or terms.many_body or terms.has_own_interactions:
-        return {}
-    if given.estimated and len(mixture[1]) > 1:  # partials that were unmixed from totals share those totals' errors
-        return {}
-    (pairs, densities), model = mixture, contents.model(())
-    densities = densities * first_density(given) / contents.density
-    charges = model.charges[np.unique(model.kinds, return_index=True)[1]] * np.sqrt(COULOMB / model.kt)
-    if terms.problem.simulation.platform == "dilute":
-        densities, charges = 1e-9 * densities, 0 * charges
-    curves, starts = {}, {}
-    for name, types in pairs.items():
-        curves[types] = given.pairs[name]
-        # A cutoff within the first shells would leave too much for a linear response.
-        starts[types] = max(cutoffs[name], RANGE_IN_PEAKS * curves[types].clean.diameter)
-    tails = tails_of(curves, densities, charges, starts)
-    return {name: tails[types] for name, types in pairs.items() if len(tails[types].r) > 1}

@@ -1,21 +1,13 @@
-"""What a user knows of a state to within an error: which of it weighs in the fit, and a density to infer."""
+"""What a user knows of a state to within an error, and which of it weighs in the fit."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ibi.core.estimate import Estimate
 from ibi.physics.thermodynamics.constraints import CompressibilityConstraint, PressureConstraint
-from ibi.physics.thermodynamics.density import density_parameter
 from ibi.physics.thermodynamics.evidence import Evidence
-from ibi.preparation.state_inputs import StateInput
-from ibi.preparation.terms import Terms, density_error
+from ibi.preparation.terms import Terms
 from ibi.protocols.observable import Observable
-from ibi.protocols.parameters import ParameterBlock
 from ibi.protocols.plan import Plan
-from ibi.structure.sq_target import SCALE_ERROR
 from ibi.system.particles import Model
 
 
@@ -42,23 +34,3 @@ def on_unweighed_evidence(plan: Plan) -> list[str]:
         for name, scalar in state.scalars.items()
         if isinstance(scalar, Evidence) and not scalar.is_weighed
     ]
-
-
-def inferred_density(given: StateInput) -> ParameterBlock | None:
-    """It starts where the scale of any S(q) puts it. The fit sees a pair's S only as its g, so that joins the prior."""
-    if not (error := density_error(given.state)):
-        return None
-    scales = {name: curve.scale for name, curve in given.pairs.items() if curve.scale}
-
-    def given_scales(names: Iterable[str]) -> ParameterBlock:
-        known = [(scales[name].value, math.hypot(scales[name].error, SCALE_ERROR)) for name in names]
-        factors = [Estimate(*np.mean(known, axis=0).tolist())] if known else []
-        return density_parameter(given.state.name, given.contents.density, error, factors)
-
-    return replace(given_scales(set(scales) - set(given.estimated)), start=given_scales(scales).start)
-
-
-def first_density(given: StateInput) -> float:
-    """That of its first iteration."""
-    block = inferred_density(given)
-    return float(np.exp(block.start[0])) if block else given.contents.density

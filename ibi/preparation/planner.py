@@ -20,8 +20,9 @@ from ibi.preparation.assembly import Assembly
 from ibi.preparation.checks import check_problem
 from ibi.preparation.contents import Demands
 from ibi.preparation.cutoffs import Ranges, first_cutoff
+from ibi.preparation.density import on_the_density, with_fluid
 from ibi.preparation.earlier_choices import EarlierChoices
-from ibi.preparation.knowledge import inferred_density, on_unweighed_evidence, with_evidence_in_order
+from ibi.preparation.knowledge import on_unweighed_evidence, with_evidence_in_order
 from ibi.preparation.labels import with_labels
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
@@ -72,7 +73,9 @@ def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierCh
         raise problem.origin.error(("pairs",), cause)
     units = UnitNames.of(problem.units)
     warnings = [
-        f"{given.state.name}: {text}" if given.state.name else text for given in inputs for text in given.warnings
+        f"{given.state.name}: {text}" if given.state.name else text
+        for given in inputs
+        for text in given.warnings or on_the_density(given)
     ]
     warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
     notes = ranges.notes(units) + on_unweighed_evidence(plan)
@@ -86,7 +89,8 @@ def _read(
 
     def read() -> list[StateInput]:
         states = zip(terms.problem.states, measured, strict=True)
-        return [StateReader(terms, state, cutoffs, curves).read() for state, curves in states]
+        inputs = [StateReader(terms, state, cutoffs, curves).read() for state, curves in states]
+        return inputs if are_settled else [with_fluid(terms, given, cutoffs) for given in inputs]
 
     inputs, ranges = read(), Ranges(dict(cutoffs))
     for _ in range(0 if are_settled else 2):
@@ -158,8 +162,8 @@ def _states(assembly: Assembly, models: Mapping[str, Model], platform: str, repl
         observables, dynamics = assembly.observables(given, model), given.contents.dynamics(platform, demands)
         long_wave = expected_long_wave(model, assembly.targets[name])
         observables = with_evidence_in_order(resolution.terms, model, observables)
-        weight, density = given.state.weight, inferred_density(given)
-        states.append(PlannedState(name, model, observables, dynamics, replicas, weight, long_wave, density=density))
+        state = PlannedState(name, model, observables, dynamics, replicas, given.state.weight, long_wave)
+        states.append(replace(state, density=given.density, fits_density=bool(given.experiment)))
     return tuple(states)
 
 

@@ -12,6 +12,7 @@ from ibi.inputs.fields import Amount
 from ibi.physics.bonded.target import BondedCurve, read_bonded_curve
 from ibi.physics.many_body.plan import ManyBodyInput
 from ibi.physics.many_body.terms import ANGLES
+from ibi.physics.pairs.tails import Fluid
 from ibi.physics.pairs.target import PairCurve, noise_of
 from ibi.physics.pairs.target_files import check_cutoff, read_pair_curve
 from ibi.physics.scattering.experiment import Experiment, read_totals
@@ -20,6 +21,7 @@ from ibi.physics.tables.kinds import DeclaredTarget
 from ibi.preparation.beads import BeadContents
 from ibi.preparation.contents import Contents
 from ibi.preparation.terms import Terms, needs_no_target, target_key, targets_of
+from ibi.protocols.parameters import ParameterBlock
 from ibi.protocols.problem import State
 
 MeasuredCurves = Mapping[str, PairCurve | BondedCurve]
@@ -40,6 +42,8 @@ class StateInput:
     experiment: Experiment | None = None
     estimated: tuple[str, ...] = ()  # those of `pairs` that are estimates, and no targets
     many_body: dict[str, ManyBodyInput] = field(default_factory=dict)  # the terms that its box has
+    fluid: Fluid | None = None  # its curves, where liquid-state theory applies to them
+    density: ParameterBlock | None = None  # its logarithm, where that is inferred
 
 
 def contents_of(terms: Terms, state: State, cutoff: float) -> Contents:

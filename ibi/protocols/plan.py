@@ -47,6 +47,7 @@ class PlannedState:
     expected_long_wave: float = 1.0  # the largest S that the targets give on the box's longest waves, or 1
     reference_sizes: dict[str, ReferenceSize] = field(default_factory=dict)
     density: ParameterBlock | None = None  # its logarithm, in particles per nm³, where that is inferred
+    fits_density: bool = False  # or else its prior holds all that is known, and it only widens the band
 
     @cached_property
     def curves(self) -> dict[str, CurveObservable]:

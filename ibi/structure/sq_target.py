@@ -6,7 +6,7 @@ how large each error of S is, are inferred from the curve.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,12 +25,13 @@ _SCALES = SCALE_ERROR * np.array([0.3, 1.0, 3.0])
 # The parts of g: the width of their bumps in distances of the first peak, the power of r by which they fade past it,
 # and their usual height there.
 _PARTS = (
-    (0.025, 12, 0.03),
+    (0.025, 12, 0.01),
     (0.025, 4, 0.001),
-    (0.05, 10, 0.2),
+    (0.05, 10, 0.05),
     (0.05, 4, 0.005),
-    (0.1, 6, 0.5),
+    (0.1, 6, 0.3),
     (0.1, 2, 0.01),
+    (0.2, 6, 1.0),
     (0.2, 2, 0.3),
     (0.7, 2, 0.05),
 )
@@ -43,10 +44,13 @@ _POINTS_IN_A_RIPPLE = 8  # in half a period of the highest q
 _CORE, _HIGHEST_FLOOR = (0.25, 0.55), 0.6  # in distances of the first peak; and in g
 _EMPTY, _HALF_CLIMBED = 0.15, 0.5  # in the g of a windowed transform
 # Walls that are tried. A window moves one inwards; and Lennard-Jones's has a power near 25.
-_WALL_SHIFTS, _WALL_POWERS = (1.0, 1.05, 1.1), (10, 25)
+_WALL_SHIFTS, _WALL_POWERS = (1.04, 1.12), (11, 25)
+_REFINEMENTS = ((1.04, 1), (0.96, 1), (1, 1.4), (1, 0.75), (1.015, 1), (0.985, 1))  # of the best so far, in turn
 _NEVER_VISITED = 1e-6  # in g
 _ERROR_SIZES = np.geomspace(1e-4, 0.03, 6)  # in S
 _UNMEASURED_ERROR, _DENSE_LIQUID = 0.3, 0.03  # of the first S, or of that S at least
+_RIPPLE_WIDTH, _RIPPLE_SIZES = 0.07, (0.001, 0.01, 0.1)  # in distances of the first peak, and in g
+_TRUSTED_SHARE, _LEAST_WEIGHT = 0.5, 0.03  # of the log-evidence of a wall, whose form is only rough
 _OVER_SCATTER = (0.7, 1.0, 3.0)
 _SMOOTH_ERROR = 0.002  # in S. It would pass for structure, so it is never taken to be absent.
 # Correlation lengths in q, times the distance of the first peak. A background's transform lies within the core.
@@ -90,16 +94,27 @@ class _Outline:
 
 
 def real_space_target(curve: Curve, density: float, r_max: float) -> RealSpaceEstimate:
+    """It is the mean over the walls that the curve leaves open, and their spread is part of its covariance."""
     errors = () if curve.error is None else tuple(curve.error)
-    outline, regression = _regressed(tuple(curve.q), tuple(curve.s), errors, float(f"{density:.9g}"))
+    fits = _regressed(tuple(curve.q), tuple(curve.s), errors, float(f"{density:.9g}"))
     r, plain = _transformed(curve, density, r_max, "none")
-    # The last row is that of the scale. The others are scale·(g − the outline's mean).
+    weights = np.exp([regression.log_evidence - fits[0][1].log_evidence for _, regression in fits]) ** _TRUSTED_SHARE
+    weights = weights[weights > _LEAST_WEIGHT] / weights[weights > _LEAST_WEIGHT].sum()
+    means, factors = zip(*(_g_and_scale(r, *fit) for fit in fits[: len(weights)]), strict=True)
+    mean = weights @ np.array(means)
+    factor = np.hstack([factors[0], (np.array(means) - mean).T * np.sqrt(weights)])
+    scale = Estimate(float(mean[-1]), float(np.linalg.norm(factor[-1])))
+    return RealSpaceEstimate(r, plain, mean[:-1], factor[:-1], scale)
+
+
+def _g_and_scale(r: Floats, outline: _Outline, regression: Regression) -> tuple[Floats, Floats]:
+    """The mean and the factor of g on `r`, with the scale as a last row."""
     shapes = [np.eye(len(r) + 1, 1, -len(r)), *(np.pad(bumps, ((0, 1), (0, 0))) for bumps in outline.parts(r))]
     mean, factor = regression.posterior(shapes)
-    scale = Estimate(max(1 + float(mean[-1]), SCALE_ERROR), float(np.linalg.norm(factor[-1])))
-    structure = mean[:-1] / scale.value
-    factor = (factor[:-1] - np.outer(structure, factor[-1])) / scale.value
-    return RealSpaceEstimate(r, plain, outline.mean(r) + structure, factor, scale)
+    scale = max(1 + float(mean[-1]), SCALE_ERROR)
+    structure = mean[:-1] / scale  # the bumps have the scale in them
+    of_g = (factor[:-1] - np.outer(structure, factor[-1])) / scale
+    return np.r_[outline.mean(r) + structure, scale], np.vstack([of_g, factor[-1]])
 
 
 def _transformed(curve: Curve, density: float, r_max: float, window: str) -> tuple[Floats, Floats]:
@@ -113,7 +128,8 @@ def _transformed(curve: Curve, density: float, r_max: float, window: str) -> tup
 @lru_cache(maxsize=32)  # planning reads a target several times
 def _regressed(
     given_q: tuple[float, ...], given_s: tuple[float, ...], errors: tuple[float, ...], density: float
-) -> tuple[_Outline, Regression]:
+) -> list[tuple[_Outline, Regression]]:
+    """With each wall that was tried, the likeliest first."""
     curve = Curve(np.array(given_q), np.array(given_s), np.array(errors) if errors else None, kind="sq")
     peak, wall = _peak_and_wall(*_transformed(curve, density, _REACH * density ** (-1 / 3) / 2, "lorch"))
     q, s, noise = _averaged(curve)
@@ -128,11 +144,18 @@ def _regressed(
         components = [VarianceComponent.of("scale", core, _SCALES)]  # outside the core, the bumps take it
         for bumps, (_, _, height) in zip(outline.parts(r), _PARTS, strict=True):
             components.append(VarianceComponent.of("structure", transform @ bumps, height * _AROUND_THE_USUAL))
+        ripples = (1 - outline.mean(r))[:, None] * smooth_modes(r, _RIPPLE_WIDTH * peak)[
+            :, : round(1 / _RIPPLE_WIDTH) + 2
+        ]
+        components.append(VarianceComponent.of("ripples in the core", transform @ ripples, _RIPPLE_SIZES))
         return outline, Regression.of(s - 1 - core, smooth @ smooth.T, components + _errors(q, noise, peak))
 
     walls = itertools.product(_WALL_SHIFTS, _WALL_POWERS) if wall else [(1.0, 1)]
     fits = [fitted(_Outline(peak, shift * wall, power, reach)) for shift, power in walls]
-    return max(fits, key=lambda fit: fit[1].log_evidence)
+    for wall_factor, power_factor in _REFINEMENTS if wall else ():
+        best = max(fits, key=lambda fit: fit[1].log_evidence)[0]
+        fits.append(fitted(replace(best, wall=wall_factor * best.wall, power=power_factor * best.power)))
+    return sorted(fits, key=lambda fit: -fit[1].log_evidence)
 
 
 def _peak_and_wall(r: Floats, g: Floats) -> tuple[float, float]:

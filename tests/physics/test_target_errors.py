@@ -71,10 +71,11 @@ def test_an_s_of_q_is_scored_against_the_file(gas_recipe):
     s = ibi.transform(ibi.Curve(*gas_curve()), 2.0, at=np.arange(1.0, 250, 0.5))
     write_curve("s.dat", s.q, s.s + 0.01 * np.random.default_rng(1).normal(size=len(s.q)), "Q (1/nm)  S(Q)")
     result = fitted(gas_recipe, "run", file="s.dat")
-    q, _, _, target = np.loadtxt("run/sq/A-A.csv", delimiter=",", skiprows=1, unpack=True)
+    q, model, _, target = np.loadtxt("run/sq/A-A.csv", delimiter=",", skiprows=1, unpack=True)
     assert target == pytest.approx(np.interp(q, *np.loadtxt("s.dat", unpack=True)), abs=1e-5)
-    # Noise at steps dq is spread evenly up to r = π/dq, and the box sees the first 1.2 nm or so.
-    assert result.summary["rmse_sq"] == pytest.approx(0.01 * np.sqrt(1.2 * 0.5 / np.pi), rel=0.3)
+    # The model's own S holds none of the file's noise.
+    assert result.summary["rmse_sq"] == pytest.approx(0.01, rel=0.15)
+    assert np.std(model - np.interp(q, s.q, s.s)) < 0.002
 
 
 def test_a_partial_is_the_same_either_way_round_and_its_density_can_be_named():

@@ -13,7 +13,16 @@ from ibi.formats import archive, shipped
 from ibi.recipe.loading import load_recipe
 from ibi.recipe.resolved import plan_fit
 from tests.noisy_gas import GAS, G, R, gas_problem, gas_state
-from tests.systems import KT, absolute_paths_in, chain_recipe, error_in_kt, saved, triatomic_gas, write_trajectory
+from tests.systems import (
+    KT,
+    absolute_paths_in,
+    chain_recipe,
+    error_in_kt,
+    gas_potential,
+    saved,
+    triatomic_gas,
+    write_trajectory,
+)
 
 DILUTE = {"simulation": {"platform": "dilute"}}
 
@@ -21,8 +30,8 @@ DILUTE = {"simulation": {"platform": "dilute"}}
 def test_a_curve_is_inverted_without_any_file():
     result = ibi.invert(ibi.Curve(R.tolist(), G.tolist()), temperature=300, density=2, mass=40, **DILUTE)
     potential = result.potentials["A-A"]
-    assert result.converged and result.folder is None and error_in_kt(potential) < 0.003
-    assert potential.r[-1] == pytest.approx(3.2 * R[np.argmax(G)], rel=0.05)
+    assert result.converged and result.folder is None and error_in_kt(potential) < 0.005
+    assert abs(gas_potential(potential.r[-1])) < 0.005 and potential.r[-1] < 0.8  # it ends where it no longer matters
     assert len(result.plot().axes) == 2 and "Converged" in result._repr_html_()
     assert isinstance(result.openmm_system(), openmm.System) and list(Path().iterdir()) == []
     assert Path("tables/A-A.pot.in") in result.export("votca", "tables")

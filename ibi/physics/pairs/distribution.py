@@ -241,7 +241,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
 
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
         if self._is_cut_short(measured):
-            return "short_cutoff", f"The target of {self.name} wants a longer cutoff. Lengthen it, or leave it out."
+            return "unreachable", f"The target of {self.name} wants a longer cutoff. Lengthen it, or leave it out."
         rough = roughness(measured.target[self.target.window])
         if rough > max(failed.limit, _MOSTLY_ROUGHNESS * measured.rmse):
             return "rough_target", (

@@ -23,6 +23,7 @@ _CONTRAST_SIZES = (0.001, 0.003, 0.01)  # of g − 1: the error of a density, or
 # The standard deviation of a smoothing: about one of the usual bins, but never so much that it flattens the wall.
 _BLUR, _MOST_BLUR = 0.017, 0.2  # in distances of the first peak, and in widths of the wall
 _AXIS_ERROR = 0.001  # of r: a pixel of a figure
+_PIXELS = (0.001, 0.003, 0.005)  # in distances of the first peak
 _FIRST_SHELL_SIZES = (0.015, 0.03)  # in g, as far as published curves of one liquid differ there
 _FIRST_SHELL_POWER, _FIRST_SHELL_LENGTH = 4, 0.25  # they differ over two shells, and from peak to minimum
 _PEAK_OVER_WALL = 1.15  # in a simple liquid
@@ -35,8 +36,10 @@ _RIPPLES_OUTSIDE = 0.5  # of their size in the core: they do not stop at the wal
 _FOOT_ERROR = 0.3  # of a foot that was extrapolated
 
 
-def inferred_errors(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) -> list[VarianceComponent]:
-    """Shapes on the bins `r`, where the cleaned target is `g`."""
+def inferred_errors(
+    r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool, is_constrained: bool
+) -> list[VarianceComponent]:
+    """Shapes on the bins `r`, where the cleaned target is `g`. A constraint needs the first shells to give way."""
     chance, peak = _IN_A_HISTOGRAM if is_histogram else _IN_A_PROCESSED_CURVE, curve.first_peak
     outside, fading = _outside_core(g), np.minimum(peak / r, 1)[:, None]
     return [
@@ -52,7 +55,7 @@ def inferred_errors(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool)
             "first shells",
             _near_the_wall(r, g, peak),
             _FIRST_SHELL_SIZES,
-            _FIRST_SHELL_CHANCE[is_histogram],
+            1.0 if is_constrained and not is_histogram else _FIRST_SHELL_CHANCE[is_histogram],
         ),
         VarianceComponent.of("contrast", (g[:, None] - 1) * outside, _CONTRAST_SIZES, chance),
     ]
@@ -68,6 +71,12 @@ def tapered_tail(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) ->
     return VarianceComponent.of(
         "tapered tail", factors, _TAPER_SIZES[: None if last < _DIED_AWAY * earlier else 1], chance
     )
+
+
+def traced_axis(r: Floats, g: Floats, curve: CleanCurve) -> VarianceComponent:
+    """A traced curve's origin and scale of r are each off by a pixel or so. That resizes the beads, as a ramp would."""
+    slope = np.gradient(gaussian_filter1d(g, 1.0, mode="nearest"), r)
+    return VarianceComponent.of("traced axis", np.column_stack([curve.first_peak * slope, r * slope / 3]), _PIXELS)
 
 
 def unseen_errors(r: Floats, g: Floats, curve: CleanCurve) -> Floats:

@@ -154,18 +154,18 @@ class PairPlan(TablePlan):
         if spline is None:
             return shown
         r = model.coordinate[self.name].grid.centres
-        outer = _beyond_cutoff(r, target, spline)
+        outer = _beyond_cutoff(r, target, spline, not model.is_pairwise)
         tests = np.hstack([spline.test_functions(r) * target.known[:, None], outer])
         is_formula = not isinstance(own, SplineInteraction)
         return replace(shown, test_functions=tests, beyond_cutoff=outer.shape[1], is_formula=is_formula)
 
 
-def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline) -> Floats:
+def _beyond_cutoff(r: Floats, target: PairTarget, spline: Spline, has_many_body: bool) -> Floats:
     """Test functions (bins, k) past the cutoff. A potential that ends there must explain them too, so they are the
     best evidence of a smooth error, a longer range or a many-body term. With the spline's own they add up to 1."""
     inner, end = spline.test_functions(r).sum(axis=1), r[target.known][-1]
     intervals = int((end - spline.knots[-1]) / max(_OUTER_SPACING * target.first_peak, 2 * (r[1] - r[0])))
-    if intervals < 1:
+    if (target.is_exact and not has_many_body) or intervals < 1:
         return np.zeros((len(r), 0))
     knots = np.linspace(spline.knots[-1], end, intervals + 1)
     hats = np.column_stack([np.interp(r, knots, row) for row in np.eye(len(knots))])

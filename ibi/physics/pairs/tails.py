@@ -7,7 +7,8 @@ target has beyond that prediction is regressed on a tail of u, beside the target
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,11 +37,12 @@ _AROUND_THE_USUAL = np.array([0.1, 1.0, 10.0])
 _FREE = 30.0  # c within the wall
 _BRIDGE_SIZES, _BRIDGE_LENGTHS = (0.5, 1.0, 2.0), (0.2, 0.8)  # over γ², and in distances of contact
 _NOISE_SIZES, _LEAST_NOISE = (0.3, 1.0, 2.0), 1e-4
+_TRUSTED_SHARE = 0.4  # of the log-evidence, since neither the closure nor the errors of a published curve are exact
 _BOX_OFFSETS = (1e-4, 1e-3)  # of g: what a closed box leaves even in a curve that is exact
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class SeenTail:
     """βu outside the wall."""
 
     r: Floats
@@ -83,10 +85,39 @@ def _contact(curve: PairCurve) -> tuple[float, float]:
     return wall, float(np.clip(_CONTACT_OVER_WALL * wall, cleaned.first_peak / 3, cleaned.first_peak))
 
 
-def tails_of(
+@dataclass(frozen=True, eq=False)
+class Fluid:
+    """Free beads with pair forces, and the g(r) of every pair. All is by the pairs' names."""
+
+    curves: Mapping[str, PairCurve]
+    types: Mapping[str, Pair]
+    densities: Floats  # of each type
+    charges: Floats  # z, such that z·z/r is in kT
+    cutoffs: Mapping[str, float]  # where c is first cut
+
+    def denser(self, factor: float) -> "Fluid":
+        return replace(self, densities=factor * self.densities)
+
+    @cached_property
+    def _regressed(self) -> tuple[dict[Pair, SeenTail], float]:
+        curves = {pair: self.curves[name] for name, pair in self.types.items()}
+        cutoffs = {pair: self.cutoffs[name] for name, pair in self.types.items()}
+        return _tails_of(curves, self.densities, self.charges, cutoffs)
+
+    @property
+    def tails(self) -> dict[str, SeenTail]:
+        by_types = self._regressed[0]
+        return {name: by_types[pair] for name, pair in self.types.items() if len(by_types[pair].r) > 1}
+
+    @property
+    def log_evidence(self) -> float:
+        """Of its curves, given that potentials decay. At a wrong density they need ones that do not."""
+        return _TRUSTED_SHARE * self._regressed[1]
+
+
+def _tails_of(
     curves: Mapping[Pair, PairCurve], densities: Floats, charges: Floats, cutoffs: Mapping[Pair, float]
-) -> dict[Pair, Tail]:
-    """Of every pair of a fluid of free beads. c is first cut at the `cutoffs`. z·z/r of the `charges` is in kT."""
+) -> tuple[dict[Pair, SeenTail], float]:
     contacts = [_contact(curve)[1] for curve in curves.values()]
     end = min(max(_FURTHEST * max(contacts), *cutoffs.values()), min(curve.end for curve in curves.values()))
     grid = Grid.up_to(end, max(min(contacts) / _BINS_TO_CONTACT, end * len(curves) / _MOST_BINS))
@@ -124,13 +155,14 @@ def tails_of(
         others.append(VarianceComponent.of("bridge", answer @ bridges, _BRIDGE_SIZES))
         others.append(VarianceComponent.of("wall", answer[:, ~outside], [_FREE]))
         others += _errors(curve, grid, direct + indirect, placed, answer)
-    mean, factor = Regression.of(observed, _LEAST_NOISE**2 * np.eye(len(observed)), tails + others).posterior(shapes)
+    regression = Regression.of(observed, _LEAST_NOISE**2 * np.eye(len(observed)), tails + others)
+    mean, factor = regression.posterior(shapes)
     by_pair = {}
     for k, (pair, curve) in enumerate(curves.items()):
         bins = np.flatnonzero(grid.edges[:-1] > _contact(curve)[0])
         kept = k * grid.size + bins
-        by_pair[pair] = Tail(r[bins], mean[kept], factor[kept])
-    return by_pair
+        by_pair[pair] = SeenTail(r[bins], mean[kept], factor[kept])
+    return by_pair, regression.log_evidence
 
 
 def _averaged(values: Floats, own: Grid, grid: Grid) -> Floats:
