@@ -1,6 +1,8 @@
 """Water, argon and polystyrene from published curves. Do curves of one liquid give one potential?
 
 python benchmarks/experiments.py [CASE ...]
+
+Polystyrene takes many minutes, and runs only if it is named.
 """
 
 import sys
@@ -12,9 +14,10 @@ import numpy as np
 from common import DATA, once, read_csv, run_ibi, workspace
 from lammps_peer import BOLTZMANN, Fluid, lattice, sample_rdf
 from scipy.interpolate import CubicSpline
-from tables import iterations, table, with_error
+from tables import iterations, table
 
 import ibi
+from ibi.core.formatting import with_error
 from ibi.core.statistics import rms
 
 
@@ -27,19 +30,29 @@ def argon(name: str) -> dict[str, Any]:
     return {"temperature": 85, "density": "21.25 /nm^3", "beads": {"W": {"mass": 39.948}}, "pairs": pairs}
 
 
+ALONE = "compressibility=null"
+CURVES = {
+    "skinner": ("Skinner 2013", "water"),
+    "soper": ("Soper 2013", *water("soper2013_dist_funcs.txt", "column: 2, unit: A")),
+    "soper-benmore": ("Soper and Benmore 2008", *water("soper_benmore_2008_OO.txt", "unit: nm")),
+}
 CASES: dict[str, tuple[Any, ...]] = {
-    "skinner": ("Water, Skinner 2013", "water"),
-    "skinner-sq": ("Skinner's S(q) alone", *water("Ambient_water_xray_data.txt", "column: 3")),
+    **{name: (f"Water, {title}, with κ", *recipe) for name, (title, *recipe) in CURVES.items()},
+    **{f"{name}-alone": (f"Water, {title}", *recipe, ALONE) for name, (title, *recipe) in CURVES.items()},
+    "skinner-sq": ("Skinner's S(q) alone", *water("Ambient_water_xray_data.txt", "column: 3"), ALONE),
     "skinner-1-bar": ("Skinner's, at 1 bar", "water", "pressure=1 bar"),
     "skinner-ibi": ("Skinner's, by textbook IBI", "water", "update.method=ibi"),
-    "soper": ("Water, Soper 2013", *water("soper2013_dist_funcs.txt", "column: 2, unit: A")),
-    "soper-benmore": ("Water, Soper and Benmore 2008", *water("soper_benmore_2008_OO.txt", "unit: nm")),
     "argon": ("Argon, Yarnell's g(r)", argon("Yarnell_gr_Ar_1973.csv")),
     "argon-sq": ("Yarnell's S(q) alone", argon("Yarnell_Sq_Ar_1973.csv")),
     "polystyrene": ("Polystyrene at 600 K, simulated", str(DATA / "polystyrene-600K" / "recipe.yaml")),
 }
 # Curves of one liquid, its temperature, and where its g reaches 0.5.
-SAME_LIQUID = ((("skinner", "soper", "soper-benmore", "skinner-sq"), 295.15, 0.26), (("argon", "argon-sq"), 85, 0.335))
+SAME_LIQUID = (
+    (list(CURVES), 295.15, 0.26),
+    ([f"{name}-alone" for name in CURVES], 295.15, 0.26),
+    (["skinner-alone", "skinner-sq"], 295.15, 0.26),
+    (["argon", "argon-sq"], 85, 0.335),
+)
 
 
 def fit(name: str, folder: Path) -> list[str]:
@@ -50,7 +63,8 @@ def fit(name: str, folder: Path) -> list[str]:
         iterations(summary),
         f"{seconds:.0f}",
         *(f"{summary[key]:.4f}" for key in ("rmse_g", "rmse_g_raw", "rmse_sq")),
-        with_error(summary["pressure_bar"], np.ceil(summary["pressure_error_bar"]), ",.0f"),
+        with_error(summary["pressure_bar"], summary["pressure_uncertainty_bar"]),
+        with_error(1e5 * summary["compressibility_per_bar"], 1e5 * summary["compressibility_uncertainty_per_bar"]),
         f"{max(each['error_kt'] for each in summary['potentials'].values()):.2f}",
     ]
 
@@ -73,12 +87,14 @@ def in_lammps(folder: Path) -> float:
 
 def main(scratch: Path, names: list[str]) -> None:
     table(
-        "Target | Iterations | Time (s) | RMSE(g) | Raw | RMSE(S) | Pressure (bar) | Claimed error (kT)",
+        "Target | Iterations | Time (s) | RMSE(g) | Raw | RMSE(S) | Pressure (bar) | κ (10⁻⁵/bar) | Claimed error (kT)",
         (fit(name, scratch / name) for name in names),
     )
     if "skinner" in names:
         fresh = once(scratch / "skinner", "LAMMPS", lambda: in_lammps(scratch / "skinner"))
         print(f"Run in LAMMPS, the first potential is within RMSE {fresh:.4f} of its file.\n")
+    if len(names) == 1:
+        return
     table(
         "The potential from | And that from | Apart (kT) | Inside the band of the difference",
         (
@@ -91,4 +107,4 @@ def main(scratch: Path, names: list[str]) -> None:
 
 if __name__ == "__main__":
     with workspace() as folder:
-        main(folder, sys.argv[1:] or list(CASES))
+        main(folder, sys.argv[1:] or list(CASES)[:-1])

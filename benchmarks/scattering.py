@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from common import DATA, ROOT, run_ibi, run_parts
 from known_systems import SYSTEMS, recovery, target_files
-from tables import iterations, span, table, with_error
+from tables import iterations, span, table
 
 import ibi
+from ibi.core.formatting import with_error
 from ibi.structure.transform import to_reciprocal
 
 LENGTHS = ((5.8, -3.7), (5.8, 6.7), (1.0, 6.7))  # of A and B in each sample, in fm
@@ -61,8 +62,9 @@ def _refine(title: str, recipe: dict[str, Any], folder: Path) -> list[str]:
         return "{:.2f} → {:.2f}".format(*means) if sets else ""
 
     changes = change("r_factor", False), change("r_factor_raw", False), change("r_factor", True)
-    pressure = with_error(summary["pressure_bar"], summary["pressure_error_bar"], ",.0f")
-    return [title, iterations(summary), f"{seconds:.0f}", *changes, pressure]
+    pressure = with_error(summary["pressure_bar"], summary["pressure_uncertainty_bar"])
+    explained = span((found["signal_explained"] for found in summary["scattering"].values()), ".0%")
+    return [title, iterations(summary), f"{seconds:.0f}", *changes, explained, pressure]
 
 
 def _water(folder: Path) -> Iterator[list[str]]:
@@ -95,7 +97,7 @@ def _benzene(folder: Path) -> list[str]:
 
 def refinements(folder: Path) -> None:
     table(
-        "Model | Iterations | Time (s) | R | Raw R | R of X-rays | Pressure (bar) | RMSE from Skinner's g_OO",
+        "Model | Iterations | Time (s) | R | Raw R | R of X-rays | Signal explained | Pressure (bar) | RMSE from g_OO",
         [*_water(folder), _benzene(folder / "benzene")],
     )
 

@@ -42,8 +42,9 @@ if __name__ == "__main__":
         found = {
             TITLES.get(name, name): [fit(name, each, folder) for each in SPOILS] for name in sys.argv[1:] or HELD_OUT
         }
+    by_fault = {spoil.capitalize(): [fits[k] for fits in found.values()] for k, spoil in enumerate(SPOILS)}
     found["All"] = [each for own in found.values() for each in own]
     table(
-        "System | Converged | Mean error (kT) | Worst | Mean claimed | Inside the band | At worst",
-        (row(*entry) for entry in found.items()),
+        "System or fault | Converged | Mean error (kT) | Worst | Mean claimed | Inside the band | At worst",
+        (row(*entry) for entry in (found | by_fault).items()),
     )

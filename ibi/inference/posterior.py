@@ -137,12 +137,12 @@ def _noises_between_states(draws: Sequence[_Draws]) -> list[Floats]:
     """The covariance that weighs each state beside its inferred errors.
 
     An unseen error cannot make one state misfit, but it can set two against each other. So where there are several, it
-    counts as noise of its size. Its shape is left out: the least conflict would otherwise be taken to reveal it.
+    counts as noise of half its size. Its shape is left out: the least conflict would otherwise be taken to reveal it.
     """
     evidence = [state_draws.evidence for state_draws in draws]
     if sum(len(state.observed) > 0 for state in evidence) < 2:
         return [state.noise for state in evidence]
-    return [state.noise + np.diag(np.sum(state.response.unseen_errors**2, axis=1)) for state in evidence]
+    return [state.noise + np.diag(np.sum((state.response.unseen_errors / 2) ** 2, axis=1)) for state in evidence]
 
 
 def _prior_sizes(

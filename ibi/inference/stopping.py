@@ -14,6 +14,7 @@ Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
 _PATIENCE_WITH_NONSENSE = {"derive": 3, "refine": 1}  # a model to refine begins near its target
+_REAL_STEP = 0.25  # of the first trust radius; a shorter step proves nothing
 _BETTER = 0.9  # of the best so far; smaller gains come from noise
 _ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
 _RUNAWAY = 3.0  # a step in kT that is still asked for after the fit has stopped improving
@@ -69,13 +70,13 @@ def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
     return _is_at_the_peak(iteration) and bool(missed)
 
 
-def _senseless(plan: Plan, accepted: Sequence[Iteration]) -> bool:
+def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
     """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
-    accepted = [iteration for iteration in accepted if iteration.next.trust >= 1]  # a short step proves nothing
+    tried = [iteration for iteration in history if iteration.is_fluid and iteration.next.trust >= _REAL_STEP]
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
-    if len(accepted) <= patience:
+    if len(tried) <= patience:
         return False
-    recent = [checks(plan, iteration.states) for iteration in accepted[-patience - 1 :]]
+    recent = [checks(plan, iteration.states) for iteration in tried[-patience - 1 :]]
     for first, *later in zip(*recent, strict=False):
         if first.is_of_sense and min(check.excess for check in later) > max(_BETTER * first.excess, 1):
             return True
@@ -86,7 +87,7 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
     if sum(not iteration.is_fluid for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
         return True
-    if _senseless(plan, accepted):
+    if _senseless(plan, history):
         return True
     if len(accepted) >= 3:
         if all(_is_out_of_reach(plan, iteration) for iteration in accepted[-2:]):

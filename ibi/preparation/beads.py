@@ -154,10 +154,10 @@ class BeadContents:
         return sense.on_partials({types: curves[name].clean for name, types in pairs.items()}, densities)
 
     def check_estimate(self, pair: str, curve: PairCurve) -> list[str]:
-        if curve.is_rough or len(self.system.types) > 1:
-            return []
-        doubts = self._on_scale(curve) + sense.on_contact(curve.clean, self.closest_contact(pair), self.density)
-        return [f"The total {doubt}" for doubt in doubts]
+        density = len(self.members[pair][1]) / self.box.volume
+        contacts = sense.on_contact(curve.clean, self.closest_contact(pair), density)
+        scales = self._on_scale(curve) if len(self.system.types) == 1 else []
+        return [f"The first guess of {pair} from the totals {doubt}" for doubt in scales + contacts]
 
     def _on_scale(self, curve: PairCurve) -> list[str]:
         return sense.on_scale(curve.scale, density_error(self.state))

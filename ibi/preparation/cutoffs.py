@@ -90,6 +90,8 @@ class Ranges:
                 continue
             peak = max(curve.clean.first_peak for curve in curves)
             wanted = RANGE_IN_PEAKS * peak
+            if any(curve.is_rough for curve in curves):
+                wanted = max(wanted, cutoffs[name])
             if name in tails:
                 wanted = max(
                     max(

@@ -18,7 +18,7 @@ from ibi.preparation.terms import Terms, density_error
 from ibi.structure.sq_target import SCALE_ERROR
 
 _MOST_TYPES = 4  # of bead, whose curves are regressed together
-_USUAL_MISTAKE, _DECISIVE = 1.1, 4.0  # a factor on the density; and a gain in the log-evidence
+_USUAL_MISTAKE, _DECISIVE = 1.1, 3.0  # a factor on the density; and a gain in the log-evidence
 
 
 def with_fluid(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> StateInput:

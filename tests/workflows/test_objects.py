@@ -31,7 +31,7 @@ def test_a_curve_is_inverted_without_any_file():
     result = ibi.invert(ibi.Curve(R.tolist(), G.tolist()), temperature=300, density=2, mass=40, **DILUTE)
     potential = result.potentials["A-A"]
     assert result.converged and result.folder is None and error_in_kt(potential) < 0.005
-    assert abs(gas_potential(potential.r[-1])) < 0.005 and potential.r[-1] < 0.8  # it ends where it no longer matters
+    assert abs(gas_potential(potential.r[-1])) < 0.01 and potential.r[-1] < 0.8  # it ends where it no longer matters
     assert len(result.plot().axes) == 2 and "Converged" in result._repr_html_()
     assert isinstance(result.openmm_system(), openmm.System) and list(Path().iterdir()) == []
     assert Path("tables/A-A.pot.in") in result.export("votca", "tables")

@@ -20,7 +20,7 @@ METADATA_PREFIX = "# ibi total: "
 FEWEST_POINTS = 20
 _BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
 _WRITTEN = {"sq": "S(q)", "sq-1": "S − 1", "q(sq-1)": "q·(S − 1)", "interference": "F(q)", "gr": "G(r) = 4πρr(g − 1)"}
-_PLATEAU = 0.7  # the first value of a curve over that at twice the q; one that starts in proportion to q has 0.5
+_PLATEAU, _SHORTEST_PLATEAU = 0.15, 1.5  # how much it may vary; and over what factor in q
 _TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
 _TAIL = 0.25  # of the points
 _HALF_WAY = 0.5  # between the levels of S and of S − 1
@@ -133,10 +133,17 @@ def _check_limits(x: Floats, y: Floats, form: Form, path: Path) -> None:
         )
     if form == "q(sq-1)" and is_level and abs(level - 1) < _HALF_WAY:
         raise InputError(f"{path} levels off at {level:.2g}, as S(q) does, and q·(S − 1) swings about 0. {cure}")
-    near, twice = (y[(x >= k * x[0]) & (x <= 1.3 * k * x[0])] for k in (1, 2))
-    starts_low = len(twice) and 2.6 * x[0] < x[np.argmax(y)] and np.median(near) < _HALF_WAY * y.min() < 0
-    if form == "q(sq-1)" and starts_low and np.median(near) < _PLATEAU * np.median(twice):
+    if form == "q(sq-1)" and _starts_on_a_plateau(x, y):
         raise InputError(f"{path} starts on a plateau, as S − 1 and F do; q·(S − 1) starts from 0. {cure}")
+
+
+def _starts_on_a_plateau(q: Floats, y: Floats) -> bool:
+    """Whether it lies level near its lowest value, from its first q to twice that or well before its peak."""
+    end = min(2 * q[0], 0.7 * q[np.argmax(y)])
+    if end < _SHORTEST_PLATEAU * q[0]:
+        return False
+    levels = np.interp(np.linspace(q[0], end, 4), q, y)
+    return bool(levels.max() < _HALF_WAY * y.min() < 0 and np.ptp(levels) < -_PLATEAU * levels.mean())
 
 
 def _q_range(series: Series, size: float, path: Path) -> tuple[float, float]:

@@ -154,7 +154,9 @@ def _tails_of(
         bridges = bridge[:, None] * np.hstack([smooth_modes(r, length * contact) for length in _BRIDGE_LENGTHS])
         others.append(VarianceComponent.of("bridge", answer @ bridges, _BRIDGE_SIZES))
         others.append(VarianceComponent.of("wall", answer[:, ~outside], [_FREE]))
-        others += _errors(curve, grid, direct + indirect, placed, answer)
+        others += _errors(
+            curve, grid, np.sqrt(densities[list(pair)].prod()) / densities.sum(), direct + indirect, placed, answer
+        )
     regression = Regression.of(observed, _LEAST_NOISE**2 * np.eye(len(observed)), tails + others)
     mean, factor = regression.posterior(shapes)
     by_pair = {}
@@ -185,12 +187,20 @@ def _response(closure: Closure, grid: Grid, pairs: list[Pair]) -> Floats:
     return np.block([blocks[k : k + len(pairs)] for k in range(0, len(blocks), len(pairs))])
 
 
-def _errors(curve: PairCurve, grid: Grid, structure: Floats, placed: Floats, answer: Floats) -> list[VarianceComponent]:
-    """Those of one target. `placed` and `answer` lead from its h, and from its c, to the h of all pairs."""
+def _errors(
+    curve: PairCurve, grid: Grid, share: float, structure: Floats, placed: Floats, answer: Floats
+) -> list[VarianceComponent]:
+    """Those of one target, whose types have that `share` of the beads.
+
+    `placed` and `answer` lead from its h, and from its c, to the h of all pairs.
+    """
     target = on_grid(curve, grid, grid.stop)
     shapes = [*target.errors, *(error.through(np.diag(structure)) for error in target.errors_of_structure)]
-    shapes.append(VarianceComponent.of("closed box", target.values, _BOX_OFFSETS))
+    shapes.append(VarianceComponent.of("closed box", target.values / share, _BOX_OFFSETS))
     shapes.append(VarianceComponent.of("white noise", np.diag(target.noise), _NOISE_SIZES))
+    # Clusters come and go slowly, so whole shells are off together.
+    slow = target.noise[:, None] * smooth_modes(grid.centres, _contact(curve)[1])
+    shapes.append(VarianceComponent.of("slow noise", slow, _NOISE_SIZES))
     if target.unseen_errors is not None:
         shapes.append(VarianceComponent.of("unseen", target.unseen_errors))
     correlated = VarianceComponent.of("counting noise", answer * target.noise, _NOISE_SIZES)
