@@ -38,7 +38,7 @@ class Regression:
         def cost(deviations: Floats) -> tuple[float, Floats]:
             variances = np.exp(2 * (means + spreads * deviations))
             covariance = known + np.tensordot(variances, squares, axes=1)
-            factor = linalg.cho_factor(covariance + 1e-12 * np.diag(np.diag(covariance)), check_finite=False)
+            factor = linalg.cho_factor(_steadied(covariance), check_finite=False)
             inverse = linalg.cho_solve(factor, identity, check_finite=False)
             pull = inverse @ observed
             value = observed @ pull / 2 + np.log(np.diag(factor[0])).sum() + deviations @ deviations / 2
@@ -57,9 +57,15 @@ class Regression:
         modes = np.hstack([size * part.modes for size, part in zip(self.sizes, self.components, strict=True)])
         effects = np.hstack([size * shape for size, shape in zip(self.sizes, shapes, strict=False)])
         shown = modes[:, : effects.shape[1]]
-        gain = np.linalg.solve(self.known + modes @ modes.T, shown).T
+        gain = np.linalg.solve(_steadied(self.known + modes @ modes.T), shown).T
         variances, directions = np.linalg.eigh(np.eye(len(gain)) - gain @ shown)
         return effects @ (gain @ self.observed), effects @ directions * np.sqrt(np.maximum(variances, 0))
+
+
+def _steadied(covariance: Floats) -> Floats:
+    """With its diagonal raised by more than its round-off."""
+    diagonal = np.diag(covariance)
+    return covariance + np.diag(1e-11 * diagonal + 1e-15 * diagonal.max())
 
 
 def _log_moments(component: VarianceComponent) -> tuple[float, float]:

@@ -76,9 +76,12 @@ def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
     if len(tried) <= patience:
         return False
-    recent = [checks(plan, iteration.states) for iteration in tried[-patience - 1 :]]
-    for first, *later in zip(*recent, strict=False):
-        if first.is_of_sense and min(check.excess for check in later) > max(_BETTER * first.excess, 1):
+    first, *later = (
+        {check.label: check.excess for check in checks(plan, iteration.states) if check.is_of_sense}
+        for iteration in tried[-patience - 1 :]
+    )
+    for label, excess in first.items():
+        if min(excesses[label] for excesses in later) > max(_BETTER * excess, 1):
             return True
     return False
 

@@ -103,6 +103,9 @@ class Ranges:
                 )
             longest = min(_affordable(max(given.contents.density for given in inputs)), *(c.end for c in curves))
             revised[name] = _within_boxes(terms, min(two_figures(wanted), longest))
+        for name, pair in terms.pairs.items():
+            if chosen and not pair.cutoff and pair.fixed and pair.fixed.form == "none":
+                revised[name] = min(revised[other] for other in chosen)
         return cls(revised, tails, chosen, not any(map(density_error, terms.problem.states)))
 
     def left_out(self, name: str) -> float:

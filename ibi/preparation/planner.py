@@ -69,8 +69,8 @@ def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierCh
     update, stopping = settings.update_rule(terms), settings.stopping_rule(terms, states)
     plan = with_labels(Plan(states, interactions, update, stopping, problem.simulation.seed, matched), problem)
     _check_own_kinds(plan, problem, platform)
-    for cause in plan.instabilities(plan.parameters.start) if platform != "dilute" else ():
-        raise problem.origin.error(("pairs",), cause)
+    if platform != "dilute" and (causes := plan.instabilities(plan.parameters.start)):
+        raise problem.origin.error(("pairs",), causes[0])
     units = UnitNames.of(problem.units)
     warnings = [
         f"{given.state.name}: {text}" if given.state.name else text

@@ -6,13 +6,13 @@ from ibi.core.arrays import Floats
 from ibi.core.grid import Grid
 
 _REACH = 4  # in ranges of the counts
-_FITTED_FROM, _BLENDED_FROM = 0.45, 0.8  # likewise
+_FITTED_FROM, _BLENDED_FROM = 0.7, 0.9  # likewise
 _DECAYS = np.geomspace(1.5, 12, 10)  # over that range
 _PHASES = np.arange(0.5, 80, 0.5)  # likewise: up to twelve shells
 
 
 def continued(grid: Grid, h: Floats, integral: float | None) -> tuple[Grid, Floats]:
-    """h = g − 1 on four times the range. Far out, r·h is one damped wave, which is fitted to its outer half.
+    """h = g − 1 on four times the range. Far out, r·h is one damped wave, which is fitted to its last third.
 
     Counts fix ∫h dV poorly. Where the box's long waves give that `integral`, a broad, faint shell makes it up.
     """

@@ -102,7 +102,7 @@ def invert(
     """The pair potential, named 'A-A', that gives a liquid of one kind of particle this g(r) or S(q).
 
     The curve is a `Curve`, a file or the name of a shipped one. Numbers are in K, particles per nm³, Da and nm, or are
-    quantities like '0.997 g/cm^3'. Without a cutoff it ends at 3.2 times the first peak's distance. Nothing is written
+    quantities like '0.997 g/cm^3'. Without a cutoff it reaches as far as the curve supports. Nothing is written
     unless `out` is given. `settings` are those of a `Problem`, like `simulation={"seed": 2}`.
     """
     unknown = set(settings) - {field.name for field in dataclasses.fields(Problem)[2:-1]}

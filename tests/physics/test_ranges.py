@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ibi
 from tests.hnc_fluid import noisy_curve, problem_of, screened, wall
@@ -67,3 +69,28 @@ def test_a_density_that_is_too_high_is_warned_of():
     curve = noisy_curve(wall, 26.0, 2.0)
     assert not ibi.prepare(problem_of(curve, 26.0, 0.8)).warnings
     assert "density 10% lower" in ibi.prepare(problem_of(curve, 26 * 1.12, 0.8)).warnings[0]
+
+
+@settings(max_examples=25)
+@given(
+    depth=st.floats(-2, 2.5),
+    power=st.sampled_from([1, 4, 12, 60]),
+    end=st.floats(0.45, 4),
+    points=st.integers(25, 300),
+    density=st.floats(0.01, 12),
+    noise=st.sampled_from([0, 0.003, 0.1]),
+    as_s=st.booleans(),
+)
+def test_any_curve_gets_a_cutoff_within_it_or_a_clear_refusal(depth, power, end, points, density, noise, as_s):
+    r = (np.arange(points) + 0.5) * end / points
+    g = np.exp(-np.minimum((0.3 / r) ** power, 50) + depth * np.exp(-((r / 0.45) ** 4)))
+    curve = ibi.Curve(r, g * (1 + noise * np.random.default_rng(points).normal(size=points)))
+    if as_s:
+        curve = ibi.transform(curve, density, at=np.linspace(1, 60 / end, points))
+    try:
+        plan = ibi.prepare(problem_of(curve, density))
+    except ibi.InputError as error:
+        assert any(word in str(error) for word in ("Check", "Lengthen", "Shorten")), error
+    else:
+        assert np.isfinite(plan.parameters.start).all() and 0 < plan.interactions[0].offset_error + 1e-9 < 3 * KT
+        assert as_s or cutoff_of(plan) <= end * (1 + 1e-6)

@@ -13,8 +13,9 @@ from ibi.core.linear_algebra import solve_scaled
 from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.variance import VarianceComponent, factor_of
+from ibi.physics.pairs import advice
 from ibi.physics.pairs.derived import landmark_uncertainties, leading_modes, with_uncertainty
-from ibi.physics.pairs.tails import CLEAR, WORTH_A_WARNING, missing_tail
+from ibi.physics.pairs.tails import missing_tail
 from ibi.physics.pairs.target import FROM_SQ
 from ibi.physics.tables.distribution import Distribution, poor_formula
 from ibi.physics.tables.scoring import explained_share, score_curve, score_spectrum, scored_spectrum
@@ -36,12 +37,7 @@ _SLACK = 2  # where the fit has lost the freedom to match exactly
 _SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
 _SLACK_OF_MEASURED_SQ = 2.5  # at low q the small box's truncation shows in full
 _MOST_OWN_NOISE = 1.5  # that a limit allows the samples, over a noisy target's
-_LARGE_CORRECTION = 0.02  # in g; published curves are seldom off by more
-_LIKELY, _FAINT = 0.75, 1e-4  # the probability and the size in g from which an inferred error is named
-_WELL_FILLED = 0.5  # in g
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
-_IMPLAUSIBLE_RAMP = 1.5  # in kT; one-bead water at 10 kbar has 0.8, and Lennard-Jones near 0
-_A_WELL = 0.1  # in kT
 _OFFSET_ERROR = 0.25  # of the closed-box offset: S(0) is extrapolated from a few long waves
 # A histogram's noise is counting noise. A measured or traced curve's is white, which is far more at long waves.
 _CHANCE_OF_WHITE_NOISE = 0.5
@@ -234,13 +230,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
             for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
         return for_g, for_sq
 
-    def _is_cut_short(self, measured: Comparison) -> bool:
-        tail = measured.lacking
-        is_seen = tail is not None and abs(tail.value) > max(2 * WORTH_A_WARNING, CLEAR * tail.error)
-        return is_seen or self.target.wants_longer_range
-
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
-        if self._is_cut_short(measured):
+        if advice.is_cut_short(self.target, measured):
             return "unreachable", f"The target of {self.name} wants a longer cutoff. Lengthen it, or leave it out."
         rough = roughness(measured.target[self.target.window])
         if rough > max(failed.limit, _MOSTLY_ROUGHNESS * measured.rmse):
@@ -263,7 +254,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
         }
 
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        sentences, name, window = [], self.name, self.target.window
+        sentences, name = [], self.name
         if self.is_formula and measured.rmse > max(
             _SLACK * RMSE_G, OVER_NOISE * np.hypot(self.target.scatter, measured.noise)
         ):
@@ -271,42 +262,13 @@ class PairDistribution(Distribution, tag="pair distribution"):
                 f"The formula of {name} is a poor fit: RMSE(g) is {measured.rmse:.2g}, where a table reaches "
                 f"{RMSE_G:g}. Its parameters are the best of this form, not the true ones. " + see("poor-formula")
             )
-        if self._is_cut_short(measured):  # it is the cause of what would follow
-            if measured.lacking and not self.target.wants_longer_range:  # or else it was said from the start
-                sentences.append(
-                    f"The target of {name} wants a longer cutoff: just past this one, its potential is still "
-                    f"{with_error(measured.lacking.value, measured.lacking.error)} kT. Lengthen it, or leave it out. "
-                    + see("short-cutoff")
-                )
-            return sentences
-        if measured.correction and (shift := rms(measured.correction.shift[window])) > _LARGE_CORRECTION:
-            sentences.append(
-                f"The target of {name} was corrected by {shift:.2g} in g. Check its density and normalisation. "
-                + see("large-correction")
-            )
         if AS_RELEASED in self.notes:
             sentences.append(
                 "This run was begun by ibi 0.1.0 and keeps its targets, so its band leaves out their systematic "
                 "errors. For a band that has them, run the recipe again in a new folder."
             )
-        tail, filled = measured.lacking, window & (measured.values > _WELL_FILLED)
-        has_a_well = energy and filled.any() and energy(measured.x[filled]).min() < -_A_WELL * model.kt
-        if has_a_well and tail and tail.error > 2 * WORTH_A_WARNING and not self.target.has_chosen_range:
-            sentences.append(
-                f"The attraction of {name} is cut where the target cannot rule out more of it "
-                f"({with_error(tail.value, tail.error)} kT), and the band does not cover that. Unless it truly ends "
-                f"there, give a longer cutoff, or none. {see('short-cutoff')}"
-            )
-        if energy and filled.any():
-            ramp = float(np.mean(energy(measured.x[filled]) / model.kt + np.log(measured.values[filled])))
-            if abs(ramp) > _IMPLAUSIBLE_RAMP:
-                sentences.append(
-                    f"The potential {name} is implausible: it is a ramp, on average {abs(ramp):.2g} kT "
-                    f"{'above' if ramp > 0 else 'below'} the potential of mean force. A smooth error in the "
-                    "target does that. Check the density, leave systematic_error at auto, or state "
-                    "the compressibility. " + see("implausible-ramp")
-                )
-        return sentences
+        in_kt = None if energy is None else energy(measured.x) / model.kt
+        return sentences + advice.warnings(name, self.target, measured, in_kt)
 
     def figures(self, measured: Comparison, first: Comparison) -> PairFigures:
         known, spectrum, integral = np.isfinite(measured.target), measured.spectrum, measured.kirkwood_buff
@@ -333,19 +295,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
         )
 
     def inferred(self, measured: Comparison) -> str:
-        if not measured.correction or self.target.is_exact:
-            return ""
-        if self._is_cut_short(measured):
-            return f"What was taken off the target of {self.name} is mostly what its cutoff leaves out."
-        ranked = sorted(measured.correction.sources.items(), key=lambda entry: -entry[1].rms)
-        likely = [
-            f"{name} {error.rms:.1g}" for name, error in ranked if error.probability > _LIKELY and error.rms > _FAINT
-        ]
-        size = rms(measured.correction.shift[self.target.window])
-        if size < _FAINT:
-            return f"The target of {self.name} shows no systematic error above {_FAINT:g}."
-        sources = f"Most likely: {', '.join(likely)}." if likely else "No single kind stands out."
-        return f"A systematic error of {size:.2g} in g was inferred, and taken off the target of {self.name}. {sources}"
+        return advice.on_inferred_errors(self.name, self.target, measured)
 
     def given_points(self) -> tuple[Floats, Floats] | None:
         return (file.x, file.y) if (file := self.target.file).kind == "g" else None

@@ -9,7 +9,8 @@ from ibi.physics.tables.prior import Prior
 
 class PairSettings(SplineSettings):
     cutoff: Length | None = None
-    """Range of the potential, which is zero there. Default, for atoms with `scattering` or `parameters`: 0.8 nm."""
+    """Range of the potential, which is zero there. Default: as far as the target supports; for atoms with `scattering`
+    or `parameters`, 0.8 nm."""
     select: Selection | None = None
     """For atoms: one or two MDAnalysis selections. Default: the two halves of the name, as elements or atom names."""
 
@@ -17,8 +18,8 @@ class PairSettings(SplineSettings):
 class PairTable(PairSettings, DeclaredTable):
     """The potential between two bead types, or a correction between two kinds of atom: `PairTable("W-W", cutoff=0.9)`.
 
-    It is a free spline, or a formula under `fit`, or `fixed`. Without a cutoff it ends at 3.2 times the distance of
-    its target's first peak.
+    It is a free spline, or a formula under `fit`, or `fixed`. Without a cutoff it reaches as far as its target
+    supports.
     """
 
     kind = "pair"

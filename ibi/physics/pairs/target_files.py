@@ -9,7 +9,7 @@ from ibi.inputs.sources import CurveOptions
 from ibi.physics.pairs.target import PairCurve, cleaned_curve
 from ibi.physics.tables.scoring import WINDOW_STARTS_AT
 
-RANGE_IN_PEAKS = 3.2  # of a pair that states none: three shells, and for water the usual cutoff of 0.9 nm
+RANGE_IN_PEAKS = 3.2  # three shells, and for water the usual cutoff of 0.9 nm
 MISSING_CUTOFF = "is missing. Add it, like '0.9 nm': about three times the first peak's distance."
 _SHORTEST_CUTOFF = 1.05  # in diameters
 

@@ -29,7 +29,8 @@ WAVENUMBER = Axis("q_per_nm", "q", "1/nm")
 _RESIDUAL = 0.1  # the usual limit on √R, in ⟨b²⟩: about what hand-tuned refinements of hydrogenous liquids reach
 _SLACK_OF_FEW_PARAMETERS = 2
 _LARGE_SCALING = 0.3  # a sample's normalisation is seldom off by more
-_LARGEST_BACKGROUND = 0.7  # of a total's variance; hydrogen's inelastic scattering can leave half of that
+_WRONG_SCALING = 0.5  # which fails a run; measured semi-heavy water needs 0.28
+_LARGEST_BACKGROUND = 0.5  # of a total's variance; hydrogen's inelastic scattering leaves under a tenth
 
 
 @dataclass(frozen=True)
@@ -226,7 +227,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         if checks:
             scaling, absorbed = abs(measured.fitted_scale - 1), measured.in_background
             checks += [
-                Check(f"|scale − 1| of {self.name}", scaling, 0.0, _LARGE_SCALING, is_of_sense=True),
+                Check(f"|scale − 1| of {self.name}", scaling, 0.0, _WRONG_SCALING, is_of_sense=True),
                 Check(f"the background's share of {self.name}", absorbed, 0.0, _LARGEST_BACKGROUND, is_of_sense=True),
             ]
         if limit is not None:

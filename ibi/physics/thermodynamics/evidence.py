@@ -1,6 +1,6 @@
 """A pressure, compressibility or Kirkwood-Buff integral with an error, which weighs in the posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ibi.core.manual import see
 from ibi.core.statistics import standard_error
 from ibi.core.variance import VarianceComponent
 from ibi.physics.thermodynamics.constraints import Constraint
+from ibi.protocols.checks import Check, Tolerances
 from ibi.protocols.observable import Derivatives, ErrorSource, Residual, ScalarObservable
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
@@ -17,6 +18,7 @@ from ibi.system.samples import Samples
 # A value that no model of this form can have is given up, and warned of. It must not ruin the structure.
 _SIZES, _ODDS = np.array([1.0, 1e3]), np.array([1 - 1e-6, 1e-6])
 _CONFLICT = 4.0  # in joint errors
+_SLACK = 1.6  # over a constraint's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,18 @@ class Evidence(ScalarObservable, tag="evidence"):
             covariance=np.full((1, 1), (noise / error) ** 2),
         )
 
+    def _conflicts(self, measured: Estimate) -> bool:
+        return bool(abs(measured.value - self.target) > _CONFLICT * np.hypot(self.error, measured.error))
+
+    def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
+        """The model that is delivered must be seen to have it, about as well as it would a constraint."""
+        if not self.is_weighed or self._conflicts(measured):
+            return []
+        limit = max(_CONFLICT * self.error, _SLACK * self.quantity.tolerance(model, tolerances))
+        return [replace(self._miss(measured, limit), is_of_a_number=True)]
+
     def warnings(self, measured: Estimate) -> list[str]:
-        if not self.is_weighed or abs(measured.value - self.target) < _CONFLICT * np.hypot(self.error, measured.error):
+        if not (self.is_weighed and self._conflicts(measured)):
             return []
         model = with_error(self.scale * measured.value, self.scale * measured.error)
         stated = with_error(self.scale * self.target, self.scale * self.error)
