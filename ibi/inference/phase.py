@@ -3,6 +3,7 @@
 from ibi.core.box import Box
 from ibi.protocols.plan import PlannedState
 from ibi.structure.bragg import has_bragg_peaks
+from ibi.system.bulk import pressure_of
 from ibi.system.samples import FROZEN_MOBILITY, Samples
 
 _SEPARATED = 5.0  # times the S that the targets allow on the longest waves; one fluid's stays within twice
@@ -11,7 +12,11 @@ _SEPARATED = 5.0  # times the S that the targets allow on the longest waves; one
 def phase_of(state: PlannedState, samples: Samples) -> str:
     if not state.model.pairs:  # lone molecules
         return "fluid"
-    if state.model.is_homogeneous and samples.longest_wave > _SEPARATED * state.expected_long_wave:
+    pressure = pressure_of(samples)
+    # A pure liquid under tension is nearly incompressible until it tears, so there a small bubble shows too.
+    is_stretched = len(state.model.molecules.counts) == 1 and pressure.value < -3 * pressure.error
+    allowed = state.expected_long_wave * (1.0 if is_stretched else _SEPARATED)
+    if state.model.is_homogeneous and samples.longest_wave > allowed:
         return "phase_separated"
     # A crystal's defects may keep its particles moving.
     if state.model.is_homogeneous and any(has_bragg_peaks(end.positions, Box(end.box)) for end in samples.ends):

@@ -19,7 +19,7 @@ from ibi.structure.landmarks import find_landmarks
 from ibi.structure.sq_target import real_space_target
 from ibi.structure.transform import to_reciprocal
 from tests.hnc_fluid import Q, R, noisy_curve, problem_of, solved, wall
-from tests.systems import crystal, saved, write_curve
+from tests.systems import KT, crystal, gas_curve, gas_potential, saved, write_curve
 
 DENSITY = 26.0
 G, S = solved(wall, DENSITY)
@@ -155,3 +155,17 @@ def test_a_total_gives_its_density_and_the_run_is_resumed_and_exported_at_it(cli
     side = result.openmm_state().getPeriodicBoxVectors()[0][0]._value
     assert result.openmm_system().getNumParticles() / side**3 == pytest.approx(value)
     assert cli("run", "recipe.yaml", "-o", "run", "--json").json["density_per_nm3"] == value
+
+
+def test_the_stairs_of_a_traced_curve_do_not_become_wiggles(gas_recipe):
+    r, g = gas_curve()
+    along = np.cumsum(np.hypot(1, np.gradient(g, r) / 4))
+    x = np.interp(np.linspace(along[125], along[-1], 300), along, r)
+    snapped = np.round(x / 0.003) * 0.003 + 1e-3 * (x - x[0])
+    write_curve("traced.dat", np.r_[0, snapped], np.r_[0, np.interp(x, r, g)])
+    result = ibi.run(gas_recipe, "run", overrides={"pairs.A-A.target": "traced.dat"})
+    found = result.potentials["A-A"]
+    scored = (found.r > 0.31) & (found.r < 0.78)
+    miss = (found.u - KT * gas_potential(found.r))[scored]
+    assert result.converged and np.mean(np.abs(miss) < 1.96 * found.error[scored]) > 0.9
+    assert np.std(miss - gaussian_filter1d(miss, 10, mode="nearest")) < 0.003 * KT

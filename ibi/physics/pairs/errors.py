@@ -24,6 +24,7 @@ _CONTRAST_SIZES = (0.001, 0.003, 0.01)  # of g − 1: the error of a density, or
 _BLUR, _MOST_BLUR = 0.017, 0.2  # in distances of the first peak, and in widths of the wall
 _AXIS_ERROR = 0.001  # of r: a pixel of a figure
 _PIXELS = (0.001, 0.003, 0.005)  # in distances of the first peak
+_JITTERS, _PIXEL_IN_G = (0.0005, 0.0015, 0.004), 2.0  # likewise; and in g for each of those
 _FIRST_SHELL_SIZES = (0.015, 0.03)  # in g, as far as published curves of one liquid differ there
 _FIRST_SHELL_POWER, _FIRST_SHELL_LENGTH = 4, 0.25  # they differ over two shells, and from peak to minimum
 _PEAK_OVER_WALL = 1.15  # in a simple liquid
@@ -73,10 +74,17 @@ def tapered_tail(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) ->
     )
 
 
-def traced_axis(r: Floats, g: Floats, curve: CleanCurve) -> VarianceComponent:
-    """A traced curve's origin and scale of r are each off by a pixel or so. That resizes the beads, as a ramp would."""
+def tracing_errors(r: Floats, g: Floats, curve: CleanCurve) -> list[VarianceComponent]:
+    """A traced curve's origin and scale of r are each off by a pixel or so, which resizes the beads as a ramp would.
+
+    Its points also snap to pixels. That makes stairs, which the scatter between neighbouring points does not show.
+    """
     slope = np.gradient(gaussian_filter1d(g, 1.0, mode="nearest"), r)
-    return VarianceComponent.of("traced axis", np.column_stack([curve.first_peak * slope, r * slope / 3]), _PIXELS)
+    stairs = np.hypot(curve.first_peak * slope, _PIXEL_IN_G * _outside_core(g)[:, 0])
+    return [
+        VarianceComponent.of("traced axis", np.column_stack([curve.first_peak * slope, r * slope / 3]), _PIXELS),
+        VarianceComponent.of("jitter", np.diag(stairs)[:, stairs > 0], _JITTERS),
+    ]
 
 
 def unseen_errors(r: Floats, g: Floats, curve: CleanCurve) -> Floats:

@@ -114,7 +114,7 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float, is_constrained: bool = 
             else pair_errors.stated_error(r, values, cleaned, stated)
         )
     if stated is None and file.kind == "g" and not even_spacing(file.x):
-        errors.append(pair_errors.traced_axis(r, values, cleaned))
+        errors += pair_errors.tracing_errors(r, values, cleaned)
     unseen = [pair_errors.unseen_errors(r, values, cleaned)] if stated is None and not is_histogram else []
     if stated_noise is not None and (excess := np.sqrt(np.maximum(stated_noise**2 - noise**2, 0))).any():
         unseen.append(np.diag(excess)[:, excess > 0])
