@@ -53,7 +53,8 @@ def water(picture: Path) -> None:
 
 
 def weakly_fixed(picture: Path) -> None:
-    free, held = ibi.run("water", "water"), ibi.run("water", "water-1-bar", overrides={"pressure": "1 bar"})
+    free = ibi.run("water", "water-alone", overrides={"compressibility": None})
+    held = ibi.run("water", "water-1-bar", overrides={"pressure": "1 bar"})
     both = {f"{free.summary['pressure_bar'] / 1000:.0f} kbar": free, "1 bar": held}
     side_by_side(
         picture,

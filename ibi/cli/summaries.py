@@ -48,14 +48,14 @@ def _print_fit(summary: FitSummary) -> None:
         say(f"Before: RMSE(g) {summary.rmse_g_before:.4f}" + ("" if reduced else f", pressure {pressure} bar"))
     if cost := summary.constraint_cost:
         say(f"The constraints cost {cost.rmse_g_added:.4f} in RMSE(g).")
-    errors = (f"{name} {number(found.error_kt, 2)} kT" for name, found in (summary.potentials or {}).items())
+    errors = (f"{name} {number(potential.error_kt, 2)} kT" for name, potential in (summary.potentials or {}).items())
     say(f"Error of the potential: {', '.join(errors)}")
     for name, parameters in (summary.parameters or {}).items():
         values = (
             f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()
         )
         say(f"{name}: {', '.join(values)}")
-    for text in (*summary.findings, *(f"Warning: {each}" for each in summary.warnings)):
+    for text in (*summary.findings, *(f"Warning: {warning}" for warning in summary.warnings)):
         say(text)
 
 
@@ -63,17 +63,16 @@ def print_outline(outline: Outline) -> None:
     length, time, per_ps, rate = (
         ("σ", "τ", 1, "τ") if outline.recipe["units"] == "reduced" else ("nm", "fs", 1000, "ps")
     )
-    for each in outline.simulations:
-        say(f"\n{each.name}".rstrip())
+    for simulation in outline.simulations:
+        say(f"\n{simulation.name}".rstrip())
+        sides = " × ".join(f"{side:.4g}" for side in simulation.box_nm)
+        say(f"  Box        {simulation.particles:,} particles in {sides} {length}")
+        say(f"  Time step  {simulation.timestep_ps * per_ps:g} {time}, friction {simulation.friction_per_ps:g} /{rate}")
         say(
-            f"  Box        {each.particles:,} particles in {' × '.join(f'{side:.4g}' for side in each.box_nm)} {length}"
+            f"  Sampling   {simulation.steps:,} steps, a frame every {simulation.stride}; "
+            f"{simulation.replicas} replicas on {simulation.platform}"
         )
-        say(f"  Time step  {each.timestep_ps * per_ps:g} {time}, friction {each.friction_per_ps:g} /{rate}")
-        say(
-            f"  Sampling   {each.steps:,} steps, a frame every {each.stride}; "
-            f"{each.replicas} replicas on {each.platform}"
-        )
-        for name, target in each.targets.items():
+        for name, target in simulation.targets.items():
             low, high = target.window
             say(f"  Target     {name}: {target.source}")
             say(f"             {target.bins} bins of {target.bin_width:.4g}; scored from {low:.4g} to {high:.4g}")

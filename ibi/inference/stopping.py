@@ -80,10 +80,7 @@ def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
         {check.label: check.excess for check in checks(plan, iteration.states) if check.is_of_sense}
         for iteration in tried[-patience - 1 :]
     )
-    for label, excess in first.items():
-        if min(excesses[label] for excesses in later) > max(_BETTER * excess, 1):
-            return True
-    return False
+    return any(min(after[label] for after in later) > max(_BETTER * excess, 1) for label, excess in first.items())
 
 
 def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:

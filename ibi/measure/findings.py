@@ -41,12 +41,12 @@ def curve_panel(curve: Curve, *extra: Line) -> Panel:
 
 def of_curve(curve: Curve, density: float | None) -> Findings:
     """What was read. The first peak is the file's own highest point there; the lists are fitted."""
-    found = find_landmarks(curve.x, curve.y, density if curve.kind == "g" and curve.dimensions == 3 else None)
+    landmarks = find_landmarks(curve.x, curve.y, density if curve.kind == "g" and curve.dimensions == 3 else None)
     x, y = list(curve_columns(curve))[:2]
     first_peak = None
-    if found.peaks:
+    if landmarks.peaks:
         near = np.flatnonzero(
-            np.abs(curve.x - found.peaks[0].r) <= max(_PEAK_TOP * found.peaks[0].r, np.diff(curve.x).max())
+            np.abs(curve.x - landmarks.peaks[0].r) <= max(_PEAK_TOP * landmarks.peaks[0].r, np.diff(curve.x).max())
         )
         top = near[np.argmax(curve.y[near])]
         first_peak = {x: curve.x[top], y: curve.y[top]}
@@ -56,11 +56,11 @@ def of_curve(curve: Curve, density: float | None) -> Findings:
         "points": len(curve.x),
         f"range{x[1:]}": [curve.x[0], curve.x[-1]],
         "first_peak": first_peak,
-        "peaks": [{x: p.r, y: p.g} for p in found.peaks[:4]],
-        "minima": [{x: p.r, y: p.g} for p in found.minima[:4]],
-        "coordination": list(found.coordination[:4]),
+        "peaks": [{x: p.r, y: p.g} for p in landmarks.peaks[:4]],
+        "minima": [{x: p.r, y: p.g} for p in landmarks.minima[:4]],
+        "coordination": list(landmarks.coordination[:4]),
     }
-    marks = np.array([(p.r, p.g) for p in (*found.peaks[:4], *found.minima[:4])]).reshape(-1, 2).T
+    marks = np.array([(p.r, p.g) for p in (*landmarks.peaks[:4], *landmarks.minima[:4])]).reshape(-1, 2).T
     panel = curve_panel(curve, Line(marks[0], marks[1], label="peaks and minima", style="points"))
     comments = [METADATA_PREFIX + json.dumps({"column": y, "dimensions": 2})] * (curve.dimensions == 2)
     return Findings(figures, curve_columns(curve), [panel], comments=comments, notes=curve.notes)

@@ -32,47 +32,51 @@ def peaks(curve: Curve, density: float | None) -> Findings:
     """Errors are the spread over copies of the curve with its own noise added once more."""
     r, g = evenly_spaced(curve.r, curve.g)
     noise = noise_profile(r, g) * (g > 0) if curve.error is None else np.interp(r, curve.r, curve.error)
-    found, random = find_landmarks(r, g, density), np.random.default_rng(0)
+    landmarks, random = find_landmarks(r, g, density), np.random.default_rng(0)
     copies = [find_landmarks(r, g + noise * random.normal(size=len(r)), density).figures() for _ in range(_RESAMPLINGS)]
     figures: dict[str, float | None] = {}
-    for key, value in found.figures().items():
+    for key, value in landmarks.figures().items():
         values = [copy[key] for copy in copies if copy[key] is not None]
         spread = (
             float(np.subtract(*np.percentile(np.array(values), [84, 16]))) / 2 if value is not None and values else None
         )
         figures |= {key: value, f"{key}_error": spread}
-    points = np.array([(p.r, p.g) for p in (*found.peaks, *found.minima)]).reshape(-1, 2).T
+    points = np.array([(p.r, p.g) for p in (*landmarks.peaks, *landmarks.minima)]).reshape(-1, 2).T
     columns = curve_columns(curve) | (
         {"running_coordination": running_coordination(curve.r, curve.g, density, curve.r)} if density else {}
     )
-    details = {name: [{"r_nm": p.r, "g": p.g} for p in getattr(found, name)] for name in ("peaks", "minima")}
+    details = {name: [{"r_nm": p.r, "g": p.g} for p in getattr(landmarks, name)] for name in ("peaks", "minima")}
     return Findings(figures, columns, [curve_panel(curve, Line(points[0], points[1], style="points"))], details)
 
 
 def pmf(curve: Curve, temperature: float, u: Energy | None) -> Findings:
     outside_core = curve.r >= clean(curve.r, curve.g).diameter * _FOOT
     r, g = curve.r[outside_core], curve.g[outside_core]
-    found = thermodynamics.mean_force(
+    mean_force = thermodynamics.mean_force(
         g, temperature, u(r) if u else None, None if curve.error is None else curve.error[outside_core]
     )
     columns = {
         "r_nm": r,
-        "w_kj_per_mol": found.w,
-        "w_error_kj_per_mol": found.error,
-        "indirect_kj_per_mol": found.indirect,
+        "w_kj_per_mol": mean_force.w,
+        "w_error_kj_per_mol": mean_force.error,
+        "indirect_kj_per_mol": mean_force.indirect,
     }
     shown = g > _LEAST_DRAWN
-    lines = [Line(r[shown], found.w[shown], None if found.error is None else found.error[shown], "w = −kT ln g")]
-    if u and found.indirect is not None:
+    lines = [
+        Line(
+            r[shown], mean_force.w[shown], None if mean_force.error is None else mean_force.error[shown], "w = −kT ln g"
+        )
+    ]
+    if u and mean_force.indirect is not None:
         lines += [
             Line(r[shown], u(r[shown]), label="u"),
-            Line(r[shown], found.indirect[shown], label="indirect, w − u"),
+            Line(r[shown], mean_force.indirect[shown], label="indirect, w − u"),
         ]
-    deepest = int(np.nanargmin(found.w))
+    deepest = int(np.nanargmin(mean_force.w))
     figures = {
         "minimum_r_nm": r[deepest],
-        "minimum_kj_per_mol": found.w[deepest],
-        "minimum_kt": found.w[deepest] / (BOLTZMANN * temperature),
+        "minimum_kj_per_mol": mean_force.w[deepest],
+        "minimum_kt": mean_force.w[deepest] / (BOLTZMANN * temperature),
     }
     return Findings(
         figures,
@@ -84,7 +88,7 @@ def pmf(curve: Curve, temperature: float, u: Energy | None) -> Findings:
 def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None, alike: bool) -> Findings:
     box = curve.box
     scale = box.to_density_normalisation(alike) if box else 1.0
-    found = thermodynamics.kirkwood_buff(
+    integral = thermodynamics.kirkwood_buff(
         curve.r,
         curve.g * scale,
         density,
@@ -97,27 +101,27 @@ def kirkwood_buff(curve: Curve, density: float | None, temperature: float | None
         curve.total_density is None or density is None or np.isclose(curve.total_density, density, rtol=_SAME_DENSITY)
     )
     figures: dict[str, float | None] = {
-        "integral_nm3": found.value,
-        "integral_nm3_error": found.error,
+        "integral_nm3": integral.value,
+        "integral_nm3_error": integral.error,
         "closed_box_corrected": box is not None,
     }
     notes = []
-    if pure and found.s_zero is not None and density:
-        figures |= {"s_zero": found.s_zero, "s_zero_error": density * found.error}
+    if pure and integral.s_zero is not None and density:
+        figures |= {"s_zero": integral.s_zero, "s_zero_error": density * integral.error}
         figures |= {
-            "compressibility_per_bar": found.compressibility,
-            "compressibility_per_bar_error": found.compressibility_error,
+            "compressibility_per_bar": integral.compressibility,
+            "compressibility_per_bar_error": integral.compressibility_error,
         }
-        if found.s_zero < 3 * density * found.error:
+        if integral.s_zero < 3 * density * integral.error:
             notes.append(
                 "S(0) is a small difference of large numbers, and this curve is too short, noisy or rippled to fix it"
             )
     lines = [
-        Line(found.radii, found.running, label="plain integral"),
-        Line(found.radii, found.extrapolated, label="extrapolated"),
+        Line(integral.radii, integral.running, label="plain integral"),
+        Line(integral.radii, integral.extrapolated, label="extrapolated"),
     ]
-    columns = {"radius_nm": found.radii, "running_nm3": found.running, "extrapolated_nm3": found.extrapolated}
-    return Findings(figures, columns, [Panel("upper limit (nm)", "G (nm³)", lines, level=found.value)], notes=notes)
+    columns = {"radius_nm": integral.radii, "running_nm3": integral.running, "extrapolated_nm3": integral.extrapolated}
+    return Findings(figures, columns, [Panel("upper limit (nm)", "G (nm³)", lines, level=integral.value)], notes=notes)
 
 
 def offset(count: int, density: float, temperature: float, compressibility: float) -> Findings:
@@ -140,9 +144,9 @@ def offset(count: int, density: float, temperature: float, compressibility: floa
 
 
 def phase(curve: Curve) -> Findings:
-    found = read_phase(curve.r, curve.g)
-    panel = replace(curve_panel(curve), title=f"Reads as a {found.reading}")
-    return Findings({"phase": found.reading, "evidence": "; ".join(found.evidence)}, curve_columns(curve), [panel])
+    reading = read_phase(curve.r, curve.g)
+    panel = replace(curve_panel(curve), title=f"Reads as a {reading.reading}")
+    return Findings({"phase": reading.reading, "evidence": "; ".join(reading.evidence)}, curve_columns(curve), [panel])
 
 
 def mayer(u: Energy, r_max: float, density: float, temperature: float, measured: Curve | None = None) -> Findings:
@@ -168,19 +172,19 @@ def entropy_of(curve: Curve, density: float) -> thermodynamics.Entropy:
     """Ripples in the core are removed first: they would count as disorder."""
     cleaned = clean(curve.r, curve.g)
     error = None if curve.error is None else np.interp(cleaned.r, curve.r, curve.error)
-    found = thermodynamics.excess_entropy(cleaned.r, cleaned.g, density, error)
-    return replace(found, running=np.interp(curve.r, cleaned.r, found.running))
+    s2 = thermodynamics.excess_entropy(cleaned.r, cleaned.g, density, error)
+    return replace(s2, running=np.interp(curve.r, cleaned.r, s2.running))
 
 
-def entropy(r: Floats, found: thermodynamics.Entropy) -> Findings:
-    tail = float(found.running[-1] - found.running[3 * len(r) // 4])
+def entropy(r: Floats, s2: thermodynamics.Entropy) -> Findings:
+    tail = float(s2.running[-1] - s2.running[3 * len(r) // 4])
     notes = [f"the last quarter of the range still adds {tail:.2g}, so the integral has not converged"] * (
-        abs(tail) > _CONVERGED * abs(found.value)
+        abs(tail) > _CONVERGED * abs(s2.value)
     )
-    panel = Panel("upper limit (nm)", "s₂/k_B", [Line(r, found.running)])
+    panel = Panel("upper limit (nm)", "s₂/k_B", [Line(r, s2.running)])
     return Findings(
-        {"s2": found.value, "s2_error": found.error},
-        {"r_nm": r, "running_s2": found.running},
+        {"s2": s2.value, "s2_error": s2.error},
+        {"r_nm": r, "running_s2": s2.running},
         [panel],
         notes=notes,
     )

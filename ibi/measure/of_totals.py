@@ -55,21 +55,21 @@ def of_total_score(model: Total, measured: Total, window: tuple[float | None, fl
     low, high = (usual if own is None else own for own, usual in zip(window, USUAL_RANGE, strict=True))
     measured = within_range(measured, max(low, model.q[0]), min(high, model.q[-1]))
     values, reach = np.interp(measured.q, model.q, model.values), model.background_reach
-    seen = compare_total(measured, values[None, None], _BELOW_ANY_BOND if reach is None else reach, 1.0)
-    q, names = seen.x, [Path(each.source).name for each in (model, measured)]
-    figures = asdict(replace(TotalFigures.of(seen), kind=""))
+    comparison = compare_total(measured, values[None, None], _BELOW_ANY_BOND if reach is None else reach, 1.0)
+    q, names = comparison.x, [Path(each.source).name for each in (model, measured)]
+    figures = asdict(replace(TotalFigures.of(comparison), kind=""))
     lines = [
-        Line(q, seen.values, label=f"{names[0]}, scaled, with the background"),
-        Line(q, seen.target, label=names[1], style="reference"),
-        Line(q, seen.columns["background"], label="background"),
+        Line(q, comparison.values, label=f"{names[0]}, scaled, with the background"),
+        Line(q, comparison.target, label=names[1], style="reference"),
+        Line(q, comparison.columns["background"], label="background"),
     ]
     panels = [
-        Panel(Q_AXIS, "total, less its self term", lines, title=f"R = {seen.rmse**2:.2e}"),
-        Panel(Q_AXIS, "difference", [Line(q, seen.values - seen.target)], level=0, height=0.45),
+        Panel(Q_AXIS, "total, less its self term", lines, title=f"R = {comparison.rmse**2:.2e}"),
+        Panel(Q_AXIS, "difference", [Line(q, comparison.values - comparison.target)], level=0, height=0.45),
     ]
     return Findings(
         {key: value for key, value in figures.items() if key not in ("kind", "r_factor_error")},
-        {"q_per_nm": q, "curve": seen.values, "reference": seen.target, **seen.columns},
+        {"q_per_nm": q, "curve": comparison.values, "reference": comparison.target, **comparison.columns},
         panels,
-        notes=[text.rstrip(".") for text in scale_warning(names[1], seen)],
+        notes=[text.rstrip(".") for text in scale_warning(names[1], comparison)],
     )

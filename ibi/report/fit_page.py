@@ -102,22 +102,26 @@ def _parameters(summary: FitSummary) -> list[Section]:
     if not summary.parameters or not summary.correlations:
         return []
     names = summary.correlations.names
-    by_name = {f"{owner}.{label}": found for owner, own in summary.parameters.items() for label, found in own.items()}
+    by_name = {
+        f"{owner}.{label}": parameter
+        for owner, parameters in summary.parameters.items()
+        for label, parameter in parameters.items()
+    }
     values = [by_name[name] for name in names] if set(names) <= set(by_name) else dict.fromkeys(by_name.values())
     matrix = summary.correlations.matrix - np.eye(len(names))
     square = len(names) <= _WIDEST_SQUARE
     rows = [
         [
             name,
-            number(found.start, 4),
-            with_error(found.value, found.error) + " (at its bound)" * found.at_bound,
+            number(parameter.start, 4),
+            with_error(parameter.value, parameter.error) + " (at its bound)" * parameter.at_bound,
             *(
                 [f"{c + (other == name):.2f}" for other, c in zip(names, row, strict=True)]
                 if square
                 else [_strongest(row, names)]
             ),
         ]
-        for name, found, row in zip(names, values, matrix, strict=True)
+        for name, parameter, row in zip(names, values, matrix, strict=True)
     ]
     text = (
         "Values are in nm, radians, kJ/mol and elementary charges, or reduced, with their correlations. The errors "
@@ -169,10 +173,10 @@ def _potentials(plan: Plan, history: Sequence[Iteration], summary: FitSummary, u
     rows = [
         [
             name,
-            *(number(value, 2) for value in (found.error_kt, found.sampling_error_kt, found.last_step_kt)),
-            f"{found.prior_share:.0%}",
+            *(number(value, 2) for value in (potential.error_kt, potential.sampling_error_kt, potential.last_step_kt)),
+            f"{potential.prior_share:.0%}",
         ]
-        for name, found in (summary.potentials or {}).items()
+        for name, potential in (summary.potentials or {}).items()
     ]
     table = TextTable(["RMS, in kT", "Error", "From sampling", "Next step", "Variance left to the prior"], rows)
     return [Section("Potentials", [method_of(plan).band], images, [table])] if images else []

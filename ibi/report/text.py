@@ -68,9 +68,12 @@ def checks_table(checks: Sequence["CheckRow"]) -> TextTable:
 
 def sizes_table(summary: "FitSummary") -> TextTable | None:
     units, rows = UnitNames.of(summary.provenance.units), []
-    for state, found in summary.by_state.items():
-        for name, own in (found.molecules or {}).items():
-            for label, size in (("radius of gyration", own.radius_of_gyration_nm), ("end to end", own.end_to_end_nm)):
+    for state, of_state in summary.by_state.items():
+        for name, molecule in (of_state.molecules or {}).items():
+            for label, size in (
+                ("radius of gyration", molecule.radius_of_gyration_nm),
+                ("end to end", molecule.end_to_end_nm),
+            ):
                 mapped = with_error(size.reference, size.reference_error) if size.reference else ""
                 rows.append(
                     [f"{name}{f' in {state}' if state else ''}: {label}", with_error(size.value, size.error), mapped]
@@ -91,18 +94,18 @@ def properties_table(summary: "FitSummary") -> TextTable | None:
             with_error(p.value, p.error),
             with_error(p.target, p.target_error),
         ]
-        for state, found in summary.by_state.items()
-        for name, p in (found.properties or {}).items()
+        for state, of_state in summary.by_state.items()
+        for name, p in (of_state.properties or {}).items()
     ]
-    return TextTable(["Property", "Before", "Model", "Target"], rows) if rows else None
+    return TextTable(["Property", "Before", "As sampled", "Target"], rows) if rows else None
 
 
 def curve_tables(summary: "FitSummary") -> list[TextTable]:
     """One for each kind of curve that has figures to show side by side."""
     units = UnitNames.of(summary.provenance.units)
     rows: dict[tuple[str, ...], list[list[str]]] = {}
-    for state, found in summary.by_state.items():
-        for name, term in {**(found.scattering or {}), **(found.terms or {})}.items():
+    for state, of_state in summary.by_state.items():
+        for name, term in {**(of_state.scattering or {}), **(of_state.terms or {})}.items():
             if row := term.figures.row(units):
                 heading, cells = row
                 rows.setdefault((heading, *cells), []).append([_in(name, state), *cells.values()])

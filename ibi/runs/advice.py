@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibi.core.formatting import with_error
+from ibi.core.formatting import two_figures, with_error
 from ibi.core.manual import see
 from ibi.core.units import BAR_PER_INTERNAL
 from ibi.inference.loop import method_of
@@ -62,8 +62,9 @@ def _on_the_pressure(plan: Plan, state: PlannedState, result: StateResult) -> li
     are_tables = all(interaction.is_linear for interaction in plan.fitted.values())
     if isinstance(state.model, BeadModel) or state.is_constrained or not are_tables:
         return []
+    pressure = two_figures(result.pressure.value * BAR_PER_INTERNAL)
     text = (
-        f"The corrected model is at {result.pressure.value * BAR_PER_INTERNAL:,.0f} bar, so under NPT it would leave "
+        f"The corrected model is at {pressure:,.0f} bar, so under NPT it would leave "
         "this density. Structure hardly fixes the pressure; to hold it, add pressure: 1 bar. " + see("wrong-pressure")
     )
     return [text] * bool(strain > _LARGE_STRAIN)
@@ -83,16 +84,16 @@ def _on_stability(state: PlannedState, result: StateResult) -> list[str]:
     ]
 
 
-def on_constant_pressure(found: ConstantPressure, units: str) -> str:
-    reduced, change = units == "reduced", found.density_change
-    pressure = f"{found.pressure_bar / BAR_PER_INTERNAL:.4g} ε/σ³" if reduced else f"{found.pressure_bar:,.6g} bar"
-    opening = f"At a constant {pressure}, the model{f' of {found.state}' * bool(found.state)}"
+def on_constant_pressure(outcome: ConstantPressure, units: str) -> str:
+    reduced, change = units == "reduced", outcome.density_change
+    pressure = f"{outcome.pressure_bar / BAR_PER_INTERNAL:.4g} ε/σ³" if reduced else f"{outcome.pressure_bar:,.6g} bar"
+    opening = f"At a constant {pressure}, the model{f' of {outcome.state}' * bool(outcome.state)}"
     if change is None:
-        return f"{opening} could not be sampled. {found.failure}"
-    if found.stays_fluid:
-        density = "" if reduced else f"{with_error(found.density_g_per_cm3, found.density_error_g_per_cm3)} g/cm³, "
+        return f"{opening} could not be sampled. {outcome.failure}"
+    if outcome.stays_fluid:
+        density = "" if reduced else f"{with_error(outcome.density_g_per_cm3, outcome.density_error_g_per_cm3)} g/cm³, "
         return f"{opening} stays the same fluid, at {density}{change:+.1%} from the fitted density."
-    what = "froze" if found.outcome == "frozen" else f"{found.outcome} to {1 + change:.0%} of its density"
+    what = "froze" if outcome.outcome == "frozen" else f"{outcome.outcome} to {1 + change:.0%} of its density"
     cure = "Run it at constant volume, or constrain its compressibility."
     return f"{opening} {what}: it is not stable there. {cure} {see('wrong-pressure')}"
 
@@ -148,18 +149,18 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
     return sentences + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
 
 
-def _on_the_band(name: str, found: Accuracy, of_totals: bool) -> str:
-    if found.rms_error < _WORTH_ADVICE or found.error_given_compressibility is None:
+def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool) -> str:
+    if accuracy.rms_error < _WORTH_ADVICE or accuracy.error_given_compressibility is None:
         return ""
-    share = (found.prior_error / found.rms_error) ** 2
+    share = (accuracy.prior_error / accuracy.rms_error) ** 2
     text = f"Of the variance of {name}, {share:.0%} is bounded only by the prior that a potential decays."
     if of_totals:
         return f"{text} A set with another contrast would narrow its band."
-    if found.sampling_error > found.systematic_error:
+    if accuracy.sampling_error > accuracy.systematic_error:
         return f"{text} More iterations or longer sampling would narrow its band."
-    if found.error_given_compressibility < _WORTH_MEASURING * found.systematic_error:
+    if accuracy.error_given_compressibility < _WORTH_MEASURING * accuracy.systematic_error:
         return (
-            f"{text} A known compressibility would narrow its systematic error from {found.systematic_error:.2g} to "
-            f"about {found.error_given_compressibility:.2g} kT."
+            f"{text} A known compressibility would narrow its systematic error from {accuracy.systematic_error:.2g} to "
+            f"about {accuracy.error_given_compressibility:.2g} kT."
         )
     return f"{text} A target that runs further past the cutoff, or a stated systematic_error, would narrow its band."

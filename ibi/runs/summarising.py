@@ -88,10 +88,12 @@ def _force_matching(plan: Plan) -> ForceMatchingSummary | None:
     return ForceMatchingSummary(matched.frames, matched.rms_force, matched.rms_residual, matched.temperature_ratio)
 
 
-def with_constant_pressure(summary: FitSummary, found: Sequence[ConstantPressure]) -> FitSummary:
-    said = [(result.stays_fluid, advice.on_constant_pressure(result, summary.provenance.units)) for result in found]
+def with_constant_pressure(summary: FitSummary, outcomes: Sequence[ConstantPressure]) -> FitSummary:
+    said = [(result.stays_fluid, advice.on_constant_pressure(result, summary.provenance.units)) for result in outcomes]
     findings, warnings = ([text for stays, text in said if stays is wanted] for wanted in (True, False))
-    return replace(summary, npt=found, findings=[*summary.findings, *findings], warnings=[*summary.warnings, *warnings])
+    return replace(
+        summary, npt=outcomes, findings=[*summary.findings, *findings], warnings=[*summary.warnings, *warnings]
+    )
 
 
 def _state(state: PlannedState, result: StateResult, first: StateResult, units: str) -> StateSummary:

@@ -92,26 +92,29 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
                 selected_pairs(loaded.recipe.pairs, candidate.source, candidate.trajectory().topology)
             else:
                 candidate.from_files()
-    found = {name: ReferenceOutline(each.raw.source, each.window) for name, each in references.by_pair.items()}
-    found |= {
-        name: ReferenceOutline(each.source, (each.q[0], each.q[-1]), "/nm") for name, each in references.totals.items()
+    outlines = {
+        name: ReferenceOutline(reference.raw.source, reference.window) for name, reference in references.by_pair.items()
     }
-    return Outline(task="validate", simulations=simulations, references=found, recipe=dump(loaded.recipe))
+    outlines |= {
+        name: ReferenceOutline(reference.source, (reference.q[0], reference.q[-1]), "/nm")
+        for name, reference in references.totals.items()
+    }
+    return Outline(task="validate", simulations=simulations, references=outlines, recipe=dump(loaded.recipe))
 
 
 def _simulation(
     name: str, model: Model, dynamics: Dynamics, replicas: int, observables: Iterable[Observable]
 ) -> SimulationOutline:
     targets = {}
-    for each in observables:
-        if isinstance(each, Distribution):
-            grid = model.coordinate[each.counted].grid
-            window = grid.centres[each.target.window][[0, -1]]
-            targets[each.name] = TargetOutline(each.source, grid.size, grid.step, window, each.notes)
-        elif isinstance(each, ScatteringTotal):
-            grid, q = each.formula.grid, each.total.q
-            targets[each.name] = TargetOutline(
-                each.source, grid.size, grid.step, q[q >= each.scored_from][[0, -1]], each.notes
+    for observable in observables:
+        if isinstance(observable, Distribution):
+            grid = model.coordinate[observable.counted].grid
+            window = grid.centres[observable.target.window][[0, -1]]
+            targets[observable.name] = TargetOutline(observable.source, grid.size, grid.step, window, observable.notes)
+        elif isinstance(observable, ScatteringTotal):
+            grid, q = observable.formula.grid, observable.total.q
+            targets[observable.name] = TargetOutline(
+                observable.source, grid.size, grid.step, q[q >= observable.scored_from][[0, -1]], observable.notes
             )
     return SimulationOutline(
         name=name,

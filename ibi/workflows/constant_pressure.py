@@ -35,9 +35,12 @@ def _request(final: FinalModel) -> Request | None:
     if not (isinstance(state.model, BeadModel) and isinstance(pressure, PressureConstraint) and final.ends):
         return None
     # Only the volume is wanted, and a short range of g fits any box.
-    kept = (each for each in state.model.coordinates if each.name in final.functions)
+    kept = (coordinate for coordinate in state.model.coordinates if coordinate.name in final.functions)
     short = (
-        replace(each, grid=Grid(each.grid.step, _BINS)) if isinstance(each, PairDistance) else each for each in kept
+        replace(coordinate, grid=Grid(coordinate.grid.step, _BINS))
+        if isinstance(coordinate, PairDistance)
+        else coordinate
+        for coordinate in kept
     )
     model = replace(state.model, coordinates=tuple(short), barostat=pressure.target)
     dynamics = replace(

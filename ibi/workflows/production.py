@@ -69,7 +69,7 @@ class Subject:
         state = final.state
         dynamics = replace(state.dynamics, timestep=final.timestep)
         request = Request(state.model, final.functions, dynamics, (final.plan.seed, 0), final.ends[:1])
-        pairs = {name: seen for name, seen in final.result.comparisons.items() if name in state.model.pairs}
+        pairs = {name: measured for name, measured in final.result.comparisons.items() if name in state.model.pairs}
         return cls(
             state.name,
             state.name,
@@ -96,25 +96,25 @@ def produce(
             source.save(folder)
         for name in dict.fromkeys(asked.analyze):
             title = f"Analysis: {name}" + (f", {subject.name}" if subject.name else "")
-            own = figures.setdefault(subject.name, {}) if subject.name else figures
+            of_subject = figures.setdefault(subject.name, {}) if subject.name else figures
             try:
-                found = source.analyses()[name]()
+                findings = source.analyses()[name]()
             except IbiError as error:  # one that does not apply must not cost the run its report
-                own[name] = {"error": str(error)}
+                of_subject[name] = {"error": str(error)}
                 progress.note(f"{title}: {error}")
                 sections.append(Section(title, [f"Not done: {error}"]))
                 continue
             stem = folder.path / "analyses" / subject.folder
-            for suffix, text in {".csv": csv_text(found.columns), **found.files}.items():
+            for suffix, text in {".csv": csv_text(findings.columns), **findings.files}.items():
                 write_file(stem / f"{name}{suffix}", text)
-            own[name] = plain({**found.figures, "notes": found.notes})
-            paragraphs = [f"For {source.pair}.", *(f"Note: {note}." for note in found.notes)]
+            of_subject[name] = plain({**findings.figures, "notes": findings.notes})
+            paragraphs = [f"For {source.pair}.", *(f"Note: {note}." for note in findings.notes)]
             sections.append(
                 Section(
                     title,
                     paragraphs,
-                    {title: draw(found.panels)},
-                    [TextTable(["", ""], figure_rows(found.figures))],
+                    {title: draw(findings.panels)},
+                    [TextTable(["", ""], figure_rows(findings.figures))],
                 )
             )
     return figures, sections
@@ -160,18 +160,20 @@ class _Source:
         subject = self.subject
         if not self.pair:
             raise InputError("it needs a pair with a target.")
-        seen = subject.comparisons[self.pair]
-        curve = Curve(seen.x, seen.values, seen.error, total_density=self._total_density())
+        measured = subject.comparisons[self.pair]
+        curve = Curve(measured.x, measured.values, measured.error, total_density=self._total_density())
         return {
-            "peaks": lambda: _with_uncertainties(of_curves.peaks(curve, seen.density), landmark_uncertainties(seen)),
+            "peaks": lambda: _with_uncertainties(
+                of_curves.peaks(curve, measured.density), landmark_uncertainties(measured)
+            ),
             "pmf": lambda: of_curves.pmf(curve, subject.temperature, self._energy()),
             "kirkwood-buff": lambda: self._kirkwood_buff(curve),
             "offset": self._offset,
             "phase": lambda: of_curves.phase(curve),
             "mayer": lambda: of_curves.mayer(
                 _needed(self._energy(), "a bead potential"),
-                seen.x[-1],
-                _needed(seen.density, "a density"),
+                measured.x[-1],
+                _needed(measured.density, "a density"),
                 subject.temperature,
                 curve,
             ),
@@ -188,18 +190,18 @@ class _Source:
         }
 
     def _kirkwood_buff(self, curve: Curve) -> Findings:
-        seen, alike = self.subject.comparisons[self.pair], self._is_same_type()
+        measured, alike = self.subject.comparisons[self.pair], self._is_same_type()
 
         def analysis(g: Floats) -> Findings:
-            return of_curves.kirkwood_buff(replace(curve, y=g), seen.density, self.subject.temperature, alike)
+            return of_curves.kirkwood_buff(replace(curve, y=g), measured.density, self.subject.temperature, alike)
 
-        return _with_uncertainties(analysis(curve.g), spreads(seen, lambda g: analysis(g).figures))
+        return _with_uncertainties(analysis(curve.g), spreads(measured, lambda g: analysis(g).figures))
 
     def _entropy_with_band(self, curve: Curve) -> Findings:
         """The pairs' bands are taken as independent."""
         variance = 0.0
-        for name, seen in self.subject.comparisons.items():
-            spread = spreads(seen, partial(self._entropy_with, name, curve))
+        for name, measured in self.subject.comparisons.items():
+            spread = spreads(measured, partial(self._entropy_with, name, curve))
             variance += spread.get("s2", 0.0) ** 2
         return _with_uncertainties(self._entropy(curve), {"s2": variance**0.5} if variance else {})
 
@@ -234,16 +236,17 @@ class _Source:
         return of_curves.offset(count, count / model.box.volume, model.temperature, kappa.value / BAR_PER_INTERNAL)
 
     def _entropy(self, curve: Curve) -> Findings:
-        model, seen = self._beads(), self.subject.comparisons
+        model, comparisons = self._beads(), self.subject.comparisons
         if model is None or len(set(model.kinds)) == 1:
             return of_curves.entropy(
-                curve.r, of_curves.entropy_of(curve, _needed(seen[self.pair].density, "a density"))
+                curve.r, of_curves.entropy_of(curve, _needed(comparisons[self.pair].density, "a density"))
             )
         names = {
             term.name: [model.bead_types[kind] for kind in model.pair_kinds(term)] for term in model.pairs.values()
         }
         partials = {
-            (names[name][0], names[name][1]): Curve(each.x, each.values, each.error) for name, each in seen.items()
+            (names[name][0], names[name][1]): Curve(measured.x, measured.values, measured.error)
+            for name, measured in comparisons.items()
         }
         densities = {
             model.bead_types[kind]: count / model.box.volume
@@ -268,8 +271,8 @@ class _Source:
         assert self.request and self.samples
         interval = self.request.dynamics.timestep * self.request.dynamics.stride
         return (
-            Frame(each.positions.astype(float), Box(each.box), k * interval)
-            for k, each in enumerate(self.samples.trajectories[0])
+            Frame(frame.positions.astype(float), Box(frame.box), k * interval)
+            for k, frame in enumerate(self.samples.trajectories[0])
         )
 
     def _particles(self) -> Particles:
@@ -292,11 +295,11 @@ class _Source:
         return of_frames.sdf(particles, triples, molecule, topology.labels("element")[triples[0]], None, _SDF_BINS)
 
     def _msd(self) -> Findings:
-        found = of_frames.msd(self._particles(), None, None, False)
+        findings = of_frames.msd(self._particles(), None, None, False)
         return replace(
-            found,
+            findings,
             notes=[
-                *found.notes,
+                *findings.notes,
                 _CONSTANT_ENERGY if self.request else "a Langevin thermostat in the trajectory would have slowed it",
             ],
         )

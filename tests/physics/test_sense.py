@@ -15,6 +15,7 @@ from ibi.inference.stopping import verdict_on
 from ibi.physics.scattering.total import compare_total
 from ibi.structure.beyond_the_box import continued
 from ibi.structure.bragg import has_bragg_peaks
+from ibi.structure.cleaning import clean
 from ibi.structure.landmarks import find_landmarks
 from ibi.structure.sq_target import real_space_target
 from ibi.structure.transform import to_reciprocal
@@ -169,3 +170,10 @@ def test_the_stairs_of_a_traced_curve_do_not_become_wiggles(gas_recipe):
     miss = (found.u - KT * gas_potential(found.r))[scored]
     assert result.converged and np.mean(np.abs(miss) < 1.96 * found.error[scored]) > 0.9
     assert np.std(miss - gaussian_filter1d(miss, 10, mode="nearest")) < 0.003 * KT
+
+
+def test_the_core_that_a_tracer_skips_stays_empty():
+    x = np.r_[0, 0.262 * np.geomspace(1, 4, 80)]
+    y = np.interp(x, R, G)
+    cleaned = clean(x, y)
+    assert 0.05 < y[1] < 0.3 and cleaned.g[cleaned.r < 0.235].max() < 0.005

@@ -74,29 +74,31 @@ def read_total(
     return _merged(Total(x, y, error, form != "interference", str(path), tuple(notes), resolution, reach))
 
 
-def _one_series(found: list[Series], column: int | str | None, path: Path) -> Series:
+def _one_series(columns: list[Series], column: int | str | None, path: Path) -> Series:
     """A total swings about 0, so an unnamed column after it that is small and never negative is its error."""
-    found = [each for each in found if not labels.is_error(each.name)] or found
-    first = found[0]
-    if len(found) == 2 and first.error is None and np.array_equal(first.x, found[1].x):
-        errors = found[1].y
-        small = not found[1].name and np.median(errors) < _LARGEST_ERROR * np.sqrt(np.mean(first.y**2))
-        if errors.min() >= 0 and (small or path.suffix.lower() == ".mint01") and str(column) != str(found[1].number):
-            found = [replace(first, error=errors)]
+    columns = [column_read for column_read in columns if not labels.is_error(column_read.name)] or columns
+    first = columns[0]
+    if len(columns) == 2 and first.error is None and np.array_equal(first.x, columns[1].x):
+        errors = columns[1].y
+        small = not columns[1].name and np.median(errors) < _LARGEST_ERROR * np.sqrt(np.mean(first.y**2))
+        if errors.min() >= 0 and (small or path.suffix.lower() == ".mint01") and str(column) != str(columns[1].number):
+            columns = [replace(first, error=errors)]
     if column is not None:
-        return choose(found, column, path)
-    if len(found) > 1 and not first.name == "total":
-        raise InputError(f"{path} holds several curves: {listing(found)}. Choose one by its number or name, as column.")
-    return found[0]
+        return choose(columns, column, path)
+    if len(columns) > 1 and not first.name == "total":
+        raise InputError(
+            f"{path} holds several curves: {listing(columns)}. Choose one by its number or name, as column."
+        )
+    return columns[0]
 
 
 def _metadata(series: Series, path: Path) -> dict[str, str]:
     for line in series.sheet.preamble.split("\n"):
         if line.startswith(METADATA_PREFIX):
             try:
-                found = dict(json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0])
-                if found["form"] in ("sq", "sq-1", "interference") and float(found["background_reach_nm"]) >= 0:
-                    return found
+                recorded = dict(json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0])
+                if recorded["form"] in ("sq", "sq-1", "interference") and float(recorded["background_reach_nm"]) >= 0:
+                    return recorded
             except (ValueError, KeyError, TypeError, RecursionError):
                 pass
             raise InputError(f"{path}: the line '{line[:60]}' is damaged. Remove it, or write the file again.")
@@ -147,8 +149,8 @@ def _starts_on_a_plateau(q: Floats, y: Floats) -> bool:
 
 
 def _q_range(series: Series, size: float, path: Path) -> tuple[float, float]:
-    found = (re.search(rf"\b{key} *[=:] *(\d+\.?\d*)", series.sheet.preamble, re.I) for key in ("qmin", "qmax"))
-    low, high = (float(each[1]) / size if each else None for each in found)
+    matches = (re.search(rf"\b{key} *[=:] *(\d+\.?\d*)", series.sheet.preamble, re.I) for key in ("qmin", "qmax"))
+    low, high = (float(match[1]) / size if match else None for match in matches)
     if high is None:
         raise InputError(
             f"{path} is a G(r), and does not say what range of q it was made from. Give it, like "
@@ -165,7 +167,7 @@ def _from_real_space(r: Floats, g: Floats, q_range: tuple[float, float], path: P
         raise InputError(f"{path} is too short or too coarse for its range of q. Check its unit, and q_range.")
     q = q[:: len(q) // limits.TOTAL_POINTS + 1]
     weighted = g * np.diff(edges_around(r))
-    return q, np.array([np.sin(each * r) @ weighted for each in q]) / q
+    return q, np.array([np.sin(wavenumber * r) @ weighted for wavenumber in q]) / q
 
 
 def _merged(total: Total) -> Total:

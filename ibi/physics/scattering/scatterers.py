@@ -125,17 +125,18 @@ class Scatterers:
     ) -> tuple[TotalFormula, list[str]]:
         """With notes on what was assumed."""
         q, members = total.q, list(self.kinds.values())
-        named = [self.sample.entries(list(own)) for own in (given.isotopes, given.exchangeable, given.lengths)]
-        mixture, exchangeable, stated = ([int(each[own[0]]) for own in members] for each in named)
+        named = [self.sample.entries(list(indices)) for indices in (given.isotopes, given.exchangeable, given.lengths)]
+        mixture, exchangeable, stated = ([int(values[indices[0]]) for indices in members] for values in named)
         lengths = [
-            _lengths(given, self.sample.labels[own[0]], mixture[k], stated[k], q) for k, own in enumerate(members)
+            _lengths(given, self.sample.labels[indices[0]], mixture[k], stated[k], q)
+            for k, indices in enumerate(members)
         ]
         unnamed = [name for k, name in enumerate(self.kinds) if mixture[k] == stated[k] == _NOT_NAMED]
         guessed = [] if self.sample.are_atoms else unnamed
         if guessed and given.lengths:  # B need not be boron
             raise InputError(f"the bead type {guessed[0]} has no scattering length. Add it under lengths.")
-        means, squares, masses = (np.array(each) for each in zip(*lengths, strict=True))
-        shares = np.array([len(own) for own in members]) / self.particles
+        means, squares, masses = (np.array(values) for values in zip(*lengths, strict=True))
+        shares = np.array([len(indices) for indices in members]) / self.particles
         mean, square = (shares @ means) ** 2, shares @ squares
         if not square.all():
             raise InputError("all its scattering lengths are 0. Give some under lengths.")
@@ -145,12 +146,16 @@ class Scatterers:
         for a, b in itertools.combinations_with_replacement(range(len(members)), 2):
             # Atoms of one entry are of one isotope throughout a molecule, unless they exchange.
             together = mixture[a] == mixture[b] != _NOT_NAMED and all(
-                own[k] == _NOT_NAMED for own in (exchangeable, stated) for k in (a, b)
+                indices[k] == _NOT_NAMED for indices in (exchangeable, stated) for k in (a, b)
             )
             between.append(weight * means[a] * means[b])
             widened = np.exp(-(q**2) * self._added_variance(given, masses[[a, b]]) / 2)
             within.append(widened * (weight * squares[a] if together else between[-1]))
-        if given.broadening == "auto" and self.sample.are_atoms and any(len(own[0]) for own in self.within.values()):
+        if (
+            given.broadening == "auto"
+            and self.sample.are_atoms
+            and any(len(indices[0]) for indices in self.within.values())
+        ):
             notes.append("distances within a molecule are widened by their zero-point motion")
         notes += [f"the bead type {name} scatters as {isotope(name).name}" for name in guessed]
         blur, resolution = _blur(given, total)

@@ -51,12 +51,12 @@ def model_row(
     """Its RMSEs are root mean squares over the pairs of the `basis`, or if it lacks them over its own."""
     pairs = {}
     for name, pair in scored.items():
-        seen = pair.comparison
-        landmarks = find_landmarks(seen.x, seen.values, seen.density).figures()
-        pairs[name] = PairRow(scores=scores_of([pair]), window_nm=seen.window, landmarks=landmarks)
+        measured = pair.comparison
+        landmarks = find_landmarks(measured.x, measured.values, measured.density).figures()
+        pairs[name] = PairRow(scores=scores_of([pair]), window_nm=measured.window, landmarks=landmarks)
     comparable = all(_reach(model, name) >= end for name, end in basis.items())
     scores = scores_of([scored[name] for name in basis] if comparable else list(scored.values()))
-    if totals := {name: TotalFigures.of(seen) for name, seen in model.totals.items()}:
+    if totals := {name: TotalFigures.of(measured) for name, measured in model.totals.items()}:
         values, errors = zip(*((each.r_factor, each.r_factor_error) for each in totals.values()), strict=True)
         scores = replace(scores, r_factor=fmean(values), r_factor_error=fmean(errors))
     gaps = [
@@ -71,7 +71,7 @@ def model_row(
     if limit := recipe.thresholds.r_factor:
         failures += ["it has no scattering total, so that was not tested"] * (not totals)
         failures += [f"R of {n} is {t.r_factor:.3g}, above {limit:g}" for n, t in totals.items() if t.r_factor > limit]
-    scaled = [text.rstrip(".") for name, seen in model.totals.items() for text in scale_warning(name, seen)]
+    scaled = [text.rstrip(".") for name, measured in model.totals.items() for text in scale_warning(name, measured)]
     return ModelRow(
         name=model.name,
         scores=scores,
