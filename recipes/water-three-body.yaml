@@ -2,7 +2,7 @@
 title: One-bead water with a three-body term
 temperature: 295.15 K
 density: 33.36 /nm^3
-compressibility: {value: 4.56e-5 /bar, error: 0.05e-5 /bar}
+compressibility: {value: 4.56e-5 /bar, error: 0.05e-5 /bar}   # beside an exact pressure, it is only compared
 
 beads:
   W: {mass: 18.015}

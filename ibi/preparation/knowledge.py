@@ -8,13 +8,12 @@ from ibi.physics.thermodynamics.evidence import Evidence
 from ibi.preparation.terms import Terms
 from ibi.protocols.observable import Observable
 from ibi.protocols.plan import Plan
-from ibi.system.particles import Model
 
 
-def with_evidence_in_order(terms: Terms, model: Model, observables: Sequence[Observable]) -> tuple[Observable, ...]:
-    """Structure leaves pair potentials one ramp to choose. An exact pressure takes it from the compressibility."""
+def with_evidence_in_order(terms: Terms, observables: Sequence[Observable]) -> tuple[Observable, ...]:
+    """Structure leaves about one ramp to choose. An exact pressure takes it from the compressibility."""
     has_no_posterior = terms.problem.update.method in ("ibi", "force-matching")
-    is_taken = model.is_pairwise and any(isinstance(observable, PressureConstraint) for observable in observables)
+    is_taken = any(isinstance(observable, PressureConstraint) for observable in observables)
     ordered = list(observables)
     for k, observable in enumerate(ordered):
         if isinstance(observable, Evidence) and (
@@ -25,7 +24,7 @@ def with_evidence_in_order(terms: Terms, model: Model, observables: Sequence[Obs
 
 
 def on_unweighed_evidence(plan: Plan) -> list[str]:
-    reason = "pair potentials can seldom meet both it and an exact pressure"
+    reason = "a fit can seldom meet both it and an exact pressure"
     if plan.update.method in ("ibi", "force-matching"):
         reason = f"the method {plan.update.method} weighs no evidence"
     return [

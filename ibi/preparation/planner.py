@@ -161,7 +161,7 @@ def _states(assembly: Assembly, models: Mapping[str, Model], platform: str, repl
         name, model = given.state.name, models[given.state.name]
         observables, dynamics = assembly.observables(given, model), given.contents.dynamics(platform, demands)
         long_wave = expected_long_wave(model, assembly.targets[name])
-        observables = with_evidence_in_order(resolution.terms, model, observables)
+        observables = with_evidence_in_order(resolution.terms, observables)
         state = PlannedState(name, model, observables, dynamics, replicas, given.state.weight, long_wave)
         states.append(replace(state, density=given.density, fits_density=bool(given.experiment)))
     return tuple(states)
