@@ -62,8 +62,7 @@ class Bundle:
 
     @property
     def excludes_whole_molecules(self) -> bool:
-        sizes = np.bincount(self.model.molecules.of_particle)
-        return len(self.model.exclusions.partners) == int(sizes @ (sizes - 1))
+        return self.model.lists_every_pair_within_molecules
 
     def wrapped(self) -> tuple[Floats, Floats]:
         """Positions inside the box, and the image that makes each molecule whole again."""

@@ -70,6 +70,5 @@ def inverse_structure_slope(model: Model, samples: Samples, gradient: EnergyGrad
 
 def integral_of_h(model: Model, pair: PairDistance, samples: Samples) -> float | None:
     """∫(g − 1) dV, unless g also counts some of the pairs within a molecule."""
-    sizes = np.bincount(model.molecules.of_particle)
-    excludes_all = model.exclusions.whole or len(model.exclusions.partners) == sizes @ (sizes - 1)
+    excludes_all = model.exclusions.whole or model.lists_every_pair_within_molecules
     return kirkwood_buff_of(model, pair, samples).value if excludes_all and model.is_homogeneous else None

@@ -60,6 +60,12 @@ class Model(Stored):
         return replace(self, box=Box(self.box.vectors * (self.density / density) ** (1 / 3)))
 
     @property
+    def lists_every_pair_within_molecules(self) -> bool:
+        """Whether the excluded partners, counted from both ends, are all the pairs within each molecule."""
+        sizes = np.bincount(self.molecules.of_particle)
+        return len(self.exclusions.partners) == int(sizes @ (sizes - 1))
+
+    @property
     def is_npt(self) -> bool:
         return self.barostat is not None
 
