@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from ibi.physics.forces.kinds import Forces
     from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
     from ibi.physics.many_body.prior import ManyBodyPrior
-    from ibi.physics.pairs.kinds import PairStructure, PairTable
+    from ibi.physics.materials.kinds import Material
+    from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure, PairTable
     from ibi.physics.pairs.prior import CorrectionPrior, DecayPrior, Tail
+    from ibi.physics.pairs.reference_priors import ColloidPrior, ReferencePrior
     from ibi.physics.pairs.two_curves import Score, score
     from ibi.physics.scattering.kinds import Scattering
     from ibi.physics.tables.kinds import TermDistribution
@@ -52,7 +54,9 @@ _MODULES = {
     "ibi.recipe.translation": ("load",),
     "ibi.protocols.problem": ("Problem", "State"),
     "ibi.system.beads": ("Beads",),
-    "ibi.physics.pairs.kinds": ("PairStructure", "PairTable"),
+    "ibi.physics.pairs.kinds": ("ClosestApproach", "Coordination", "PairStructure", "PairTable"),
+    "ibi.physics.pairs.reference_priors": ("ColloidPrior", "ReferencePrior"),
+    "ibi.physics.materials.kinds": ("Material",),
     "ibi.physics.pairs.prior": ("CorrectionPrior", "DecayPrior", "Tail"),
     "ibi.physics.bonded.kinds": ("AngleTable", "BondTable", "DihedralTable"),
     "ibi.physics.bonded.prior": ("BondedPrior",),
@@ -77,7 +81,10 @@ __all__ = [
     "Beads",
     "BondTable",
     "BondedPrior",
+    "ClosestApproach",
+    "ColloidPrior",
     "Compressibility",
+    "Coordination",
     "CorrectionPrior",
     "Curve",
     "DecayPrior",
@@ -91,11 +98,13 @@ __all__ = [
     "KirkwoodBuffIntegral",
     "LocalDensityTable",
     "ManyBodyPrior",
+    "Material",
     "PairStructure",
     "PairTable",
     "Potential",
     "Pressure",
     "Problem",
+    "ReferencePrior",
     "Result",
     "Scattering",
     "Score",

@@ -38,8 +38,8 @@ def _print_fit(summary: FitSummary) -> None:
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
         parts = [f"RMSE(g) {state.rmse_g:.4f}{raw}", f"RMSE(S) {state.rmse_sq:.4f}"] if state.rmse_g else []
         parts += [f"{label} {text} {unit}" for label, (text, unit) in bulk_figures(state).items()]
-        line = ", ".join(parts)
-        say(f"{name}{': ' if name else ''}{line[0].upper()}{line[1:]}")
+        if line := ", ".join(parts):
+            say(f"{name}{': ' if name else ''}{line[0].upper()}{line[1:]}")
     if summary.by_state and not summary.is_of_lone_molecules:
         say(what_errors_cover(summary))
     reduced = summary.provenance.units == "reduced"

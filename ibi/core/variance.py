@@ -48,6 +48,11 @@ def smooth_modes(x: Floats, length: float) -> Floats:
     return bumps / np.linalg.norm(bumps, axis=1, keepdims=True)
 
 
+def gaussian_correlation(x: Floats, length: float) -> Floats:
+    """exp(−Δx²/2·length²), shaped (len(x), len(x)): a function with no detail finer than `length`."""
+    return np.exp(-(((x[:, None] - x) / length) ** 2) / 2)
+
+
 def matern_correlation(x: Floats, length: float) -> Floats:
     """(1 + d)·exp(−d) with d = √3·|Δx|/length, shaped (len(x), len(x)): a function with a slope, but no smoother."""
     distance = np.sqrt(3) * np.abs(x[:, None] - x) / length

@@ -1,5 +1,6 @@
 """The driver: sample, compare, update, until there is a verdict."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from ibi.protocols.plan import Dynamics, Plan, PlannedState
 from ibi.sampling.engine import NEW_BOX_EQUILIBRATION, Engine, Request, sample_all
 from ibi.system.samples import Samples
 
+_CONFIGURATIONS = 6  # of a glass, in the shortest iteration
 _SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
 # A box is given this many relaxation times to follow a new potential, but no more than this share of its sampling.
 _RELAXATION_TIMES, _MOST_SETTLING = 2.0, 0.25
@@ -57,7 +59,7 @@ def _iteration(plan: Plan, engine: Engine, history: Sequence[Iteration]) -> Iter
         parameters=proposal.parameters,
         method=proposal.method,
         multiplier=proposal.multiplier,
-        steps=sum(request.dynamics.steps for request in asked),
+        steps=sum(request.dynamics.steps + request.dynamics.cooling_steps * len(request.starts) for request in asked),
         seconds=time.perf_counter() - began,
         notes=[note for sample in samples for note in sample.notes],
         seconds_per_step=max(sample.seconds_per_step for sample in samples),
@@ -93,16 +95,24 @@ def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:
         ends = proposal.starts[index]
         if state.density:
             ends = [end.filling(state.model.box) for end in ends]
+        replicas = _replicas(state, proposal.multiplier)
         request = Request(
             model=with_functions(state.model, functions),
             functions=functions,
             dynamics=_dynamics(state, proposal, index),
             seed=(plan.seed, number, index),
-            starts=[ends[replica % len(ends)] if ends else None for replica in range(state.replicas)],
+            starts=[ends[replica % len(ends)] if ends else None for replica in range(replicas)],
             sums=sums_to_take(plan, state, proposal.parameters) if method_of(plan).iterates else None,
         )
         asked.append(request)
     return asked
+
+
+def _replicas(state: PlannedState, multiplier: float) -> int:
+    """A glass gains nothing from a longer run, so it gets more configurations."""
+    if not state.is_glass:
+        return state.replicas
+    return state.replicas * math.ceil(_CONFIGURATIONS * multiplier / state.replicas - 1e-9)
 
 
 def _dynamics(state: PlannedState, proposal: Proposal, index: int) -> Dynamics:
@@ -114,6 +124,8 @@ def _dynamics(state: PlannedState, proposal: Proposal, index: int) -> Dynamics:
         shortest.equilibration * (1 if proposal.starts[index] else NEW_BOX_EQUILIBRATION),
         steps // (_SAMPLED_PER_EQUILIBRATION * state.replicas),
     )
+    if state.is_glass:  # its cooling has settled it
+        settling = shortest.equilibration
     slowdown = max(round(shortest.timestep / proposal.timesteps[index]), 1)  # after a blow-up
     return replace(
         shortest,
@@ -121,4 +133,5 @@ def _dynamics(state: PlannedState, proposal: Proposal, index: int) -> Dynamics:
         steps=steps * slowdown,
         equilibration=settling * slowdown,
         stride=shortest.stride * slowdown,
+        cooling_steps=shortest.cooling_steps * slowdown,
     )

@@ -65,4 +65,6 @@ def observed(state: PlannedState, samples: Samples, corrections: Mapping[str, Co
         phase=phase_of(state, samples),
         properties={name: scalar.compare(model, samples) for name, scalar in state.scalars.items()},
         sizes=sizes_of(samples),
+        melt_temperature=samples.melt_temperature,
+        configurations=len(samples.ends) if state.is_glass else None,
     )

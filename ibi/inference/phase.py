@@ -1,4 +1,4 @@
-"""Whether a box is still one fluid."""
+"""Whether a box is still one fluid, or the glass that was asked for."""
 
 from ibi.core.box import Box
 from ibi.protocols.plan import PlannedState
@@ -14,11 +14,15 @@ def phase_of(state: PlannedState, samples: Samples) -> str:
         return "fluid"
     pressure = pressure_of(samples)
     # A pure liquid under tension is nearly incompressible until it tears, so there a small bubble shows too.
-    is_stretched = len(state.model.molecules.counts) == 1 and pressure.value < -3 * pressure.error
+    is_stretched = (
+        len(state.model.molecules.counts) == 1 and pressure.value < -3 * pressure.error and not state.is_glass
+    )
     allowed = state.expected_long_wave * (1.0 if is_stretched else _SEPARATED)
     if state.model.is_homogeneous and samples.longest_wave > allowed:
         return "phase_separated"
     # A crystal's defects may keep its particles moving.
     if state.model.is_homogeneous and any(has_bragg_peaks(end.positions, Box(end.box)) for end in samples.ends):
         return "frozen"
+    if state.is_glass:
+        return "glass"
     return "frozen" if samples.mobility < FROZEN_MOBILITY else "fluid"

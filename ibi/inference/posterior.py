@@ -35,6 +35,7 @@ class Posterior:
     gains: list[Floats]  # (n, m) for each state: −∂step/∂r
     from_targets: Floats  # the part of the covariance that the targets' errors give
     from_prior: Floats  # the part that only the prior bounds
+    prior: Floats  # the covariance without the data, at the sizes that were inferred
     between_draws: Floats  # the part from not knowing the sizes
     jitter: Floats  # of the step, from the noise of J and from the few draws
     corrections: list[dict[str, Correction]]  # for each state, by observable
@@ -180,11 +181,13 @@ def _posterior(
     prior_groups = _prior_groups(plan, identity)
 
     steps = []
-    covariance, from_targets, from_prior = np.zeros((3, plan.size, plan.size))
+    covariance, from_targets, from_prior, mean_prior = np.zeros((4, plan.size, plan.size))
     gains = [np.zeros(response.jacobian.T.shape) for response in responses]
     pulls = [np.zeros(len(response.residual)) for response in responses]  # w·C⁻¹·(r + J·δθ)
     for draw in range(DRAWS):
-        precision = solve_scaled(prior.prior_covariance + _covariance(prior_groups, prior_sizes, draw), identity)
+        drawn_prior = prior.prior_covariance + _covariance(prior_groups, prior_sizes, draw)
+        mean_prior += drawn_prior / DRAWS
+        precision = solve_scaled(drawn_prior, identity)
         hessian = precision.copy()
         slope = precision @ (theta - prior.prior_mean)
         errors = [state_draws.error_covariance(draw) for state_draws in draws]
@@ -217,6 +220,7 @@ def _posterior(
         gains=gains,
         from_targets=from_targets,
         from_prior=from_prior,
+        prior=mean_prior,
         between_draws=between,
         jitter=jitter,
         corrections=[] if rough else [state_draws.corrections() for state_draws in draws],

@@ -45,11 +45,18 @@ class StateResult:
     pressure: Estimate
     compressibility: Estimate
     frames: int
-    phase: str  # fluid, frozen or phase_separated
+    phase: str  # fluid or glass; or by accident, frozen or phase_separated
     properties: dict[str, Estimate] = field(default_factory=dict)
     sizes: dict[str, MoleculeSize] = field(default_factory=dict)
     relaxation: Relaxation | None = None
     uncertainty: BulkUncertainty | None = None  # None where only the sampling errors are known
+    melt_temperature: float | None = None  # that a glass was cooled from
+    configurations: int | None = None  # of a glass
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the box stayed in the phase that was asked for."""
+        return self.phase in ("fluid", "glass")
 
     @property
     def slowest_time(self) -> float:
@@ -134,6 +141,7 @@ class Accuracy:
     step_noise: float  # how far noise alone would say so
     prior_error: float = 0.0  # the part of the systematic error that only the prior bounds
     error_given_compressibility: float | None = None  # what the systematic error would then be
+    second_virial: Estimate | None = None  # in nm³, at the first state's temperature
 
     @property
     def rms_error(self) -> float:
@@ -162,8 +170,8 @@ class Iteration:
     agreement: float | None = None  # actual over predicted gain, of the step that led here
 
     @property
-    def is_fluid(self) -> bool:
-        return all(state.phase == "fluid" for state in self.states)
+    def is_sound(self) -> bool:
+        return all(state.is_sound for state in self.states)
 
     @property
     def largest_step(self) -> float:

@@ -99,7 +99,7 @@ def respond(
     model = state.model
     layout = SumsLayout.of(plan, state)
     pooled = pooled_with(earlier, samples)
-    covariance = pooled.covariance + unseen_variance(samples.sums)
+    covariance = pooled.covariance + (0.0 if state.is_glass else unseen_variance(samples.sums))
     to_energy = np.eye(layout.size)[:, layout.energy]
     if (index := plan.density_index(state)) is not None:  # ∂U/∂ln ρ is V·P, less a constant
         to_energy[PRESSURE, index] = model.box.volume
@@ -123,7 +123,10 @@ def respond(
     ridge = _RIDGE + _FEW_FRAMES_RIDGE * (joined.count / pooled.frames) ** 2
     of_a_frame = of_sums + ridge * ideal + untouched
     blocks = samples.sums @ select.T
-    slow = SlowModes.of(blocks, of_a_frame, joined.summed, samples.frames)
+    slow = SlowModes.of(blocks, of_a_frame, {} if state.is_glass else joined.summed, samples.frames)
+    of_the_mean = (CORRELATED_FRAMES * of_a_frame + slow.excess @ slow.excess.T) / samples.frames
+    if samples.frozen_scatter is not None:
+        of_the_mean += select @ samples.frozen_scatter @ select.T
     # Only the part of the sums that a regression on ∂U/∂θ leaves makes J noisy.
     unpredicted = of_sums - shared @ solve_scaled(energy_covariance, shared.T)
     noise_per_frame = CORRELATED_FRAMES / pooled.frames
@@ -141,7 +144,7 @@ def respond(
         residual=joined.stacked("values"),
         blocks=blocks,
         jacobian=jacobian,
-        covariance=(CORRELATED_FRAMES * of_a_frame + slow.excess @ slow.excess.T) / samples.frames + stated,
+        covariance=of_the_mean + stated,
         stated_covariance=stated,
         energy_covariance=energy_covariance / model.kt**2,
         jacobian_noise=unpredicted * noise_per_frame,

@@ -35,9 +35,7 @@ def from_the_last_frames(proposal: Proposal, samples: Sequence[Samples], results
         proposal.multiplier,
         proposal.trust,
         timesteps=[sample.timestep for sample in samples],
-        starts=[
-            sample.ends if result.phase == "fluid" else [] for sample, result in zip(samples, results, strict=True)
-        ],
+        starts=[sample.ends if result.is_sound else [] for sample, result in zip(samples, results, strict=True)],
         relaxation_times=[result.slowest_time for result in results],
     )
 
@@ -97,7 +95,7 @@ class Steering:
         if self.previous is None:
             return True
         for now, before in zip(self.results, self.previous.states, strict=True):
-            if now.phase != "fluid" and before.phase == "fluid":
+            if before.is_sound and not now.is_sound:
                 return False
         return self.agreement is None or self.agreement > 0 or self.proposal.rejections >= _MOST_REJECTIONS
 
@@ -105,18 +103,18 @@ class Steering:
         following = from_the_last_frames(self.proposal, self.samples, self.results)
         if not self.is_accepted:
             return self._rolled_back(following)
-        is_fluid = all(result.phase == "fluid" for result in self.results)
+        is_sound = all(result.is_sound for result in self.results)
         has_covariance = sum(sample.frames for sample in self.samples) >= _FRAMES_PER_PARAMETER * self.plan.size
         method, step = self.plan.update.method, None
-        if method == "ibi" or (method == "auto" and not (is_fluid and has_covariance)):
+        if method == "ibi" or (method == "auto" and not (is_sound and has_covariance)):
             step = boltzmann_step(self.plan, self.results, self.objective.conditions)
-        following = self._by_newton(following) if step is None else self._by_boltzmann(following, step, is_fluid)
+        following = self._by_newton(following) if step is None else self._by_boltzmann(following, step, is_sound)
 
         step = following.parameters - self.proposal.parameters
         earlier = [
             carried_over(state.pooled, step @ state.energy_covariance @ step) for state in self.objective.responses
         ]
-        can_predict = is_fluid and has_covariance and following.method != "guess"
+        can_predict = is_sound and has_covariance and following.method != "guess"
         return replace(following, earlier=earlier, prediction=self.objective.predict(step) if can_predict else None)
 
     def _trust(self, agreement: float | None) -> float:
@@ -131,7 +129,7 @@ class Steering:
     def _rolled_back(self, following: Proposal) -> Proposal:
         """Half the step, from the last good potential and its configurations."""
         assert self.previous is not None
-        could_be_noise = all(result.phase == "fluid" for result in self.results)
+        could_be_noise = all(result.is_sound for result in self.results)
         return replace(
             halved(self.proposal, self.previous.parameters),
             multiplier=self._longer(0.0, is_stuck=could_be_noise),
@@ -140,14 +138,14 @@ class Steering:
             starts=self.previous.next.starts,
         )
 
-    def _by_boltzmann(self, following: Proposal, step: Floats, is_fluid: bool) -> Proposal:
+    def _by_boltzmann(self, following: Proposal, step: Floats, is_sound: bool) -> Proposal:
         update, multiplier = self.plan.update, self.proposal.multiplier
         needed = sampling_length.for_checks(self.plan, multiplier, self.results)
         if update.method == "ibi":  # it gains nothing from noise far below its misfit
             worst = max((check.excess for check in checks(self.plan, self.results)), default=0.0)
             damping, wanted = update.damping, max(needed.values(), default=0.0) / max(worst / 2, 1) ** 2
         else:  # on several coupled pairs it overshoots; and Newton's method is waiting for frames
-            damping, wanted = update.damping / 2, 2 * multiplier if is_fluid else multiplier
+            damping, wanted = update.damping / 2, 2 * multiplier if is_sound else multiplier
         parameters = self.proposal.parameters + damping * min(self.proposal.trust, 1.0) * step
         longer = self._longer(wanted, is_stuck=False)
         return replace(following, parameters=parameters, method="ibi", multiplier=longer, needed=needed)

@@ -25,7 +25,7 @@ NO_FLUID = {
     ),
     "frozen": (
         "The box froze, into a crystal or a glass, so its samples are not those of a fluid. Check the density, and "
-        "that the target is a fluid's."
+        "that the target is a fluid's. For a glass, or a melt too viscous to flow in picoseconds, add phase: glass."
     ),
 }
 
@@ -41,7 +41,7 @@ def verdict_on(plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
     """Of a structural fit. None while it should go on."""
     last = last_accepted(history)
     made = all_checks(plan, last)
-    if last.is_fluid and all(check.passed for check in made):
+    if last.is_sound and all(check.passed for check in made):
         return Verdict("converged", "converged", _passed(made, checks(plan, last.states)))
     if _has_stalled(plan, history):
         return Verdict("stalled", *_diagnose(plan, history, stalled=True))
@@ -72,7 +72,7 @@ def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
 
 def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
     """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
-    tried = [iteration for iteration in history if iteration.is_fluid and iteration.next.trust >= _REAL_STEP]
+    tried = [iteration for iteration in history if iteration.is_sound and iteration.next.trust >= _REAL_STEP]
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
     if len(tried) <= patience:
         return False
@@ -85,7 +85,7 @@ def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
 
 def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
-    if sum(not iteration.is_fluid for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
+    if sum(not iteration.is_sound for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
         return True
     if _senseless(plan, history):
         return True

@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.estimate import Estimate
 from ibi.core.linear_algebra import variance_of
+from ibi.core.statistics import rms
 from ibi.inference.lacking import lacking_energies
 from ibi.inference.method import Assessment, Method, observed
 from ibi.inference.objective import Objective
@@ -74,7 +75,10 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
     for name, curve in state.curves.items():
         measured = replace(result.comparisons[name], lacking=lacking.get(name))
         if (jacobian := response.predicted.get(name)) is not None:
+            without_data = curve.with_band(state.model, measured, jacobian @ objective.posterior.prior @ jacobian.T)
             measured = curve.with_band(state.model, measured, jacobian @ covariance @ jacobian.T)
+            if measured.band is not None and without_data.band is not None:
+                measured = replace(measured, prior_share=min(rms(measured.band) / rms(without_data.band), 1.0))
         if measured.kirkwood_buff and has_slopes:
             error = whole_error(measured.kirkwood_buff, response.bulk.kirkwood_buff[name])
             measured = replace(measured, kirkwood_buff_uncertainty=error)

@@ -69,7 +69,7 @@ def proposal_after(history: Sequence[Iteration]) -> Proposal:
     """
     last = history[-1]
     accepted = [iteration for iteration in history if iteration.accepted]
-    if len(accepted) < 2 or any(iteration.accepted or iteration.is_fluid for iteration in history[-2:]):
+    if len(accepted) < 2 or any(iteration.accepted or iteration.is_sound for iteration in history[-2:]):
         return last.next
     suspect, safe = accepted[-1], accepted[-2]
     too_far = suspect.parameters if last.next.rejections == 2 else last.parameters

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.estimate import Estimate
 from ibi.core.linear_algebra import variance_of
 from ibi.core.statistics import rms
 from ibi.inference.objective import MISS_OF_A_STEP, NOISE_ALLOWED, SMALLEST_STEP, Objective
@@ -98,5 +99,15 @@ class Uncertainty:
                 step_noise=norm.rms_error(objective.noise + self._earlier),
                 prior_error=norm.rms_error(from_prior),
                 error_given_compressibility=norm.rms_error(given_modulus),
+                second_virial=self._second_virial(name),
             )
         return accuracies
+
+    def _second_virial(self, name: str) -> Estimate | None:
+        plan = self.objective.plan
+        own = plan.indices[name]
+        virial = plan.fitted[name].second_virial(self.objective.theta[own], plan.states[0].model.kt)
+        if virial is None:
+            return None
+        value, slope = virial
+        return Estimate(value, float(np.sqrt(slope @ self.covariance[np.ix_(own, own)] @ slope)))

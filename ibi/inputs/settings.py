@@ -100,6 +100,8 @@ class Simulation(Schema):
     """Steps that each replica takes before it samples; four times as many in a new box."""
     stride: Count | None = None
     """Steps between frames."""
+    cooling_steps: Annotated[Count, Field(ge=1000, le=limits.COOLING_STEPS)] | None = None
+    """For a glass: the steps in which each configuration is cooled through its arrest. Default: 12,000."""
     replicas: Annotated[Count, Field(le=limits.REPLICAS)] | None = None
     """Independent copies of each state. Default: enough for every core or worker."""
     cutoff: Length | None = None

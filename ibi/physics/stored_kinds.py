@@ -6,8 +6,11 @@ import ibi.physics.force_fields.interaction
 import ibi.physics.many_body.distribution
 import ibi.physics.many_body.splines
 import ibi.physics.pairs.distribution
+import ibi.physics.pairs.neighbours
 import ibi.physics.pairs.predicted
+import ibi.physics.pairs.reference
 import ibi.physics.pairs.spline
+import ibi.physics.scattering.small_angle
 import ibi.physics.scattering.total
 import ibi.physics.tables.formula
 import ibi.physics.thermodynamics.evidence  # noqa: F401

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ibi.core import limits
 from ibi.inputs.schema import Known
-from ibi.physics.pairs.kinds import PairStructure
+from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure
 from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
 from ibi.physics.tables.spline import Spline, SplineInteraction
@@ -131,16 +131,21 @@ class Assembly:
                 observables.append(plan.observable(model, target, self.splines.get(name), self.interactions.get(name)))
         if given.experiment:
             few_parameters = bool(self.terms.force_field) or any(table.fit for table in self.terms.tables.values())
-            totals = given.experiment.observables(model.coordinates, next(iter(model.pairs.values())).grid)
+            grid = next(iter(model.pairs.values())).grid
+            diameters = [bead.diameter or 0.0 for bead in self.terms.bead_types.values() if self.terms.small_angle]
+            totals = given.experiment.observables(model.coordinates, grid, diameter=max(diameters, default=None))
             observables += [replace(total, few_parameters=few_parameters, goes_past_the_box=True) for total in totals]
         asked_for = [pair.name for pair in state.all_of(PairStructure)]
         for name in given.present:
             has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)
             if name in model.pairs and not has_curve and (given.experiment or given.estimated or name in asked_for):
                 closest = given.contents.closest_contact(name) if isinstance(given.contents, BeadContents) else 0.0
-                observables.append(PredictedPair(name, closest))
-        with self.terms.origin.at(*state.key("properties")):
-            observables += filter(None, (declared.planned(model) for declared in state.all_of(DeclaredObservable)))
+                begins = self.splines[name].knots[0] if name in self.terms.references else 0.0
+                observables.append(PredictedPair(name, closest, float(begins)))
+        for declared in state.all_of(DeclaredObservable):
+            key = ("pairs", declared.pair) if isinstance(declared, Coordination | ClosestApproach) else None
+            with self.terms.origin.at(*(key or state.key("properties"))):
+                observables += filter(None, [declared.planned(model)])
         for many_body in self.resolution.many_body.values():
             observables += many_body.observables(state.name)
         return (*observables, *state.all_of(Observable))

@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.formatting import two_figures
+from ibi.core.units import BOLTZMANN
 from ibi.inputs.sources import PotentialSource
 from ibi.physics.pairs import sense
 from ibi.physics.pairs.target import PairCurve
-from ibi.physics.scattering.estimated_pairs import pair_from_potential, pairs_from_totals
+from ibi.physics.scattering.estimated_pairs import pair_from_potential, pair_from_reference, pairs_from_totals
 from ibi.physics.scattering.experiment import Experiment
 from ibi.physics.scattering.scatterers import Sample
 from ibi.physics.tables.stated import stated_energy
@@ -39,6 +40,9 @@ _EQUILIBRATION = 4  # in times to cross the mean spacing
 _FEWEST_EQUILIBRATION_STEPS = 300
 _FEWEST_FRAMES = 600
 _FRAMES_PER_PARAMETER = 12  # for a covariance good to about 30%
+_COLLOID_STRIDE = 0.2  # in times to cross a diameter
+_COOLING_STEPS, _GLASS_FRICTION = 12_000, 0.01  # the latter for each step
+_FIRST_MELT = 2.0  # over a glass's own temperature, where no reference tells better
 _FRAMES_PER_REPLICA = 50  # or a replica would do little but equilibrate
 
 
@@ -90,14 +94,17 @@ class BeadContents:
         return float(self.box.widths.min()) * shrinkage(self.system)
 
     def sample(self) -> Sample:
-        return Sample.of_beads(self.composition.bead_names, self.model(()).exclusions)
+        return Sample.of_beads(self.composition.bead_names, self.model(()).exclusions, self.terms.is_material)
 
     def estimated_pairs(self, cutoffs: Mapping[str, float], experiment: Experiment | None) -> dict[str, PairCurve]:
-        """From the pair's start potential if it has one, and else from the totals."""
+        """From the pair's reference or its start potential if it has one, and else from the totals."""
         assert experiment is not None
         problem, targets, kt = self.terms.problem, {}, self.state.kt
         for name, cutoff in cutoffs.items():
-            if isinstance(start := self.terms.pairs[name].start, PotentialSource):
+            if reference := self.terms.references.get(name):
+                with self.terms.origin.at("pairs", name, "reference"):
+                    targets[name] = pair_from_reference(reference, cutoff)
+            elif isinstance(start := self.terms.pairs[name].start, PotentialSource):
                 with self.terms.origin.at("pairs", name, "start"):
                     targets[name] = pair_from_potential(
                         stated_energy(start, "pair", problem.is_reduced, kt)[0], cutoff, kt
@@ -184,19 +191,45 @@ class BeadContents:
         )
         spacing_time = spacing / math.sqrt(kt / max(masses))
         speeds = {name: math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name in demands.wall_widths}
-        wall_time = min((demands.wall_widths[name] / speed for name, speed in speeds.items()), default=spacing_time)
+        wall_times = {name: demands.wall_widths[name] / speed for name, speed in speeds.items()}
+        wall_time = min((wall_times | self._wall_times_of_references(kt)).values(), default=spacing_time)
         bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
         timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
         stride = given.stride or int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
+        if self.terms.small_angle:  # only long waves are seen, and those change as the particles move past each other
+            smallest = min(bead.diameter or 0.0 for bead in beads.values())
+            stride = given.stride or max(round(_COLLOID_STRIDE * spacing_time * smallest / spacing / timestep), stride)
         frames = max(_FEWEST_FRAMES, _FRAMES_PER_PARAMETER * demands.parameters, _FRAMES_PER_REPLICA * demands.replicas)
         settling = max(_EQUILIBRATION * spacing_time / timestep, _FEWEST_EQUILIBRATION_STEPS)
-        return Dynamics(
+        dynamics = Dynamics(
             timestep=timestep,
             friction=given.friction or two_figures(1 / spacing_time),
             equilibration=given.equilibration or math.ceil(settling / 100) * 100,
             steps=given.steps or min(frames * stride, given.max_steps or frames * stride),
             stride=stride,
             platform=platform,
+            by_theory=self.terms.would_aggregate,
+        )
+        return self._of_a_glass(dynamics) if self.state.phase == "glass" else dynamics
+
+    def _wall_times_of_references(self, kt: float) -> dict[str, float]:
+        """A reference's own wall decides, at the hottest that it will be."""
+        times = {}
+        for name, reference in self.terms.references.items():
+            mass = 1 / sum(1 / self.terms.bead_types[end].mass for end in self.terms.pair_types[name])
+            reach = self.terms.pairs[name].cutoff or self.range_of_g
+            times[name] = replace(reference, kt=max(reference.kt, kt)).timestep(reach, mass) / _PAIR_STEP
+        return times
+
+    def _of_a_glass(self, dynamics: Dynamics) -> Dynamics:
+        """Once it is cold, it only has to settle its vibrations."""
+        given, hottest = self.terms.problem.simulation, max(self.terms.energy_scale, _FIRST_MELT * self.state.kt)
+        return replace(
+            dynamics,
+            friction=given.friction or two_figures(_GLASS_FRICTION / dynamics.timestep),
+            equilibration=given.equilibration or _FEWEST_EQUILIBRATION_STEPS,
+            cooling_steps=given.cooling_steps or _COOLING_STEPS,
+            melt_temperature=hottest / BOLTZMANN,
         )
 
 

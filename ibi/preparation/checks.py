@@ -10,7 +10,7 @@ from ibi.inputs.schema import Known
 from ibi.physics.force_fields.kinds import ForceField
 from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import ManyBodyTable
-from ibi.physics.pairs.kinds import PairStructure
+from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
 from ibi.physics.thermodynamics.kinds import (
@@ -28,7 +28,6 @@ from ibi.system.beads import Beads
 
 
 def check_problem(terms: Terms) -> None:
-    _check_states(terms)
     _check_names(terms)
     _check_many_body(terms)
     _check_forces(terms)
@@ -46,7 +45,7 @@ def check_problem(terms: Terms) -> None:
         raise terms.origin.error(("pairs",), message)
 
 
-def _check_states(terms: Terms) -> None:
+def check_states(terms: Terms) -> None:
     problem, error = terms.problem, terms.origin.error
     names = [state.name.lower() for state in problem.states]
     if not names:
@@ -57,6 +56,8 @@ def _check_states(terms: Terms) -> None:
         raise error(("states",), "cannot mix Beads with a ForceField. Fit them apart.")
     if terms.force_field and (not terms.are_atoms or len(problem.interactions) > 1):
         raise error(("parameters",), "are those of a ForceField, and are fitted alone. Remove the other interactions.")
+    for state in (state for state in problem.states if state.phase == "glass"):
+        _check_glass(terms, state)
     if not terms.are_atoms:
         return
     if problem.simulation.platform == "dilute":
@@ -66,6 +67,20 @@ def _check_states(terms: Terms) -> None:
             raise error(
                 table.key(), "cannot be added to a force field, which takes only fitted pair tables. Remove it."
             )
+
+
+def _check_glass(terms: Terms, state: State) -> None:
+    system, problem = state.system, terms.problem
+    obstacles = {
+        "a force field": not isinstance(system, Beads),
+        "lone molecules": isinstance(system, Beads) and system.molecules and not terms.pairs,
+        "a compressibility or a Kirkwood-Buff integral": state.one_of(Compressibility)
+        or state.one_of(KirkwoodBuffIntegral),
+        "force matching": not problem.update.fits_structure,
+        "the platform dilute": problem.simulation.platform == "dilute",
+    }
+    for obstacle in (name for name, holds in obstacles.items() if holds):
+        raise terms.origin.error(state.key("phase"), f"a glass cannot be fitted with {obstacle}. Remove one of them.")
 
 
 def _check_names(terms: Terms) -> None:
@@ -84,7 +99,7 @@ def _check_names(terms: Terms) -> None:
 def _check_table(terms: Terms, table: DeclaredTable) -> None:
     problem, error = terms.problem, terms.origin.error
     has_target = any(table.run_name in targets_of(state) for state in problem.states)
-    can_do_without = table.kind == "pair" and any(map(needs_no_target, problem.states))
+    can_do_without = table.kind in ("pair", "triplet") and any(map(needs_no_target, problem.states))
     if not (table.fixed or terms.uses_forces or has_target or can_do_without):
         raise error(table.key("target"), "is missing. Give a target, or hold the potential with fixed.")
     if table.fixed and table.fit:
@@ -144,6 +159,13 @@ def _check_observables(terms: Terms, state: State) -> None:
             raise error(("simulation", "platform"), "dilute cannot give a scattering total. Use auto.")
     if (state.one_of(Scattering) or terms.force_field) and problem.update.method == "ibi":
         raise error(("update", "method"), "ibi needs a table and a g(r) for every pair. Use auto.")
+    for known in (known for known in state.observables if isinstance(known, Coordination | ClosestApproach)):
+        if known.pair not in terms.pairs:
+            raise error(("pairs", known.pair), f"is no pair of this problem. {suggestion(known.pair, terms.pairs)}")
+        if terms.uses_forces or problem.update.method == "ibi":
+            raise error(
+                ("pairs", known.pair), "closest and coordination need Newton's method, without forces. Use auto."
+            )
     for integral in state.all_of(KirkwoodBuffIntegral):
         if integral.pair not in targets_of(state):
             raise error(("pairs", integral.pair, "kirkwood_buff"), "needs a pair with a target. Give it one.")

@@ -1,5 +1,6 @@
 """The range of each pair: as it is stated, or as far as its target supports."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from ibi.core.formatting import UnitNames, two_figures
 from ibi.core.manual import see
 from ibi.physics.pairs.kinds import PairTable
 from ibi.physics.pairs.tails import WORTH_A_WARNING, SeenTail
+from ibi.physics.pairs.target import PairCurve
 from ibi.physics.pairs.target_files import MISSING_CUTOFF, RANGE_IN_PEAKS, read_pair_curve
 from ibi.physics.tables.stated import stated_energy
 from ibi.preparation.state_inputs import StateInput, contents_of, longest_cutoff
@@ -46,12 +48,24 @@ def first_cutoff(terms: Terms, pair: PairTable) -> float:
     raise terms.origin.error(pair.key("cutoff"), MISSING_CUTOFF)
 
 
-def _from_the_first_peak(terms: Terms, state: State, pair: PairTable) -> float:
+def within_targets(terms: Terms, cutoff: float) -> float:
+    """A g(r) must reach as far as its potential, and a box whose size is stated must hold it."""
+    for state, pair in itertools.product(terms.problem.states, terms.pairs.values()):
+        if pair.name in targets_of(state):
+            cutoff = min(cutoff, float(f"{0.995 * _target_of(terms, state, pair).end:.3g}"))
+    return _within_boxes(terms, cutoff)
+
+
+def _target_of(terms: Terms, state: State, pair: PairTable) -> PairCurve:
     density = contents_of(terms, state, 0.0).density
     with terms.origin.at(*target_key(state, pair)):
-        curve = read_pair_curve(
+        return read_pair_curve(
             targets_of(state)[pair.name], density, density, _SPACINGS * density ** (-1 / 3), terms.problem.is_reduced
         )
+
+
+def _from_the_first_peak(terms: Terms, state: State, pair: PairTable) -> float:
+    curve, density = _target_of(terms, state, pair), contents_of(terms, state, 0.0).density
     usual = min(two_figures(RANGE_IN_PEAKS * curve.clean.first_peak), _affordable(density))
     return min(usual, float(curve.clean.r[-1]))
 

@@ -57,7 +57,13 @@ def _fluid(terms: Terms, given: StateInput, cutoffs: Mapping[str, float]) -> Flu
     if not isinstance(contents, BeadContents) or not given.state.homogeneous:
         return None
     mixture = contents.by_types(given.pairs)
-    if mixture is None or terms.many_body or terms.has_own_interactions:
+    if (
+        mixture is None
+        or terms.many_body
+        or terms.has_own_interactions
+        or terms.references
+        or given.state.phase == "glass"
+    ):
         return None
     (types, densities), model = mixture, contents.model(())
     # Partials that were unmixed from totals share those totals' errors.

@@ -18,7 +18,8 @@ def guesses_of(
 ) -> dict[str, dict[str, Floats]]:
     """θ of each spline by each method that applies, averaged over the states."""
     guesses: dict[str, dict[str, Floats]] = {name: {} for name in splines}
-    if resolution.terms.are_atoms:  # a correction to a force field is expected to be small
+    terms = resolution.terms
+    if terms.are_atoms or terms.references.keys() == splines.keys():  # a correction is expected to be small
         return guesses
 
     def add(method: str, corrections: Sequence[Mapping[str, Floats] | None]) -> None:

@@ -17,13 +17,14 @@ from ibi.physics.pairs.plan import expected_long_wave
 from ibi.physics.thermodynamics.kinds import VaporisationEnthalpy
 from ibi.preparation import settings
 from ibi.preparation.assembly import Assembly
-from ibi.preparation.checks import check_problem
+from ibi.preparation.checks import check_problem, check_states
 from ibi.preparation.contents import Demands
 from ibi.preparation.cutoffs import Ranges, first_cutoff
 from ibi.preparation.density import on_the_density, with_fluid
 from ibi.preparation.earlier_choices import EarlierChoices
 from ibi.preparation.knowledge import on_unweighed_evidence, with_evidence_in_order
 from ibi.preparation.labels import with_labels
+from ibi.preparation.references import with_references
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
@@ -78,8 +79,8 @@ def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierCh
         for text in given.warnings or on_the_density(given)
     ]
     warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
-    notes = ranges.notes(units) + on_unweighed_evidence(plan)
-    return Prepared(replace(plan, warnings=tuple(warnings), notes=tuple(notes)), _with_choices(resolution))
+    notes = (*terms.notes, *ranges.notes(units), *on_unweighed_evidence(plan))
+    return Prepared(replace(plan, warnings=(*terms.warnings, *warnings), notes=notes), _with_choices(resolution))
 
 
 def _read(
@@ -105,14 +106,17 @@ def _read(
 
 
 def _completed(problem: Problem) -> Terms:
-    """Checked, and with what its atoms and its files of angles say."""
+    """Checked, and with what its atoms, its references and its files of angles say."""
     terms = Terms(problem)
     state = next(filter(needs_no_target, problem.states), None)
     if state and terms.are_atoms and not terms.pairs and problem.simulation.platform != "dilute":
         from ibi.preparation.atoms import with_pairs_of_elements  # brings in OpenMM's application layer
 
         problem = with_pairs_of_elements(terms, state)
-    check_problem(Terms(problem))
+    check_states(Terms(problem))
+    terms = with_references(Terms(problem))
+    problem = terms.problem
+    check_problem(terms)
     interactions = list(problem.interactions)
     for (index, table), state in itertools.product(enumerate(interactions), problem.states):
         if isinstance(table, TripletTable) and table.name in targets_of(state):
@@ -121,7 +125,7 @@ def _completed(problem: Problem) -> Terms:
                 radius, file = (stated_neighbours(source), source.name) if isinstance(source, Path) else (None, "")
             with problem.origin.at(*table.key("neighbours")):
                 interactions[index] = with_stated_neighbours(cast(TripletTable, interactions[index]), radius, file)
-    return Terms(replace(problem, interactions=interactions))
+    return replace(terms, problem=replace(problem, interactions=interactions))
 
 
 def _of_force_field(

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ibi.core import limits
-from ibi.core.grid import Grid
+from ibi.core.grid import Grid, round_down
 from ibi.physics.bonded.plan import BondedPlan
 from ibi.physics.many_body.plan import ManyBodyPlan
 from ibi.physics.pairs.plan import PairPlan, held_shape
+from ibi.physics.pairs.referenced_plan import ReferencedPairPlan
 from ibi.physics.pairs.target import working_step
 from ibi.physics.pairs.target_files import RANGE_IN_PEAKS
 from ibi.physics.scattering.experiment import USUAL_STEP
@@ -20,7 +21,9 @@ from ibi.structure.cleaning import CleanCurve
 
 RANGE_IN_CUTOFFS = 1.4  # g beyond the cutoff tests the potential's range
 _RANGE_FOR_A_TOTAL = 3.0  # it needs all that an ordinary box holds
-_FEWEST_BINS = 10  # in a cutoff
+_FEWEST_BINS, _MOST_COLLOID_BINS = 10, 200  # in a cutoff
+_BINS_OF_A_COLLOID = 0.04  # in its diameter
+_BINS_OF_A_GLASS = 0.016  # in its shortest bond: half the width of that peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,13 @@ class Resolution:
         terms = self.terms
         shapes = {name: self._shapes(name) for name in self.cutoffs}
         steps = [working_step(shape, self.cutoffs[name]) for name in shapes for shape in shapes[name]]
-        if terms.are_atoms and any(given.experiment for given in self.inputs):
+        if (terms.are_atoms or terms.is_material) and any(given.experiment for given in self.inputs):
             steps.append(USUAL_STEP)
+        if terms.is_material and any(state.phase == "glass" for state in terms.problem.states):
+            steps.append(round_down(_BINS_OF_A_GLASS * min(shape.diameter for own in shapes.values() for shape in own)))
+        if terms.small_angle:
+            steps += [round_down(_BINS_OF_A_COLLOID * (bead.diameter or 0.0)) for bead in terms.bead_types.values()]
+            steps = [max(min(steps), round_down(max(self.cutoffs.values()) / _MOST_COLLOID_BINS))]
         plans = {}
         for name, cutoff in self.cutoffs.items():
             reaches = [term.cutoff for term in terms.many_body.values() if name in terms.legs_of(term)]
@@ -61,6 +69,9 @@ class Resolution:
                 is_correction=terms.are_atoms,
                 fine_within=max(reaches, default=0.0),
             )
+            if reference := terms.references.get(name):
+                spacing = max(given.contents.density for given in self.inputs) ** (-1 / 3)
+                plans[name] = ReferencedPairPlan(**vars(plans[name]), reference=reference, spacing=spacing)
         return plans
 
     @cached_property
@@ -77,7 +88,9 @@ class Resolution:
         for name, term in self.terms.many_body.items():
             legs = [self.pairs[leg] for leg in self.terms.legs_of(term) if leg]
             states = {given.state.name: given.many_body[name] for given in self.inputs if name in given.many_body}
-            plans[name] = ManyBodyPlan(**vars(self._plan(name)), shape=term, legs=legs, states=states)
+            plans[name] = ManyBodyPlan(
+                **vars(self._plan(name)), shape=term, legs=legs, states=states, scale=self.terms.energy_scale
+            )
         return plans
 
     @property

@@ -14,7 +14,7 @@ _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
 # Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
 _SHARE_FOR_TRIPLETS = 0.25
-_MOST_MULTIPLIER = 100
+_MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 4
 
 
 def replicas(problem: Problem, workers: int) -> int:
@@ -66,12 +66,13 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     potential = usual if problem.update.method in ("auto", "newton") else None
     # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
+    most = _MOST_FOR_A_GLASS if any(state.is_glass for state in states) else _MOST_MULTIPLIER
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,
         potential_is_auto=given.potential == "auto",
         max_iterations=given.max_iterations,
-        max_multiplier=max((problem.simulation.max_steps or _MOST_MULTIPLIER * steps) / steps, 1.0),
+        max_multiplier=max((problem.simulation.max_steps or most * steps) / steps, 1.0),
         negligible_share=_SHARE_FOR_TRIPLETS if has_triplet_formula else NEGLIGIBLE_SHARE,
     )
 

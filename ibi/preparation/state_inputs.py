@@ -134,7 +134,8 @@ class StateReader:
                     curve = read_bonded_curve(targets[name], term.kind, False)
             assert not isinstance(curve, PairCurve)
             stated_error = targets[name].stated_error if name in targets else 0.0
-            inputs[name] = ManyBodyInput(coordinate, given.contents.box.volume, given.pairs, curve, stated_error)
+            volume, has_totals = given.contents.box.volume, given.experiment is not None
+            inputs[name] = ManyBodyInput(coordinate, volume, given.pairs, curve, stated_error, has_totals)
         return inputs
 
     def _with_estimates(self, given: StateInput) -> StateInput:
@@ -144,7 +145,9 @@ class StateReader:
         doubts: list[str] = []
         if sets:
             with terms.origin.at(*self.state.key("scattering")):
-                totals = read_totals(sets, terms.are_atoms, terms.problem.is_reduced)
+                totals = terms.small_angle.get(self.state.name) or read_totals(
+                    sets, terms.are_atoms or terms.is_material, terms.problem.is_reduced
+                )
                 experiment = Experiment.of(sets, totals, contents.sample(), contents.box.volume)
                 doubts = experiment.check()
         sources = [self.state] if experiment else terms.problem.states
@@ -155,8 +158,8 @@ class StateReader:
             if name in given.present and name not in targeted and not terms.pairs[name].fixed
         }
         estimates = contents.estimated_pairs(bare, experiment) if bare and needs_no_target(self.state) else {}
-        for name, curve in estimates.items():
-            doubts += contents.check_estimate(name, curve)
+        for name in (name for name in estimates if name not in terms.references):
+            doubts += contents.check_estimate(name, estimates[name])
         floor = _NOISE_OF_A_PILOT if terms.are_atoms else 0.0
         noises = {name: max(noise_of(curve, bare[name]), floor) for name, curve in estimates.items()}
         return replace(

@@ -1,16 +1,20 @@
 """A problem's built-in interactions and targets, sorted by topic."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ibi.core.errors import suggestion
+from ibi.core.total import Total
 from ibi.formats.yaml_file import Document, Key
 from ibi.physics.bonded.kinds import BondedTable
 from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
 from ibi.physics.many_body.kinds import LocalDensityTable, ManyBodyTable, TripletTable
-from ibi.physics.many_body.terms import ManyBodyTerm, many_body_terms
+from ibi.physics.many_body.terms import ManyBodyTerm, many_body_terms, types_of
+from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.kinds import PairStructure, PairTable
+from ibi.physics.pairs.reference import Reference
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
 from ibi.physics.thermodynamics.kinds import Density, VaporisationEnthalpy
@@ -43,6 +47,11 @@ def needs_no_target(state: State) -> bool:
 @dataclass(frozen=True, eq=False)
 class Terms:
     problem: Problem
+    references: Mapping[str, Reference] = field(default_factory=dict)  # of the pairs that have one
+    small_angle: Mapping[str, Mapping[str, Total]] = field(default_factory=dict)  # colloids' totals, by state
+    would_aggregate: bool = False  # of colloids, were they simulated
+    notes: tuple[str, ...] = ()  # on what was assumed
+    warnings: tuple[str, ...] = ()
 
     @property
     def origin(self) -> Document:
@@ -51,6 +60,16 @@ class Terms:
     @cached_property
     def are_atoms(self) -> bool:
         return isinstance(self.problem.states[0].system, ForceField)
+
+    @property
+    def is_material(self) -> bool:
+        return isinstance(self.problem.states[0].system, Material)
+
+    @property
+    def energy_scale(self) -> float:
+        """That priors are measured in: kT of the coldest state, or of a glass's melt."""
+        coldest = min(state.kt for state in self.problem.states)
+        return max((reference.kt for reference in self.references.values()), default=coldest)
 
     @cached_property
     def bead_types(self) -> dict[str, Bead]:
@@ -122,6 +141,26 @@ class Terms:
                     raise self.origin.error(("pairs", name), f"is the same pair as {other}. Keep one.")
             types[name] = first, second
         return types
+
+    def with_every_pair(self) -> "Terms":
+        """With a free table for each pair of bead types that has none."""
+        named, added = [sorted(types) for types in self.pair_types.values()], list(self.only_observed)
+        for a, b in itertools.combinations_with_replacement(self.bead_types, 2):
+            added += [] if sorted((a, b)) in named else [f"{a}-{b}"]
+        tables = [self.only_observed.get(name) or PairTable(name=name) for name in added]
+        return Terms(replace(self.problem, interactions=[*self.problem.interactions, *tables]))
+
+    def with_cutoffs(self, cutoff: float) -> "Terms":
+        """That of every pair that states none."""
+        interactions = [
+            table.model_copy(update={"cutoff": table.cutoff or cutoff}) if isinstance(table, PairTable) else table
+            for table in self.problem.interactions
+        ]
+        return Terms(replace(self.problem, interactions=interactions))
+
+    def triplet_types(self, table: TripletTable) -> tuple[str, ...]:
+        with self.origin.at(*table.key()):
+            return types_of(table.name, 3, self.bead_types)
 
     def legs_of(self, term: ManyBodyTerm) -> list[str]:
         """The pair of each of its legs."""

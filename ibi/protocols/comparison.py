@@ -67,6 +67,7 @@ class Comparison:
     fitted_scale: float = 1.0  # already in `values`
     columns: dict[str, Floats] = field(default_factory=dict)  # further curves for its file
     band: Floats | None = None  # F (len(x), k): F·Fᵀ is the covariance that the parameters' uncertainty gives `values`
+    prior_share: float | None = None  # the width of that band, over its width without any data
     kirkwood_buff_uncertainty: float | None = None  # with that of the parameters
     lacking: Estimate | None = None  # the size in kT of an energy that the model lacks, as far as the target tells
     explained: float | None = None  # the share of the measured signal's variance

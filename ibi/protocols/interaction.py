@@ -132,6 +132,10 @@ class Interaction(Stored, ABC):
         """What a reader should be told of these parameters."""
         return []
 
+    def second_virial(self, theta: Floats, kt: float) -> tuple[float, Floats] | None:
+        """B₂ and ∂B₂/∂θ (k,), for a kind whose users want it."""
+        return None
+
     def why_undetermined(self, name: str) -> str:
         """A sentence on how it can trade against the interaction `name`, which may be itself."""
         return ""

@@ -26,6 +26,13 @@ class Dynamics:
     stride: int  # steps between frames
     platform: str = "cpu"
     thermostat: bool = True  # while sampling
+    cooling_steps: int = 0  # for a glass: each replica is first melted, and cooled through its arrest in so many
+    melt_temperature: float = 0.0  # at which the search for its melt begins
+    by_theory: bool = False  # whether liquid-state theory stands in for any dynamics
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.platform != "dilute" and not self.by_theory
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,10 @@ class PlannedState:
     @cached_property
     def scalars(self) -> dict[str, ScalarObservable]:
         return {scalar.name: scalar for scalar in self.observables if isinstance(scalar, ScalarObservable)}
+
+    @property
+    def is_glass(self) -> bool:
+        return self.dynamics.cooling_steps > 0
 
     @property
     def is_constrained(self) -> bool:

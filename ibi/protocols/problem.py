@@ -17,6 +17,7 @@ from ibi.system.beads import System
 from ibi.system.particles import Model
 
 T = TypeVar("T")
+Phase = Literal["liquid", "glass"]
 Analysis = Literal[
     "peaks",
     "pmf",
@@ -54,6 +55,7 @@ class _StateValues(Schema):
     name: Name | Literal[""]
     weight: Positive
     homogeneous: bool
+    phase: Phase
 
 
 class _ProblemValues(Schema):
@@ -91,9 +93,10 @@ def _check_members(record: Any, key: str, kinds: tuple[type, ...], example: str)
 class State:
     """A system at one temperature, in kelvin, and what is known of it there.
 
-    `system` is `Beads` or a `ForceField`. Where a problem has several states, each needs a `name`, and `weight` is
-    its weight beside the others. A state in an external field is not `homogeneous`: its g(r) then gets no correction
-    for the closed box, and it is not tested for being one phase.
+    `system` is `Beads`, a `Material` or a `ForceField`. Where a problem has several states, each needs a `name`, and
+    `weight` is its weight beside the others. A state in an external field is not `homogeneous`: its g(r) then gets no
+    correction for the closed box, and it is not tested for being one phase. With `phase="glass"`, its boxes are melted
+    and quenched before they are sampled.
     """
 
     system: System
@@ -102,6 +105,7 @@ class State:
     name: str = ""
     weight: float = 1.0
     homogeneous: bool = True
+    phase: str = "liquid"
 
     def __post_init__(self) -> None:
         if not isinstance(self.system, System):
@@ -139,7 +143,7 @@ class Problem:
     """
 
     states: Sequence[State]
-    interactions: Sequence[DeclaredInteraction | Interaction]
+    interactions: Sequence[DeclaredInteraction | Interaction] = ()
     update: Update = field(default_factory=Update)
     convergence: Convergence = field(default_factory=Convergence)
     simulation: Simulation = field(default_factory=Simulation)

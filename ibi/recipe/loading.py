@@ -53,6 +53,9 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     """A key that this task would ignore is more likely a mistake than a comment."""
     recipe = loaded.recipe
     bead_keys = (
+        "composition",
+        "bonding",
+        "phase",
         "beads",
         "molecules",
         "bonds",
@@ -72,13 +75,23 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         what, unused, in_pairs = (
             "task: validate",
             (*bead_keys, "states", "model", "parameters", "properties", "compressibility", "update", "convergence"),
-            ("cutoff", "fixed", "fit", "start", "kirkwood_buff", "knot_spacing"),
+            (
+                "cutoff",
+                "fixed",
+                "fit",
+                "start",
+                "kirkwood_buff",
+                "knot_spacing",
+                "reference",
+                "closest",
+                "coordination",
+            ),
         )
     elif recipe.task == "refine" and recipe.model and recipe.parameters:
         what, unused, in_pairs = (
             "a fit of parameters",
             (*bead_keys, "models", "thresholds", "rank_by", "compressibility"),
-            ("window", "typical", "fixed", "fit", "start", "kirkwood_buff"),
+            ("window", "typical", "fixed", "fit", "start", "kirkwood_buff", "reference"),
         )
     elif recipe.task == "refine" and recipe.model:
         what, unused, in_pairs = (
@@ -155,7 +168,7 @@ def _override(document: Document, dotted: str, value: Any) -> None:
             section[name] = value
             return
         inner = section.get(name)
-        if isinstance(inner, str) and name in ("target", "fixed", "start", "forces"):
+        if isinstance(inner, str) and name in ("target", "fixed", "start", "forces", "reference", "dilute"):
             inner = {"trajectory" if name == "forces" else "file": inner}
         if not isinstance(inner, dict | None):
             raise InputError(f"--set {dotted}: '{name}' has no keys under it.")

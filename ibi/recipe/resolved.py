@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ibi.inputs.schema import Schema
+from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.distribution import RMSE_G, RMSE_SQ, PairDistribution
 from ibi.physics.thermodynamics.constraints import has_bead_molecules, usual_pressure_tolerance
 from ibi.preparation.planner import Prepared, prepare_on
@@ -51,6 +52,8 @@ def _with_choices(recipe: Recipe, prepared: Prepared) -> Recipe:
             for name, entry in recipe.triplets.items()
         },
     }
+    if isinstance(material := prepared.problem.states[0].system, Material):
+        changes |= {"bonding": material.bonding, "beads": material.types}
     recipe = recipe.model_copy(update=changes)
     for state in prepared.problem.states:
         if isinstance(state.system, Beads):

@@ -1,6 +1,6 @@
 """The recipe. Each key's docstring is its entry in the reference."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -20,7 +20,8 @@ from ibi.physics.force_fields.kinds import AtomParameters
 from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.forces.kinds import ForceSource
 from ibi.physics.many_body.kinds import CountShape, TripletShape
-from ibi.physics.pairs.kinds import PairSettings
+from ibi.physics.materials.kinds import Bonding, Proportions, with_masses
+from ibi.physics.pairs.kinds import KnownCoordination, PairSettings
 from ibi.physics.scattering.kinds import ScatteringSet
 from ibi.physics.tables.kinds import SplineSettings, TableSettings
 from ibi.physics.thermodynamics.kinds import (
@@ -30,7 +31,7 @@ from ibi.physics.thermodynamics.kinds import (
     MeasuredDensity,
     MeasuredEnergy,
 )
-from ibi.protocols.problem import Analysis
+from ibi.protocols.problem import Analysis, Phase
 from ibi.system.beads import Bead, Molecule
 
 Landmark = Literal[
@@ -59,6 +60,10 @@ class Pair(PairSettings, Entry):
 
     kirkwood_buff: KnownIntegral | None = None
     """Constrain the Kirkwood-Buff integral G to this volume per particle. With an error, it is evidence."""
+    closest: Length | None = None
+    """A distance that the pair does not come within, as evidence."""
+    coordination: KnownCoordination | None = None
+    """The number of the second around the first, as evidence."""
     window: tuple[Length, Length] | None = None
     """For `validate`: where RMSE(g) is taken. Default: from the end of the target's core to 3.2 times the first
     peak's distance."""
@@ -88,8 +93,11 @@ class Conditions(Schema):
     temperature: Temperature | None = None
     """A bare number is in kelvin."""
     density: UncertainDensity | None = None
-    """Beads, or molecules of an atomistic model, per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`).
+    """Beads, or molecules of an atomistic model, per volume (`33.4 /nm^3`) or mass per volume (`0.997 g/cm^3`,
+    `20 mg/mL`).
     As `{value: ..., error: ...}` it is inferred, for free beads with pair potentials. The error may be up to 15%."""
+    phase: Phase | None = None
+    """Default: `liquid`. A `glass` is melted and quenched, in several boxes, for every iteration."""
     structure: File | None = None
     """In place of `density`: a GRO, PDB or other file with a box, holding the molecules in the recipe's order."""
     pressure: KnownPressure | None = None
@@ -124,8 +132,12 @@ class Recipe(Conditions):
     """Heading of the report."""
     units: Literal["real", "reduced"] = "real"
     """With `reduced`, every number is bare and in units of σ, ε and m, in the recipe's files too."""
+    composition: Proportions | None = None
+    """Atoms without a force field, like `SiO2` or `{Ni: 0.5, Ti: 0.5}`. Then `beads` and `pairs` may be left out."""
+    bonding: Bonding | None = None
+    """With `composition`: the kind of reference potential. Default: from the elements."""
     beads: dict[Name, Bead] = Field(default_factory=dict)
-    """The bead types."""
+    """The bead types. With `composition`, changes to its elements, whose masses may be left out."""
     molecules: dict[Name, Molecule] = Field(default_factory=dict)
     """The kinds of molecule."""
     pairs: dict[Name, Pair] = Field(default_factory=dict)
@@ -169,6 +181,12 @@ class Recipe(Conditions):
     """The stopping rule."""
     simulation: Simulation = Simulation()
     """The sampling."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, dict) and value.get("composition") and "beads" in value:
+            return value | {"beads": with_masses(value["beads"])}
+        return value
 
     @property
     def is_reduced(self) -> bool:

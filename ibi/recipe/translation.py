@@ -10,7 +10,8 @@ from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
 from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
 from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
-from ibi.physics.pairs.kinds import PairStructure, PairTable
+from ibi.physics.materials.kinds import Material
+from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure, PairTable
 from ibi.physics.pairs.prior import CorrectionPrior
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, TermDistribution
@@ -77,7 +78,7 @@ def _state_points(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[str, 
     """Every state with what it inherits filled in. A recipe without states has one, named ''."""
     points = {}
     for name, point in (recipe.states or {"": StatePoint()}).items():
-        keys = ["temperature", "pressure", "compressibility", "scattering", "properties", "forces"]
+        keys = ["temperature", "phase", "pressure", "compressibility", "scattering", "properties", "forces"]
         if not (point.density or point.structure):
             keys += ["density", "structure"]
         filled = {key: getattr(recipe, key) for key in keys if getattr(point, key) in (None, {})}
@@ -105,8 +106,15 @@ def _state(recipe: Recipe, name: str, point: StatePoint) -> State:
         system = ForceField.model_construct(model=recipe.model, density=point.density)
     else:
         shared = {"types": recipe.beads, "density": point.density, "structure": point.structure, "counts": point.counts}
-        system = Beads.taken_from(recipe, **shared)
-    return State(system, point.temperature or 0.0, _observables(recipe, point), name, point.weight)
+        system = (Material if recipe.composition else Beads).taken_from(recipe, **shared)
+    return State(
+        system, point.temperature or 0.0, _observables(recipe, point), name, point.weight, phase=point.phase or "liquid"
+    )
+
+
+def _implies_pairs(recipe: Recipe) -> bool:
+    """Whether its pairs need not be listed."""
+    return bool(recipe.composition) or any(bead.diameter for bead in recipe.beads.values())
 
 
 def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
@@ -121,7 +129,9 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
             observables.append(PairStructure.model_construct(name=name, **keys))
     for name, source in point.targets.items():
         if name not in recipe.pairs:
-            observables.append(TermDistribution.taken_from(source, name=name, target=source.file))
+            is_implied = name.count("-") == 1 and name not in recipe.bonds and _implies_pairs(recipe)
+            kind = PairStructure if is_implied else TermDistribution
+            observables.append(kind.taken_from(source, name=name, target=source.file))
     observables += [Scattering.taken_from(total, name=name) for name, total in point.scattering.items()]
     if point.pressure is not None:
         observables.append(Pressure.taken_from(point.pressure))
@@ -130,6 +140,10 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
     for name, pair in recipe.pairs.items():
         if pair.kirkwood_buff is not None:
             observables.append(KirkwoodBuffIntegral.taken_from(pair.kirkwood_buff, pair=name))
+        if pair.closest:
+            observables.append(ClosestApproach.model_construct(pair=name, distance=pair.closest))
+        if pair.coordination:
+            observables.append(Coordination.taken_from(pair.coordination, pair=name))
     if point.properties and point.properties.density:
         observables.append(Density.taken_from(point.properties.density))
     if point.properties and point.properties.vaporisation_enthalpy:
@@ -142,9 +156,19 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
 def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
     """Those that a recipe must have. What they say is checked when the problem is prepared."""
     recipe = loaded.recipe
-    if not (recipe.beads or recipe.model):
-        raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}.")
-    pairs_may_be_left_out = recipe.model and any(point.scattering or point.properties for point in points.values())
+    if not (recipe.beads or recipe.model or recipe.composition):
+        raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}; or for atoms, a composition.")
+    if recipe.bonding and not recipe.composition:
+        raise loaded.error(("bonding",), "is that of a composition. Add one, like SiO2, or remove it.")
+    if recipe.composition and recipe.molecules:
+        raise loaded.error(("molecules",), "cannot be in a composition, which has free atoms. Remove one of them.")
+    has_data = any(point.scattering or point.properties or point.targets for point in points.values())
+    has_sizes = _implies_pairs(recipe)
+    if has_sizes and not (has_data or recipe.pairs):
+        raise loaded.error(("scattering",), "is missing. Add a total, like {xray: {file: sq.dat, radiation: xray}}.")
+    pairs_may_be_left_out = has_sizes or (
+        recipe.model and any(point.scattering or point.properties for point in points.values())
+    )
     if not (recipe.pairs or recipe.parameters or pairs_may_be_left_out):
         _check_lone_molecules(loaded, points)
     for name, point in points.items():

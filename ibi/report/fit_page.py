@@ -54,8 +54,8 @@ def _overview(summary: FitSummary) -> Section:
             number(state.rmse_g or None, 2),  # it is 0 in a state without a g(r)
             number(state.rmse_g_raw, 2),
             number(state.rmse_sq or None, 2),
-            bulk_figures(state)["pressure"][0],
-            bulk_figures(state)["compressibility"][0],
+            bulk_figures(state).get("pressure", ("",))[0],
+            bulk_figures(state).get("compressibility", ("",))[0],
             f"{state.frames:,}",
         ]
         for name, state in summary.by_state.items()

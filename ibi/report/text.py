@@ -45,6 +45,8 @@ def bulk_figures(state: "StateSummary") -> dict[str, tuple[str, str]]:
         "pressure": (with_error(pressure / scale, pressure_error / scale), units[0]),
         "compressibility": (with_error(kappa * scale, kappa_error * scale), units[1]),
     }
+    if state.phase == "glass":  # its long waves are frozen in, and its pressure is that of a quench
+        figures = {}
     if state.density:
         density = with_error(state.density.density_per_nm3, state.density.density_uncertainty_per_nm3)
         figures["inferred density"] = density, units[2]
@@ -112,8 +114,21 @@ def curve_tables(summary: "FitSummary") -> list[TextTable]:
     return [TextTable(list(header), cells) for header, cells in rows.items()]
 
 
+def virial_table(summary: "FitSummary") -> TextTable | None:
+    rows = [
+        [name, with_error(potential.second_virial_nm3, potential.second_virial_uncertainty_nm3)]
+        for name, potential in (summary.potentials or {}).items()
+        if potential.second_virial_nm3 is not None
+    ]
+    length = UnitNames.of(summary.provenance.units).length
+    return TextTable(["Pair", f"Second virial coefficient ({length}³)"], rows) if rows else None
+
+
 def result_tables(summary: "FitSummary") -> list[TextTable]:
-    return [*curve_tables(summary), *filter(None, [properties_table(summary), sizes_table(summary)])]
+    return [
+        *curve_tables(summary),
+        *filter(None, [properties_table(summary), sizes_table(summary), virial_table(summary)]),
+    ]
 
 
 def ranking_table(models: Sequence["ModelRow"]) -> TextTable:

@@ -37,7 +37,7 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
     for name, accuracy in last.accuracy.items():
-        if accuracy.rms_error > _HARDLY_DETERMINED:
+        if accuracy.rms_error > _HARDLY_DETERMINED and not all(state.is_glass for state in plan.states):
             subject = name if plan.fitted[name].sampled else f"of {name}"
             reasons = dict.fromkeys(interaction.why_undetermined(name) for interaction in plan.fitted.values())
             fact = f"The potential {subject} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
@@ -75,7 +75,11 @@ def _on_stability(state: PlannedState, result: StateResult) -> list[str]:
     model, kappa = state.model, result.compressibility.value
     over_ideal = kappa * model.kt * len(model.molecules.species) / model.box.volume
     is_stretched = result.pressure.value < -3 * result.pressure.error
-    if not (model.pairs and model.is_homogeneous) or (kappa > 0 and not (is_stretched and over_ideal > 1)):
+    if (
+        state.is_glass
+        or not (model.pairs and model.is_homogeneous)
+        or (kappa > 0 and not (is_stretched and over_ideal > 1))
+    ):
         return []
     return [
         f"The model{f' of {state.name}' * bool(state.name)} is no stable fluid: its pressure or its compressibility is "
@@ -132,6 +136,7 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
         if (text := curve.inferred(result.comparisons[name]))
     ]
     sentences += plan.notes
+    sentences += [_on_a_glass(result) for result in last.states if result.melt_temperature]
     if matched := plan.matched:
         sentences.append(
             f"{'Started from a fit' if method_of(plan).iterates else 'Fitted'} to the forces of {matched.frames:,} "
@@ -147,6 +152,15 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
         )
     of_totals = Headline.of(plan.states, last.states).r_factor is not None
     return sentences + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
+
+
+def _on_a_glass(result: StateResult) -> str:
+    return (
+        f"The glass{f' of {result.name}' * bool(result.name)} is {result.configurations} configurations, each melted "
+        f"at {two_figures(result.melt_temperature or 0.0):,.0f} K and quenched; its bands include their scatter. Its "
+        "potentials give this structure after such a quench, and no more: they are not the forces between the real "
+        "atoms, and their pressure, energy and melting point mean nothing. Their errors are in kT of the melt."
+    )
 
 
 def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool) -> str:

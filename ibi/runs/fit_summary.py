@@ -135,6 +135,8 @@ class StateSummary:
     reduced: ReducedFigures | None = optional()
     phase: str
     frames: int
+    configurations: int | None = optional()  # of a glass, each from its own quench
+    melt_temperature_k: float | None = optional()
     terms: dict[str, TermSummary] | None = optional()
     scattering: dict[str, TermSummary] | None = optional()
     properties: dict[str, PropertySummary] | None = optional()
@@ -150,6 +152,8 @@ class PotentialSummary:
     systematic_error_kt: float
     prior_share: float  # of the error's variance: what no data bound
     error_given_compressibility_kt: float | None
+    second_virial_nm3: float | None = optional()  # of colloids
+    second_virial_uncertainty_nm3: float | None = optional()
 
     @classmethod
     def of(cls, size: Accuracy) -> "PotentialSummary":
@@ -161,6 +165,8 @@ class PotentialSummary:
             size.systematic_error,
             (size.prior_error / max(size.rms_error, 1e-300)) ** 2,
             None if narrowed is None else float(np.hypot(narrowed, size.sampling_error)),
+            size.second_virial.value if size.second_virial else None,
+            size.second_virial.error if size.second_virial else None,
         )
 
 
@@ -249,6 +255,7 @@ class FitSummary:
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band
     notes: Sequence[str] = ()
     history: Sequence[IterationRow] = ()
+    structure: Mapping[str, object] | None = optional()  # of a material's atoms
     analyses: Mapping[str, object] | None = optional()
 
     @property

@@ -145,6 +145,8 @@ def _state(state: PlannedState, result: StateResult, first: StateResult, units: 
         reduced=reduced if units == "reduced" else None,
         phase=result.phase,
         frames=result.frames,
+        configurations=result.configurations,
+        melt_temperature_k=result.melt_temperature,
         terms=terms,
         scattering=sections["scattering"] or None,
         properties=properties or None,

@@ -28,4 +28,6 @@ def seconds_per_step(request: Request) -> float:
 
 
 def seconds_per_replica(request: Request) -> float:
-    return seconds_per_step(request) * (request.dynamics.steps / len(request.starts) + request.dynamics.equilibration)
+    dynamics = request.dynamics
+    steps = dynamics.steps / len(request.starts) + dynamics.equilibration + dynamics.cooling_steps
+    return seconds_per_step(request) * steps

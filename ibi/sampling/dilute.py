@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.protocols.table import LARGEST_EXPONENT
 from ibi.sampling.engine import Request
 from ibi.sampling.observer import frame_sums, split_by_coordinate, whole_bins
@@ -32,7 +33,12 @@ def _exact_samples(request: Request) -> Samples:
         else:
             weight /= weight.sum() * grid.step
         parts.append(unit * weight)
-    histogram = np.concatenate(parts)
+    return samples_of_histogram(request, parts, np.linalg.pinv(inverse))
+
+
+def samples_of_histogram(request: Request, parts: Sequence[Floats], s_zero: Floats) -> Samples:
+    """`parts` are each coordinate's mean counts, on its fine grid."""
+    model, histogram = request.model, np.concatenate(parts)
     rows = frame_sums(request)
     sums = rows @ histogram
     sums[PRESSURE] += model.ideal_pressure
@@ -48,7 +54,7 @@ def _exact_samples(request: Request) -> Samples:
         covariance=covariance,
         frames=_FRAMES,
         volumes=np.full((1, 2), model.box.volume),
-        s_zero=np.tile(np.linalg.pinv(inverse), (2, 1, 1)),
+        s_zero=np.tile(s_zero, (2, 1, 1)),
         closed_box=False,
         timestep=request.dynamics.timestep,
     )

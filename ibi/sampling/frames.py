@@ -45,6 +45,10 @@ class Tallier:
         if self._request.keep_frames:
             self._trajectory.append(Configuration(positions.astype(np.float32), box.vectors))
 
+    def sums_of(self, positions: Floats, box: Box) -> Floats:
+        """Of a frame that is not kept. Its pressure and energy are the interactions' parts alone."""
+        return self._rows @ self._observer.histogram(positions, box)
+
     def end_block(self) -> None:
         frames, self._frames = self._frames, defaultdict(list)
         if self._origin is None:

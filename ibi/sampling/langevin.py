@@ -32,6 +32,9 @@ class Langevin:
         self._interval = max(int(min(steps, self._longest)), 1)
         self._thermostat.setFriction(friction * self._interval)
 
+    def set_temperature(self, temperature: float) -> None:
+        self._thermostat.setTemperature(temperature)
+
     def step(self, steps: int) -> None:
         if self._interval == 1:
             self.integrator.step(steps)

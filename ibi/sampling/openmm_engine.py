@@ -51,6 +51,11 @@ class OpenMMEngine:
     note: Callable[[str], None] | None = None
 
     def sample(self, requests: Sequence[Request]) -> Iterator[tuple[int, Samples | SimulationError]]:
+        if requests and all(request.dynamics.by_theory for request in requests):
+            from ibi.sampling.theory import samples_by_theory  # brings in numba
+
+            yield from enumerate(map(samples_by_theory, requests))
+            return
         if self.note and requests and self.workers.must_compile():
             self.note("Compiling for this processor. That takes some seconds, and is done once.")
         owners = [(index, replica) for index, request in enumerate(requests) for replica in range(len(request.starts))]
@@ -82,7 +87,8 @@ class OpenMMEngine:
 
 def _stretches(requests: Sequence[Request]) -> int:
     """From the cost model and never from the clock, so that a run is the same wherever it is interrupted."""
-    if not requests or any(request.keep_frames for request in requests):  # dynamics must go on unbroken
+    # A trajectory must go on unbroken, and so must a quench.
+    if not requests or any(request.keep_frames or request.dynamics.cooling_steps for request in requests):
         return 1
     most = min(min(Workload.of(r).blocks, r.dynamics.steps // len(r.starts) // _FEWEST_STEPS) for r in requests)
     return max(min(math.floor(max(map(seconds_per_replica, requests)) / _STRETCH_SECONDS), most), 1)

@@ -15,6 +15,7 @@ from ibi.sampling.engine import QUENCH_FRICTION, Request
 from ibi.sampling.frames import Tallier
 from ibi.sampling.identity_swaps import IdentitySwaps
 from ibi.sampling.observer import Observer
+from ibi.sampling.quench import quench, squared_displacement
 from ibi.sampling.stepper import BeadStepper, BlowUp, Stepper
 from ibi.sampling.tally import Tally, Workload
 from ibi.system.particles import AtomisticModel, BeadModel, Model
@@ -89,8 +90,7 @@ class _Thermometer:
 def _mobility(stepper: Stepper, began: Floats, spare_steps: int) -> float:
     """The median squared displacement, in squared mean spacings. A short replica that has hardly moved runs on."""
     while True:
-        moved, spacing = stepper.frame() - began, (stepper.box.volume / len(began)) ** (1 / 3)
-        mobility = float(np.median(((moved - np.median(moved, axis=0)) ** 2).sum(axis=1)) / spacing**2)
+        mobility = squared_displacement(stepper, began)
         if mobility >= FROZEN_MOBILITY or spare_steps <= 0:
             return mobility
         stepper.advance(_STEPS_BETWEEN_LOOKS)
@@ -122,12 +122,13 @@ class _Walk:
 
 
 def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | IdentitySwaps]:
-    """A kept trajectory must be dynamics; and swaps know only pair and bonded tables, in a box that stays."""
+    """A kept trajectory or a glass must be dynamics. Swaps know only pair and bonded tables, in a box that stays."""
     model = request.model
     if (
         not isinstance(model, BeadModel)
         or not model.pairs
         or request.keep_frames
+        or request.dynamics.cooling_steps
         or model.is_npt
         or len(request.tables) < len(request.functions)
     ):
@@ -138,17 +139,21 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
 def _sample(request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator) -> Tally:
     model, dynamics = request.model, request.dynamics
     stepper = start_stepper(request, timestep, random)
+    tallier, melt = Tallier(request), None
+    if dynamics.cooling_steps:
+        search_from, steps = dynamics.melt_temperature, dynamics.cooling_steps * slowdown
+        melt = quench(stepper, search_from, steps, timestep, lambda: tallier.sums_of(stepper.frame(), stepper.box))
     # A new potential releases heat: strong friction first takes it away.
-    quench = dynamics.equilibration // _QUENCHED_PART
-    stepper.advance(quench * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))
+    damped = dynamics.equilibration // _QUENCHED_PART
+    stepper.advance(damped * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))
     stepper.advance(0, friction=dynamics.friction)
     walk = _Walk(stepper, _swaps(request, random), dynamics.stride * slowdown, stepper.frame())
-    walk.advance((dynamics.equilibration - quench) * slowdown)
+    walk.advance((dynamics.equilibration - damped) * slowdown)
     if not dynamics.thermostat:
         stepper.release_thermostat()
     walk.began = stepper.frame()
 
-    tallier, thermometer = Tallier(request), _Thermometer(stepper)
+    thermometer = _Thermometer(stepper)
     clock = [time.perf_counter()]
     for _ in range(work.blocks):
         for frame in range(work.frames_per_block):
@@ -162,6 +167,6 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     thermometer.read()
 
     patience = max(_STEPS_TO_JUDGE_MOBILITY, 2 * dynamics.equilibration) - work.frames * dynamics.stride
-    mobility = _mobility(stepper, walk.began, patience * slowdown if model.pairs else 0)
+    mobility = _mobility(stepper, walk.began, patience * slowdown if model.pairs and not melt else 0)
     seconds = float(np.median(np.diff(clock))) / (work.frames_per_block * walk.stride)  # without compiling
-    return tallier.tally(mobility, timestep, seconds)
+    return replace(tallier.tally(mobility, timestep, seconds), melt=melt)

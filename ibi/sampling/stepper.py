@@ -111,7 +111,9 @@ class Stepper:
         for callback in self.callbacks:
             callback.with_energy = False
 
-    def advance(self, steps: int, friction: float | None = None) -> None:
+    def advance(self, steps: int, friction: float | None = None, temperature: float | None = None) -> None:
+        if temperature is not None:
+            self._langevin.set_temperature(temperature)
         if friction is not None:
             self._langevin.set_friction(friction)
         while self._volume_moves and steps > self._steps_to_move:
@@ -205,7 +207,8 @@ class BeadStepper(Stepper):
             (function.x[-1] for name, function in request.functions.items() if name in model.pairs), default=0.0
         )
         if on_cpu:
-            move = _FASTEST * np.sqrt(model.kt / model.masses.min()) * timestep
+            hottest = max(model.temperature, request.dynamics.melt_temperature)
+            move = _FASTEST * np.sqrt(BOLTZMANN * hottest / model.masses.min()) * timestep
             self.kernel = KernelForces(model, request.functions, np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
             system, self.callbacks = bare_system(model), (self.kernel,)
             system.addForce(openmm.PythonForce(self.kernel))

@@ -40,6 +40,15 @@ class Workload:
 
 
 @dataclass(frozen=True, eq=False)
+class Melt:
+    """What a glass was cooled from."""
+
+    temperature: float  # at which its slow cooling began
+    sampled_at: float  # the mean temperature of its frames
+    covariance: Floats  # of the sums, from frame to frame
+
+
+@dataclass(frozen=True, eq=False)
 class Tally:
     """Block means have the block as their first axis."""
 
@@ -55,6 +64,7 @@ class Tally:
     sizes: dict[str, Floats]
     seconds_per_step: float
     notes: list[str] = field(default_factory=list)
+    melt: Melt | None = None
 
 
 def joined(first: Tally, second: Tally) -> Tally:
@@ -81,7 +91,7 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
     q = long_wavenumbers(model.box)
     known, charges = _long_ranged_part(request, np.r_[0.0, q]), _ionic_charges(request)
     frames = Workload.of(request).frames * len(tallies)
-    return Samples(
+    samples = Samples(
         counts=split_by_coordinate(model.coordinates, np.array([tally.counts for tally in tallies])),
         sums=sums,
         covariance=(sum(tally.covariance for tally in tallies) + between.T @ between) / len(tallies),
@@ -98,6 +108,24 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
         frame_interval=request.dynamics.stride * request.dynamics.timestep,
         seconds_per_step=max(tally.seconds_per_step for tally in tallies),
         notes=list(dict.fromkeys(note for tally in tallies for note in tally.notes)),
+    )
+    return _of_a_glass(samples, tallies, model.temperature) if request.dynamics.cooling_steps else samples
+
+
+def _of_a_glass(samples: Samples, tallies: Sequence[Tally], temperature: float) -> Samples:
+    """A glass responds to a potential twice: its vibrations at its own temperature, and its network at the melt's.
+
+    So −cov/kT is its response if the melt's covariance is added at the ratio of the two. The network is one draw from
+    the melt, so that covariance is also the scatter between configurations.
+    """
+    melts = [tally.melt for tally in tallies if tally.melt]
+    vibrations = np.mean([tally.covariance for tally in tallies], axis=0)
+    network = np.mean([melt.covariance * temperature / melt.sampled_at for melt in melts], axis=0)
+    return replace(
+        samples,
+        covariance=vibrations + network,
+        frozen_scatter=np.mean([melt.covariance for melt in melts], axis=0) / len(melts),
+        melt_temperature=float(np.mean([melt.temperature for melt in melts])),
     )
 
 

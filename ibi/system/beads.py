@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from ibi.core.errors import InputError
-from ibi.inputs.fields import Count, File, Mass, Name, Positive, RepeatedNames, UncertainDensity
+from ibi.inputs.fields import Count, File, Length, Mass, Name, Positive, RepeatedNames, UncertainDensity
 from ibi.inputs.schema import Schema
 from ibi.inputs.sources import MeasuredLength
 
@@ -26,7 +26,10 @@ class Bead(Schema):
     fraction: Positive | None = None
     """In a mixture, in place of `count`: their mole fraction."""
     charge: float = 0.0
-    """In elementary charges; summed by Ewald's method beside the tables."""
+    """In elementary charges; summed by Ewald's method beside the tables. With `composition`, that of the reference."""
+    diameter: Length | None = None
+    """Of a protein or colloid: its core, which small-angle data cannot see. With `composition`, that of the atom in
+    the reference."""
 
 
 class Molecule(Schema):
@@ -82,6 +85,11 @@ class Beads(System):
     """Beads this many bonds apart or fewer are left out of pair forces and of g(r)."""
     dielectric: Positive = 1.0
     """Relative permittivity between charges."""
+
+    @property
+    def ewald_charges(self) -> list[float]:
+        """Of each type."""
+        return [bead.charge for bead in self.types.values()]
 
 
 def readings_of(name: str, size: int, beads: Collection[str]) -> list[tuple[str, ...]]:

@@ -72,6 +72,6 @@ class Composition:
             bead_types=tuple(types),
             kinds=kinds,
             species_names=tuple(self.counts),
-            charges=np.array([bead.charge for bead in system.types.values()])[kinds] / math.sqrt(screening),
+            charges=np.array(system.ewald_charges)[kinds] / math.sqrt(screening),
             excluded_bonds=system.exclusions,
         )

@@ -32,6 +32,8 @@ class Samples:
     seconds_per_step: float = 0.0  # of one replica, once it is running
     notes: list[str] = field(default_factory=list)
     sums_of: dict[str, Floats] = field(default_factory=dict)  # each observable's own part of `sums`
+    frozen_scatter: Floats | None = None  # of a glass: the covariance of the sums' mean, from its few configurations
+    melt_temperature: float | None = None  # that a glass was cooled from
 
     def mean_counts(self, name: str) -> Floats:
         return self.counts[name].mean(axis=(0, 1))

@@ -32,7 +32,9 @@ def at_constant_pressure(finals: Sequence[FinalModel], engine: Engine, progress:
 
 def _request(final: FinalModel) -> Request | None:
     state, pressure = final.state, final.state.scalars.get("pressure")
-    if not (isinstance(state.model, BeadModel) and isinstance(pressure, PressureConstraint) and final.ends):
+    if state.is_glass or not (
+        isinstance(state.model, BeadModel) and isinstance(pressure, PressureConstraint) and final.ends
+    ):
         return None
     # Only the volume is wanted, and a short range of g fits any box.
     kept = (coordinate for coordinate in state.model.coordinates if coordinate.name in final.functions)

@@ -8,6 +8,7 @@ from ibi.inference.forecast import first_forecast, forecast
 from ibi.inference.loop import iterate, judge, method_of
 from ibi.inference.records import Iteration, last_accepted
 from ibi.inference.stopping import Verdict
+from ibi.physics.materials.kinds import Material
 from ibi.protocols.plan import Plan
 from ibi.protocols.problem import Problem
 from ibi.report.page import Section
@@ -16,6 +17,7 @@ from ibi.runs.fit_summary import FitSummary, IterationRow
 from ibi.runs.folder import RunFolder
 from ibi.runs.summarising import summarise, with_constant_pressure
 from ibi.sampling.engine import Engine
+from ibi.workflows.atomic_structure import describe_atoms
 from ibi.workflows.constant_pressure import at_constant_pressure
 from ibi.workflows.export import write_refined_model
 from ibi.workflows.final_model import FinalModel
@@ -90,7 +92,7 @@ class Fitting:
         """Begin an iteration. A run that will be long says why, and again if it grows."""
         plan, history = self.plan, self.history
         ahead = forecast(plan, history) if history else first_forecast(plan)
-        is_forecast = plan.states[0].dynamics.platform != "dilute" and method_of(plan).iterates
+        is_forecast = plan.states[0].dynamics.is_simulated and method_of(plan).iterates
         if is_forecast and ahead.seconds > max(_LONG_RUN, _WORTH_REPEATING * self.announced):
             self.announced = ahead.seconds
             self.progress.note(
@@ -120,11 +122,16 @@ class Fitting:
         if folder is None:
             return summary
         sections: list[Section] = []
+        if isinstance(problem.states[0].system, Material) and self.plan.states[0].dynamics.is_simulated:
+            self.progress.working("measuring the atoms' shells", None)
+            structure, sections = describe_atoms(finals, folder.path, self.engine)
+            summary = replace(summary, structure=structure)
         if problem.analyze or problem.save_trajectory:
             from ibi.workflows.production import Subject, produce
 
             folder.write_summary(summary)
-            analyses, sections = produce(problem, list(map(Subject.of, finals)), folder, self.engine, self.progress)
+            analyses, analysed = produce(problem, list(map(Subject.of, finals)), folder, self.engine, self.progress)
+            sections += analysed
             summary = replace(summary, analyses=analyses)
         folder.write_summary(summary)
         self.progress.concluded(summary, folder.path)

@@ -67,7 +67,9 @@ class Subject:
     @classmethod
     def of(cls, final: FinalModel) -> "Subject":
         state = final.state
-        dynamics = replace(state.dynamics, timestep=final.timestep)
+        dynamics = replace(
+            state.dynamics, timestep=final.timestep, cooling_steps=0 if final.ends else state.dynamics.cooling_steps
+        )
         request = Request(state.model, final.functions, dynamics, (final.plan.seed, 0), final.ends[:1])
         pairs = {name: measured for name, measured in final.result.comparisons.items() if name in state.model.pairs}
         return cls(
@@ -75,7 +77,7 @@ class Subject:
             state.name,
             pairs,
             state.model.temperature,
-            request if dynamics.platform != "dilute" else None,
+            request if dynamics.is_simulated else None,
             compressibility=final.result.compressibility,
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.formats import labels
-from ibi.formats.curves.sheet import FEWEST_ROWS, Sheet
+from ibi.formats.curves.sheet import FEWEST_ROWS, TRACED_ABSCISSA, Sheet
 from ibi.formats.curves.workbooks import read_sheets
 
 _ORDERLY, _DISORDERLY = 0.99, 0.7  # a traced abscissa steps back now and then; a g(r) or S(q) goes up and down
@@ -92,7 +92,7 @@ def _abscissae(sheet: Sheet) -> list[int]:
     filled = [k for k in range(values.shape[1]) if np.isfinite(values[:, k]).any()]
     if len(filled) > 2 and _is_row_number(values[:, filled[0]]) and (np.diff(values[:, filled[1]]) > 0).all():
         filled = filled[1:]
-    if named := [k for k in filled if labels.abscissa(sheet.names[k])]:
+    if named := [k for k in filled if labels.abscissa(sheet.names[k]) or sheet.names[k] == TRACED_ABSCISSA]:
         return named
     if len(filled) > 1 and _is_the_abscissa(values[:, filled[1]], values[:, filled[0]]):
         return filled[1:2]

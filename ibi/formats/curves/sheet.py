@@ -15,6 +15,7 @@ from ibi.formats.curves.cells import Row, split
 from ibi.formats.labels import abscissa
 
 FEWEST_ROWS = 5
+TRACED_ABSCISSA = "traced X"
 
 _UNIT_WORD = re.compile(
     r"[(\[].*[)\]]|-*|1|(?:1/)?(?:nm|pm|å|a|ang\w*|deg\w*|rad\w*)(?:\^?-1)?|kj/mol|kcal/mol|a\.u\.|unitless|dimensionless",
@@ -158,8 +159,17 @@ def column_names(lines: Sequence[str], width: int, delimiter: str) -> list[str]:
         if not any(units) and all(_UNIT_WORD.fullmatch(word) for word in words):
             units = [f"({word.strip('()[]')})" if word.strip("-") else " " for word in words]
             continue
+        if len(words) > 2 and [word.upper() for word in words] == ["X", "Y"] * (width // 2):
+            return _traced_names(lines[: lines.index(line)], width, delimiter)
         return [f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)]
     return [unit.strip() for unit in units]
+
+
+def _traced_names(above: Sequence[str], width: int, delimiter: str) -> list[str]:
+    """WebPlotDigitizer gives each curve its own X and Y, and puts its name above them."""
+    titles = [word for word in _readings(above[-1], delimiter)[0] if word] if above else []
+    titles = titles if len(titles) == width // 2 else [""] * (width // 2)
+    return [name for title in titles for name in (TRACED_ABSCISSA, title)]
 
 
 def _fits(words: list[str], width: int, delimiter: str) -> bool:

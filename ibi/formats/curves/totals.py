@@ -15,10 +15,12 @@ from ibi.core.grid import edges_around
 from ibi.core.total import FORMS, Form, Total
 from ibi.formats import labels
 from ibi.formats.curves.series import Series, choose, listing, read_series
+from ibi.structure.scatter import local_noise
 
 METADATA_PREFIX = "# ibi total: "
 FEWEST_POINTS = 20
-_BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
+_BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".int01": "sq-1", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
+_GUDRUN = (".mint01", ".int01")
 _WRITTEN = {"sq": "S(q)", "sq-1": "S − 1", "q(sq-1)": "q·(S − 1)", "interference": "F(q)", "gr": "G(r) = 4πρr(g − 1)"}
 _PLATEAU, _SHORTEST_PLATEAU = 0.15, 1.5  # how much it may vary; and over what factor in q
 _TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
@@ -30,7 +32,7 @@ _FORMS = f"{', '.join(FORMS[:-1])} or {FORMS[-1]}"
 
 def is_total_file(path: Path) -> bool:
     """Whether it can only be a total. A `.sq` or `.gr` may also be one pair's curve."""
-    if path.suffix.lower() in (".mint01", ".fq"):
+    if path.suffix.lower() in (*_GUDRUN, ".fq"):
         return True
     if not path.is_file():
         return False
@@ -50,14 +52,11 @@ def read_total(
     recorded, notes = _metadata(series, path), list(series.notes)
     form, told_by = _form(form, recorded, series, path)
     notes.insert(0, f"read as {_WRITTEN[form]}, {told_by}")
-    stated = labels.length_unit(series.x_name) or labels.unit_in_preamble(series.sheet.preamble, "qr"[form == "gr"])
-    if not (unit := unit or stated or ("A" if suffix in _BY_SUFFIX else None)):
-        raise InputError(
-            f"{path} does not say what unit {'qr'[form == 'gr']} is in (it runs to {series.x[-1]:.4g}). Give the unit: "
-            "1/A or 1/nm (unit: in a recipe, or --unit)."
-        )
-    size, x, y, error = labels.nanometres(unit), series.x, series.y, series.error
-    kept = x > 0 if error is None or suffix != ".mint01" else (x > 0) & (error > 0)  # Gudrun pads with errors of 0
+    size, x, y, error = _unit_size(unit, series, "qr"[form == "gr"], path), series.x, series.y, series.error
+    if suffix in _GUDRUN and not recorded:
+        x = x + np.r_[np.diff(x), x[-1] - x[-2]] / 2
+        notes.append("Gudrun writes each bin's left edge, so q was moved to its middle")
+    kept = x > 0 if error is None or suffix not in _GUDRUN else (x > 0) & (error > 0)  # Gudrun pads with errors of 0
     kept &= np.cumsum(y != 0) * np.cumsum(y[::-1] != 0)[::-1] > 0
     if kept.sum() < FEWEST_POINTS:
         raise InputError(f"{path} has {kept.sum()} measured points; a total needs {FEWEST_POINTS}. Check the column.")
@@ -74,6 +73,30 @@ def read_total(
     return _merged(Total(x, y, error, form != "interference", str(path), tuple(notes), resolution, reach))
 
 
+def read_intensity(path: Path, unit: str | None, column: int | str | None) -> tuple[Floats, Floats, Floats]:
+    """q in 1/nm, I and its error. Small-angle files hold q, I, its error, and often the resolution."""
+    columns = read_series(path)
+    series = columns[0] if column is None else choose(columns, column, path)
+    error = series.error
+    for following in (other for other in columns if other.number == series.number + 1 and error is None):
+        if following.y.min() >= 0 and (not following.name or labels.is_error(following.name)):
+            error = np.interp(series.x, following.x, following.y)
+    if error is None:
+        error = local_noise(series.x, series.y)
+    kept = series.x > 0
+    return series.x[kept] / _unit_size(unit, series, "q", path), series.y[kept], error[kept]
+
+
+def _unit_size(unit: str | None, series: Series, axis: str, path: Path) -> float:
+    stated = labels.length_unit(series.x_name) or labels.unit_in_preamble(series.sheet.preamble, axis)
+    if not (unit := unit or stated or ("A" if path.suffix.lower() in _BY_SUFFIX else None)):
+        raise InputError(
+            f"{path} does not say what unit {axis} is in (it runs to {series.x[-1]:.4g}). Give the unit: "
+            "1/A or 1/nm (unit: in a recipe, or --unit)."
+        )
+    return labels.nanometres(unit)
+
+
 def _one_series(columns: list[Series], column: int | str | None, path: Path) -> Series:
     """A total swings about 0, so an unnamed column after it that is small and never negative is its error."""
     columns = [column_read for column_read in columns if not labels.is_error(column_read.name)] or columns
@@ -81,7 +104,7 @@ def _one_series(columns: list[Series], column: int | str | None, path: Path) -> 
     if len(columns) == 2 and first.error is None and np.array_equal(first.x, columns[1].x):
         errors = columns[1].y
         small = not columns[1].name and np.median(errors) < _LARGEST_ERROR * np.sqrt(np.mean(first.y**2))
-        if errors.min() >= 0 and (small or path.suffix.lower() == ".mint01") and str(column) != str(columns[1].number):
+        if errors.min() >= 0 and (small or path.suffix.lower() in _GUDRUN) and str(column) != str(columns[1].number):
             columns = [replace(first, error=errors)]
     if column is not None:
         return choose(columns, column, path)

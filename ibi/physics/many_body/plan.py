@@ -37,6 +37,7 @@ from ibi.system.coordinates import Coordinate, SampledRange
 
 _NODES = 720  # intervals of a table
 _ANGLE_INTERVALS = 15  # 12° each: half the width of water's narrowest peak
+_TETRAHEDRAL, _ANGLE_SPREAD = math.acos(-1 / 3), 0.5
 _COUNT_BIN, _MOST_COUNT_BINS = 0.05, 400
 _COUNT_KNOT = 0.8  # in standard deviations of the count
 _FEWEST_INTERVALS, _MOST_INTERVALS = 4, 24
@@ -57,6 +58,7 @@ class ManyBodyInput:
     pairs: Mapping[str, PairCurve]
     curve: BondedCurve | None = None
     stated_error: float | None = 0.0  # of that curve; None to infer it
+    has_totals: bool = False  # which a triplet can be fitted to, without a curve of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,7 @@ class ManyBodyPlan(TablePlan):
     shape: ManyBodyTerm
     legs: Sequence[PairPlan]
     states: Mapping[str, ManyBodyInput]  # those whose box has it
+    scale: float  # the energy that its prior is measured in: kT, or for a glass that of its melt
 
     def __post_init__(self) -> None:
         with self.blame():
@@ -106,7 +109,8 @@ class ManyBodyPlan(TablePlan):
 
     def _check(self) -> None:
         term = self.shape
-        if not self.states or not (self.term.fixed or self._curves):
+        has_totals = self._is_triplet and any(state.has_totals for state in self.states.values())
+        if not self.states or not (self.term.fixed or self._curves or has_totals):
             raise InputError("occurs in no state that has its target. Remove it, or correct the counts.")
         if (
             self.weight < _LOWEST_WEIGHT**2
@@ -175,6 +179,9 @@ class ManyBodyPlan(TablePlan):
     def _pooled(self) -> tuple[Floats, Floats]:
         """All states' targets as one: x and the shares there."""
         x = self.grid.centres
+        if not self._curves:  # about a tetrahedron's angle, as in most networks
+            expected = np.sin(x) * np.exp(-(((x - _TETRAHEDRAL) / _ANGLE_SPREAD) ** 2) / 2)
+            return x, expected / expected.sum()
         shares = sum(np.interp(x, curve.x, curve.p / curve.p.sum(), right=0) for curve in self._curves.values())
         shares = np.where(x > self._support[0] - self.grid.step, shares, 0.0)
         return x, shares / shares.sum()
@@ -186,7 +193,7 @@ class ManyBodyPlan(TablePlan):
     @property
     def sampled(self) -> SampledRange:
         sampled_range = bonded_target.sampled_range(bonded_target.target_of(self._pooled[1], self.grid), self.grid)
-        return replace(sampled_range, level=None, weight=self.weight)
+        return replace(sampled_range, level=None, weight=self.weight * self.kt / self.scale)
 
     @cached_property
     def knots(self) -> Floats:
@@ -225,7 +232,7 @@ class ManyBodyPlan(TablePlan):
         likeliest = x[np.argmax(seen / by_chance)]
         likeliest = float(np.clip(likeliest, spline.knots[0], spline.knots[-1]))
         return self.term.prior.block(
-            TableOutline(self.name, spline, start, 0 * start, self.kt / self.weight, likeliest)
+            TableOutline(self.name, spline, start, 0 * start, self.scale / self.weight, likeliest)
         )
 
     def beside(self, other: Interaction) -> Interaction:
@@ -233,12 +240,12 @@ class ManyBodyPlan(TablePlan):
         if not isinstance(other, SplineInteraction) or other.name not in [leg.name for leg in self.legs]:
             return other
         coordinate, typical = self._coordinate, np.sqrt(self.weight)
-        block = with_room_for(other.blocks[0], other.spline, lambda r: coordinate.weights(r) / typical, self.kt)
-        return replace(other, blocks=(block,))
+        block = with_room_for(other.blocks[0], other.spline, lambda r: coordinate.weights(r) / typical, self.scale)
+        return replace(other, blocks=(block, *other.blocks[1:]))
 
     def _formula(self, source: PotentialSource) -> FormulaInteraction:
         """The parameters that a built-in form is not given are free: a weak well about the target's mean."""
-        kt, (x, shares), name = self.kt, self._pooled, self.name
+        kt, (x, shares), name = self.scale, self._pooled, self.name
         strength = kt / (self.weight if self._is_triplet else self._spread**2)
         usual = {  # start, bounds and scale
             "lambda": (_FIRST_STRENGTH * strength, (0.0, np.inf), _USUAL_STRENGTH * strength),

@@ -84,7 +84,7 @@ def many_body_terms(
             )
         for name, shape in entries.items():
             with source.at(section, name):
-                term = ManyBodyTerm((section, name), _types(name, size, beads), shape)
+                term = ManyBodyTerm((section, name), types_of(name, size, beads), shape)
                 if twin := next((t.name for t in terms.values() if size == 3 and t.types == term.types[::-1]), None):
                     raise InputError(f"is the same triplet as {twin}. Keep one.")
                 if not term.cutoff:
@@ -96,7 +96,7 @@ def many_body_terms(
     return terms
 
 
-def _types(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:
+def types_of(name: str, size: int, beads: Collection[str]) -> tuple[str, ...]:
     if len(known := readings_of(name, size, beads)) != 1:
         possible = map("-".join, itertools.islice(itertools.product(beads, repeat=size), 50))
         raise InputError(

@@ -23,6 +23,7 @@ from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
 _MOST_GROUPS = 90  # of bins, on which the band is found
+_GROUP_WIDTH = 0.016  # or their width, over r
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class PredictedFigures(CurveFigures):
     coordination_error: float | None  # at a fixed distance, that of the first minimum
     landmark_uncertainties: dict[str, float]
     coordination_uncertainty: float | None  # with that of the minimum's place
+    prior_share: float | None = None  # the width of its band, over what the reference and the prior alone leave
 
     def shown(self, landmark: str) -> str:
         return with_uncertainty(self.landmarks[landmark], self.landmark_uncertainties.get(landmark))
@@ -42,18 +44,14 @@ class PredictedFigures(CurveFigures):
             "Its g": self.shown("first_peak_g"),
             f"First minimum ({units.length})": self.shown("first_minimum_r_nm"),
             "Neighbours within it": self.shown("coordination"),
+            "Left to the prior": "" if self.prior_share is None else f"{self.prior_share:.0%}",
         }
-
-
-def _groups(pair: PairDistance) -> Floats:
-    """(bins, groups), 1 where a bin is in a group."""
-    group = np.arange(pair.grid.size) // -(-pair.grid.size // _MOST_GROUPS)
-    return np.eye(group[-1] + 1)[group]
 
 
 @dataclass(frozen=True, eq=False)
 class PredictedPair(CurveObservable, tag="predicted pair"):
     closest: float = 0.0  # that its particles can come as atoms; 0 if they are none
+    begins: float = 0.0  # where a pair on a reference can first be; its band is found most finely there
 
     folder: ClassVar[str] = "rdf"
     symbol: ClassVar[str] = "g"
@@ -64,8 +62,16 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
     def axis(self) -> Axis:
         return DISTANCE
 
+    def _groups(self, pair: PairDistance) -> Floats:
+        """(bins, groups), 1 where a bin is in a group."""
+        group = np.arange(pair.grid.size) // -(-pair.grid.size // _MOST_GROUPS)
+        if self.begins:
+            logarithm = np.log(np.maximum(pair.grid.centres / self.begins, 1))
+            group = np.unique(np.ceil(logarithm / _GROUP_WIDTH), return_inverse=True)[1]
+        return np.eye(group[-1] + 1)[group]
+
     def predictions(self, model: Model) -> Weights:
-        return {self.name: np.repeat(_groups(model.pairs[self.name]), SUB_BINS, axis=0)}
+        return {self.name: np.repeat(self._groups(model.pairs[self.name]), SUB_BINS, axis=0)}
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
         pair = model.pairs[self.name]
@@ -89,7 +95,7 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
 
     def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
         pair = model.pairs[self.name]
-        groups, unit = _groups(pair), pair.unit_counts(model.box.volume)
+        groups, unit = self._groups(pair), pair.unit_counts(model.box.volume)
         centres, ends = measured.x @ groups / groups.sum(axis=0), (measured.x[:, None] * groups).max(axis=0)
         of_g = np.interp(measured.x, centres, np.sqrt(np.maximum(np.diag(covariance), 0)) / (unit @ groups))
         running = np.sqrt(np.maximum(np.diag(covariance.cumsum(axis=0).cumsum(axis=1)), 0))
@@ -129,6 +135,7 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
             minimum and float(np.interp(minimum, measured.x, measured.columns["coordination_error"])),
             uncertainties,
             uncertainties.get("coordination"),
+            measured.prior_share,
         )
 
     def describe(self, measured: Comparison, units: UnitNames) -> Description:
@@ -139,4 +146,7 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
             "it is wide where the data do not determine it. The coordination number counts the second of the pair "
             "around the first."
         )
+        if measured.prior_share is not None:
+            alone = "the reference" if self.begins else "the prior"
+            text += f" The band is {measured.prior_share:.0%} as wide as {alone} alone would leave it."
         return Description("Structure", [text], [TextTable([f"Landmark (r in {units.length})", "Model"], rows)])

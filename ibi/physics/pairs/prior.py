@@ -4,7 +4,7 @@ The tail is a sum of Gaussian processes with standard deviations τ·(r_peak/r)�
 the potential. It is centred on a weak dispersion well: a guess from the target would share the target's errors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Self
@@ -76,7 +76,7 @@ class DecayPrior(Prior):
     def block(self, table: TableOutline) -> ParameterBlock:
         spline, kt = table.spline, table.kt
         r_peak = min(table.landmark, float(spline.knots[-1]))
-        processes = _Processes(spline, r_peak, kt)
+        processes = Processes(spline, r_peak, kt)
         r, reach = processes.r, processes.reach
         wall = np.where(r < r_peak, (spline.basis(r) - spline.basis(np.array([r_peak]))) @ table.guess, 0.0)
         fixed = self.wall**2 * processes.covariance(_WALL_POWER, _WALL_LENGTH)
@@ -103,18 +103,19 @@ class CorrectionPrior(Prior):
     """On each coefficient alone, in kT at contact."""
 
     def block(self, table: TableOutline) -> ParameterBlock:
-        processes = _Processes(table.spline, min(table.landmark, float(table.spline.knots[-1])), table.kt)
+        processes = Processes(table.spline, min(table.landmark, float(table.spline.knots[-1])), table.kt)
         fixed = processes.independent(self.detail * table.kt * processes.reach**2)
         return ParameterBlock(table.name, table.start, 0 * table.start, fixed, processes.components(self.tails))
 
 
 @dataclass(frozen=True, eq=False)
-class _Processes:
+class Processes:
     """Gaussian processes in r, as covariances of a spline's θ."""
 
     spline: Spline
     r_peak: float
     kt: float
+    correlation: Callable[[Floats, float], Floats] = matern_correlation
 
     @cached_property
     def r(self) -> Floats:
@@ -135,7 +136,7 @@ class _Processes:
         """(size, size), for τ = 1 kT. Like any potential here, it is shifted to 0 at the cutoff."""
         r, to_theta = self.r, self.to_theta
         shifted = (to_theta - np.outer(to_theta.sum(axis=1), r == r[-1])) * self.kt * self.reach**power
-        return shifted @ matern_correlation(r, length * self.r_peak) @ shifted.T
+        return shifted @ self.correlation(r, length * self.r_peak) @ shifted.T
 
     def independent(self, size: Floats) -> Floats:
         """Of each coefficient alone, with that standard deviation at each r."""

@@ -33,12 +33,17 @@ _TAIL_REACH = 3.0  # in ranges of the box
 _STRETCH, _WIDENING, _ALIKE, _GEOMETRY_SIZES = 0.02, 0.04, 0.1, (0.3, 1.0, 2.0)
 
 
+def noise_of(total: Total) -> Floats:
+    """As stated, or else as its scatter shows."""
+    return np.maximum(local_noise(total.q, total.values) if total.error is None else total.error, 1e-12)
+
+
 def measurement_errors(
     total: Total, formula: TotalFormula, projection: Floats, spacing: float, is_neutron: bool
 ) -> tuple[VarianceComponent, ...]:
     """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total."""
     q, unit, end = total.q, formula.self_term[:, None], formula.grid.stop
-    noise = local_noise(q, total.values) if total.error is None else total.error
+    noise = noise_of(total)
     # On the q that a box resolves, so that a size does not depend on how finely the file is spaced.
     crowding = np.sqrt(np.pi / end / np.gradient(q))
     white = unit[:, 0] * crowding

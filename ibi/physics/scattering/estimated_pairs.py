@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.special import expit
 
 from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
+from ibi.physics.pairs.reference import Reference
 from ibi.physics.pairs.target import PairCurve, cleaned_curve
 from ibi.physics.scattering.experiment import Experiment
 from ibi.physics.tables.forms import tabulate
@@ -23,6 +25,7 @@ from ibi.structure.transform import to_real
 
 _WORST_CONDITION = 100.0  # of the weights; past it, noise and backgrounds would swamp a partial
 _POINTS = 300
+_HALF_CLIMBED, _STEP_WIDTH = 0.92, 0.026  # in contacts, as in a dense liquid
 _SOFTNESS = 0.04  # of a diameter: about Lennard-Jones's wall
 _PACKINGS, _DENSEST = np.geomspace(1e-3, 0.55, 40), 0.6
 _UNLIKE = 0.15  # the spread of ln σ between kinds that is tried first, and expected
@@ -35,6 +38,18 @@ def pair_from_potential(energy: Callable[[Floats], Floats], cutoff: float, kt: f
     r, table = Grid(cutoff / _POINTS, 3 * _POINTS).centres, tabulate(energy, np.linspace(0, cutoff, 1001), "pair", kt)
     g = np.exp(np.minimum(-table.energy(r) / kt, LARGEST_EXPONENT))
     return replace(cleaned_curve(Curve(r, g), 1.0, cutoff, 0, None), is_rough=True)
+
+
+def pair_from_reference(reference: Reference, cutoff: float) -> PairCurve:
+    """A colloid's Boltzmann factor; for atoms, a step at their contact."""
+    r = Grid(cutoff / _POINTS, 3 * _POINTS).centres
+    if reference.contact and not reference.is_a_core:
+        g = expit((r / reference.contact - _HALF_CLIMBED) / _STEP_WIDTH)
+    else:
+        guess = reference.guess(r) if reference.guess else 0.0
+        u = reference.table(np.linspace(0, cutoff, 1001)).energy(r) + guess
+        g = np.exp(np.minimum(-u / reference.kt, 0))
+    return replace(cleaned_curve(Curve(r, np.where(g > 1e-6, g, 0)), 1.0, cutoff, 0, None), is_rough=True)
 
 
 def pairs_from_totals(experiment: Experiment, cutoff: float) -> list[PairCurve]:

@@ -1,7 +1,8 @@
 """A state's scattering sets: their files, the coordinates that they need, and their observables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ibi.physics.pairs.sense import check_wavenumbers
 from ibi.physics.scattering.kinds import ScatteringSet
 from ibi.physics.scattering.limits import Limits
 from ibi.physics.scattering.scatterers import Sample, Scatterers
+from ibi.physics.scattering.small_angle import SmallAngleTotal
 from ibi.physics.scattering.total import ScatteringTotal
 from ibi.structure.totals import TotalFormula
 from ibi.system.coordinates import Coordinate, IntramolecularDistance, PairDistance
@@ -32,6 +34,8 @@ def read_totals(sets: Mapping[str, ScatteringSet], are_atoms: bool, reduced: boo
     for name, given in sets.items():
         if name.lower() in map(str.lower, totals):
             raise InputError(f"{name} shares its name, and so its file, with another set. Rename one.")
+        if given.dilute:
+            raise InputError(f"{name}: dilute is for colloids. Give the beads a diameter, or remove it.")
         total = read_total(
             given.file, given.form, given.unit or ("nm" if reduced else None), given.column, given.q_range
         )
@@ -116,11 +120,15 @@ class Experiment:
         )
 
     def observables(
-        self, present: tuple[Coordinate, ...], grid: Grid, inner: Grid | None = None
+        self, present: tuple[Coordinate, ...], grid: Grid, inner: Grid | None = None, diameter: float | None = None
     ) -> list[ScatteringTotal]:
+        """With a `diameter`, they are those of colloids."""
         between = tuple(self._names(present).values())
         within = tuple(
             f"{name} within a molecule" * bool(len(pairs[0])) for name, pairs in self.scatterers.within.items()
+        )
+        kind: Callable[..., ScatteringTotal] = (
+            partial(SmallAngleTotal, diameter=diameter) if diameter else ScatteringTotal
         )
         fitted, inner = [], inner or self.inner_grid(grid)
         for name, given in self.sets.items():
@@ -134,14 +142,14 @@ class Experiment:
             within_range(total, scored_from, highest)
             formula, notes = self._formula(name, total, grid, inner)
             fitted.append(
-                ScatteringTotal(
+                kind(
                     name,
                     total,
                     formula,
                     between,
                     within,
                     self.scatterers.particles,
-                    given.radiation != "xray",
+                    given.beam != "xray",
                     scored_from,
                     source=total.source,
                     notes=(*total.notes, *notes, str(Limits.of(total, formula.self_term)), f"{len(total.q):,} points"),

@@ -7,12 +7,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from ibi.core import units
 from ibi.core.errors import InputError
 from ibi.core.total import Form, Radiation
-from ibi.inputs.fields import File, Length, Named, Text, Wavenumber
+from ibi.inputs.fields import File, GivenDensity, Length, Named, Text, Wavenumber
 from ibi.inputs.schema import Schema
 from ibi.protocols.problem import DeclaredObservable
 
 _ROUNDING = 0.011  # of fractions that should add up to 1, so that thirds may be written 0.33
 _COARSEST = 0.2  # Δq/q
+_BY_SUFFIX: dict[str, Radiation] = {".mint01": "neutron", ".int01": "xray"}
 
 
 def _mixture(value: Any) -> Any:
@@ -39,16 +40,30 @@ def scattering_length(text: str) -> float:
     return units.parse(text, "length") * 1e5 if unit else number
 
 
+class DiluteCurve(Schema):
+    """The intensity of the same particles far apart. A path is short for `{file: ...}`."""
+
+    file: File
+    """The file, relative to the recipe."""
+    concentration: GivenDensity | None = None
+    """Like `0.67 mg/mL`. Without it, the ratio of the two curves is scaled to end at 1."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | list | cls) else {"file": value}
+
+
 class ScatteringSet(Schema):
     """One measured total. Atoms are named by element, atom name or MDAnalysis selection, and beads by type."""
 
     file: File
     """The file, relative to the recipe."""
     radiation: Radiation | None = None
-    """`neutron` or `xray`. Default: neutron for Gudrun's `.mint01`, and with `lengths`."""
+    """`neutron` or `xray`. Default: neutron for Gudrun's `.mint01`, and with `lengths`; X-rays for its `.int01`. A
+    colloid's S(q) needs none."""
     form: Form | None = None
     """What it holds: S(q), S − 1, q·(S − 1), the interference function F in barn/sr/atom (electrons² for X-rays), or
-    G(r) = 4πρr(g − 1). Default: from the name's ending (`.sq`, `.fq`, `.mint01`, `.gr`)."""
+    G(r) = 4πρr(g − 1). Default: from the name's ending (`.sq`, `.fq`, `.mint01`, `.int01`, `.gr`)."""
     normalisation: Literal["auto", "mean", "square"] = "auto"
     """What F was divided by to give S − 1: ⟨b⟩² or ⟨b²⟩. `auto` is ⟨b⟩², unless a pure liquid's lowest q says ⟨b²⟩."""
     unit: str | None = None
@@ -73,11 +88,16 @@ class ScatteringSet(Schema):
     a bond to hydrogen, and `none` for beads. Use `none` for a path-integral simulation."""
     q_range: tuple[Wavenumber, Wavenumber] | None = None
     """The part to use. Default: 0.5 to 30 /Å for atoms, all for beads. For a G(r), the range it was made from."""
+    dilute: DiluteCurve | None = None
+    """For beads with a `diameter`: then `file` is an intensity I(q), and S(q) is its ratio to this curve."""
+
+    @property
+    def beam(self) -> Radiation | None:
+        """Its radiation, as it is stated or implied."""
+        return self.radiation or _BY_SUFFIX.get(self.file.suffix.lower()) or ("neutron" if self.lengths else None)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "ScatteringSet":
-        if not (self.radiation or self.lengths or self.file.suffix.lower() == ".mint01"):
-            raise InputError("needs its radiation: neutron or xray.")
         for atoms, mixture in self.isotopes.items():
             if abs(sum(mixture.values()) - 1) > _ROUNDING:
                 raise InputError(f"the isotopes of {atoms} add up to {sum(mixture.values()):g}. Make that 1.")

@@ -53,13 +53,13 @@ class Sample:
         return cls(labels, select, exclusions, is_pure=len(formulas) == 1)
 
     @classmethod
-    def of_beads(cls, types: list[str], exclusions: Exclusions) -> "Sample":
+    def of_beads(cls, types: list[str], exclusions: Exclusions, are_atoms: bool = False) -> "Sample":
         def select(word: str) -> Ints:
             if word not in types:
                 raise InputError(f"'{word}' is no bead type in the box. It has {', '.join(dict.fromkeys(types))}.")
             return np.flatnonzero(np.array(types) == word)
 
-        return cls(types, select, exclusions, are_atoms=False)
+        return cls(types, select, exclusions, are_atoms)
 
     def entries(self, words: list[str]) -> Ints:
         """For each particle, which of `words` names it most narrowly."""
@@ -79,6 +79,8 @@ class Scatterers:
         columns = [np.unique(sample.labels, return_inverse=True)[1]]
         for name, given in sets.items():
             try:
+                if not given.beam:
+                    raise InputError("needs its radiation: neutron or xray.")
                 columns += [
                     sample.entries(list(selections))
                     for selections in (given.isotopes, given.exchangeable, given.lengths)
@@ -204,7 +206,7 @@ def _lengths(given: ScatteringSet, label: str, mixture: int, stated: int, q: Flo
         length = np.full(len(q), scattering_length(list(given.lengths.values())[stated]))
         return length, length**2, atom.mass if (atom := isotope(label)) else np.inf
     parts = {label: 1.0} if mixture == _NOT_NAMED else list(given.isotopes.values())[mixture]
-    shares, radiation = np.array(list(parts.values())) / sum(parts.values()), given.radiation or "neutron"
+    shares, radiation = np.array(list(parts.values())) / sum(parts.values()), given.beam or "neutron"
     cure = (
         f"Say what it is, like isotopes: {{{label.rstrip(UNKNOWN)}: O}}, or give its scattering length under lengths."
     )

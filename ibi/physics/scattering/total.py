@@ -12,6 +12,7 @@ from ibi.core.formatting import Axis, UnitNames
 from ibi.core.manual import see
 from ibi.core.statistics import rms, standard_error
 from ibi.core.total import Total
+from ibi.core.variance import VarianceComponent
 from ibi.physics.scattering import errors as total_errors
 from ibi.physics.tables.scoring import explained_share, score_curve
 from ibi.protocols.checks import OVER_NOISE, Check, Tolerances, signal_check
@@ -79,7 +80,13 @@ def compare_total(total: Total, blocks: Floats, reach: float, unit: float, score
     """The model's block means (runs, blocks, len(q)), scaled and with a background, beside the total as given."""
     q, inside, model = total.q, total.q >= scored_from, blocks.mean(axis=(0, 1))
     scale, background = scale_and_background(q[inside], model[inside], total.values[inside], reach)
-    background = np.interp(q, q[inside], background)
+    return compared_as_fitted(total, blocks, scale, np.interp(q, q[inside], background), unit, scored_from)
+
+
+def compared_as_fitted(
+    total: Total, blocks: Floats, scale: float, background: Floats, unit: float, scored_from: float
+) -> Comparison:
+    q, inside, model = total.q, total.q >= scored_from, blocks.mean(axis=(0, 1))
     fitted = scale * blocks + background
     error = np.nan_to_num(standard_error(fitted))
     score = score_curve(fitted[..., inside], total.values[inside], None if blocks[..., 0].size > 1 else error[inside])
@@ -180,9 +187,11 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         return background_reach(self.formula, counts, inner, self.particles)
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
-        unit = rms(self.formula.self_term)
-        blocks = self._blocks(model, samples) + (self._past_the_box(model, samples) if self.goes_past_the_box else 0)
+        blocks, unit = self._whole_blocks(model, samples), rms(self.formula.self_term)
         return compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
+
+    def _whole_blocks(self, model: Model, samples: Samples) -> Floats:
+        return self._blocks(model, samples) + (self._past_the_box(model, samples) if self.goes_past_the_box else 0)
 
     def _past_the_box(self, model: Model, samples: Samples) -> Floats:
         """What the continued g adds to the total."""
@@ -199,22 +208,32 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         return added
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Residual:
+        counts = self._counts(samples)[0].mean(axis=(1, 2))
+        misfit = self._linearised_blocks(model, samples).mean(axis=(0, 1)) - self.total.values
+        return Residual(
+            values=self._projection @ misfit,
+            ideal_covariance=np.sum(
+                [(kernel * n) @ kernel.T for kernel, n in zip(self._per_pair, counts, strict=True)], axis=0
+            ),
+            errors=[
+                ErrorSource(self.name, error, is_shared=error.name == total_errors.UNEXPLAINED)
+                for error in self._errors(model, samples)
+            ],
+        )
+
+    def _linearised_blocks(self, model: Model, samples: Samples) -> Floats:
+        return self._blocks(model, samples)
+
+    def _errors(self, model: Model, samples: Samples) -> list[VarianceComponent]:
         formula, projection = self.formula, self._projection
-        counts, inner = (each.mean(axis=(1, 2)) for each in self._counts(samples))
+        counts, inner = (blocks.mean(axis=(1, 2)) for blocks in self._counts(samples))
         spacing = (model.box.volume / self.particles) ** (1 / 3)
-        errors = [
+        return [
             *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron),
             total_errors.background(formula, projection, self._reach(samples)),
             total_errors.short_distances(formula, projection, counts, self._ideal(model, samples)),
             *total_errors.molecular_geometry(formula, projection, inner),
         ]
-        return Residual(
-            values=projection @ (self._blocks(model, samples).mean(axis=(0, 1)) - self.total.values),
-            ideal_covariance=np.sum(
-                [(kernel * n) @ kernel.T for kernel, n in zip(self._per_pair, counts, strict=True)], axis=0
-            ),
-            errors=[ErrorSource(self.name, each, is_shared=each.name == total_errors.UNEXPLAINED) for each in errors],
-        )
 
     def checks(self, model: Model, measured: Comparison, tolerances: Tolerances) -> list[Check]:
         usual, total = (_RESIDUAL * measured.unit) ** 2, self.total

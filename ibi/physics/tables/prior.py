@@ -1,5 +1,6 @@
 """What is expected of a free table before its target is seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -26,6 +27,7 @@ class TableOutline:
     kt: float  # for a many-body term: over the weight of a typical group
     landmark: float = 0.0  # a pair's first peak, the contact of two atoms, or the likeliest angle or count
     misplaced: float = 0.0  # the share of its distance by which the guess of a wall may be off
+    reference: Callable[[Floats], Floats] | None = None  # the potential that the table is added to
 
 
 class Prior(Schema):

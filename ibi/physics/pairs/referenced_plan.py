@@ -1,0 +1,78 @@
+"""The plan of a pair whose table is added to a reference."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+from ibi.inputs.sources import PotentialSource
+from ibi.physics.pairs.plan import PairPlan
+from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference, strength_of_references
+from ibi.physics.pairs.reference_priors import ColloidPrior, ReferencePrior
+from ibi.physics.pairs.target import sampled_range
+from ibi.physics.tables.prior import TableOutline
+from ibi.physics.tables.spline import Spline
+from ibi.physics.tables.target import Target
+from ibi.protocols.interaction import Interaction
+from ibi.system.particles import Model
+
+_KNOT_SPACING = 0.055  # of r: half the width of a liquid's first peak
+_TOUCHING = 0.01  # in g
+_INNERMOST = 0.88  # of where g begins: the true wall may lie nearer than the reference's
+_INTO_A_CORE = 0.93  # of a colloid's diameter, where its wall is 8 kT high
+
+
+@dataclass(frozen=True, eq=False)
+class ReferencedPairPlan(PairPlan):
+    reference: Reference
+    spacing: float  # of the particles, on average
+
+    @cached_property
+    def _first_knot(self) -> float:
+        if self.reference.is_a_core:
+            return _INTO_A_CORE * (self.reference.contact or 0.0)
+        touching = min(float(shape.r[np.argmax(shape.g > _TOUCHING)]) for shape in self.shapes)
+        return max(_INNERMOST * touching, _KNOT_SPACING * self.cutoff)
+
+    @cached_property
+    def knot_spacing(self) -> float:
+        """At the first knot."""
+        return self.stated_spacing(self.step / 2, must_fit=False) or _KNOT_SPACING * self._first_knot
+
+    def spline(self, targets: Sequence[Target]) -> Spline:
+        return CorrectionSpline.spanning(self._first_knot, self.nodes, self.knot_spacing / self._first_knot)
+
+    def interaction(self, spline: Spline, guesses: Mapping[str, Floats], model: Model, target: Target) -> Interaction:
+        reference = self.reference
+        with self.blame("reference"):
+            held = reference.table(spline.nodes)
+        sampled = replace(sampled_range(target, model.coordinate[self.name].grid), weight=self.kt / reference.kt)
+        if reference.is_a_core:
+            landmark = reference.contact or 0.0
+        else:
+            first_shell = sampled.x[sampled.bulk][0] / _INNERMOST
+            landmark = max(first_shell, self.spacing) if reference.contact else first_shell
+        usual = ColloidPrior() if reference.is_a_core else ReferencePrior()
+        prior = self.term.prior if "prior" in self.term.model_fields_set else usual
+        start = self._start(spline, held.u)
+        block = prior.block(TableOutline(self.name, spline, start, 0 * start, reference.kt, landmark, 0.0, held.energy))
+        blocks = (block, strength_of_references()) if reference.is_scalable else (block,)
+        return CorrectedReference(self.name, blocks, sampled, spline, reference=held.u, is_colloid=reference.is_a_core)
+
+    def _start(self, spline: Spline, held: Floats) -> Floats:
+        """A stated start is the whole potential."""
+        r = spline.nodes
+        if isinstance(self.term.start, PotentialSource):
+            correction = self.stated("start", r).u - held
+        elif self.term.start not in ("auto", "zero"):
+            with self.blame("start"):
+                raise InputError("a table on a reference begins from that. Use auto, or give a whole potential.")
+        elif self.reference.guess and self.term.start == "auto":
+            correction = self.reference.guess(np.maximum(r, r[1])) - self.reference.guess(r[-1:])
+        else:
+            return np.zeros(spline.size)
+        outside = r >= spline.knots[0]
+        return np.linalg.lstsq(spline.basis(r[outside]), correction[outside], rcond=None)[0]
