@@ -69,10 +69,10 @@ KNOWN = {
     "LiCl": Known("LiCl, embedded ions", {"Li": 500, "Cl": 500}, 41.5, 1000, _embedded_ions("Li Cl"), 0.003, 2500),
     "KF": Known("KF, embedded ions", {"K": 500, "F": 500}, 38.5, 1250, _embedded_ions("K F"), 0.004, 2500),
     "Al2O3": Known("Al₂O₃, Matsui", _ALUMINA, 83, 2800, _MATSUI, 0.002, 5000),
-    "SiO2-glass": Known("SiO₂ glass, Vashishta", {"Si": 360, "O": 720}, 66.2, 300, _file("vashishta", "SiO.1990.vashishta", "Si O"), 0.002, 4500, arrest=2000),
+    "SiO2-glass": Known("SiO₂ glass, Vashishta", {"Si": 360, "O": 720}, 66.2, 300, _file("vashishta/table 20000 0.5", "SiO.1990.vashishta", "Si O"), 0.002, 4500, arrest=2000),
     "CuZr-glass": Known("Cu₆₄Zr₃₆ glass, embedded atoms", {"Cu": 960, "Zr": 540}, 62.5, 300, _COPPER_ZIRCONIUM, 0.005, 1600, arrest=650),
     "Al2O3-glass": Known("Al₂O₃ glass, Matsui", _ALUMINA, 92, 300, _MATSUI, 0.002, 4000, arrest=1700),
-    "InP-glass": Known("InP glass, Vashishta", {"In": 500, "P": 500}, 39.6, 300, _file("vashishta", "InP.vashishta", "In P"), 0.004, 2500, arrest=900),
+    "InP-glass": Known("InP glass, Vashishta", {"In": 500, "P": 500}, 39.6, 300, _file("vashishta/table 20000 0.5", "InP.vashishta", "In P"), 0.004, 2500, arrest=900),
 }  # fmt: skip
 
 

@@ -18,6 +18,8 @@ class Stored:
         if not tag and not cls.__module__.startswith("ibi."):
             tag = cls.__name__
         if tag:
+            taken = Stored.by_tag.get(tag, cls)
+            assert taken.__name__ == cls.__name__ or not cls.__module__.startswith("ibi."), f"{taken} has that tag"
             cls.tag, Stored.by_tag[tag] = tag, cls
 
 

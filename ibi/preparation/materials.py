@@ -1,6 +1,6 @@
 """From a composition to its atoms, its pairs and their references."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -47,7 +47,9 @@ def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
     references = {}
     for name, (a, b) in terms.pair_types.items():
         if not (terms.pairs[name].fixed or terms.pairs[name].fit):
-            energy = partial(_energy, model, a, b, terms.pairs[name].cutoff or 0.0, kt, stated.get(name))
+            built_in = partial(model.short_range, a, b, kt=kt, is_glass=liquid_kt is None)
+            coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)
+            energy = partial(_energy, stated[name].energy if name in stated else built_in, coulomb)
             references[name] = Reference(energy, kt, model.contact(a, b), is_scalable=not stated)
     notes = [f"The reference is {model}. To change it, state bonding, or charges and diameters under beads."]
     warnings = []
@@ -59,11 +61,8 @@ def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
     return Terms(problem, references, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _energy(
-    model: ReferenceModel, first: str, second: str, cutoff: float, kt: float, stated: Reference | None, r: Floats
-) -> Floats:
-    short_range = stated.energy(r) if stated else model.short_range(first, second, r, kt)
-    return short_range + model.coulomb(first, second, r, cutoff)
+def _energy(short_range: Callable[[Floats], Floats], coulomb: Callable[[Floats], Floats], r: Floats) -> Floats:
+    return short_range(r) + coulomb(r)
 
 
 def _with_material(problem: Problem, material: Material) -> Problem:

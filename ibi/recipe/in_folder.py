@@ -10,7 +10,7 @@ from ibi.preparation.format_1 import rebuilt_plan
 from ibi.preparation.labels import with_labels
 from ibi.protocols.plan import Plan
 from ibi.recipe.identity import identity
-from ibi.recipe.loading import Loaded, dump
+from ibi.recipe.loading import Loaded, dump, load_recipe
 from ibi.recipe.schema import Recipe
 from ibi.recipe.translation import load
 from ibi.runs.folder import RunFolder
@@ -50,8 +50,9 @@ def begin(folder: RunFolder, asked: Recipe, resolved: Recipe, prepared: Plan | R
         return copy.relative_to(folder.path).as_posix()
 
     # The plan holds all that a fit needs, so it can also go on where the files that were left in place are not.
-    moved = identity(resolved, lambda path: path.name if path in in_place else content_hash(path))
-    folder.begin([identity(asked), identity(resolved), moved], prepared, has_recipe=True)
+    written = load_recipe(dump(resolved)).recipe  # a density by mass comes back with other last digits
+    moved = identity(written, lambda path: path.name if path in in_place else content_hash(path))
+    folder.begin([identity(asked), identity(written), moved], prepared, has_recipe=True)
     write_file(folder.recipe_file, yaml_text(dump(resolved, place_of)))
 
 

@@ -30,7 +30,8 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
         is_plain = isinstance(model, BeadModel) and not model.charges.any() and model.is_pairwise
         for name, curve in state.curves.items():
             energy = functions[name].energy if is_plain and name in plan.fitted else None
-            texts += curve.warnings(model, result.comparisons[name], energy)
+            of_curve = curve.warnings(model, result.comparisons[name], energy)
+            texts += [f"{state.name}: {text}" if state.name else text for text in of_curve]
         for name, scalar in state.scalars.items():
             texts += scalar.warnings(result.properties[name])
         texts += _on_slow_modes(result) + _on_stability(state, result) + _on_the_pressure(plan, state, result)

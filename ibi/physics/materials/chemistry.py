@@ -72,8 +72,9 @@ def ionic_radii(proportions: Mapping[str, float], states: Mapping[str, int]) -> 
     radii = {symbol: radius(symbol, 4) for symbol, state in states.items() if state < 0}
     anion = float(np.average(list(radii.values()), weights=[proportions[symbol] for symbol in radii]))
     for symbol in (symbol for symbol, state in states.items() if state > 0):
-        fitting = (count for count in _RADIUS_RATIOS if neighbours_of_cation(radius(symbol, count), anion) <= count)
-        radii[symbol] = radius(symbol, next(fitting))
+        # A triangle is taken only by an ion that is too small for a tetrahedron.
+        room = {count: neighbours_of_cation(radius(symbol, max(count, 4)), anion) for count in _RADIUS_RATIOS}
+        radii[symbol] = radius(symbol, next(count for count in room if room[count] <= count))
     return radii
 
 

@@ -20,6 +20,7 @@ from ibi.system.beads import Bead
 _FLOWING = 0.016
 _WIDEST = 1.08  # a mean contact, in mean spacings: that of a liquid at its freezing point
 _NET_CHARGE = 0.02  # of the summed sizes of the charges, which allows for their rounding
+_SUPERCOOLED = 1.8  # a melting point over the temperature at which the melt turns to glass
 _COLDEST_MELT = 2.0  # over the temperature of a glass
 
 
@@ -55,20 +56,21 @@ class ReferenceModel:
         return max(-COULOMB * self.types[a].charge * self.types[b].charge / self.contact(a, b) for a, b in pairs) + 0.0
 
     def melt_kt(self, glass_kt: float) -> float:
-        """About where it flows, for a glass."""
+        """About where it stops flowing, for a glass."""
         melting_points = [elements()[symbol].melting_point for symbol in self.proportions]
         melting = BOLTZMANN * float(np.average(melting_points, weights=list(self.proportions.values())))
-        ionic = _FLOWING * self.strongest_bond
-        return max(ionic if self.bonding == "ionic" else max(melting, ionic), _COLDEST_MELT * glass_kt)
+        of_atoms = 0.0 if self.bonding == "ionic" else melting / _SUPERCOOLED
+        return max(_FLOWING * self.strongest_bond, of_atoms, _COLDEST_MELT * glass_kt)
 
-    def short_range(self, first: str, second: str, r: Floats, kt: float) -> Floats:
-        """`kt` is that of the liquid, or of a glass's melt."""
+    def short_range(self, first: str, second: str, r: Floats, kt: float, is_glass: bool) -> Floats:
+        """`kt` is that of the liquid, or `melt_kt`."""
         radii, charges = (
             (self.radius(first), self.radius(second)),
             (self.types[first].charge, self.types[second].charge),
         )
         if self.bonding == "ionic":
             return forms.ionic_wall(r, charges, radii, kt)
+        kt *= _SUPERCOOLED if is_glass else 1.0
         if self.bonding == "covalent":
             gap = elements()[first].electronegativity - elements()[second].electronegativity
             short = forms.covalent_bond(r, sum(radii), gap, kt)

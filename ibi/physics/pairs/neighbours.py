@@ -20,7 +20,7 @@ _CONFLICT = 4.0  # in joint errors
 
 
 @dataclass(frozen=True, eq=False)
-class NeighbourCountEvidence(ScalarObservable, tag="neighbour count"):
+class NeighbourCountEvidence(ScalarObservable, tag="known neighbours"):
     pair: str
     within: float
     error: float

@@ -15,10 +15,9 @@ from ibi.protocols.comparison import Comparison
 from ibi.protocols.parameters import ParameterBlock
 
 _CEILING = 60.0  # in kT above its contact: no pair climbs this high
-_LEAST_BARRIER = 3.0  # likewise, of a wall that turns over: below that it is no wall
 _HARD_COLLISION = 6.0  # likewise
 _PHASE_OF_A_STEP = 0.5  # ω·Δt in such a collision; that gives Lennard-Jones's usual 0.008 τ
-_STRENGTH_ERROR, _STRENGTH_BOUNDS = 0.3, (-0.8, 3.0)
+_STRENGTH_ERROR, _LARGEST_STRENGTH_STEP = 0.4, 0.4
 _NODES = 2000
 
 
@@ -46,7 +45,7 @@ class Reference:
         if ceiling > len(nodes) - 4 or not np.isfinite(u[ceiling:]).all():
             raise InputError(f"is not finite, or still a wall, at {nodes[-1]:g} nm. Check its parameters and units.")
         join = ceiling + 1 + int(np.argmax(force[ceiling + 1 :]))
-        if height[: join + 1].max() < _LEAST_BARRIER and u[0] < u[join]:
+        if force[join] <= 0 and u[0] < u[join] - _CEILING * self.kt:
             raise InputError("falls without bound as r → 0, so the pair would collapse. Add repulsion.")
         depth = nodes[join] - nodes[:join]
         bend = max((force[join] - force[join + 1]) / nodes[1], 2 * _CEILING * self.kt / nodes[join] ** 2)
@@ -78,17 +77,17 @@ class CorrectionSpline(PairSpline, tag="correction spline"):
 
 
 def strength_of_references() -> ParameterBlock:
-    """The share by which all references are too weak. For ions it keeps the bonds' lengths, and the box neutral."""
-    variance = np.full((1, 1), _STRENGTH_ERROR**2)
-    return ParameterBlock("strength of the references", np.zeros(1), np.zeros(1), variance, bounds=_STRENGTH_BOUNDS)
+    """The logarithm of a factor on all of them. For ions it keeps the bonds' lengths, and the box neutral."""
+    return ParameterBlock("strength of the references", np.zeros(1), np.zeros(1), np.full((1, 1), _STRENGTH_ERROR**2))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CorrectedReference(SplineInteraction, tag="corrected reference"):
-    """u = (1 + strength)·reference + spline. Without a second block the strength is 0."""
+    """u = exp(strength)·(reference + spline). Without a second block the strength is 0."""
 
     reference: Floats  # at the spline's nodes
     is_colloid: bool = False
+    is_linear = False
 
     @cached_property
     def _held(self) -> PairFunction:
@@ -97,13 +96,19 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
     def _padded(self, coefficients: Floats | None) -> Floats | None:
         return None if coefficients is None else np.r_[coefficients, np.zeros(len(self.blocks) - 1)]
 
+    def _factor(self, theta: Floats) -> float:
+        return float(np.exp(theta[self.spline.size :].sum()))
+
     def at(self, theta: Floats) -> PairFunction:
-        coefficients, strength = np.split(theta, [self.spline.size])
-        correction = self.spline.table(coefficients).u
-        return PairFunction(self.spline.nodes, (1 + strength.sum()) * self.reference + correction)
+        correction = self.spline.table(theta[: self.spline.size]).u
+        return PairFunction(self.spline.nodes, self._factor(theta) * (self.reference + correction))
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
-        return np.column_stack([self.spline.basis(x), *[self._held.energy(x)] * (len(self.blocks) - 1)])
+        by_strength = [self.at(theta).energy(x)] if len(self.blocks) > 1 else []
+        return np.column_stack([self._factor(theta) * self.spline.basis(x), *by_strength])
+
+    def allowed_share(self, theta: Floats, step: Floats) -> float:
+        return _LARGEST_STRENGTH_STEP / max(abs(float(step[self.spline.size :].sum())), _LARGEST_STRENGTH_STEP)
 
     def walls(self, x: Floats) -> Floats:
         return np.abs(self._held.energy(np.minimum(x, self.spline.knots[0])) - self._held.energy(self.spline.knots[:1]))

@@ -9,13 +9,14 @@ from ibi.physics.tables.prior import Prior, PriorSizes, TableOutline
 from ibi.protocols.parameters import ParameterBlock
 
 _WALL_LENGTH = 0.2  # in r_peak
+_HIGH_ON_THE_WALL = 5.0  # in kT
 _STRETCH = 0.01  # for a finite difference
 _CHANCE_OF_A_RANGE = 0.4
 _SHAPE_FREEDOM = 0.15  # of a screened term's own size
 
 
 class ReferencePrior(Prior):
-    """A correction to a reference, centred on none. For a glass its sizes are in kT of the melt."""
+    """A correction to a reference, which is expected to be none. For a glass its sizes are in kT of the melt."""
 
     tails: Tails = (
         Tail(name="contact", power=6, length=0.2, sizes=(0.5, 1.5, 4), odds=(0.4, 0.4, 0.2)),
@@ -36,12 +37,15 @@ class ReferencePrior(Prior):
         processes = Processes(table.spline, r_peak, table.kt, gaussian_correlation)
         r, u = processes.r, table.reference(processes.r)
         stretched = (table.reference(r * (1 - _STRETCH)) - u) / _STRETCH
-        shift = self.distance * processes.to_theta @ (stretched - stretched[-1])
-        wall = processes.to_theta * self.wall * (u - u[r <= max(r_peak, r[0])].min()) * (r < r_peak)
-        wall[:, np.argmin(u[r <= max(r_peak, r[0])]) :] = 0
+        foot = int(np.argmin(u[r <= max(r_peak, r[0])]))
+        height = np.where(r < r[foot], u - u[foot], 0.0)
+        # High on the wall neither grows with it any more, so that no error that is likely opens the core.
+        fading = 1 / np.hypot(1, height / (_HIGH_ON_THE_WALL * table.kt))
+        shift = processes.to_theta @ (self.distance * fading * (stretched - stretched[-1]))
+        wall = processes.to_theta * self.wall * fading * height
         fixed = np.outer(shift, shift) + wall @ gaussian_correlation(r, _WALL_LENGTH * r_peak) @ wall.T
         fixed += processes.independent(self.detail * table.kt * processes.reach**2)
-        return ParameterBlock(table.name, table.start, 0 * table.start, fixed, processes.components(self.tails))
+        return ParameterBlock(table.name, table.start, table.guess, fixed, processes.components(self.tails))
 
 
 class ColloidPrior(Prior):

@@ -16,6 +16,7 @@ from ibi.core.statistics import rms
 from ibi.core.variance import VarianceComponent, factor_of, smooth_modes
 from ibi.physics.scattering import errors as total_errors
 from ibi.physics.scattering.total import ScatteringTotal, compared_as_fitted
+from ibi.protocols.checks import Check
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import Derivatives, Residual
 from ibi.system.particles import Model
@@ -28,7 +29,7 @@ _SHAPE_ERRORS, _SMOOTH_OVER = (0.002, 0.006, 0.02, 0.06, 0.2), 2.0
 _UNEXPLAINED_SIZES = (0.001, 0.003, 0.01, 0.03)
 _SMOOTHED_OVER, _LOWEST_S = 2, 0.1  # for the S that those are shares of: in points; and its floor
 _STRETCHES = 8  # of q, in which a misfit is looked for
-_MISFIT = 3.0, 0.04  # in errors of a stretch's mean; and as a share of S there
+_MISFIT = 3.0, 0.1  # in errors of a stretch's mean; and as a share of S there
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,19 +81,26 @@ class SmallAngleTotal(ScatteringTotal, tag="small-angle total"):
         ]
 
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
-        scored = np.flatnonzero(measured.x >= measured.window[0])
-        noise, missed = total_errors.noise_of(self.total), []
-        for part in np.array_split(scored, _STRETCHES):
+        """Where in q it is missed most."""
+        noise, misses = total_errors.noise_of(self.total), []
+        for part in np.array_split(np.flatnonzero(measured.x >= measured.window[0]), _STRETCHES):
             s = float(np.mean((measured.target + self.formula.self_term)[part]))
             miss = float(np.mean((measured.values - measured.target)[part]))
             error = np.hypot(rms(noise[part]) / np.sqrt(len(part)), rms(measured.error[part]))
             if abs(miss) > max(_MISFIT[0] * error, _MISFIT[1] * s):
-                missed.append(f"{miss / s:+.0%} from {measured.x[part[0]]:.2g} to {measured.x[part[-1]]:.2g} /nm")
+                misses.append((miss / s, measured.x[part[0]], measured.x[part[-1]]))
         texts = super().warnings(model, measured, energy)
-        if missed:
+        if misses:
+            share, low, high = max(misses, key=lambda miss: abs(miss[0]))
             texts.append(
-                f"At {model.density:.3g} /nm³ the model misses {self.name} by {', '.join(missed)}. The particles may "
-                f"not act as spheres there, or their interaction may change with concentration. "
+                f"The model misses {self.name} in {len(misses)} of {_STRETCHES} stretches of q, and most from "
+                f"{low:.2g} to {high:.2g} /nm, by {share:+.0%}. The band does not cover that. "
                 + see("small-angle-misfit")
             )
         return texts
+
+    def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
+        return "small_angle_misfit", (
+            f"No potential between such spheres gives it{conflicts}. Check the diameter, the mass and the "
+            "concentration. Crowded particles may show their shape, or screen each other: then fit fewer states."
+        )
