@@ -76,6 +76,9 @@ def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
     if len(tried) <= patience:
         return False
+    before, now = tried[-patience - 1].gain, tried[-1].gain
+    if plan.task == "derive" and before and now and now.negligible < now.left < before.left / 2:
+        return False  # it began far from the peak, and is on its way
     first, *later = (
         {check.label: check.excess for check in checks(plan, iteration.states) if check.is_of_sense}
         for iteration in tried[-patience - 1 :]

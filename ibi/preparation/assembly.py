@@ -71,9 +71,12 @@ class Assembly:
     def _targets(self, given: StateInput) -> dict[str, Target]:
         kept, targets = self.earlier.targets.get(given.state.name, {}), dict[str, Target]()
         is_constrained = any(not known.error for known in given.state.all_of(Known))
+        is_partial = self.terms.is_material and len(self.terms.bead_types) > 1
         for name, coordinate in self.models[given.state.name].coordinate.items():
             if name in given.pairs:
-                target = on_grid(given.pairs[name], coordinate.grid, self.resolution.cutoffs[name], is_constrained)
+                target = on_grid(
+                    given.pairs[name], coordinate.grid, self.resolution.cutoffs[name], is_constrained, is_partial
+                )
                 is_too_short, is_chosen = self.ranges.is_too_short(name), bool(self.ranges.left_out(name))
                 targets[name] = replace(target, wants_longer_range=is_too_short, has_chosen_range=is_chosen)
             elif name in given.bonded:

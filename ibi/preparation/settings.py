@@ -14,6 +14,7 @@ _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
 # Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
 _SHARE_FOR_TRIPLETS = 0.25
+_SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
 _MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 4
 
 
@@ -45,6 +46,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         "a force field": terms.are_atoms,
         "several states": len(states) > 1,
         "a constraint": any(state.is_constrained for state in states),
+        "a reference": terms.is_material or any(pair.reference for pair in terms.pairs.values()),
         "a formula in the fit": any(formulas),
     }
     names = [name for state in states for name in state.curves]
@@ -66,6 +68,8 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     potential = usual if problem.update.method in ("auto", "newton") else None
     # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
+    is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
+    share = _SHARE_FOR_SALTS if is_salt and not any(state.is_glass for state in states) else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if any(state.is_glass for state in states) else _MOST_MULTIPLIER
     return StoppingRule(
         tolerances,
@@ -73,7 +77,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         potential_is_auto=given.potential == "auto",
         max_iterations=given.max_iterations,
         max_multiplier=max((problem.simulation.max_steps or most * steps) / steps, 1.0),
-        negligible_share=_SHARE_FOR_TRIPLETS if has_triplet_formula else NEGLIGIBLE_SHARE,
+        negligible_share=_SHARE_FOR_TRIPLETS if has_triplet_formula else share,
     )
 
 

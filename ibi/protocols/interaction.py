@@ -97,6 +97,8 @@ class Interaction(Stored, ABC):
     sampled: SampledRange | None  # without one, its steps and errors are those of the energy per molecule
 
     is_linear: ClassVar[bool] = False  # whether u is Σ θ·gradient, wherever it is sampled
+    # Whether it corrects a reference, whose charges are screened. Then a large or an uncertain u is no fault.
+    has_reference: ClassVar[bool] = False
 
     def coordinates(self, model: Model) -> Sequence[Coordinate]:
         """What must be counted for it in this box. A kind of your own gives the coordinate with its name here."""

@@ -23,13 +23,14 @@ _WORTH_MEASURING = 0.8  # of the error
 
 def warnings(plan: Plan, last: Iteration) -> list[str]:
     texts = [*plan.warnings, *_on_the_forces(plan), *method_of(plan).warnings(plan, last)]
+    free = [name for name, interaction in plan.fitted.items() if not interaction.has_reference]
     for state, result in zip(plan.states, last.states, strict=True):
         model = state.model
         functions = plan.functions_in(model, last.parameters)
         # Only then is a term's own potential all that shapes its distribution.
         is_plain = isinstance(model, BeadModel) and not model.charges.any() and model.is_pairwise
         for name, curve in state.curves.items():
-            energy = functions[name].energy if is_plain and name in plan.fitted else None
+            energy = functions[name].energy if is_plain and name in free else None
             of_curve = curve.warnings(model, result.comparisons[name], energy)
             texts += [f"{state.name}: {text}" if state.name else text for text in of_curve]
         for name, scalar in state.scalars.items():
@@ -38,7 +39,7 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
     for name, accuracy in last.accuracy.items():
-        if accuracy.rms_error > _HARDLY_DETERMINED and not all(state.is_glass for state in plan.states):
+        if accuracy.rms_error > _HARDLY_DETERMINED and name in free:
             subject = name if plan.fitted[name].sampled else f"of {name}"
             reasons = dict.fromkeys(interaction.why_undetermined(name) for interaction in plan.fitted.values())
             fact = f"The potential {subject} is hardly determined: its error is {accuracy.rms_error:.2g} kT."
@@ -152,7 +153,8 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
             last.parameters[indices], np.asarray(last.covariance)[np.ix_(indices, indices)]
         )
     of_totals = Headline.of(plan.states, last.states).r_factor is not None
-    return sentences + [text for name in pairs if (text := _on_the_band(name, last.accuracy[name], of_totals))]
+    on_bands = (_on_the_band(name, last.accuracy[name], of_totals, plan.fitted[name].has_reference) for name in pairs)
+    return sentences + list(filter(None, on_bands))
 
 
 def _on_a_glass(result: StateResult) -> str:
@@ -164,11 +166,12 @@ def _on_a_glass(result: StateResult) -> str:
     )
 
 
-def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool) -> str:
+def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool, has_reference: bool) -> str:
     if accuracy.rms_error < _WORTH_ADVICE or accuracy.error_given_compressibility is None:
         return ""
     share = (accuracy.prior_error / accuracy.rms_error) ** 2
-    text = f"Of the variance of {name}, {share:.0%} is bounded only by the prior that a potential decays."
+    prior = "nearness to the reference" if has_reference else "the prior that a potential decays"
+    text = f"Of the variance of {name}, {share:.0%} is bounded only by {prior}."
     if of_totals:
         return f"{text} A set with another contrast would narrow its band."
     if accuracy.sampling_error > accuracy.systematic_error:

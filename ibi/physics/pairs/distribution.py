@@ -15,6 +15,7 @@ from ibi.core.statistics import rms, standard_error
 from ibi.core.variance import VarianceComponent, factor_of
 from ibi.physics.pairs import advice
 from ibi.physics.pairs.derived import landmark_uncertainties, leading_modes, with_uncertainty
+from ibi.physics.pairs.errors import SEPARATION
 from ibi.physics.pairs.tails import missing_tail
 from ibi.physics.pairs.target import FROM_SQ
 from ibi.physics.tables.distribution import Distribution, poor_formula
@@ -35,6 +36,7 @@ AS_RELEASED = "kept as ibi 0.1.0 prepared it, and taken as exact"
 RMSE_G, RMSE_SQ = 0.01, 0.02  # the usual limits: about the width of a plotted line
 _SLACK = 2  # where the fit has lost the freedom to match exactly
 _SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
+_OF_A_MEASURED_PARTIAL = 0.1  # its errors can be that large, and are inferred no better
 _SLACK_OF_MEASURED_SQ = 2.5  # at low q the small box's truncation shows in full
 _MOST_OWN_NOISE = 1.5  # that a limit allows the samples, over a noisy target's
 _MOSTLY_ROUGHNESS = 0.6  # of RMSE(g)
@@ -226,6 +228,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
             for_g[tolerances.lost_freedom], for_sq[tolerances.lost_freedom] = _SLACK * RMSE_G, _SLACK * RMSE_SQ
         if self.is_formula:
             for_g["a formula"], for_sq["a formula"] = _SLACK_OF_A_FORMULA * RMSE_G, _SLACK_OF_A_FORMULA * RMSE_SQ
+        if any(error.name == SEPARATION for error in target.errors):
+            for_g["a measured partial"] = for_sq["a measured partial"] = _OF_A_MEASURED_PARTIAL
         if target.file.kind == "sq":
             for_sq["a measured S(q), which no window smooths"] = _SLACK_OF_MEASURED_SQ * RMSE_SQ
         return for_g, for_sq

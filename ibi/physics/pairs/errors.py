@@ -31,6 +31,8 @@ _PEAK_OVER_WALL = 1.15  # in a simple liquid
 _FIRST_SHELL_CHANCE = {True: 0.05, False: 0.5}  # in a histogram, or not: the curve beyond says little of this error
 # Correlation lengths, in distances of the first peak.
 _DRIFT_LENGTH, _SHELL_LENGTH, _RIPPLE_LENGTH = 1.5, 0.4, 0.08
+SEPARATION = "separation"
+_SEPARATION_LENGTH, _SEPARATION_SIZES, _CHANCE_OF_SEPARATION = 0.12, (0.03, 0.1, 0.3), 0.3
 _TAPER_POWER, _TAPER_LENGTH = 3, 0.2  # a window acts on the last third of a curve, in about two stretches
 _SHELLS = np.array([1.0, 1.5, 2.3])  # how far from the core its neighbours may belong, in distances of the first peak
 _RIPPLES_OUTSIDE = 0.5  # of their size in the core: they do not stop at the wall, but only fade
@@ -60,6 +62,13 @@ def inferred_errors(
         ),
         VarianceComponent.of("contrast", (g[:, None] - 1) * outside, _CONTRAST_SIZES, chance),
     ]
+
+
+def separation_error(r: Floats, g: Floats, curve: CleanCurve) -> VarianceComponent:
+    """A measured partial is a small difference of totals. It can be so far off that no mixture has all of them."""
+    height = np.sqrt(np.maximum(g, _outside_core(g)[:, 0]) * np.minimum(curve.first_peak / r, 1))
+    modes = height[:, None] * smooth_modes(r, _SEPARATION_LENGTH * curve.first_peak)
+    return VarianceComponent.of(SEPARATION, modes, _SEPARATION_SIZES, _CHANCE_OF_SEPARATION)
 
 
 def tapered_tail(r: Floats, g: Floats, curve: CleanCurve, is_histogram: bool) -> VarianceComponent:

@@ -87,7 +87,7 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
 
     reference: Floats  # at the spline's nodes
     is_colloid: bool = False
-    is_linear = False
+    is_linear, has_reference = False, True
 
     @cached_property
     def _held(self) -> PairFunction:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibi.core.variance import VarianceComponent, factor_of, gaussian_correlation, matern_correlation
+from ibi.core.variance import VarianceComponent, factor_of, gaussian_correlation, matern_correlation, smooth_modes
 from ibi.inputs.fields import Positive
 from ibi.physics.pairs.prior import Processes, Tail, Tails
 from ibi.physics.tables.prior import Prior, PriorSizes, TableOutline
@@ -10,6 +10,7 @@ from ibi.protocols.parameters import ParameterBlock
 
 _WALL_LENGTH = 0.2  # in r_peak
 _HIGH_ON_THE_WALL = 5.0  # in kT
+_STRONGEST_SCREENED, _SCREENING_LENGTH = 20.0, 0.35  # in kT, and in r_peak
 _STRETCH = 0.01  # for a finite difference
 _CHANCE_OF_A_RANGE = 0.4
 _SHAPE_FREEDOM = 0.15  # of a screened term's own size
@@ -28,6 +29,8 @@ class ReferencePrior(Prior):
     """The share by which all the reference's distances may be off."""
     wall: Positive = 0.4
     """The share by which the height of its wall may be off."""
+    screening: PriorSizes = (0.01, 0.03, 0.1, 0.4)
+    """The shares by which a repulsion may be off. A soft anion between two cations screens much of theirs."""
     detail: Positive = 0.01
     """On each coefficient alone, in kT at the first peak."""
 
@@ -45,7 +48,11 @@ class ReferencePrior(Prior):
         wall = processes.to_theta * self.wall * fading * height
         fixed = np.outer(shift, shift) + wall @ gaussian_correlation(r, _WALL_LENGTH * r_peak) @ wall.T
         fixed += processes.independent(self.detail * table.kt * processes.reach**2)
-        return ParameterBlock(table.name, table.start, table.guess, fixed, processes.components(self.tails))
+        repulsion = np.maximum(u, 0) / np.hypot(1, u / (_STRONGEST_SCREENED * table.kt))
+        screened = processes.to_theta @ (repulsion[:, None] * smooth_modes(r, _SCREENING_LENGTH * r_peak))
+        screening = VarianceComponent.of("screening", screened, self.screening)
+        components = (*processes.components(self.tails), screening)
+        return ParameterBlock(table.name, table.start, table.guess, fixed, components)
 
 
 class ColloidPrior(Prior):

@@ -95,7 +95,10 @@ def noise_of(curve: PairCurve, cutoff: float) -> float:
     return rms(pair_noise.on_bins(curve.file, g, grid, curve.clean.first_peak)[0][np.cumsum(g > WINDOW_STARTS_AT) > 0])
 
 
-def on_grid(curve: PairCurve, grid: Grid, cutoff: float, is_constrained: bool = False) -> PairTarget:
+def on_grid(
+    curve: PairCurve, grid: Grid, cutoff: float, is_constrained: bool = False, is_partial: bool = False
+) -> PairTarget:
+    """`is_partial` if it is one of several between real atoms."""
     cleaned, file, r = curve.clean, curve.file, grid.centres
     known = grid.edges[1:] <= curve.end * (1 + 1e-6)
     values = np.where(known, np.maximum(bin_average(cleaned.r, cleaned.g, grid.edges), 0), 1.0)
@@ -115,6 +118,8 @@ def on_grid(curve: PairCurve, grid: Grid, cutoff: float, is_constrained: bool = 
         )
     if stated is None and file.kind == "g" and not even_spacing(file.x):
         errors += pair_errors.tracing_errors(r, values, cleaned)
+    if stated is None and is_partial and not is_histogram:
+        errors.append(pair_errors.separation_error(r, values, cleaned))
     unseen = [pair_errors.unseen_errors(r, values, cleaned)] if stated is None and not is_histogram else []
     if stated_noise is not None and (excess := np.sqrt(np.maximum(stated_noise**2 - noise**2, 0))).any():
         unseen.append(np.diag(excess)[:, excess > 0])
