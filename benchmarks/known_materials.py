@@ -16,14 +16,6 @@ NOISE = 0.01  # in S(q)
 _XRAY: dict[str, Any] = {"xray": {"radiation": "xray"}}
 _BOTH = _XRAY | {"neutron": {"radiation": "neutron"}}
 _CHLORINES = {f"Cl{mass}": {"radiation": "neutron", "isotopes": {"Cl": f"Cl{mass}"}} for mass in (35, 37)}
-# Tosi and Fumi, J. Phys. Chem. Solids 25, 45 (1964).
-_TOSI_FUMI = """set type 1 charge 1
-set type 2 charge -1
-pair_style born/coul/long 9
-pair_coeff 1 1 0.2637 0.317 2.340 1.049 -0.499
-pair_coeff 1 2 0.2110 0.317 2.755 6.990 -8.676
-pair_coeff 2 2 0.1582 0.317 3.170 72.40 -145.4
-kspace_style pppm 1e-4"""
 # Matsui, Mineral. Mag. 58A, 571 (1994).
 _MATSUI = """set type 1 charge 1.4175
 set type 2 charge -0.945
@@ -37,8 +29,13 @@ def _file(style: str, name: str, elements: str) -> str:
     return f"pair_style {style}\npair_coeff * * {POTENTIALS}/{name} {elements}"
 
 
-def _embedded_ions(elements: str) -> str:
-    return f"pair_style eim\npair_coeff * * {elements} {POTENTIALS}/ffield.eim {elements}"
+def _tosi_fumi(softness: float, *pairs: str) -> str:
+    """J. Phys. Chem. Solids 25, 45 (1964). Each of the three pairs is its A, σ, C and D."""
+    lines = ["set type 1 charge 1", "set type 2 charge -1", "pair_style born/coul/long 9", "kspace_style pppm 1e-4"]
+    for types, numbers in zip(("1 1", "1 2", "2 2"), pairs, strict=True):
+        height, rest = numbers.split(maxsplit=1)
+        lines.append(f"pair_coeff {types} {height} {softness} {rest}")
+    return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -59,21 +56,63 @@ class Known:
         return [(a, b) for k, a in enumerate(symbols) for b in symbols[k:]]
 
 
+_NACL = _tosi_fumi(0.317, "0.2637 2.340 1.049 -0.499", "0.2110 2.755 6.990 -8.676", "0.1582 3.170 72.40 -145.4")
+_LICL = _tosi_fumi(0.342, "0.4220 1.632 0.046 -0.019", "0.2901 2.401 1.248 -1.498", "0.1582 3.170 69.28 -139.2")
+_KF = _tosi_fumi(0.338, "0.2637 2.926 15.17 -14.98", "0.2110 2.642 12.17 -13.11", "0.1582 2.358 11.61 -13.73")
+_KCL = _tosi_fumi(0.337, "0.2637 2.926 15.17 -14.98", "0.2110 3.048 29.96 -45.56", "0.1582 3.170 77.71 -156.0")
 _ALUMINA, _COPPER_ZIRCONIUM = {"Al": 480, "O": 720}, _file("eam/fs", "CuZr_mm.eam.fs", "Cu Zr")
 KNOWN = {
-    "Al": Known("Aluminium, embedded atoms", {"Al": 1500}, 53, 1000, _file("eam/fs", "Al_mm.eam.fs", "Al"), 0.004, 2500, _XRAY),
-    "Fe": Known("Iron, embedded atoms", {"Fe": 1500}, 75.5, 1900, _file("eam/fs", "Fe_mm.eam.fs", "Fe"), 0.003, 4000, _XRAY),
+    "Al": Known(
+        "Aluminium, embedded atoms", {"Al": 1500}, 53, 1000, _file("eam/fs", "Al_mm.eam.fs", "Al"), 0.004, 2500, _XRAY
+    ),
+    "Fe": Known(
+        "Iron, embedded atoms", {"Fe": 1500}, 75.5, 1900, _file("eam/fs", "Fe_mm.eam.fs", "Fe"), 0.003, 4000, _XRAY
+    ),
     "Si": Known("Silicon, Stillinger-Weber", {"Si": 1500}, 53, 1900, _file("sw", "Si.sw", "Si"), 0.002, 4000, _XRAY),
     "CuZr": Known("CuZr, embedded atoms", {"Cu": 600, "Zr": 600}, 54.5, 1500, _COPPER_ZIRCONIUM, 0.004, 3000),
-    "NaCl": Known("NaCl, Tosi-Fumi", {"Na": 400, "Cl": 400}, 31.7, 1150, _TOSI_FUMI, 0.005, 3000, _CHLORINES),
-    "LiCl": Known("LiCl, embedded ions", {"Li": 500, "Cl": 500}, 41.5, 1000, _embedded_ions("Li Cl"), 0.003, 2500),
-    "KF": Known("KF, embedded ions", {"K": 500, "F": 500}, 38.5, 1250, _embedded_ions("K F"), 0.004, 2500),
+    "NaCl": Known("NaCl, Tosi-Fumi", {"Na": 400, "Cl": 400}, 31.7, 1150, _NACL, 0.005, 3000, _CHLORINES),
+    "LiCl": Known("LiCl, Tosi-Fumi", {"Li": 400, "Cl": 400}, 41.5, 1000, _LICL, 0.003, 2500),
+    "KF": Known("KF, Tosi-Fumi", {"K": 400, "F": 400}, 38.5, 1250, _KF, 0.004, 2500),
     "Al2O3": Known("Al₂O₃, Matsui", _ALUMINA, 83, 2800, _MATSUI, 0.002, 5000),
-    "SiO2-glass": Known("SiO₂ glass, Vashishta", {"Si": 360, "O": 720}, 66.2, 300, _file("vashishta/table 20000 0.5", "SiO.1990.vashishta", "Si O"), 0.002, 4500, arrest=2000),
-    "CuZr-glass": Known("Cu₆₄Zr₃₆ glass, embedded atoms", {"Cu": 960, "Zr": 540}, 62.5, 300, _COPPER_ZIRCONIUM, 0.005, 1600, arrest=650),
+    "SiO2-glass": Known(
+        "SiO₂ glass, Vashishta",
+        {"Si": 360, "O": 720},
+        66.2,
+        300,
+        _file("vashishta/table 20000 0.5", "SiO.1990.vashishta", "Si O"),
+        0.002,
+        4500,
+        arrest=2000,
+    ),
+    "CuZr-glass": Known(
+        "Cu₆₄Zr₃₆ glass, embedded atoms", {"Cu": 960, "Zr": 540}, 62.5, 300, _COPPER_ZIRCONIUM, 0.005, 1600, arrest=650
+    ),
     "Al2O3-glass": Known("Al₂O₃ glass, Matsui", _ALUMINA, 92, 300, _MATSUI, 0.002, 4000, arrest=1700),
-    "InP-glass": Known("InP glass, Vashishta", {"In": 500, "P": 500}, 39.6, 300, _file("vashishta/table 20000 0.5", "InP.vashishta", "In P"), 0.004, 2500, arrest=900),
-}  # fmt: skip
+    "InP-glass": Known(
+        "InP glass, Vashishta",
+        {"In": 500, "P": 500},
+        39.6,
+        300,
+        _file("vashishta/table 20000 0.5", "InP.vashishta", "In P"),
+        0.004,
+        2500,
+        arrest=900,
+    ),
+    "Mg": Known(
+        "Magnesium, embedded atoms", {"Mg": 1000}, 39, 1000, _file("eam/fs", "Mg_mm.eam.fs", "Mg"), 0.004, 2000, _XRAY
+    ),
+    "KCl": Known("KCl, Tosi-Fumi", {"K": 400, "Cl": 400}, 24.3, 1100, _KCL, 0.006, 2500, _CHLORINES),
+    "FeP-glass": Known(
+        "Fe₈₀P₂₀ glass, embedded atoms",
+        {"Fe": 800, "P": 200},
+        85,
+        300,
+        _file("eam/fs", "FeP_mm.eam.fs", "Fe P"),
+        0.004,
+        2000,
+        arrest=750,
+    ),
+}
 
 
 def _script(known: Known) -> str:

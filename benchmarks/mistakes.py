@@ -14,8 +14,8 @@ from typing import Any
 import cutoffs
 import numpy as np
 from common import DATA, SEED, run_parts
+from known_materials import true_partials
 from known_systems import SYSTEMS, recipe_for, target_files
-from melts import true_partials
 from scattering import LENGTHS
 from spoils import SPOILS
 from tables import progress, table
@@ -92,7 +92,7 @@ def of_the_mixture(folder: Path, order: tuple[int, ...]) -> Recipe:
 
 
 def right_recipes(folder: Path) -> dict[str, Recipe]:
-    (r, (g,)), random = true_partials("metal"), np.random.default_rng(SEED)
+    (r, (g,)), random = true_partials("Al"), np.random.default_rng(SEED)
     q = np.arange(5.0, 160, 0.5)
     s = 1 + 53.0 * to_reciprocal(r, q) @ (g - 1) + 0.01 * random.normal(size=len(q))
     water = simple(295.15, 33.36, "W", 18.015, DATA / "water" / "soper2013_dist_funcs.txt", column=2, unit="A")

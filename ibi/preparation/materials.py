@@ -43,14 +43,18 @@ def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
     terms = terms.with_cutoffs(within_targets(terms, two_figures(_CUTOFF * spacing)))
 
     model = ReferenceModel.of(material)
-    kt = liquid_kt or model.melt_kt(min(state.kt for state in problem.states))
+    coldest = min(state.kt for state in problem.states)
+    kt, made_for = (liquid_kt, liquid_kt) if liquid_kt else model.scales_of_a_glass(coldest)
     references = {}
     for name, (a, b) in terms.pair_types.items():
-        if not (terms.pairs[name].fixed or terms.pairs[name].fit):
-            built_in = partial(model.short_range, a, b, kt=kt, is_glass=liquid_kt is None)
-            coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)
-            energy = partial(_energy, stated[name].energy if name in stated else built_in, coulomb)
-            references[name] = Reference(energy, kt, model.contact(a, b), is_scalable=not stated)
+        if terms.pairs[name].fixed or terms.pairs[name].fit:
+            continue
+        bond = stated[name].energy if name in stated else partial(model.bond, a, b, kt=made_for)
+        coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)
+        wall = None if name in stated else partial(model.wall, a, b, kt=made_for)
+        references[name] = Reference(
+            partial(_sum, bond, coulomb), kt, model.contact(a, b), wall, is_scalable=not stated
+        )
     notes = [f"The reference is {model}. To change it, state bonding, or charges and diameters under beads."]
     warnings = []
     if kept < _FAR_TOO_COLD:
@@ -61,8 +65,8 @@ def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
     return Terms(problem, references, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _energy(short_range: Callable[[Floats], Floats], coulomb: Callable[[Floats], Floats], r: Floats) -> Floats:
-    return short_range(r) + coulomb(r)
+def _sum(bond: Callable[[Floats], Floats], coulomb: Callable[[Floats], Floats], r: Floats) -> Floats:
+    return bond(r) + coulomb(r)
 
 
 def _with_material(problem: Problem, material: Material) -> Problem:

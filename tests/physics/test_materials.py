@@ -68,6 +68,7 @@ def test_a_wrong_composition_is_refused_with_its_cure(written, message):
         ("Pd80Si20", "metallic", "Pd Pd", 0.277),
         ("Ar", "metallic", "Ar Ar", 0.370),
         ("SiC", "covalent", "Si C", 0.189),
+        ("InP", "covalent", "In P", 0.254),
         ("GeSe4", "covalent", "Ge Se", 0.236),
     ],
 )
@@ -83,8 +84,8 @@ def test_any_composition_gets_a_neutral_reference_with_a_core(symbols, random, i
     model = model_of(amounts, None if is_glass else kt)
     assert sum(amount * model.types[symbol].charge for symbol, amount in amounts.items()) == pytest.approx(0, abs=1e-3)
     for a, b in itertools.combinations_with_replacement(symbols, 2):
-        r = model.contact(a, b) * np.array([0.4, 1])
-        inside, at_contact = model.short_range(a, b, r, kt, is_glass) + model.coulomb(a, b, r, 0.8)
+        r = model.contact(a, b) * np.array([0.55, 1])
+        inside, at_contact = model.wall(a, b, r, kt) + model.bond(a, b, r, kt) + model.coulomb(a, b, r, 0.8)
         assert inside > at_contact + 5 * kt
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import ibi
 from ibi.core.units import BOLTZMANN, COULOMB
 from ibi.physics.pairs.colloids import core
-from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference, strength_of_references
+from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference
 from ibi.protocols.parameters import ParameterBlock
 
 KT = BOLTZMANN * 120
@@ -69,26 +71,34 @@ def test_the_hole_in_a_buckingham_potential_with_charges_is_shut():
         Reference(lambda r: -1 / r, 1.0).table(nodes)
 
 
-def interaction_on(energy, low, scalable, **keys):
-    nodes = np.linspace(0, 4.0, 4001)
-    spline = CorrectionSpline.spanning(low, nodes, 0.1)
+def interaction_on(reference, low):
+    spline = CorrectionSpline.spanning(low, np.linspace(0, 4.0, 4001), 0.1)
     own = ParameterBlock("A-A", np.zeros(spline.size), np.zeros(spline.size), np.eye(spline.size))
-    blocks = (own, strength_of_references()) if scalable else (own,)
-    return CorrectedReference("A-A", blocks, None, spline, reference=Reference(energy, 1.0).table(nodes).u, **keys)
+    return CorrectedReference.of(reference, spline, own, None)
 
 
-def test_the_gradient_is_that_of_the_energy_and_no_parameters_bend_the_core():
-    interaction = interaction_on(lambda r: r**-10.0, 0.8, scalable=True)
-    theta, x = np.random.default_rng(1).normal(size=interaction.spline.size + 1), np.linspace(0.5, 3.9, 40)
+IONS = Reference(lambda r: -30 / r, 1.0, 1.0, lambda r: 1.5 * np.exp(8 * (1 - r)), is_scalable=True)
+
+
+def test_the_gradient_is_that_of_the_energy():
+    interaction = interaction_on(IONS, 0.7)
+    theta, x = 0.3 * np.random.default_rng(1).normal(size=interaction.spline.size + 3), np.linspace(0.7, 3.9, 40)
     steps = 1e-6 * np.eye(len(theta))
     differences = [interaction.at(theta + step).energy(x) - interaction.at(theta - step).energy(x) for step in steps]
     assert interaction.gradient(theta, x) == pytest.approx(np.transpose(differences) / 2e-6, rel=1e-4, abs=1e-4)
-    deep = np.linspace(0.68, 0.79, 9)
-    assert interaction.at(theta).force(deep) == pytest.approx(np.exp(theta[-1]) * 10 * deep**-11.0, rel=1e-3)
+
+
+@given(st.integers(0, 10**6), st.floats(-1.2, 4), st.floats(-4, 4))
+def test_no_fit_opens_the_core(seed, height, steepness):
+    interaction = interaction_on(IONS, 0.7)
+    u = interaction.at(
+        np.r_[3 * np.random.default_rng(seed).normal(size=interaction.spline.size), height, steepness, 0]
+    ).u
+    assert u[0] > u.min() + 40
 
 
 def test_a_bare_core_has_the_second_virial_coefficient_of_hard_spheres():
-    interaction = interaction_on(lambda r: core(r, 1.0, 1.0), 0.93, scalable=False, is_colloid=True)
+    interaction = interaction_on(Reference(lambda r: core(r, 1.0, 1.0), 1.0, 1.0, is_a_core=True), 0.93)
     theta = np.zeros(interaction.spline.size)
     value, slope = interaction.second_virial(theta, 1.0)
     assert value == pytest.approx(2 * np.pi / 3, rel=0.01)

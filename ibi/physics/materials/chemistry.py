@@ -10,9 +10,11 @@ from ibi.physics.materials.elements import NOBLE_GASES, elements
 from ibi.physics.materials.kinds import Bonding
 
 _IMBALANCE = 0.1  # of the anions' charge: a formula from an analysis is seldom off by more
-# Pauling's rule: the neighbours that a cation has while its radius is below this share of the anion's.
-_RADIUS_RATIOS = {3: 0.155, 4: 0.43, 6: 0.732, 8: math.inf}
+# Pauling's rule: the neighbours that a cation has while its radius is below this share of the anion's. Melts and
+# glasses seldom have more than six.
+_RADIUS_RATIOS = {3: 0.155, 4: 0.43, 6: math.inf}
 CRYSTAL_OVER_IONIC = 0.014  # in nm: by this much Shannon's crystal radii are larger for cations, and smaller for anions
+_MOSTLY_METAL = 0.6  # of the atoms: more than in a semiconductor like InP
 _LEAST_IONICITY = 0.1  # a chalcogenide's own is so small that it would keep no order of its atoms
 
 
@@ -38,7 +40,7 @@ def bonding_of(proportions: Mapping[str, float]) -> Bonding:
     if oxidation_states(proportions):
         return "ionic"
     packing = sum(number for name, number in proportions.items() if elements()[name].is_metal or name in NOBLE_GASES)
-    return "metallic" if packing >= sum(proportions.values()) / 2 else "covalent"
+    return "metallic" if packing >= _MOSTLY_METAL * sum(proportions.values()) else "covalent"
 
 
 def ionic_charges(proportions: Mapping[str, float], states: Mapping[str, int]) -> dict[str, float]:

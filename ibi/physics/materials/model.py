@@ -55,28 +55,30 @@ class ReferenceModel:
         pairs = itertools.product(self.types, repeat=2)
         return max(-COULOMB * self.types[a].charge * self.types[b].charge / self.contact(a, b) for a, b in pairs) + 0.0
 
-    def melt_kt(self, glass_kt: float) -> float:
-        """About where it stops flowing, for a glass."""
+    def scales_of_a_glass(self, glass_kt: float) -> tuple[float, float]:
+        """kT about where it stops flowing, and the kT that its potentials are made for."""
+        arrest = max(_FLOWING * self.strongest_bond, _COLDEST_MELT * glass_kt)
+        if self.bonding == "ionic":
+            return arrest, arrest
         melting_points = [elements()[symbol].melting_point for symbol in self.proportions]
         melting = BOLTZMANN * float(np.average(melting_points, weights=list(self.proportions.values())))
-        of_atoms = 0.0 if self.bonding == "ionic" else melting / _SUPERCOOLED
-        return max(_FLOWING * self.strongest_bond, of_atoms, _COLDEST_MELT * glass_kt)
+        arrest = max(arrest, melting / _SUPERCOOLED)
+        return arrest, _SUPERCOOLED * arrest
 
-    def short_range(self, first: str, second: str, r: Floats, kt: float, is_glass: bool) -> Floats:
-        """`kt` is that of the liquid, or `melt_kt`."""
+    def wall(self, first: str, second: str, r: Floats, kt: float) -> Floats:
         radii, charges = (
             (self.radius(first), self.radius(second)),
             (self.types[first].charge, self.types[second].charge),
         )
         if self.bonding == "ionic":
             return forms.ionic_wall(r, charges, radii, kt)
-        kt *= _SUPERCOOLED if is_glass else 1.0
-        if self.bonding == "covalent":
-            gap = elements()[first].electronegativity - elements()[second].electronegativity
-            short = forms.covalent_bond(r, sum(radii), gap, kt)
-        else:
-            short = forms.soft_spheres(r, sum(radii), kt)
-        return short + forms.ionic_wall(r, charges, radii, 0.0)
+        return forms.soft_spheres(r, sum(radii), kt) + forms.ionic_wall(r, charges, radii, 0.0)
+
+    def bond(self, first: str, second: str, r: Floats, kt: float) -> Floats:
+        if self.bonding != "covalent":
+            return np.zeros_like(r)
+        gap = elements()[first].electronegativity - elements()[second].electronegativity
+        return forms.covalent_well(r, self.radius(first) + self.radius(second), gap, kt)
 
     def coulomb(self, first: str, second: str, r: Floats, cutoff: float) -> Floats:
         return forms.screened_coulomb(r, self.types[first].charge * self.types[second].charge, cutoff)

@@ -10,15 +10,38 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.physics.pairs.function import PairFunction
 from ibi.physics.pairs.spline import PairSpline
-from ibi.physics.tables.spline import FEWEST_INTERVALS, SplineInteraction
+from ibi.physics.tables.spline import FEWEST_INTERVALS, Spline, SplineInteraction
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.parameters import ParameterBlock
+from ibi.system.coordinates import SampledRange
 
 _CEILING = 60.0  # in kT above its contact: no pair climbs this high
 _HARD_COLLISION = 6.0  # likewise
 _PHASE_OF_A_STEP = 0.5  # ω·Δt in such a collision; that gives Lennard-Jones's usual 0.008 τ
-_STRENGTH_ERROR, _LARGEST_STRENGTH_STEP = 0.4, 0.4
+_STRENGTH_ERROR = 0.4
+# Of the logarithm of a wall's height at contact, and of its steepness; the second stays within the bound.
+_WALL_ERRORS, _WALL_BOUND = np.array([0.4, 1.5]), 4.0
+_INNER_CORE, _INNER_POWER = 0.58, 24  # in contacts: no liquid or glass has atoms so near
 _NODES = 2000
+
+
+def with_core(nodes: Floats, u: Floats, kt: float, contact: float | None) -> Floats:
+    """Zero at the last node. Inside its steepest point, or the ceiling, a parabola shuts the core."""
+    with np.errstate(all="ignore"):
+        u = u - u[-1]
+        force = -np.gradient(u, nodes)
+        lowest = np.minimum.accumulate(u[::-1])[::-1]
+        base = np.maximum(lowest, np.interp(contact, nodes, u)) if contact else lowest
+        height = np.nan_to_num((u - base) / kt, nan=np.inf)
+    ceiling = int(np.flatnonzero(height > _CEILING).max(initial=-1)) + 1
+    if ceiling > len(nodes) - 4 or not np.isfinite(u[ceiling:]).all():
+        raise InputError(f"is not finite, or still a wall, at {nodes[-1]:g} nm. Check its parameters and units.")
+    join = ceiling + 1 + int(np.argmax(force[ceiling + 1 :]))
+    if force[join] <= 0 and u[0] < u[join] - _CEILING * kt:
+        raise InputError("falls without bound as r → 0, so the pair would collapse. Add repulsion.")
+    depth = nodes[join] - nodes[:join]
+    bend = max((force[join] - force[join + 1]) / nodes[1], 2 * _CEILING * kt / nodes[join] ** 2)
+    return np.r_[u[join] + force[join] * depth + bend * depth**2 / 2, u[join:]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,29 +51,21 @@ class Reference:
     energy: Callable[[Floats], Floats]
     kt: float  # that its corrections are measured in: the liquid's, or that of a glass's melt
     contact: float | None = None  # about where the pair's first peak is, if that is known
+    wall: Callable[[Floats], Floats] | None = None  # beside `energy`: a repulsion whose height and steepness are fitted
     is_scalable: bool = False  # whether the fit may scale it, together with all others that are
     is_a_core: bool = False  # of a colloid
     guess: Callable[[Floats], Floats] | None = None  # of the correction
 
-    def table(self, nodes: Floats) -> PairFunction:
-        """Zero at the last node. Inside its steepest point, or the ceiling, a parabola shuts the core."""
+    def parts(self, nodes: Floats) -> tuple[Floats, Floats]:
+        """What is held there, and its wall. Behind a wall that can soften stands one that cannot."""
+        r = np.maximum(nodes, nodes[1] / 2)
         with np.errstate(all="ignore"):
-            u = np.array(np.broadcast_to(self.energy(np.maximum(nodes, nodes[1] / 2)), nodes.shape), float)
-            u -= u[-1]
-            force = -np.gradient(u, nodes)
-        lowest = np.minimum.accumulate(u[::-1])[::-1]
-        base = np.maximum(lowest, np.interp(self.contact, nodes, u)) if self.contact else lowest
-        height = np.nan_to_num((u - base) / self.kt, nan=np.inf)
-        ceiling = int(np.flatnonzero(height > _CEILING).max(initial=-1)) + 1
-        if ceiling > len(nodes) - 4 or not np.isfinite(u[ceiling:]).all():
-            raise InputError(f"is not finite, or still a wall, at {nodes[-1]:g} nm. Check its parameters and units.")
-        join = ceiling + 1 + int(np.argmax(force[ceiling + 1 :]))
-        if force[join] <= 0 and u[0] < u[join] - _CEILING * self.kt:
-            raise InputError("falls without bound as r → 0, so the pair would collapse. Add repulsion.")
-        depth = nodes[join] - nodes[:join]
-        bend = max((force[join] - force[join + 1]) / nodes[1], 2 * _CEILING * self.kt / nodes[join] ** 2)
-        u[:join] = u[join] + force[join] * depth + bend * depth**2 / 2
-        return PairFunction(nodes, u)
+            if self.wall and self.contact:
+                return self.energy(r) + self.kt * (_INNER_CORE * self.contact / r) ** _INNER_POWER, self.wall(r)
+            return self.energy(r) + np.zeros_like(r), np.zeros_like(r)
+
+    def table(self, nodes: Floats) -> PairFunction:
+        return PairFunction(nodes, with_core(nodes, np.add(*self.parts(nodes)), self.kt, self.contact))
 
     def timestep(self, cutoff: float, reduced_mass: float) -> float:
         """That follows a hard collision with its wall."""
@@ -81,37 +96,84 @@ def strength_of_references() -> ParameterBlock:
     return ParameterBlock("strength of the references", np.zeros(1), np.zeros(1), np.full((1, 1), _STRENGTH_ERROR**2))
 
 
+def shape_of_a_wall(pair: str) -> ParameterBlock:
+    """As exponents, so that no values of them open the core."""
+    zero, bounds = np.zeros(2), (-_WALL_BOUND, _WALL_BOUND)
+    return ParameterBlock(f"wall of {pair}", zero, zero, np.diag(_WALL_ERRORS**2), bounds=bounds)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CorrectedReference(SplineInteraction, tag="corrected reference"):
-    """u = exp(strength)·(reference + spline). Without a second block the strength is 0."""
+    """u = exp(strength)·[held + wall·exp(height + steepness·(1 − r/contact)) + spline].
 
-    reference: Floats  # at the spline's nodes
-    is_colloid: bool = False
+    θ is the spline's, then any wall's height and steepness, and then any strength.
+    """
+
+    held: Floats  # at the spline's nodes
+    wall: Floats | None
+    kt: float
+    contact: float | None
+    is_scalable: bool
+    is_colloid: bool
     is_linear, has_reference = False, True
 
+    @classmethod
+    def of(
+        cls, reference: Reference, spline: Spline, block: ParameterBlock, sampled: SampledRange | None
+    ) -> "CorrectedReference":
+        """`block` is the spline's."""
+        held, wall = reference.parts(spline.nodes)
+        of_wall = [shape_of_a_wall(block.name)] if reference.wall else []
+        return cls(
+            block.name,
+            (block, *of_wall, *[strength_of_references()] * reference.is_scalable),
+            sampled,
+            spline,
+            held=held,
+            wall=wall if reference.wall else None,
+            kt=reference.kt,
+            contact=reference.contact,
+            is_scalable=reference.is_scalable,
+            is_colloid=reference.is_a_core,
+        )
+
     @cached_property
-    def _held(self) -> PairFunction:
-        return PairFunction(self.spline.nodes, self.reference)
+    def _start(self) -> Floats:
+        return np.concatenate([block.start for block in self.blocks])
 
     def _padded(self, coefficients: Floats | None) -> Floats | None:
-        return None if coefficients is None else np.r_[coefficients, np.zeros(len(self.blocks) - 1)]
+        return None if coefficients is None else np.pad(coefficients, (0, len(self._start) - self.spline.size))
 
     def _factor(self, theta: Floats) -> float:
-        return float(np.exp(theta[self.spline.size :].sum()))
+        return float(np.exp(theta[-1])) if self.is_scalable else 1.0
+
+    def _wall_slopes(self, theta: Floats) -> Floats:
+        """(parameters, nodes), by its height and its steepness. The first is the wall itself."""
+        if self.wall is None or not self.contact:
+            return np.zeros((0, len(self.held)))
+        height, steepness = theta[self.spline.size :][:2]
+        depth = 1 - self.spline.nodes / self.contact
+        wall = self.wall * np.exp(height + steepness * depth)
+        return np.array([wall - wall[-1], wall * depth - wall[-1] * depth[-1]])
 
     def at(self, theta: Floats) -> PairFunction:
-        correction = self.spline.table(theta[: self.spline.size]).u
-        return PairFunction(self.spline.nodes, self._factor(theta) * (self.reference + correction))
+        nodes, correction = self.spline.nodes, self.spline.table(theta[: self.spline.size]).u
+        reference = with_core(nodes, self.held + self._wall_slopes(theta)[:1].sum(axis=0), self.kt, self.contact)
+        return PairFunction(nodes, self._factor(theta) * (reference + correction))
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
-        by_strength = [self.at(theta).energy(x)] if len(self.blocks) > 1 else []
-        return np.column_stack([self._factor(theta) * self.spline.basis(x), *by_strength])
+        by_wall = [PairFunction(self.spline.nodes, slope).energy(x) for slope in self._wall_slopes(theta)]
+        by_strength = [self.at(theta).energy(x)] if self.is_scalable else []
+        return np.column_stack([self._factor(theta) * np.column_stack([self.spline.basis(x), *by_wall]), *by_strength])
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
-        return _LARGEST_STRENGTH_STEP / max(abs(float(step[self.spline.size :].sum())), _LARGEST_STRENGTH_STEP)
+        """No exponent moves by more than its prior's width."""
+        widths = [np.sqrt(np.diag(block.prior_covariance)) for block in self.blocks[1:]]
+        return 1 / float(np.max(np.abs(step[self.spline.size :]) / np.concatenate([[], *widths]), initial=1.0))
 
     def walls(self, x: Floats) -> Floats:
-        return np.abs(self._held.energy(np.minimum(x, self.spline.knots[0])) - self._held.energy(self.spline.knots[:1]))
+        first, edge = self.at(self._start), self.spline.knots[:1]
+        return np.abs(first.energy(np.minimum(x, edge)) - first.energy(edge))
 
     def ramp(self) -> Floats | None:
         return self._padded(super().ramp())

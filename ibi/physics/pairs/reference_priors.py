@@ -25,9 +25,9 @@ class ReferencePrior(Prior):
         Tail(name="long range", power=2, length=1, sizes=(0.1, 0.3, 1, 3), odds=(0.4, 0.3, 0.2, 0.1)),
     )
     """What it may differ by. They are smoother than a free table's, so that noise at high q makes no wiggles."""
-    distance: Positive = 0.04
+    distance: Positive = 0.03
     """The share by which all the reference's distances may be off."""
-    wall: Positive = 0.4
+    wall: Positive = 0.25
     """The share by which the height of its wall may be off."""
     screening: PriorSizes = (0.01, 0.03, 0.1, 0.4)
     """The shares by which a repulsion may be off. A soft anion between two cations screens much of theirs."""

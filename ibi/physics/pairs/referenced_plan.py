@@ -11,7 +11,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.inputs.sources import PotentialSource
 from ibi.physics.pairs.plan import PairPlan
-from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference, strength_of_references
+from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference
 from ibi.physics.pairs.reference_priors import ColloidPrior, ReferencePrior
 from ibi.physics.pairs.target import sampled_range
 from ibi.physics.tables.prior import TableOutline
@@ -62,8 +62,7 @@ class ReferencedPairPlan(PairPlan):
         expected = self._softening(spline, held, target, grid)
         start = self._start(spline, held.u, expected)
         block = prior.block(TableOutline(self.name, spline, start, expected, reference.kt, landmark, 0.0, held.energy))
-        blocks = (block, strength_of_references()) if reference.is_scalable else (block,)
-        return CorrectedReference(self.name, blocks, sampled, spline, reference=held.u, is_colloid=reference.is_a_core)
+        return CorrectedReference.of(reference, spline, block, sampled)
 
     def _softening(self, spline: Spline, held: Table, target: Target, grid: Grid) -> Floats:
         """θ that bends the reference's wall no more than a liquid's measured g(r) does, inside its first peak."""
