@@ -91,6 +91,20 @@ def scattering(picture: Path) -> None:
     picture.write_bytes(draw([Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals), Panel("r (nm)", "g(r)", partials)]))
 
 
+def silica(picture: Path) -> None:
+    write_files_of("materials.md")
+    shutil.copytree(Path(os.environ["IBI_DATA"], "materials", "silica"), ".", dirs_exist_ok=True)
+    folder = ibi.run("silica.yaml", "silica").folder
+    q, model, _, measured, *_ = np.loadtxt(
+        folder / "scattering" / "neutron.csv", delimiter=",", skiprows=1, unpack=True
+    )
+    total = [Line(q, model, None, "model"), Line(q, measured, None, "measured", "reference")]
+    partials = [structure(path, path.stem, 0.6) for path in sorted((folder / "rdf").glob("*.csv"))]
+    angles = [structure(path, path.stem) for path in sorted((folder / "angles").glob("*.csv"))]
+    panels = [Panel("q (1/nm)", "F(q) (barn/sr/atom)", total), Panel("r (nm)", "g(r)", partials)]
+    picture.write_bytes(draw([*panels, Panel("angle (°)", "probability per degree", angles)]))
+
+
 def force_field(picture: Path) -> None:
     before = ibi.run("validate-water", "before", overrides={"models": ["tip3p"]})
     fitted, refined = (ibi.run(name, name) for name in ("fit-water", "refine-tip3p"))
@@ -104,7 +118,7 @@ def force_field(picture: Path) -> None:
 
 
 if __name__ == "__main__":
-    every = (water, weakly_fixed, three_body, polymer, scattering, force_field)
+    every = (water, weakly_fixed, three_body, polymer, scattering, silica, force_field)
     pictures = {each.__name__.replace("_", "-"): each for each in every}
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(sys.argv[1]):

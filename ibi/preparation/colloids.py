@@ -13,7 +13,7 @@ from ibi.core.formatting import two_figures
 from ibi.core.total import Total
 from ibi.physics.pairs.colloids import core, guessed_correction
 from ibi.physics.pairs.kinds import PairStructure
-from ibi.physics.pairs.reference import Reference
+from ibi.physics.pairs.reference import PairReference
 from ibi.physics.pairs.target_files import read_source
 from ibi.physics.scattering.experiment import read_totals, within_range
 from ibi.physics.scattering.intensities import ratio_of_intensities
@@ -36,7 +36,7 @@ _FULLEST = 0.55  # of space
 _FEWEST_DIAMETERS = 0.5  # q times the diameter, that a curve must reach
 
 
-def with_cores(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
+def with_cores(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     diameters = {name: bead.diameter or 0.0 for name, bead in terms.bead_types.items()}
     for name in (name for name, diameter in diameters.items() if not diameter):
         raise terms.origin.error(("beads", name), "needs a diameter, as the other beads have. Add it.")
@@ -61,13 +61,13 @@ def with_cores(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
         can_guess = len(diameters) == 1 and curves and name not in stated and not terms.bead_types[a].charge
         guess = guessed_correction(curves, contact, pair.cutoff or 0.0) if can_guess else None
         energy = partial(_energy, contact, kt, stated[name].energy if name in stated else np.zeros_like)
-        references[name] = Reference(energy, kt, contact, is_a_core=True, guess=guess)
+        references[name] = PairReference(energy, kt, contact, is_a_core=True, guess=guess)
     if len(references) == 1 and not terms.many_body and _would_aggregate(terms, *references.values()):
         return Terms(terms.problem, references, totals, would_aggregate=True, notes=(_BY_THEORY,))
     return Terms(terms.problem, references, totals)
 
 
-def _would_aggregate(terms: Terms, reference: Reference) -> bool:
+def _would_aggregate(terms: Terms, reference: PairReference) -> bool:
     if reference.guess is None or terms.has_own_interactions or terms.bonded:
         return False
     (pair,), diameter = terms.pairs.values(), reference.contact or 0.0

@@ -13,7 +13,7 @@ from ibi.physics.many_body.kinds import TripletTable
 from ibi.physics.materials.elements import elements
 from ibi.physics.materials.kinds import Material
 from ibi.physics.materials.model import ReferenceModel, completed
-from ibi.physics.pairs.reference import Reference
+from ibi.physics.pairs.reference import PairReference
 from ibi.physics.scattering.experiment import read_totals
 from ibi.physics.scattering.kinds import Scattering
 from ibi.preparation.cutoffs import within_targets
@@ -28,7 +28,7 @@ _FAR_TOO_COLD = 0.15  # of the Coulomb energy, that is kept; molten oxides keep 
 _FIRST_SHELL = 1.25  # over a contact
 
 
-def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
+def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     """The first state's material decides the reference, which all states share."""
     problem, first = terms.problem, terms.problem.states[0].system
     if problem.is_reduced or not all(isinstance(state.system, Material) for state in problem.states):
@@ -52,7 +52,7 @@ def with_chemistry(terms: Terms, stated: Mapping[str, Reference]) -> Terms:
         bond = stated[name].energy if name in stated else partial(model.bond, a, b, kt=made_for)
         coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)
         wall = None if name in stated else partial(model.wall, a, b, kt=made_for)
-        references[name] = Reference(
+        references[name] = PairReference(
             partial(_sum, bond, coulomb), kt, model.contact(a, b), wall, is_scalable=not stated
         )
     notes = [f"The reference is {model}. To change it, state bonding, or charges and diameters under beads."]

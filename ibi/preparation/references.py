@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ibi.physics.materials.kinds import Material
-from ibi.physics.pairs.reference import Reference
+from ibi.physics.pairs.reference import PairReference
 from ibi.physics.tables.stated import stated_energy
 from ibi.preparation.colloids import with_cores
 from ibi.preparation.materials import with_chemistry
@@ -27,7 +27,7 @@ def with_references(terms: Terms) -> Terms:
     return terms
 
 
-def _stated(terms: Terms) -> dict[str, Reference]:
+def _stated(terms: Terms) -> dict[str, PairReference]:
     problem, references = terms.problem, {}
     kt = min(state.kt for state in problem.states)
     for name, pair in terms.pairs.items():
@@ -37,5 +37,5 @@ def _stated(terms: Terms) -> dict[str, Reference]:
             message = "is for a free table between beads. Remove it, or remove fit, fixed or model."
             raise terms.origin.error(pair.key("reference"), message)
         with terms.origin.at(*pair.key("reference")):
-            references[name] = Reference(stated_energy(pair.reference, "pair", problem.is_reduced, kt)[0], kt)
+            references[name] = PairReference(stated_energy(pair.reference, "pair", problem.is_reduced, kt)[0], kt)
     return references

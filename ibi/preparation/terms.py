@@ -14,7 +14,7 @@ from ibi.physics.many_body.kinds import LocalDensityTable, ManyBodyTable, Triple
 from ibi.physics.many_body.terms import ManyBodyTerm, many_body_terms, types_of
 from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.kinds import PairStructure, PairTable
-from ibi.physics.pairs.reference import Reference
+from ibi.physics.pairs.reference import PairReference
 from ibi.physics.scattering.kinds import Scattering
 from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
 from ibi.physics.thermodynamics.kinds import Density, VaporisationEnthalpy
@@ -47,7 +47,7 @@ def needs_no_target(state: State) -> bool:
 @dataclass(frozen=True, eq=False)
 class Terms:
     problem: Problem
-    references: Mapping[str, Reference] = field(default_factory=dict)  # of the pairs that have one
+    references: Mapping[str, PairReference] = field(default_factory=dict)  # of the pairs that have one
     small_angle: Mapping[str, Mapping[str, Total]] = field(default_factory=dict)  # colloids' totals, by state
     would_aggregate: bool = False  # of colloids, were they simulated
     notes: tuple[str, ...] = ()  # on what was assumed

@@ -59,6 +59,7 @@ class _AsWritten(GenerateJsonSchema):
 def json_schema() -> dict[str, Any]:
     """It knows the keys and their kinds. Units, files and physics are left to `ibi check`."""
     schema = Recipe.model_json_schema(schema_generator=_AsWritten)
+    del schema["$defs"]["Bead"]["required"]  # an element of a composition needs no mass
     return schema | {"$schema": _AsWritten.schema_dialect, "title": _TITLE}
 
 

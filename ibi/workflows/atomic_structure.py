@@ -196,7 +196,7 @@ class _Atoms:
         where, model, first = f" in {self.state}" * bool(self.state), self.model, self.final.ends[0]
         nearest = np.minimum(self._shell_distances[0].min(axis=1), model.density ** (-1 / 3))
         picture = box_picture(first.positions, Box(first.box), model.kinds, model.bead_types, _BALL * nearest)
-        g = [Line(partial.x, partial.values, partial.error, name) for name, partial in self.partials.items()]
+        g = [Line(partial.x, partial.values, None, name) for name, partial in self.partials.items()]
         spectra = [Line(s["q_per_nm"], s["s"], s["s_error"], name) for name, s in self.structure_factors.items()]
         partials = {
             "One configuration": picture,

@@ -44,3 +44,13 @@ def test_an_interference_function_is_named_as_one(cli):
 def test_rdfdat_with_a_running_count_reads_as_one_without():
     three, two = (ibi.read_curve(CURVES / "rdfdat-three-columns" / f, column="OW-OW") for f in ("RDFDAT", "RDFDAT2"))
     assert np.array_equal(three.g, two.g) and three.g.max() == pytest.approx(1.725, abs=1e-3)
+
+
+def test_each_traced_curve_is_read_against_its_own_x(tmp_path):
+    first, second = np.linspace(2, 9, 60), np.linspace(1, 8, 60)
+    peaks = [1 + 2 * np.exp(-(((x - top) / 0.3) ** 2)) for x, top in ((first, 3.6), (second, 2.4))]
+    rows = np.column_stack([first, peaks[0], second, peaks[1]])
+    np.savetxt(tmp_path / "traced.csv", rows, delimiter=",", header="A-A,,A-B,\nX,Y,X,Y", comments="")
+    for column in ("A-B", 4):
+        curve = ibi.read_curve(tmp_path / "traced.csv", unit="A", column=column)
+        assert curve.r == pytest.approx(second / 10) and curve.g == pytest.approx(peaks[1])

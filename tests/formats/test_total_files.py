@@ -37,12 +37,14 @@ def test_every_form_reads_as_the_same_total():
         assert total.values == pytest.approx(excess(total.q / 10), abs=1e-4)
 
 
-def test_gudruns_padding_goes_and_its_errors_stay():
+def test_gudruns_bins_are_centred_its_padding_goes_and_its_errors_stay():
     error = np.where((Q > 0.5) & (Q < 24), 0.3, 0.0)
     header = "# run.mdcs01\n#  D2O in 4mm can\n#     1  1001\n#  0.1500000E-01  0.7677628E+01  0.5917759E+01"
     total = read_total(written("a.mint01", Q, excess(Q) * (error > 0), error, header=header))
     assert not total.is_normalised and total.resolution == 0.02
-    assert total.q == pytest.approx(10 * Q[error > 0]) and (total.error == 0.3).all()
+    assert total.q == pytest.approx(10 * Q[error > 0] + 5 * (Q[1] - Q[0])) and (total.error == 0.3).all()
+    x_rays = read_total(written("a.int01", Q, excess(Q) * (error > 0), error, header=header))
+    assert x_rays.is_normalised and x_rays.q == pytest.approx(total.q) and x_rays.values == pytest.approx(total.values)
 
 
 def test_a_very_fine_total_is_averaged():

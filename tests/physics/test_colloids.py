@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ibi
+from ibi.formats.curves.totals import read_intensity
 from ibi.physics.scattering.intensities import ratio_of_intensities
 from ibi.structure.hard_spheres import hard_sphere_partials
 from ibi.structure.solution_theory import solved
@@ -46,6 +47,14 @@ def test_the_dilute_curve_is_freed_of_its_own_interactions(tmp_path):
         ratio_of_intensities(*files, 0.02, "1/A", None)
     with pytest.raises(ibi.InputError, match="does not say what unit"):
         ratio_of_intensities(*files, 0.2, None, None)
+
+
+def test_named_columns_of_an_intensity_may_come_in_any_order(tmp_path):
+    intensity = np.exp(-Q)
+    np.savetxt(tmp_path / "i.csv", np.column_stack([Q, intensity / 50, intensity]), delimiter=",", header="q,error,I")
+    assert np.array(read_intensity(tmp_path / "i.csv", "1/nm", None)) == pytest.approx(
+        np.array([Q, intensity, intensity / 50])
+    )
 
 
 def recipe(tmp_path, **changes):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ibi
 from ibi.core.units import BOLTZMANN, COULOMB
 from ibi.physics.pairs.colloids import core
-from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference
+from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, PairReference
 from ibi.protocols.parameters import ParameterBlock
 
 KT = BOLTZMANN * 120
@@ -62,13 +62,13 @@ def test_the_hole_in_a_buckingham_potential_with_charges_is_shut():
         return 96.485 * (18003.76 * np.exp(-48.7318 * r) - 133.538e-6 / r**6) - COULOMB * 2.88 / r
 
     nodes = np.linspace(0, 0.8, 1001)
-    table = Reference(silicon_oxygen, 30.0, contact=0.161).table(nodes)
+    table = PairReference(silicon_oxygen, 30.0, contact=0.161).table(nodes)
     outside = nodes > 0.13
     assert table.u[outside] == pytest.approx(silicon_oxygen(nodes[outside]) - silicon_oxygen(0.8))
     assert (np.diff(table.u[nodes < 0.13]) < 0).all()
     assert table.u[0] - table.u.min() > 60 * 30.0
     with pytest.raises(ibi.InputError, match="falls without bound"):
-        Reference(lambda r: -1 / r, 1.0).table(nodes)
+        PairReference(lambda r: -1 / r, 1.0).table(nodes)
 
 
 def interaction_on(reference, low):
@@ -77,7 +77,7 @@ def interaction_on(reference, low):
     return CorrectedReference.of(reference, spline, own, None)
 
 
-IONS = Reference(lambda r: -30 / r, 1.0, 1.0, lambda r: 1.5 * np.exp(8 * (1 - r)), is_scalable=True)
+IONS = PairReference(lambda r: -30 / r, 1.0, 1.0, lambda r: 1.5 * np.exp(8 * (1 - r)), is_scalable=True)
 
 
 def test_the_gradient_is_that_of_the_energy():
@@ -98,7 +98,7 @@ def test_no_fit_opens_the_core(seed, height, steepness):
 
 
 def test_a_bare_core_has_the_second_virial_coefficient_of_hard_spheres():
-    interaction = interaction_on(Reference(lambda r: core(r, 1.0, 1.0), 1.0, 1.0, is_a_core=True), 0.93)
+    interaction = interaction_on(PairReference(lambda r: core(r, 1.0, 1.0), 1.0, 1.0, is_a_core=True), 0.93)
     theta = np.zeros(interaction.spline.size)
     value, slope = interaction.second_virial(theta, 1.0)
     assert value == pytest.approx(2 * np.pi / 3, rel=0.01)

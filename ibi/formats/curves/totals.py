@@ -76,11 +76,12 @@ def read_total(
 def read_intensity(path: Path, unit: str | None, column: int | str | None) -> tuple[Floats, Floats, Floats]:
     """q in 1/nm, I and its error. Small-angle files hold q, I, its error, and often the resolution."""
     columns = read_series(path)
-    series = columns[0] if column is None else choose(columns, column, path)
+    values = [series for series in columns if not labels.is_error(series.name)] or columns
+    series = values[0] if column is None else choose(columns, column, path)
     error = series.error
-    for following in (other for other in columns if other.number == series.number + 1 and error is None):
-        if following.y.min() >= 0 and (not following.name or labels.is_error(following.name)):
-            error = np.interp(series.x, following.x, following.y)
+    for other in (other for other in columns if other is not series and error is None and other.y.min() >= 0):
+        if labels.is_error(other.name) or (not other.name and other.number == series.number + 1):
+            error = np.interp(series.x, other.x, other.y)
     if error is None:
         error = local_noise(series.x, series.y)
     kept = series.x > 0

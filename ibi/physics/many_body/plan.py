@@ -19,7 +19,7 @@ from ibi.physics.bonded.splines import BondSpline
 from ibi.physics.bonded.target import BondedCurve
 from ibi.physics.many_body.coordinates import ManyBodyCoordinate
 from ibi.physics.many_body.distribution import NeighbourDistribution
-from ibi.physics.many_body.prior import with_room_for
+from ibi.physics.many_body.prior import PRIOR_WITHOUT_ANGLES, ROOM_WITHOUT_ANGLES, with_room_for
 from ibi.physics.many_body.splines import EmbeddingSpline, TripletSpline
 from ibi.physics.many_body.terms import ANGLES, ManyBodyTerm
 from ibi.physics.pairs.plan import PairPlan
@@ -231,16 +231,16 @@ class ManyBodyPlan(TablePlan):
         seen, by_chance = gaussian_filter1d(pair, _PEAK_SMOOTHING * self._spread / self.grid.step)
         likeliest = x[np.argmax(seen / by_chance)]
         likeliest = float(np.clip(likeliest, spline.knots[0], spline.knots[-1]))
-        return self.term.prior.block(
-            TableOutline(self.name, spline, start, 0 * start, self.scale / self.weight, likeliest)
-        )
+        prior = self.term.prior if self._curves or "prior" in self.term.model_fields_set else PRIOR_WITHOUT_ANGLES
+        return prior.block(TableOutline(self.name, spline, start, 0 * start, self.scale / self.weight, likeliest))
 
     def beside(self, other: Interaction) -> Interaction:
         """A pair table of one of its legs gets the freedom to undo this term's mean."""
         if not isinstance(other, SplineInteraction) or other.name not in [leg.name for leg in self.legs]:
             return other
         coordinate, typical = self._coordinate, np.sqrt(self.weight)
-        block = with_room_for(other.blocks[0], other.spline, lambda r: coordinate.weights(r) / typical, self.scale)
+        room = self.scale * (1.0 if self._curves or self.term.fixed else ROOM_WITHOUT_ANGLES)
+        block = with_room_for(other.blocks[0], other.spline, lambda r: coordinate.weights(r) / typical, room)
         return replace(other, blocks=(block, *other.blocks[1:]))
 
     def _formula(self, source: PotentialSource) -> FormulaInteraction:

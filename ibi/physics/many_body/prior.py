@@ -51,6 +51,11 @@ class ManyBodyPrior(Prior):
         return ParameterBlock(table.name, table.start, np.zeros(spline.size), fixed, tuple(parts))
 
 
+# Totals hardly tell a three-body term from pairs, so without angles to go by it is expected to be small.
+PRIOR_WITHOUT_ANGLES = ManyBodyPrior.model_construct(broad=(0.03, 0.1, 0.3), detail=(0.01, 0.03), well=(0.3, 1, 3))
+ROOM_WITHOUT_ANGLES = 0.1  # of the usual room in the pairs
+
+
 def with_room_for(
     block: ParameterBlock, spline: Spline, weights: Callable[[Floats], Floats], kt: float
 ) -> ParameterBlock:

@@ -48,7 +48,8 @@ def guessed_correction(
             if solution is None:
                 return _UNSOLVED
             misses = np.interp(total.q, solution.q, solution.s) - 1 - total.values
-            squares += float(np.average(misses**2, weights=None if total.error is None else total.error**-2.0))
+            weights = None if total.error is None or not total.error.all() else total.error**-2.0
+            squares += float(np.average(misses**2, weights=weights))
         return squares
 
     starts = np.array(list(itertools.product(np.arcsinh(_STRENGTHS), np.log(diameter * np.array(_RANGES)))))

@@ -121,7 +121,7 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
     def diagnose(self, measured: Comparison, failed: Check, conflicts: str) -> tuple[str, str]:
         return "impossible_contact", (
             "Those atoms cannot come so close, so a peak of the totals went to the wrong pair. Check the elements, and "
-            "each set's form and unit; then give the pairs start potentials with the atoms' sizes."
+            "each set's form and unit; then state a composition, or the pair's closest approach."
         )
 
     def figures(self, measured: Comparison, first: Comparison) -> PredictedFigures:

@@ -45,7 +45,7 @@ def with_core(nodes: Floats, u: Floats, kt: float, contact: float | None) -> Flo
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class PairReference:
     """What a pair's table is added to."""
 
     energy: Callable[[Floats], Floats]
@@ -119,7 +119,7 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
 
     @classmethod
     def of(
-        cls, reference: Reference, spline: Spline, block: ParameterBlock, sampled: SampledRange | None
+        cls, reference: PairReference, spline: Spline, block: ParameterBlock, sampled: SampledRange | None
     ) -> "CorrectedReference":
         """`block` is the spline's."""
         held, wall = reference.parts(spline.nodes)

@@ -11,7 +11,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.inputs.sources import PotentialSource
 from ibi.physics.pairs.plan import PairPlan
-from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, Reference
+from ibi.physics.pairs.reference import CorrectedReference, CorrectionSpline, PairReference
 from ibi.physics.pairs.reference_priors import ColloidPrior, ReferencePrior
 from ibi.physics.pairs.target import sampled_range
 from ibi.physics.tables.prior import TableOutline
@@ -29,7 +29,7 @@ _INTO_A_CORE = 0.93  # of a colloid's diameter, where its wall is 8 kT high
 
 @dataclass(frozen=True, eq=False)
 class ReferencedPairPlan(PairPlan):
-    reference: Reference
+    reference: PairReference
     spacing: float  # of the particles, on average
 
     @cached_property

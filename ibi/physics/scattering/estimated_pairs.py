@@ -15,7 +15,7 @@ from ibi.core.arrays import Floats
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
-from ibi.physics.pairs.reference import Reference
+from ibi.physics.pairs.reference import PairReference
 from ibi.physics.pairs.target import PairCurve, cleaned_curve
 from ibi.physics.scattering.experiment import Experiment
 from ibi.physics.tables.forms import tabulate
@@ -40,7 +40,7 @@ def pair_from_potential(energy: Callable[[Floats], Floats], cutoff: float, kt: f
     return replace(cleaned_curve(Curve(r, g), 1.0, cutoff, 0, None), is_rough=True)
 
 
-def pair_from_reference(reference: Reference, cutoff: float) -> PairCurve:
+def pair_from_reference(reference: PairReference, cutoff: float) -> PairCurve:
     """A colloid's Boltzmann factor; for atoms, a step at their contact."""
     r = Grid(cutoff / _POINTS, 3 * _POINTS).centres
     if reference.contact and not reference.is_a_core:

@@ -11,6 +11,7 @@ from ibi.core.total import Total
 from ibi.formats.curves.totals import FEWEST_POINTS, read_intensity
 
 _FADED = 0.15  # a relative error of the ratio, past which the form factor has faded
+_FINEST = 1e-4  # no intensity is known better
 _LAST_PART = 0.3  # of the points, over which S is near 1
 _LEAST_DILUTION = 0.5
 _WRONG_LEVEL = 0.3
@@ -27,7 +28,7 @@ def ratio_of_intensities(
     dilute_q, *dilute = read_intensity(dilute_file, unit, None)
     form, form_error = (np.interp(q, dilute_q, values, left=np.nan, right=np.nan) for values in dilute)
     with np.errstate(all="ignore"):
-        relative = np.hypot(error / intensity, form_error / form)
+        relative = np.maximum(np.hypot(error / intensity, form_error / form), _FINEST)
     usable = np.flatnonzero((intensity > 0) & (form > 0))
     usable = usable[: _end_of_the_signal(relative[usable])]
     if len(usable) < FEWEST_POINTS:
@@ -37,7 +38,7 @@ def ratio_of_intensities(
         )
     q, ratio, relative = q[usable], intensity[usable] / form[usable], relative[usable]
     last = slice(-round(_LAST_PART * len(q)), None)
-    level = float(np.average(ratio[last], weights=1 / np.maximum(relative[last], 1e-6) ** 2))
+    level = float(np.average(ratio[last], weights=1 / relative[last] ** 2))
     if dilution is None:
         ratio, dilution, note = ratio / level, 0.0, "scaled to end at 1; give the dilute curve's concentration"
     elif dilution > _LEAST_DILUTION:
