@@ -19,7 +19,7 @@ from ibi.protocols.plan import Dynamics, Plan, PlannedState
 from ibi.sampling.engine import NEW_BOX_EQUILIBRATION, Engine, Request, sample_all
 from ibi.system.samples import Samples
 
-_CONFIGURATIONS = 6  # of a glass, in the shortest iteration
+_CONFIGURATIONS = 8  # of a glass, in the shortest iteration
 _SAMPLED_PER_EQUILIBRATION = 20  # a long iteration would notice a drift that a short one does not
 # A box is given this many relaxation times to follow a new potential, but no more than this share of its sampling.
 _RELAXATION_TIMES, _MOST_SETTLING = 2.0, 0.25

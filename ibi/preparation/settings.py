@@ -14,7 +14,7 @@ _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
 # Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
 _SHARE_FOR_TRIPLETS = 0.25
-_SHARE_FOR_STRUCTURE = 1.0  # for salts and glasses, most of whose error is in a strength that moves no partial
+_SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
 _MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 4
 
 
@@ -70,7 +70,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
     has_glass = any(state.is_glass for state in states)
-    share = _SHARE_FOR_STRUCTURE if is_salt or has_glass else NEGLIGIBLE_SHARE
+    share = _SHARE_FOR_SALTS if is_salt else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
     return StoppingRule(
         tolerances,
@@ -79,6 +79,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         max_iterations=given.max_iterations,
         max_multiplier=max((problem.simulation.max_steps or most * steps) / steps, 1.0),
         negligible_share=_SHARE_FOR_TRIPLETS if has_triplet_formula else share,
+        is_of_a_glass=all(state.is_glass for state in states),
     )
 
 

@@ -91,6 +91,7 @@ class StoppingRule:
     max_iterations: int
     max_multiplier: float  # the longest iteration, in shortest ones
     negligible_share: float = NEGLIGIBLE_SHARE  # of the systematic error, for a sampling error
+    is_of_a_glass: bool = False  # whose potential is only a means to its structure, and is not tested
 
     @property
     def follows_the_posterior(self) -> bool:
@@ -105,7 +106,7 @@ class StoppingRule:
     def potential_limit(self, systematic_error: float) -> float | None:
         if self.potential is None or not self.potential_is_auto:
             return self.potential
-        return max(self.potential, self.negligible_share * systematic_error)
+        return None if self.is_of_a_glass else max(self.potential, self.negligible_share * systematic_error)
 
 
 @dataclass(frozen=True, eq=False)

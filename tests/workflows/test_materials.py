@@ -72,14 +72,14 @@ def test_a_glass_is_several_quenches_and_leaves_its_atoms_in_files_that_ase_read
     recipe = alloy | {"pairs": pairs, "triplets": {"Cu-Zr-Cu": {}}, "simulation": QUICK}
     recipe |= {"beads": {"Cu": {"count": 100}, "Zr": {"count": 100}}, "convergence": {"max_iterations": 1}}
     summary = ibi.run(recipe, "run").summary
-    assert (summary["phase"], summary["configurations"]) == ("glass", 6)
+    assert (summary["phase"], summary["configurations"]) == ("glass", 8)
     assert summary["melt_temperature_k"] > 600
     assert "Cu-Zr-Cu" in summary["potentials"]
     assert 0 < summary["terms"]["Cu-Cu"]["prior_share"] <= 1
 
     boxes = ase.io.read(tmp_path / "run" / "configurations" / "all.extxyz", ":")
-    data = ase.io.read(tmp_path / "run" / "configurations" / "06.data", format="lammps-data", atom_style="atomic")
-    assert len(boxes) == 6
+    data = ase.io.read(tmp_path / "run" / "configurations" / "08.data", format="lammps-data", atom_style="atomic")
+    assert len(boxes) == 8
     assert data.get_chemical_symbols() == boxes[-1].get_chemical_symbols() == ["Cu"] * 100 + ["Zr"] * 100
     assert data.positions == pytest.approx(boxes[-1].positions, abs=1e-4)
     assert len(data) / data.get_volume() == pytest.approx(0.065)

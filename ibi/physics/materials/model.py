@@ -20,6 +20,7 @@ from ibi.system.beads import Bead
 _FLOWING = 0.016
 _WIDEST = 1.08  # a mean contact, in mean spacings: that of a liquid at its freezing point
 _NET_CHARGE = 0.02  # of the summed sizes of the charges, which allows for their rounding
+_IN_A_GLASS = 0.65  # of the Coulomb energy: zero-point motion makes real bonds seem softer than they are
 _SUPERCOOLED = 1.8  # a melting point over the temperature at which the melt turns to glass
 _COLDEST_MELT = 2.0  # over the temperature of a glass
 
@@ -95,7 +96,7 @@ def completed(material: Material, liquid_kt: float | None, first_peak: float | N
     """With its bonding, and an entry for each element. What is stated stays.
 
     `liquid_kt` is None for a glass. `first_peak` is the measured one, of a single element. Also returns the share of
-    the tabulated Coulomb energy that was kept, since a liquid's reference must flow.
+    the tabulated Coulomb energy that was kept: a liquid's reference must flow, and a glass's is softened.
     """
     proportions, stated = material.composition, material.types
     for name in stated.keys() - proportions.keys():
@@ -124,7 +125,10 @@ def completed(material: Material, liquid_kt: float | None, first_peak: float | N
         return material.model_copy(update={"bonding": bonding, "types": types})
 
     flowing = _FLOWING * ReferenceModel.of(with_charges_times(1.0)).strongest_bond
-    kept = 1.0 if liquid_kt is None or stated_charges or flowing <= liquid_kt else liquid_kt / flowing
+    if stated_charges or not flowing:
+        kept = 1.0
+    else:
+        kept = min(liquid_kt / flowing, 1.0) if liquid_kt else _IN_A_GLASS
     return with_charges_times(math.sqrt(kept)), kept
 
 
