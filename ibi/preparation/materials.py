@@ -34,6 +34,8 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     if problem.is_reduced or not all(isinstance(state.system, Material) for state in problem.states):
         raise terms.origin.error(("composition",), "needs real units, and every state to have one. Use beads.")
     assert isinstance(first, Material)
+    if first.dielectric != 1:
+        raise terms.origin.error(("dielectric",), "does not act on a composition. Remove it, or state the charges.")
     liquid_kt = min((state.kt for state in problem.states if state.phase == "liquid"), default=None)
     first_peak = _first_peak(terms, first)
     with terms.origin.at("beads" if first.types else "composition"):
@@ -48,6 +50,9 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     references = {}
     for name, (a, b) in terms.pair_types.items():
         if terms.pairs[name].fixed or terms.pairs[name].fit:
+            if material.types[a].charge * material.types[b].charge:
+                message = "would lose its charges with fixed or fit. Give the formula as its reference."
+                raise terms.origin.error(("pairs", name), message)
             continue
         bond = stated[name].energy if name in stated else partial(model.bond, a, b, kt=made_for)
         coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)

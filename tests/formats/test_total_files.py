@@ -47,6 +47,11 @@ def test_gudruns_bins_are_centred_its_padding_goes_and_its_errors_stay():
     assert x_rays.is_normalised and x_rays.q == pytest.approx(total.q) and x_rays.values == pytest.approx(total.values)
 
 
+def test_a_column_named_delta_s_is_the_error():
+    total = read_total(written("a.dat", Q, 1 + excess(Q), 0.01 + 0 * Q, header="#q\tS(q)\tdeltaS(q)"), unit="1/A")
+    assert total.error == pytest.approx(0.01)
+
+
 def test_a_very_fine_total_is_averaged():
     q = np.linspace(0.3, 25, 20_000)
     total = read_total(written("a.sq", q, 1 + excess(q), np.full(len(q), 0.01)))

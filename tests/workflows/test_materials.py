@@ -59,6 +59,8 @@ def test_a_stated_formula_takes_the_place_of_the_built_in_wall(alloy):
         ({"composition": None, "bonding": "ionic", "beads": {"A": {"mass": 1}}}, "is that of a composition"),
         ({"pairs": {"Cu-Ni": {}}}, "is not two bead types"),
         ({"molecules": {"M": {"beads": ["Cu", "Cu"]}}}, "cannot be in a composition"),
+        ({"composition": "MgO", "pairs": {"Mg-O": {"fixed": "none"}}}, "would lose its charges"),
+        ({"dielectric": 2}, "does not act on a composition"),
         ({"simulation": {"cooling_steps": 10}}, "cooling_steps"),
     ],
 )

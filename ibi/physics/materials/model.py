@@ -125,9 +125,8 @@ def completed(material: Material, liquid_kt: float | None, first_peak: float | N
         return material.model_copy(update={"bonding": bonding, "types": types})
 
     flowing = _FLOWING * ReferenceModel.of(with_charges_times(1.0)).strongest_bond
-    if stated_charges or not flowing:
-        kept = 1.0
-    else:
+    kept = 1.0
+    if flowing and not stated_charges:
         kept = min(liquid_kt / flowing, 1.0) if liquid_kt else _IN_A_GLASS
     return with_charges_times(math.sqrt(kept)), kept
 
