@@ -16,7 +16,8 @@ _LENGTHS = {
 _BARE_A = re.compile(r"(?:[(\[/_ ,]|in )\s*A(?:\^?\{?-1\}?|⁻¹|°)?\s*(?:[)\].,]|$)")
 _DISTANCE = r"r|rr|dist|distances?|radius|radii|separation|bins?[ _]?(?:cent(?:er|re)s?|mids?)?"
 _ERROR = re.compile(
-    r"err(?:or)?s?(?![a-z])|(?<![a-z])(?:std|stdev|stddev|sd|sem?|sigma|σ|unc|uncert\w*|dg|δg|δs|ds|dy|delta[ _]?[gsi])(?![a-z])|±|\+/-|deviation",
+    r"err(?:or)?s?(?![a-z])|(?<![a-z])(?:std|stdev|stddev|sd|sem?|sigma|σ|unc|uncert\w*"
+    r"|dg|δg|δs|ds|dy|delta[ _]?[gsi])(?![a-z])|±|\+/-|deviation",
     re.I,
 )
 
