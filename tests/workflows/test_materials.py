@@ -69,6 +69,7 @@ def test_a_recipe_that_makes_no_material_is_refused(alloy, changes, message):
         ibi.prepare(ibi.load(alloy | changes))
 
 
+@pytest.mark.slow
 def test_a_glass_is_several_quenches_and_leaves_its_atoms_in_files_that_ase_reads(alloy, tmp_path):
     pairs = {"Cu-Zr": {"coordination": {"within": "3.6 A", "value": 6, "error": 1}}}
     recipe = alloy | {"pairs": pairs, "triplets": {"Cu-Zr-Cu": {}}, "simulation": QUICK}
