@@ -24,6 +24,21 @@ pair_coeff 1 1 0.002949 0.068 1.5704 14.05 0
 pair_coeff 1 2 0.007459 0.172 2.6067 34.58 0
 pair_coeff 2 2 0.011969 0.276 3.6430 85.09 0"""
 
+# Buckingham's form with partial charges, after Oeffner and Elliott, and after Matsui and Akaogi.
+_GERMANIA = """set type 1 charge 1.5
+set type 2 charge -0.75
+pair_style buck/coul/long 7
+kspace_style pppm 1e-3
+pair_coeff 1 1 0 1 0
+pair_coeff 1 2 208011.52 0.16315 236.647
+pair_coeff 2 2 7693.522 0.304404 131.09"""
+_TITANIA = """set type 1 charge 2.196
+set type 2 charge -1.098
+pair_style born/coul/dsf 0.25 8
+pair_coeff 1 1 31120.2 0.154 0 5.25 0
+pair_coeff 1 2 16957.53 0.194 0 12.59 0
+pair_coeff 2 2 11782.76 0.234 0 30.22 0"""
+
 
 def _file(style: str, name: str, elements: str) -> str:
     return f"pair_style {style}\npair_coeff * * {POTENTIALS}/{name} {elements}"
@@ -111,6 +126,28 @@ KNOWN = {
         0.004,
         2000,
         arrest=750,
+    ),
+    "GeO2-glass": Known("GeO₂ glass, Buckingham", {"Ge": 300, "O": 600}, 63.2, 300, _GERMANIA, 0.002, 3000, arrest=1200),
+    "TiO2-glass": Known("TiO₂ glass, Buckingham", {"Ti": 360, "O": 720}, 86, 300, _TITANIA, 0.002, 3500, arrest=1300),
+    "CuTa-glass": Known(
+        "CuTa glass, embedded atoms",
+        {"Cu": 600, "Ta": 600},
+        64,
+        300,
+        _file("eam/alloy", "CuTa.eam.alloy", "Cu Ta"),
+        0.005,
+        3000,
+        arrest=1000,
+    ),
+    "SiC-glass": Known(
+        "SiC glass, Vashishta",
+        {"Si": 500, "C": 500},
+        92,
+        300,
+        _file("vashishta/table 20000 0.5", "SiC.vashishta", "Si C"),
+        0.0015,
+        5000,
+        arrest=2000,
     ),
 }
 
