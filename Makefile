@@ -31,7 +31,7 @@ docs: .venv/installed-docs
 
 # Rewrites the tables of docs/benchmarks.md, which says what it needs.
 benchmarks: .venv/installed-dev
-	$(BIN)/pip install --quiet -e ".[peers]" "MDAnalysisTests==$$($(BIN)/python -c 'import MDAnalysis; print(MDAnalysis.__version__)')"
+	$(BIN)/pip install --quiet -e ".[peers]" parmed "MDAnalysisTests==$$($(BIN)/python -c 'import MDAnalysis; print(MDAnalysis.__version__)')"
 	$(BIN)/python benchmarks/regenerate.py $(ONLY)
 
 $(BIN)/pip:

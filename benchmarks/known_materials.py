@@ -127,7 +127,9 @@ KNOWN = {
         2000,
         arrest=750,
     ),
-    "GeO2-glass": Known("GeO₂ glass, Buckingham", {"Ge": 300, "O": 600}, 63.2, 300, _GERMANIA, 0.002, 3000, arrest=1200),
+    "GeO2-glass": Known(
+        "GeO₂ glass, Buckingham", {"Ge": 300, "O": 600}, 63.2, 300, _GERMANIA, 0.002, 3000, arrest=1200
+    ),
     "TiO2-glass": Known("TiO₂ glass, Buckingham", {"Ti": 360, "O": 720}, 86, 300, _TITANIA, 0.002, 3500, arrest=1300),
     "CuTa-glass": Known(
         "CuTa glass, embedded atoms",

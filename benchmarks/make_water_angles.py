@@ -11,7 +11,8 @@ import ibi
 from ibi.core.box import Box
 from ibi.core.frames import Frame
 from ibi.core.machine import usable_cores
-from ibi.formats.curves.tables import csv_text, neighbours_comment
+from ibi.formats.curves.distributions import neighbours_comment
+from ibi.formats.curves.tables import csv_text
 from ibi.sampling.engine import Request, sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import LocalWorkers

@@ -14,6 +14,8 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
+from benchmarks import conda_peers
+
 ROOT = Path(__file__).resolve().parent.parent
 OUTSIDE_DATA = Path(os.environ.get("IBI_DATA", ROOT.parent / "shared" / "data"))
 KT = 0.00831446261815324 * 300
@@ -36,6 +38,14 @@ def lammps_with(style):
     found = next((each for each in programs if style in subprocess.getoutput(f'"{each}" -h').split()), None)
     require(found, f"a LAMMPS with {style}")
     return found
+
+
+def conda_peer(name):
+    """The folder of a program from conda-forge. Where micromamba is, CI installs them all."""
+    if not conda_peers.is_installed(name):
+        require(not shutil.which("micromamba"), f"{name} (python benchmarks/conda_peers.py {name})")
+        pytest.skip(f"{name} is missing, and so is micromamba")
+    return conda_peers.FOLDER / name
 
 
 def peer_module(name):

@@ -73,7 +73,7 @@ def _potential(file: Path, unit: str | None, energy_unit: str | None, temperatur
     import numpy as np
 
     from ibi.core.units import BOLTZMANN
-    from ibi.formats.curves.tables import read_potential
+    from ibi.formats.curves.distributions import read_potential
 
     r, u = read_potential(file, "pair", unit, energy_unit, None, BOLTZMANN * temperature)
     return lambda at: np.interp(at, r, u, right=0.0), float(r[-1])

@@ -62,7 +62,7 @@ def score(
     ] = None,
     density: options.Density = None,
     ref_form: Annotated[
-        str | None, typer.Option(help="For a scattering total: sq, sq-1, q(sq-1), interference or gr.")
+        str | None, typer.Option(help="For a scattering total: sq, sq-1, q(sq-1), interference, gr, tr or jr.")
     ] = None,
     *,
     output: OutputOptions,

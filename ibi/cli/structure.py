@@ -124,7 +124,7 @@ def sq(
 
         if select or partials or by or com:
             raise InputError("A scattering total is of all atoms. Leave out --select, --partials, --by and --com.")
-        stated, like = total.resolved(weights, elements, *q_grid)
+        stated, like = total.resolved(weights, elements, column, *q_grid)
         with reading.opened(file) as source:
             findings = of_total(source, stated, like, quantity(r_max, "length", "--r-max"), threads)
         inputs = [file, reading.top or file, total.like or file]

@@ -1,5 +1,6 @@
 """A run's result and a recipe's plan, on the terminal."""
 
+import textwrap
 from pathlib import Path
 
 from ibi.cli.output import print_table, say
@@ -8,6 +9,8 @@ from ibi.report.text import bulk_figures, checks_table, ranking_table, result_ta
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
 from ibi.workflows.check import Outline
+
+_WIDEST_LINE = 100
 
 
 def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None:
@@ -63,6 +66,9 @@ def print_outline(outline: Outline) -> None:
     length, time, per_ps, rate = (
         ("σ", "τ", 1, "τ") if outline.recipe["units"] == "reduced" else ("nm", "fs", 1000, "ps")
     )
+    for place, line in enumerate(outline.read):
+        label = "\n  Read       " if place == 0 else " " * 13
+        say(label + textwrap.fill(line, _WIDEST_LINE, subsequent_indent="  ").replace("\n", "\n" + " " * 13))
     for simulation in outline.simulations:
         say(f"\n{simulation.name}".rstrip())
         sides = " × ".join(f"{side:.4g}" for side in simulation.box_nm)

@@ -48,14 +48,19 @@ class TotalOptions:
         return self != TotalOptions()
 
     def resolved(
-        self, radiation: str | None, elements: Mapping[str, str], q_max: float | None, dq: float | None
+        self,
+        radiation: str | None,
+        elements: Mapping[str, str],
+        column: str | None,
+        q_max: float | None,
+        dq: float | None,
     ) -> tuple["ScatteringSet", "Total"]:
         """As a recipe would state it, and a total with the wanted q."""
         import numpy as np
 
         from ibi.core import limits
         from ibi.core.grid import Grid
-        from ibi.core.total import Total
+        from ibi.core.total import IN_REAL_SPACE, Total
         from ibi.formats.curves.totals import read_total
         from ibi.formats.yaml_file import Document
         from ibi.inputs.schema import Context, validated
@@ -70,12 +75,13 @@ class TotalOptions:
         stated = Document({key: value for key, value in keys.items() if value is not None}, "the total")
         given, highest = validated(ScatteringSet, stated, Context()), q_max or USUAL_RANGE[1]
         if self.like:
-            return given, within_range(read_total(self.like, given.form, self.like_unit), 0, highest)
-        if given.form in ("q(sq-1)", "gr"):
+            return given, within_range(read_total(self.like, given.form, self.like_unit, column), 0, highest)
+        if given.form in ("q(sq-1)", *IN_REAL_SPACE):
             raise InputError(
                 f"A total is written as sq, sq-1 or interference. ibi score compares any with a {given.form}."
             )
         q = Grid.up_to(highest, dq or _STEP).edges[1:]
         if len(q) > limits.TOTAL_POINTS:
             raise InputError(f"{len(q):,} points is past the limit of {limits.TOTAL_POINTS:,}. Raise --dq.")
-        return given, Total(q, np.zeros(len(q)), None, given.form not in (None, "interference"), "the range of q")
+        form = given.form or "interference"
+        return given, Total(q, np.zeros(len(q)), None, form != "interference", "the range of q", form=form)

@@ -5,8 +5,9 @@ from typing import Literal, get_args
 
 from ibi.core.arrays import Floats
 
-Form = Literal["sq", "sq-1", "q(sq-1)", "interference", "gr"]
+Form = Literal["sq", "sq-1", "q(sq-1)", "interference", "gr", "tr", "jr"]
 FORMS: tuple[str, ...] = get_args(Form)
+IN_REAL_SPACE = ("gr", "tr", "jr")
 Radiation = Literal["neutron", "xray"]
 Divisor = Literal["mean", "square", "none"]  # ⟨b⟩², ⟨b²⟩ or 1
 
@@ -23,6 +24,7 @@ class Total:
     notes: tuple[str, ...] = ()
     resolution: float = 0.0  # the usual Δq/q of its kind of instrument
     background_reach: float | None = None  # where `ibi sq` recorded it
+    form: str = ""  # that its file has it in
 
     def between(self, low: float, high: float) -> "Total":
         kept = (self.q >= low * (1 - 1e-9)) & (self.q <= high * (1 + 1e-9))

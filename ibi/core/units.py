@@ -63,7 +63,14 @@ def _registry() -> Any:
 
 
 def _spelled_for_pint(unit: str) -> str:
+    # What a bracket below the line holds is all below the line.
+    unit = re.sub(
+        r"/\s*\(([^()/]*)\)(?![\^*])",
+        lambda below: "/" + re.sub(r"\s*[*·.\s]\s*(?=[^\W\d])", "/", below[1].strip()),
+        unit,
+    )
     unit = re.sub(r"[(){}]", "", unit) if not re.search(r"/\s*\(", unit) else unit
+    unit = re.sub(r"\bK(?=cal|J)", "k", unit)
     unit = unit.translate(_SUPERSCRIPTS).replace("^", "**")
     unit = re.sub(r"(?<![^\W\d])(?:[ÅÅA]|(?i:[aå]ngstr(?:o|ö|oe)ms?|ang))(?![^\W\d])", "angstrom", unit)
     unit = re.sub(r"^(?:atoms|molecules|beads|particles)\s*(?=/)", "", unit)
@@ -81,6 +88,13 @@ def convert(value: float, unit: str, dimension: str) -> float | None:
         if spelled in factors and (own == dimension or (own, dimension) == ("number density", "mass density")):
             return value * factors[spelled] if own == dimension else None
     return convert_with_pint(value, spelled, dimension)
+
+
+def size_of(unit: str, dimension: str) -> float | None:
+    """Of a unit as a file states it, which may begin with a factor: '10 kJ mol-1 nm-1'. None if it is not known."""
+    factor = re.match(r"\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)\s+(?!/)", unit)
+    name = unit[factor.end() :] if factor else unit
+    return convert(float(factor[1]) if factor else 1.0, name, dimension) if name.strip() else None
 
 
 def convert_with_pint(value: float, spelled: str, dimension: str) -> float | None:

@@ -36,10 +36,16 @@ def _pair_table(table: Table | None, cutoff: float) -> str:
 
 def _topology(bundle: Bundle) -> str:
     model, molecules = bundle.model, bundle.model.molecules
-    lines = ["; Written by ibi", "[ defaults ]", "1 1 no 1.0 1.0", "", "[ atomtypes ]"]
-    lines += [
-        f"{model.bead_types[k]} {model.masses[model.kinds == k][0]:.8g} 0.0 A 0.0 1.0" for k in bundle.present_kinds
+    names = itp.type_names(bundle)
+    lines = [
+        "; Written by ibi",
+        *itp.permittivity_comment(bundle),
+        "[ defaults ]",
+        "1 1 no 1.0 1.0",
+        "",
+        "[ atomtypes ]",
     ]
+    lines += [f"{names[k]} {model.masses[model.kinds == k][0]:.8g} 0.0 A 0.0 1.0" for k in bundle.present_kinds]
     for species in range(len(model.species_names)):
         lines += ["", *itp.molecule_type(bundle, species)]
     counts = (f"{name} {count}" for name, count in zip(model.species_names, molecules.counts, strict=True))
@@ -47,17 +53,22 @@ def _topology(bundle: Bundle) -> str:
 
 
 def files(bundle: Bundle) -> Files:
-    model = bundle.model
-    pairs = {tuple(bundle.type_names(term)): bundle.tables[term.name] for term in model.pairs.values()}
+    model, names = bundle.model, itp.type_names(bundle)
+    pairs = {
+        tuple(names[kind] for kind in model.pair_kinds(term)): bundle.tables[term.name] for term in model.pairs.values()
+    }
     bonded = itp.bonded_tables(bundle)
     groups = {"System": np.arange(len(model.kinds))} | {
-        model.bead_types[k]: np.flatnonzero(model.kinds == k) for k in bundle.present_kinds
+        names[k]: np.flatnonzero(model.kinds == k) for k in bundle.present_kinds
     }
+    molecule, _, residues = model.bead_labels()
+    beads = [names[kind] for kind in model.kinds]
     settings = script(
         "grompp.mdp",
         timestep=bundle.timestep / 2,
         list_radius=f"{min(_LIST_RADIUS * bundle.cutoff, _HALF_BOX * bundle.box.widths.min()):.5g}",
         charged=bool(model.charges.any()),
+        dielectric=f"{model.dielectric:.8g}",
         groups=" ".join(list(groups)[1:]),
         pairs=" ".join(name for pair in pairs for name in pair),
         bonded_files=" ".join(bonded),
@@ -71,9 +82,9 @@ def files(bundle: Bundle) -> Files:
         **bonded,
         "table.xvg": _pair_table(None, bundle.cutoff),
         "topol.top": _topology(bundle),
-        "conf.gro": gro_text(bundle.wrapped()[0], bundle.box, *model.bead_labels()),
+        "conf.gro": gro_text(bundle.wrapped()[0], bundle.box, molecule, beads, residues),
         "index.ndx": "".join(
-            f"[ {name} ]\n{textwrap.fill(' '.join(map(str, beads + 1)))}\n" for name, beads in groups.items()
+            f"[ {name} ]\n{textwrap.fill(' '.join(map(str, members + 1)))}\n" for name, members in groups.items()
         ),
         "grompp.mdp": settings,
     }

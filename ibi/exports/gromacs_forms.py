@@ -1,10 +1,11 @@
 """The bonded forms that GROMACS has too, as its function types and their parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ibi.core.geometry import Kind
+from ibi.formats.topologies.gromacs import MoleculeEntry
 from ibi.physics.tables.forms import FOURIER_ORDERS
 
 # For each kind and form: the function types, of which the first is written; and the parameters in their order.
@@ -17,10 +18,11 @@ _FORMS: dict[tuple[Kind, str], tuple[tuple[int, ...], dict[str, str]]] = {
 }
 
 
-def stated_form(kind: Kind, function: int, values: Sequence[float], reduced: bool = False) -> dict[str, Any] | None:
-    """As a recipe gives it under `fixed`. None for another function type, or a line without its parameters."""
-    for (form_kind, form), (functions, units) in _FORMS.items():
-        if form_kind == kind and function in functions and len(values) >= len(units):
+def stated_form(entry: MoleculeEntry, reduced: bool = False) -> dict[str, Any] | None:
+    """As a recipe gives it under `fixed`. None for a constraint, another function type, or no parameters."""
+    values = () if entry.section == "constraints" else entry.parameters
+    for (kind, form), (functions, units) in _FORMS.items():
+        if kind == entry.kind and entry.function in functions and len(values) >= len(units):
             given = zip(units.items(), values, strict=False)
             parameters = {k: f"{v} {unit}" if unit == "deg" or (unit and not reduced) else v for (k, unit), v in given}
             return {"form": form, "parameters": parameters}

@@ -1,9 +1,11 @@
 """Tables, a GSD file and a script for HOOMD-blue."""
 
+import math
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
@@ -11,6 +13,7 @@ from ibi.exports.scripts import script
 from ibi.protocols.bundle import SKIN, Bundle, Files, rows
 
 _POINTS = 4000
+_MESH_IN_A_CUTOFF = 6  # points, for forces good to about 10⁻³
 
 
 def _gsd(bundle: Bundle) -> bytes:
@@ -72,6 +75,10 @@ def files(bundle: Bundle) -> Files:
         buffer=f"{min(SKIN * bundle.cutoff, 0.9 * (bundle.box.widths.min() / 2 - bundle.cutoff)):.4g}",
         charged=bool(model.charges.any()),
         cutoff=bundle.cutoff,
+        mesh=tuple(
+            next_fast_len(math.ceil(_MESH_IN_A_CUTOFF * side / bundle.cutoff), real=True)
+            for side in bundle.box.lengths.tolist()
+        ),
         width=_POINTS,
         kt=bundle.kt,
         friction=bundle.friction,

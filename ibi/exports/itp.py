@@ -14,17 +14,32 @@ def _form_lines(bundle: Bundle, name: str) -> list[str] | None:
     return parameter_lines(bundle.tables[name].kind, *bundle.forms[name]) if name in bundle.forms else None
 
 
+def type_names(bundle: Bundle) -> list[str]:
+    """grompp takes a type that begins with a digit for a number, so such a one gets a T before it."""
+    names = list(bundle.model.bead_types)
+    for kind, name in enumerate(names):
+        while name[0].isdigit() or name in names[:kind] + names[kind + 1 :]:
+            name = f"T{name}"
+        names[kind] = name
+    return names
+
+
+def permittivity_comment(bundle: Bundle) -> list[str]:
+    model = bundle.model
+    is_screened = model.charges.any() and model.dielectric != 1
+    return [f"; The charges were fitted with epsilon-r = {model.dielectric:.8g}."] if is_screened else []
+
+
 def molecule_type(bundle: Bundle, species: int) -> list[str]:
     """A term is written as its form where GROMACS has that, and else as a table."""
     model = bundle.model
     name, beads = model.species_names[species], model.molecules.layouts[species][0]
     # Without pair potentials no two beads of a molecule met in the fit, so none may here.
     lines = ["[ moleculetype ]", f"{name} {bundle.excluded_bonds if model.pairs else len(beads) - 1}", "", "[ atoms ]"]
+    types, charges = type_names(bundle), model.charges * np.sqrt(model.dielectric)
     for number, bead in enumerate(beads, 1):
-        kind = model.bead_types[model.kinds[bead]]
-        lines.append(
-            f"{number} {kind} 1 {name[:5]} {kind[:5]} {number} {model.charges[bead]:.8g} {model.masses[bead]:.8g}"
-        )
+        kind = types[model.kinds[bead]]
+        lines.append(f"{number} {kind} 1 {name[:5]} {kind[:5]} {number} {charges[bead]:.8g} {model.masses[bead]:.8g}")
     terms = model.terms_of(beads)
     for bonded in bundle.bonded_kinds:
         numbers = {coordinate.name: number for number, coordinate in enumerate(model.bonded_of(bonded))}
@@ -59,7 +74,10 @@ def _table(table: Table) -> str:
 
 def files(bundle: Bundle) -> Files:
     tables = bonded_tables(bundle)
-    heading = ["; Written by ibi. Its atom types are for the including topology to define."]
+    heading = [
+        "; Written by ibi. Its atom types are for the including topology to define.",
+        *permittivity_comment(bundle),
+    ]
     heading += [f"; gmx mdrun -tableb {' '.join(tables)}"] if tables else []
     written: Files = {
         f"{name}.itp": "\n".join([*heading, *molecule_type(bundle, species), ""])

@@ -14,20 +14,35 @@ _LENGTHS = {
     "bohr": r"bohrs?|a0",
 }
 _BARE_A = re.compile(r"(?:[(\[/_ ,]|in )\s*A(?:\^?\{?-1\}?|⁻¹|°)?\s*(?:[)\].,]|$)")
+_SMALL_A = re.compile(r"1 ?/ ?a(?![\w.])|(?<!\w)a\^?\{?(?:-1|⁻¹)|[(\[]a[)\]]")  # and not a.u.
 _DISTANCE = r"r|rr|dist|distances?|radius|radii|separation|bins?[ _]?(?:cent(?:er|re)s?|mids?)?"
 _ERROR = re.compile(
     r"err(?:or)?s?(?![a-z])|(?<![a-z])(?:std|stdev|stddev|sd|sem?|sigma|σ|unc|uncert\w*"
-    r"|dg|δg|δs|ds|dy|delta[ _]?[gsi])(?![a-z])|±|\+/-|deviation",
+    r"|[dδ]_?(?:g|gr|s|sq|y|f|i)|delta[ _]?[gsi])(?![a-z])|±|\+/-|deviation",
     re.I,
 )
 
 
+# Such as dQ, sigma_r or Q resolution.
+_OF_THE_ABSCISSA = re.compile(
+    r"\W*(?:(?:d|δ|delta|sigma|sig|σ|err|error)[ _]?[qrx]|[qrx][ _]?(?:err\w*|res\w*|sigma|dev|width))(?![^\W_])", re.I
+)
+# Such as Q·[S(Q) − 1] or r²·g(r), which begin like an abscissa.
+_PRODUCT = re.compile(r"\W*[qkr](?:\s*(?:[*·×²]|\^2|[(\[]\s*[sg]\s*[-−(])|[\s_]?[a-z]\w?\([qkr]\))", re.I)
+
+
 def is_error(name: str) -> bool:
-    return bool(_ERROR.search(name)) and abscissa(name) is None
+    return bool(_ERROR.search(name)) and abscissa(name) is None and not is_error_of_abscissa(name)
+
+
+def is_error_of_abscissa(name: str) -> bool:
+    return bool(_OF_THE_ABSCISSA.match(name))
 
 
 def abscissa(name: str) -> str | None:
     """'r', 'q' or 'angle', if the name is that of one."""
+    if _PRODUCT.match(name) or is_error_of_abscissa(name):
+        return None
     if re.match(r"\W*(?:q|k|wave ?number|momentum transfer|scattering vector)(?![^\W_])", name, re.I):
         return "q"
     if re.match(r"\W*(?:theta|phi|angle)(?![^\W_])", name, re.I):
@@ -50,7 +65,7 @@ def ordinate(name: str) -> str | None:
 def length_unit(text: str) -> str | None:
     """The one unit of length that `text` names. For a wavenumber it is the unit's inverse that is meant."""
     found = {unit for unit, pattern in _LENGTHS.items() if re.search(_EDGE.format(f"(?:{pattern})"), text, re.I)}
-    found |= {"Å"} if _BARE_A.search(text) else set()
+    found |= {"Å"} if _BARE_A.search(text) or _SMALL_A.search(text) else set()
     return found.pop() if len(found) == 1 else None
 
 
@@ -78,6 +93,11 @@ def nanometres(unit: str) -> float:
     if not size:
         raise InputError(f"'{unit}' is not a unit of length. Use nm, A, pm, um or bohr.")
     return size
+
+
+def length_name(size: float) -> str:
+    """Of a unit of that many nm."""
+    return {1.0: "nm", 0.1: "Å", 1e-3: "pm", 1e3: "µm"}.get(float(f"{size:.9g}"), f"{size:.4g} nm")
 
 
 def energy_unit(text: str) -> str | None:

@@ -80,10 +80,17 @@ class Convergence(Schema):
     """Stop after this many."""
 
 
+def _in_lower_case(value: Any) -> Any:
+    """OpenMM writes CUDA and OpenCL."""
+    return value.lower() if isinstance(value, str) else value
+
+
 class Simulation(Schema):
     """How the model is sampled. Defaults follow from the targets, masses and temperature."""
 
-    platform: Literal["auto", "cpu", "cuda", "hip", "opencl", "dilute"] = "auto"
+    platform: Annotated[Literal["auto", "cpu", "cuda", "hip", "opencl", "dilute"], BeforeValidator(_in_lower_case)] = (
+        "auto"
+    )
     """`auto` takes CUDA or HIP if a trial there works, and else the CPU. `dilute` is g = exp(−u/kT), without any
     simulation."""
     seed: Annotated[int, Field(ge=0)] = 1

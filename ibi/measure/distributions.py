@@ -12,7 +12,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid, round_down
 from ibi.core.machine import usable_cores
 from ibi.formats.curves import reader
-from ibi.formats.trajectories.elements import UNKNOWN, VIRTUAL
+from ibi.formats.topologies.elements import UNKNOWN, VIRTUAL
 from ibi.formats.trajectories.given_box import given_periodic
 from ibi.measure.particles import Particles, from_python
 from ibi.sampling.cluster import ClusterWorkers

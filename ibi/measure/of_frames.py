@@ -11,7 +11,7 @@ from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks
 from ibi.formats.cube import cube_text
-from ibi.formats.curves.tables import neighbours_comment
+from ibi.formats.curves.distributions import neighbours_comment
 from ibi.measure.distributions import rdfs_of
 from ibi.measure.findings import R_AXIS, Findings
 from ibi.measure.particles import Particles

@@ -10,7 +10,7 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.machine import usable_cores
 from ibi.core.statistics import standard_error
-from ibi.core.total import Total
+from ibi.core.total import IN_REAL_SPACE, Total
 from ibi.formats.curves.totals import METADATA_PREFIX
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.measure.findings import Q_AXIS, Findings
@@ -31,11 +31,14 @@ def of_total(
     first = next(frames)
     experiment = Experiment.of({"total": given}, {"total": like}, sample, first.box.volume)
     found, count = measure_totals(itertools.chain([first], frames), experiment, first, r_max, threads or usable_cores())
-    own, form = found["total"], "interference" if not like.is_normalised else "sq" if given.form == "sq" else "sq-1"
-    values, error = own.blocks.mean(axis=(0, 1)) + (form == "sq"), standard_error(own.blocks) if count > 1 else None
+    own, form = found["total"], "sq-1" if like.form in IN_REAL_SPACE else like.form
+    blocks = own.blocks * (own.q if form == "q(sq-1)" else 1.0) + (form == "sq")
+    values, error = blocks.mean(axis=(0, 1)), standard_error(blocks) if count > 1 else None
+    if like.form in IN_REAL_SPACE:
+        notes.append("this is S − 1, at the q that the measured curve in r was made from")
     columns = {"q_per_nm": own.q, "total": values, **({} if error is None else {"total_error": error})}
     unit = "electrons²" if given.radiation == "xray" else "barn/sr/atom"
-    label = {"interference": f"F(q) ({unit})", "sq": "S(q)", "sq-1": "S(q) − 1"}[form]
+    label = {"interference": f"F(q) ({unit})", "sq": "S(q)", "sq-1": "S(q) − 1", "q(sq-1)": "q·(S − 1) (1/nm)"}[form]
     recorded = {"form": form, "background_reach_nm": own.background_reach}
     return Findings(
         {"frames": count, "form": form, "scatterers": {k: len(v) for k, v in experiment.scatterers.kinds.items()}},

@@ -10,7 +10,7 @@ from ibi.core.arrays import Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.units import BAR_PER_INTERNAL
-from ibi.formats.trajectories.elements import VIRTUAL
+from ibi.formats.topologies.elements import VIRTUAL
 from ibi.physics.force_fields.kinds import ForceField
 from ibi.physics.force_fields.liquid import NPT_RANGE, Liquid, build_liquid, selected_pairs
 from ibi.physics.force_fields.pilot import pairs_from_pilot

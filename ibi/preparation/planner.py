@@ -8,7 +8,8 @@ from typing import Any, cast
 
 from ibi.core.errors import InputError
 from ibi.core.formatting import UnitNames
-from ibi.formats.curves.tables import stated_neighbours
+from ibi.formats import account
+from ibi.formats.curves.distributions import stated_neighbours
 from ibi.physics.force_fields.interaction import ForceFieldReadings
 from ibi.physics.many_body.kinds import TripletTable
 from ibi.physics.many_body.terms import with_stated_neighbours
@@ -44,6 +45,12 @@ class Prepared:
 
 def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierChoices | None = None) -> Prepared:
     """Resolve every default and make every check. A run does this once, and stores the plan."""
+    with account.ledger() as read:
+        prepared = _prepared(problem, platform, workers, earlier)
+    return replace(prepared, plan=replace(prepared.plan, read=tuple(read)))
+
+
+def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierChoices | None) -> Prepared:
     terms = _completed(problem)
     cutoffs = {name: first_cutoff(terms, pair) for name, pair in terms.pairs.items()}
     forces = None

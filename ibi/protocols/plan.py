@@ -136,6 +136,7 @@ class Plan:
     task: str = "derive"  # or refine, which is reported beside its start
     warnings: tuple[str, ...] = ()  # what gave cause for doubt before anything was sampled
     notes: tuple[str, ...] = ()  # on what was chosen
+    read: tuple[str, ...] = ()  # the account of each file
 
     @cached_property
     def parameters(self) -> ParameterVector:

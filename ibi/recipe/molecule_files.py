@@ -11,11 +11,12 @@ from ibi.core.errors import InputError, suggestion
 from ibi.core.exclusions import Exclusions
 from ibi.core.geometry import BONDED, Kind
 from ibi.exports.gromacs_forms import stated_form
-from ibi.formats.engines.gromacs_topology import Atom, read_gromacs_topology
+from ibi.formats import account
 from ibi.formats.text import require_file
+from ibi.formats.topologies.gromacs import Atom, read_gromacs_topology
 from ibi.inputs.schema import Context
 from ibi.recipe.loading import Loaded
-from ibi.recipe.schema import Term
+from ibi.recipe.schema import Recipe, Term
 from ibi.system.beads import Bead, Molecule
 
 _LAMMPS_SECTIONS: dict[str, Kind] = {
@@ -24,7 +25,11 @@ _LAMMPS_SECTIONS: dict[str, Kind] = {
     "Dihedrals": "dihedral",
     "Impropers": "dihedral",
 }
-_UNSUPPORTED = ("virtual_sites", "settles", "cmap", "polarization")  # the molecule would be another without them
+_BEAD_SECTIONS = account.Parts(used=r"\[ (?:atoms|bonds|constraints|angles|dihedrals) \]")
+# A restraint is no part of a model. Without pair potentials, it does not matter which beads would feel them.
+_BESIDE_PAIRS = account.Parts(_BEAD_SECTIONS.used + r"|\[ exclusions \]", harmless=r"\[ position_restraints \]")
+_WITHOUT_PAIRS = account.Parts(_BESIDE_PAIRS.used, harmless=r"\[ (?:position_restraints|pairs) \]")
+_FURTHEST_EXCLUSION = 10  # in bonds
 
 
 @dataclass
@@ -33,17 +38,49 @@ class _Template:
     rows: dict[Kind, dict[str, list[list[int]]]] = field(default_factory=dict)
     forms: dict[str, dict[str, Any] | None] = field(default_factory=dict)  # that the file gives each term
     exclusions: int | None = None
+    listed_exclusions: set[tuple[int, int]] = field(default_factory=set)
+    unread: list[str] = field(default_factory=list)
+
+    def within(self, reach: int) -> set[tuple[int, int]]:
+        """Its pairs that are so many bonds apart or fewer."""
+        bonds = np.array([row for rows in self.rows.get("bond", {}).values() for row in rows], np.int64).reshape(-1, 2)
+        if reach < 1:
+            return set()
+        pairs = Exclusions.within_bonds(len(self.atoms), bonds - 1, reach).unordered_pairs().tolist()
+        return {(min(pair), max(pair)) for pair in pairs}
+
+
+@dataclass
+class _Names:
+    """What the molecules so far call their bead types and terms. Another charge or other parameters get a new name."""
+
+    types: dict[str, dict[float, str]] = field(default_factory=dict)  # by the file's type, and then by charge
+    terms: dict[str, list[Any]] = field(default_factory=dict)  # the variants of each kind and its bead types
+
+    def of_type(self, atom: Atom) -> str:
+        base = _plain(atom.type)
+        by_charge = self.types.setdefault(base, {})
+        name = f"{base}_{_plain(atom.name)}" if by_charge else base
+        if name in by_charge.values():
+            name = f"{name}_{len(by_charge)}"
+        return by_charge.setdefault(atom.charge, name)
+
+    def of_term(self, stem: str, variant: Any) -> str:
+        known = self.terms.setdefault(stem, [])
+        if variant not in known:
+            known.append(variant)
+        return f"{stem}.{known.index(variant) + 1}" if known.index(variant) else stem
 
 
 def with_molecule_files(loaded: Loaded) -> Loaded:
     """The recipe wins over the file: a term or a bead type that it lists is left as it is."""
-    recipe = loaded.recipe
+    recipe, names, ranges = loaded.recipe, _Names(), dict[str, _Template]()
     for name, molecule in loaded.recipe.molecules.items():
         if molecule.file is None:
             continue
         with loaded.at("molecules", name, "file"):
-            template = _read(molecule.file, molecule.name, name, recipe.is_reduced)
-            types, beads = _bead_types(template.atoms, recipe.beads, molecule.file)
+            template = ranges[name] = _read(molecule.file, molecule.name, name, recipe, names)
+            types, beads = _bead_types(template.atoms, recipe.beads, molecule.file, names)
             changes: dict[str, Any] = {"beads": beads}
             for kind, terms in template.rows.items():
                 changes[f"{kind}s"] = _entries(getattr(recipe, f"{kind}s"), terms, template, kind, recipe.is_reduced)
@@ -53,43 +90,69 @@ def with_molecule_files(loaded: Loaded) -> Loaded:
             **recipe.molecules,
             name: molecule.model_copy(update={**from_file, "file": None, "name": None}),
         }
-        if template.exclusions is not None and "exclusions" not in recipe.model_fields_set:
-            changes["exclusions"] = template.exclusions
         recipe = recipe.model_copy(update=changes)
+        charge = sum(beads[bead].charge for bead in types)
+        terms_read = account.listed(term for rows in template.rows.values() for term in rows)
+        beads_read = f"{name} is {account.listed(types, most=12)}, with a charge of {charge:z.3g}"
+        account.record(molecule.file, beads_read, terms_read, unread=template.unread)
+    if "exclusions" not in recipe.model_fields_set:
+        with loaded.at("molecules"):
+            recipe = recipe.model_copy(update=_shared_exclusions(ranges, bool(recipe.pairs)))
     return replace(loaded, recipe=recipe)
 
 
-def _read(path: Path, wanted: str | None, own_name: str, reduced: bool) -> _Template:
-    from ibi.formats.trajectories.detection import trajectory_format
-
-    require_file(path)
-    return (
-        _from_lammps(path, wanted)
-        if trajectory_format(path) == "DATA"
-        else _from_gromacs(path, wanted, own_name, reduced)
+def _shared_exclusions(templates: dict[str, _Template], matter: bool) -> dict[str, int]:
+    """One range holds for all molecules. It must leave out, in each, just the pairs that its file does."""
+    stated = {name: template.exclusions for name, template in templates.items() if template.exclusions is not None}
+    if not stated:
+        return {}
+    excluded = {name: templates[name].within(own) | templates[name].listed_exclusions for name, own in stated.items()}
+    for shared in [*sorted(set(stated.values()), reverse=True), *range(_FURTHEST_EXCLUSION + 1)]:
+        if not matter or all(templates[name].within(shared) == pairs for name, pairs in excluded.items()):
+            return {"exclusions": shared}
+    ranges = account.listed(
+        f"nrexcl is {own} for {name}" + ", with [ exclusions ]" * bool(templates[name].listed_exclusions)
+        for name, own in stated.items()
+    )
+    raise InputError(
+        f"one range of exclusions holds for all, and none does what their files say: {ranges}. State exclusions."
     )
 
 
-def _from_gromacs(path: Path, wanted: str | None, own_name: str, reduced: bool) -> _Template:
+def _read(path: Path, wanted: str | None, own_name: str, recipe: Recipe, names: _Names) -> _Template:
+    from ibi.formats.trajectories.detection import trajectory_format
+
+    require_file(path)
+    if trajectory_format(path) == "DATA":
+        return _from_lammps(path, wanted)
+    return _from_gromacs(path, wanted, own_name, recipe, names)
+
+
+def _from_gromacs(path: Path, wanted: str | None, own_name: str, recipe: Recipe, names: _Names) -> _Template:
     """Terms are named by their kind and bead types; those that differ only in their parameters get .2, .3 and so on."""
-    types = read_gromacs_topology(path).types
+    topology = read_gromacs_topology(path)
+    types = topology.types
     if not any(molecule_type.atoms for molecule_type in types.values()):
         raise InputError(f"{path} holds no molecule. Give a GROMACS .itp or .top, or a LAMMPS data file.")
     wanted = wanted or (next(iter(types)) if len(types) == 1 else own_name)
     if wanted not in types or not types[wanted].atoms:
         raise InputError(f"{path} has no moleculetype '{wanted}'. Choose one with name. {suggestion(wanted, types)}")
     molecule = types[wanted]
-    if unsupported := [section for section in molecule.ignored if any(word in section for word in _UNSUPPORTED)]:
-        raise InputError(f"{wanted} in {path} has {unsupported[0]}, which beads here cannot. Write it with bonds.")
-    template, variants = _Template(molecule.atoms, exclusions=molecule.exclusions), dict[str, list[Any]]()
+    known = _BESIDE_PAIRS if recipe.pairs else _WITHOUT_PAIRS
+    known.refuse_others(molecule.sections, f"{wanted} in {path}", "Remove it, or write it with bonds.")
+    unread = [*account.Parts(known.used).others(molecule.sections), *topology.missing]
+    template = _Template(molecule.atoms, exclusions=molecule.exclusions, unread=unread)
+    for first, *others in (entry.atoms for entry in molecule.entries if entry.section == "exclusions"):
+        template.listed_exclusions |= {
+            (min(first, other) - 1, max(first, other) - 1) for other in others if other != first
+        }
     for term in molecule.bonded:
         along = [_plain(molecule.atoms[number - 1].type) for number in term.atoms]
-        stem = "-".join([term.kind, *min(along, along[::-1])])
-        known, variant = variants.setdefault(stem, []), (term.function, term.parameters)
-        known += [] if variant in known else [variant]
-        name = f"{stem}.{known.index(variant) + 1}" if known.index(variant) else stem
+        name = names.of_term(
+            "-".join([term.kind, *min(along, along[::-1])]), (term.section, term.function, term.parameters)
+        )
         template.rows.setdefault(term.kind, {}).setdefault(name, []).append(term.atoms)
-        template.forms[name] = stated_form(term.kind, term.function, term.parameters, reduced)
+        template.forms[name] = stated_form(term, recipe.is_reduced)
     return template
 
 
@@ -126,9 +189,9 @@ def _from_lammps(path: Path, wanted: str | None) -> _Template:
     for section, (types, members) in data.terms.items():
         for k in np.flatnonzero(np.isin(members, atoms).all(axis=1)):
             section_rows = template.rows.setdefault(_LAMMPS_SECTIONS[section], {})
-            section_rows.setdefault(f"{section[:-1].lower()}-{_plain(types[k])}", []).append(
-                (np.searchsorted(atoms, members[k]) + 1).tolist()
-            )
+            name = f"{section[:-1].lower()}-{_plain(types[k])}"
+            section_rows.setdefault(name, []).append((np.searchsorted(atoms, members[k]) + 1).tolist())
+    template.unread = data.unread
     return template
 
 
@@ -136,13 +199,13 @@ def _plain(name: str) -> str:
     return re.sub(r"^\W|[^\w+.-]", "_", name)[:12]
 
 
-def _bead_types(atoms: list[Atom], stated: dict[str, Bead], path: Path) -> tuple[list[str], dict[str, Bead]]:
+def _bead_types(
+    atoms: list[Atom], stated: dict[str, Bead], path: Path, known: _Names
+) -> tuple[list[str], dict[str, Bead]]:
     """A type has one charge, so an atom with another gets a type of its own, named after it."""
-    beads, names, charges = dict(stated), [], dict[str, dict[float, str]]()
+    beads, names = dict(stated), []
     for atom in atoms:
-        base = _plain(atom.type)
-        by_charge = charges.setdefault(base, {})
-        name = by_charge.setdefault(atom.charge, f"{base}_{_plain(atom.name)}" if by_charge else base)
+        base, name = _plain(atom.type), known.of_type(atom)
         if name not in beads:
             if not (mass := atom.mass or (beads[base].mass if base in beads else None)):
                 raise InputError(

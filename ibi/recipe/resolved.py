@@ -1,9 +1,10 @@
 """A recipe's plan, and the recipe with its defaults written in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ibi.formats import account
 from ibi.inputs.schema import Schema
 from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.distribution import RMSE_G, RMSE_SQ, PairDistribution
@@ -26,9 +27,11 @@ class Resolved:
 
 
 def plan_fit(loaded: Loaded, platform: str, workers: int) -> Resolved:
-    loaded = with_molecule_files(loaded)
-    prepared = prepare_on(problem_of(loaded), platform, workers)
-    return Resolved(with_limits(_with_choices(loaded.recipe, prepared), prepared.plan), prepared.plan)
+    with account.ledger() as read:
+        loaded = with_molecule_files(loaded)
+        prepared = prepare_on(problem_of(loaded), platform, workers)
+    plan = replace(prepared.plan, read=tuple(read))
+    return Resolved(with_limits(_with_choices(loaded.recipe, prepared), plan), plan)
 
 
 def _with_choices(recipe: Recipe, prepared: Prepared) -> Recipe:

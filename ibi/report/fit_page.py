@@ -15,7 +15,7 @@ from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import CurveObservable
 from ibi.protocols.plan import Plan
 from ibi.report import figures
-from ibi.report.page import Section, render
+from ibi.report.page import Section, render, what_was_read
 from ibi.report.text import bulk_figures, checks_table, result_tables, what_errors_cover
 from ibi.runs.fit_summary import FitSummary, IterationRow
 
@@ -26,7 +26,7 @@ def fit_page(
     title: str, plan: Plan, history: Sequence[Iteration], summary: FitSummary, extra: Sequence[Section] = ()
 ) -> str:
     units, last = UnitNames.of(summary.provenance.units), last_accepted(history)
-    sections = [_overview(summary), *_parameters(summary)]
+    sections = [_overview(summary), *what_was_read(summary.read), *_parameters(summary)]
     for index, state in enumerate(plan.states):
         for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}

@@ -18,6 +18,10 @@ class Section:
     tables: Sequence[TextTable] = ()
 
 
+def what_was_read(accounts: Sequence[str]) -> list[Section]:
+    return [Section("What was read", [f"{line}." for line in accounts])] if accounts else []
+
+
 def render(
     title: str,
     verdict: str,

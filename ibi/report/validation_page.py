@@ -10,7 +10,7 @@ from ibi.core.geometry import DISTANCE
 from ibi.protocols.comparison import Comparison
 from ibi.report import figures
 from ibi.report.canvas import COLOURS, Z95, canvas
-from ibi.report.page import Section, render
+from ibi.report.page import Section, render, what_was_read
 from ibi.report.text import ranking_table
 from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, ReferenceRow, ValidationSummary
 from ibi.structure.landmarks import LANDMARK_LABELS
@@ -34,7 +34,7 @@ def validation_page(
     ]
     ranked, label = [row for row in models if row.ranked], MEASURE_LABELS[summary.ranked_by]
     images = {f"{label} of each model": _bars(ranked, summary.ranked_by)} if ranked else {}
-    sections = [Section("Ranking", paragraphs, images, [ranking_table(models)])]
+    sections = [Section("Ranking", paragraphs, images, [ranking_table(models)]), *what_was_read(summary.read)]
     for name, reference in summary.references.items():
         if shown := {model: seen[name] for model, seen in comparisons.items() if name in seen}:
             sections.append(_pair(name, reference, shown, [row for row in models if name in row.pairs]))

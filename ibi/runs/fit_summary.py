@@ -254,6 +254,7 @@ class FitSummary:
     warnings: Sequence[str] = ()
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band
     notes: Sequence[str] = ()
+    read: Sequence[str] = ()
     history: Sequence[IterationRow] = ()
     structure: Mapping[str, object] | None = optional()  # of a material's atoms
     analyses: Mapping[str, object] | None = optional()

@@ -23,6 +23,7 @@ class Reference:
 class References:
     by_pair: dict[str, Reference]
     totals: dict[str, Total] = field(default_factory=dict)
+    read: tuple[str, ...] = ()  # the account of each file
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class SampledModel:
     ends: list[Configuration] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     totals: dict[str, Comparison] = field(default_factory=dict)
+    read: tuple[str, ...] = ()  # the account of each of its files
 
 
 def folder_name(model: str) -> str:

@@ -78,6 +78,7 @@ def summarise(plan: Plan, history: Sequence[Iteration], verdict: Verdict) -> Fit
         warnings=advice.warnings(plan, last) + ([] if are_named else advice.on_sizes(first_state.molecules or {})),
         findings=advice.findings(plan, last),
         notes=[f"Iteration {iteration.number}: {note}" for iteration in history for note in iteration.notes],
+        read=plan.read,
         history=rows,
     )
 

@@ -83,4 +83,5 @@ class ValidationSummary:
     indistinguishable: list[tuple[str, str]]
     references: dict[str, ReferenceRow]
     warnings: list[str]
+    read: list[str]
     analyses: Mapping[str, object] | None = optional()

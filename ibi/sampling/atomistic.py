@@ -154,7 +154,16 @@ class AtomisticStepper(Stepper):
 
     def _minimise(self) -> None:
         self.context.applyConstraints(1e-6)
+        if self.context.getPlatform().getName() == "CPU":
+            super()._minimise()
+            return
+        # The forces of overlapping atoms overflow a GPU's fixed point.
+        on_the_cpu = self._new_context(self.context.getSystem(), "CPU", 1.0, 1e-3)[1]
+        _copy_state(self.context, on_the_cpu)
+        on_the_gpu, self.context = self.context, on_the_cpu
         super()._minimise()
+        _copy_state(on_the_cpu, on_the_gpu)
+        self.context = on_the_gpu
 
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         if self._meter is not self.context:

@@ -10,6 +10,7 @@ from ibi.system.coulomb_range import mesh_range
 from ibi.system.particles import BeadModel
 
 COULOMB_GROUP = 1
+_SPARE_GROUPS = 30  # of the 32 that OpenMM has
 
 
 def _coulomb_force(model: BeadModel, cutoff: float) -> Any:
@@ -43,4 +44,8 @@ def native_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> 
     for kind, group in by_kind(functions).items():
         for force in kind.openmm_forces(group, model):
             system.addForce(force)
+    # On a GPU, the forces of a group must share their cutoff. A generalised Born force does not allow a longer one.
+    with_own_range = [force for force in system.getForces() if isinstance(force, openmm.CustomGBForce)]
+    for number, force in enumerate(with_own_range):
+        force.setForceGroup(COULOMB_GROUP + 1 + number % _SPARE_GROUPS)
     return system

@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
@@ -67,3 +69,18 @@ def device_properties(platform: str) -> dict[str, str]:
     number = re.search(r"\d+$", os.environ.get(WORKER_RANK, multiprocessing.current_process().name))
     device = usable[int(number[0]) % len(usable) if number else 0]
     return {key: device[key] for key in ("DeviceIndex", "OpenCLPlatformIndex") if key in device}
+
+
+@contextmanager
+def chatter_to_stderr(platform: str) -> Iterator[None]:
+    """OpenMM's OpenCL platform prints warnings to the standard output, where --json must stand alone."""
+    if platform != "opencl":
+        yield
+        return
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(output, 1)
+        os.close(output)

@@ -78,7 +78,8 @@ class Stepper:
                 platform,
                 {"Threads": "1", "DeterministicForces": "true"} if platform == "CPU" else {},
             )
-        return langevin, openmm.Context(system, langevin.integrator, openmm.Platform.getPlatform(name), properties)
+        with platforms.chatter_to_stderr(platform):
+            return langevin, openmm.Context(system, langevin.integrator, openmm.Platform.getPlatform(name), properties)
 
     def place(self, start: Configuration, relax: bool) -> None:
         self.box = Box(start.box)

@@ -18,6 +18,7 @@ from ibi.core.machine import map_in_threads
 from ibi.core.statistics import RunningBlocks
 from ibi.structure.finite_size import extrapolate_to_zero, long_wave_structure, long_wavenumbers, tail_offset
 from ibi.structure.pair_counter import PairCounter
+from ibi.structure.transients import unsettled_curves
 
 NORMALISATIONS = ("pairs", "density", "bulk")
 TOTAL = "total"
@@ -151,6 +152,7 @@ def measure_rdfs(
     found, fitting = {}, slice(int(np.isfinite(mean[0]).sum()))
     grid = replace(grid, size=fitting.stop)
     mean, error, blocks, totals = (each[..., fitting] for each in (mean, error, blocks, totals))
+    settling = _on_the_start(grid.centres, blocks, number)
     for k, (name, (a, b)) in enumerate(selections.items()):
         alike = a is b or np.array_equal(a, b)
         pairs = float(counter.pairs[k] if normalisation == "pairs" else len(a) * len(b))
@@ -172,9 +174,20 @@ def measure_rdfs(
             frames=number,
             blocks=blocks[:, k] * scale,
             dimensions=first[0].dimensions,
-            notes=_on_the_normalisation(first[0]),
+            notes=(*_on_the_normalisation(first[0]), *settling),
         )
     return found
+
+
+def _on_the_start(r: Floats, blocks: Floats, frames: int) -> tuple[str, ...]:
+    """`blocks` is shaped (blocks, pairs, bins)."""
+    early = max(unsettled_curves(r, blocks[:, pair]) for pair in range(blocks.shape[1]))
+    count = early * (frames // max(len(blocks), 1))
+    text = (
+        f"the first {count:,} of these {frames:,} frames have another g(r) than the rest, as if they were not yet at "
+        "equilibrium. To leave them out, raise the start"
+    )
+    return (text,) if early else ()
 
 
 def _on_the_normalisation(frame: Frame) -> tuple[str, ...]:

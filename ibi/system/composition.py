@@ -74,4 +74,5 @@ class Composition:
             species_names=tuple(self.counts),
             charges=np.array(system.ewald_charges)[kinds] / math.sqrt(screening),
             excluded_bonds=system.exclusions,
+            dielectric=screening,
         )

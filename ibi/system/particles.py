@@ -107,6 +107,7 @@ class BeadModel(Model, tag="beads"):
     species_names: tuple[str, ...]
     charges: Floats  # already divided by √(dielectric constant)
     excluded_bonds: int = 3  # beads this many bonds apart or fewer make no pair
+    dielectric: float = 1.0  # with Coulomb's constant in it, in reduced units
 
     @property
     def has_coulomb(self) -> bool:

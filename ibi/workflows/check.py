@@ -1,11 +1,12 @@
 """`ibi check`: the plan of a recipe, without any simulation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ibi.core.arrays import Floats
 from ibi.core.stored import optional
+from ibi.formats import account
 from ibi.physics.scattering.total import ScatteringTotal
 from ibi.physics.tables.distribution import Distribution
 from ibi.protocols.observable import Observable
@@ -53,6 +54,7 @@ class Outline:
     simulations: list[SimulationOutline]
     coefficients: dict[str, int] | None = optional()
     references: dict[str, ReferenceOutline] | None = optional()
+    read: Sequence[str] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     recipe: dict[str, Any]  # as it would be written
@@ -61,13 +63,16 @@ class Outline:
 def check(loaded: Loaded) -> Outline:
     platform, workers = machine(loaded.recipe.simulation.platform, loaded.document)
     if loaded.recipe.task == "validate":
-        return _validation(loaded, platform, workers.size)
+        with account.ledger() as read:
+            outline = _validation(loaded, platform, workers.size)
+        return replace(outline, read=list(read))
     resolved = plan_fit(loaded, platform, workers.size)
     plan = resolved.plan
     return Outline(
         task=loaded.recipe.task,
         simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.states],
         coefficients={name: len(plan.indices[name]) for name in plan.fitted},
+        read=plan.read,
         notes=plan.notes,
         warnings=plan.warnings,
         recipe=dump(resolved.recipe),
@@ -80,18 +85,21 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
     from ibi.workflows.validate.references import read_references
 
     references = read_references(loaded)
-    candidates, simulations = candidates_of(loaded, references), []
+    candidates, simulations, notes = candidates_of(loaded, references), [], []
     for index, candidate in enumerate(candidates):
         with loaded.at("models", index):
             if candidate.is_simulated:
-                request, _ = candidate.request(platform, replicas_for(candidates, workers))
+                request, remarks = candidate.request(platform, replicas_for(candidates, workers))
                 simulations.append(
                     _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
                 )
             elif candidate.source.trajectory:
-                selected_pairs(loaded.recipe.pairs, candidate.source, candidate.trajectory().topology)
+                trajectory = candidate.trajectory()
+                selected_pairs(loaded.recipe.pairs, candidate.source, trajectory.topology)
+                remarks = trajectory.all_notes()
             else:
-                candidate.from_files()
+                remarks = candidate.from_files().notes
+        notes += [f"{candidate.name}: {remark}." for remark in remarks]
     outlines = {
         name: ReferenceOutline(reference.raw.source, reference.window) for name, reference in references.by_pair.items()
     }
@@ -99,7 +107,9 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
         name: ReferenceOutline(reference.source, (reference.q[0], reference.q[-1]), "/nm")
         for name, reference in references.totals.items()
     }
-    return Outline(task="validate", simulations=simulations, references=outlines, recipe=dump(loaded.recipe))
+    return Outline(
+        task="validate", simulations=simulations, references=outlines, notes=notes, recipe=dump(loaded.recipe)
+    )
 
 
 def _simulation(

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import ibi
-from ibi.formats.trajectories.elements import guess_residue
+from ibi.formats.topologies.elements import elements_of
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
 from tests.systems import SKEWED, needs, write_dump, write_trajectory
@@ -18,6 +18,11 @@ from tests.systems import SKEWED, needs, write_dump, write_trajectory
 CELLS = 10 * SKEWED @ Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix() * np.array([1, 1.02, 1.04])[:, None, None]
 POSITIONS = np.random.default_rng(1).random((3, 20, 3)) @ CELLS
 SYMBOLS = ["O"] * 8 + ["H"] * 12
+
+
+def guess_residue(names, masses):
+    weights = None if masses is None else np.array(masses, dtype=float)
+    return elements_of(names, np.zeros(len(names), int), weights, None, np.zeros((0, 2), int))
 
 
 def rows(values, form="{:.8f}"):

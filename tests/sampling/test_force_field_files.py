@@ -41,7 +41,7 @@ LIQ 2
 
 def test_water_of_any_name_keeps_its_settles():
     Path("topol.top").write_text(WATER)
-    built = force_fields.from_topology(Path("topol.top"), Atoms(None, np.zeros((6, 3)), Box.of(3)), 0.9, Path())
+    built = force_fields.from_topology(Path("topol.top"), Atoms(None, np.zeros((6, 3)), Box.of(3)), 0.9)
     assert built.system.getNumConstraints() == 6 and np.bincount(built.molecule).tolist() == [3, 3]
 
 

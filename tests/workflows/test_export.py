@@ -1,7 +1,6 @@
 import ast
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,9 @@ import openmm
 import pytest
 
 import ibi
+from benchmarks.engine_forces import own_energy_and_forces
 from ibi.core.box import Box
 from ibi.kernels.bonded import bonded_coordinates
-from ibi.sampling.kernel_forces import KernelForces
-from ibi.sampling.native_forces import native_system
 from ibi.workflows.final_model import final_model
 from tests.systems import chain_recipe, needs
 
@@ -21,25 +19,6 @@ from tests.systems import chain_recipe, needs
 def run(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("chains")
     return ibi.run(chain_recipe(folder, request.param), folder / "run").folder
-
-
-def own_energy_and_forces(run, positions):
-    """The kernels' tables, and a tight Ewald sum."""
-    final = final_model(run)
-    model = final.state.model
-    kernel = KernelForces(replace(model, charges=0 * model.charges), final.tables, 0.1)
-    system = native_system(model, final.tables)
-    for index in reversed(range(system.getNumForces())):
-        if isinstance(force := system.getForce(index), openmm.NonbondedForce):
-            force.setEwaldErrorTolerance(1e-6)
-        else:
-            system.removeForce(index)
-    kernel.with_energy = True
-    system.addForce(openmm.PythonForce(kernel))
-    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
-    context.setPositions(positions)
-    state = context.getState(energy=True, forces=True)
-    return state.getPotentialEnergy()._value, state.getForces(asNumpy=True)._value
 
 
 def bonded_energies(run, positions):

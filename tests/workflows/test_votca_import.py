@@ -57,3 +57,33 @@ def test_a_lammps_set_up_in_either_units(cli, scales, length, kt):
     assert float(recipe["temperature"].split()[0]) == pytest.approx(300, abs=0.01)
     assert [recipe["density"], recipe["exclusions"], recipe["pairs"]["1-1"]["cutoff"]] == ["2 /nm^3", 1, "0.8 nm"]
     assert tables["bond1"].energy(np.array([0.34])) == pytest.approx(5 * 0.4**2 * 4.184)
+
+
+def set_up_in_stages():
+    """A dimer of A in a solvent W, whose own potential is finished."""
+    Path("topol.top").write_text(
+        "[ defaults ]\n1 1 no 1 1\n[ atomtypes ]\nA 30 0 A 1 1\nW 18 0 A 1 2\n"
+        "[ moleculetype ]\nd 1\n[ atoms ]\n1 A 1 D A1 1\n2 A 1 D A2 2\n[ bonds ]\n1 2 8 0 1\n"
+        "[ moleculetype ]\nw 1\n[ atoms ]\n1 W 1 W W 1\n[ molecules ]\nd 20\nw 14\n"
+    )
+    Path("grompp.mdp").write_text("vdw-type = user\nrvdw = 0.8\nenergygrp_table = A A W W\n")
+    Path("conf.gro").write_text(gro_text(np.zeros((54, 3)), Box.of(3), np.arange(54), ["A"] * 54, ["D"] * 54))
+    r = np.linspace(0, 1.8, 901)
+    u = 100 * np.maximum(0.5 - r, 0) ** 2
+    for name in ("table_W_W.xvg", "table_A_A.xvg"):
+        np.savetxt(name, np.transpose([r, *[0 * r] * 4, u, -np.gradient(u, r)]))
+    np.savetxt("table_b0.xvg", np.transpose([r, 1000 * (r - 0.3) ** 2, -2000 * (r - 0.3)]))
+    np.savetxt("AA.dist.tgt", np.transpose(gas_curve()), "%.6f %.6f i")
+    np.savetxt("b.dist.tgt", np.transpose([r, np.exp(-(((r - 0.3) / 0.04) ** 2))]), "%.6f %.6f i")
+
+
+BOND = "<bonded><name>b</name><inverse><gromacs><table>table_b0.xvg</table></gromacs></inverse></bonded>"
+
+
+@pytest.mark.parametrize("fitted", [PAIR.format(type="A", cutoff=0.8, more=""), BOND], ids=["a pair", "only a bond"])
+def test_a_set_up_made_in_stages_holds_its_finished_tables(cli, fitted):
+    set_up_in_stages()
+    recipe, tables = imported(cli, fitted + "<inverse><kBT>2.49434</kBT><method>ibi</method></inverse>")
+    assert tables["W-W"].energy(np.array([0.4])) == pytest.approx(2 * 100 * 0.1**2, rel=1e-3)  # times its C12
+    assert recipe["pairs"]["A-W"] == {"fixed": "none"}
+    assert "target" in (recipe["bonds"]["b"] if fitted == BOND else recipe["pairs"]["A-A"])

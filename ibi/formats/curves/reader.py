@@ -115,7 +115,14 @@ def read_curve(
     if series.sheet.program == "lammps":
         notes.append("LAMMPS normalises by N(N−1): as a target, state its count and normalisation: pairs")
     x = series.x * size if kind == "g" else series.x / size
-    return Curve(x, series.y, series.error, kind, str(path), series.name, (*series.notes, *notes), **recorded)
+    series.record(file, found, "g(r)" if kind == "g" else "S(q)", "/" * (kind == "sq") + labels.length_name(size))
+    # Where it begins with exact zeros, an S(q) was not measured.
+    padding = int(np.argmax(series.y != 0)) if kind == "sq" and recorded == {} else 0
+    if padding > 1:
+        notes.append(f"left out its first {padding} rows, which are padding with zeros")
+    kept = slice(padding if padding > 1 else 0, None)
+    error = None if series.error is None else series.error[kept]
+    return Curve(x[kept], series.y[kept], error, kind, str(path), series.name, (*series.notes, *notes), **recorded)
 
 
 def classify(series: Series, unit: str | None = None, kind: CurveKind | None = None) -> str:

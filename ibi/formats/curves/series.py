@@ -1,6 +1,5 @@
 """The curves in a file: which columns are abscissae, values and errors."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +9,14 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
-from ibi.formats import labels
+from ibi.formats import account, labels
+from ibi.formats.curves.columns import error_columns, is_named_error
 from ibi.formats.curves.sheet import FEWEST_ROWS, TRACED_ABSCISSA, Sheet
 from ibi.formats.curves.workbooks import read_sheets
 
 _ORDERLY, _DISORDERLY = 0.99, 0.7  # a traced abscissa steps back now and then; a g(r) or S(q) goes up and down
 _IN_ORDER = 0.9  # for each block of a file that holds several
 _LEVEL = 0.4  # of its whole range: what a g(r) or S(q) still swings by in its last third
-_LARGEST_ERROR = 0.25  # of the values; a larger unnamed column is another curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,28 @@ class Series:
     number: int  # of the column, from 1; later blocks of a file count on
     sheet: Sheet
     notes: tuple[str, ...]
+    columns: tuple[int, int, int | None]  # of the sheet: those of x, y and any error
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.name else str(self.number)
+
+    def record(self, path: Path, beside: Sequence["Series"], read_as: str, unit: str = "") -> None:
+        """File the account of reading it, from among all the series of its file."""
+        sheet, (x_column, _, error_column) = self.sheet, self.columns
+
+        def named(column: int) -> str:
+            return f"{column + 1} ({sheet.names[column]})" if sheet.names[column] else str(column + 1)
+
+        filled = np.flatnonzero(np.isfinite(sheet.values).any(axis=0)).tolist()
+        unread = [f"column {named(column)}" for column in filled if column not in self.columns]
+        unread += [f"column {series}" for series in beside if series.sheet is not sheet]
+        span = f"{len(self.x):,} rows from {self.x[0]:.4g} to {self.x[-1]:.4g} {unit}".strip()
+        errors = (
+            "no errors" if self.error is None or error_column is None else f"errors in column {named(error_column)}"
+        )
+        account.record(
+            path, f"column {self} as {read_as}, against column {named(x_column)}", span, errors, unread=unread
+        )
 
 
 def read_series(path: Path) -> list[Series]:
@@ -65,6 +83,7 @@ def choose(found: Sequence[Series], column: int | str, path: Path) -> Series:
         lambda s: str(s.number) == wanted,
         lambda s: s.name == wanted,
         lambda s: plain(wanted) in cores(s.name) - {""},
+        lambda s: wanted in s.name.split(),  # a name from one of several header rows
     ):
         if len(matches := [series for series in found if test(series)]) == 1:
             return matches[0]
@@ -179,37 +198,23 @@ def _series_of(sheet: Sheet) -> list[Series]:
         k
         for k in range(len(names))
         if k not in skipped
+        and not labels.is_error_of_abscissa(names[k])
         and np.isfinite(values[:, k]).sum() >= FEWEST_ROWS
         and not (k < first and _is_row_number(values[:, k]))
     ]
-    by_name = {names[k].replace("_error", "", 1): k for k in columns if "_error" in names[k]}
-    errors = {k: by_name[names[k]] for k in columns if names[k] in by_name}
-    for before, k in itertools.pairwise(columns):
-        if match := re.fullmatch(r"error of column (\d+)", names[k]):
-            errors[int(match[1]) - 1] = k
-        elif not {before, k} & {*errors, *errors.values()} and (
-            labels.is_error(names[k]) or (not names[k] and _could_be_error(values[:, k], values[:, before]))
-        ):
-            errors[before] = k
+    errors = error_columns(values, names, columns)
     found = []
     for k in columns:
-        if k not in errors.values() and not (labels.is_error(names[k]) and k != columns[0]):
+        if k not in errors.values() and not (is_named_error(names, k) and len(columns) > 1):
             axis = max((a for a in axes if a < k), default=first)
             error = np.abs(values[:, errors[k]]) if k in errors else None
             x, y, error, notes = _tidied(axes[axis], values[:, k], error)
             if error is not None and not names[errors[k]]:
                 notes.append(f"took column {errors[k] + 1} as its error")
             if len(x) >= FEWEST_ROWS:
-                found.append(Series(x, y, error, names[axis], names[k], k + 1, sheet, (*sheet.notes, *notes)))
+                taken = axis, k, errors.get(k)
+                found.append(Series(x, y, error, names[axis], names[k], k + 1, sheet, (*sheet.notes, *notes), taken))
     return found
-
-
-def _could_be_error(column: Floats, before: Floats) -> bool:
-    both = np.isfinite(column) & np.isfinite(before)
-    if both.sum() < FEWEST_ROWS or column[both].min() < 0:
-        return False
-    outer = slice(both.sum() // 2, None)
-    return bool(column[both][outer].max() < _LARGEST_ERROR * np.median(np.abs(before[both][outer])))
 
 
 def _tidied(x: Floats, y: Floats, error: Floats | None) -> tuple[Floats, Floats, Floats | None, list[str]]:

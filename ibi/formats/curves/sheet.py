@@ -12,7 +12,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.formats.curves.cells import Row, split
-from ibi.formats.labels import abscissa
+from ibi.formats.labels import abscissa, is_error
 
 FEWEST_ROWS = 5
 TRACED_ABSCISSA = "traced X"
@@ -161,8 +161,37 @@ def column_names(lines: Sequence[str], width: int, delimiter: str) -> list[str]:
             continue
         if len(words) > 2 and [word.upper() for word in words] == ["X", "Y"] * (width // 2):
             return _traced_names(lines[: lines.index(line)], width, delimiter)
-        return [f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)]
+        names = [f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)]
+        return _with_upper_rows(names, lines[: lines.index(line)], delimiter)
     return [unit.strip() for unit in units]
+
+
+def _with_upper_rows(names: list[str], above: Sequence[str], delimiter: str) -> list[str]:
+    """Joined with the header rows above, as far as those tell columns apart, name the abscissa or mark errors."""
+    width, curves = len(names), [name for name in names if not is_error(name)]
+    for count in (1, 2):  # there may be a row of units between
+        rows = above[-count:]
+        if len(rows) < count or not _fits(_readings(rows[0], delimiter)[0], width, delimiter):
+            continue
+        upper = column_names(rows, width, delimiter)
+        names_abscissa = any(map(abscissa, upper)) and not any(map(abscissa, names))
+        marks_errors = delimiter != " " and any(map(is_error, upper[1:])) and len(curves) == width
+        is_units = all(_UNIT_WORD.fullmatch(name) for name in upper)
+        if not is_units and (len(set(curves)) < len(curves) or names_abscissa or marks_errors):
+            return _joined(upper, names, names_abscissa)
+    return names
+
+
+def _joined(upper: list[str], lower: list[str], upper_leads: bool) -> list[str]:
+    """A merged cell's text stands over its first column only."""
+    names, heading = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        heading = above or heading
+        if abscissa(below) or abscissa(above):
+            names.append(below if abscissa(below) else above)
+        else:
+            names.append((f"{heading} {below}" if upper_leads else f"{below} {heading}").strip())
+    return names
 
 
 def _traced_names(above: Sequence[str], width: int, delimiter: str) -> list[str]:

@@ -12,17 +12,29 @@ from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.grid import edges_around
-from ibi.core.total import FORMS, Form, Total
+from ibi.core.total import FORMS, IN_REAL_SPACE, Form, Total
 from ibi.formats import labels
 from ibi.formats.curves.series import Series, choose, listing, read_series
+from ibi.formats.curves.sheet import FEWEST_ROWS
 from ibi.structure.scatter import local_noise
 
 METADATA_PREFIX = "# ibi total: "
 FEWEST_POINTS = 20
 _BY_SUFFIX: dict[str, Form] = {".mint01": "interference", ".int01": "sq-1", ".sq": "sq", ".fq": "q(sq-1)", ".gr": "gr"}
 _GUDRUN = (".mint01", ".int01")
-_WRITTEN = {"sq": "S(q)", "sq-1": "S − 1", "q(sq-1)": "q·(S − 1)", "interference": "F(q)", "gr": "G(r) = 4πρr(g − 1)"}
+_WRITTEN = {
+    "sq": "S(q)",
+    "sq-1": "S − 1",
+    "q(sq-1)": "q·(S − 1)",
+    "interference": "F(q)",
+    "gr": "G(r) = 4πρr(g − 1)",
+    "tr": "T(r) = 4πρr·g",
+    "jr": "J(r) = 4πρr²·g",
+}
+# Column names that leave no doubt, without their spaces, brackets and signs of multiplication. F(q) and G(r) do.
+_BY_NAME: dict[str, Form] = {"qs[qk]?-1": "q(sq-1)", "s[qk]?-1": "sq-1", "tr": "tr", "jr|rdfr": "jr"}
 _PLATEAU, _SHORTEST_PLATEAU = 0.15, 1.5  # how much it may vary; and over what factor in q
+_LOWEST_START = -1.3  # of S − 1; a mixture can lie lower, but then on a plateau
 _TIME_OF_FLIGHT = 0.02  # Δq/q of the instruments that Gudrun serves
 _TAIL = 0.25  # of the points
 _HALF_WAY = 0.5  # between the levels of S and of S − 1
@@ -48,11 +60,17 @@ def read_total(
     q_range: tuple[float, float] | None = None,
 ) -> Total:
     """`q_range` is needed only for a G(r) whose header lacks the range that it was made from."""
-    suffix, series = path.suffix.lower(), _one_series(read_series(path), column, path)
+    suffix, columns = path.suffix.lower(), read_series(path)
+    series = _one_series(columns, column, path)
     recorded, notes = _metadata(series, path), list(series.notes)
     form, told_by = _form(form, recorded, series, path)
     notes.insert(0, f"read as {_WRITTEN[form]}, {told_by}")
-    size, x, y, error = _unit_size(unit, series, "qr"[form == "gr"], path), series.x, series.y, series.error
+    size, x, y, error = _unit_size(unit, series, "qr"[form in IN_REAL_SPACE], path), series.x, series.y, series.error
+    series.record(path, columns, _WRITTEN[form], "/" * (form not in IN_REAL_SPACE) + labels.length_name(size))
+    if form in ("tr", "jr"):
+        x, y, density = _reduced(x[x > 0], y[x > 0] / x[x > 0] ** (form == "jr"), path)
+        notes.append(f"its slope gives a density of {density / size**3:.3g} /nm³, if it is normalised")
+        form, error = "gr", None
     if suffix in _GUDRUN and not recorded:
         x = x + np.r_[np.diff(x), x[-1] - x[-2]] / 2
         notes.append("Gudrun writes each bin's left edge, so q was moved to its middle")
@@ -70,7 +88,17 @@ def read_total(
         x, y, error = x / size, y / divisor - (form == "sq"), None if error is None else error / divisor
     reach = float(recorded["background_reach_nm"]) if recorded else None
     resolution = _TIME_OF_FLIGHT * (suffix == ".mint01")
-    return _merged(Total(x, y, error, form != "interference", str(path), tuple(notes), resolution, reach))
+    return _merged(Total(x, y, error, form != "interference", str(path), tuple(notes), resolution, reach, form))
+
+
+def _reduced(r: Floats, correlation: Floats, path: Path) -> tuple[Floats, Floats, float]:
+    """r, G(r) and ρ from T(r), which swings about the line 4πρr. A smooth window keeps its shells out of the slope."""
+    window = np.sin(np.pi * np.clip(2 * r / r[-1] - 1, 0, 1)) ** 2
+    slope = float(window @ (correlation * r) / (window @ r**2))
+    reduced = correlation - slope * r
+    if not slope > 0 or np.std(reduced[window > 0]) > _HALF_WAY * slope * r[-1] / 2:
+        raise InputError(f"{path} does not rise with r, as T(r) and J(r) do. Give its form: {_FORMS}.")
+    return r, reduced, slope / (4 * np.pi)
 
 
 def read_intensity(path: Path, unit: str | None, column: int | str | None) -> tuple[Floats, Floats, Floats]:
@@ -82,10 +110,13 @@ def read_intensity(path: Path, unit: str | None, column: int | str | None) -> tu
     for other in (other for other in columns if other is not series and error is None and other.y.min() >= 0):
         if labels.is_error(other.name) or (not other.name and other.number == series.number + 1):
             error = np.interp(series.x, other.x, other.y)
+            series = replace(series, error=error, columns=(*series.columns[:2], other.columns[1]))
     if error is None:
         error = local_noise(series.x, series.y)
     kept = series.x > 0
-    return series.x[kept] / _unit_size(unit, series, "q", path), series.y[kept], error[kept]
+    size = _unit_size(unit, series, "q", path)
+    series.record(path, columns, "I(q)", f"/{labels.length_name(size)}")
+    return series.x[kept] / size, series.y[kept], error[kept]
 
 
 def _unit_size(unit: str | None, series: Series, axis: str, path: Path) -> float:
@@ -106,7 +137,7 @@ def _one_series(columns: list[Series], column: int | str | None, path: Path) -> 
         errors = columns[1].y
         small = not columns[1].name and np.median(errors) < _LARGEST_ERROR * np.sqrt(np.mean(first.y**2))
         if errors.min() >= 0 and (small or path.suffix.lower() in _GUDRUN) and str(column) != str(columns[1].number):
-            columns = [replace(first, error=errors)]
+            columns = [replace(first, error=errors, columns=(*first.columns[:2], columns[1].columns[1]))]
     if column is not None:
         return choose(columns, column, path)
     if len(columns) > 1 and not first.name == "total":
@@ -121,7 +152,7 @@ def _metadata(series: Series, path: Path) -> dict[str, str]:
         if line.startswith(METADATA_PREFIX):
             try:
                 recorded = dict(json.JSONDecoder().raw_decode(line.removeprefix(METADATA_PREFIX))[0])
-                if recorded["form"] in ("sq", "sq-1", "interference") and float(recorded["background_reach_nm"]) >= 0:
+                if recorded["form"] in set(FORMS) - set(IN_REAL_SPACE) and float(recorded["background_reach_nm"]) >= 0:
                     return recorded
             except (ValueError, KeyError, TypeError, RecursionError):
                 pass
@@ -139,6 +170,10 @@ def _form(stated: Form | None, recorded: dict[str, str], series: Series, path: P
         return stated, "as stated"
     if recorded:
         return cast(Form, recorded["form"]), "as its header says"
+    plain = re.sub(r"[\s*·×()\[\]{}]", "", series.name.lower().replace("−", "-"))
+    for pattern, form in _BY_NAME.items():
+        if re.fullmatch(pattern, plain):
+            return form, "as its column is named"
     if path.suffix.lower() in _BY_SUFFIX:
         return _BY_SUFFIX[path.suffix.lower()], "by its ending"
     if abs(_level(series.y) - 1) < _HALF_WAY:
@@ -157,9 +192,11 @@ def _check_limits(x: Floats, y: Floats, form: Form, path: Path) -> None:
             f"{path} levels off at {level:.2g}, as a g(r) does; G(r) = 4πρr(g − 1) swings about 0. Give the total in q "
             "that it was made from, or for one kind of atom give it as that pair's target."
         )
+    if form == "gr" and y[-int(_TAIL * len(y)) :].min() > np.abs(y[: len(y) // 2]).mean():
+        raise InputError(f"{path} keeps rising, as T(r) and J(r) do; G(r) swings about 0. {cure}")
     if form == "q(sq-1)" and is_level and abs(level - 1) < _HALF_WAY:
         raise InputError(f"{path} levels off at {level:.2g}, as S(q) does, and q·(S − 1) swings about 0. {cure}")
-    if form == "q(sq-1)" and _starts_on_a_plateau(x, y):
+    if form == "q(sq-1)" and (_starts_on_a_plateau(x, y) or _starts_too_low(x, y)):
         raise InputError(f"{path} starts on a plateau, as S − 1 and F do; q·(S − 1) starts from 0. {cure}")
 
 
@@ -170,6 +207,15 @@ def _starts_on_a_plateau(q: Floats, y: Floats) -> bool:
         return False
     levels = np.interp(np.linspace(q[0], end, 4), q, y)
     return bool(levels.max() < _HALF_WAY * y.min() < 0 and np.ptp(levels) < -_PLATEAU * levels.mean())
+
+
+def _starts_too_low(q: Floats, y: Floats) -> bool:
+    """Whether y/q begins far below −1, and y is at first more like a constant than like a line through 0."""
+    trough = slice(int(0.7 * np.argmax(y > _HALF_WAY * np.minimum.accumulate(y))))
+    if trough.stop < FEWEST_ROWS or y[0] / q[0] > _LOWEST_START:
+        return False
+    q, y = q[trough], y[trough]
+    return bool(np.var(y) < np.mean((y - q * (q @ y) / (q @ q)) ** 2) / 2)
 
 
 def _q_range(series: Series, size: float, path: Path) -> tuple[float, float]:

@@ -11,12 +11,13 @@ _MAGIC = {
     b"\0\0\x07\xc9": "TRR",
     b"CDF\x01": "NCDF",
     b"CDF\x02": "NCDF",
+    b"CDF\x05": "NCDF",
     b"\xdf\x65\xdf\x65": "GSD",
     b"\x89HDF": "H5MD",
     b"- of": "ASE",
 }
 _NUMBER = r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
-_VECTOR = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}[ \t]*\n"
+_VECTOR = rf"[ \t]*{_NUMBER}(?:(?:[ \t]+|(?=-)){_NUMBER}){{2}}[ \t]*\n"
 # In the order in which they are tried on the start of a text.
 _PATTERNS = {
     "LAMMPSDUMP": r"\A\s*ITEM:",
@@ -35,6 +36,7 @@ _SUFFIXES = {
     **dict.fromkeys(("mdcrd", "trj", "crdbox"), "TRJ"),
     **dict.fromkeys(("inpcrd", "rst7", "rst", "restrt"), "INPCRD"),
 }
+_NETCDF_4 = ("nc", "ncdf", "netcdf", "ncrst")  # which is HDF5 inside
 _MOST_TITLES = 20
 _LIKE_PDB = {"pqr": "PQR", "pdbqt": "PDBQT", "cif": "MMCIF", "mmcif": "MMCIF", "pdbx": "MMCIF"}
 _NAMES = {"HISTORY": "HISTORY", "CONFIG": "CONFIG", "REVCON": "CONFIG"}
@@ -49,7 +51,7 @@ def trajectory_format(path: Path) -> str | None:
     with path.open("rb") as file:
         head = file.read(8)
     if kind := _MAGIC.get(head[:4], "DCD" if head[4:] == b"CORD" else None):
-        return kind
+        return "NCDF" if kind == "H5MD" and plain_suffix(path) in _NETCDF_4 else kind
     try:
         with open_text(path) as text:
             start = text.read(20_000)

@@ -10,6 +10,7 @@ import numpy as np
 from ibi.core import limits
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
+from ibi.formats.account import Parts
 from ibi.formats.trajectories.raw import open_text
 
 # The columns between the id and the position, by atom style. `hybrid` has its sub-styles' own after the position.
@@ -29,6 +30,7 @@ _BEFORE_POSITION = {
 }
 _GUESSES = {5: ("atomic",), 6: ("molecular", "charge"), 7: ("full", "sphere")}  # by columns, less any image flags
 _MEMBERS = {"Bonds": 2, "Angles": 3, "Dihedrals": 4, "Impropers": 4}
+_SECTIONS = Parts(used="Atoms|Masses|Atom Type Labels|" + "|".join(_MEMBERS), harmless="Velocities")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class LammpsData:
     terms: dict[str, tuple[list[str], Ints]]  # by section: each one's type, and its atoms counted from 0
     units: str | None
     notes: list[str]
+    unread: list[str]  # its other sections
 
 
 def read_lammps_data(path: Path) -> LammpsData:
@@ -111,6 +114,7 @@ def _assembled(
         terms=terms,
         units=units[1] if units else None,
         notes=notes,
+        unread=_SECTIONS.others(filter(None, sections)),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.region import Periodic
+from ibi.formats.account import Parts
 from ibi.formats.trajectories.raw import RawFrame, Source, Truncated, check_last_row, open_text, take
 
 # Each system's length in nm, and its time in ps. Reduced units keep σ as 1 nm and τ as 1 ps.
@@ -33,6 +34,8 @@ FORCE_UNITS = {
     "si": 6.02214076e11,
     "electron": 49614.7526,
 }
+
+_COLUMNS = Parts(used="id|mol|type|element|mass|[xyz](?:s?u?)|[if][xyz]", harmless="v[xyz]|proc|procp1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,8 @@ def dump_frames(source: Source) -> Iterator[RawFrame]:
                 labels=frame.labels,
                 forces=frame.forces if {"fx", "fy", "fz"} <= set(frame.columns) else None,
                 force_unit=FORCE_UNITS.get(system or ""),
+                is_reduced=system == "lj",
+                unread=_COLUMNS.others(frame.columns),
             )
 
 

@@ -1,8 +1,5 @@
 """Frames that gsd, h5py and ASE decode."""
 
-import io
-import itertools
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,8 +11,12 @@ import numpy as np
 from ibi.core import units
 from ibi.core.errors import InputError
 from ibi.formats import labels
+from ibi.formats.account import Parts
 from ibi.formats.trajectories.lammps_dump import FORCE_UNITS
-from ibi.formats.trajectories.raw import RawFrame, Source, Truncated, open_text, take
+from ibi.formats.trajectories.raw import RawFrame, Source
+from ibi.formats.trajectories.vasp import vasp_images
+
+_H5MD_ELEMENTS = Parts(used="position|box|id|image|species|mass|force", harmless="velocity")
 
 
 def gsd_frames(source: Source) -> Iterator[RawFrame]:
@@ -42,27 +43,7 @@ def gsd_frames(source: Source) -> Iterator[RawFrame]:
 def ase_images(path: Path, kind: str) -> Iterator[Any]:
     import ase.io
 
-    if kind == "ASE":
-        yield from ase.io.iread(path, format="traj", do_not_split_by_at_sign=True)
-        return
-    # ASE would read a whole XDATCAR at once and fail at a cut frame, so it is given one frame at a time.
-    with open_text(path) as file:
-        header = take(file, 7)
-        if not re.match(r"\s*[A-Za-z]", header[5]):
-            raise InputError(f"{path} names no elements, as before VASP 5. Add a line of them above its counts.")
-        for line in (line for line in file if line.strip()):
-            if not re.match(
-                r"\s*(?:(?:Direct|Cartesian)(?:\s+configuration=.*)?|[DC])\s*$", line, re.I
-            ) and not line.lower().startswith("sel"):
-                if not re.match(r"\s*[-+\d.]+\s*$", scale := next(file, "0")):  # a CONTCAR's velocities
-                    return
-                header, line = [line, scale, *take(file, 5)], take(file, 1)[0]  # the cell has changed
-            rows = take(file, sum(map(int, header[6].split())) + line.lower().startswith("sel"))
-            if len(rows[-1].split()) < 3:
-                raise Truncated
-            yield ase.io.read(io.StringIO("".join(itertools.chain(header, [line], rows))), format="vasp")
-            if "configuration" not in line:  # a POSCAR
-                return
+    yield from ase.io.iread(path, format="traj", do_not_split_by_at_sign=True) if kind == "ASE" else vasp_images(path)
 
 
 def ase_frames(source: Source) -> Iterator[RawFrame]:
@@ -101,10 +82,15 @@ def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _length_unit(element: Any) -> float | None:
+def _unit_name(element: Any) -> str:
+    """H5MD writes units like '10 kJ mol-1 nm-1'."""
     dataset = element["value"] if hasattr(element, "keys") else element
-    name = _text(dataset.attrs.get("unit", element.attrs.get("unit", "")))
-    return labels.nanometres(name) if name else None
+    return _text(dataset.attrs.get("unit", element.attrs.get("unit", "")))
+
+
+def _length_unit(element: Any) -> float | None:
+    name = _unit_name(element)
+    return (units.size_of(name, "length") or labels.nanometres(name)) if name else None
 
 
 def _h5md_forces(group: Any, frame: int, order: Any) -> Any:
@@ -112,13 +98,6 @@ def _h5md_forces(group: Any, frame: int, order: Any) -> Any:
         return h5md_at(group, "force", frame)[order]
     except ValueError:  # they were saved less often than the positions
         return None
-
-
-def _force_unit(element: Any) -> float | None:
-    """H5MD writes units like 'kJ mol-1 nm-1'."""
-    name = _text((element["value"] if hasattr(element, "keys") else element).attrs.get("unit", ""))
-    powers = re.findall(r"([^\s\d*^-]+)\^?(-?\d+)?", name)
-    return units.convert(1.0, "*".join(f"{unit}^{power or 1}" for unit, power in powers), "force") if powers else None
 
 
 def h5md_frames(source: Source) -> Iterator[RawFrame]:
@@ -134,12 +113,13 @@ def h5md_frames(source: Source) -> Iterator[RawFrame]:
         if values is None:
             raise InputError(f"{source.path} holds no frames of positions. Give a trajectory.")
         unit, box = _length_unit(group["position"]), group.get("box")
-        per_ps = times is not None and units.convert(1.0, _text(times.attrs.get("unit", "")) or "nm", "time")
+        per_ps = times is not None and units.size_of(_unit_name(times), "time")
         boundary = (
             [_text(each) == "periodic" for each in np.atleast_1d(box.attrs.get("boundary", []))]
             if box is not None
             else []
         )
+        force_unit = _unit_name(group["force"]) if "force" in group else ""
         pad = 3 - values.shape[2]
         for frame in range(len(values)):
             ids, edges, images = (h5md_at(group, name, frame) for name in ("id", "box/edges", "image"))
@@ -160,5 +140,7 @@ def h5md_frames(source: Source) -> Iterator[RawFrame]:
                 None if images is None else np.pad(images[order], ((0, 0), (0, pad))),
                 None if species is None else partial(species.ravel()[order].astype, str),
                 partial(_h5md_forces, group, frame, order) if "force" in group and not pad else None,
-                _force_unit(group["force"]) if "force" in group else None,
+                units.size_of(force_unit, "force"),
+                force_unit,
+                unread=_H5MD_ELEMENTS.others(group),
             )

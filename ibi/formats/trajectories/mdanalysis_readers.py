@@ -2,12 +2,8 @@
 
 import itertools
 import re
-import shutil
-import struct
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,15 +23,17 @@ def xdr_frames(source: Source) -> Iterator[RawFrame]:
     from MDAnalysis.lib.formats import libmdaxdr
 
     path, kind = source.path, source.kind
-    size, reached = path.stat().st_size, 0
+    size, reached, without_positions = path.stat().st_size, 0, 0
     with getattr(libmdaxdr, f"{kind}File")(str(path)) as file:
         for frame in file:
             reached = file._bytes_tell()
-            if kind == "XTC" or frame.hasx:
-                forces = frame.f.copy if kind == "TRR" and frame.hasf else None
-                yield RawFrame(
-                    frame.x, frame.box, reached / size, 1.0, float(frame.time), forces=forces, force_unit=1.0
-                )
+            if kind == "TRR" and not frame.hasx:
+                without_positions += frame.hasf
+                continue
+            forces = frame.f.copy if kind == "TRR" and frame.hasf else None
+            yield RawFrame(frame.x, frame.box, reached / size, 1.0, float(frame.time), forces=forces, force_unit=1.0)
+    if without_positions:
+        source.notes.append(f"left out {without_positions:,} frames of {path.name} that have forces and no positions")
     if reached < size:
         raise Truncated
 
@@ -54,14 +52,13 @@ def library_frames(source: Source, **options: Any) -> Iterator[RawFrame]:
         raise ValueError("its format is not known, or has no coordinates; a topology goes to --top") from None
     with reader_class(str(path), **options) as reader:
         title = reader._file.header["remarks"] if kind == "DCD" else ""
-        timed = kind in ("NCDF", "TRZ") or bool(_TIMED_DCD.search(title))
+        timed = kind == "TRZ" or bool(_TIMED_DCD.search(title))
         total, count, unit = len(reader), 0, None if "LAMMPS" in title else 0.1
         for count, step in enumerate(reader, 1):
             cell = None if step.dimensions is None else np.array(step.triclinic_dimensions, dtype=float)
-            stated = timed and (kind != "NCDF" or "time" in reader.trjfile.variables)
-            frame = RawFrame(step.positions.copy(), cell, count / total, unit, float(step.time) if stated else None)
-            # MDAnalysis brings these formats' forces to kJ/mol/Å, and leaves the others' as they are.
-            has_forces = step.has_forces and kind in ("NCDF", "TNG")
+            frame = RawFrame(step.positions.copy(), cell, count / total, unit, float(step.time) if timed else None)
+            # MDAnalysis brings this format's forces to kJ/mol/Å, and leaves the others' as they are.
+            has_forces = step.has_forces and kind == "TNG"
             yield replace(frame, forces=step.forces.copy().view, force_unit=10.0) if has_forces else frame
         if kind == "DCD":
             file = reader._file
@@ -119,31 +116,3 @@ def dl_poly_frames(source: Source) -> Iterator[RawFrame]:
             yield replace(frame, cell=cell, time=time, periodic=(True, True, False) if boundary == _SLAB else None)
         if next(stamps, None):
             raise Truncated
-
-
-def netcdf_frames(source: Source) -> Iterator[RawFrame]:
-    """A cut NetCDF file will not open, so a copy is read whose header counts only the whole frames."""
-    from scipy.io import netcdf_file
-
-    def opens(file: Path) -> bool:
-        try:
-            netcdf_file(file, mmap=True).close()
-        except (ValueError, TypeError, IndexError):
-            return False
-        return True
-
-    if opens(source.path):
-        yield from library_frames(source)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(shutil.copyfile(source.path, Path(folder) / "whole.nc"))
-        with copy.open("r+b", buffering=0) as file:
-            low, high = 0, struct.unpack(">4xi", file.read(8))[0]
-            while True:
-                file.seek(4)
-                file.write(struct.pack(">i", middle := (low + high) // 2))
-                if middle == low:
-                    break
-                low, high = (middle, high) if opens(copy) else (low, middle)
-        yield from library_frames(replace(source, path=copy))
-    raise Truncated

@@ -7,7 +7,7 @@ import itertools
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,6 +45,9 @@ class RawFrame:
     labels: Callable[[], Any] | None = None  # gives text (n,) that tells each particle's kind in this frame
     forces: Callable[[], Floats] | None = None
     force_unit: float | None = None  # in kJ/mol/nm
+    force_unit_name: str = ""  # as the file states it
+    is_reduced: bool = False
+    unread: Sequence[str] = ()  # its columns or variables that are neither used nor known not to matter
 
     @property
     def has_cell(self) -> bool:

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
+from ibi.formats.account import listed
 from ibi.formats.text import require_file
+from ibi.formats.topologies.atom_table import AtomTable
+from ibi.formats.topologies.elements import VIRTUAL, ElementsInDoubt, element_masses
 from ibi.formats.trajectories.detection import trajectory_format
-from ibi.formats.trajectories.elements import UNKNOWN, element_masses, guess_residue
 from ibi.formats.trajectories.raw import LibraryFailure, quietly
 from ibi.formats.trajectories.universes import bare_universe, universe_of
 from ibi.structure.unwrapping import BondTree
@@ -31,6 +34,7 @@ class Topology:
     source: str
     notes: list[str] = field(default_factory=list)
     numbers_molecules: bool = False  # whether its residues are molecules by the format's own meaning
+    first_frame: list[tuple[Frame, Path]] = field(default_factory=list)  # with its file, once it is placed
 
     @classmethod
     def read(cls, path: Path, count: int) -> "Topology":
@@ -46,21 +50,19 @@ class Topology:
             ) from None
 
     @classmethod
-    def of(cls, source: str, molecule: Ints, names: Any, elements: Any, resnames: Any) -> "Topology":
+    def of(cls, source: str, molecule: Ints, names: Any, elements: Any, resnames: Any, types: Any = None) -> "Topology":
         """For particles that are already in memory. A residue is a run of one resname within a molecule."""
         resnames = np.asarray(resnames, dtype=object)
         starts = np.r_[True, (np.diff(molecule) != 0) | (resnames[1:] != resnames[:-1])]
-        return cls(
-            bare_universe(len(molecule), np.cumsum(starts), names=names, elements=elements, resnames=resnames[starts]),
-            source,
-            numbers_molecules=True,
-        )
+        columns = {"names": names, "elements": elements, "resnames": resnames[starts], "types": types}
+        return cls(bare_universe(len(molecule), np.cumsum(starts), **columns), source, numbers_molecules=True)
 
-    def place(self, frame: Frame) -> None:
-        """For selections by position."""
+    def place(self, frame: Frame, path: Path) -> None:
+        """For selections by position, and to check the bonds."""
         from MDAnalysis.coordinates.memory import MemoryReader
         from MDAnalysis.lib.mdamath import triclinic_box
 
+        self.first_frame[:] = [(frame, path)]
         self.universe.load_new(
             10 * frame.positions[None], format=MemoryReader, dimensions=triclinic_box(*10 * frame.box.vectors)
         )
@@ -75,6 +77,10 @@ class Topology:
         for word in name.split("-"):
             try:
                 halves.append(self.select(f"element {word}"))
+            except ElementsInDoubt:
+                if word not in self.labels():
+                    raise
+                halves.append(self.select(word))
             except InputError:
                 halves.append(self.select(word))
         return halves[0], halves[1]
@@ -98,11 +104,13 @@ class Topology:
         for trial in [f"{label} {text}" for label in LABELS if self.has(f"{label}s")] if single else [text]:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    if re.search(r"\belement\b", trial) and not self.has("elements") and self.can_name_elements:
+                    if re.search(r"\belement\b", trial) and (self.has("elements") or self.can_name_elements):
                         self.universe.add_TopologyAttr("elements", self.labels("element").astype(object))
                     if len(found := self.universe.select_atoms(trial).indices):
                         return np.asarray(found)
-            except Exception as error:  # as above
+            except ElementsInDoubt:
+                raise
+            except Exception as error:  # MDAnalysis raises any kind
                 raise InputError(f"Cannot select '{text}' in {self.source}: {error}. {self._choices()}") from None
         raise InputError(f"'{text}' selects nothing in {self.source}. {self._choices()}")
 
@@ -119,11 +127,12 @@ class Topology:
         label = label or ("type" if self.has("types") else "name")
         if label not in LABELS:
             raise InputError(f"Atoms can be grouped by {', '.join(LABELS)}; not by '{label}'.")
-        if self.has(f"{label}s") and all(values := getattr(self.universe.atoms, f"{label}s")):
-            return np.asarray(values).astype(str)
-        if label != "element" or not self.can_name_elements:
+        is_stated = self.has(f"{label}s") and all(values := getattr(self.universe.atoms, f"{label}s"))
+        if label == "element" and (is_stated or self.can_name_elements):
+            return self._elements
+        if not is_stated:
             raise InputError(f"{self.source} does not give each atom's {label}. Give a topology that does, with --top.")
-        return self._guessed_elements
+        return np.asarray(values).astype(str)
 
     @property
     def can_name_elements(self) -> bool:
@@ -140,18 +149,47 @@ class Topology:
         return np.asarray(masses, dtype=float) if masses.any() else None
 
     @cached_property
-    def _guessed_elements(self) -> Any:
-        """Residue by residue, since CA is carbon in a protein and calcium on its own."""
-        atoms, masses = self.universe.atoms, self._stated_masses
-        names, order = self.labels("name" if self.has("names") else "type"), np.argsort(atoms.resindices, kind="stable")
-        guess, found = cache(guess_residue), np.empty(self.size, object)
-        for own in np.split(order, np.cumsum(np.bincount(atoms.resindices))[:-1]):
-            found[own] = guess(tuple(names[own].tolist()), None if masses is None else tuple(masses[own].tolist()))
-        if self.has("elements"):
-            found = np.where(atoms.elements != "", atoms.elements, found)
-        guessed = [f"{a} is {b}" for a, b in dict.fromkeys(zip(names, found, strict=True)) if not b.endswith(UNKNOWN)]
-        self.notes.extend([f"guessed elements from names and masses: {', '.join(guessed[:12])}"] * bool(guessed))
-        return found.astype(str)
+    def table(self) -> AtomTable:
+        atoms = self.universe.atoms
+        names = next((getattr(atoms, label) for label in ("names", "types") if self.has(label)), [""] * self.size)
+        return AtomTable(
+            source=self.source,
+            names=list(map(str, names)),
+            residue=np.asarray(atoms.resindices),
+            resnames=list(self.universe.residues.resnames) if self.has("resnames") else None,
+            bonds=self.bonds(),
+            masses=self._stated_masses,
+            charges=np.asarray(atoms.charges, dtype=float) if self.has("charges") else None,
+            stated_elements=list(atoms.elements) if self.has("elements") else None,
+        )
+
+    @cached_property
+    def _elements(self) -> Any:
+        """Checked against the bonds of the first frame, where there is one."""
+        table = self.table
+        if guesses := table.guesses():
+            self.notes.append(f"guessed elements from names and masses: {listed(guesses, most=12)}")
+        if self.first_frame:
+            frame, path = self.first_frame[0]
+            self.notes.extend(table.odd_bonds(frame.positions, frame.box, path)[0])
+        return np.array(table.elements, dtype=str)
+
+    def virtual_sites(self) -> Ints:
+        """The particles without mass, or those that are named as virtual sites."""
+        if self._stated_masses is not None:
+            return np.flatnonzero(self._stated_masses == 0)
+        return np.flatnonzero(np.array(self.table.elements if self.has("names") else []) == VIRTUAL)
+
+    def species(self) -> str:
+        """What the molecules are, in a few words."""
+        if not (self.has("elements") or self.can_name_elements):
+            kinds = Counter(self.labels().tolist()) if self.has("types") or self.has("names") else {}
+            return listed(f"{count:,} of type {kind}" for kind, count in kinds.items())
+        try:
+            molecule = replace(self, notes=[]).molecules()
+        except InputError:
+            molecule = np.zeros(self.size, dtype=np.int64)
+        return self.table.species(molecule)
 
     def masses(self, atoms: Ints | slice = _ALL) -> Floats:
         if self._stated_masses is not None:
@@ -169,15 +207,15 @@ class Topology:
         return np.array([known[element] for element in elements])
 
     def bonds(self) -> Ints:
-        listed = self.has("bonds") and len(self.universe.bonds)
-        return np.asarray(self.universe.bonds.indices if listed else np.zeros((0, 2)), dtype=np.int64)
+        has_bonds = self.has("bonds") and len(self.universe.bonds)
+        return np.asarray(self.universe.bonds.indices if has_bonds else np.zeros((0, 2)), dtype=np.int64)
 
     def bonds_within(self, atoms: Ints) -> list[list[int]]:
         """As places in `atoms`. Where the file lists none, they are taken from the distances in the first frame."""
         place = np.full(self.size, -1)
         place[atoms] = np.arange(len(atoms))
-        if len(listed := [row for row in place[self.bonds()].tolist() if min(row) >= 0]) or len(atoms) == 1:
-            return listed
+        if len(stated := [row for row in place[self.bonds()].tolist() if min(row) >= 0]) or len(atoms) == 1:
+            return stated
         import periodictable
         from MDAnalysis.lib.distances import self_capped_distance
 

@@ -16,9 +16,10 @@ from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
 from ibi.core.frames import Frame
 from ibi.core.region import EVERYWHERE, Periodic, flat_axis
-from ibi.formats import labels
+from ibi.formats import account, labels
 from ibi.formats.text import require_file
 from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
+from ibi.formats.trajectories.force_balance import ForceBalance
 from ibi.formats.trajectories.frame_readers import raw_frames
 from ibi.formats.trajectories.given_box import given_cell, given_periodic
 from ibi.formats.trajectories.lammps_dump import FORCE_UNITS, UNITS
@@ -26,7 +27,8 @@ from ibi.formats.trajectories.raw import LibraryFailure, RawFrame, Source, quiet
 from ibi.formats.trajectories.topology import LABELS, Topology
 
 FORMATS = "XTC, TRR, DCD, NetCDF, H5MD, GSD, GRO, PDB, XYZ, or a file of LAMMPS, VASP, ASE, DL_POLY or Amber"
-_UNIT_MAY_BE_GIVEN = ("LAMMPSDUMP", "DATA", "GSD", "XYZ", "DCD", "H5MD", "TABLE")
+_UNIT_MAY_BE_GIVEN = ("LAMMPSDUMP", "DATA", "GSD", "XYZ", "DCD", "H5MD", "NCDF", "TABLE")
+_FRAMES_WITHOUT_FORCES = {"TRR": 500}  # how far they are looked for; in other files, only in the first two frames
 _VACUUM = 20  # times the extent of the first frame
 _THINNEST = 1e-3  # of the longest side, for the region of a few atoms that lie in a plane
 _STRAYING = 1.1  # of the distance between walls, that particles may span
@@ -44,6 +46,7 @@ class Trajectory:
     cell: Floats | None = None  # in nm, in place of the file's
     on_progress: Callable[[float], None] = lambda done: None
     force_scale: float | None = None  # kJ/mol/nm in the file's unit of force, once forces have been asked for
+    _is_accounted_for: bool = False
 
     @classmethod
     def open(
@@ -92,7 +95,7 @@ class Trajectory:
     def scale(self) -> float:
         """nm in the file's unit of length. A pixel's may be given with its size, as '0.1 um'."""
         name, stated = self.path.name, self._first.unit
-        if self.length_unit and self.source.kind in _UNIT_MAY_BE_GIVEN:
+        if self.length_unit and self.source.kind in _UNIT_MAY_BE_GIVEN and not (stated and self.source.kind == "NCDF"):
             size, unit = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*(.*)", self.length_unit, re.S).groups()  # type: ignore[union-attr]
             return (float(size or 1) or 1.0) * labels.nanometres(unit)
         if self.length_unit and not math.isclose(labels.nanometres(self.length_unit), stated or 0):
@@ -101,6 +104,19 @@ class Trajectory:
             raise InputError(f"{self.path} states no unit of length. Give it, or a pixel's size, like --unit '0.1 um'.")
         self.notes.extend([] if stated else [f"{name} states no unit of length; took Å (--unit changes that)"])
         return stated or 0.1
+
+    @property
+    def states_length_unit(self) -> bool:
+        return self._first.unit is not None
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether the file says so."""
+        return self._first.is_reduced
+
+    def use_units(self, system: str) -> None:
+        """Take the unit of length of one of LAMMPS's systems."""
+        vars(self)["scale"] = UNITS[system][0]
 
     @property
     def size(self) -> int:
@@ -115,7 +131,10 @@ class Trajectory:
                 "topology of this trajectory."
             )
         first = self._in_nm(replace(self._first, images=None), 0)  # selections by position hold as in this frame
-        topology.place(first.upright() if np.triu(first.box.vectors, 1).any() else first)
+        topology.place(first.upright() if np.triu(first.box.vectors, 1).any() else first, self.path)
+        if account.is_wanted():
+            account.record(self.top or self.path, f"{topology.size:,} particles: {topology.species()}".rstrip(": "))
+            self._record(f"about {1 / self._first.done:,.0f} frames" if 0 < self._first.done <= 1 else "", first)
         return topology
 
     def allow_vacuum(self) -> bool:
@@ -127,31 +146,48 @@ class Trajectory:
         self.periodic, self.dimensions = EVERYWHERE, 3
         return True
 
+    @cached_property
+    def _with_forces(self) -> RawFrame | None:
+        """The first frame that is asked for and has any. They may be saved less often than the positions."""
+        last = self.span.start + self.span.step * _FRAMES_WITHOUT_FORCES.get(self.source.kind, 2)
+        with contextlib.closing(self._raw_frames()) as frames:
+            asked = itertools.islice(frames, self.span.start, min(last, self.span.stop or last), self.span.step)
+            return next((frame for frame in asked if frame.forces), None)
+
     @property
     def has_forces(self) -> bool:
-        return self._first.forces is not None
+        return self._with_forces is not None
 
     @property
     def states_force_unit(self) -> bool:
-        return self._first.force_unit is not None
+        frame = self._with_forces
+        return frame is not None and bool(frame.force_unit or frame.force_unit_name)
 
     def read_forces(self, system: str | None) -> None:
         """Have the frames carry their forces. `system` is LAMMPS's name for the units of a file that states none."""
-        if not self.has_forces:
+        first = self._with_forces
+        if first is None:
+            next(self.frames())  # which says so, if it is the frames that are missing
+            others = f" It has {account.listed(self._first.unread)}: name the one to use 'forces'."
             raise InputError(
                 f"{self.path} holds no forces. Save them with the positions: fx fy fz in a LAMMPS dump, or nstfout in "
-                "GROMACS, which writes them to the TRR."
+                "GROMACS, which writes them to the TRR." + others * bool(self._first.unread)
+            )
+        if first.force_unit_name and not first.force_unit and system is None:
+            raise InputError(
+                f"{self.path} has its forces in '{first.force_unit_name[:60]}', which is not known here. Add LAMMPS's "
+                "name for its units, like 'units: real'."
             )
         if system is None and self.source.kind == "XYZ":
             self.notes.append(f"{self.path.name} states no unit of force; took eV/Å")
             system = "metal"
-        if self._first.force_unit is None and system is None:
+        if first.force_unit is None and system is None:
             raise InputError(f"{self.path} does not state its units. Add LAMMPS's name for them, like 'units: real'.")
-        if system and self._first.force_unit and not math.isclose(FORCE_UNITS[system], self._first.force_unit):
+        if system and first.force_unit and not math.isclose(FORCE_UNITS[system], first.force_unit):
             self.notes.append(f"{self.path.name} has units of its own, so '{system}' was not used")
         if system and self._first.unit is None and self.length_unit is None:
-            vars(self)["scale"] = UNITS[system][0]
-        self.force_scale = self._first.force_unit or FORCE_UNITS[system or ""]
+            self.use_units(system)
+        self.force_scale = first.force_unit or FORCE_UNITS[system or ""]
 
     def labels(self) -> list[Any]:
         """Every kind of label that the atoms have."""
@@ -167,7 +203,7 @@ class Trajectory:
 
         Only a table's frames may differ in their number of particles, and only without `labelled`.
         """
-        number = None
+        number, used, with_forces, times, balance = None, 0, 0, list[float](), None
         for number, raw in itertools.islice(
             enumerate(self._raw_frames()), self.span.start, self.span.stop, self.span.step
         ):
@@ -179,15 +215,49 @@ class Trajectory:
             self.on_progress(max(raw.done, number / (self.span.stop or np.inf)))
             frame = self._in_nm(raw, number)
             order = self._order(raw, number) if labelled and number and raw.labels else None
-            if self.force_scale and (forces := raw.forces() if raw.forces else None) is not None:
-                if not np.isfinite(forces).all():
-                    raise InputError(f"{self.path}: the forces of frame {number} hold NaN. Use the frames before it.")
-                frame = replace(
-                    frame, forces=self.force_scale * np.asarray(forces, float)[() if order is None else order]
-                )
+            if self.force_scale and (forces := self._forces(raw, number, order)) is not None:
+                balance = balance or self._balance(forces)
+                forces[balance.counted_twice] = 0.0
+                frame, with_forces = replace(frame, forces=forces), with_forces + 1
+            used, times = used + 1, self._with_time(times, raw)
             yield frame if order is None else replace(frame, positions=frame.positions[order], is_reordered=True)
         if number is None:
             raise InputError(f"{self.path} has no frame {self.span.start}. Start earlier; frames count from 0.")
+        if self.force_scale and with_forces < used:
+            self.notes.append(f"only {with_forces:,} of {used:,} frames of {self.path.name} have forces")
+        clock = f", at {times[0]:g} to {times[-1]:g} ps" if times and times[-1] > times[0] else ""
+        self._record(f"used {used:,} frames, from {self.span.start} to {number}{clock}", frame, is_final=True)
+
+    def _record(self, frames: str, frame: Frame, is_final: bool = False) -> None:
+        """File its account, once with an estimate of the frames, and again when they are known."""
+        if self._is_accounted_for and not is_final:
+            return
+        self._is_accounted_for = is_final
+        box = "a box of " + " × ".join(f"{length:.4g}" for length in frame.box.lengths) + " nm"
+        units = f"lengths in {labels.length_name(self.scale)}"
+        units += f", forces in {self.force_scale:.6g} kJ/mol/nm" if self.force_scale else ""
+        account.record(self.path, frames, box, units, unread=self._first.unread, topic="frames")
+
+    def _with_time(self, times: list[float], raw: RawFrame) -> list[float]:
+        """The first time and the latest."""
+        if raw.time is None:
+            return times
+        if times and raw.time <= times[-1] and times[-1] > times[0]:
+            self.notes.append(f"the time in {self.path.name} repeats or begins again; all its frames were used")
+        return [(times or [raw.time])[0], raw.time]
+
+    def _forces(self, raw: RawFrame, number: int, order: Ints | None) -> Floats | None:
+        forces = raw.forces() if raw.forces else None
+        if forces is None or not self.force_scale:
+            return None
+        if not np.isfinite(forces).all():
+            raise InputError(f"{self.path}: the forces of frame {number} hold NaN. Use the frames before it.")
+        return self.force_scale * np.asarray(forces, float)[() if order is None else order]
+
+    def _balance(self, forces: Floats) -> ForceBalance:
+        balance = ForceBalance.of(forces, self.topology.virtual_sites(), self.path.name)
+        self.notes.extend(balance.notes)
+        return balance
 
     @cached_property
     def _first_labels(self) -> Any:

@@ -1,22 +1,26 @@
 """An MDAnalysis universe from any topology, without its guesses."""
 
-import os
 import re
-import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ibi.formats import account
+from ibi.formats.topologies.atom_table import AtomTable
+from ibi.formats.topologies.elements import stated_symbols
+from ibi.formats.topologies.gromacs import is_gromacs_topology, read_gromacs_topology
+from ibi.formats.topologies.gromacs_atoms import atoms_of
+from ibi.formats.topologies.psf import read_psf
 from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
-from ibi.formats.trajectories.elements import stated_symbols
 from ibi.formats.trajectories.lammps_data import read_lammps_data
 from ibi.formats.trajectories.lammps_dump import next_dump_frame
 from ibi.formats.trajectories.library_readers import ase_images, h5md_at, h5md_group
-from ibi.formats.trajectories.raw import open_text, take
+from ibi.formats.trajectories.netcdf import netcdf_frames
+from ibi.formats.trajectories.raw import Source, open_text, take
 from ibi.formats.trajectories.xyz import xyz_columns, xyz_species
 
-NAMELESS = ("XTC", "TRR", "DCD", "NCDF", "TRJ", "INPCRD", "TABLE")
+NAMELESS = ("XTC", "TRR", "DCD", "TRJ", "INPCRD", "TABLE")
 
 
 def bare_universe(count: int, molecule: Any = None, **columns: Any) -> Any:
@@ -40,28 +44,64 @@ def universe_of(path: Path, count: int) -> Any:
     import MDAnalysis
     from MDAnalysis.topology.core import get_parser_for
 
-    kind, options = trajectory_format(path), {}
+    kind = trajectory_format(path)
     if kind in NAMELESS or plain_suffix(path) in ("trz", "trc", "tng", "coor", "namdbin"):
         return bare_universe(count)
     if kind in _BUILDERS:
         return _BUILDERS[kind](path, kind)
-    if plain_suffix(path) in ("top", "itp"):
-        with open_text(path) as file:  # GROMACS and Amber both say .top
-            if re.search(r"^\s*(?:\[\s*\w+\s*\]|#include)", file.read(100_000), re.M):
-                kind, options = "ITP", {"include_dir": str(gromacs_library())}
+    with open_text(path) as file:
+        start = file.read(100_000)
+    if start.lstrip().startswith("PSF"):
+        return _from_psf(path)
+    if plain_suffix(path) in ("top", "itp") and is_gromacs_topology(start):
+        return _from_gromacs(path, count)
     with get_parser_for(str(path), format=kind)(str(path)) as parser:
-        return MDAnalysis.Universe(parser.parse(**options), to_guess=())
+        return MDAnalysis.Universe(parser.parse(), to_guess=())
 
 
-def gromacs_library() -> Path:
-    """The folder of GROMACS's own force fields, from its variables or from where its program lies."""
-    programs = filter(None, map(shutil.which, ("gmx", "gmx_mpi", "gmx_d", "gmx_mpi_d")))
-    folders = [
-        *map(Path, filter(None, os.environ.get("GMXLIB", "").split(os.pathsep))),
-        *([Path(os.environ["GMXDATA"], "top")] if "GMXDATA" in os.environ else []),
-        *(Path(program).resolve().parent.parent / "share" / "gromacs" / "top" for program in programs),
-    ]
-    return next((folder for folder in folders if folder.is_dir()), Path("/usr/local/gromacs/share/gromacs/top"))
+def _of_table(table: AtomTable) -> Any:
+    assert table.resnames is not None
+    return bare_universe(
+        len(table.names),
+        table.residue + 1,
+        names=table.names,
+        types=table.types,
+        resnames=table.resnames,
+        masses=table.masses,
+        charges=table.charges,
+        elements=table.stated_elements if table.stated_elements and any(table.stated_elements) else None,
+        bonds=table.bonds,
+    )
+
+
+def _from_psf(path: Path) -> Any:
+    table, numbers, segments, unread = read_psf(path)
+    universe = _of_table(table)
+    universe.residues.resids = [int(re.match(r"-?\d*", number)[0] or 0) for number in numbers]  # type: ignore[index]
+    universe.add_TopologyAttr("segids", [segments[0]])
+    for name in list(dict.fromkeys(segments))[1:]:
+        universe.residues[np.array(segments) == name].segments = universe.add_Segment(segid=name)
+    if unread:
+        account.record(path, unread=unread)
+    return universe
+
+
+def _from_gromacs(path: Path, count: int) -> Any:
+    """An .itp has one of each of its molecules, or as many of its only one as the trajectory holds."""
+    topology = read_gromacs_topology(path)
+    molecules = topology.molecules or [(name, 1) for name, kind in topology.types.items() if kind.atoms]
+    if not topology.molecules and len(molecules) == 1:
+        molecules = [(molecules[0][0], max(count // len(topology.types[molecules[0][0]].atoms), 1))]
+    table = atoms_of(topology, molecules, path)
+    assert table.molecule is not None
+    universe = _of_table(table)
+    of_residues = table.molecule[np.unique(table.residue, return_index=True)[1]]
+    names = np.repeat([name for name, _ in molecules], [number for _, number in molecules])
+    universe.add_TopologyAttr("molnums", of_residues)
+    universe.add_TopologyAttr("moltypes", names[of_residues].astype(object))
+    if topology.missing:
+        account.record(path, unread=topology.missing)
+    return universe
 
 
 def _of_symbols(names: list[str], types: list[str] | None = None) -> Any:
@@ -156,6 +196,11 @@ def _from_h5md(path: Path, _: str) -> Any:
     return bare_universe(count, types=types, masses=None if masses is None else masses.ravel()[order])
 
 
+def _from_netcdf(path: Path, _: str) -> Any:
+    frame = next(netcdf_frames(Source(path, "NCDF")))
+    return bare_universe(len(frame.positions), types=frame.labels().astype(object) if frame.labels else None)
+
+
 _BUILDERS = {
     "XYZ": _from_xyz,
     "VASP": _from_ase,
@@ -166,4 +211,5 @@ _BUILDERS = {
     "DATA": _from_data,
     "GSD": _from_gsd,
     "H5MD": _from_h5md,
+    "NCDF": _from_netcdf,
 }

@@ -11,7 +11,7 @@ from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.geometry import BONDED, GEOMETRIES, Geometry, Kind
 from ibi.core.grid import Grid
-from ibi.formats.curves.tables import read_distribution
+from ibi.formats.curves.distributions import read_distribution
 from ibi.inputs.sources import CurveOptions
 from ibi.physics.tables.target import Target
 from ibi.structure.resample import bin_average, even_spacing, evenly_spaced

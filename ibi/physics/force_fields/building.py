@@ -1,40 +1,29 @@
-"""Atomistic Systems from force-field files and topologies."""
+"""Atomistic Systems from OpenMM's own files: force fields, and serialised Systems."""
 
 import io
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
 import openmm
 from openmm import app, unit
 
-from ibi.core.arrays import Floats, Ints
-from ibi.core.box import Box
 from ibi.core.errors import InputError
-from ibi.core.exclusions import Exclusions
-from ibi.physics.force_fields.water_models import WATER_MODELS
+from ibi.formats import account
+from ibi.physics.force_fields.built import DRUDE, PERIODIC, Built
+from ibi.physics.force_fields.topologies import from_topology
+from ibi.physics.force_fields.water_models import WATER_MODELS, openmm_data, openmms_own
 from ibi.sampling.atoms import Atoms, blaming, box_of, in_nm
 from ibi.system.force_field_text import EditableForceField, GromacsForceField
-from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
-
-_DATA = Path(app.__file__).parent / "data"
-_DRUDE = "is a Drude polarisable model, which needs its own integrator. Simulate it elsewhere, and give the trajectory."
-_PERIODIC = {
-    "nonbondedMethod": app.PME,
-    "constraints": app.HBonds,
-    "rigidWater": True,
-    "removeCMMotion": False,
-}
+from ibi.system.particles import AtomisticModel
 
 
 def water_force_field(name: str) -> str:
     """The XML of a built-in model, from OpenMM's own file."""
-    root = ElementTree.parse(_DATA / WATER_MODELS[name][1]).getroot()
+    root = ElementTree.parse(openmm_data() / WATER_MODELS[name][1]).getroot()
     # CHARMM's files keep Lennard-Jones in a custom force, which is several times slower and here no different.
     if (separate := root.find("LennardJonesForce")) is not None:
         root.remove(separate)
@@ -48,97 +37,22 @@ def force_field_texts(paths: Sequence[Path]) -> list[str]:
     """Users' files, or OpenMM's own as in amber14/tip3p.xml; then what they include, so that no text names a file."""
     waiting, texts = list(paths), dict[Path, str]()
     for path in waiting:
-        shipped = (_DATA / Path(*path.parts[-depth:]) for depth in (2, 1))
-        file = path if path.is_file() else next((candidate for candidate in shipped if candidate.is_file()), None)
+        file = path if path.is_file() else openmms_own(path)
         if file is None:
             raise InputError(f"{path} does not exist, here or among OpenMM's own force fields. Check the path.")
         if file.resolve() in texts:
             continue
+        if file != path:
+            account.record(path, f"OpenMM's own {file.relative_to(openmm_data()).as_posix()}")
         with blaming(file):
             root = ElementTree.parse(file).getroot()
         if root.find("DrudeForce") is not None:
-            raise InputError(f"{file.name} {_DRUDE}")
+            raise InputError(f"{file.name} {DRUDE}")
         for include in root.findall("Include"):
             root.remove(include)
             waiting.append(file.parent / include.get("file", ""))
         texts[file.resolve()] = ElementTree.tostring(root, encoding="unicode")
     return list(texts.values())
-
-
-@dataclass(frozen=True, eq=False)
-class Built:
-    """A System with its atoms. One made from force-field files or a GROMACS topology keeps those, and the types."""
-
-    system: Any
-    atoms: Atoms
-    force_fields: tuple[str, ...] = ()
-    atom_types: tuple[str, ...] = ()
-    known_types: tuple[str, ...] = ()
-    gromacs_text: str = ""
-
-    @property
-    def xml(self) -> str:
-        return str(openmm.XmlSerializer.serialize(self.system))
-
-    @property
-    def masses(self) -> Floats:
-        return np.array(
-            [self.system.getParticleMass(i).value_in_unit(unit.dalton) for i in range(self.system.getNumParticles())]
-        )
-
-    @property
-    def charges(self) -> Floats:
-        for force in self.system.getForces():
-            if isinstance(force, openmm.NonbondedForce):
-                return np.array([force.getParticleParameters(i)[0]._value for i in range(force.getNumParticles())])
-        return np.zeros(self.system.getNumParticles())
-
-    def _constraints(self) -> list[list[int]]:
-        return [self.system.getConstraintParameters(k)[:2] for k in range(self.system.getNumConstraints())]
-
-    @property
-    def bonds(self) -> Ints:
-        """Bonds, constraints, and the ties of virtual sites."""
-        system = self.system
-        sites = [
-            [i, system.getVirtualSite(i).getParticle(0)]
-            for i in range(system.getNumParticles())
-            if system.isVirtualSite(i)
-        ]
-        listed = [[a.index, b.index] for a, b in self.atoms.topology.bonds()]
-        for force in system.getForces():
-            if isinstance(force, openmm.HarmonicBondForce):
-                listed += [force.getBondParameters(k)[:2] for k in range(force.getNumBonds())]
-        return np.array(listed + self._constraints() + sites, dtype=np.int64).reshape(-1, 2)
-
-    @property
-    def molecule(self) -> Ints:
-        return Exclusions.within_bonds(self.system.getNumParticles(), self.bonds, 1).molecule
-
-    @property
-    def has_free_hydrogens(self) -> bool:
-        masses = self.masses
-        light = set(np.flatnonzero((masses > 0) & (masses < HYDROGEN_MASS_LIMIT)).tolist())
-        return bool(light - {i for pair in self._constraints() for i in pair})
-
-    def labels(self) -> dict[str, list[str]]:
-        atoms = list(self.atoms.topology.atoms())
-        return {
-            "names": [atom.name for atom in atoms],
-            "elements": [atom.element.symbol if atom.element else "Dummy" for atom in atoms],
-            "resnames": [atom.residue.name for atom in atoms],
-        }
-
-    def in_box(self, positions: Floats, box: Box) -> "Built":
-        self.system.setDefaultPeriodicBoxVectors(*box.vectors.tolist())
-        return replace(self, atoms=Atoms(self.atoms.topology, positions, box))
-
-    @property
-    def cutoff(self) -> float:
-        periodic = [
-            f for f in self.system.getForces() if hasattr(f, "getCutoffDistance") and f.usesPeriodicBoundaryConditions()
-        ]
-        return max((force.getCutoffDistance().value_in_unit(unit.nanometer) for force in periodic), default=0.0)
 
 
 class _TypeRecorder:
@@ -159,47 +73,9 @@ def from_force_fields(texts: Sequence[str], atoms: Atoms, cutoff: float, source:
         if field.getUnmatchedResidues(modeller.topology):
             modeller.addExtraParticles(field)
         field.registerGenerator(recorder)
-        system = field.createSystem(modeller.topology, nonbondedCutoff=cutoff * unit.nanometer, **_PERIODIC)
+        system = field.createSystem(modeller.topology, nonbondedCutoff=cutoff * unit.nanometer, **PERIODIC)
         whole = Atoms(modeller.topology, in_nm(modeller.positions), atoms.box)
         return Built(system, whole, tuple(texts), recorder.types, tuple(field._atomTypes))
-
-
-class _GromacsTopFile(app.GromacsTopFile):
-    """As grompp reads it. OpenMM defines FLEXIBLE, and then makes only the residues that it knows as water rigid."""
-
-    def _processFile(self, file: str) -> None:
-        if not getattr(self, "_has_begun", False):
-            self._has_begun, self.lines = True, list[str]()
-            self._defines.pop("FLEXIBLE", None)
-        super()._processFile(file)
-
-    def _processLine(self, line: str, file: str) -> None:
-        """Keep the lines that count, as `GromacsForceField` wants them."""
-        content = line.partition(";")[0].strip()
-        if all(self._ifStack) and content and (content[0] not in "*#" or content.startswith(("#define", "#undef"))):
-            self.lines.append(
-                f"{content} ; {' '.join('/'.join(Path(file).parts[-2 if '.ff' in file else -1 :]).split())}"
-            )
-        super()._processLine(line, file)
-
-    @property
-    def atom_types(self) -> tuple[str, ...]:
-        return tuple(atom[1] for name, count in self._molecules for atom in self._moleculeTypes[name].atoms * count)
-
-
-def from_topology(path: Path, atoms: Atoms, cutoff: float, library: Path) -> Built:
-    """A GROMACS or Amber topology, told apart by its content. `library` holds GROMACS's own force fields."""
-    assert atoms.box is not None
-    vectors = [openmm.Vec3(*row) for row in atoms.box.vectors] * unit.nanometer
-    with blaming(path):
-        amber = path.read_bytes().lstrip().startswith(b"%VERSION")
-        reader = app.AmberPrmtopFile if amber else partial(_GromacsTopFile, includeDir=str(library))
-        file = reader(str(path), periodicBoxVectors=vectors)
-        system = file.createSystem(nonbondedCutoff=cutoff * unit.nanometer, **_PERIODIC)
-    built = Built(system, replace(atoms, topology=file.topology))
-    return _checked(
-        built if amber else replace(built, atom_types=file.atom_types, gromacs_text="\n".join(file.lines)), path
-    )
 
 
 def rebuilt(model: AtomisticModel, field: EditableForceField) -> str:
@@ -212,7 +88,7 @@ def rebuilt(model: AtomisticModel, field: EditableForceField) -> str:
         return from_force_fields([field.text], atoms, cutoff, "the changed force field").xml
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "changed.top")).write_text(field.text)
-        return from_topology(path, atoms, cutoff, path.parent).xml
+        return from_topology(path, atoms, cutoff).xml
 
 
 def from_system(path: Path, atoms: Atoms) -> Built:
@@ -232,15 +108,4 @@ def from_system(path: Path, atoms: Atoms) -> Built:
     for index in reversed(range(system.getNumForces())):
         if any(word in type(system.getForce(index)).__name__ for word in ("Barostat", "Thermostat", "CMMotion")):
             system.removeForce(index)
-    return _checked(Built(system, replace(atoms, box=atoms.box or box_of(system.getDefaultPeriodicBoxVectors()))), path)
-
-
-def _checked(built: Built, path: Path) -> Built:
-    if any(isinstance(force, openmm.DrudeForce) for force in built.system.getForces()):
-        raise InputError(f"{path.name} {_DRUDE}")
-    if built.system.getNumParticles() != len(built.atoms.positions):
-        raise InputError(
-            f"{path} has {built.system.getNumParticles()} particles and its structure "
-            f"{len(built.atoms.positions)}. Give files that match."
-        )
-    return built
+    return Built(system, replace(atoms, box=atoms.box or box_of(system.getDefaultPeriodicBoxVectors()))).checked(path)

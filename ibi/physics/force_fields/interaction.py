@@ -15,6 +15,7 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.formatting import Axis, with_error
 from ibi.core.grid import Grid
+from ibi.formats.topologies.gromacs_lines import with_short_lines
 from ibi.physics.thermodynamics.properties import READINGS, FrameTotal
 from ibi.protocols.interaction import EnergyFunction, ForceKernel, Interaction
 from ibi.system.coordinates import Coordinate, Counter, in_first_sub_bins
@@ -102,7 +103,10 @@ class ChangedForceField(EnergyFunction, tag="changed force field"):
             and isinstance(fitted, GromacsForceField)
             and isinstance(self.original, GromacsForceField)
         ):
-            return {"changed-lines.txt": fitted.changed_lines(self.original), "topol.top": fitted.text}
+            return {
+                "changed-lines.txt": fitted.changed_lines(self.original),
+                "topol.top": with_short_lines(fitted.text),
+            }
         return {}
 
 

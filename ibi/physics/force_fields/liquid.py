@@ -12,15 +12,16 @@ from ibi.core.arrays import Ints
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
+from ibi.formats import account
 from ibi.formats.text import require_file
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.formats.trajectories.universes import gromacs_library
 from ibi.inputs.settings import Simulation
 from ibi.physics.force_fields import building as force_fields
-from ibi.physics.force_fields.building import Built
+from ibi.physics.force_fields.built import Built
 from ibi.physics.force_fields.kinds import ForceField
 from ibi.physics.force_fields.source import ModelSource
+from ibi.physics.force_fields.topologies import from_topology
 from ibi.physics.force_fields.water_models import water_key
 from ibi.physics.pairs.kinds import PairSettings
 from ibi.physics.scattering.scatterers import Sample
@@ -29,7 +30,7 @@ from ibi.sampling.atoms import Atoms, filled_box, read_structure, water_molecule
 from ibi.structure.unwrapping import BondTree
 from ibi.system.coordinates import Coordinate
 from ibi.system.molecules import Molecules
-from ibi.system.particles import AtomisticModel
+from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
 _FEWEST_MOLECULES = 64
@@ -42,7 +43,9 @@ _EQUILIBRATION = 5.0  # in ps, a few lifetimes of a hydrogen bond
 _FRAME_INTERVAL = 0.08  # in ps, about the time in which a first shell rattles
 _LARGEST_LONE_MOLECULE = 500  # atoms; a larger file is surely a box that lost its cell
 _LIQUID_DENSITIES = (1e-3, 25.0)  # in g/cm³, from a gas to past osmium
-_MOST_SCALING = (0.7, 1.4)  # of a given box's volume; past that the density counts something else
+_MOST_SCALING = (0.7, 1.4)  # of a given box's volume; past that the density may count something else
+_DENSEST_PACKING = 55.0  # atoms other than hydrogen in a nm³; water has 33, and glycerol 49
+_MOST_ODD_BONDS = 0.5  # the minimiser mends a few, and more mean that the files do not belong together
 _DALTONS_PER_NM3 = 602.2  # in 1 g/cm³
 
 
@@ -104,7 +107,7 @@ def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, 
     source = system.model
     for path in filter(None, (source.structure, source.topology, source.system)):
         require_file(path)
-    atoms = _read_structure(source.structure) if source.structure else water_molecule()
+    atoms = read_any_structure(source.structure) if source.structure else water_molecule()
     cutoff = stated_cutoff or _CUTOFF
     texts = force_fields.force_field_texts(source.forcefield or [])
     if source.water or source.forcefield:
@@ -122,7 +125,7 @@ def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, 
     if source.system:
         built = force_fields.from_system(source.system, atoms)
     elif source.topology:
-        built = force_fields.from_topology(source.topology, atoms, cutoff, gromacs_library())
+        built = from_topology(source.topology, atoms, cutoff)
     else:
         texts = [force_fields.water_force_field(water_key(source.water))] if source.water else texts
         built = force_fields.from_force_fields(
@@ -133,10 +136,26 @@ def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, 
         if cutoff < _CUTOFF and not (source.system or stated_cutoff)
         else []
     )
+    notes += _read_and_checked(built, source)
     return _at_density(system, built, source.label, notes)
 
 
-def _read_structure(path: Path) -> Atoms:
+def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
+    """File the model's account. Returns notes on bonds that do not suit their elements."""
+    file = source.topology or source.system or source.structure
+    if file is None:
+        return []
+    table = built.atom_table(str(file))
+    guessed = f"guessed: {account.listed(table.guesses())}" if table.guesses() else ""
+    held = f"{built.system.getNumConstraints():,} lengths are held, with every bond to hydrogen" * (not source.system)
+    account.record(file, table.species(built.molecule), guessed, *built.remarks, held)
+    notes, share = table.odd_bonds(built.atoms.positions, built.atoms.box, source.structure)
+    if share > _MOST_ODD_BONDS:
+        raise InputError(f"Most {notes[0]}.")
+    return notes
+
+
+def read_any_structure(path: Path) -> Atoms:
     if path.suffix.lower() != ".gro":
         return read_structure(path)
     frame = next(Trajectory.open(path, dimensions=3).frames()).upright()  # OpenMM's reader takes only three decimals
@@ -176,7 +195,7 @@ def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -
     if system.density:
         count = len(formulas)
         ratio = count / box.volume / system.density.per_volume(built.masses.sum() / count)
-        if not _MOST_SCALING[0] < ratio < _MOST_SCALING[1]:
+        if not _can_be_scaled(built, ratio):
             raise InputError(
                 f"its box has {ratio:.3g} times the recipe's density, which counts molecules. Correct the "
                 "density, or the structure."
@@ -190,7 +209,18 @@ def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -
             f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more "
             "molecules, or lower simulation.cutoff."
         )
-    return Liquid(built.in_box(positions, box), molecules, Topology.of(name, molecule, **labels), notes)
+    topology = Topology.of(name, molecule, **labels, types=built.atom_table(name).types)
+    return Liquid(built.in_box(positions, box), molecules, topology, notes)
+
+
+def _can_be_scaled(built: Built, ratio: float) -> bool:
+    """`ratio` is the box's density over the recipe's. A box that was packed loosely is pressed together."""
+    if ratio > _MOST_SCALING[0]:
+        return ratio < _MOST_SCALING[1]
+    assert built.atoms.box is not None
+    masses, volume = built.masses, built.atoms.box.volume * ratio
+    # Hydrogens take little room, and no liquid has more of its other atoms than this.
+    return bool(np.sum(masses > HYDROGEN_MASS_LIMIT) / volume < _DENSEST_PACKING)
 
 
 def selected_pairs(

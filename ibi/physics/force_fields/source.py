@@ -1,5 +1,6 @@
 """Where an atomistic model comes from."""
 
+import os
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -7,9 +8,20 @@ from pydantic import BeforeValidator, Field, model_validator
 from ibi.core import limits
 from ibi.core.errors import InputError, suggestion
 from ibi.inputs.fields import Count, File, Name
-from ibi.inputs.schema import Schema
+from ibi.inputs.schema import Schema, context_of
 from ibi.inputs.sources import CurveSource, Selection
-from ibi.physics.force_fields.water_models import WATER_MODELS, water_key
+from ibi.physics.force_fields.water_models import WATER_MODELS, openmm_data, openmms_own, water_key
+
+
+def _force_field_files(value: Any, info: Any) -> list[Any]:
+    """A name that is no file of the user's must be exactly one of OpenMM's, and not just end like one."""
+    names = value if isinstance(value, list) else [value]
+    for name in (name for name in names if isinstance(name, str) and not name.startswith("..")):
+        path = context_of(info).folder.absolute() / name
+        is_shipped = os.path.isfile(openmm_data() / name)
+        if not (os.path.isabs(name) or os.path.isfile(path) or is_shipped) and openmms_own(path):
+            raise InputError(f"{name} does not exist, here or among OpenMM's own force fields. Check the path.")
+    return names
 
 
 class ModelSource(Schema):
@@ -22,7 +34,7 @@ class ModelSource(Schema):
     """What the report calls it. Default: from its file."""
     water: str | None = None
     """TIP3P, SPC/E, TIP4P-Ew, TIP4P/2005, OPC, OPC3, TIP3P-FB or TIP4P-FB."""
-    forcefield: Annotated[list[File], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] | None = None
+    forcefield: Annotated[list[File], BeforeValidator(_force_field_files)] | None = None
     """OpenMM force-field XML files, yours or OpenMM's own, with a PDB `structure`."""
     topology: File | None = None
     """A GROMACS or Amber topology with its `structure`; or the topology of a `trajectory`."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core.errors import InputError
-from ibi.formats.engines.gromacs_index import read_index_groups
+from ibi.formats.gromacs_index import read_index_groups
 from ibi.formats.trajectories.topology import Topology
 from ibi.inputs.fields import checked_name
 from ibi.physics.mapping.schema import MappedBead

@@ -71,7 +71,7 @@ class Mapping(Schema):
     """The top level."""
 
     temperature: Temperature
-    """That of the trajectory, for the recipe."""
+    """That of the trajectory, for the recipe. In the units `lj`, a bare number under 20 is reduced."""
     molecules: Annotated[dict[Name, MappedMolecule], Field(min_length=1)]
     """The kinds of molecule. Atoms in none of them are left out."""
     pairs: bool | None = None
@@ -87,7 +87,7 @@ class Mapping(Schema):
     exclusions: Annotated[int, Field(ge=0)] = 3
     """Beads this many bonds apart or fewer are left out of g(r)."""
     units: UnitSystem | None = None
-    """LAMMPS's name for the units of a trajectory with forces that does not state them. Default: `real`; `lj` with
+    """LAMMPS's name for the units of a trajectory that does not state them. Default: `real`; `lj` with
     `--unit nm`; `metal` for extended XYZ."""
     cutoff: Length | None = None
     """For the recipe. Default: three times the largest first-peak distance, within the targets' range."""

@@ -13,7 +13,7 @@ from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
 from ibi.core.total import Divisor, Total
-from ibi.formats.trajectories.elements import UNKNOWN, VIRTUAL
+from ibi.formats.topologies.elements import UNKNOWN, VIRTUAL
 from ibi.formats.trajectories.topology import Topology
 from ibi.physics.scattering.kinds import ScatteringSet, scattering_length
 from ibi.structure.sq import isotope, scattering_factor

@@ -9,7 +9,7 @@ from ibi.core import units
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, suggestion
 from ibi.core.geometry import GEOMETRIES, MANY_BODY, Kind
-from ibi.formats.curves.tables import read_potential
+from ibi.formats.curves.distributions import read_potential
 from ibi.inputs.fields import read_quantity
 from ibi.inputs.sources import FreeParameter, PotentialSource
 from ibi.physics.tables.expression import Expression

@@ -1,7 +1,7 @@
 """`ibi map`: from an atomistic trajectory to beads, their distributions and a recipe."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +14,10 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
 from ibi.core.geometry import GEOMETRIES
 from ibi.core.machine import usable_cores
+from ibi.core.units import BOLTZMANN
 from ibi.formats.atomic import write_file
-from ibi.formats.curves.tables import csv_text, neighbours_comment
+from ibi.formats.curves.distributions import neighbours_comment
+from ibi.formats.curves.tables import csv_text
 from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import Document, read_yaml
@@ -31,9 +33,11 @@ from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
 from ibi.system.composition import Composition
 from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
+from ibi.workflows.map.settling import unsettled_frames
 from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, neighbour_histogram, sizes_of
 
 _FEWEST_PAIRS = 300  # over all frames: with fewer, most bins of the first shell are empty
+_HOTTEST_REDUCED = 20  # a bare temperature above this is in kelvin
 _LARGEST_FLAT_MOLECULE = 100  # atoms; a drawing of a ring may start in a plane
 
 
@@ -53,6 +57,9 @@ def map_trajectory(
     trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
     document = _document(mapping_file, trajectory, overrides or {})
     mapping = validated(Mapping, document, Context(mapping_file.parent))
+    mapping = _in_kelvin(mapping, document, trajectory)
+    if mapping.units and not (trajectory.states_length_unit or trajectory.length_unit):
+        trajectory.use_units(mapping.units)
     if any((out / name).exists() for name in ("recipe.yaml", "beads.xtc", "beads.trr")):
         raise InputError(
             f"{out} holds a recipe or a bead trajectory, which are left as they are. Choose another folder with -o."
@@ -70,7 +77,12 @@ def map_trajectory(
             f"{trajectory.path} has no periodic box. Give one, like --box '3.1 3.1 3.1 nm'; or for the bonded terms "
             "alone, add 'pairs: false' to the mapping."
         )
-    frames = (_for_export(to_beads(frame), with_pairs) for frame in trajectory.frames())
+
+    def mapped_frames() -> Iterator[Frame]:
+        return (_for_export(to_beads(frame), with_pairs) for frame in trajectory.frames())
+
+    _skip_the_start(trajectory, mapped_frames, Composition(to_beads.species, counts, next(mapped_frames()).box, None))
+    frames = mapped_frames()
     first = next(frames)
     layout = Composition(to_beads.species, counts, first.box, None)
     names, histograms = layout.bead_names, histograms_of(layout, first)
@@ -101,6 +113,7 @@ def map_trajectory(
         rdfs = _pair_distributions(recorded(), first, names, exclusions, mapping) if with_pairs else {}
         for _ in () if with_pairs else recorded():
             pass
+    trajectory.notes.extend(note for rdf in rdfs.values() for note in rdf.notes)
     lengths = [len(molecule.beads) for molecule in to_beads.species.values() for _ in range(molecule.count or 0)]
     molecule = np.repeat(np.arange(len(lengths)), lengths)
     resnames = [name for name, each in to_beads.species.items() for _ in each.beads * (each.count or 0)]
@@ -109,6 +122,32 @@ def map_trajectory(
     _write_targets(found, out)
     _write_recipe(recipe_text(mapping, to_beads, found), found, out)
     return Mapped(found.frames, len(names), [*rdfs, *histograms], out / "recipe.yaml")
+
+
+def _skip_the_start(trajectory: Trajectory, frames: Callable[[], Iterator[Frame]], layout: Composition) -> None:
+    if early := unsettled_frames(frames(), layout):
+        span = trajectory.span
+        trajectory.span = slice(span.start + early * span.step, span.stop, span.step)
+        trajectory.notes.append(
+            f"left out the frames before frame {trajectory.span.start} (counting from 0), whose bonds, angles or "
+            "volume were not yet at equilibrium"
+        )
+
+
+def _in_kelvin(mapping: Mapping, document: Document, trajectory: Trajectory) -> Mapping:
+    """A bare temperature is in the trajectory's own units, which may be reduced."""
+    is_bare = isinstance(document.data["temperature"], int | float) and mapping.temperature < _HOTTEST_REDUCED
+    if is_bare and (mapping.units == "lj" or trajectory.is_reduced):
+        kelvin = mapping.temperature / BOLTZMANN
+        trajectory.notes.append(
+            f"a reduced temperature of {mapping.temperature:g} is {kelvin:.5g} K, with ε as 1 kJ/mol"
+        )
+        return mapping.model_copy(update={"temperature": kelvin})
+    if is_bare and mapping.units is None and not trajectory.states_length_unit:
+        raise document.error(
+            ("temperature",), f"may be reduced. If it is, add 'units: lj'; if not, write '{mapping.temperature:g} K'."
+        )
+    return mapping
 
 
 def _assumed_units(trajectory: Trajectory) -> str | None:

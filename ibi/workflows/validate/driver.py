@@ -1,13 +1,13 @@
 """Validate: from a list of models to a ranked run folder."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, ValuesView
 from dataclasses import replace
 from pathlib import Path
 
 from ibi.core.errors import IbiError, InputError
 from ibi.core.geometry import DISTANCE
-from ibi.formats import archive
+from ibi.formats import account, archive
 from ibi.physics.pairs.distribution import PairDistribution
 from ibi.physics.scattering.total import WAVENUMBER, ScatteringTotal
 from ibi.protocols.comparison import Comparison
@@ -86,7 +86,9 @@ def validate(
 ) -> ValidationSummary:
     """Begin a validation, or take up the folder's own."""
     stored = folder.references() if folder.holds(identity(loaded.recipe)) else None
-    references = stored or read_references(loaded)
+    with account.ledger() as read:
+        references = stored or read_references(loaded)
+    references = stored or replace(references, read=tuple(read))
     candidates = candidates_of(loaded, references)  # bad input must leave no folder behind
     with folder.locked():
         folder.holds(identity(loaded.recipe))  # another process may have begun in it since
@@ -109,8 +111,10 @@ def _measure_all(
         progress.note(f"Going on with {len(done)} finished models in {folder.path}.")
     (folder.path / "report.html").unlink(missing_ok=True)
     replicas = replicas_for(candidates, workers)
+    accounts: dict[str, ValuesView[str]] = {}  # of each model's files
 
     def keep(model: SampledModel) -> None:
+        model = replace(model, read=tuple(accounts[model.name]))
         references = candidates[0].references
         scored = _scored(model, references)
         folder.keep(f"model-{model.fingerprint}.npz", model)
@@ -129,10 +133,11 @@ def _measure_all(
     for candidate in (candidate for candidate in candidates if candidate.name not in done):
         progress.working(f"setting up {candidate.name}", None)
         try:
-            if candidate.is_simulated:
-                waiting.append((candidate, *candidate.request(platform, replicas)))
-            else:
-                keep(candidate.from_files())
+            with account.ledger() as accounts[candidate.name]:
+                if candidate.is_simulated:
+                    waiting.append((candidate, *candidate.request(platform, replicas)))
+                else:
+                    keep(candidate.from_files())
         except IbiError as error:
             give_up(candidate, error)
     waiting.sort(key=lambda entry: -len(entry[1].model.masses))  # the longest first, so that all end together
@@ -238,6 +243,9 @@ def _write_results(
         indistinguishable=ranking.indistinguishable(rows, measure),
         warnings=ranking.warnings(rows, measure),
         references=described,
+        read=list(
+            dict.fromkeys(line for source in (folder.references(), *done.values()) if source for line in source.read)
+        ),
     )
     folder.write_summary(summary)
     return summary, {row.name: comparisons[row.name] for row in rows}

@@ -8,14 +8,17 @@ from typing import Any
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
 from ibi.exports.gromacs_forms import stated_form
-from ibi.formats.engines.gromacs_topology import Bonded, GromacsTopology
+from ibi.formats.account import Parts
 from ibi.formats.text import require_file
+from ibi.formats.topologies.gromacs import GromacsTopology, MoleculeEntry
 from ibi.formats.yaml_file import yaml_text
 from ibi.workflows.votca.force_matching import force_matching_recipe, is_force_matching
 from ibi.workflows.votca.set_ups import SetUp, read_set_up
 from ibi.workflows.votca.settings_file import beads_matching, number_at, path_from, read_xml, text_of
 
+_SECTIONS = Parts(used=r"\[ (?:atoms|bonds|constraints|angles|dihedrals) \]")
 _TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first
+_REPULSION = 6  # the column of a GROMACS table that C12 multiplies, where VOTCA puts the potential
 _UPDATES_OF_THEIR_OWN = {"cibi", "kbibi"}  # post-updates that take the place of the usual one
 _REPLACED = {
     "min": "the core is found from each target",
@@ -51,6 +54,12 @@ class _Import:
     @property
     def topology(self) -> GromacsTopology:
         return self.set_up.topology
+
+    @property
+    def bead_types(self) -> list[str]:
+        return list(
+            dict.fromkeys(atom.type for name in self.topology.counts for atom in self.topology.types[name].atoms)
+        )
 
     def path(self, name: str) -> str:
         require_file(file := (self.folder / name).absolute())
@@ -92,8 +101,8 @@ def _table(file: str, unit: str, factor: float) -> dict[str, Any]:
 def recipe_from_votca(settings: Path, destination: Path) -> tuple[str, list[str]]:
     """The text of a recipe that is to lie in `destination`, and what could not be carried over."""
     root = read_xml(settings)
-    if root.find("non-bonded") is None:
-        raise InputError(f"{settings} has no <non-bonded> section. Give VOTCA's settings.xml.")
+    if root.find("non-bonded") is None and root.find("bonded") is None:
+        raise InputError(f"{settings} has no <non-bonded> or <bonded> section. Give VOTCA's settings.xml.")
     recipe, notes = (force_matching_recipe if is_force_matching(root) else _iterative_recipe)(
         root, settings, destination
     )
@@ -112,6 +121,8 @@ def _iterative_recipe(root: Any, settings: Path, destination: Path) -> tuple[dic
         **species,
         "pairs": _pairs(work, root, settings, list(species["beads"])),
     }
+    if not recipe["pairs"]:  # bonded terms are then fitted on the molecule alone
+        recipe = {key: value for key, value in recipe.items() if key not in ("pairs", "density", "exclusions")}
     for element in root.iterfind("non-bonded"):
         if "pressure" in text_of(element, "inverse/post_update").split():
             recipe["pressure"] = f"{number_at(element, 'inverse/p_target', settings):g} bar"
@@ -123,8 +134,13 @@ def _iterative_recipe(root: Any, settings: Path, destination: Path) -> tuple[dic
         "density uses VOTCA's"
     )
     work.notes.append("each target is taken to come from a box of as many beads as the topology's, normalised by N²")
-    work.notes += [f"the topology: {line}" for line in work.topology.ignored] + _unused(root)
+    work.notes += [f"the topology: {part}" for part in _unread(work.topology)] + _unused(root)
     return recipe, work.notes
+
+
+def _unread(topology: GromacsTopology) -> list[str]:
+    sections = (section for name in topology.counts for section in topology.types[name].sections)
+    return [*_SECTIONS.others([*topology.sections, *sections]), *(f'#include "{name}"' for name in topology.missing)]
 
 
 def _species(work: _Import, root: Any) -> dict[str, Any]:
@@ -169,10 +185,14 @@ def _species(work: _Import, root: Any) -> dict[str, Any]:
     return found
 
 
-def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, dict[str, Any]]:
+def _bonded_term(work: _Import, root: Any, bonded: MoleculeEntry) -> tuple[str | None, dict[str, Any]]:
     kind, values = bonded.kind, bonded.parameters
     unit = work.set_up.length_name if kind == "bond" else "rad"
-    if values and bonded.function in (_TABULATED if kind == "bond" else _TABULATED[:1]):
+    if (
+        values
+        and bonded.section != "constraints"
+        and bonded.function in (_TABULATED if kind == "bond" else _TABULATED[:1])
+    ):
         own, factor = work.set_up.tables.get((kind, int(values[0]))), [*values, 1.0][1]
         table = own or f"table_{kind[0]}{values[0]:.0f}.xvg"
         for element in root.iterfind("bonded"):
@@ -181,7 +201,7 @@ def _bonded_term(work: _Import, root: Any, bonded: Bonded) -> tuple[str | None, 
         if own:
             raise InputError(f"No <bonded> section writes {table}. Add one, or write the recipe by hand.")
         return None, {"fixed": {**_table(work.path(table), "nm" if kind == "bond" else "deg", factor), "column": 2}}
-    if form := stated_form(kind, bonded.function, values):
+    if form := stated_form(bonded):
         return None, {"fixed": form}
     raise InputError(
         f"The {kind} {bonded.atoms} has function type {bonded.function}, or no parameters on its line. Tabulate "
@@ -207,11 +227,34 @@ def _pairs(work: _Import, root: Any, settings: Path, beads: list[str]) -> dict[s
         pairs[f"{a}-{b}"] = {**entry, "cutoff": f"{number_at(element, 'max', settings) * work.set_up.length:g} nm"}
     for a, b in itertools.combinations_with_replacement(beads, 2):
         if f"{a}-{b}" not in pairs and f"{b}-{a}" not in pairs:
-            pairs[f"{a}-{b}"] = {"fixed": "none"}
-            work.notes.append(
-                f"{a}-{b} is not in the settings, so these beads do not interact: give its potential under fixed"
+            pairs[f"{a}-{b}"] = _held_pair(work, a, b)
+    return {} if all(pair.get("fixed") == "none" for pair in pairs.values()) else pairs
+
+
+def _held_pair(work: _Import, first: str, second: str) -> dict[str, Any]:
+    """A pair that the settings do not fit keeps the potential that GROMACS gives it, as in a set-up made in stages."""
+    set_up, tables, name = work.set_up, work.topology.tables, f"{first}-{second}"
+    has_types = tables.defaults and {first, second} <= tables.atoms.keys()
+    c6, c12 = tables.powers(first, second) if has_types else (0.0, 0.0)
+    cutoff = {"cutoff": f"{set_up.cutoff:g} nm"}
+    if table := set_up.pair_tables.get(frozenset((first, second))):
+        if not (work.folder / table).is_file():
+            raise InputError(
+                f"{name} is not in the settings, and its table {table} is not beside them. Add one of them."
             )
-    return pairs
+        work.notes.append(f"{name} is not in the settings, and is held at {table}")
+        return {"fixed": {**_table(work.path(table), "nm", c12 if has_types else 1.0), "column": _REPULSION}, **cutoff}
+    if strangers := {group for pair in set_up.pair_tables for group in pair} - set(work.bead_types):
+        raise InputError(
+            f"{name} is not in the settings, and the energy group {min(strangers)} is no bead type, so its table is "
+            "not known. Name the groups as the types, or write the recipe by hand."
+        )
+    if c6 > 0 and c12 > 0 and not set_up.is_tabulated:
+        work.notes.append(f"{name} is not in the settings, and is held at the topology's Lennard-Jones")
+        parameters = {"epsilon": f"{c6**2 / c12 / 4:.7g} kJ/mol", "sigma": f"{(c12 / c6) ** (1 / 6):.7g} nm"}
+        return {"fixed": {"form": "lennard-jones", "parameters": parameters}, **cutoff}
+    work.notes.append(f"{name} is not in the settings, so these beads do not interact: give its potential under fixed")
+    return {"fixed": "none"}
 
 
 def _unused(root: Any) -> list[str]:

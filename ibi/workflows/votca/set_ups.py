@@ -10,7 +10,7 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.geometry import BONDED, Kind
-from ibi.formats.engines.gromacs_topology import Atom, Bonded, GromacsTopology, MoleculeType, read_gromacs_topology
+from ibi.formats.topologies.gromacs import Atom, GromacsTopology, MoleculeEntry, MoleculeType, read_gromacs_topology
 from ibi.formats.trajectories.lammps_data import LammpsData, read_lammps_data
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.workflows.votca.settings_file import lines_of, text_of
@@ -33,6 +33,9 @@ class SetUp:
     energy: float = 1.0  # in kJ/mol
     pair_types: dict[str, tuple[str, str]] = field(default_factory=dict)  # by the name of their table
     tables: dict[tuple[Kind, int], str] = field(default_factory=dict)  # the bonded ones, if not named as in GROMACS
+    pair_tables: dict[frozenset[str], str] = field(default_factory=dict)  # GROMACS's, by their two energy groups
+    is_tabulated: bool = True  # or else GROMACS takes C6 and C12 for Lennard-Jones's
+    cutoff: float = 1.0  # of the pairs that the settings do not fit, in nm
 
     @property
     def length_name(self) -> str:
@@ -56,15 +59,28 @@ def _for_gromacs(root: Any, settings: Path) -> SetUp:
     defaults = ("topol_in", "topol.top"), ("conf", "conf.gro"), ("mdp", "grompp.mdp")
     top, conf, mdp = (text_of(root, f"inverse/gromacs/{key}") or default for key, default in defaults)
     files = _beside(settings, top, conf)
-    defined = (
-        re.search(r"^\s*define\s*=([^;\n]*)", lines_of(path), re.M)
-        if (path := settings.parent / mdp).is_file()
-        else None
-    )
-    topology = read_gromacs_topology(files[0], tuple(re.findall(r"-D(\w+)", defined[1])) if defined else ())
+    options = _mdp_options(settings.parent / mdp)
+    topology = read_gromacs_topology(files[0], tuple(re.findall(r"-D(\w+)", options.get("define", ""))))
     if not topology.counts:
         raise InputError(f"{files[0]} lists no [ molecules ]. Give the topology of the bead system.")
-    return SetUp(topology, conf, next(Trajectory.open(files[1], dimensions=3).frames()).box.volume)
+    volume = next(Trajectory.open(files[1], dimensions=3).frames()).box.volume
+    groups = options.get("energygrptable", "").split()
+    pairs = zip(groups[::2], groups[1::2], strict=False)
+    cutoff = options.get("rvdw", "")
+    return SetUp(
+        topology,
+        conf,
+        volume,
+        pair_tables={frozenset(pair): "table_{}_{}.xvg".format(*pair) for pair in pairs},
+        is_tabulated=options.get("vdwtype", "").lower() == "user",
+        cutoff=float(cutoff) if re.fullmatch(r"\d+\.?\d*", cutoff) else 1.0,
+    )
+
+
+def _mdp_options(path: Path) -> dict[str, str]:
+    """By their names without dashes and underscores."""
+    lines = re.findall(r"^\s*([\w-]+)\s*=([^;\n]*)", lines_of(path) if path.is_file() else "", re.M)
+    return {re.sub("[-_]", "", name.lower()): value.strip() for name, value in lines}
 
 
 def _for_lammps(root: Any, settings: Path) -> SetUp:
@@ -131,9 +147,11 @@ def _molecules(
     for kind in BONDED:
         for number, row in zip(*data.terms.get(f"{kind.capitalize()}s", ([], [])), strict=True):
             function, values = forms.get((kind, number), forms.get((kind, "*"), (0, [])))
-            found[molecule[row[0]]].bonded.append(Bonded(kind, [place[atom] for atom in row], function, values))
-    topology, names = GromacsTopology(ignored=["its Impropers"] * ("Impropers" in data.terms)), dict[str, str]()
+            entry = MoleculeEntry(f"{kind}s", [place[atom] for atom in row], function, tuple(values))
+            found[molecule[row[0]]].entries.append(entry)
+    topology, names = GromacsTopology(sections=["its Impropers"] * ("Impropers" in data.terms)), dict[str, str]()
     for each in found:
         name = names.setdefault(repr((each.atoms, sorted(map(repr, each.bonded)))), f"molecule{len(names) + 1}")
-        topology.types[name], topology.counts[name] = each, topology.counts.get(name, 0) + 1
+        topology.types[name] = each
+        topology.molecules.append((name, 1))
     return topology

@@ -1,0 +1,36 @@
+"""Other programs from conda-forge, each in an environment of its own: python conda_peers.py NAME ...
+
+They are installed with micromamba when they are first wanted, and kept in benchmarks/.cache.
+"""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent / ".cache" / "conda"
+BUILDS = {
+    "gromacs-2019": "gromacs=2019.6=nompi*",  # the last with tables between beads
+    "gromacs-2026": "gromacs=2026.3=nompi_h*",
+    "hoomd": "hoomd=7.2.0=cpu*",
+    "amber": "ambertools=26.0=cuda_None_nompi*",
+    "opencl": "pocl-cpu",  # runs OpenCL on the processor
+}
+
+
+def is_installed(name: str) -> bool:
+    return (FOLDER / name / "conda-meta" / "history").is_file()
+
+
+def environment(name: str) -> Path:
+    if not is_installed(name):
+        if not shutil.which("micromamba"):
+            sys.exit(f"{BUILDS[name]} comes from conda-forge. Install micromamba, and run this again.")
+        words = ["micromamba", "create", "--quiet", "--yes", "-p", FOLDER / name, "-c", "conda-forge", BUILDS[name]]
+        subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+    return FOLDER / name
+
+
+if __name__ == "__main__":
+    for wanted in sys.argv[1:]:
+        environment(wanted)

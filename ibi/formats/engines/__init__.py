@@ -1,1 +1,0 @@
-"""Reading GROMACS's topologies and index files."""

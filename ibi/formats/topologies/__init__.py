@@ -1,0 +1,1 @@
+"""Who the atoms are, and what holds them together, from each format of topology."""
