@@ -1,6 +1,6 @@
 """Materials from their totals and their formula alone, with default recipes.
 
-python benchmarks/materials.py [known] [measured]
+python benchmarks/materials.py [liquids] [glasses] [measured]
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from ibi.structure.resample import bin_average
 from ibi.structure.totals import scale_and_background
 
 MATERIALS = DATA / "materials"
+_KNOWN_HEADER = "Material | Iterations | Time (s) | RMS error of each g | Inside the band"
 _SCORED_TO = 0.8  # in nm
 
 
@@ -50,9 +51,12 @@ def row(name: str, scratch: Path) -> list[str]:
     ]
 
 
-def known(scratch: Path) -> None:
-    header = "Material | Iterations | Time (s) | RMS error of each g | Inside the band"
-    table(header, (row(name, scratch) for name in KNOWN))
+def liquids(scratch: Path) -> None:
+    table(_KNOWN_HEADER, (row(name, scratch) for name, known in KNOWN.items() if not known.arrest))
+
+
+def glasses(scratch: Path) -> None:
+    table(_KNOWN_HEADER, (row(name, scratch) for name, known in KNOWN.items() if known.arrest))
 
 
 def _xray_r(run: Path) -> float:
@@ -117,4 +121,4 @@ def measured(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(known, measured)
+    run_parts(liquids, glasses, measured)

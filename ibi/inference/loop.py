@@ -63,6 +63,7 @@ def _iteration(plan: Plan, engine: Engine, history: Sequence[Iteration]) -> Iter
         seconds=time.perf_counter() - began,
         notes=[note for sample in samples for note in sample.notes],
         seconds_per_step=max(sample.seconds_per_step for sample in samples),
+        held_networks=proposal.networks is not None,
         **vars(assessment),
     )
 
@@ -95,7 +96,7 @@ def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:
         ends = proposal.starts[index]
         if state.density:
             ends = [end.filling(state.model.box) for end in ends]
-        replicas = _replicas(state, proposal.multiplier)
+        replicas = len(ends) if proposal.networks else _replicas(state, proposal.multiplier)
         request = Request(
             model=with_functions(state.model, functions),
             functions=functions,
@@ -133,5 +134,6 @@ def _dynamics(state: PlannedState, proposal: Proposal, index: int) -> Dynamics:
         steps=steps * slowdown,
         equilibration=settling * slowdown,
         stride=shortest.stride * slowdown,
-        cooling_steps=shortest.cooling_steps * slowdown,
+        cooling_steps=0 if proposal.networks else shortest.cooling_steps * slowdown,
+        holds_network=proposal.networks is not None,
     )

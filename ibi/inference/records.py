@@ -90,11 +90,21 @@ class Inheritance:
 
 
 @dataclass(frozen=True, eq=False)
+class Networks:
+    """The quenches of a glass that its last iterations keep. Lists have an entry for each state."""
+
+    parameters: Floats  # that they were quenched with
+    covariances: list[Floats]  # of the sums, by which a new quench would respond
+    melt_temperatures: list[float]
+    iterations: int = 1  # that have kept them, with this one
+
+
+@dataclass(frozen=True, eq=False)
 class Proposal:
     """What to sample next."""
 
     parameters: Floats = field(metadata={"formerly": "coefficients"})
-    method: str  # how they came about: start, guess, newton, ibi or rollback
+    method: str  # how they came about: start, guess, newton, ibi, rollback or hold
     multiplier: float = field(metadata={"formerly": "effort"})  # length of the sampling, in shortest iterations
     trust: float  # the trust radius, or the damping of IBI, over its first value
     timesteps: list[float]
@@ -105,6 +115,7 @@ class Proposal:
     relaxation_times: list[float] = field(default_factory=list)  # the slowest of each state, in ps
     earlier: list[EarlierFrames | None] = field(default_factory=list)  # of each state
     needed: dict[str, float] = field(default_factory=dict)  # the multiplier that each test asks for in the end
+    networks: Networks | None = None  # once a glass is no longer melted
 
 
 @dataclass(frozen=True)
@@ -168,6 +179,7 @@ class Iteration:
     seconds_per_step: float = 0.0  # of one replica, once it is running
     gain: Gain | None = None
     agreement: float | None = None  # actual over predicted gain, of the step that led here
+    held_networks: bool = False  # whether a glass went on from earlier quenches
 
     @property
     def is_sound(self) -> bool:

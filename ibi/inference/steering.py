@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core.arrays import Floats
-from ibi.inference import sampling_length
+from ibi.inference import glasses, sampling_length
 from ibi.inference.boltzmann import boltzmann_step
 from ibi.inference.objective import NOISE_ALLOWED, Objective, gains_of
 from ibi.inference.records import Gain, Iteration, Proposal, StateResult
@@ -37,6 +37,7 @@ def from_the_last_frames(proposal: Proposal, samples: Sequence[Samples], results
         timesteps=[sample.timestep for sample in samples],
         starts=[sample.ends if result.is_sound else [] for sample, result in zip(samples, results, strict=True)],
         relaxation_times=[result.slowest_time for result in results],
+        networks=proposal.networks and replace(proposal.networks, iterations=proposal.networks.iterations + 1),
     )
 
 
@@ -78,9 +79,10 @@ class Steering:
             accuracy.step <= max(share * accuracy.systematic_error, NOISE_ALLOWED * accuracy.step_noise)
             for accuracy in self.uncertainty.accuracy.values()
         )
-        return replace(
-            self.uncertainty.gain, is_spent=self._gained_little and self.proposal.inherited is not None and is_small
-        )
+        is_spent = self._gained_little and self.proposal.inherited is not None and is_small
+        if networks := self.proposal.networks:  # atoms that jump now and then are a noise that no covariance shows
+            is_spent = networks.iterations >= glasses.MOST_HELD
+        return replace(self.uncertainty.gain, is_spent=is_spent)
 
     @cached_property
     def agreement(self) -> float | None:
@@ -104,6 +106,9 @@ class Steering:
         if not self.is_accepted:
             return self._rolled_back(following)
         is_sound = all(result.is_sound for result in self.results)
+        if is_sound and not self.proposal.networks and glasses.is_time_to_hold(self.plan, self.previous, self.gain):
+            assert self.previous
+            return glasses.holding(following, self.previous, self.samples)
         has_covariance = sum(sample.frames for sample in self.samples) >= _FRAMES_PER_PARAMETER * self.plan.size
         method, step = self.plan.update.method, None
         if method == "ibi" or (method == "auto" and not (is_sound and has_covariance)):
@@ -118,10 +123,13 @@ class Steering:
         return replace(following, earlier=earlier, prediction=self.objective.predict(step) if can_predict else None)
 
     def _trust(self, agreement: float | None) -> float:
-        if self.previous is None:
+        if self.previous is None or self.proposal.method == "hold":
             return self.proposal.trust
         length = self.objective.size.length(self.proposal.parameters - self.previous.parameters)
-        return updated_trust(self.proposal.trust, agreement, length)
+        trust = updated_trust(self.proposal.trust, agreement, length)
+        # A glass's response is too rough for half a step to vouch for the whole one that failed.
+        is_doubted = self.plan.stopping.is_of_a_glass and self.proposal.method == "rollback"
+        return min(trust, self.proposal.trust) if is_doubted else trust
 
     def _longer(self, wanted: float, is_stuck: bool) -> float:
         return sampling_length.grown(self.plan, self.proposal.multiplier, wanted, is_stuck)
@@ -136,6 +144,7 @@ class Steering:
             trust=self.proposal.trust / 2 if self.plan.update.method == "ibi" else self._trust(0.0),
             timesteps=following.timesteps,
             starts=self.previous.next.starts,
+            networks=following.networks,
         )
 
     def _by_boltzmann(self, following: Proposal, step: Floats, is_sound: bool) -> Proposal:

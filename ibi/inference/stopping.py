@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ibi.inference.glasses import awaits_holding
 from ibi.inference.records import Iteration, last_accepted
 from ibi.inference.tolerances import all_checks, checks, checks_by_observable
 from ibi.protocols.checks import Check
@@ -41,6 +42,8 @@ def verdict_on(plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
     """Of a structural fit. None while it should go on."""
     last = last_accepted(history)
     made = all_checks(plan, last)
+    if awaits_holding(plan, history):
+        return None
     if last.is_sound and all(check.passed for check in made):
         return Verdict("converged", "converged", _passed(made, checks(plan, last.states)))
     if _has_stalled(plan, history):

@@ -10,10 +10,11 @@ from ibi.core.arrays import Floats
 from ibi.core.estimate import Estimate
 from ibi.core.linear_algebra import variance_of
 from ibi.core.statistics import rms
+from ibi.inference.glasses import as_if_quenched
 from ibi.inference.lacking import lacking_energies
 from ibi.inference.method import Assessment, Method, observed
 from ibi.inference.objective import Objective
-from ibi.inference.records import BulkUncertainty, Iteration, Proposal, StateResult
+from ibi.inference.records import BulkUncertainty, EarlierFrames, Iteration, Proposal, StateResult
 from ibi.inference.response import respond
 from ibi.inference.slow_modes import relaxation_of
 from ibi.inference.steering import Steering
@@ -37,11 +38,14 @@ class StructuralFit(Method):
     def assess(
         self, plan: Plan, proposal: Proposal, previous: Iteration | None, samples: Sequence[Samples]
     ) -> Assessment:
-        theta, responses = proposal.parameters, []
-        for state, sample, earlier in zip_longest(plan.states, samples, proposal.earlier):
-            responses.append(respond(plan, state, theta, sample, earlier))
-        objective = Objective(plan, theta, responses)
-        uncertainty = Uncertainty(objective, proposal.inherited)
+        theta, networks, quenched = proposal.parameters, proposal.networks, None
+        if networks:
+            melts = zip(samples, networks.melt_temperatures, strict=True)
+            samples = [replace(sample, melt_temperature=temperature) for sample, temperature in melts]
+            quenched = _objective(plan, theta, as_if_quenched(samples, networks), [])
+            plan = replace(plan, prior_centre=networks.parameters)  # or the prior would undo what the quenches showed
+        objective = _objective(plan, theta, samples, proposal.earlier)
+        uncertainty = Uncertainty(objective, proposal.inherited, quenched)
         results = [_result(index, sample, uncertainty) for index, sample in enumerate(samples)]
         steering = Steering(proposal, previous, samples, results, uncertainty)
         return Assessment(
@@ -59,9 +63,16 @@ class StructuralFit(Method):
         return verdict_on(plan, history)
 
 
+def _objective(
+    plan: Plan, theta: Floats, samples: Sequence[Samples], earlier: Sequence[EarlierFrames | None]
+) -> Objective:
+    of_states = zip_longest(plan.states, samples, earlier)
+    return Objective(plan, theta, [respond(plan, state, theta, sample, frames) for state, sample, frames in of_states])
+
+
 def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResult:
     """Of one state, with the bands of its curves and its bulk figures."""
-    objective, covariance = uncertainty.objective, uncertainty.covariance
+    objective, covariance = uncertainty.quenched or uncertainty.objective, uncertainty.covariance
     plan, response = objective.plan, objective.responses[index]
     state = plan.states[index]
     result = observed(state, samples, objective.posterior.corrections[index])

@@ -22,6 +22,7 @@ class Uncertainty:
 
     objective: Objective
     inherited: Inheritance | None
+    quenched: Objective | None = None  # where a glass's networks are held: the posterior if they could respond
 
     @cached_property
     def _earlier(self) -> Floats:
@@ -65,12 +66,12 @@ class Uncertainty:
     @cached_property
     def systematic(self) -> Floats:
         """The covariance (n, n) that they would not."""
-        posterior = self.objective.posterior
+        posterior = (self.quenched or self.objective).posterior
         return self._constrained(posterior.from_targets + posterior.from_prior + posterior.between_draws)
 
     @property
     def covariance(self) -> Floats:
-        return self.sampling + self.systematic
+        return self.systematic if self.quenched else self.sampling + self.systematic
 
     def _constrained(self, covariance: Floats) -> Floats:
         projector = self.objective.peak.projector

@@ -58,7 +58,12 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
         coulomb = partial(model.coulomb, a, b, cutoff=terms.pairs[name].cutoff or 0.0)
         wall = None if name in stated else partial(model.wall, a, b, kt=made_for)
         references[name] = PairReference(
-            partial(_sum, bond, coulomb), kt, model.contact(a, b), wall, is_scalable=not stated
+            partial(_sum, bond, coulomb),
+            kt,
+            model.contact(a, b),
+            wall,
+            is_scalable=not stated,
+            is_of_a_glass=liquid_kt is None,
         )
     notes = [f"The reference is {model}. To change it, state bonding, or charges and diameters under beads."]
     warnings = []

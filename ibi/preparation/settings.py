@@ -15,7 +15,7 @@ _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are
 # Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
 _SHARE_FOR_TRIPLETS = 0.25
 _SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
-_MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 4
+_MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 2
 
 
 def replicas(problem: Problem, workers: int) -> int:

@@ -33,7 +33,7 @@ class ParameterBlock:
 class ParameterVector:
     """Blocks end to end, each once, in the order in which they first come."""
 
-    def __init__(self, blocks: Iterable[ParameterBlock]) -> None:
+    def __init__(self, blocks: Iterable[ParameterBlock], centre: Floats | None = None) -> None:
         self.blocks: dict[str, ParameterBlock] = {}
         self._indices: dict[str, Ints] = {}
         self.size = 0
@@ -45,7 +45,7 @@ class ParameterVector:
         kept = self.blocks.values()
         self.has_labels = any(block.label for block in kept)
         self.start = np.concatenate([block.start for block in kept])
-        self.prior_mean = np.concatenate([block.prior_mean for block in kept])
+        self.prior_mean = np.concatenate([block.prior_mean for block in kept]) if centre is None else centre
         self.prior_covariance = linalg.block_diag(*(block.prior_covariance for block in kept))
         placed = np.eye(self.size)
         self.components = [component.through(placed[:, self.indices([b])]) for b in kept for component in b.components]

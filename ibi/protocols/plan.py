@@ -28,7 +28,12 @@ class Dynamics:
     thermostat: bool = True  # while sampling
     cooling_steps: int = 0  # for a glass: each replica is first melted, and cooled through its arrest in so many
     melt_temperature: float = 0.0  # at which the search for its melt begins
+    holds_network: bool = False  # whether a glass goes on from its configurations, without being melted
     by_theory: bool = False  # whether liquid-state theory stands in for any dynamics
+
+    @property
+    def is_of_a_glass(self) -> bool:
+        return self.cooling_steps > 0 or self.holds_network
 
     @property
     def is_simulated(self) -> bool:
@@ -137,11 +142,12 @@ class Plan:
     warnings: tuple[str, ...] = ()  # what gave cause for doubt before anything was sampled
     notes: tuple[str, ...] = ()  # on what was chosen
     read: tuple[str, ...] = ()  # the account of each file
+    prior_centre: Floats | None = None  # in place of the mean of each block's prior
 
     @cached_property
     def parameters(self) -> ParameterVector:
         blocks = [block for interaction in self.interactions for block in interaction.blocks]
-        return ParameterVector(blocks + [state.density for state in self.states if state.density])
+        return ParameterVector(blocks + [state.density for state in self.states if state.density], self.prior_centre)
 
     def density_index(self, state: PlannedState) -> int | None:
         """Where its density lies in the one vector, if that is inferred."""

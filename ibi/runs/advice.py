@@ -161,7 +161,7 @@ def _on_a_glass(result: StateResult) -> str:
     return (
         f"The glass{f' of {result.name}' * bool(result.name)} is {result.configurations} configurations, each melted "
         f"at {two_figures(result.melt_temperature or 0.0):,.0f} K and quenched; its bands include their scatter. Its "
-        "potentials give this structure after such a quench, and no more: they are not the forces between the real "
+        "potentials lead to this structure and hold it, and no more: they are not the forces between the real "
         "atoms, and their pressure, energy and melting point mean nothing. Their errors are in kT of the melt."
     )
 

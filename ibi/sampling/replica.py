@@ -128,7 +128,7 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
         not isinstance(model, BeadModel)
         or not model.pairs
         or request.keep_frames
-        or request.dynamics.cooling_steps
+        or request.dynamics.is_of_a_glass
         or model.is_npt
         or len(request.tables) < len(request.functions)
     ):
@@ -167,6 +167,6 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     thermometer.read()
 
     patience = max(_STEPS_TO_JUDGE_MOBILITY, 2 * dynamics.equilibration) - work.frames * dynamics.stride
-    mobility = _mobility(stepper, walk.began, patience * slowdown if model.pairs and not melt else 0)
+    mobility = _mobility(stepper, walk.began, patience * slowdown if model.pairs and not dynamics.is_of_a_glass else 0)
     seconds = float(np.median(np.diff(clock))) / (work.frames_per_block * walk.stride)  # without compiling
     return replace(tallier.tally(mobility, timestep, seconds), melt=melt)

@@ -109,6 +109,8 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
         seconds_per_step=max(tally.seconds_per_step for tally in tallies),
         notes=list(dict.fromkeys(note for tally in tallies for note in tally.notes)),
     )
+    if request.dynamics.holds_network:
+        return _of_held_networks(samples, tallies)
     return _of_a_glass(samples, tallies, model.temperature) if request.dynamics.cooling_steps else samples
 
 
@@ -124,9 +126,16 @@ def _of_a_glass(samples: Samples, tallies: Sequence[Tally], temperature: float) 
     return replace(
         samples,
         covariance=vibrations + network,
+        network_covariance=network,
         frozen_scatter=np.mean([melt.covariance for melt in melts], axis=0) / len(melts),
         melt_temperature=float(np.mean([melt.temperature for melt in melts])),
     )
+
+
+def _of_held_networks(samples: Samples, tallies: Sequence[Tally]) -> Samples:
+    """What sets the configurations apart is then no noise, and does not respond: only their vibrations do."""
+    offsets = samples.sums.mean(axis=1, keepdims=True) - samples.sums.mean(axis=(0, 1))
+    return replace(samples, sums=samples.sums - offsets, covariance=np.mean([t.covariance for t in tallies], axis=0))
 
 
 def _ionic_charges(request: Request) -> Floats | None:

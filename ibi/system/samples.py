@@ -33,6 +33,7 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     sums_of: dict[str, Floats] = field(default_factory=dict)  # each observable's own part of `sums`
     frozen_scatter: Floats | None = None  # of a glass: the covariance of the sums' mean, from its few configurations
+    network_covariance: Floats | None = None  # of a glass: the part of `covariance` that is its melt's
     melt_temperature: float | None = None  # that a glass was cooled from
 
     def mean_counts(self, name: str) -> Floats:

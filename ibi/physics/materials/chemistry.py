@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ibi.physics.materials.elements import NOBLE_GASES, elements
+from ibi.physics.materials.elements import NOBLE_GASES, TRANSITION_METALS, elements
 from ibi.physics.materials.kinds import Bonding
 
 _IMBALANCE = 0.1  # of the anions' charge: a formula from an analysis is seldom off by more
@@ -15,6 +15,7 @@ _IMBALANCE = 0.1  # of the anions' charge: a formula from an analysis is seldom 
 _RADIUS_RATIOS = {3: 0.155, 4: 0.43, 6: math.inf}
 CRYSTAL_OVER_IONIC = 0.014  # in nm: by this much Shannon's crystal radii are larger for cations, and smaller for anions
 _MOSTLY_METAL = 0.6  # of the atoms: more than in a semiconductor like InP
+_MOST_CAGED = 0.3  # of the atoms: with more, metalloids begin to touch, as in Fe₂B
 _LEAST_IONICITY = 0.1  # a chalcogenide's own is so small that it would keep no order of its atoms
 
 
@@ -41,6 +42,15 @@ def bonding_of(proportions: Mapping[str, float]) -> Bonding:
         return "ionic"
     packing = sum(number for name, number in proportions.items() if elements()[name].is_metal or name in NOBLE_GASES)
     return "metallic" if packing >= _MOSTLY_METAL * sum(proportions.values()) else "covalent"
+
+
+def metalloids(proportions: Mapping[str, float]) -> list[str]:
+    """The non-metals that are dissolved in transition metals, as in Fe₈₀B₂₀. Each is caged by metal atoms."""
+    table, whole = elements(), sum(proportions.values())
+    solutes = [symbol for symbol in proportions if not table[symbol].is_metal and symbol not in NOBLE_GASES]
+    host = sum(number for symbol, number in proportions.items() if symbol in TRANSITION_METALS)
+    are_few = sum(proportions[symbol] for symbol in solutes) <= _MOST_CAGED * whole
+    return solutes if are_few and host > whole / 2 else []
 
 
 def ionic_charges(proportions: Mapping[str, float], states: Mapping[str, int]) -> dict[str, float]:

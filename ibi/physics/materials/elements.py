@@ -8,6 +8,9 @@ from importlib.resources import files
 import periodictable
 
 NOBLE_GASES = frozenset(["He", "Ne", "Ar", "Kr", "Xe", "Rn"])
+TRANSITION_METALS = frozenset(
+    periodictable.elements[number].symbol for number in (*range(21, 30), *range(39, 48), *range(72, 80))
+)
 _OTHER_NON_METALS = frozenset("H B C N O F Si P S Cl Ge As Se Br Te I At".split())  # noqa: SIM905
 _METALLIC_OVER_COVALENT = 1.12  # with twelve neighbours in place of four, by Goldschmidt's rule
 _ROOM_TEMPERATURE = 300.0

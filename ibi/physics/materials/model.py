@@ -22,6 +22,8 @@ _WIDEST = 1.08  # a mean contact, in mean spacings: that of a liquid at its free
 _NET_CHARGE = 0.02  # of the summed sizes of the charges, which allows for their rounding
 _IN_A_GLASS = 0.65  # of the Coulomb energy: zero-point motion makes real bonds seem softer than they are
 _SUPERCOOLED = 1.8  # a melting point over the temperature at which the melt turns to glass
+_STIFFER_METAL = 2.0  # a glass's walls over a liquid's: spheres that only repel would arrest far too cold
+_CAGED = 0.88  # where the wall between metalloids stands, over their contact: nothing presses them into it
 _COLDEST_MELT = 2.0  # over the temperature of a glass
 
 
@@ -43,12 +45,19 @@ class ReferenceModel:
         return (self.types[symbol].diameter or 0.0) / 2
 
     def contact(self, first: str, second: str) -> float:
-        """Where the two are nearest neighbours. Like ions meet across an ion of the other sign."""
+        """Where the two are nearest neighbours. Like ions meet across one of the other sign, and metalloids a metal."""
         direct, charge = self.radius(first) + self.radius(second), self.types[first].charge
-        if charge * self.types[second].charge <= 0:
+        if {first, second} <= self._metalloids:
+            between = min(self.radius(symbol) for symbol in self.types if symbol not in self._metalloids)
+        elif charge * self.types[second].charge > 0:
+            between = min(self.radius(symbol) for symbol, atom in self.types.items() if atom.charge * charge < 0)
+        else:
             return direct
-        between = min(self.radius(symbol) for symbol, atom in self.types.items() if atom.charge * charge < 0)
         return max(direct, math.hypot(self.radius(first) + between, self.radius(second) + between))
+
+    @property
+    def _metalloids(self) -> set[str]:
+        return set(chemistry.metalloids(self.proportions)) if self.bonding == "metallic" else set()
 
     @property
     def strongest_bond(self) -> float:
@@ -64,7 +73,7 @@ class ReferenceModel:
         melting_points = [elements()[symbol].melting_point for symbol in self.proportions]
         melting = BOLTZMANN * float(np.average(melting_points, weights=list(self.proportions.values())))
         arrest = max(arrest, melting / _SUPERCOOLED)
-        return arrest, _SUPERCOOLED * arrest
+        return arrest, _SUPERCOOLED * arrest * (_STIFFER_METAL if self.bonding == "metallic" else 1.0)
 
     def wall(self, first: str, second: str, r: Floats, kt: float) -> Floats:
         radii, charges = (
@@ -73,7 +82,8 @@ class ReferenceModel:
         )
         if self.bonding == "ionic":
             return forms.ionic_wall(r, charges, radii, kt)
-        return forms.soft_spheres(r, sum(radii), kt) + forms.ionic_wall(r, charges, radii, 0.0)
+        touching = _CAGED * self.contact(first, second) if {first, second} <= self._metalloids else sum(radii)
+        return forms.soft_spheres(r, touching, kt) + forms.ionic_wall(r, charges, radii, 0.0)
 
     def bond(self, first: str, second: str, r: Floats, kt: float) -> Floats:
         if self.bonding != "covalent":
@@ -89,7 +99,8 @@ class ReferenceModel:
             f"{symbol} of diameter {atom.diameter:.3g} nm" + f" and charge {atom.charge:+.3g}" * bool(atom.charge)
             for symbol, atom in self.types.items()
         ]
-        return f"{self.bonding}: {', '.join(atoms)}"
+        caged = f"; {' and '.join(sorted(self._metalloids))} caged by the metals" if self._metalloids else ""
+        return f"{self.bonding}: {', '.join(atoms)}{caged}"
 
 
 def completed(material: Material, liquid_kt: float | None, first_peak: float | None) -> tuple[Material, float]:
@@ -149,7 +160,8 @@ def _atomic_radii(material: Material, bonding: Bonding, first_peak: float | None
     if first_peak:
         return dict.fromkeys(proportions, first_peak / 2)
     atoms = [table[symbol] for symbol in proportions]
-    radii = np.array([atom.covalent_radius if bonding == "covalent" else atom.packed_radius for atom in atoms])
+    bonded = list(proportions) if bonding == "covalent" else chemistry.metalloids(proportions)
+    radii = np.array([atom.covalent_radius if atom.symbol in bonded else atom.packed_radius for atom in atoms])
     if material.density:
         shares = list(proportions.values())
         density = material.density.per_volume(float(np.average([atom.mass for atom in atoms], weights=shares)))

@@ -54,6 +54,7 @@ class PairReference:
     wall: Callable[[Floats], Floats] | None = None  # beside `energy`: a repulsion whose height and steepness are fitted
     is_scalable: bool = False  # whether the fit may scale it, together with all others that are
     is_a_core: bool = False  # of a colloid
+    is_of_a_glass: bool = False
     guess: Callable[[Floats], Floats] | None = None  # of the correction
 
     def parts(self, nodes: Floats) -> tuple[Floats, Floats]:
@@ -106,7 +107,8 @@ def shape_of_a_wall(pair: str) -> ParameterBlock:
 class CorrectedReference(SplineInteraction, tag="corrected reference"):
     """u = exp(strength)·[held + wall·exp(height + steepness·(1 − r/contact)) + spline].
 
-    θ is the spline's, then any wall's height and steepness, and then any strength.
+    θ is the spline's, then any wall's height and steepness, and then any strength. In a glass the spline stands
+    outside the bracket: its data hardly fix the strength, which would grow only to loosen the spline's prior.
     """
 
     held: Floats  # at the spline's nodes
@@ -115,6 +117,7 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
     contact: float | None
     is_scalable: bool
     is_colloid: bool
+    scales_spline: bool = True
     is_linear, has_reference = False, True
 
     @classmethod
@@ -135,6 +138,7 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
             contact=reference.contact,
             is_scalable=reference.is_scalable,
             is_colloid=reference.is_a_core,
+            scales_spline=not reference.is_of_a_glass,
         )
 
     @cached_property
@@ -156,15 +160,24 @@ class CorrectedReference(SplineInteraction, tag="corrected reference"):
         wall = self.wall * np.exp(height + steepness * depth)
         return np.array([wall - wall[-1], wall * depth - wall[-1] * depth[-1]])
 
+    def _scaled_reference(self, theta: Floats) -> Floats:
+        unscaled = self.held + self._wall_slopes(theta)[:1].sum(axis=0)
+        return self._factor(theta) * with_core(self.spline.nodes, unscaled, self.kt, self.contact)
+
+    def _spline_factor(self, theta: Floats) -> float:
+        return self._factor(theta) if self.scales_spline else 1.0
+
     def at(self, theta: Floats) -> PairFunction:
-        nodes, correction = self.spline.nodes, self.spline.table(theta[: self.spline.size]).u
-        reference = with_core(nodes, self.held + self._wall_slopes(theta)[:1].sum(axis=0), self.kt, self.contact)
-        return PairFunction(nodes, self._factor(theta) * (reference + correction))
+        correction = self._spline_factor(theta) * self.spline.table(theta[: self.spline.size]).u
+        return PairFunction(self.spline.nodes, self._scaled_reference(theta) + correction)
 
     def gradient(self, theta: Floats, x: Floats) -> Floats:
-        by_wall = [PairFunction(self.spline.nodes, slope).energy(x) for slope in self._wall_slopes(theta)]
-        by_strength = [self.at(theta).energy(x)] if self.is_scalable else []
-        return np.column_stack([self._factor(theta) * np.column_stack([self.spline.basis(x), *by_wall]), *by_strength])
+        nodes = self.spline.nodes
+        slopes = list(self._factor(theta) * self._wall_slopes(theta))
+        if self.is_scalable:
+            slopes.append(self.at(theta).u if self.scales_spline else self._scaled_reference(theta))
+        by_reference = [PairFunction(nodes, slope).energy(x) for slope in slopes]
+        return np.column_stack([self._spline_factor(theta) * self.spline.basis(x), *by_reference])
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
         """No exponent moves by more than its prior's width."""
