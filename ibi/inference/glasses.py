@@ -14,7 +14,7 @@ from ibi.system.samples import Samples
 
 _NEAR_THE_PEAK = 3.0  # what is left to gain over what is negligible, in quenches that are worth keeping
 _MOST_QUENCHES = 10  # iterations; after so many, steps only follow the scatter
-MOST_HELD = 6  # iterations with the same networks
+_FEWEST_HELD, MOST_HELD = 4, 6  # iterations: they are cheap, and a sharp peak gains more than the posterior shows
 
 
 def _is_held_in_the_end(plan: Plan) -> bool:
@@ -22,9 +22,11 @@ def _is_held_in_the_end(plan: Plan) -> bool:
 
 
 def awaits_holding(plan: Plan, history: Sequence[Iteration]) -> bool:
-    """Whether a glass is near its peak, and so is not to be judged before its last stage."""
-    if not _is_held_in_the_end(plan) or history[-1].held_networks or len(history) >= plan.stopping.max_iterations:
+    """Whether a glass is near its peak, and so is not to be judged before its last stage is done."""
+    if not _is_held_in_the_end(plan) or len(history) >= plan.stopping.max_iterations:
         return False
+    if history[-1].held_networks:
+        return sum(iteration.held_networks for iteration in history) < _FEWEST_HELD
     last = last_accepted(history)
     return last.is_sound and last.gain is not None and last.gain.is_small
 

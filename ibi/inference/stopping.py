@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ibi.inference.glasses import awaits_holding
+from ibi.inference.objective import NOISE_ALLOWED
 from ibi.inference.records import Iteration, last_accepted
 from ibi.inference.tolerances import all_checks, checks, checks_by_observable
 from ibi.protocols.checks import Check
@@ -73,15 +74,21 @@ def _is_out_of_reach(plan: Plan, iteration: Iteration) -> bool:
     return _is_at_the_peak(iteration) and bool(missed)
 
 
+def _is_on_its_way(before: Iteration, now: Iteration) -> bool:
+    """Whether what is left to gain has halved, and would matter but for the noise of these samples."""
+    if before.gain is None or now.gain is None:
+        return False
+    return now.gain.negligible - NOISE_ALLOWED * now.gain.noise < now.gain.left < before.gain.left / 2
+
+
 def _senseless(plan: Plan, history: Sequence[Iteration]) -> bool:
     """Whether a test of physical sense keeps failing, and the steps bring it no nearer."""
     tried = [iteration for iteration in history if iteration.is_sound and iteration.next.trust >= _REAL_STEP]
     patience = _PATIENCE_WITH_NONSENSE[plan.task]
     if len(tried) <= patience:
         return False
-    before, now = tried[-patience - 1].gain, tried[-1].gain
-    if plan.task == "derive" and before and now and now.negligible < now.left < before.left / 2:
-        return False  # it began far from the peak, and is on its way
+    if plan.task == "derive" and _is_on_its_way(tried[-patience - 1], tried[-1]):
+        return False
     first, *later = (
         {check.label: check.excess for check in checks(plan, iteration.states) if check.is_of_sense}
         for iteration in tried[-patience - 1 :]
@@ -97,7 +104,7 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
         return True
     if len(accepted) >= 3:
         if all(_is_out_of_reach(plan, iteration) for iteration in accepted[-2:]):
-            return True
+            return not _is_on_its_way(accepted[-2], accepted[-1])
         cannot_grow = accepted[-3].multiplier >= plan.stopping.max_multiplier
         if cannot_grow and all(map(_is_at_the_peak, accepted[-2:])):
             return True

@@ -33,7 +33,7 @@ _BY_THEORY = (
     "theory. Real particles that stay dissolved attract through patches, and the potential is their average."
 )
 _FULLEST = 0.55  # of space
-_FEWEST_DIAMETERS = 0.5  # q times the diameter, that a curve must reach
+_LEAST_REACH = 0.5  # of π over the diameter: the q that a curve must reach
 
 
 def with_cores(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
@@ -124,7 +124,7 @@ def _read(terms: Terms, given: Scattering, density: float) -> Total:
 
 
 def _in_range(total: Total, given: Scattering, diameter: float) -> Total:
-    if total.q[-1] * diameter < _FEWEST_DIAMETERS * np.pi:
+    if total.q[-1] * diameter < _LEAST_REACH * np.pi:
         raise InputError(
             f"{total.source} ends at {total.q[-1]:.3g} /nm, and particles of {diameter:g} nm touch at "
             f"{2 * np.pi / diameter:.2g} /nm. Check its unit, and the diameter."

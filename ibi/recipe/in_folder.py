@@ -1,14 +1,17 @@
 """A recipe in its run folder."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import ibi.physics.stored_kinds  # noqa: F401  (every kind must be known before a folder is read)
+from ibi.core.units import COULOMB
 from ibi.formats.atomic import write_file
 from ibi.formats.yaml_file import yaml_text
 from ibi.preparation.format_1 import rebuilt_plan
 from ibi.preparation.labels import with_labels
 from ibi.protocols.plan import Plan
+from ibi.protocols.problem import Problem
 from ibi.recipe.identity import identity
 from ibi.recipe.loading import Loaded, dump, load_recipe
 from ibi.recipe.schema import Recipe
@@ -17,6 +20,8 @@ from ibi.runs.folder import RunFolder
 from ibi.runs.identity import content_hash, inputs_of
 from ibi.runs.provenance import FORMAT
 from ibi.runs.sampled_model import References
+from ibi.system.beads import Beads
+from ibi.system.particles import BeadModel
 
 
 def folder_for(loaded: Loaded, out: str | Path | None) -> RunFolder:
@@ -70,6 +75,16 @@ def stored_plan(folder: RunFolder) -> Plan:
         return folder.plan()
     problem = load(folder.recipe_file)
     if manifest.format == 2:
-        return with_labels(folder.plan(), problem)
+        return _with_dielectrics(with_labels(folder.plan(), problem), problem)
     with folder.reading():
         return rebuilt_plan(problem, folder.store, folder.history()[0])
+
+
+def _with_dielectrics(plan: Plan, problem: Problem) -> Plan:
+    """Format 2 stored the screened charges alone, and an export needs them as they were stated."""
+    states = list(plan.states)
+    for k, (state, stated) in enumerate(zip(states, problem.states, strict=True)):
+        if isinstance(state.model, BeadModel) and isinstance(stated.system, Beads):
+            dielectric = stated.system.dielectric * (COULOMB if problem.is_reduced else 1.0)
+            states[k] = replace(state, model=replace(state.model, dielectric=dielectric))
+    return replace(plan, states=tuple(states))

@@ -17,7 +17,7 @@ from ibi.runs.fit_summary import FitSummary, IterationRow
 from ibi.runs.folder import RunFolder
 from ibi.runs.summarising import summarise, with_constant_pressure
 from ibi.sampling.engine import Engine
-from ibi.workflows.atomic_structure import describe_atoms
+from ibi.workflows.atoms.driver import describe_atoms
 from ibi.workflows.constant_pressure import at_constant_pressure
 from ibi.workflows.export import write_refined_model
 from ibi.workflows.final_model import FinalModel

@@ -106,3 +106,11 @@ def test_the_screened_sum_gives_rock_salt_its_madelung_constant():
     energies = screened_coulomb(np.linalg.norm(sites, axis=1), 1.0, cutoff) * (-1.0) ** sites.sum(axis=1)
     own = 7 / 4 / cutoff  # what the screening takes from an ion's own field
     assert energies.sum() / COULOMB - own == pytest.approx(-1.747565, abs=2e-3)
+
+
+@pytest.mark.parametrize(("formula", "is_caged"), [("Fe80P20", True), ("Ni81B19", True), ("Al88Si12", False)])
+def test_metalloids_in_a_transition_metal_meet_only_across_it(formula, is_caged):
+    """In Fe₈₀P₂₀ and Ni₈₁B₁₉ they are about 0.33 and 0.3 nm apart, and in aluminium silicon atoms touch."""
+    model = model_of(formula)
+    metal, solute = model.types
+    assert (model.contact(solute, solute) > 1.3 * model.contact(metal, solute)) == is_caged

@@ -1,5 +1,7 @@
 """A table on a held reference, and what is known of a pair's neighbours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -50,6 +52,12 @@ def test_a_coordination_number_pulls_a_doubtful_curve_and_a_sure_one_warns():
     assert any("conflicts with it" in warning for warning in wrong.summary["warnings"])
 
 
+def test_a_closest_approach_empties_the_foot_of_a_doubtful_curve():
+    free = neighbours_within(ibi.fit(gas(systematic_error=0.2)).potentials["A-A"], 0.37)
+    held = ibi.fit(gas(ibi.ClosestApproach("A-A", 0.37), systematic_error=0.2))
+    assert neighbours_within(held.potentials["A-A"], 0.37) < 0.9 * free
+
+
 def test_knowledge_of_a_pair_that_is_not_there_or_past_the_box_is_refused():
     with pytest.raises(ibi.InputError, match="is no pair of this problem"):
         ibi.prepare(gas(ibi.ClosestApproach("A-B", 0.3)))
@@ -80,8 +88,9 @@ def interaction_on(reference, low):
 IONS = PairReference(lambda r: -30 / r, 1.0, 1.0, lambda r: 1.5 * np.exp(8 * (1 - r)), is_scalable=True)
 
 
-def test_the_gradient_is_that_of_the_energy():
-    interaction = interaction_on(IONS, 0.7)
+@pytest.mark.parametrize("is_of_a_glass", [False, True])
+def test_the_gradient_is_that_of_the_energy(is_of_a_glass):
+    interaction = interaction_on(replace(IONS, is_of_a_glass=is_of_a_glass), 0.7)
     theta, x = 0.3 * np.random.default_rng(1).normal(size=interaction.spline.size + 3), np.linspace(0.7, 3.9, 40)
     steps = 1e-6 * np.eye(len(theta))
     differences = [interaction.at(theta + step).energy(x) - interaction.at(theta - step).energy(x) for step in steps]

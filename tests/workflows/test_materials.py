@@ -1,12 +1,14 @@
 """Materials from their formula and their totals, and glasses."""
 
 import json
+from pathlib import Path
 
 import ase.io
 import numpy as np
 import pytest
 
 import ibi
+from ibi.runs.folder import RunFolder
 from ibi.structure.hard_spheres import hard_sphere_partials
 
 QUICK = {"cooling_steps": 1000, "steps": 3000, "replicas": 1}
@@ -94,6 +96,23 @@ def test_a_glass_is_several_quenches_and_leaves_its_atoms_in_files_that_ase_read
         assert np.isfinite(np.loadtxt(tmp_path / "run" / path, delimiter=",", skiprows=1)).all()
     assert "One configuration" in (tmp_path / "run" / "report.html").read_text()
     assert ibi.run(tmp_path / "run" / "recipe.yaml", "run").iterations == 1
+
+
+@pytest.mark.slow
+def test_a_glass_ends_on_networks_that_it_holds_and_resumes_among_them(alloy):
+    recipe = alloy | {"simulation": QUICK | {"replicas": 2}, "beads": {"Cu": {"count": 100}, "Zr": {"count": 100}}}
+    ibi.run(recipe | {"convergence": {"max_iterations": 12}}, "run")
+    history = RunFolder(Path("run")).history()[0]
+    first = next(iteration for iteration in history if iteration.held_networks)
+    quenched, held = history[first.number - 2].next.starts[0], history[-1].next.starts[0]
+    assert first.method == "hold" and len(held) == len(quenched) >= 8
+    for before, after in zip(quenched, held, strict=True):
+        moved = after.positions - before.positions
+        assert np.median(np.linalg.norm(moved - moved.mean(axis=0), axis=1)) < 0.12  # under half a spacing
+    last = Path("run/iterations") / f"{len(history):04d}.npz"
+    last.unlink()
+    ibi.run(recipe | {"convergence": {"max_iterations": 12}}, "run")
+    assert RunFolder(Path("run")).history()[0][-1].parameters == pytest.approx(history[-1].parameters)
 
 
 @pytest.mark.slow

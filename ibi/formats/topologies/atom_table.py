@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -83,7 +84,7 @@ class AtomTable:
             facts.append(f"charge {charge:+.3g}")
         return f"({', '.join(facts)})"
 
-    def odd_bonds(self, positions: Floats, box: Box | None, frame_file: object) -> tuple[list[str], float]:
+    def odd_bonds(self, positions: Floats, box: Box | None, frame_file: Path) -> tuple[list[str], float]:
         """A note on any bonds whose lengths do not suit their elements, and their share of all that can be judged."""
         elements = np.array(self.elements, dtype=object)
         radii = np.array([_covalent_radii().get(element, np.nan) for element in elements])
@@ -103,8 +104,8 @@ class AtomTable:
             length, expected = (np.median(values[is_odd][kinds == kind]) for values in (lengths, usual))
             odd.append(f"{np.sum(kinds == kind):,} {kind} of {length:.3g} nm, for a usual {expected:.2g}")
         note = (
-            f"bonds of {self.source} do not suit their elements in {frame_file}: {listed(odd)}. Check that both have "
-            "the same atoms in the same order, and check the unit and the elements"
+            f"bonds of {Path(self.source).name} do not suit their elements in {frame_file.name}: {listed(odd)}. Check "
+            "that both have the same atoms in the same order, and check the unit and the elements"
         )
         return [note] if odd else [], float(is_odd.mean())
 

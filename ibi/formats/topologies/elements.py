@@ -102,7 +102,8 @@ def _of_a_residue(names: tuple[str, ...], masses: tuple[float, ...] | None, stat
 def _from_both(name: str, named: str | None, mass: float) -> str | None:
     """A mass that no element has, even with hydrogens in it, is a bead's."""
     weighed = _from_mass(mass)
-    if named is None or named == weighed:
+    is_a_word = bool(re.match(r"[A-Za-z][a-z]{3}", name))  # like Sodium, whose first letter tells nothing
+    if named is None or named == weighed or (is_a_word and weighed):
         return weighed
     if named == "H" and weighed in (VIRTUAL, "D"):
         return "D" if weighed == "D" else "H"
@@ -130,7 +131,7 @@ def _from_name(name: str, alone: bool) -> str | None:
         return VIRTUAL
     if (is_symbol and letters[0] not in "HO") or letters in _WITHIN_MOLECULES:
         return letters.capitalize()
-    if re.match(r"[a-z]{3,}_|[a-z]{4}", letters):  # a word, like opls_135, names a type and no element
+    if re.match(r"[A-Za-z]{4,}_", letters):  # like opls_135, which names a type and no element
         return None
     return letters[0].upper() if letters[:1].upper() in tuple("HCNOSPFI") else None
 

@@ -94,6 +94,7 @@ class GromacsTopology:
     missing: list[str] = field(default_factory=list)  # includes that were not found
     macros: Sequence[str] = ()
     undefined: Sequence[str] = ()  # the macros that an #ifdef asked for in vain
+    has_state_b: bool = False  # of a free-energy calculation
     text: str = ""  # the lines that count, each with the name of its file as its comment
 
     @property
@@ -219,6 +220,7 @@ class _Parser:
             raise InputError(f"{place}: this is atom {number}, and is numbered {words[0]}. Number them from 1.")
         kind = self.topology.tables.atoms.get(words[1])
         stated = numbers_of(words[6:8])
+        self.topology.has_state_b |= len(words) > 8
         charge = stated[0] if stated else kind.charge if kind else 0.0
         mass = stated[1] if len(stated) > 1 else kind.mass if kind else None
         return Atom(words[1], words[4], charge, mass, words[3], words[2], kind.atomic_number if kind else None)

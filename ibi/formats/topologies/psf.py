@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.formats.account import Parts
-from ibi.formats.text import decode, read_bytes
 from ibi.formats.topologies.atom_table import AtomTable
+from ibi.formats.trajectories.raw import whole_text
 
 _SECTIONS = Parts(
     used="NATOM|NBOND",
@@ -50,7 +49,7 @@ def _sections(path: Path) -> dict[str, tuple[int, list[tuple[int, str]]]]:
     """Each one's count, and its lines with their numbers."""
     sections: dict[str, tuple[int, list[tuple[int, str]]]] = {}
     lines: list[tuple[int, str]] = []
-    for number, line in enumerate(decode(read_bytes(path, limits.DATA_FILE_BYTES), path).split("\n"), 1):
+    for number, line in enumerate(whole_text(path).split("\n"), 1):
         if heading := _HEADING.match(line):
             lines = []
             sections[heading[2].upper()] = int(heading[1]), lines

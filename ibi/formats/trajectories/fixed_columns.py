@@ -43,6 +43,8 @@ def pdb_frames(source: Source) -> Iterator[RawFrame]:
             read += len(line)
             if line.startswith(("ATOM  ", "HETATM")):
                 rows.append((line[30:38], line[38:46], line[46:54]))
+                if line[16] == "B" and not first_count:
+                    source.notes.append(f"{source.path.name} has alternate locations, and each was taken for an atom")
             elif rows and (line.startswith(("END", "MODEL", "CRYST1")) or not line):
                 if not line and len(rows) < first_count:
                     raise Truncated

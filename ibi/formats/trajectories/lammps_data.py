@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ibi.core import limits
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError
 from ibi.formats.account import Parts
-from ibi.formats.trajectories.raw import open_text
+from ibi.formats.trajectories.raw import whole_text
 
 # The columns between the id and the position, by atom style. `hybrid` has its sub-styles' own after the position.
 _BEFORE_POSITION = {
@@ -51,7 +50,7 @@ class LammpsData:
 
 
 def read_lammps_data(path: Path) -> LammpsData:
-    title, *lines = _text(path).split("\n")
+    title, *lines = whole_text(path).split("\n")
     sections: dict[str, list[list[str]]] = {"": []}
     comments: dict[str, list[str]] = {"": []}
     name, style = "", ""
@@ -70,13 +69,6 @@ def read_lammps_data(path: Path) -> LammpsData:
             f"{path} cannot be read as a LAMMPS data file. Check that it is whole, and name the atom style in its "
             "heading, like 'Atoms # full'."
         ) from None
-
-
-def _text(path: Path) -> str:
-    with open_text(path) as file:
-        if len(text := file.read(limits.DATA_FILE_BYTES + 1)) > limits.DATA_FILE_BYTES:
-            raise InputError(f"{path} is larger than the limit of {limits.DATA_FILE_BYTES / 1e6:g} MB. Give a dump.")
-    return text
 
 
 def _assembled(

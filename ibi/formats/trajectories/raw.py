@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.region import Periodic
@@ -64,6 +65,14 @@ def open_text(path: Path) -> IO[str]:
     opener: Any = gzip.open if magic[:2] == b"\x1f\x8b" else bz2.open if magic == b"BZh" else open
     encoding = "utf-16" if magic[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     return opener(path, "rt", encoding=encoding, errors="replace")  # type: ignore[no-any-return]
+
+
+def whole_text(path: Path) -> str:
+    with open_text(path) as file:
+        text = file.read(limits.DATA_FILE_BYTES + 1)
+    if len(text) > limits.DATA_FILE_BYTES:
+        raise InputError(f"{path} is larger than the limit of {limits.DATA_FILE_BYTES / 1e6:g} MB. Give a dump.")
+    return text
 
 
 def take(file: IO[str], count: int) -> list[str]:

@@ -21,6 +21,7 @@ from ibi.formats.text import require_file
 from ibi.formats.trajectories.detection import plain_suffix, trajectory_format
 from ibi.formats.trajectories.force_balance import ForceBalance
 from ibi.formats.trajectories.frame_readers import raw_frames
+from ibi.formats.trajectories.frames_read import FramesRead
 from ibi.formats.trajectories.given_box import given_cell, given_periodic
 from ibi.formats.trajectories.lammps_dump import FORCE_UNITS, UNITS
 from ibi.formats.trajectories.raw import LibraryFailure, RawFrame, Source, quietly
@@ -203,7 +204,7 @@ class Trajectory:
 
         Only a table's frames may differ in their number of particles, and only without `labelled`.
         """
-        number, used, with_forces, times, balance = None, 0, 0, list[float](), None
+        read, balance = FramesRead(), None
         for number, raw in itertools.islice(
             enumerate(self._raw_frames()), self.span.start, self.span.stop, self.span.step
         ):
@@ -218,15 +219,13 @@ class Trajectory:
             if self.force_scale and (forces := self._forces(raw, number, order)) is not None:
                 balance = balance or self._balance(forces)
                 forces[balance.counted_twice] = 0.0
-                frame, with_forces = replace(frame, forces=forces), with_forces + 1
-            used, times = used + 1, self._with_time(times, raw)
+                frame = replace(frame, forces=forces)
+            read.add(number, raw.time, frame.forces is not None)
             yield frame if order is None else replace(frame, positions=frame.positions[order], is_reordered=True)
-        if number is None:
+        if not read.count:
             raise InputError(f"{self.path} has no frame {self.span.start}. Start earlier; frames count from 0.")
-        if self.force_scale and with_forces < used:
-            self.notes.append(f"only {with_forces:,} of {used:,} frames of {self.path.name} have forces")
-        clock = f", at {times[0]:g} to {times[-1]:g} ps" if times and times[-1] > times[0] else ""
-        self._record(f"used {used:,} frames, from {self.span.start} to {number}{clock}", frame, is_final=True)
+        self.notes.extend(read.notes(self.path.name, bool(self.force_scale)))
+        self._record(str(read), frame, is_final=True)
 
     def _record(self, frames: str, frame: Frame, is_final: bool = False) -> None:
         """File its account, once with an estimate of the frames, and again when they are known."""
@@ -237,14 +236,6 @@ class Trajectory:
         units = f"lengths in {labels.length_name(self.scale)}"
         units += f", forces in {self.force_scale:.6g} kJ/mol/nm" if self.force_scale else ""
         account.record(self.path, frames, box, units, unread=self._first.unread, topic="frames")
-
-    def _with_time(self, times: list[float], raw: RawFrame) -> list[float]:
-        """The first time and the latest."""
-        if raw.time is None:
-            return times
-        if times and raw.time <= times[-1] and times[-1] > times[0]:
-            self.notes.append(f"the time in {self.path.name} repeats or begins again; all its frames were used")
-        return [(times or [raw.time])[0], raw.time]
 
     def _forces(self, raw: RawFrame, number: int, order: Ints | None) -> Floats | None:
         forces = raw.forces() if raw.forces else None

@@ -113,12 +113,6 @@ class Built:
                 f"{path} has {system.getNumParticles()} particles and its structure {len(self.atoms.positions)}. "
                 "Give files that match."
             )
-        for particle in np.flatnonzero(self.masses == 0).tolist():
-            if not system.isVirtualSite(particle):
-                raise InputError(
-                    f"{path}: particle {particle + 1} has no mass, and nothing says how it is placed, so it would "
-                    "stay where it is. Simulate this model in its own program, and give the trajectory."
-                )
         return self
 
     def in_box(self, positions: Floats, box: Box) -> "Built":

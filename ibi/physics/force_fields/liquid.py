@@ -149,7 +149,7 @@ def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
     guessed = f"guessed: {account.listed(table.guesses())}" if table.guesses() else ""
     held = f"{built.system.getNumConstraints():,} lengths are held, with every bond to hydrogen" * (not source.system)
     account.record(file, table.species(built.molecule), guessed, *built.remarks, held)
-    notes, share = table.odd_bonds(built.atoms.positions, built.atoms.box, source.structure)
+    notes, share = table.odd_bonds(built.atoms.positions, built.atoms.box, source.structure or file)
     if share > _MOST_ODD_BONDS:
         raise InputError(f"Most {notes[0]}.")
     return notes

@@ -70,7 +70,7 @@ def _from_gromacs(path: Path, atoms: Atoms, cutoff: float) -> Built:
         atom_types=tuple(table.types or ()),
         gromacs_text=topology.text,
         table=table,
-        remarks=(scaling, unset),
+        remarks=(scaling, unset, "state A, and not B" * topology.has_state_b),
     )
 
 
@@ -112,6 +112,12 @@ def _from_amber(path: Path, text: str, atoms: Atoms, cutoff: float) -> Built:
     _unbind_sites(system)
     stated = [VIRTUAL if system.isVirtualSite(k) else symbol_of(int(number)) for k, number in enumerate(numbers)]
     built = Built(system, replace(atoms, topology=file.topology))
+    for particle in np.flatnonzero(built.masses == 0).tolist():
+        if not system.isVirtualSite(particle):
+            raise InputError(
+                f"{path}: particle {particle + 1} has no mass, and OpenMM places such extra points only in water. "
+                "Simulate it in Amber, and give the trajectory."
+            )
     return replace(built, table=replace(built.atom_table(str(path)), stated_elements=stated, types=types))
 
 

@@ -13,7 +13,7 @@ from ibi.formats.curves.totals import FEWEST_POINTS, read_intensity
 _FADED = 0.15  # a relative error of the ratio, past which the form factor has faded
 _FINEST = 1e-4  # no intensity is known better
 _LAST_PART = 0.3  # of the points, over which S is near 1
-_LEAST_DILUTION = 0.5
+_MOST_CONCENTRATED = 0.5  # a dilute curve, over the sample
 _WRONG_LEVEL = 0.3
 
 
@@ -41,7 +41,7 @@ def ratio_of_intensities(
     level = float(np.average(ratio[last], weights=1 / relative[last] ** 2))
     if dilution is None:
         ratio, dilution, note = ratio / level, 0.0, "scaled to end at 1; give the dilute curve's concentration"
-    elif dilution > _LEAST_DILUTION:
+    elif dilution > _MOST_CONCENTRATED:
         raise InputError(f"the dilute curve has {dilution:.0%} of this concentration; the limit is half. Check both.")
     elif abs(level * dilution - 1) > _WRONG_LEVEL:
         raise InputError(
