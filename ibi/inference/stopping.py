@@ -16,6 +16,7 @@ Status = Literal["converged", "stalled", "max_iterations", "interrupted"]
 
 _PATIENCE = {"auto": 10, "newton": 10, "ibi": 25}  # iterations without a better fit
 _PATIENCE_WITH_NONSENSE = {"derive": 3, "refine": 1}  # a model to refine begins near its target
+_PATIENCE_FROM_A_REFERENCE = 8  # iterations: it knows nothing of the data, and may at first explain none of them
 _REAL_STEP = 0.25  # of the first trust radius; a shorter step proves nothing
 _BETTER = 0.9  # of the best so far; smaller gains come from noise
 _ITERATIONS_NOT_FLUID = 6  # each starts from a new box, so this many are no accident
@@ -100,6 +101,9 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
     if sum(not iteration.is_sound for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
         return True
+    has_references = any(interaction.has_reference for interaction in plan.fitted.values())
+    if has_references and len(history) <= _PATIENCE_FROM_A_REFERENCE:
+        return False
     if _senseless(plan, history):
         return True
     if len(accepted) >= 3:

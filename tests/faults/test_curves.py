@@ -1,5 +1,6 @@
 """Curves, totals and distributions that were read wrongly, or refused."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,10 @@ def test_grad_is_degrees_and_many_turns_are_refused(fault, cli):
     assert cli("check", "recipe.yaml").code == 0
     Path("twist.csv").write_text(Path("twist.csv").read_text().replace("Grad", "rad"))
     assert "57 turns" in cli("check", "recipe.yaml").err
+
+
+@pytest.mark.parametrize("negative", [r"(\1)", r"\1-"])
+def test_rows_with_an_accountants_negative_numbers_are_not_taken_for_a_title(fault, cli, negative):
+    fault("dihedral-unit")
+    Path("twist.csv").write_text(re.sub(r"-(\d+\.\d+)", negative, Path("twist.csv").read_text()))
+    assert "line 91" in cli("check", "recipe.yaml").err

@@ -67,6 +67,7 @@ def test_a_topology_reads_back_with_each_molecules_own_atoms(seed, tmp_path):
     assert topology.virtual_sites().tolist() == np.flatnonzero(topology.labels("element") == VIRTUAL).tolist()
 
 
+@pytest.mark.slow
 @needs("gmx")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_topology_has_the_energies_and_forces_that_gromacs_gives_it(seed, tmp_path):

@@ -50,8 +50,14 @@ class Series:
         errors = (
             "no errors" if self.error is None or error_column is None else f"errors in column {named(error_column)}"
         )
+        left_out = [note for note in self.notes if note.startswith("left out")]
         account.record(
-            path, f"column {self} as {read_as}, against column {named(x_column)}", span, errors, unread=unread
+            path,
+            f"column {self} as {read_as}, against column {named(x_column)}",
+            span,
+            errors,
+            *left_out,
+            unread=unread,
         )
 
 

@@ -17,6 +17,7 @@ from ibi.formats.labels import abscissa, is_error
 FEWEST_ROWS = 5
 TRACED_ABSCISSA = "traced X"
 
+_ODD_NUMBER = re.compile(r"\([\d.,]{1,30}\)|[\d.,]{1,30}-")
 _UNIT_WORD = re.compile(
     r"[(\[].*[)\]]|-*|1|(?:1/)?(?:nm|pm|å|a|ang\w*|deg\w*|rad\w*)(?:\^?-1)?|kj/mol|kcal/mol|a\.u\.|unitless|dimensionless",
     re.I,
@@ -120,6 +121,7 @@ def _sheet(header: list[Row], body: list[Row], delimiter: str, source: str) -> S
     width = max(len(row.cells) for row in body)
     if width * len(body) > 50 * sum(len(row.cells) for row in body):
         raise InputError(f"{source}: the rows differ too much in length to be one table.")
+    _refuse_rows_of_odd_numbers(header, width, source)
     values = np.full((len(body), width), np.nan)
     for k, row in enumerate(body):
         values[k, : len(row.cells)] = [cell if isinstance(cell, float) else np.nan for cell in row.cells]
@@ -146,6 +148,16 @@ def _sheet(header: list[Row], body: list[Row], delimiter: str, source: str) -> S
         notes,
         program="votca" if votca else "",
     )
+
+
+def _refuse_rows_of_odd_numbers(header: Sequence[Row], width: int, source: str) -> None:
+    """Rows just above a table may be its own, with numbers like (0.5) or 0.5- that would pass for a title."""
+    rows = [row for row in header[-2:] if len(row.cells) == width]
+    odd = [next((cell for cell in row.cells if _ODD_NUMBER.fullmatch(str(cell))), None) for row in rows]
+    if len(odd) == 2 and all(odd):
+        raise InputError(
+            f"{source}, line {rows[-1].line}: '{odd[-1]}' is not a number. Write the sign before it, without brackets."
+        )
 
 
 def column_names(lines: Sequence[str], width: int, delimiter: str) -> list[str]:

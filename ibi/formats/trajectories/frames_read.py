@@ -36,4 +36,5 @@ class FramesRead:
 
     def __str__(self) -> str:
         clock = f", at {self.times[0]:g} to {self.times[-1]:g} ps" if self._has_a_clock else ""
-        return f"used {self.count:,} frames, from {self.numbers[0]} to {self.numbers[-1]}{clock}"
+        forces = f", of which {self.with_forces:,} have forces" if 0 < self.with_forces < self.count else ""
+        return f"used {self.count:,} frames, from {self.numbers[0]} to {self.numbers[-1]}{clock}{forces}"

@@ -147,7 +147,8 @@ def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
         return []
     table = built.atom_table(str(file))
     guessed = f"guessed: {account.listed(table.guesses())}" if table.guesses() else ""
-    held = f"{built.system.getNumConstraints():,} lengths are held, with every bond to hydrogen" * (not source.system)
+    constraints = built.system.getNumConstraints()
+    held = f"{constraints:,} lengths are held" if constraints else ""
     account.record(file, table.species(built.molecule), guessed, *built.remarks, held)
     notes, share = table.odd_bonds(built.atoms.positions, built.atoms.box, source.structure or file)
     if share > _MOST_ODD_BONDS:
