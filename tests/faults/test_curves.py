@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ibi
+from ibi.formats import account
 from ibi.formats.curves.distributions import read_distribution
 from ibi.formats.curves.totals import read_total
 
@@ -130,3 +131,13 @@ def test_rows_with_an_accountants_negative_numbers_are_not_taken_for_a_title(fau
     fault("dihedral-unit")
     Path("twist.csv").write_text(re.sub(r"-(\d+\.\d+)", negative, Path("twist.csv").read_text()))
     assert "line 91" in cli("check", "recipe.yaml").err
+
+
+def test_a_comment_of_numbers_names_no_column(fault):
+    fault("gudrun-bin-edges")
+    Path("peak.mint01").write_text(
+        "# 0.00E+00 0.89E+02 0.00E+00\n" + re.sub(r"(?m)^#.*\n", "", Path("peak.mint01").read_text())
+    )
+    with account.ledger() as lines:
+        read_total(Path("peak.mint01"))
+    assert "column 2 as F(q), against column 1;" in next(iter(lines))

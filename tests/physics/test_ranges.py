@@ -71,6 +71,7 @@ def test_a_density_that_is_too_high_is_warned_of():
     assert "density 10% lower" in ibi.prepare(problem_of(curve, 26 * 1.12, 0.8)).warnings[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     depth=st.floats(-2, 2.5),

@@ -12,6 +12,7 @@ from tests.systems import KT, chain_recipe, gas_curve, write_curve
 BRIEF = {"replicas": 2, "steps": 3000, "equilibration": 300, "stride": 5}
 
 
+@pytest.mark.slow
 def test_every_analysis_of_a_final_model_is_in_its_report(tmp_path):
     recipe = chain_recipe(tmp_path) | {"simulation": BRIEF, "convergence": {"max_iterations": 1}}
     recipe["pairs"] = {"B-B": recipe["pairs"]["B-B"] | {"target": "gas.dat"}} | {
@@ -28,6 +29,7 @@ def test_every_analysis_of_a_final_model_is_in_its_report(tmp_path):
     assert sum(1 for _ in Trajectory.open(Path("run/trajectory/frames.xtc")).frames()) == pytest.approx(500, abs=4)
 
 
+@pytest.mark.slow
 def test_a_derived_potential_is_validated_by_fresh_dynamics(gas_recipe):
     gas_recipe["density"], gas_recipe["beads"]["A"]["count"] = "0.5 /nm^3", 200
     ibi.run(gas_recipe, "derived")

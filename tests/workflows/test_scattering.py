@@ -78,6 +78,7 @@ def test_models_are_ranked_by_their_totals(cli, outside_data):
     assert "Scattering of HDO" in Path("run/report.html").read_text() and Path("run/scattering/SPC-E/H2O.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_real_liquid_of_one_element_needs_no_lengths_and_can_be_analysed(outside_data):
     sets = {
         "argon": {"file": str(outside_data / "argon" / "Yarnell_Sq_Ar_1973.csv"), "radiation": "neutron", "unit": "1/A"}

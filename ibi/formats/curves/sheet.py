@@ -11,7 +11,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
-from ibi.formats.curves.cells import Row, split
+from ibi.formats.curves.cells import Row, split, to_cell
 from ibi.formats.labels import abscissa, is_error
 
 FEWEST_ROWS = 5
@@ -167,6 +167,8 @@ def column_names(lines: Sequence[str], width: int, delimiter: str) -> list[str]:
         words = next((w for w in _readings(line, delimiter) if _fits(w, width, delimiter)), None)
         if words is None:
             continue
+        if all(isinstance(to_cell(word), float) for word in words) and any("." in word for word in words):
+            break  # settings, as in Gudrun's header, and no names
         words = [*words, *[""] * width][:width]
         if not any(units) and all(_UNIT_WORD.fullmatch(word) for word in words):
             units = [f"({word.strip('()[]')})" if word.strip("-") else " " for word in words]
