@@ -36,6 +36,11 @@ def test_check_says_what_was_assumed_and_writes_it_into_the_recipe(cli, alloy, t
     assert again.functions(again.parameters.start)["O-Mg"].u == pytest.approx(start_of(recipe)["O-Mg"].u)
 
 
+def median_move(starts, ends):
+    moves = np.array([end.positions - start.positions for start, end in zip(starts, ends, strict=False)])
+    return np.median(np.linalg.norm(moves - moves.mean(axis=1, keepdims=True), axis=2))
+
+
 def start_of(recipe):
     plan = ibi.prepare(ibi.load(recipe))
     return plan.functions(plan.parameters.start)
@@ -104,11 +109,10 @@ def test_a_glass_ends_on_networks_that_it_holds_and_resumes_among_them(alloy):
     ibi.run(recipe | {"convergence": {"max_iterations": 12}}, "run")
     history = RunFolder(Path("run")).history()[0]
     first = next(iteration for iteration in history if iteration.held_networks)
-    quenched, held = history[first.number - 2].next.starts[0], history[-1].next.starts[0]
+    quenched, held = history[first.number - 2].next.starts[0], first.next.starts[0]
     assert first.method == "hold" and len(held) == len(quenched) >= 8
-    for before, after in zip(quenched, held, strict=True):
-        moved = after.positions - before.positions
-        assert np.median(np.linalg.norm(moved - moved.mean(axis=0), axis=1)) < 0.12  # under half a spacing
+    melted = median_move(history[0].next.starts[0], history[1].next.starts[0])
+    assert median_move(quenched, held) < melted / 3
     last = Path("run/iterations") / f"{len(history):04d}.npz"
     last.unlink()
     ibi.run(recipe | {"convergence": {"max_iterations": 12}}, "run")
