@@ -12,6 +12,7 @@ FOLDER = Path(__file__).resolve().parent / ".cache" / "conda"
 BUILDS = {
     "gromacs-2019": "gromacs=2019.6=nompi*",  # the last with tables between beads
     "gromacs-2026": "gromacs=2026.3=nompi_h*",
+    "lammps-2025": "lammps=2025.07.22=cpu*",
     "hoomd": "hoomd=7.2.0=cpu*",
     "amber": "ambertools=26.0=cuda_None_nompi*",
     "opencl": "pocl-cpu",  # runs OpenCL on the processor

@@ -13,7 +13,7 @@ from ibi.core.geometry import Kind
 from ibi.exports.gromacs_forms import stated_form
 from ibi.formats import account
 from ibi.formats.text import require_file
-from ibi.formats.topologies.gromacs import Atom, read_gromacs_topology
+from ibi.formats.topologies.gromacs import BEAD_SECTIONS, Atom, read_gromacs_topology
 from ibi.recipe.schema import Recipe
 
 _LAMMPS_SECTIONS: dict[str, Kind] = {
@@ -22,9 +22,8 @@ _LAMMPS_SECTIONS: dict[str, Kind] = {
     "Dihedrals": "dihedral",
     "Impropers": "dihedral",
 }
-_BEAD_SECTIONS = account.Parts(used=r"\[ (?:atoms|bonds|constraints|angles|dihedrals) \]")
 # A restraint is no part of a model. Without pair potentials, it does not matter which beads would feel them.
-_BESIDE_PAIRS = account.Parts(_BEAD_SECTIONS.used + r"|\[ exclusions \]", harmless=r"\[ position_restraints \]")
+_BESIDE_PAIRS = account.Parts(BEAD_SECTIONS.used + r"|\[ exclusions \]", harmless=r"\[ position_restraints \]")
 _WITHOUT_PAIRS = account.Parts(_BESIDE_PAIRS.used, harmless=r"\[ (?:position_restraints|pairs) \]")
 
 

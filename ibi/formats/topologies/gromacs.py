@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ibi.core.errors import InputError, suggestion
 from ibi.core.geometry import Kind
+from ibi.formats.account import Parts
 from ibi.formats.topologies.gromacs_lines import Preprocessor, TopologyLine
 from ibi.formats.topologies.gromacs_types import TYPE_SECTIONS, AtomType, Defaults, Numbers, TypeTables, numbers_of
 
@@ -27,6 +28,8 @@ _OF_THE_WHOLE = (*TYPE_SECTIONS, "defaults", "atomtypes", "moleculetype", "syste
 _WITHOUT_EFFECT = ("implicit_genborn_params", "implicit_surface_params")  # grompp passes over them too
 _BETWEEN_MOLECULES = "intermolecular_interactions"
 _KINDS: dict[str, Kind] = {"bonds": "bond", "constraints": "bond", "angles": "angle", "dihedrals": "dihedral"}
+# What a reader of beads takes from a molecule: its atoms, and `MoleculeType.bonded`.
+BEAD_SECTIONS = Parts(used=r"\[ (?:atoms|bonds|constraints|angles|dihedrals) \]")
 _CHEMICAL = {"bonds": (1, 2, 3, 4, 5, 7, 8), "constraints": (1,)}  # the function types that nrexcl counts
 _WEIGHTED_SITE = 3
 

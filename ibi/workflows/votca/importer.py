@@ -8,15 +8,13 @@ from typing import Any
 from ibi.core.errors import InputError
 from ibi.core.units import BOLTZMANN
 from ibi.exports.gromacs_forms import stated_form
-from ibi.formats.account import Parts
 from ibi.formats.text import require_file
-from ibi.formats.topologies.gromacs import GromacsTopology, MoleculeEntry
+from ibi.formats.topologies.gromacs import BEAD_SECTIONS, GromacsTopology, MoleculeEntry
 from ibi.formats.yaml_file import yaml_text
 from ibi.workflows.votca.force_matching import force_matching_recipe, is_force_matching
 from ibi.workflows.votca.set_ups import SetUp, read_set_up
 from ibi.workflows.votca.settings_file import beads_matching, number_at, path_from, read_xml, text_of
 
-_SECTIONS = Parts(used=r"\[ (?:atoms|bonds|constraints|angles|dihedrals) \]")
 _TABULATED = (8, 9)  # function types of bonds; angles and dihedrals have only the first
 _REPULSION = 6  # the column of a GROMACS table that C12 multiplies, where VOTCA puts the potential
 _UPDATES_OF_THEIR_OWN = {"cibi", "kbibi"}  # post-updates that take the place of the usual one
@@ -140,7 +138,8 @@ def _iterative_recipe(root: Any, settings: Path, destination: Path) -> tuple[dic
 
 def _unread(topology: GromacsTopology) -> list[str]:
     sections = (section for name in topology.counts for section in topology.types[name].sections)
-    return [*_SECTIONS.others([*topology.sections, *sections]), *(f'#include "{name}"' for name in topology.missing)]
+    includes = (f'#include "{name}"' for name in topology.missing)
+    return [*BEAD_SECTIONS.others([*topology.sections, *sections]), *includes]
 
 
 def _species(work: _Import, root: Any) -> dict[str, Any]:
