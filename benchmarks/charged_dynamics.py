@@ -16,7 +16,7 @@ from ibi.protocols.bundle import Bundle
 from ibi.recipe.loading import load_recipe
 from ibi.recipe.resolved import plan_fit
 from ibi.sampling.replica import start_stepper
-from ibi.system.particles import BeadModel, Configuration
+from ibi.system.particles import BeadModel
 
 FORCES = "dump f all custom 1 forces.dump id fx fy fz\ndump_modify f sort id format float %.12g\nrun 0\nundump f\n"
 
@@ -43,13 +43,13 @@ def salt(ions: int, folder: Path) -> list[str]:
     assert isinstance(model, BeadModel)
     engine = start_stepper(request, dynamics.timestep, np.random.default_rng(1))
     engine.advance(500)
-    start, ours = Configuration(engine.frame(), model.box.vectors), engine.context.getState(forces=True)
+    start, ours = engine.configuration(), engine.motion.forces()
     # The export halves the step, so this one is doubled.
     bundle = Bundle(model, request.tables, start, 2 * dynamics.timestep, dynamics.friction, 0, True, {})
     for name, content in lammps.files(bundle).items():
         (folder / name).write_text(str(content))
     exact = in_lammps(folder, "ewald 1e-8", 12, 1)[0]
-    error = rms(ours.getForces(asNumpy=True)._value - exact)
+    error = rms(ours - exact)
     speed, rivals = steps / best_time(lambda: engine.advance(steps), 3), []
     for cutoff in (4, 6, 8, 10):
         for tolerance in (1e-4, 3e-4, 1e-3):  # the tightest that is still no more accurate than ours

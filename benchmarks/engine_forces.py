@@ -46,12 +46,12 @@ def own_energy_and_forces(run: Path, positions: Floats) -> tuple[float, Floats]:
             force.setEwaldErrorTolerance(1e-6)
         else:
             system.removeForce(index)
-    kernel.with_energy = True
-    system.addForce(openmm.PythonForce(kernel))
     context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
     context.setPositions(positions)
     state = context.getState(energy=True, forces=True)
-    return state.getPotentialEnergy()._value, state.getForces(asNumpy=True)._value
+    forces = np.array(state.getForces(asNumpy=True)._value)
+    kernel.add_forces(positions, forces)
+    return state.getPotentialEnergy()._value + kernel.energy(positions), forces
 
 
 def _relative_error(forces: Floats, exact: Floats) -> float:

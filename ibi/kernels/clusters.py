@@ -8,9 +8,9 @@ from ibi.core.arrays import Floats, Ints
 from ibi.kernels.compiler import inlined, kernel
 from ibi.kernels.simd import WIDTH, at_most, below, load, splat, store
 
-# Coordinates are shaped (clusters, ROWS, WIDTH), so that one offset leads to a cluster's x, y and z.
+# Coordinates are shaped (clusters, ROWS, WIDTH), so that one offset leads to a cluster's x, y, z and charge.
 ROWS = 4
-Y, Z, _CLUSTER = (np.uint64(k * WIDTH) for k in (1, 2, ROWS))
+Y, Z, CHARGE, _CLUSTER = (np.uint64(k * WIDTH) for k in (1, 2, 3, ROWS))
 # A list entry is a little-endian uint64 of three offsets, which are read without shifting or masking: 32 bits for the
 # cluster, 16 for the periodic image, and 16 for the lanes that count.
 _IMAGE_SHIFT, _LANES_SHIFT, _ALL_LANES = np.uint64(32), np.uint64(51), np.uint64(255)
@@ -98,8 +98,10 @@ def list_pairs(
     reach: Floats,
     excluded: tuple[Ints, Ints],
     entries: Ints,
+    share: int,
+    shares: int,
 ) -> tuple[Ints, bool]:
-    """Fill `entries`. Returns where each slot's entries start, and whether they all fitted."""
+    """Fill `entries` for one cluster in `shares`. Returns where each slot's start, and whether they all fitted."""
     slots = len(particle)
     excluded_start, excluded_partner = excluded
     low, high, lanes = _bounds(particle, fractions)
@@ -107,12 +109,16 @@ def list_pairs(
     for slot in range(slots):
         if particle[slot] >= 0:
             slot_of[particle[slot]] = slot
-    labels = np.empty(27 * len(lanes) + 1, np.uint64)
+    most_columns = (2 * reach[0] * columns[0] + 3) * (2 * reach[1] * columns[1] + 3)
+    labels = np.empty(int(3 * most_columns * np.diff(first_cluster).max()) + 1, np.uint64)
     shifted, box = np.empty(len(labels) * ROWS * WIDTH, np.float32), np.empty(6, np.float32)
     start = np.full(slots + 1, 0, np.int64)
     limit: Any = splat(radius * radius)
     filled, zero = np.uint64(0), splat(0.0)
     for own in range(len(lanes)):
+        if own % shares != share:
+            start[own * WIDTH + 1 : (own + 1) * WIDTH + 1] = filled
+            continue
         candidates = _near_clusters(own, low, high, reach, columns, first_cluster, labels)
         if int(filled) + WIDTH * candidates >= len(entries):
             return start, False

@@ -85,3 +85,9 @@ def borrowing(function: Callable[..., Any]) -> Any:
 def reordering(function: Callable[..., Any]) -> Any:
     """Compile a helper whose sums may be reordered, which lets them be vectorised."""
     return numba.njit(error_model="numpy", fastmath={"contract", "nsz", "reassoc"})(function)
+
+
+def arithmetic(function: Callable[..., Any]) -> Any:
+    """Compile a few operations that allocate nothing. LLVM inlines them, which is quicker to compile than `inlined`."""
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "fastmath": {"contract", "nsz"}}
+    return numba.njit(error_model="numpy", **options)(function)

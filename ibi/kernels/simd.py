@@ -5,13 +5,17 @@ instructions, which it lowers to AVX2, SSE or NEON. None checks bounds. Sixteen 
 time goes into one load for each lane's table row.
 """
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
+
+from ibi.core.arrays import Floats
 
 intrinsic: Any = extending.intrinsic  # it drops the first parameter, which type checkers do not follow
 
@@ -35,6 +39,14 @@ LANES = Lanes()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_type: Any) -> None:
         super().__init__(manager, front_type, _VECTOR)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """float32 zeros on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 16, np.float32)
+    skip = -memory.__array_interface__["data"][0] % 64 // 4
+    return memory[skip : skip + size].reshape(shape)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
@@ -88,6 +100,55 @@ def at_most(_: Any, lanes: Any, limit: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args), *args)
 
     return LANES(lanes, limit), emit
+
+
+@intrinsic
+def at_least(_: Any, lanes: Any, limit: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return LANES(lanes, limit), emit
+
+
+@intrinsic
+def where_below(_: Any, lanes: Any, limit: Any, values: Any) -> Any:
+    """`values` in the lanes that are below `limit`, and zero in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], ir.Constant(_VECTOR, None))
+
+    return LANES(lanes, limit, values), emit
+
+
+@intrinsic
+def inverse_root(_: Any, lanes: Any) -> Any:
+    """1/√x of positive, finite values."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.sqrt.v8f32")
+        one = ir.Constant(_VECTOR, [1.0] * WIDTH)
+        return builder.fdiv(one, builder.call(root, args, fastmath=("fast",)), flags=("fast",))
+
+    return LANES(lanes), emit
+
+
+@intrinsic
+def polynomial(_: Any, coefficients: Any, x: Any) -> Any:
+    """From a tuple of float32, lowest power first. Even and odd powers are summed apart, which halves the wait."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms = [broadcast(builder, term) for term in cgutils.unpack_tuple(builder, args[0])]
+        square = builder.fmul(args[1], args[1])
+
+        def horner(terms: list[Any], x: Any) -> Any:
+            value = terms[-1]
+            for term in terms[-2::-1]:
+                value = builder.fadd(term, builder.fmul(value, x, flags=_FLAGS), flags=_FLAGS)
+            return value
+
+        return horner([horner(terms[::2], square), horner(terms[1::2], square)], args[1])
+
+    return LANES(coefficients, x), emit
 
 
 @intrinsic

@@ -226,7 +226,7 @@ class _Coulomb:
         known_forces = np.zeros_like(frame.positions)
         if self._ewald:
             self._ewald.set_box(frame.box)
-            self._ewald(frame.positions, known_forces, False)
+            self._ewald.add_forces(frame.positions, known_forces)
         return np.asarray(frame.forces) - known_forces
 
 

@@ -28,6 +28,11 @@ class Request:
     keep_frames: bool = False
 
     @property
+    def is_npt(self) -> bool:
+        """A run at constant energy keeps its volume too."""
+        return self.model.is_npt and self.dynamics.thermostat
+
+    @property
     def tables(self) -> dict[str, Table]:
         return tables_among(self.functions)
 

@@ -12,7 +12,7 @@ from openmm import app
 from ibi.core.box import Box
 from ibi.protocols.interaction import EnergyFunction
 from ibi.protocols.table import tables_among
-from ibi.sampling.atomistic import correction_force
+from ibi.sampling.atom_forces.corrections import correction_force
 from ibi.sampling.atoms import Atoms
 from ibi.sampling.native_forces import native_system
 from ibi.sampling.openmm_tables import BETWEEN_MOLECULES

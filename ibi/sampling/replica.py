@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import openmm
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
-from ibi.sampling.atomistic import AtomisticStepper
+from ibi.sampling.beads import BeadStepper
 from ibi.sampling.bond_swaps import BondSwaps
 from ibi.sampling.engine import QUENCH_FRICTION, Request
 from ibi.sampling.frames import Tallier
 from ibi.sampling.identity_swaps import IdentitySwaps
+from ibi.sampling.motion import BlowUp
 from ibi.sampling.observer import Observer
 from ibi.sampling.quench import quench, squared_displacement
-from ibi.sampling.stepper import BeadStepper, BlowUp, Stepper
+from ibi.sampling.stepper import Stepper
 from ibi.sampling.tally import Tally, Workload
 from ibi.system.particles import AtomisticModel, BeadModel, Model
 from ibi.system.samples import FROZEN_MOBILITY
@@ -42,13 +42,14 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally:
         random = np.random.default_rng([*request.seed, replica, attempt])
         timestep = request.dynamics.timestep / 2**attempt
         try:
-            return replace(_sample(request, work, timestep, 2**attempt, random), notes=notes)
+            tally = _sample(request, work, timestep, 2**attempt, random)
+            return replace(tally, notes=[*notes, *tally.notes])
         except BlowUp as cause:
             notes.append(
                 f"The simulation blew up with a step of {1e3 * timestep:.3g} fs ({cause}). Its frames were "
                 "discarded and the step was halved."
             )
-        except (openmm.OpenMMException, InputError) as error:
+        except InputError as error:
             raise SimulationError(f"The simulation failed: {error}") from None
     raise SimulationError(
         f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs, a sixteenth of the first. Most likely "
@@ -66,6 +67,8 @@ def _compile_measurements(model: Model) -> None:
 
 def start_stepper(request: Request, timestep: float, random: np.random.Generator) -> Stepper:
     if isinstance(request.model, AtomisticModel):
+        from ibi.sampling.atomistic import AtomisticStepper  # beads on a CPU do without OpenMM's import
+
         return AtomisticStepper(request, request.model, request.starts[0], timestep, random)
     assert isinstance(request.model, BeadModel)
     return BeadStepper(request, request.model, request.starts[0], timestep, random)
@@ -169,4 +172,4 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     patience = max(_STEPS_TO_JUDGE_MOBILITY, 2 * dynamics.equilibration) - work.frames * dynamics.stride
     mobility = _mobility(stepper, walk.began, patience * slowdown if model.pairs and not dynamics.is_of_a_glass else 0)
     seconds = float(np.median(np.diff(clock))) / (work.frames_per_block * walk.stride)  # without compiling
-    return replace(tallier.tally(mobility, timestep, seconds), melt=melt)
+    return replace(tallier.tally(mobility, timestep, seconds), melt=melt, notes=list(stepper.notes))

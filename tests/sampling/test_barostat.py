@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import openmm
 import pytest
 
 import ibi
@@ -27,10 +28,11 @@ def test_an_ideal_gas_of_molecules_has_its_volume():
     """With U = 10·ln V, the volume's density is V^(N − 10)·exp(−P·V), whose mean is (N − 9)/P."""
     molecules = Molecules(np.arange(600) // 2, np.zeros(300, int))
     moves = VolumeMoves(SimpleNamespace(molecules=molecules, kt=1.0), 3.0, np.random.default_rng(1))
-    context, box, volumes = SimpleNamespace(setPeriodicBoxVectors=max, setPositions=len), Box.of(4.6), []
+    gas, volumes = SimpleNamespace(box=Box.of(4.6), positions=lambda: np.zeros((600, 3))), []
+    gas.place, gas.energy = lambda _, box: setattr(gas, "box", box), lambda: 10 * np.log(gas.box.volume)
     for _ in range(6000):
-        box = moves.attempt(context, np.zeros((600, 3)), box, lambda trial: 10 * np.log(trial.volume))
-        volumes.append(box.volume)
+        moves.attempt(gas)
+        volumes.append(gas.box.volume)
     series = np.array([volumes[500:]])
     assert series.mean() == pytest.approx(291 / 3, abs=4 * batch_error(series)) and batch_error(series) < 0.5
 
@@ -42,12 +44,15 @@ def test_the_kernels_follow_the_box_and_its_dispersion_correction():
     engine = start_stepper(replace(request, pressure=False), 0.002, np.random.default_rng(1))
     first = engine.box.volume
     engine.advance(1000)
-    assert engine.context.getPlatform().getName() == "Reference" and abs(engine.box.volume / first - 1) > 0.01
+    assert abs(engine.box.volume / first - 1) > 0.01
     # The dispersion correction is 0.6 kJ/mol for each molecule; PME's own error is a few hundredths.
     molecules = len(request.model.molecules.species)
-    assert engine._energy_in(engine.box) == pytest.approx(
-        engine.complete(engine.frame(), 0, 0)[1], abs=0.04 * molecules
-    )
+    system = openmm.XmlSerializer.deserialize(request.model.system)
+    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+    context.setPeriodicBoxVectors(*engine.box.vectors.tolist())
+    context.setPositions(engine.frame())
+    theirs = context.getState(energy=True).getPotentialEnergy()._value
+    assert engine.motion.energy() == pytest.approx(theirs, abs=0.04 * molecules)
 
 
 @pytest.mark.parametrize("charge", [0, 0.4])

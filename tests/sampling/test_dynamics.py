@@ -14,7 +14,7 @@ from ibi.recipe.resolved import plan_fit
 from ibi.sampling import platforms
 from ibi.sampling.engine import sample_all
 from ibi.sampling.kernel_forces import KernelForces
-from ibi.sampling.native_forces import bare_system, native_system
+from ibi.sampling.native_forces import native_system
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.replica import run_replica, start_stepper
 from ibi.sampling.tally import Workload
@@ -39,14 +39,14 @@ def first_request(recipe):
 
 def both_paths(request, positions, platform="Reference"):
     kernel = KernelForces(request.model, request.tables, 0.1)
-    kernel.with_energy = True
-    fast = bare_system(request.model)
-    fast.addForce(openmm.PythonForce(kernel))
-    for system, name in ((fast, "Reference"), (native_system(request.model, request.tables), platform)):
-        context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform(name))
-        context.setPositions(positions)
-        state = context.getState(energy=True, forces=True)
-        yield state.getPotentialEnergy()._value, state.getForces(asNumpy=True)._value
+    forces = np.zeros(positions.shape)
+    kernel.add_forces(positions.astype(float), forces)
+    yield kernel.energy(positions.astype(float)), forces
+    system = native_system(request.model, request.tables)
+    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform(platform))
+    context.setPositions(positions)
+    state = context.getState(energy=True, forces=True)
+    yield state.getPotentialEnergy()._value, state.getForces(asNumpy=True)._value
 
 
 @pytest.mark.parametrize("platform", ["Reference", pytest.param("OpenCL", marks=NO_OPENCL)])

@@ -1,0 +1,67 @@
+"""Running a model of beads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibi.core.arrays import Floats
+from ibi.core.units import BOLTZMANN
+from ibi.sampling import platforms
+from ibi.sampling.engine import Request
+from ibi.sampling.kernel_forces import KernelForces
+from ibi.sampling.kernel_motion import KernelMotion, Rigidity
+from ibi.sampling.motion import Motion
+from ibi.sampling.packing import random_positions
+from ibi.sampling.stepper import Stepper
+from ibi.system.particles import BeadModel, Configuration
+
+# A skin s adds 3·s/cutoff to every step, and lasts s/move steps. A new list costs about three steps, so the sum is
+# least near s² = move·cutoff.
+_SKIN_BALANCE = 1.3
+_APPROACH = 3.5  # of a pair that the list must allow for, in thermal speeds
+
+
+def _skin(request: Request, model: BeadModel, timestep: float) -> float:
+    hottest = max(model.temperature, request.dynamics.melt_temperature)
+    move = _APPROACH * np.sqrt(BOLTZMANN * hottest / model.masses.min()) * timestep
+    cutoff = max((function.x[-1] for name, function in request.functions.items() if name in model.pairs), default=0.0)
+    return float(np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
+
+
+class BeadStepper(Stepper):
+    def __init__(
+        self,
+        request: Request,
+        model: BeadModel,
+        start: Configuration | None,
+        timestep: float,
+        random: np.random.Generator,
+    ) -> None:
+        platform = platforms.resolve(request.dynamics.platform)
+        if start is None and platform != "cpu":
+            first = replace(request, dynamics=replace(request.dynamics, platform="cpu"))
+            start = BeadStepper(first, model, None, timestep, random).configuration()
+        motion: Motion
+        if platform == "cpu":
+            forces = KernelForces(model, request.functions, _skin(request, model, timestep))
+            motion = KernelMotion(forces, model.masses, Rigidity(), model.box, timestep, random)
+            self._coulomb_energy = forces.coulomb_energy
+        else:
+            from ibi.sampling.native_forces import COULOMB_GROUP, native_system  # a CPU does without OpenMM's import
+            from ibi.sampling.openmm_motion import OpenMMMotion
+
+            system = native_system(model, request.functions)
+            motion = on_gpu = OpenMMMotion(system, model, platform, timestep, request.is_npt, random)
+            self._coulomb_energy = lambda positions: on_gpu.energy({COULOMB_GROUP}) if model.has_coulomb else 0.0
+        positions = model.positions
+        if start is None and positions is None:
+            positions = random_positions(model, request.tables, random)
+        super().__init__(request, motion, start or Configuration(np.asarray(positions), model.box.vectors), random)
+        if start is None:
+            self.relax()
+
+    def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
+        if self.model.is_npt:  # pair counts are scaled to one volume, and so do not sum to the energy
+            return 0.0, self.motion.energy()
+        coulomb = self._coulomb_energy(positions)  # its virial equals its energy
+        return self.model.ideal_pressure + pressure + coulomb / (3 * self.box.volume), energy + coulomb
