@@ -168,7 +168,7 @@ def force_fields(folder: Path) -> None:
                 ]
             )
     table(
-        "3,000 atoms | Force errors | `ibi` (steps/s) | GROMACS | Ratio | An atom's cost at 30,000 | Ratio there, on two cores",
+        "3,000 atoms | Force errors | `ibi` (steps/s) | GROMACS | Ratio | Cost of an atom at 30,000 | On two cores",
         rows,
     )
 

@@ -195,24 +195,6 @@ def chain_recipe(folder, charged=False):
     }
 
 
-class InThisProcess:
-    """Workers that are none."""
-
-    size = 1
-
-    def run(self, function, jobs):
-        return enumerate(function(*job) for job in jobs)
-
-    def start(self):
-        pass
-
-    def must_compile(self):
-        return False
-
-    def close(self):
-        pass
-
-
 def absolute_paths_in(folder):
     """In the text of any file under `folder`, that of its archives too."""
     found = []

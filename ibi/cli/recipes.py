@@ -16,6 +16,7 @@ Overrides = Annotated[
 ]
 
 NOT_CONVERGED = 3
+_QUICK_CHECK = 10.0  # seconds, within which a check shows no progress
 
 
 def run(
@@ -61,8 +62,10 @@ def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = Fals
     from ibi.cli.summaries import print_outline
     from ibi.recipe.loading import load_recipe, parse_overrides
     from ibi.workflows import check as workflow
+    from ibi.workflows.display import Display
 
-    outline = workflow.check(load_recipe(recipe, parse_overrides(overrides or [])))
+    with Display(quiet_seconds=_QUICK_CHECK).shown() as display:
+        outline = workflow.check(load_recipe(recipe, parse_overrides(overrides or [])), display)
     if json:
         print_json(outline)
     else:

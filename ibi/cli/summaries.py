@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 
 from ibi.cli.output import print_table, say
-from ibi.core.formatting import number, with_error
+from ibi.core.formatting import duration, number, with_error
 from ibi.report.text import bulk_figures, checks_table, ranking_table, result_tables, what_errors_cover
 from ibi.runs.fit_summary import FitSummary
 from ibi.runs.validation_summary import ValidationSummary
@@ -92,6 +92,8 @@ def print_outline(outline: Outline) -> None:
         say(f"\n  Update     {outline.recipe['update']['method']}, {sum(outline.coefficients.values())} coefficients")
         if outline.recipe["update"]["method"] != "force-matching":
             say(f"  Stop at    {', '.join(limits)}")
+    if outline.estimated_seconds:
+        say(f"  Time       about {duration(outline.estimated_seconds)} on this machine's cores, to a factor of two")
 
     for text in (*outline.notes, *(f"Warning: {warning}" for warning in outline.warnings)):
         say(f"\n{text}")

@@ -1,5 +1,7 @@
 """Standard errors of correlated series."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from ibi.core.arrays import Floats
@@ -69,19 +71,20 @@ def jackknife_error(estimates: Floats) -> Floats:
     return np.sqrt((len(estimates) - 1) * np.var(estimates, axis=0))
 
 
+@dataclass(eq=False)
 class RunningBlocks:
     """The mean of a stream of arrays and its block-averaged error, in bounded memory."""
 
-    def __init__(self, most_blocks: int = 64) -> None:
-        self.count, self._most_blocks = 0, most_blocks
-        self._block_length = 1
-        self.sums: list[Floats] = []
+    most_blocks: int = 64
+    count: int = 0
+    block_length: int = 1
+    sums: list[Floats] = field(default_factory=list)
 
     def add(self, values: Floats) -> None:
-        if self.count == self._block_length * self._most_blocks:
+        if self.count == self.block_length * self.most_blocks:
             self.sums = [a + b for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
-            self._block_length *= 2
-        if self.count % self._block_length == 0:
+            self.block_length *= 2
+        if self.count % self.block_length == 0:
             self.sums.append(np.array(values, dtype=float))
         else:
             self.sums[-1] += values
@@ -94,9 +97,9 @@ class RunningBlocks:
     @property
     def blocks(self) -> Floats:
         """Means of the complete blocks, shaped (1, blocks, ...)."""
-        return np.array(self.sums[: self.count // self._block_length])[None] / self._block_length
+        return np.array(self.sums[: self.count // self.block_length])[None] / self.block_length
 
     @property
     def error(self) -> Floats:
         blocks = self.blocks
-        return standard_error(blocks) * np.sqrt(blocks.shape[1] * self._block_length / self.count)
+        return standard_error(blocks) * np.sqrt(blocks.shape[1] * self.block_length / self.count)

@@ -53,7 +53,7 @@ class ForceSums:
         self._basis, self._model, self._reach, self._parts = basis, model, reach, parts
         self._terms = [model.coordinate[name] for name in basis.knots if name in model.coordinate]
         self._design = np.zeros((len(model.masses), 3, basis.size + 1))
-        self._running = RunningBlocks(most_blocks=2 * FEWEST_BLOCKS)
+        self.running = RunningBlocks(most_blocks=2 * FEWEST_BLOCKS)
         # A bead feels only the terms of its own type, and the product costs the square of their columns.
         self._by_type = [self._felt_by(np.flatnonzero(model.kinds == kind)) for kind in np.unique(model.kinds)]
 
@@ -81,14 +81,14 @@ class ForceSums:
                 )
                 rows = of_part.reshape(-1, size) if len(columns) == size else of_part.reshape(-1, size)[:, columns]
                 product[np.ix_(columns, columns)] += rows.T @ rows
-            self._running.add(product)
+            self.running.add(product)
 
     @property
     def components(self) -> int:
         """Of all the forces that were added."""
-        return 3 * len(self._design) * self._running.count // self._parts
+        return 3 * len(self._design) * self.running.count // self._parts
 
     def blocks(self) -> Floats:
         """Sums over `FEWEST_BLOCKS` stretches of the trajectory, shaped (blocks, columns + 1, columns + 1)."""
-        sums = self._running.sums
+        sums = self.running.sums
         return np.array([sum(sums[k] for k in indices) for indices in np.array_split(range(len(sums)), FEWEST_BLOCKS)])

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ibi.inference.loop import requests, upcoming
+from ibi.inference.loop import method_of, replicas_of, upcoming
 from ibi.inference.records import Iteration, last_accepted
 from ibi.inference.tolerances import checks
 from ibi.protocols.plan import Plan
-from ibi.sampling.cost import seconds_per_replica
+from ibi.sampling import cost
+from ibi.sampling.engine import NEW_BOX_EQUILIBRATION, Request
 
 _IBI_RATE = 0.1  # the logarithm of the misfit falls by about this in an iteration of IBI, and by 1 in one of Newton
 _OVERHEAD = 0.3  # in shortest iterations: equilibration, which does not grow with the sampling
 _LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter ones lead up to them
-_FEWEST_ITERATIONS = 5  # shortest ones, that a fit takes in all
+_ITERATIONS, _IBI_ITERATIONS = 5, 30  # of a usual fit
+_LENGTH_FOR_MOLECULES = 8.0  # in shortest iterations
+_START_AND_REPORT, _ASSESSMENT, _USUAL_SIZE = 2.5, 0.2, 35  # in seconds; the second for so many parameters
 
 
 @dataclass(frozen=True)
@@ -22,16 +25,45 @@ class Forecast:
     reason: str
 
 
-def first_forecast(plan: Plan) -> Forecast:
-    """A lower bound from the cost model, before anything has been sampled."""
-    asked = requests(plan, upcoming(plan, []), 1)
-    seconds = max(map(seconds_per_replica, asked))
-    particles, steps = (
-        max(len(request.model.masses) for request in asked),
-        sum(request.dynamics.steps for request in asked),
-    )
-    reason = f"even its shortest iteration is {steps:,} steps of {particles:,} particles"
-    return Forecast(_FEWEST_ITERATIONS * seconds, reason)
+def first_forecast(plan: Plan, cores: int) -> Forecast:
+    """Of the whole run, from the cost model and the sampling that such targets usually need."""
+    iterations, (slowest, longest) = _usual_iterations(plan), _longest_sampling(plan)
+    length = 1 + (longest - 1) * _LONG_ITERATIONS / _ITERATIONS if iterations > 1 else 1.0  # on average
+    seconds = _ASSESSMENT * (plan.size / _USUAL_SIZE + 0.5) * len(plan.states)
+    share = max(cores // len(plan.states), 1)
+    for state in (state for state in plan.states if state.dynamics.is_simulated):
+        settling = state.dynamics.equilibration * (1 + (NEW_BOX_EQUILIBRATION - 1) / iterations)
+        usual = replace(state.dynamics, steps=round(length * state.dynamics.steps), equilibration=round(settling))
+        functions = plan.functions_in(state.model, plan.parameters.start)
+        request = Request(state.model, functions, usual, (), [None] * replicas_of(state, length))
+        seconds += cost.seconds_on(request, share) * share / cores
+    particles = max(len(state.model.masses) for state in plan.states)
+    steps = sum(state.dynamics.steps for state in plan.states)
+    reason = f"its shortest iteration is {steps:,} steps of {particles:,} particles"
+    reason += f", and {slowest} may need {longest:.0f} times that" if longest >= 2 else ""
+    return Forecast(_START_AND_REPORT + iterations * seconds, reason)
+
+
+def _usual_iterations(plan: Plan) -> int:
+    if not method_of(plan).iterates:
+        return 1
+    has_references = any(interaction.has_reference for interaction in plan.fitted.values())
+    usual = _IBI_ITERATIONS if plan.update.method == "ibi" else _ITERATIONS * (2 if has_references else 1)
+    return min(usual, plan.stopping.max_iterations)
+
+
+def _longest_sampling(plan: Plan) -> tuple[str, float]:
+    """What is likely to need the longest iteration, and its length in shortest ones."""
+    lengths = {"": 1.0}
+    for state in plan.states:
+        frames = max(state.dynamics.steps // state.dynamics.stride, 1)
+        for observable in state.observables:
+            length = observable.expected_length(state.model, frames, plan.stopping.tolerances)
+            lengths[state.labelled(observable.name)] = length
+        if state.model.bonded and plan.stopping.potential:
+            lengths[state.labelled("the molecules' shapes")] = _LENGTH_FOR_MOLECULES
+    slowest = max(lengths, key=lengths.__getitem__)
+    return slowest, min(lengths[slowest], plan.stopping.max_multiplier)
 
 
 def forecast(plan: Plan, history: Sequence[Iteration]) -> Forecast:
@@ -53,7 +85,7 @@ def forecast(plan: Plan, history: Sequence[Iteration]) -> Forecast:
     cause = max(needed, key=needed.__getitem__, default="")
     reason = (
         f"{cause} needs about {needed[cause]:.0f} times the shortest sampling"
-        if needed.get(cause, 0.0) > _FEWEST_ITERATIONS
+        if needed.get(cause, 0.0) > _ITERATIONS
         else f"each iteration takes {last.steps:,} steps or more"
     )
     return Forecast(seconds / last.multiplier * (work + _OVERHEAD), reason)

@@ -96,7 +96,7 @@ def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:
         ends = proposal.starts[index]
         if state.density:
             ends = [end.filling(state.model.box) for end in ends]
-        replicas = len(ends) if proposal.networks else _replicas(state, proposal.multiplier)
+        replicas = len(ends) if proposal.networks else replicas_of(state, proposal.multiplier)
         request = Request(
             model=with_functions(state.model, functions),
             functions=functions,
@@ -109,7 +109,7 @@ def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:
     return asked
 
 
-def _replicas(state: PlannedState, multiplier: float) -> int:
+def replicas_of(state: PlannedState, multiplier: float) -> int:
     """A glass gains nothing from a longer run, so it gets more configurations."""
     if not state.is_glass:
         return state.replicas

@@ -9,15 +9,22 @@ from ibi.core.arrays import Floats, Ints
 from ibi.kernels.compiler import inlined, kernel
 from ibi.kernels.vectors import between, cross, dot
 
+# Within 2° of straight, which is 0.03% of all directions, a dihedral's kick in one step would heat the whole box.
+_LEAST_SINE = 0.035
+
 
 @inlined
-def coordinate_of(positions: Floats, members: Ints, n: int, gradient: Floats) -> float:
-    """The coordinate of row `n` of `members`; its gradient by each member goes into `gradient`."""
+def coordinate_of(positions: Floats, members: Ints, n: int, gradient: Floats, least_sine: float = 0.0) -> float:
+    """The coordinate of row `n` of `members`; its gradient by each member goes into `gradient`.
+
+    A dihedral's grows without bound as an angle straightens. It fades out where that's sine is under `least_sine`.
+    """
     a = between(positions, members[n, 0], members[n, 1])
     if members.shape[1] == 2:
         length = np.sqrt(dot(a, a))
+        per_length = 1 / (length + 1e-30)
         for axis in range(3):
-            gradient[1, axis] = a[axis] / (length + 1e-30)
+            gradient[1, axis] = a[axis] * per_length
             gradient[0, axis] = -gradient[1, axis]
         return length
     b = between(positions, members[n, 1], members[n, 2])
@@ -25,17 +32,20 @@ def coordinate_of(positions: Floats, members: Ints, n: int, gradient: Floats) ->
     if members.shape[1] == 3:
         area = np.sqrt(dot(normal, normal))
         first, last = cross(normal, a), cross(normal, b)
+        per_first, per_last = 1 / (area * dot(a, a) + 1e-30), 1 / (area * dot(b, b) + 1e-30)
         for axis in range(3):
-            gradient[0, axis] = -first[axis] / (area * dot(a, a) + 1e-30)
-            gradient[2, axis] = -last[axis] / (area * dot(b, b) + 1e-30)
+            gradient[0, axis] = -first[axis] * per_first
+            gradient[2, axis] = -last[axis] * per_last
             gradient[1, axis] = -gradient[0, axis] - gradient[2, axis]
         return np.arctan2(area, -dot(a, b))
     c = between(positions, members[n, 2], members[n, 3])
     second, length = cross(b, c), np.sqrt(dot(b, b))
     p, q = dot(a, b) / length**2, dot(c, b) / length**2
+    least = (least_sine * length) ** 2
+    per_head = -length / (max(dot(normal, normal), least * dot(a, a)) + 1e-30)
+    per_tail = length / (max(dot(second, second), least * dot(c, c)) + 1e-30)
     for axis in range(3):
-        head = -length * normal[axis] / (dot(normal, normal) + 1e-30)
-        tail = length * second[axis] / (dot(second, second) + 1e-30)
+        head, tail = per_head * normal[axis], per_tail * second[axis]
         gradient[0, axis], gradient[3, axis] = head, tail
         gradient[1, axis] = -(1 + p) * head + q * tail
         gradient[2, axis] = p * head - (1 + q) * tail
@@ -58,15 +68,15 @@ def add_bonded_forces(positions: Floats, members: Ints, nodes: Floats, cubics: F
     Past the last node the energy goes on in a straight line.
     """
     gradient = np.empty((4, 3))
-    step, energy = nodes[1] - nodes[0], 0.0
+    per_step, energy = 1 / (nodes[1] - nodes[0]), 0.0
     for n in range(len(members)):
-        x = coordinate_of(positions, members, n, gradient)
+        x = coordinate_of(positions, members, n, gradient, _LEAST_SINE)
         inside = x if x < nodes[-1] else nodes[-1]
-        k = max(0, min(int((inside - nodes[0]) / step), len(cubics) - 1))
+        k = max(0, min(int((inside - nodes[0]) * per_step), len(cubics) - 1))
         t = inside - nodes[k]
         slope = (3 * cubics[k, 0] * t + 2 * cubics[k, 1]) * t + cubics[k, 2]
         energy += ((cubics[k, 0] * t + cubics[k, 1]) * t + cubics[k, 2]) * t + cubics[k, 3] + slope * (x - inside)
         for member in range(members.shape[1]):
             for axis in range(3):
-                forces[members[n, member], axis] -= slope * gradient[member, axis]
+                forces[np.uint64(members[n, member]), axis] -= slope * gradient[member, axis]
     return energy

@@ -100,8 +100,8 @@ def list_pairs(
     entries: Ints,
     share: int,
     shares: int,
-) -> tuple[Ints, bool]:
-    """Fill `entries` for one cluster in `shares`. Returns where each slot's start, and whether they all fitted."""
+) -> tuple[Ints, int]:
+    """Fill `entries` for one cluster in `shares`. Returns each slot's first, and the most of any; −1 if too many."""
     slots = len(particle)
     excluded_start, excluded_partner = excluded
     low, high, lanes = _bounds(particle, fractions)
@@ -121,7 +121,7 @@ def list_pairs(
             continue
         candidates = _near_clusters(own, low, high, reach, columns, first_cluster, labels)
         if int(filled) + WIDTH * candidates >= len(entries):
-            return start, False
+            return start, -1
         for axis in range(3):
             box[axis] = box[axis + 3] = xyz[own, axis, 0]
             for lane in range(1, WIDTH):
@@ -160,7 +160,7 @@ def list_pairs(
                     filled += np.uint64(mask != np.uint64(0))
                 _toggle(lanes, slot_of, excluded_partner, excluded_start[i], excluded_start[i + 1])
             start[own * WIDTH + lane + 1] = filled
-    return start, True
+    return start, np.diff(start).max()
 
 
 @inlined

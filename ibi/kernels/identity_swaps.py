@@ -5,26 +5,15 @@ from typing import Any
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
-from ibi.kernels.compiler import inlined, kernel, reordering
-
-
-@reordering
-def _squared_distances(fractions: Floats, site: int, cell: Floats, out: Floats) -> None:
-    x, y, z = fractions[0], fractions[1], fractions[2]
-    for j in range(len(out)):
-        a, b, c = x[j] - x[site], y[j] - y[site], z[j] - z[site]
-        a, b, c = a - np.rint(a), b - np.rint(b), c - np.rint(c)
-        dx = a * cell[0, 0] + b * cell[1, 0] + c * cell[2, 0]
-        dy = a * cell[0, 1] + b * cell[1, 1] + c * cell[2, 1]
-        dz = a * cell[0, 2] + b * cell[1, 2] + c * cell[2, 2]
-        out[j] = dx * dx + dy * dy + dz * dz
+from ibi.kernels.compiler import inlined, kernel
+from ibi.kernels.small_box import squared_distances
 
 
 @inlined
 def _retyping(system: Any, site: int, partner: int, squares: Floats, near: Ints) -> float:
     """The change of energy if the bead at `site` took the type of `partner`, whose own pair with it stays the same."""
     fractions, cell, kinds, energies, step = system
-    _squared_distances(fractions, site, cell, squares)
+    squared_distances(fractions, site, cell, squares)
     reach = np.float32((step * (energies.shape[2] - 1.001)) ** 2)
     squares[site] = squares[partner] = 2 * reach
     count, change = 0, 0.0

@@ -12,12 +12,15 @@ from ibi.kernels.clusters import ROWS, Y, Z, list_pairs, sort_into_clusters
 from ibi.kernels.compiler import inlined, kernel
 from ibi.kernels.simd import WIDTH, aligned_zeros, load, splat, store, total
 from ibi.kernels.team import current_team
+from ibi.kernels.vectors import add_to, dot, row
 
 SCRATCH = np.uint64(6 * WIDTH)  # what a force kernel may keep of each entry, beginning with its separations
 # The skin must span so many standard deviations of a pair's approach. About one pair in 10⁵ is then missed in a list's
 # last step, just inside the cutoff. A list that could miss none would need twice the skin.
 _DEVIATIONS = 2.5
 _FURTHEST = 1.4  # in skins, for any one particle: a few may be much faster than the rest
+_MOST_CELLS = 1e12  # that all particles together may have passed
+_IMAGES = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 
 
 class Listing(NamedTuple):
@@ -50,8 +53,8 @@ def lane_masks(counted: float, masked: float) -> Floats:
 
 @inlined
 def clear(sums: Floats) -> None:
-    for row in range(np.uint64(0), np.uint64(sums.size), np.uint64(WIDTH)):
-        store(sums, row, splat(0.0))
+    for at in range(np.uint64(0), np.uint64(sums.size), np.uint64(WIDTH)):
+        store(sums, at, splat(0.0))
 
 
 @inlined
@@ -98,9 +101,31 @@ def _scatter(sums: Floats, places: Ints, forces: Floats) -> None:
 
 
 @kernel
-def _fill_by_kind(pair_values: Floats, kinds: Ints, by_kind: Floats) -> None:
+def _wrap(positions: Floats, inverse: Floats, vectors: Floats, fractions: Floats, wrap: Floats) -> float:
+    """Fill in each particle's place within the cell, and the lattice vector to its own. Returns the cells passed."""
+    passed = 0.0
+    for i in range(len(positions)):
+        wrap[i, 0] = wrap[i, 1] = wrap[i, 2] = 0.0
+        for axis in range(3):
+            fraction = dot(row(positions, i), (inverse[0, axis], inverse[1, axis], inverse[2, axis]))
+            cell = np.floor(fraction)
+            fractions[i, axis] = fraction - cell
+            add_to(wrap, i, cell, row(vectors, axis))
+            passed += abs(cell)
+    return passed
+
+
+@kernel
+def _lay_out(
+    particle: Ints, kinds: Ints, charges: Floats, pair_values: Floats, places: Ints, xyz: Floats, by_kind: Floats
+) -> None:
+    for slot in range(len(particle)):
+        cluster, lane = slot // WIDTH, slot % WIDTH
+        if particle[slot] >= 0:
+            places[particle[slot]] = cluster * ROWS * WIDTH + lane
+            xyz[cluster, 3, lane] = charges[particle[slot]]
     for kind in range(len(by_kind)):
-        for cluster in range(by_kind.shape[1]):
+        for cluster in range(min(len(particle) // WIDTH, by_kind.shape[1])):
             for lane in range(WIDTH):
                 other = np.uint64(kinds[cluster * WIDTH + lane])
                 by_kind[kind, cluster, 0, lane] = pair_values[0, kind, other]
@@ -120,24 +145,35 @@ class PairList:
         skin: float,
         charges: Floats | None = None,
     ) -> None:
-        self._kinds, self._pair_values, self._charges = kinds.astype(np.int64), pair_values, charges
-        self._cutoff, self._wanted_skin = cutoff, skin
+        count, kind_count = len(kinds), pair_values.shape[1]
+        self._kinds, self._pair_values = kinds.astype(np.int64), pair_values
+        self._charges = np.zeros(count) if charges is None else charges
+        self._cutoff, self._wanted_skin, self._radius = cutoff, skin, 0.0
         self._excluded = exclusions.start, exclusions.partners
-        self._team = current_team()
-        self._entries = [np.empty(32 * len(kinds) // self._team.size + 1, np.uint64) for _ in range(self._team.size)]
-        self._shifts = aligned_zeros(27, ROWS, WIDTH)
+        side = (WIDTH * box.volume / count) ** (1 / 3)
+        self._columns = np.maximum(np.round(box.widths[:2] / side), 1).astype(np.int64)
+        self._slabs = int(2 * WIDTH * box.widths[2] / side) + 1
+        clusters = count // WIDTH + int(self._columns.prod())  # at most: each column ends in padding
+        self._fractions, self._wrap, self._listed_at = np.zeros((3, count, 3))
+        self._places = np.empty(count, np.int64)  # of each particle's x in `xyz`
+        self._xyz, self._shifts = aligned_zeros(clusters, ROWS, WIDTH), aligned_zeros(27, ROWS, WIDTH)
+        # With one kind, the first cluster's values stand for all.
+        self._by_kind = aligned_zeros(kind_count, clusters if kind_count > 1 else 1, ROWS, WIDTH)
+        self._team = team = current_team()
+        self._entries = [np.empty(32 * count // team.size + 1, np.uint64) for _ in range(team.size)]
+        self._sums = [aligned_zeros(clusters, ROWS, WIDTH) for _ in range(team.size)]
+        self._scratch = [aligned_zeros(0)] * team.size
         self._listings: list[Listing] = []
         self._box = box
         self.set_box(box)
 
     def set_box(self, box: Box) -> None:
-        """The list is strained with the box, so a small change does not outdate it."""
-        strain, self._box = self._box.inverse @ box.vectors, box
-        self._shifts[:, :3] = ((np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ box.vectors)[:, :, None]
+        """One much like the first. The list is strained with it, so a small change does not outdate the list."""
+        strain, self._box, self._narrowest = self._box.inverse @ box.vectors, box, float(box.widths.min())
+        self._shifts[:, :3] = (_IMAGES @ box.vectors)[:, :, None]
         if self._listings:
-            self._wrap: Floats = self._wrap @ strain
-            self._listed_at: Floats = self._listed_at @ strain
-            self._radius: float = self._radius * float(np.linalg.norm(strain, -2))
+            self._wrap, self._listed_at = self._wrap @ strain, self._listed_at @ strain
+            self._radius *= float(np.linalg.norm(strain, -2))
 
     def each_share(self, positions: Floats, work: Callable[[Listing], float]) -> float:
         """The sum of `work` over the threads' shares. Raises FloatingPointError for positions that are not finite."""
@@ -157,48 +193,27 @@ class PairList:
     def _rebuild(self, positions: Floats) -> None:
         box = self._box
         # The list looks no further than the adjacent periodic images.
-        self._radius = min(self._cutoff + self._wanted_skin, 0.99 * box.widths.min())
-        if not np.abs(positions).max() < 1e9 * self._radius:
+        self._radius = min(self._cutoff + self._wanted_skin, 0.99 * self._narrowest)
+        if not _wrap(positions, box.inverse, box.vectors, self._fractions, self._wrap) < _MOST_CELLS:
             raise FloatingPointError("particles have left for infinity")
-        fractions = positions @ box.inverse
-        cells = np.floor(fractions)
-        fractions -= cells
-        self._wrap, self._listed_at = cells @ box.vectors, positions.copy()
-        side = (WIDTH * box.volume / len(positions)) ** (1 / 3)
-        columns = np.maximum(np.round(box.widths[:2] / side), 1).astype(np.int64)
-        particle, first_cluster = sort_into_clusters(fractions, columns, int(2 * WIDTH * box.widths[2] / side) + 1)
-        self._lay_out(particle, positions)
-        kinds = self._kinds[particle]
-        by_kind = self._by_kind(kinds)
+        self._listed_at[:] = positions
+        particle, first_cluster = sort_into_clusters(self._fractions, self._columns, self._slabs)
+        xyz, by_kind, kinds = self._xyz, self._by_kind, self._kinds[particle]
+        _lay_out(particle, kinds, self._charges, self._pair_values, self._places, xyz, by_kind)
+        self._skin_needed(positions)
         reach = self._radius / box.widths
-        search = self._xyz, fractions, particle, first_cluster, columns, self._shifts, self._radius, reach
+        search = xyz, self._fractions, particle, first_cluster, self._columns, self._shifts, self._radius, reach
 
         def listing(share: int) -> Listing:
             while True:
                 entries = self._entries[share]
-                start, fitted = list_pairs(*search, self._excluded, entries, share, self._team.size)
-                if fitted:
+                start, most = list_pairs(*search, self._excluded, entries, share, self._team.size)
+                if most >= 0:
                     break
                 self._entries[share] = np.empty(2 * len(entries), np.uint64)
+            if len(self._scratch[share]) < int(SCRATCH) * most:
+                self._scratch[share] = aligned_zeros(2 * int(SCRATCH) * most)
             words = entries.view(np.uint32), entries.view(np.uint16)
-            scratch = aligned_zeros(int(SCRATCH) * int((start[1:] - start[:-1]).max() + 1))
-            sums = aligned_zeros(*self._xyz.shape)
-            return Listing(self._xyz, kinds, start, *words, self._shifts, by_kind, sums, scratch)
+            return Listing(xyz, kinds, start, *words, self._shifts, by_kind, self._sums[share], self._scratch[share])
 
         self._listings = self._team.map(listing)
-
-    def _lay_out(self, particle: Ints, positions: Floats) -> None:
-        slots = np.flatnonzero(particle >= 0)
-        self._places = np.empty(len(positions), np.int64)  # of each particle's x in `xyz`
-        self._places[particle[slots]] = slots + slots // WIDTH * (ROWS - 1) * WIDTH
-        self._xyz = aligned_zeros(len(particle) // WIDTH, ROWS, WIDTH)
-        if self._charges is not None:
-            self._xyz.reshape(-1)[self._places + 3 * WIDTH] = self._charges
-        self._skin_needed(positions)
-
-    def _by_kind(self, kinds: Ints) -> Floats:
-        """With one kind, the first cluster's values stand for all."""
-        count = self._pair_values.shape[1]
-        by_kind = aligned_zeros(count, len(kinds) // WIDTH if count > 1 else 1, ROWS, WIDTH)
-        _fill_by_kind(self._pair_values, kinds, by_kind)
-        return by_kind

@@ -39,6 +39,26 @@ def density_modes(fractions: Floats, indices: Ints) -> Floats:
     return modes
 
 
+@kernel
+def modes_with_forces(fractions: Floats, forces: Floats, indices: Ints) -> Floats:
+    """Σ_j exp(2πi·n·f_j), and the same with each term times n·forces_j; shaped (2, triples). For a few short n."""
+    top = np.abs(indices).max()
+    modes, powers = np.zeros((2, len(indices)), np.complex128), np.ones((3, 2 * top + 1), np.complex128)
+    for j in range(len(fractions)):
+        for axis in range(3):
+            phase = np.float32(2 * np.pi * (fractions[j, axis] - np.rint(fractions[j, axis])))
+            turn = complex(np.cos(phase), np.sin(phase))
+            for n in range(1, top + 1):
+                powers[axis, top + n] = powers[axis, top + n - 1] * turn
+                powers[axis, top - n] = powers[axis, top + n].conjugate()
+        for k in range(len(indices)):
+            a, b, c = indices[k, 0], indices[k, 1], indices[k, 2]
+            wave = powers[0, np.uint64(top + a)] * powers[1, np.uint64(top + b)] * powers[2, np.uint64(top + c)]
+            modes[0, k] += wave
+            modes[1, k] += (a * forces[j, 0] + b * forces[j, 1] + c * forces[j, 2]) * wave
+    return modes
+
+
 @reordering
 def _complex_dot(a_real: Floats, a_imag: Floats, b_real: Floats, b_imag: Floats, size: int) -> complex:
     real = imag = 0.0

@@ -45,7 +45,7 @@ def aligned_zeros(*shape: int) -> Floats:
     """float32 zeros on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     memory = np.zeros(size + 16, np.float32)
-    skip = -memory.__array_interface__["data"][0] % 64 // 4
+    skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + size].reshape(shape)
 
 

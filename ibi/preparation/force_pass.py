@@ -1,9 +1,11 @@
 """The one pass over each state's frames with forces: the normal equations, and the structure beside them."""
 
+import hashlib
 import itertools
 import math
+import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ibi.core.errors import InputError
 from ibi.core.frames import Frame
 from ibi.core.geometry import BONDED, GEOMETRIES, Kind
 from ibi.core.grid import Grid
+from ibi.core.statistics import RunningBlocks
 from ibi.inference.force_sums import FEWEST_BLOCKS, ForceBasis, ForceSums
 from ibi.inputs.fields import Amount
 from ibi.physics.bonded.target import BondedCurve, bonded_curve
@@ -26,6 +29,7 @@ from ibi.preparation.resolution import RANGE_IN_CUTOFFS
 from ibi.preparation.state_inputs import MeasuredCurves
 from ibi.preparation.terms import Terms, targets_of
 from ibi.protocols.problem import Problem, State
+from ibi.sampling.journal import SECONDS_BETWEEN_SAVES, current_journal
 from ibi.sampling.observer import Observer
 from ibi.structure.rdf import NPT_MARGIN
 from ibi.system.beads import Beads
@@ -56,6 +60,21 @@ class StateFrames:
     notes: list[str]
 
 
+@dataclass(eq=False)
+class _SoFar:
+    """Sums over the frames of one state that have been read."""
+
+    products: RunningBlocks
+    counts: Floats
+    inverse_volumes: float = 0.0
+    frames: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Saved:
+    states: dict[str, _SoFar] = field(default_factory=dict)  # by fingerprint
+
+
 @dataclass(frozen=True, eq=False)
 class ForcePass:
     basis: ForceBasis
@@ -63,12 +82,14 @@ class ForcePass:
 
     @classmethod
     def of(cls, terms: Terms, cutoffs: Mapping[str, float]) -> "ForcePass":
+        current_journal().begin("matching the forces")
         readers = {}
         for state in terms.problem.states:
             if source := state.one_of(Forces):
                 readers[state.name] = _Reader(terms, state, ForceFrames.of(source, terms.filling(state)), cutoffs)
         basis = _basis(terms, cutoffs, [reader.opening_ranges() for reader in readers.values()])
-        return cls(basis, {name: reader.read(basis) for name, reader in readers.items()})
+        saved = current_journal().last(_Saved) or _Saved()
+        return cls(basis, {name: reader.read(basis, saved) for name, reader in readers.items()})
 
     def filled_in(self, terms: Terms) -> Problem:
         """The problem with any density and proportions that it leaves to the trajectory."""
@@ -188,7 +209,18 @@ class _Reader:
             ranges[name] = float(edges[filled[0]]), float(edges[filled[-1] + 1])
         return ranges
 
-    def read(self, basis: ForceBasis) -> StateFrames:
+    def _fingerprint(self, basis: ForceBasis) -> str:
+        model, file = self._model, self._source.trajectory.path.stat()
+        grids = [(name, coordinate.grid) for name, coordinate in model.coordinate.items()]
+        digest = hashlib.sha256(repr((basis.knots, grids, self._terms.many_body, file.st_size, file.st_mtime)).encode())
+        members = (members for coordinate in model.coordinates for members in coordinate.members)
+        opening = (array for frame in self._opening for array in (frame.positions, np.asarray(frame.forces)))
+        for array in (model.charges, model.exclusions.partners, *members, *opening):
+            digest.update(array.tobytes())
+        digest.update(repr(self._state.one_of(Forces)).encode())
+        return digest.hexdigest()
+
+    def read(self, basis: ForceBasis, saved: _Saved) -> StateFrames:
         model, trajectory = self._model, self._source.trajectory
         if len(model.masses) * basis.size > limits.FORCE_DESIGN or basis.size > limits.COEFFICIENTS:
             raise self._terms.origin.error(
@@ -198,12 +230,19 @@ class _Reader:
                 "knot_spacing, or use a smaller box.",
             )
         sums = ForceSums(basis, model, self._reach, math.ceil(FEWEST_BLOCKS / len(self._opening)))
-        counts, inverse_volumes, frames, coulomb = np.zeros(_BINS * len(model.coordinates)), 0.0, 0, _Coulomb(model)
+        journal, key, coulomb = current_journal(), self._fingerprint(basis), _Coulomb(model)
+        so_far = saved.states.setdefault(key, _SoFar(sums.running, np.zeros(_BINS * len(model.coordinates))))
+        sums.running, last_save = so_far.products, time.monotonic()
         with self._terms.origin.at(*self._key):
-            for frame in itertools.chain(self._opening, self._frames):
-                counts += self._observer.histogram(frame.positions, frame.box)
+            for frame in itertools.islice(itertools.chain(self._opening, self._frames), so_far.frames, None):
+                so_far.counts += self._observer.histogram(frame.positions, frame.box)
                 sums.add(frame.positions, frame.box, coulomb.taken_off(frame))
-                inverse_volumes, frames = inverse_volumes + 1 / frame.box.volume, frames + 1
+                so_far.inverse_volumes += 1 / frame.box.volume
+                so_far.frames += 1
+                if time.monotonic() - last_save > SECONDS_BETWEEN_SAVES:
+                    journal.save(saved, f"{so_far.frames:,} frames read")
+                    last_save = time.monotonic()
+        counts, inverse_volumes, frames = so_far.counts, so_far.inverse_volumes, so_far.frames
         mean = replace(model, box=Box(model.box.vectors * (frames / inverse_volumes / model.box.volume) ** (1 / 3)))
         histograms = self._histograms(counts / frames)
         for name in model.pairs:  # they were scaled to the first frame's volume

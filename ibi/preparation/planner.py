@@ -32,6 +32,7 @@ from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.plan import Plan, PlannedState
 from ibi.protocols.problem import Problem
+from ibi.sampling.cost import on_slow_forces
 from ibi.sampling.engine import check_runnable
 from ibi.system.beads import Beads
 from ibi.system.particles import Model
@@ -79,6 +80,7 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
     _check_own_kinds(plan, problem, platform)
     if platform != "dilute" and (causes := plan.instabilities(plan.parameters.start)):
         raise problem.origin.error(("pairs",), causes[0])
+    plan = settings.with_quickest_replicas(plan, problem, workers)
     units = UnitNames.of(problem.units)
     warnings = [
         f"{given.state.name}: {text}" if given.state.name else text
@@ -87,6 +89,7 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
     ]
     warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
     notes = (*terms.notes, *ranges.notes(units), *on_unweighed_evidence(plan))
+    warnings = [*warnings, *dict.fromkeys(filter(None, (on_slow_forces(state.model, platform) for state in states)))]
     return Prepared(replace(plan, warnings=(*terms.warnings, *warnings), notes=notes), _with_choices(resolution))
 
 

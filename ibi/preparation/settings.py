@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from ibi.inference.forecast import first_forecast
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
 from ibi.preparation.terms import Terms
 from ibi.protocols.checks import Tolerance, Tolerances
@@ -29,7 +30,19 @@ def with_settings(plan: Plan, problem: Problem, platform: str, workers: int) -> 
     states = tuple(
         replace(state, replicas=count, dynamics=replace(state.dynamics, platform=platform)) for state in plan.states
     )
-    return replace(plan, states=states, stopping=stopping_rule(Terms(problem), states))
+    return with_quickest_replicas(
+        replace(plan, states=states, stopping=stopping_rule(Terms(problem), states)), problem, workers
+    )
+
+
+def with_quickest_replicas(plan: Plan, problem: Problem, workers: int) -> Plan:
+    """Fewer, each on several cores, where a box is so large or slow that equilibrating many would take longer."""
+    first = plan.states[0]
+    if problem.simulation.replicas or first.dynamics.platform != "cpu" or first.is_glass:
+        return plan
+    counts = [count for count in range(first.replicas, 0, -1) if first.replicas % count == 0]
+    plans = [replace(plan, states=tuple(replace(state, replicas=count) for state in plan.states)) for count in counts]
+    return min(plans, key=lambda tried: first_forecast(tried, workers).seconds) if len(plans) > 1 else plan
 
 
 def update_rule(terms: Terms) -> UpdateRule:

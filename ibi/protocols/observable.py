@@ -117,6 +117,10 @@ class Observable(Stored, ABC, Generic[Measured]):
         """Its figures against their tolerances. All must pass for a run to converge."""
         return []
 
+    def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
+        """How many times `frames` its checks will take, as far as is known beforehand. It serves only forecasts."""
+        return 1.0
+
     def diagnose(self, measured: Measured, failed: Check, conflicts: str) -> tuple[str, str]:
         """The cause and the cure, where the best model still fails a check. `conflicts` names other suspects."""
         cure = "Give the model more freedom, or accept the fit by raising the tolerance."

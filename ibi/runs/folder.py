@@ -44,7 +44,7 @@ class RunFolder:
 
     @property
     def checkpoint(self) -> Path:
-        """The sampling so far of an iteration that is not finished."""
+        """What a long stage has done so far."""
         return self.store / "unfinished.npz"
 
     @property

@@ -76,7 +76,7 @@ class AtomisticStepper(Stepper):
             box = Box(start.box)
             terms = trusted_terms(model.system, start.positions, box)
             motion = _on_cpu(request, model, terms, box, timestep, random)
-            self.notes = (f"{terms.note}.",) if terms.note != terms_of(model.system).note else ()
+            self.notes = (terms.note,) if terms.note != terms_of(model.system).note else ()
         else:
             motion = _on_gpu(request, model, platform, timestep, random)
         self._measures_pressure = request.pressure

@@ -58,6 +58,11 @@ class ClusterWorkers:
             ) from None
         self.size = len(self._client.nthreads())
 
+    @property
+    def shared_cores(self) -> int:
+        """Each of Dask's threads is promised one core."""
+        return 1
+
     def start(self) -> None:
         """They are running already."""
 

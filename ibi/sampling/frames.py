@@ -30,13 +30,25 @@ class Tallier:
         self._count = 0
         self._trajectory: list[Configuration] = []
 
-    def add(self, positions: Floats, box: Box, complete: Callable[[float, float], tuple[float, float]]) -> None:
-        """`complete` gives the frame's pressure and energy, from the interactions' parts of them."""
+    def add(
+        self,
+        positions: Floats,
+        box: Box,
+        complete: Callable[[float, float], tuple[float, float]],
+        forces: Callable[[], Floats] | None = None,
+    ) -> None:
+        """`complete` gives the frame's pressure and energy, from the interactions' parts of them.
+
+        With the frame's `forces`, the long waves are measured with less noise.
+        """
+        model = self._request.model
         frames, histogram = self._frames, self._observer.histogram(positions, box)
         sums = self._rows @ histogram
         sums[[PRESSURE, ENERGY]] = complete(sums[PRESSURE], sums[ENERGY])
         if len(frames["sums"]) % 2 == 0:  # long waves are slow
-            frames["long_waves"].append(self._request.model.molecules.long_waves(positions, box))
+            frames["long_waves"].append(model.molecules.long_waves(positions, box))
+            if forces:
+                frames["imbalances"].append(model.molecules.wave_imbalance(positions, forces() / model.kt, box))
             frames["sizes"].append(self._observer.sizes(positions))
         frames["counts"].append(whole_bins(histogram))
         frames["sums"].append(sums)
@@ -68,6 +80,7 @@ class Tallier:
             counts=np.array(blocks["counts"]),
             sums=np.array(blocks["sums"]),
             long_waves=np.array(blocks["long_waves"]),
+            imbalances=np.array(blocks["imbalances"]) if blocks["imbalances"] else None,
             volumes=np.array(blocks["volumes"]),
             covariance=self._products / self._count - np.outer(drift, drift),
             mobility=mobility,

@@ -43,14 +43,14 @@ class KernelMotion:
         self._per_mass = thermal_speeds(masses, 1.0)[:, 0] ** 2
         self._x, self._v, self._f, self._before, self._unconstrained = np.zeros((5, len(masses), 3))
         self._flat = self._x.ravel(), self._v.ravel(), self._f.ravel(), np.repeat(self._per_mass, 3)
-        self._steps_since_kick = 0
+        self._steps_since_kick, self._has_forces = 0, False
         if self.constraint_count:
             groups = Exclusions.within_bonds(len(masses), rigidity.constraints, 1).molecule
             self._blocks = blocks_of(rigidity.constraints, rigidity.lengths, self._per_mass, groups)
         self.set_thermostat(0.0, 0.0)
 
     def place(self, positions: Floats, box: Box) -> None:
-        self._x[:] = positions
+        self._x[:], self._f[:], self._has_forces = positions, 0.0, False
         if box is not self.box:
             self.box = box
             self._field.set_box(box)
@@ -101,12 +101,14 @@ class KernelMotion:
             raise BlowUp(str(error)) from None
 
     def forces(self) -> Floats:
+        """The next step uses them too."""
         self._add_forces()
-        forces = self._f.copy()
-        self._f.fill(0.0)
-        return forces
+        return self._f.copy()
 
     def _add_forces(self) -> None:
+        if self._has_forces:
+            return
+        self._has_forces = True
         try:
             self._field.add_forces(self._x, self._f)
         except FloatingPointError as error:
@@ -118,6 +120,7 @@ class KernelMotion:
         if self.constraint_count:
             self._before[:] = self._x
         kick_and_drift(*self._flat, self._timestep)
+        self._has_forces = False
         self._hold()
         if is_kicked:
             kicks = self._kicks * self._random.standard_normal(len(self._kicks), np.float32)

@@ -1,53 +1,30 @@
 """Molecular dynamics as a sampler: independent replicas, spread over workers."""
 
-import hashlib
-import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import dataclass
 
 from ibi.core.errors import SimulationError
-from ibi.sampling.cost import seconds_per_replica
+from ibi.sampling import cost, journal, platforms
 from ibi.sampling.engine import Request
-from ibi.sampling.tally import Tally, Workload, joined, merge
+from ibi.sampling.legs import Checkpoint, Legs, Reached
+from ibi.sampling.tally import Settled, Tally, Workload, merge
 from ibi.sampling.workers import Workers
 from ibi.system.samples import Samples
 
-# OpenMM's Reference platform has one random stream to a process, which threads of a Dask worker would share.
-_ONE_AT_A_TIME = threading.Lock()
-_STRETCH_SECONDS = 10.0  # little to lose, and long beside the 0.1 s or so of starting a stretch
-_FEWEST_STEPS = 500  # in a stretch of a large box, whose start costs as much as some tens of steps
+_OFTEN = 0.6  # of the time between saves, since a leg may be that much shorter
 
 
-@dataclass(frozen=True, eq=False)
-class Checkpoint:
-    """The stretches that all replicas of some requests have done."""
+def _run_replica(request: Request, replica: int, work: Workload) -> Tally | Settled:
+    from ibi.sampling.replica import run_replica  # only workers need the force kernels
 
-    fingerprint: str
-    stretches: int
-    tallies: list[Tally]
-
-
-class Journal(Protocol):
-    """Where long sampling is saved as it goes."""
-
-    def last(self) -> Checkpoint | None: ...
-
-    def save(self, checkpoint: Checkpoint, share_done: float) -> None: ...
-
-
-def _run_replica(request: Request, replica: int, work: Workload) -> Tally:
-    from ibi.sampling.replica import run_replica  # only workers need OpenMM and the force kernels
-
-    with _ONE_AT_A_TIME:
-        return run_replica(request, replica, work)
+    return run_replica(request, replica, work)
 
 
 @dataclass(frozen=True)
 class OpenMMEngine:
+    """Long sampling is shown and saved in the current journal."""
+
     workers: Workers
-    journal: Journal | None = None
     note: Callable[[str], None] | None = None
 
     def sample(self, requests: Sequence[Request]) -> Iterator[tuple[int, Samples | SimulationError]]:
@@ -55,65 +32,60 @@ class OpenMMEngine:
             from ibi.sampling.theory import samples_by_theory  # brings in numba
 
             yield from enumerate(map(samples_by_theory, requests))
-            return
-        if self.note and requests and self.workers.must_compile():
-            self.note("Compiling for this processor. That takes some seconds, and is done once.")
-        owners = [(index, replica) for index, request in enumerate(requests) for replica in range(len(request.starts))]
-        stretches, done, so_far = _stretches(requests) if self.journal else 1, 0, dict[int, Tally]()
-        last = self.journal.last() if self.journal and stretches > 1 else None
-        if last and last.fingerprint == _fingerprint(requests):
-            done, so_far = last.stretches, dict(enumerate(last.tallies))
-        failed: set[int] = set()
-        for stretch in range(done, stretches):
-            running = [k for k, (index, _) in enumerate(owners) if index not in failed]
-            jobs = [_job(requests[owners[k][0]], owners[k][1], stretch, stretches, so_far.get(k)) for k in running]
-            waiting = [len(request.starts) for request in requests]
+        elif requests:
+            if self.note and self.workers.must_compile():
+                self.note("Compiling for this processor. That takes some seconds, and is done once.")
+            replicas = sum(len(request.starts) for request in requests)
+            yield from self._run([Legs.of(request, self._threads(request, replicas)) for request in requests])
+
+    def _threads(self, request: Request, replicas: int) -> int:
+        """Cores that no replica has are shared out among those that can use them."""
+        is_on_gpu = request.dynamics.platform in platforms.GPU_PLATFORMS
+        return 1 if is_on_gpu else cost.best_threads(request, self.workers.shared_cores // replicas)
+
+    def _run(self, routes: Sequence[Legs]) -> Iterator[tuple[int, Samples | SimulationError]]:
+        """In rounds, in each of which every replica that is not done takes one leg."""
+        book = journal.current_journal()
+        saved = (book.last(Checkpoint) or Checkpoint()).replicas
+        reached = [[saved.get(legs.key(k), Reached()) for k in range(len(legs.request.starts))] for legs in routes]
+        seconds, waiting, unsaved = [legs.seconds for legs in routes], set(range(len(routes))), 0.0
+
+        def is_done(index: int) -> bool:
+            return all(replica.legs == routes[index].count for replica in reached[index])
+
+        def samples(index: int) -> Samples:
+            return merge(routes[index].request, [replica.tally for replica in reached[index] if replica.tally])
+
+        def save() -> None:
+            held = {routes[index].key(k): replica for index, own in enumerate(reached) for k, replica in enumerate(own)}
+            done = sum(leg * replica.legs for leg, own in zip(seconds, reached, strict=True) for replica in own)
+            whole = sum(leg * legs.count * len(own) for leg, legs, own in zip(seconds, routes, reached, strict=True))
+            book.save(Checkpoint(held), done / whole)
+
+        for index in filter(is_done, range(len(routes))):
+            waiting.remove(index)
+            yield index, samples(index)
+        while waiting:
+            running = [
+                (index, k)
+                for index in sorted(waiting)
+                for k, replica in enumerate(reached[index])
+                if replica.legs < routes[index].count
+            ]
+            jobs = [routes[index].job(k, reached[index][k]) for index, k in running]
             for job, outcome in self.workers.run(_run_replica, jobs):
-                k, index = running[job], owners[running[job]][0]
-                if index in failed:
+                index, k = running[job]
+                if index not in waiting:
                     continue
                 if isinstance(outcome, Exception):
-                    failed.add(index)
+                    waiting.remove(index)
                     yield index, SimulationError(str(outcome))
                     continue
-                so_far[k], waiting[index] = joined(so_far[k], outcome) if stretch else outcome, waiting[index] - 1
-                if stretch == stretches - 1 and not waiting[index]:
-                    of_request = [so_far.pop(k) for k, (owner, _) in enumerate(owners) if owner == index]
-                    yield index, merge(requests[index], of_request)
-            if self.journal and stretch < stretches - 1 and not failed:
-                tallies = [so_far[k] for k in range(len(owners))]
-                self.journal.save(Checkpoint(_fingerprint(requests), stretch + 1, tallies), (stretch + 1) / stretches)
-
-
-def _stretches(requests: Sequence[Request]) -> int:
-    """From the cost model and never from the clock, so that a run is the same wherever it is interrupted."""
-    # A trajectory must go on unbroken, and so must a quench.
-    if not requests or any(request.keep_frames or request.dynamics.cooling_steps for request in requests):
-        return 1
-    most = min(min(Workload.of(r).blocks, r.dynamics.steps // len(r.starts) // _FEWEST_STEPS) for r in requests)
-    return max(min(math.floor(max(map(seconds_per_replica, requests)) / _STRETCH_SECONDS), most), 1)
-
-
-def _job(
-    request: Request, replica: int, stretch: int, stretches: int, before: Tally | None
-) -> tuple[Request, int, Workload]:
-    whole = Workload.of(request)
-    blocks = whole.blocks * (stretch + 1) // stretches - whole.blocks * stretch // stretches
-    work = replace(whole, blocks=blocks)
-    if before is None:
-        return replace(request, starts=[request.starts[replica]]), replica, work
-    slowdown = round(request.dynamics.timestep / before.timestep)  # after a blow-up
-    dynamics = replace(
-        request.dynamics, timestep=before.timestep, stride=request.dynamics.stride * slowdown, equilibration=0
-    )
-    return replace(request, dynamics=dynamics, seed=(*request.seed, 0, stretch), starts=[before.end]), replica, work
-
-
-def _fingerprint(requests: Sequence[Request]) -> str:
-    digest = hashlib.sha256()
-    for request in requests:
-        digest.update(repr((request.seed, request.dynamics, len(request.starts), _stretches(requests))).encode())
-        digest.update(getattr(request.model, "system", "").encode())
-        for function in request.functions.values():
-            digest.update(function.at_nodes.tobytes())
-    return digest.hexdigest()
+                reached[index][k] = reached[index][k].after(outcome)
+                if is_done(index):
+                    waiting.remove(index)
+                    yield index, samples(index)
+                unsaved += seconds[index] / min(len(jobs), self.workers.size)
+                if waiting and unsaved >= _OFTEN * journal.SECONDS_BETWEEN_SAVES:
+                    save()
+                    unsaved = 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, SimulationError
+from ibi.kernels.team import team_of
 from ibi.sampling.beads import BeadStepper
 from ibi.sampling.bond_swaps import BondSwaps
 from ibi.sampling.engine import QUENCH_FRICTION, Request
@@ -17,7 +18,7 @@ from ibi.sampling.motion import BlowUp
 from ibi.sampling.observer import Observer
 from ibi.sampling.quench import quench, squared_displacement
 from ibi.sampling.stepper import Stepper
-from ibi.sampling.tally import Tally, Workload
+from ibi.sampling.tally import Settled, Tally, Workload
 from ibi.system.particles import AtomisticModel, BeadModel, Model
 from ibi.system.samples import FROZEN_MOBILITY
 
@@ -33,7 +34,7 @@ _STEPS_BETWEEN_LOOKS = 100
 _FRUITLESS_SWEEPS = 300  # swaps that are taken less often than this do not repay their cost
 
 
-def run_replica(request: Request, replica: int, work: Workload) -> Tally:
+def run_replica(request: Request, replica: int, work: Workload) -> Tally | Settled:
     """Sample from `request.starts[0]`. An unstable run is thrown away and repeated with half the step."""
     notes: list[str] = []
     if replica % 2 and request.starts[0] is None:
@@ -42,8 +43,9 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally:
         random = np.random.default_rng([*request.seed, replica, attempt])
         timestep = request.dynamics.timestep / 2**attempt
         try:
-            tally = _sample(request, work, timestep, 2**attempt, random)
-            return replace(tally, notes=[*notes, *tally.notes])
+            with team_of(work.threads):
+                outcome = _sample(request, work, timestep, 2**attempt, random)
+            return replace(outcome, notes=[*notes, *outcome.notes])
         except BlowUp as cause:
             notes.append(
                 f"The simulation blew up with a step of {1e3 * timestep:.3g} fs ({cause}). Its frames were "
@@ -63,6 +65,7 @@ def _compile_measurements(model: Model) -> None:
     positions = np.random.default_rng(0).random((len(model.masses), 3)) @ model.box.vectors
     Observer(model).histogram(positions, model.box)
     model.molecules.long_waves(positions, model.box)
+    model.molecules.wave_imbalance(positions, positions, model.box)
 
 
 def start_stepper(request: Request, timestep: float, random: np.random.Generator) -> Stepper:
@@ -139,7 +142,15 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
     return [swaps for kind in (BondSwaps, IdentitySwaps) if (swaps := kind(request, model, random))]
 
 
-def _sample(request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator) -> Tally:
+def _obeys_yvon(request: Request) -> bool:
+    """Whether the forces balance each density wave on average, as in any free fluid at its own temperature."""
+    dynamics = request.dynamics
+    return isinstance(request.model, BeadModel) and dynamics.thermostat and not dynamics.is_of_a_glass
+
+
+def _sample(
+    request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator
+) -> Tally | Settled:
     model, dynamics = request.model, request.dynamics
     stepper = start_stepper(request, timestep, random)
     tallier, melt = Tallier(request), None
@@ -152,11 +163,14 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
     stepper.advance(0, friction=dynamics.friction)
     walk = _Walk(stepper, _swaps(request, random), dynamics.stride * slowdown, stepper.frame())
     walk.advance((dynamics.equilibration - damped) * slowdown)
+    if not work.blocks:
+        return Settled(stepper.configuration(), timestep, list(stepper.notes))
     if not dynamics.thermostat:
         stepper.release_thermostat()
     walk.began = stepper.frame()
 
     thermometer = _Thermometer(stepper)
+    forces = stepper.motion.forces if _obeys_yvon(request) else None
     clock = [time.perf_counter()]
     for _ in range(work.blocks):
         for frame in range(work.frames_per_block):
@@ -164,7 +178,7 @@ def _sample(request: Request, work: Workload, timestep: float, slowdown: int, ra
             positions = stepper.frame()
             if frame % _FRAMES_PER_READING == 0:
                 thermometer.read()
-            tallier.add(positions, stepper.box, partial(stepper.complete, positions))
+            tallier.add(positions, stepper.box, partial(stepper.complete, positions), forces)
         tallier.end_block()
         clock.append(time.perf_counter())
     thermometer.read()

@@ -10,7 +10,7 @@ from ibi.core.arrays import Floats
 from ibi.core.statistics import leave_one_out
 from ibi.sampling.engine import Request
 from ibi.sampling.observer import split_by_coordinate
-from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers
+from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers, with_less_noise
 from ibi.structure.transform import to_reciprocal
 from ibi.system.particles import BeadModel, Configuration
 from ibi.system.samples import Samples
@@ -26,6 +26,7 @@ class Workload:
 
     blocks: int
     frames_per_block: int
+    threads: int = 1
 
     @classmethod
     def of(cls, request: Request) -> "Workload":
@@ -49,6 +50,15 @@ class Melt:
 
 
 @dataclass(frozen=True, eq=False)
+class Settled:
+    """What is left of a workload without blocks."""
+
+    end: Configuration
+    timestep: float
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Tally:
     """Block means have the block as their first axis."""
 
@@ -65,21 +75,23 @@ class Tally:
     seconds_per_step: float
     notes: list[str] = field(default_factory=list)
     melt: Melt | None = None
+    imbalances: Floats | None = None  # of the long waves, where the engine gave forces
 
 
 def joined(first: Tally, second: Tally) -> Tally:
-    """One replica's stretches, end to end."""
+    """One replica's legs, end to end."""
     share = len(second.sums) / (len(first.sums) + len(second.sums))
     drift = second.sums.mean(axis=0) - first.sums.mean(axis=0)
+    imbalances = [tally.imbalances for tally in (first, second) if tally.imbalances is not None]
     return replace(
         second,
+        imbalances=np.concatenate(imbalances) if len(imbalances) == 2 else None,
         counts=np.concatenate([first.counts, second.counts]),
         sums=np.concatenate([first.sums, second.sums]),
         long_waves=np.concatenate([first.long_waves, second.long_waves]),
         volumes=np.concatenate([first.volumes, second.volumes]),
         covariance=(1 - share) * (first.covariance + share * np.outer(drift, drift)) + share * second.covariance,
         sizes={name: np.concatenate([first.sizes[name], later]) for name, later in second.sizes.items()},
-        notes=first.notes + second.notes,
     )
 
 
@@ -88,6 +100,8 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
     sums = np.array([tally.sums for tally in tallies])
     between = sums.mean(axis=1) - sums.mean(axis=(0, 1))
     waves = np.array([tally.long_waves for tally in tallies])
+    if all(tally.imbalances is not None for tally in tallies):
+        waves = with_less_noise(waves, np.array([tally.imbalances for tally in tallies]))
     q = long_wavenumbers(model.box)
     known, charges = _long_ranged_part(request, np.r_[0.0, q]), _ionic_charges(request)
     frames = Workload.of(request).frames * len(tallies)

@@ -23,6 +23,11 @@ class Workers(Protocol):
     @property
     def size(self) -> int: ...
 
+    @property
+    def shared_cores(self) -> int:
+        """That one job's threads could use, if it were the only job."""
+        ...
+
     def start(self) -> None:
         """Returns at once; the workers get ready meanwhile."""
 
@@ -111,9 +116,30 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+class InThisProcess:
+    """Workers that are none."""
+
+    size = 1
+
+    def __init__(self, shared_cores: int = 1) -> None:
+        self.shared_cores = shared_cores
+
+    def start(self) -> None:
+        """There is nothing to start."""
+
+    def run(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+        return enumerate(returning_errors(function, job) for job in jobs)
+
+    def must_compile(self) -> bool:
+        return False
+
+    def close(self) -> None:
+        """Nor anything to end."""
+
+
 class LocalWorkers:
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size = self.shared_cores = size
         self._pool: Any = None
         self._first_job: Future[bool] | None = None
 

@@ -34,6 +34,33 @@ def long_wave_structure(groups: Sequence[Floats], box: Box) -> Floats:
     return (scaled[:, :, None] * scaled[:, None, :].conj()).real
 
 
+def wave_imbalance(groups: Sequence[Floats], forces: Sequence[Floats], box: Box) -> Floats:
+    """Shaped like `long_wave_structure`, and zero on average, given each group's forces in kT/nm.
+
+    It is Re (ρ_m − i·Σ q·F·exp(i·q·r)/q²)·ρ_n*/√(N_m·N_n) − δ_mn, Yvon's identity. A wave that happens to be strong
+    has a strong restoring force, so this tells much of the noise in S.
+    """
+    from ibi.kernels.reciprocal import modes_with_forces
+
+    inverse, parts = box.reduced.inverse, zip(groups, forces, strict=True)
+    modes = [modes_with_forces(x @ inverse, 2 * np.pi * f @ inverse, LONG_WAVES) / np.sqrt(len(x)) for x, f in parts]
+    density, pull = np.stack(modes, axis=-1)
+    restoring = density - 1j * pull / long_wavenumbers(box)[:, None] ** 2
+    return (restoring[:, :, None] * density[:, None, :].conj()).real - np.eye(len(groups))
+
+
+def with_less_noise(s: Floats, imbalance: Floats) -> Floats:
+    """Block means of S (..., waves, species, species), less their regression on those of `wave_imbalance`."""
+    blocks = tuple(range(s.ndim - 3))
+    mean = s.mean(axis=blocks)
+    control = mean @ imbalance  # for Gaussian waves, this is S − ⟨S⟩ and a fast noise
+    control = (control + control.swapaxes(-1, -2)) / 2
+    diagonal = np.einsum("wmm->wm", mean)
+    weights, centred = 1 / (diagonal[:, :, None] * diagonal[:, None, :] + 1e-300), control - control.mean(axis=blocks)
+    slope = np.sum(weights * centred * (s - mean)) / (np.sum(weights * centred**2) + 1e-300)
+    return s - np.clip(slope, 0, 1) * control
+
+
 def long_wavenumbers(box: Box) -> Floats:
     return 2 * np.pi * np.linalg.norm(LONG_WAVES @ box.reduced.inverse.T, axis=1)
 

@@ -33,6 +33,17 @@ class PairCounter:
         self._everything = len(self._kept) == len(label)
         self._exclusions = exclusions if self._everything else exclusions.subset(self._kept)
 
+    def count_quickly(self, positions: Floats, box: Box) -> Floats:
+        """For a sampler, to which it does not matter on which side of a bin's edge a pair falls."""
+        from ibi.kernels.small_box import all_pairs_histogram, is_small
+        from ibi.kernels.team import current_team
+
+        if not is_small(box, self.grid.stop):
+            return self.count(positions, box, current_team().size)
+        positions = positions if self._everything else positions[self._kept]
+        counts = all_pairs_histogram(positions, box, self.grid, self._kinds, self._exclusions)
+        return self._weights @ counts.reshape(-1, self.grid.size)
+
     def count(self, positions: Floats, box: Box, threads: int = 1, may_shrink: bool = False) -> Floats:
         """Counts shaped (selections, bins). With `may_shrink`, bins that do not fit the box are NaN."""
         from ibi.kernels.histogram import pair_histogram  # planning does without numba

@@ -117,7 +117,7 @@ class PairDistance(Coordinate, tag="pair distance"):
         selections = [(pair.members[0], pair.members[1]) for pair in coordinates]
         ordered = PairCounter(selections, exclusions, coordinates[0].fine_grid)
         repeats = np.array([[2 if pair.same_type else 1] for pair in coordinates])
-        return lambda positions, box: ordered.count(positions, box) * (box.volume / volume / repeats)
+        return lambda positions, box: ordered.count_quickly(positions, box) * (box.volume / volume / repeats)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
-from ibi.structure.finite_size import long_wave_structure
+from ibi.structure.finite_size import long_wave_structure, wave_imbalance
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +57,9 @@ class Molecules:
         return long_wave_structure([positions[particles] for particles in self._particles], box) / np.outer(
             roots, roots
         )
+
+    def wave_imbalance(self, positions: Floats, forces: Floats, box: Box) -> Floats:
+        """Of those waves, given the forces in kT/nm. It holds only without constraints."""
+        groups = ([array[particles] for particles in self._particles] for array in (positions, forces))
+        roots = np.sqrt([len(particles) for particles in self._particles] / self.counts)
+        return wave_imbalance(next(groups), next(groups), box) * np.outer(roots, 1 / roots)

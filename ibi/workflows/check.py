@@ -5,16 +5,24 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ibi.core.arrays import Floats
+from ibi.core.formatting import two_figures
 from ibi.core.stored import optional
 from ibi.formats import account
+from ibi.inference.forecast import first_forecast
 from ibi.physics.scattering.total import ScatteringTotal
 from ibi.physics.tables.distribution import Distribution
 from ibi.protocols.observable import Observable
 from ibi.protocols.plan import Dynamics
 from ibi.recipe.loading import Loaded, dump
 from ibi.recipe.resolved import plan_fit
+from ibi.sampling import cost
+from ibi.sampling.journal import kept_in
 from ibi.system.particles import Model
+from ibi.workflows.journal import FileJournal
 from ibi.workflows.machine import machine
+from ibi.workflows.progress import Progress
+
+_START_AND_REPORT = 5.0  # seconds, of a validation
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +62,36 @@ class Outline:
     simulations: list[SimulationOutline]
     coefficients: dict[str, int] | None = optional()
     references: dict[str, ReferenceOutline] | None = optional()
+    estimated_seconds: float | None = optional()  # of the whole run on these cores; a GPU gets none
     read: Sequence[str] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     recipe: dict[str, Any]  # as it would be written
 
 
-def check(loaded: Loaded) -> Outline:
+def check(loaded: Loaded, progress: Progress | None = None) -> Outline:
     platform, workers = machine(loaded.recipe.simulation.platform, loaded.document)
     if loaded.recipe.task == "validate":
         with account.ledger() as read:
             outline = _validation(loaded, platform, workers.size)
         return replace(outline, read=list(read))
-    resolved = plan_fit(loaded, platform, workers.size)
+    with kept_in(FileJournal(None, progress or Progress())):
+        resolved = plan_fit(loaded, platform, workers.size)
     plan = resolved.plan
     return Outline(
         task=loaded.recipe.task,
         simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.states],
         coefficients={name: len(plan.indices[name]) for name in plan.fitted},
+        estimated_seconds=_rounded(first_forecast(plan, workers.size).seconds, platform),
         read=plan.read,
         notes=plan.notes,
         warnings=plan.warnings,
         recipe=dump(resolved.recipe),
     )
+
+
+def _rounded(seconds: float, platform: str) -> float | None:
+    return two_figures(seconds) if platform == "cpu" else None
 
 
 def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
@@ -85,11 +100,13 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
     from ibi.workflows.validate.references import read_references
 
     references = read_references(loaded)
-    candidates, simulations, notes = candidates_of(loaded, references), [], []
+    candidates, simulations, notes, core_seconds = candidates_of(loaded, references), [], [], 0.0
     for index, candidate in enumerate(candidates):
         with loaded.at("models", index):
             if candidate.is_simulated:
                 request, remarks = candidate.request(platform, replicas_for(candidates, workers))
+                share = max(workers // sum(other.is_simulated for other in candidates), 1)
+                core_seconds += share * cost.seconds_on(request, share)
                 simulations.append(
                     _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
                 )
@@ -108,7 +125,12 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
         for name, reference in references.totals.items()
     }
     return Outline(
-        task="validate", simulations=simulations, references=outlines, notes=notes, recipe=dump(loaded.recipe)
+        task="validate",
+        simulations=simulations,
+        estimated_seconds=_rounded(_START_AND_REPORT + core_seconds / workers, platform) if simulations else None,
+        references=outlines,
+        notes=notes,
+        recipe=dump(loaded.recipe),
     )
 
 

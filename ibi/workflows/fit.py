@@ -59,7 +59,7 @@ def fit(
 def _fit_on(machine: Machine, problem: Problem, folder: RunFolder | None, progress: Progress) -> Result:
     if folder is None:
         plan = prepare_on(problem, machine.platform, machine.workers).plan
-        fitting = Fitting(problem, plan, None, machine.engine, progress)
+        fitting = Fitting(problem, plan, None, machine.engine, progress, machine.workers)
         summary = fitting.carry_out()
         return result_in_memory(plan, last_accepted(fitting.history), summary)
     identity = problem_identity(problem)
@@ -70,7 +70,8 @@ def _fit_on(machine: Machine, problem: Problem, folder: RunFolder | None, progre
         if new is None or folder.holds(identity):
             new = with_settings(folder.plan(), problem, machine.platform, machine.workers)
         folder.begin([identity], new, has_recipe=False)
-        Fitting(problem, new, folder, machine.engine, progress).carry_out()
+        Fitting(problem, new, folder, machine.engine, progress, machine.workers).carry_out()
+    folder.checkpoint.unlink(missing_ok=True)
     return open_run(folder.path)
 
 

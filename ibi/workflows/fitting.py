@@ -34,6 +34,7 @@ class Fitting:
     folder: RunFolder | None  # without one, nothing is written
     engine: Engine
     progress: Progress
+    workers: int
     history: list[Iteration] = field(default_factory=list)
     announced: float = 0.0  # the time left, in seconds, that it last named
 
@@ -91,12 +92,12 @@ class Fitting:
     def _announce(self) -> None:
         """Begin an iteration. A run that will be long says why, and again if it grows."""
         plan, history = self.plan, self.history
-        ahead = forecast(plan, history) if history else first_forecast(plan)
+        ahead = forecast(plan, history) if history else first_forecast(plan, self.workers)
         is_forecast = plan.states[0].dynamics.is_simulated and method_of(plan).iterates
         if is_forecast and ahead.seconds > max(_LONG_RUN, _WORTH_REPEATING * self.announced):
             self.announced = ahead.seconds
             self.progress.note(
-                f"This run will take {'about' if history else 'at least'} {duration(ahead.seconds)}: {ahead.reason}. "
+                f"This run will take about {duration(ahead.seconds)}: {ahead.reason}. "
                 "Looser tolerances under convergence, or more cores, would shorten it."
                 + " It can be stopped and resumed."
                 * bool(self.folder)

@@ -13,6 +13,7 @@ from ibi.formats.yaml_file import Document
 from ibi.sampling import platforms
 from ibi.sampling.dilute import DiluteEngine
 from ibi.sampling.engine import Engine
+from ibi.sampling.journal import kept_in
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import LocalWorkers, Workers
 from ibi.workflows.display import Display
@@ -57,18 +58,17 @@ def started_machine(
     checkpoint: Path | None,
     started: LocalWorkers | None = None,
 ) -> Iterator[Machine]:
-    """With a `checkpoint`, long sampling is saved there as it goes."""
+    """With a `checkpoint`, any long stage is saved there as it goes."""
     platform, workers = machine(asked, origin, scheduler, started)
     if scheduler is None and (reason := platforms.choose(asked).reason):
         progress.note(f"Platform: {platform}, with {workers.size} worker{'s' * (workers.size > 1)}; {reason}.")
     # One BLAS thread: more would only spin beside the workers, and change the last digits.
-    with closing(workers), threadpool_limits(1, user_api="blas"):
+    with closing(workers), threadpool_limits(1, user_api="blas"), kept_in(FileJournal(checkpoint, progress)):
         if platform == "dilute":
             yield Machine(DiluteEngine(), platform, workers.size)
         else:
             workers.start()
-            journal = FileJournal(checkpoint, progress) if checkpoint else None
-            yield Machine(OpenMMEngine(workers, journal, progress.note), platform, workers.size)
+            yield Machine(OpenMMEngine(workers, progress.note), platform, workers.size)
 
 
 def with_progress(shown: bool | None, work: Callable[[Progress], Result]) -> Result:

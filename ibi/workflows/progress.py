@@ -17,8 +17,8 @@ class Progress:
     def working(self, what: str, seconds_left: float | None) -> None:
         """A stretch of sampling begins; the time is an estimate for the whole run."""
 
-    def sampled(self, share: float) -> None:
-        """That share of a long iteration is done, and saved."""
+    def advanced(self, how_far: float | str, is_saved: bool) -> None:
+        """In a long stage: the share of it that is done, or words where that is not known."""
 
     def iteration_done(self, row: "IterationRow") -> None: ...
 

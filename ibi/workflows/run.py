@@ -43,22 +43,21 @@ def run_with_progress(
     loaded: Loaded, out: str | Path | None, scheduler: Any, progress: Progress, started: LocalWorkers | None = None
 ) -> Result:
     folder, is_a_fit = folder_for(loaded, out), loaded.recipe.task != "validate"
-    asked, checkpoint = loaded.recipe.simulation.platform, folder.checkpoint if is_a_fit else None
-    with started_machine(asked, loaded.document, scheduler, progress, checkpoint, started) as machine:
+    asked = loaded.recipe.simulation.platform
+    with started_machine(asked, loaded.document, scheduler, progress, folder.checkpoint, started) as machine:
         if is_a_fit:
             _fit(loaded, folder, machine, progress)
         else:
             from ibi.workflows.validate.driver import validate  # brings in MDAnalysis
 
             validate(loaded, folder, machine.engine, machine.platform, machine.workers, progress)
+    folder.checkpoint.unlink(missing_ok=True)
     return open_run(folder.path)
 
 
 def _fit(loaded: Loaded, folder: RunFolder, machine: Machine, progress: Progress) -> None:
     """Prepare a new run, or take up the folder's own."""
     asked = identity(loaded.recipe)
-    if "forces" in asked:
-        progress.working("matching the forces", None)
     # Bad input must leave no folder behind.
     resolved = None if folder.holds(asked) else plan_fit(loaded, machine.platform, machine.workers)
     with folder.locked():
@@ -69,4 +68,4 @@ def _fit(loaded: Loaded, folder: RunFolder, machine: Machine, progress: Progress
             resolved = Resolved(with_limits(recipe, plan), plan)
         begin(folder, loaded.recipe, resolved.recipe, resolved.plan)
         problem = problem_of(replace(loaded, recipe=resolved.recipe))
-        Fitting(problem, resolved.plan, folder, machine.engine, progress).carry_out()
+        Fitting(problem, resolved.plan, folder, machine.engine, progress, machine.workers).carry_out()

@@ -8,8 +8,9 @@ from benchmarks.known_models import lennard_jones, request_for
 from ibi.protocols.plan import Dynamics
 from ibi.sampling.engine import sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import InThisProcess
 from ibi.system.samples import PRESSURE
-from tests.systems import InThisProcess, write_curve
+from tests.systems import write_curve
 
 QUICK = {"simulation.replicas": 2, "convergence": {"potential": "0.02 kT", "rmse_g": 0.02}}
 STATE = {"temperature": 1.3, "density": 0.7}

@@ -9,12 +9,11 @@ from ibi.inference.loop import iterate, requests, upcoming
 from ibi.inference.slow_modes import SlowModes
 from ibi.recipe.loading import load_recipe
 from ibi.recipe.resolved import plan_fit
-from ibi.sampling import openmm_engine as sampler
 from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import InThisProcess
 from ibi.workflows import fitting
 from ibi.workflows.progress import Progress
 from ibi.workflows.run import run_with_progress
-from tests.systems import InThisProcess
 
 ROWS = {"fast": slice(0, 20), "slow": slice(20, 40)}
 
@@ -61,14 +60,14 @@ class Listener(Progress):
     def note(self, text):
         self.notes.append(text)
 
-    def sampled(self, share):
+    def advanced(self, share, is_saved):
         self.shares.append(share)
         if share == self.stop_at:
             raise KeyboardInterrupt
 
 
 def test_a_long_iteration_is_announced_shown_and_resumed_where_it_stopped(small_gas, monkeypatch):
-    monkeypatch.setattr(sampler, "_STRETCH_SECONDS", 1e-6)
+    monkeypatch.setattr("ibi.sampling.journal.SECONDS_BETWEEN_SAVES", 1e-6)
     monkeypatch.setattr(fitting, "_LONG_RUN", 1e-6)
     monkeypatch.setattr("ibi.workflows.machine.LocalWorkers", lambda size: InThisProcess())
     loaded, whole, resumed = load_recipe(small_gas, {"convergence.max_iterations": 1}), Listener(), Listener()
@@ -77,5 +76,5 @@ def test_a_long_iteration_is_announced_shown_and_resumed_where_it_stopped(small_
         run_with_progress(loaded, "cut", None, Listener(stop_at=0.5))
     run_with_progress(loaded, "cut", None, resumed)
     assert (whole.shares, resumed.shares) == ([0.25, 0.5, 0.75], [0.75])
-    assert any("will take at least" in note and "4,000 steps of 60 particles" in note for note in whole.notes)
+    assert any("will take about" in note and "4,000 steps of 60 particles" in note for note in whole.notes)
     assert ibi.open_run("cut").rmse_g == ibi.open_run("whole").rmse_g

@@ -13,8 +13,9 @@ from ibi.recipe.resolved import plan_fit
 from ibi.sampling.dilute import DiluteEngine
 from ibi.sampling.engine import sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import InThisProcess
 from ibi.system.samples import FROZEN_MOBILITY
-from tests.systems import KT, InThisProcess, chain_recipe, gas_curve, gas_potential, write_curve
+from tests.systems import KT, chain_recipe, gas_curve, gas_potential, write_curve
 
 FORMULA = {"form": "lennard-jones", "parameters": {"epsilon": {"start": "2.5 kJ/mol"}, "sigma": {"start": "0.3 nm"}}}
 

@@ -16,12 +16,12 @@ from ibi.sampling.barostat import VolumeMoves
 from ibi.sampling.engine import Request, sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.replica import start_stepper
+from ibi.sampling.workers import InThisProcess
 from ibi.system.molecules import Molecules
 from ibi.system.samples import PRESSURE
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references
 from tests.many_body_systems import mixture_recipe
-from tests.systems import InThisProcess
 
 
 def test_an_ideal_gas_of_molecules_has_its_volume():

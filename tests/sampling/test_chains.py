@@ -16,7 +16,8 @@ from ibi.sampling.engine import sample_all
 from ibi.sampling.native_forces import native_system
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.packing import random_positions
-from tests.systems import InThisProcess, fixed
+from ibi.sampling.workers import InThisProcess
+from tests.systems import fixed
 
 BEADS, STIFFNESS, BENDING = 16, 30, 1.5
 

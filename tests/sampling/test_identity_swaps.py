@@ -7,7 +7,7 @@ from ibi.core.statistics import standard_error
 from ibi.protocols.plan import Dynamics
 from ibi.sampling.engine import sample_all
 from ibi.sampling.openmm_engine import OpenMMEngine
-from tests.systems import InThisProcess
+from ibi.sampling.workers import InThisProcess
 
 
 def test_swaps_keep_a_mixtures_contacts_and_sample_them_better():

@@ -8,14 +8,16 @@ import openmm
 
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
+from ibi.sampling.atom_forces.whole import forces_of, trusted_terms
+from ibi.sampling.motion import Forces
 
 _APART = 8.0  # in nm, the gap between molecules: two waters then interact by under 0.001 kJ/mol
 _NO_ENERGY = 0.01  # in kJ/mol for each molecule
 
 
-def _context(text: str, in_vacuum: bool) -> Any:
+def _in_vacuum(text: str) -> Any:
     system = openmm.XmlSerializer.deserialize(text)
-    for force in system.getForces() if in_vacuum else ():
+    for force in system.getForces():
         if isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
             force.setNonbondedMethod(force.NoCutoff)
     properties = {"Threads": "1", "DeterministicForces": "true"}
@@ -29,17 +31,20 @@ def _energy(context: Any, positions: Floats) -> float:
 
 class EnergyMeters:
     def __init__(self, systems: Sequence[str], molecule: Ints, with_cohesion: bool) -> None:
-        self._liquid, self._molecule = [_context(text, False) for text in systems], molecule
-        self._gas = [_context(text, True) for text in systems] if with_cohesion else []
+        self._systems, self._molecule = systems, molecule
+        self._liquid: list[Forces] = []  # made for the first frame's box
+        self._gas = [_in_vacuum(text) for text in systems] if with_cohesion else []
         side = int(np.ceil((molecule.max() + 1) ** (1 / 3)))
         self._sites = (np.indices((side,) * 3).reshape(3, -1).T - (side - 1) / 2)[molecule]
         self._first = np.unique(molecule, return_index=True)[1][molecule]
 
     def read(self, positions: Floats, box: Box) -> tuple[Floats, Floats]:
         """Under each System: the energy, and its part between molecules. Molecules must be whole."""
-        for context in self._liquid:
-            context.setPeriodicBoxVectors(*box.vectors.tolist())
-        energies = np.array([_energy(context, positions) for context in self._liquid])
+        if not self._liquid:
+            self._liquid = [forces_of(trusted_terms(text, positions, box), box) for text in self._systems]
+        for forces in self._liquid:
+            forces.set_box(box)
+        energies = np.array([forces.energy(positions) for forces in self._liquid])
         if not self._gas:
             return energies, energies
         shapes = positions - positions[self._first]

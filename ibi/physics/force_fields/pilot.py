@@ -12,14 +12,15 @@ from scipy.ndimage import gaussian_filter1d
 from ibi.core.arrays import Ints
 from ibi.core.curve import Curve
 from ibi.core.grid import Grid
+from ibi.core.machine import usable_cores
 from ibi.inputs.settings import Simulation
 from ibi.physics.force_fields.liquid import Liquid
 from ibi.physics.pairs.target import PairCurve, cleaned_curve
 from ibi.physics.scattering.experiment import USUAL_STEP
-from ibi.sampling.engine import Request
-from ibi.sampling.observer import split_by_coordinate
-from ibi.sampling.replica import run_replica
-from ibi.sampling.tally import Workload
+from ibi.sampling.engine import Request, sample_all
+from ibi.sampling.journal import current_journal
+from ibi.sampling.openmm_engine import OpenMMEngine
+from ibi.sampling.workers import InThisProcess
 from ibi.system.coordinates import PairDistance
 
 _PICOSECONDS, _TIMESTEP = 1.5, 0.004  # to settle, and again to sample: contacts form much sooner than shells do
@@ -35,12 +36,13 @@ def pairs_from_pilot(
     steps = liquid.dynamics(Simulation(), "cpu", _PICOSECONDS, _TIMESTEP).steps
     dynamics = liquid.dynamics(Simulation(equilibration=steps), "cpu", _PICOSECONDS, _TIMESTEP)
     request = Request(model, {}, dynamics, (0,), [None], pressure=False)
-    work, curves, r = Workload.of(request), {}, grid.centres
-    for name, counts in split_by_coordinate(
-        model.coordinates, run_replica(request, 0, work).counts.mean(axis=0)
-    ).items():
+    current_journal().begin("a first look at the force field's own structure")
+    (samples,) = sample_all(OpenMMEngine(InThisProcess(usable_cores())), [request])
+    curves, r = {}, grid.centres
+    for name in members:
+        counts = samples.mean_counts(name)
         g = gaussian_filter1d(counts / model.pairs[name].unit_counts(model.box.volume), 1, mode="nearest")
-        if work.frames * counts[r < cutoffs[name]].sum() < _FEWEST_PAIRS:
+        if samples.frames * counts[r < cutoffs[name]].sum() < _FEWEST_PAIRS:
             g = special.expit(np.clip((r - _ANY_CONTACT) / _ANY_WALL * 4, -50, 50))
         curves[name] = cleaned_curve(Curve(r, g), 1.0, cutoffs[name], 0, 0.0)
     return curves

@@ -34,6 +34,7 @@ from ibi.system.samples import Samples
 
 AS_RELEASED = "kept as ibi 0.1.0 prepared it, and taken as exact"
 RMSE_G, RMSE_SQ = 0.01, 0.02  # the usual limits: about the width of a plotted line
+_OVER_COUNTING = 3.0  # a limit on RMSE(g) over the counting noise that a finished run has
 _SLACK = 2  # where the fit has lost the freedom to match exactly
 _SLACK_OF_A_FORMULA = 10  # Lennard-Jones gives argon to 0.04; past 0.1 a form has missed a peak
 _OF_A_MEASURED_PARTIAL = 0.1  # its errors can be that large, and are inferred no better
@@ -219,6 +220,14 @@ class PairDistribution(Distribution, tag="pair distribution"):
         if name not in tolerances.rmse_g.stated:
             checks += signal_check(name, measured.explained, tolerances)
         return checks
+
+    def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
+        """From the counting noise in g."""
+        limit = tolerances.rmse_g.limit(self.name, RMSE_G, self.reasons_to_widen(tolerances)[0])[0]
+        if self.test_functions is None or limit is None:
+            return 1.0
+        window, counts = self.target.window, model.pairs[self.name].unit_counts(model.box.volume)
+        return float(np.mean(self.target.values[window] / counts[window]) / frames * (_OVER_COUNTING / limit) ** 2)
 
     def reasons_to_widen(self, tolerances: Tolerances) -> tuple[dict[str, float], dict[str, float]]:
         """The limits on RMSE(g) and on RMSE(S) that each reason asks for."""

@@ -16,6 +16,7 @@ from ibi.system.samples import PRESSURE, Samples
 # Of a compressibility, or of the S(0) behind a Kirkwood-Buff integral: a long iteration measures S(0) to 2%.
 _RELATIVE_TOLERANCE = 0.05
 _PRESSURE_TOLERANCE = 0.03  # of an ideal gas of the molecules: what a long iteration can measure to half of
+_USUAL_LENGTH = 5.0  # in shortest iterations, for water's pressure or compressibility
 _RESOLVED = 3.0  # standard errors
 _SMALLEST_S_ZERO = 0.02  # a dense liquid's; an unlike pair's can pass through 0
 
@@ -39,6 +40,9 @@ class Constraint(ScalarObservable):
 
     @abstractmethod
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition: ...
+
+    def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
+        return _USUAL_LENGTH
 
     def as_a_miss(self, error: float) -> float:
         """An error of its target, in the unit of its condition's miss."""

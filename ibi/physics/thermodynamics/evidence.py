@@ -55,6 +55,9 @@ class Evidence(ScalarObservable, tag="evidence"):
             covariance=np.full((1, 1), (noise / error) ** 2),
         )
 
+    def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
+        return self.quantity.expected_length(model, frames, tolerances) if self.is_weighed else 1.0
+
     def _conflicts(self, measured: Estimate) -> bool:
         return bool(abs(measured.value - self.target) > _CONFLICT * np.hypot(self.error, measured.error))
 

@@ -33,11 +33,13 @@ class SystemTerms:
 
     @property
     def note(self) -> str:
-        slow = f"OpenMM's own CPU code runs part of this force field, several times slower: {'; '.join(self.obstacles)}"
+        slow = (
+            f"OpenMM's own CPU code runs part of this force field, several times slower: {'; '.join(self.obstacles)}."
+        )
         return slow if self.obstacles else ""
 
 
-@lru_cache(maxsize=16)  # a worker gets the same System for every stretch; a fit of parameters, a few at a time
+@lru_cache(maxsize=16)  # a worker gets the same System for every leg; a fit of parameters, a few at a time
 def terms_of(xml: str, with_kernels: bool = True) -> SystemTerms:
     system = ElementTree.fromstring(xml)
     forces = [force for force in system.iterfind("Forces/Force") if not any(m in force.attrib["type"] for m in _MOVERS)]

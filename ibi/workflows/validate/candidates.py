@@ -31,6 +31,7 @@ from ibi.protocols.plan import Dynamics
 from ibi.recipe.schema import Recipe
 from ibi.runs.identity import content_hash
 from ibi.runs.sampled_model import PairSample, Reference, SampledModel
+from ibi.sampling import cost
 from ibi.sampling.barostat import SETTLING_STEPS
 from ibi.sampling.engine import Request
 from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
@@ -93,7 +94,12 @@ class Candidate:
         return self._experiment(replace(sample, positions=model.positions), model.box.volume)
 
     def request(self, platform: str, replicas: int) -> tuple[Request, list[str]]:
+        """`replicas` is the most that it may have, unless the recipe states how many."""
         request, notes = self._request_for_pairs(platform, replicas)
+        if platform == "cpu" and not self.recipe.simulation.replicas:
+            request = replace(request, starts=request.starts[: cost.quickest_replicas(request, replicas)])
+        if slow := cost.on_slow_forces(request.model, platform):
+            notes = [*notes, slow.rstrip(".")]
         if not self.totals:
             return request, notes
         model = request.model
