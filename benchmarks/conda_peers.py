@@ -3,6 +3,7 @@
 They are installed with micromamba when they are first wanted, and kept in benchmarks/.cache.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -30,6 +31,14 @@ def environment(name: str) -> Path:
         words = ["micromamba", "create", "--quiet", "--yes", "-p", FOLDER / name, "-c", "conda-forge", BUILDS[name]]
         subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
     return FOLDER / name
+
+
+def put_first(name: str, program: str) -> None:
+    """From here on, this process and its children find that environment's program, and no other of its programs."""
+    (folder := FOLDER / f"{name}-alone").mkdir(parents=True, exist_ok=True)
+    if not (folder / program).exists():
+        (folder / program).symlink_to(environment(name) / "bin" / program)
+    os.environ["PATH"] = f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def _script(fluid: Fluid, positions: Floats, side: float, folder: Path, skin: fl
 
 def steps_per_second(fluid: Fluid, positions: Floats, side: float, folder: Path, steps: int, skin: float) -> float:
     script = _script(fluid, positions, side, folder, skin) + f"run 100\nrun {steps}\n"
-    output = command(["lmp", "-log", "none"], folder, text=script)[1]
+    output = command(["lmp", "-log", "none", "-suffix", "opt"], folder, text=script)[1]
     return steps / float(re.findall(r"Loop time of (\S+)", output)[-1])
 
 

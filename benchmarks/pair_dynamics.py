@@ -1,4 +1,4 @@
-"""Steps per second on one core beside LAMMPS's pair_style table: 2,180 beads, 0.9 nm, 2 fs."""
+"""Steps per second on one core beside LAMMPS's tables and GROMACS's analytic Lennard-Jones: 2,180 beads, 0.9 nm, 2 fs."""
 
 import itertools
 import tempfile
@@ -7,8 +7,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from atom_dynamics import SETTINGS, gromacs_speed
 from common import TUTORIALS, best_time, medians, spce_box
 from lammps_peer import Fluid, steps_per_second
+from liquids import write_gro
 from tables import race
 
 from ibi.core.arrays import Floats
@@ -19,6 +21,19 @@ from ibi.recipe.resolved import plan_fit
 from ibi.sampling.engine import Request
 from ibi.sampling.replica import start_stepper
 from ibi.system.particles import Configuration
+
+LENNARD_JONES = """[ defaults ]
+1 2
+[ atomtypes ]
+X 18.0154 0 A 0.28 1.5
+[ moleculetype ]
+MOL 1
+[ atoms ]
+1 X 1 MOL X 1 0
+[ system ]
+beads
+[ molecules ]
+"""
 
 
 def request_for(positions: Floats, sides: Floats) -> Request:
@@ -50,9 +65,17 @@ def races() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         peer = partial(steps_per_second, fluid, positions, side, Path(folder), 1000)
         skin = max((0.06, 0.1, 0.15, 0.2), key=peer)  # LAMMPS gets its best
-        ours, lammps = medians(lambda: own_speed(small, 5000), lambda: peer(skin))
+        write_gro(Path(folder, "conf.gro"), positions, side)
+        Path(folder, "topol.top").write_text(f"{LENNARD_JONES}MOL {len(positions)}\n")
+        settings = SETTINGS.replace("PME", "cut-off") + "rvdw = 0.9\nrcoulomb = 0.9\n"
+        analytic = partial(gromacs_speed, Path(folder), settings, 5000)
+        ours, lammps, gromacs = medians(lambda: own_speed(small, 5000), lambda: peer(skin), analytic)
     copies = np.vstack(
         [positions % side + side * np.array(shift) for shift in itertools.product(range(5), range(2), [0])]
     )
     large = own_speed(request_for(copies, side * np.array([5.0, 2.0, 1.0])), 1000)
-    return [race("2,180 beads", ours, "LAMMPS at its best skin", lammps), ["21,800 beads", f"{large:,.0f}"]]
+    return [
+        race("2,180 beads, from a table", ours, "GROMACS, with analytic Lennard-Jones", gromacs),
+        race("", ours, "LAMMPS at its best skin", lammps),
+        ["21,800 beads", f"{large:,.0f}"],
+    ]

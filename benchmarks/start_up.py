@@ -23,6 +23,9 @@ def main(scratch: Path) -> None:
             "`ibi check water`": command([*IBI, "check", "water"], scratch)[0],
             "`ibi run water`, compiling": run_ibi("water", scratch / f"first-{repeat}", seed=seed)[0],
             "`ibi run water`, from then on": run_ibi("water", scratch / f"second-{repeat}", seed=seed)[0],
+            "The same without its compressibility": run_ibi(
+                "water", scratch / f"third-{repeat}", "compressibility=null", seed=seed
+            )[0],
         }
         for name, seconds in found.items():
             times.setdefault(name, []).append(seconds)

@@ -20,7 +20,7 @@ def table(header: str, rows: Iterable[Sequence[Any]]) -> None:
 
 def race(case: str, ours: float, peer: str, theirs: float) -> list[str]:
     """A row under `STEPS_PER_SECOND`."""
-    return [case, f"{ours:,.0f}", peer, f"{theirs:,.0f}", f"{ours / theirs:.1f}"]
+    return [case, f"{ours:,.0f}", peer, f"{theirs:,.0f}", f"{ours / theirs:.{2 if ours < 2 * theirs else 1}f}"]
 
 
 def progress(text: str) -> None:

@@ -4,19 +4,19 @@ VOTCA drives LAMMPS: 512 beads, 6 fs, 6,000 sampled steps an iteration, a frame 
 0.24 nm without regularisation. It is timed up to the first iteration whose g(r) passes.
 """
 
+import os
 import shutil
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from common import REPEATS, SEED, TUTORIALS, command, once, run_ibi, workspace
+from conda_peers import put_first
 from lammps_peer import lattice
 from tables import progress, span, table
 
-from ibi.core.machine import usable_cores
-
 TARGET = TUTORIALS / "spce" / "ibi" / "CG-CG.dist.tgt"
-PEER = "VOTCA's inverse Monte Carlo"
+PEER = "VOTCA's inverse Monte Carlo", 1  # and its cores
 DENSITY = 2180 / 4.031**3
 SCRIPT = """units real
 atom_style atomic
@@ -74,24 +74,29 @@ def main(scratch: Path) -> None:
         "beads": {"W": {"mass": 18.0154}},
         "pairs": {"W-W": {"target": str(TARGET), "cutoff": "0.9 nm"}},
     }
+    to_the_same = {**recipe, "convergence": {"rmse_g": 0.01, "potential": None}}
+    cores = os.sched_getaffinity(0)
     sides = {
-        "`ibi`, to the same RMSE(g)": {**recipe, "convergence": {"rmse_g": 0.01, "potential": None}},
-        "`ibi`, with its default tolerances": recipe,
+        ("`ibi`, to the same RMSE(g)", len(cores)): to_the_same,
+        ("`ibi`, to the same RMSE(g)", 1): to_the_same,
+        ("`ibi`, with its default tolerances", len(cores)): recipe,
     }
+    put_first("lammps-2025", "lmp")
     run_ibi(recipe, scratch / "warm-up")
-    runs: dict[str, list[tuple[float, int, float]]] = {PEER: []} | {name: [] for name in sides}
+    runs: dict[tuple[str, int], list[tuple[float, int, float]]] = {PEER: []} | {side: [] for side in sides}
     for seed in range(SEED, SEED + REPEATS):
-        for side, (name, own) in enumerate(sides.items()):
-            seconds, summary = run_ibi(own, scratch / f"{side}-{seed}", seed=seed)
-            runs[name].append((seconds, summary["iterations"], summary["rmse_g"]))
+        for number, (side, own) in enumerate(sides.items()):
+            os.sched_setaffinity(0, sorted(cores)[: side[1]])
+            seconds, summary = run_ibi(own, scratch / f"{number}-{seed}", seed=seed)
+            runs[side].append((seconds, summary["iterations"], summary["rmse_g"]))
         runs[PEER].append(once(scratch, seed, partial(time_votca, scratch / f"votca-{seed}", seed)))
         progress(str({name: own[-1] for name, own in runs.items()}))
     peer, rows = np.median([run[0] for run in runs[PEER]]), []
-    for name, own in runs.items():
+    for side, own in runs.items():
         times, counts, misses = zip(*own, strict=True)
-        cores, ratio = (1, "") if name == PEER else (usable_cores(), f"{peer / np.median(times):.0f}")
+        ratio = "" if side == PEER else f"{peer / np.median(times):.0f}"
         spans = span(counts, "d"), span(misses, ".4f")
-        rows.append([name, cores, *spans, f"{np.median(times):.1f}", span(times, ".1f"), ratio])
+        rows.append([*side, *spans, f"{np.median(times):.1f}", span(times, ".1f"), ratio])
     table("Program | Cores | Iterations | RMSE(g) | Median time (s) | Range | Times faster", rows)
 
 

@@ -94,7 +94,7 @@ class Simulation(Schema):
     """`auto` takes CUDA or HIP if a trial there works, and else the CPU. `dilute` is g = exp(−u/kT), without any
     simulation."""
     seed: Annotated[int, Field(ge=0)] = 1
-    """The same seed gives the same result on the same CPU with as many replicas."""
+    """The same seed gives the same result on the same CPU with as many replicas, each on as many cores."""
     timestep: Time | None = None
     """Default: the time to cross 15% of the steepest wall."""
     friction: Rate | None = None
@@ -110,7 +110,8 @@ class Simulation(Schema):
     cooling_steps: Annotated[Count, Field(ge=1000, le=limits.COOLING_STEPS)] | None = None
     """For a glass: the steps in which each configuration is cooled through its arrest. Default: 12,000."""
     replicas: Annotated[Count, Field(le=limits.REPLICAS)] | None = None
-    """Independent copies of each state. Default: enough for every core or worker."""
+    """Independent copies of each state. Default: one for every core or worker, or fewer where a large box is quicker
+    on several cores."""
     cutoff: Length | None = None
     """Of an atomistic force field's own nonbonded forces. Default: 0.9 nm, or what a given box allows."""
     dr: Length | None = None

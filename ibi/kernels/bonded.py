@@ -9,9 +9,6 @@ from ibi.core.arrays import Floats, Ints
 from ibi.kernels.compiler import inlined, kernel
 from ibi.kernels.vectors import between, cross, dot
 
-# Within 2° of straight, which is 0.03% of all directions, a dihedral's kick in one step would heat the whole box.
-_LEAST_SINE = 0.035
-
 
 @inlined
 def coordinate_of(positions: Floats, members: Ints, n: int, gradient: Floats, least_sine: float = 0.0) -> float:
@@ -62,7 +59,9 @@ def bonded_coordinates(positions: Floats, members: Ints) -> Floats:
 
 
 @kernel
-def add_bonded_forces(positions: Floats, members: Ints, nodes: Floats, cubics: Floats, forces: Floats) -> float:
+def add_bonded_forces(
+    positions: Floats, members: Ints, nodes: Floats, cubics: Floats, least_sine: float, forces: Floats
+) -> float:
     """Add the forces of a spline, given as (intervals, 4) with the highest power first. Returns the energy.
 
     Past the last node the energy goes on in a straight line.
@@ -70,7 +69,7 @@ def add_bonded_forces(positions: Floats, members: Ints, nodes: Floats, cubics: F
     gradient = np.empty((4, 3))
     per_step, energy = 1 / (nodes[1] - nodes[0]), 0.0
     for n in range(len(members)):
-        x = coordinate_of(positions, members, n, gradient, _LEAST_SINE)
+        x = coordinate_of(positions, members, n, gradient, least_sine)
         inside = x if x < nodes[-1] else nodes[-1]
         k = max(0, min(int((inside - nodes[0]) * per_step), len(cubics) - 1))
         t = inside - nodes[k]

@@ -13,19 +13,21 @@ from ibi.kernels.identity_swaps import swap_identities
 from ibi.sampling.engine import Request, Swapped
 from ibi.system.particles import BeadModel
 
-_TRIES = 200  # in a sweep; each looks at every bead twice, so together they cost about as much as a step or two
+_STRIDES_BETWEEN_SWEEPS = 4  # a sweep uses up the gaps that a larger bead fits into, and new ones take time to open
+_MOST_MEMBERS = 800  # in a sweep; each looks at every bead
+_TAKEN, _TRIES = 100, (400, 30_000)  # that a sweep aims at, and its fewest and most tries
 _POINTS = 4096  # in a table: linear interpolation is then good to 10⁻³ kT on a wall
 
 
 class IdentitySwaps:
     def __init__(self, request: Request, model: BeadModel, random: np.random.Generator) -> None:
         free = [layout[:, 0] for layout in model.molecules.layouts if layout.shape[1] == 1]
-        self._partners: list[tuple[Ints, Ints]] = [
-            (a, b)
-            for a, b in itertools.combinations(free, 2)
-            if model.charges[a[0]] == model.charges[b[0]] and model.kinds[a[0]] != model.kinds[b[0]]
-        ]
+        self._species, self._partners = free, list[tuple[int, int]]()
+        for (first, a), (second, b) in itertools.combinations(enumerate(beads[0] for beads in free), 2):
+            if model.charges[a] == model.charges[b] and model.kinds[a] != model.kinds[b]:
+                self._partners.append((first, second))
         self._model, self._random = model, random
+        self._calls = self._tried = self._taken = 0
         if self:
             acting = {name: pair for name, pair in model.pairs.items() if name in request.tables}
             r = np.linspace(0, max(request.tables[name].x[-1] for name in acting), _POINTS)
@@ -38,13 +40,33 @@ class IdentitySwaps:
         return bool(self._partners)
 
     def sweep(self, positions: Floats, earlier: Floats) -> Swapped | None:
-        model, random, tries_per_pair = self._model, self._random, -(-_TRIES // len(self._partners))
-        tries = np.vstack(
-            [np.column_stack([random.choice(beads, tries_per_pair) for beads in pair]) for pair in self._partners]
-        )
-        fractions = np.ascontiguousarray((positions @ model.box.inverse % 1).T, np.float32)
-        system = fractions, model.box.vectors.astype(np.float32), model.kinds, self._energies, self._step
-        places = np.arange(len(positions))
-        if not swap_identities(system, tries, random.exponential(size=len(tries)), places):
+        self._calls += 1
+        if self._calls % _STRIDES_BETWEEN_SWEEPS != 1:
             return None
+        model, (members, tries) = self._model, self._draw()
+        order = np.r_[members, np.setdiff1d(np.arange(len(positions)), members, assume_unique=True)]
+        fractions = np.ascontiguousarray((positions[order] @ model.box.inverse % 1).T, np.float32)
+        system = fractions, (model.box.vectors / self._step).astype(np.float32), model.kinds[order], self._energies
+        sites = np.arange(len(members))
+        taken = swap_identities(system, tries, self._random.exponential(size=len(tries)), sites)
+        self._tried, self._taken = self._tried + len(tries), self._taken + taken
+        if not taken:
+            return None
+        places = np.arange(len(positions))
+        places[members] = members[sites]
         return Swapped(positions[places], earlier[places], None)
+
+    def _draw(self) -> tuple[Ints, Ints]:
+        """The beads that take part, and the pairs to try among them. Neither depends on where the beads are."""
+        share = _MOST_MEMBERS / sum(map(len, self._species))
+        fewest = _MOST_MEMBERS // (2 * len(self._species))  # so that a rare species takes part whole
+        chosen = [
+            self._random.permutation(beads)[: max(round(share * len(beads)), fewest, 1)] for beads in self._species
+        ]
+        first = np.cumsum([0, *map(len, chosen)])
+        count = int(np.clip(_TAKEN * self._tried / (self._taken + 1), *_TRIES)) // len(self._partners) + 1
+        tries = [
+            np.column_stack([self._random.integers(first[k], first[k + 1], count) for k in pair])
+            for pair in self._partners
+        ]
+        return np.concatenate(chosen), np.vstack(tries)

@@ -33,12 +33,12 @@ class Reached:
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    replicas: dict[str, Reached] = field(default_factory=dict)  # by `Legs.key`
+    replicas: dict[str, Reached] = field(default_factory=dict)  # by `Route.key`
 
 
 @dataclass(frozen=True, eq=False)
-class Legs:
-    """Of each replica of a request. The first `settling` only equilibrate; without any, the first to sample does."""
+class Route:
+    """The legs of each replica of a request. The first `settling` only equilibrate; without any, the first to sample does."""
 
     request: Request
     threads: int
@@ -47,7 +47,7 @@ class Legs:
     fingerprint: str
 
     @classmethod
-    def of(cls, request: Request, threads: int) -> "Legs":
+    def of(cls, request: Request, threads: int) -> "Route":
         dynamics, length = request.dynamics, journal.SECONDS_BETWEEN_SAVES
         settling, sampling = 0, 1
         # A trajectory must go on unbroken, and so must a quench.

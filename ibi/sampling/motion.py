@@ -14,7 +14,7 @@ class BlowUp(Exception):
     """The integration became unstable."""
 
 
-class Forces(Protocol):
+class ForceSource(Protocol):
     """On a CPU. They raise FloatingPointError for positions that are not finite."""
 
     def set_box(self, box: Box) -> None: ...
@@ -26,7 +26,7 @@ class Forces(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SumOfForces:
-    parts: Sequence[Forces]
+    parts: Sequence[ForceSource]
 
     def set_box(self, box: Box) -> None:
         for part in self.parts:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ibi.core.errors import SimulationError
 from ibi.sampling import cost, journal, platforms
 from ibi.sampling.engine import Request
-from ibi.sampling.legs import Checkpoint, Legs, Reached
+from ibi.sampling.legs import Checkpoint, Reached, Route
 from ibi.sampling.tally import Settled, Tally, Workload, merge
 from ibi.sampling.workers import Workers
 from ibi.system.samples import Samples
@@ -36,19 +36,19 @@ class OpenMMEngine:
             if self.note and self.workers.must_compile():
                 self.note("Compiling for this processor. That takes some seconds, and is done once.")
             replicas = sum(len(request.starts) for request in requests)
-            yield from self._run([Legs.of(request, self._threads(request, replicas)) for request in requests])
+            yield from self._run([Route.of(request, self._threads(request, replicas)) for request in requests])
 
     def _threads(self, request: Request, replicas: int) -> int:
         """Cores that no replica has are shared out among those that can use them."""
         is_on_gpu = request.dynamics.platform in platforms.GPU_PLATFORMS
         return 1 if is_on_gpu else cost.best_threads(request, self.workers.shared_cores // replicas)
 
-    def _run(self, routes: Sequence[Legs]) -> Iterator[tuple[int, Samples | SimulationError]]:
+    def _run(self, routes: Sequence[Route]) -> Iterator[tuple[int, Samples | SimulationError]]:
         """In rounds, in each of which every replica that is not done takes one leg."""
         book = journal.current_journal()
         saved = (book.last(Checkpoint) or Checkpoint()).replicas
-        reached = [[saved.get(legs.key(k), Reached()) for k in range(len(legs.request.starts))] for legs in routes]
-        seconds, waiting, unsaved = [legs.seconds for legs in routes], set(range(len(routes))), 0.0
+        reached = [[saved.get(route.key(k), Reached()) for k in range(len(route.request.starts))] for route in routes]
+        seconds, waiting, unsaved = [route.seconds for route in routes], set(range(len(routes))), 0.0
 
         def is_done(index: int) -> bool:
             return all(replica.legs == routes[index].count for replica in reached[index])
@@ -59,7 +59,7 @@ class OpenMMEngine:
         def save() -> None:
             held = {routes[index].key(k): replica for index, own in enumerate(reached) for k, replica in enumerate(own)}
             done = sum(leg * replica.legs for leg, own in zip(seconds, reached, strict=True) for replica in own)
-            whole = sum(leg * legs.count * len(own) for leg, legs, own in zip(seconds, routes, reached, strict=True))
+            whole = sum(leg * route.count * len(own) for leg, route, own in zip(seconds, routes, reached, strict=True))
             book.save(Checkpoint(held), done / whole)
 
         for index in filter(is_done, range(len(routes))):

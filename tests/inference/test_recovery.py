@@ -36,7 +36,7 @@ def assert_recovered(result, name, truth, low, high=2.49, largest_error=0.04, le
 def small_box(tmp_path_factory):
     """A Lennard-Jones g(r), normalised by N(N−1) as LAMMPS would, and its pressure."""
     known = {**STATE, "beads": {"A": {"mass": 1, "count": SMALL_BOX}}, "pairs": {"A-A": lennard_jones()}}
-    request = request_for(known, Dynamics(0.008, 1.0, 1000, 40_000, 10), 3.5, 0.02, 7)
+    request = request_for(known, Dynamics(0.008, 1.0, 1000, 70_000, 10), 3.5, 0.02, 7)
     (samples,), (pair,) = sample_all(OpenMMEngine(InThisProcess()), [request]), request.model.coordinates
     g = samples.mean_counts("A-A") / pair.unit_counts(request.model.box.volume) * SMALL_BOX / (SMALL_BOX - 1)
     file = write_curve(tmp_path_factory.mktemp("box") / "g.dat", pair.grid.centres, g, "r g")

@@ -62,7 +62,7 @@ class Listener(Progress):
 
     def advanced(self, share, is_saved):
         self.shares.append(share)
-        if share == self.stop_at:
+        if self.stop_at and share > self.stop_at:
             raise KeyboardInterrupt
 
 
@@ -73,8 +73,11 @@ def test_a_long_iteration_is_announced_shown_and_resumed_where_it_stopped(small_
     loaded, whole, resumed = load_recipe(small_gas, {"convergence.max_iterations": 1}), Listener(), Listener()
     run_with_progress(loaded, "whole", None, whole)
     with pytest.raises(KeyboardInterrupt):
-        run_with_progress(loaded, "cut", None, Listener(stop_at=0.5))
+        run_with_progress(loaded, "cut", None, Listener(stop_at=0.1))  # while it equilibrates
+    with pytest.raises(KeyboardInterrupt):
+        run_with_progress(loaded, "cut", None, Listener(stop_at=(stop_at := 0.9)))
     run_with_progress(loaded, "cut", None, resumed)
-    assert (whole.shares, resumed.shares) == ([0.25, 0.5, 0.75], [0.75])
+    assert len(whole.shares) > 8 and whole.shares == sorted(set(whole.shares))
+    assert resumed.shares == [share for share in whole.shares if share > stop_at][1:]
     assert any("will take about" in note and "4,000 steps of 60 particles" in note for note in whole.notes)
     assert ibi.open_run("cut").rmse_g == ibi.open_run("whole").rmse_g

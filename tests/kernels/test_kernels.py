@@ -83,7 +83,7 @@ def test_bonded_forces_are_the_gradient_of_the_energy(kind, size, span):
         np.random.default_rng(2).normal(0, 0.5, (5 * size, 3)),
     )
     forces = np.zeros_like(positions)
-    energy = add_bonded_forces(positions, members, x, np.ascontiguousarray(table.spline.c.T), forces)
+    energy = add_bonded_forces(positions, members, x, np.ascontiguousarray(table.spline.c.T), 0.0, forces)
     assert energy == pytest.approx(table.energy(bonded_coordinates(positions, members)).sum())
     for place in np.ndindex(positions.shape):
         nudge = np.zeros_like(positions)

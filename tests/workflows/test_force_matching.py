@@ -105,12 +105,11 @@ def frames_of(recipe, count):
     plan, functions = fitted(recipe)
     (state,), frames, forces = plan.states, [], []
     engine = start_stepper(Request(state.model, functions, state.dynamics, (), [None]), 0.004, np.random.default_rng(1))
-    kernels = KernelForces(state.model, functions, 0.1)._kernels
+    kernels = KernelForces(state.model, functions, 0.0)  # without a skin, no pair is ever missed
     for number in range(count):
         engine.advance(40 if number else 600)
         frames.append(engine.frame()), forces.append(np.zeros_like(frames[-1]))
-        for kernel in kernels:
-            kernel(frames[-1], forces[-1], False)
+        kernels.add_forces(frames[-1], forces[-1])
     return functions, (frames, forces, state.model.kinds, state.model.box.lengths[0])
 
 
@@ -136,7 +135,7 @@ def test_many_body_terms_come_back_beside_fixed_pairs(tmp_path):
     recipe = mixture_recipe(tmp_path, chains=False)
     recipe["pairs"]["B-B"] = recipe["pairs"]["A-A"]
     recipe["pairs"]["A-A"] = {"target": "g.dat", "cutoff": "0.7 nm", "start": recipe["pairs"]["A-B"]["fixed"]}
-    write_frames("beads.dump", *frames_of(recipe, 30)[1])
+    write_frames("beads.dump", *frames_of(recipe, 80)[1])
     plan, found = fitted(freed(recipe, "triplets", "local_densities"))
     for name, truth in (ANGULAR | {f"{name}.density": own for name, own in EMBEDDINGS.items()}).items():
         sampled = plan.fitted[name].sampled

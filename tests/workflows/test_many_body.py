@@ -39,8 +39,9 @@ def run(request, tmp_path_factory):
 
 def own_energy_and_forces(folder, positions):
     final, forces = final_model(folder), np.zeros_like(positions)
-    kernels = KernelForces(final.state.model, final.functions, 0.1)._kernels
-    return sum(kernel(positions, forces, True) for kernel in kernels), forces
+    kernels = KernelForces(final.state.model, final.functions, 0.1)
+    kernels.add_forces(positions, forces)
+    return kernels.energy(positions), forces
 
 
 def test_lammps_gives_the_same_energy_and_forces_and_runs_as_it_stands(run):

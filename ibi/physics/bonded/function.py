@@ -13,6 +13,8 @@ from ibi.sampling import openmm_tables
 from ibi.system.particles import BeadModel, Model
 
 _OUT_OF_REACH = 7  # in kT: a thousandth of the likeliest
+# Within 2° of straight, which is 0.03% of all directions, a dihedral's kick in one step would heat the whole box.
+_LEAST_SINE = 0.035
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class BondedFunction(Table, tag="bonded table"):
         from ibi.kernels.bonded import add_bonded_forces
 
         terms = [
-            (model.bonded[name].rows, table.x, np.ascontiguousarray(table.spline.c.T))
+            (model.bonded[name].rows, table.x, np.ascontiguousarray(table.spline.c.T), _LEAST_SINE)
             for name, table in functions.items()
         ]
         return lambda positions, forces, _: sum(add_bonded_forces(positions, *term, forces) for term in terms)
@@ -47,6 +49,6 @@ class BondedFunction(Table, tag="bonded table"):
                 if u[-1] - u.min() <= _OUT_OF_REACH * model.kt:
                     warnings.append(
                         f"The dihedral {name} rests on the angle {angle.name}, which can be straight. Its force has no "
-                        f"bound there, so simulations may blow up, in any engine. {see('straight-angles')}"
+                        f"bound there, so simulations may blow up in other engines. {see('straight-angles')}"
                     )
         return warnings

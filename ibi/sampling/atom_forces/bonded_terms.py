@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -31,7 +32,7 @@ class BondedTerms:
     kernel: Callable[..., float]
     members: Ints
     values: tuple[Floats, ...] = ()  # with a row for each term
-    shared: tuple[Floats, ...] = ()
+    shared: tuple[Any, ...] = ()
 
     def arguments(self, part: slice) -> tuple[Floats, ...]:
         return self.members[part], *self.shared, *(values[part] for values in self.values)
@@ -94,6 +95,6 @@ def _custom(force: Element) -> list[BondedTerms] | None:
         return None
     cubics = np.ascontiguousarray(CubicHermiteSpline(x, u.T, slopes.T).c.T)
     return [
-        BondedTerms(add_bonded_forces, atoms[case_of.ravel() == case], shared=(x, cubics[case]))
+        BondedTerms(add_bonded_forces, atoms[case_of.ravel() == case], shared=(x, cubics[case], 0.0))
         for case in range(len(cases))
     ]
