@@ -1,4 +1,4 @@
-"""Steps per second on one core beside LAMMPS's tables and GROMACS's analytic Lennard-Jones: 2,180 beads, 0.9 nm, 2 fs."""
+"""Steps per second of 2,180 beads on one core, beside LAMMPS's tables and GROMACS's Lennard-Jones: 0.9 nm, 2 fs."""
 
 import itertools
 import tempfile

@@ -16,7 +16,7 @@ from ibi.core.units import BOLTZMANN
 from ibi.kernels.constraints import blocks_of, constrain
 from ibi.kernels.leapfrog import follow_constraints, kick_and_drift, thermalise
 from ibi.kernels.virtual_sites import Sites, pass_on_forces, place_sites
-from ibi.sampling.motion import BlowUp, ForceSource, thermal_speeds
+from ibi.sampling.motion import BlowUp, BoxForces, thermal_speeds
 
 _LONGEST_INTERVAL = 10  # steps; the random numbers then cost next to nothing
 _MOST_DAMPING = 0.1  # γ·Δt of one kick: velocities must still decay smoothly
@@ -37,7 +37,7 @@ class Rigidity:
 class KernelMotion:
     def __init__(
         self,
-        forces: ForceSource,
+        forces: BoxForces,
         masses: Floats,
         rigidity: Rigidity,
         box: Box,

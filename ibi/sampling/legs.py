@@ -38,7 +38,7 @@ class Checkpoint:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """The legs of each replica of a request. The first `settling` only equilibrate; without any, the first to sample does."""
+    """The legs of a request's replicas. The first `settling` only equilibrate; with none, the first leg does both."""
 
     request: Request
     threads: int

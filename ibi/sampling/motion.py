@@ -14,7 +14,7 @@ class BlowUp(Exception):
     """The integration became unstable."""
 
 
-class ForceSource(Protocol):
+class BoxForces(Protocol):
     """On a CPU. They raise FloatingPointError for positions that are not finite."""
 
     def set_box(self, box: Box) -> None: ...
@@ -26,7 +26,7 @@ class ForceSource(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SumOfForces:
-    parts: Sequence[ForceSource]
+    parts: Sequence[BoxForces]
 
     def set_box(self, box: Box) -> None:
         for part in self.parts:

@@ -11,6 +11,7 @@ from ibi.kernels.bonded import add_bonded_forces, bonded_coordinates
 from ibi.kernels.histogram import pair_histogram
 from ibi.kernels.pair_forces import PairForces
 from ibi.kernels.reciprocal import density_modes
+from ibi.kernels.small_box import all_pairs_histogram
 from ibi.physics.bonded.function import BondedFunction
 from ibi.physics.pairs.function import PairFunction
 from tests.systems import SKEWED, separations
@@ -104,3 +105,16 @@ def test_nearest_neighbours_equal_brute_force():
     assert np.array_equal(
         neighbours.nearest(positions, Box.of(SKEWED), 5).particle.reshape(-1, 5), distances.argsort()[:, 1:6]
     )
+
+
+@given(seeds, st.booleans(), st.sampled_from(["none", "bonds", "molecules"]))
+def test_counting_all_pairs_of_a_small_box_equals_the_search_but_for_round_off(seed, skewed, left_out):
+    random, box = np.random.default_rng(seed), Box.of(SKEWED if skewed else np.diag([2.6, 3.0, 4.0]))
+    positions, kinds = random.uniform(-2, 3, (150, 3)) @ box.vectors, random.integers(3, size=150)
+    exclusions = {
+        "none": Exclusions.none(150),
+        "bonds": Exclusions.within_bonds(150, random.permutation(150).reshape(-1, 3)[:, :2], 1),
+        "molecules": Exclusions.same_molecule(random.integers(8, size=150)),
+    }[left_out]
+    arguments = positions, box, Grid(0.05, 25), kinds, exclusions
+    assert np.abs(all_pairs_histogram(*arguments) - pair_histogram(*arguments)).sum() <= 4  # one pair, by one bin

@@ -19,6 +19,7 @@ from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.replica import run_replica, start_stepper
 from ibi.sampling.tally import Workload
 from ibi.sampling.workers import LocalWorkers
+from ibi.structure.finite_size import with_less_noise
 from ibi.system.samples import PRESSURE
 from tests.systems import chain_recipe, fixed
 
@@ -131,3 +132,25 @@ def test_a_pair_of_ions_feels_coulombs_law():
     )
     for _, forces in both_paths(request, np.array([[0, 0, 0], [2.0, 0, 0]])):
         assert forces[0, 0] == pytest.approx(1 / 4 / 2**2, rel=5e-3)
+
+
+def test_the_forces_balance_each_long_wave_and_take_noise_off_it():
+    beads = {"A": {"mass": 1, "count": 100}, "B": {"mass": 2, "count": 50}}
+    pairs = {name: lennard_jones() for name in ("A-A", "A-B", "B-B")}
+    recipe = {"temperature": 2.0, "density": 0.75, "beads": beads, "pairs": pairs}
+    request = request_for(recipe, Dynamics(0.004, 1.0, 1000, 25_000, 15), 2.5, 0.1, 1)
+    tally = run_replica(request, 0, Workload.of(request))
+    imbalances = tally.imbalances.mean(axis=1)[None]
+    assert np.all(np.abs(imbalances.mean(axis=(0, 1))) < 4 * standard_error(imbalances))
+
+    request = request_for(
+        recipe | {"beads": {"A": beads["A"] | {"count": 150}}, "pairs": {"A-A": pairs["A-A"]}},
+        request.dynamics,
+        2.5,
+        0.1,
+        1,
+    )
+    tally = run_replica(request, 0, Workload.of(request))
+    plain, quieter = tally.long_waves[None], with_less_noise(tally.long_waves[None], tally.imbalances[None])
+    assert quieter.var(axis=1).sum() < 0.8 * plain.var(axis=1).sum()
+    assert abs(quieter.mean() - plain.mean()) < 4 * standard_error(plain.mean(axis=(2, 3, 4)))

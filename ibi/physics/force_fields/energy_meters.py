@@ -9,7 +9,7 @@ import openmm
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.sampling.atom_forces.whole import forces_of, trusted_terms
-from ibi.sampling.motion import ForceSource
+from ibi.sampling.motion import BoxForces
 
 _APART = 8.0  # in nm, the gap between molecules: two waters then interact by under 0.001 kJ/mol
 _NO_ENERGY = 0.01  # in kJ/mol for each molecule
@@ -32,7 +32,7 @@ def _energy(context: Any, positions: Floats) -> float:
 class EnergyMeters:
     def __init__(self, systems: Sequence[str], molecule: Ints, with_cohesion: bool) -> None:
         self._systems, self._molecule = systems, molecule
-        self._liquid: list[ForceSource] = []  # made for the first frame's box
+        self._liquid: list[BoxForces] = []  # made for the first frame's box
         self._gas = [_in_vacuum(text) for text in systems] if with_cohesion else []
         side = int(np.ceil((molecule.max() + 1) ** (1 / 3)))
         self._sites = (np.indices((side,) * 3).reshape(3, -1).T - (side - 1) / 2)[molecule]

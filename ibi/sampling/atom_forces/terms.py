@@ -42,7 +42,7 @@ class SystemTerms:
 @lru_cache(maxsize=16)  # a worker gets the same System for every leg; a fit of parameters, a few at a time
 def terms_of(xml: str, with_kernels: bool = True) -> SystemTerms:
     system = ElementTree.fromstring(xml)
-    forces = [force for force in system.iterfind("Forces/Force") if not any(m in force.attrib["type"] for m in _MOVERS)]
+    forces = [force for force in system.iterfind("Forces/Force") if _acts(force)]
     bonded, pairwise, left, obstacles = list[BondedTerms](), list[Element](), list[Element](), list[str]()
     if not with_kernels:
         forces, left, obstacles = [], forces, ["the kernels did not give OpenMM's forces for it"]
@@ -69,6 +69,14 @@ def terms_of(xml: str, with_kernels: bool = True) -> SystemTerms:
         left_to_openmm=left,
         obstacles=obstacles,
     )
+
+
+def _acts(force: Element) -> bool:
+    """A force field brings every force that it knows, though the box may have no term of it."""
+    is_empty = force.attrib["type"].endswith(_OF_FEW_PARTICLES) and any(
+        part.tag in ("Bonds", "Angles", "Torsions") and not len(part) for part in force
+    )
+    return not (is_empty or any(word in force.attrib["type"] for word in _MOVERS))
 
 
 def _of_excluded_pairs(nonbonded: NonbondedTerms) -> list[BondedTerms]:

@@ -12,7 +12,7 @@ from ibi.sampling.atom_forces.bonded_terms import BondedTerms
 from ibi.sampling.atom_forces.left_to_openmm import OpenMMForces
 from ibi.sampling.atom_forces.nonbonded import NonbondedForces
 from ibi.sampling.atom_forces.terms import SystemTerms, terms_of
-from ibi.sampling.motion import ForceSource, SumOfForces
+from ibi.sampling.motion import BoxForces, SumOfForces
 
 _AGREEMENT = 3e-3  # of the RMS force; PME's own error is about 5·10⁻⁴
 _agrees: dict[int, bool] = {}  # by the hash of a System's XML
@@ -48,7 +48,7 @@ class BondedKernels:
 
 
 def forces_of(terms: SystemTerms, box: Box) -> SumOfForces:
-    parts: list[ForceSource] = [BondedKernels(terms.bonded, len(terms.masses))] if terms.bonded else []
+    parts: list[BoxForces] = [BondedKernels(terms.bonded, len(terms.masses))] if terms.bonded else []
     if terms.nonbonded:
         parts.append(NonbondedForces(terms.nonbonded, box))
     if terms.left_to_openmm:
