@@ -13,7 +13,7 @@ OTHERS = {
     "`water`": "water",
     "A salt in implicit solvent": DATA / "known" / "salt" / "recipe.yaml",
     "A solute at 2%": DATA / "known" / "solute" / "recipe.yaml",
-    "A melt of 50-bead chains": DATA / "known" / "polymer" / "recipe.yaml",
+    "Emim acetate, refined to six neutron sets": DATA / "scattering" / "emim-acetate" / "recipe.yaml",
     "`validate-water`": "validate-water",
 }
 

@@ -20,7 +20,8 @@ from ibi.sampling.motion import BlowUp, BoxForces, thermal_speeds
 
 _LONGEST_INTERVAL = 10  # steps; the random numbers then cost next to nothing
 _MOST_DAMPING = 0.1  # γ·Δt of one kick: velocities must still decay smoothly
-_SETTLING_STEPS, _KEPT_SPEED = 150, 0.7  # with kicks of at most a thermal speed, a particle can cross a few others
+# A new box settles for so many steps, keeping this share of its speed, and at no more than so many thermal speeds.
+_SETTLING_STEPS, _KEPT_SPEED, _FASTEST = 250, 0.96, 2.0
 _FIRST_SHAKES = 5  # each from the last, for a structure that is far from its constraints
 _SHORT_STEP = 0.1  # of the time step: velocities are projected by constraining such a move
 
@@ -32,6 +33,10 @@ class Rigidity:
     constraints: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     lengths: Floats = field(default_factory=lambda: np.zeros(0))
     sites: Sites | None = None
+
+
+def _share_within(vectors: Floats, longest: Floats) -> Floats:
+    return np.minimum(longest / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300), 1.0)
 
 
 class KernelMotion:
@@ -93,11 +98,11 @@ class KernelMotion:
         """Undo overlaps, by damped dynamics in which no force gives more than a thermal speed in a step."""
         for _ in range(_FIRST_SHAKES if self.constraint_count else 0):
             self._shake()
-        strongest = thermal_speeds(self.masses, BOLTZMANN * temperature) * self.masses[:, None] / self._timestep
+        speeds = thermal_speeds(self.masses, BOLTZMANN * temperature)
         for _ in range(_SETTLING_STEPS):
             self._add_forces()
-            self._f *= np.minimum(strongest / (np.linalg.norm(self._f, axis=1, keepdims=True) + 1e-300), 1.0)
-            self._v *= _KEPT_SPEED
+            self._f *= _share_within(self._f, speeds * self.masses[:, None] / self._timestep)
+            self._v *= _KEPT_SPEED * _share_within(self._v, _FASTEST * speeds)
             self._move(is_kicked=False)
 
     def energy(self) -> float:

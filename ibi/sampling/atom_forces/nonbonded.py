@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -46,10 +47,8 @@ def _polynomial(function: Callable[[Floats], Floats], terms: NonbondedTerms) -> 
 
 
 def _blank_law(terms: NonbondedTerms, forms: Ints) -> PairLaw:
-    floors, no_fading = (
-        lane_masks(atom_pairs.NEAREST**2, 2 * terms.cutoff**2),
-        tuple(np.zeros(FADING_TERMS, np.float32)),
-    )
+    floors = lane_masks(atom_pairs.NEAREST**2, 2 * terms.cutoff**2)
+    no_fading: tuple[Any, ...] = (np.float32(0),) * FADING_TERMS
     no_table = np.zeros((1, 2), np.float32), np.zeros(1, np.float32)
     return PairLaw(terms.cutoff, forms, floors, (), terms.cutoff, no_fading, no_fading, *no_table)
 
