@@ -1,8 +1,6 @@
-"""Water, argon and polystyrene from published curves. Do curves of one liquid give one potential?
+"""Water and argon from published curves. Do curves of one liquid give one potential?
 
 python benchmarks/experiments.py [CASE ...]
-
-Polystyrene takes many minutes, and runs only if it is named.
 """
 
 import sys
@@ -44,7 +42,6 @@ CASES: dict[str, tuple[Any, ...]] = {
     "skinner-ibi": ("Skinner's, by textbook IBI", "water", "update.method=ibi"),
     "argon": ("Argon, Yarnell's g(r)", argon("Yarnell_gr_Ar_1973.csv")),
     "argon-sq": ("Yarnell's S(q) alone", argon("Yarnell_Sq_Ar_1973.csv")),
-    "polystyrene": ("Polystyrene at 600 K, simulated", str(DATA / "polystyrene-600K" / "recipe.yaml")),
 }
 # Curves of one liquid, its temperature, and where its g reaches 0.5.
 SAME_LIQUID = (
@@ -107,4 +104,4 @@ def main(scratch: Path, names: list[str]) -> None:
 
 if __name__ == "__main__":
     with workspace() as folder:
-        main(folder, sys.argv[1:] or list(CASES)[:-1])
+        main(folder, sys.argv[1:] or list(CASES))

@@ -12,8 +12,6 @@ SEEDS = range(SEED, SEED + 3)
 OTHERS = {
     "`water`": "water",
     "A salt in implicit solvent": DATA / "known" / "salt" / "recipe.yaml",
-    "A solute at 2%": DATA / "known" / "solute" / "recipe.yaml",
-    "Emim acetate, refined to six neutron sets": DATA / "scattering" / "emim-acetate" / "recipe.yaml",
     "`validate-water`": "validate-water",
 }
 
@@ -23,7 +21,8 @@ def foreseen_seconds(recipe: str, folder: Path) -> float:
 
 
 def _row(name: str, recipe: str, folder: Path) -> list[Any]:
-    times, summaries = zip(*(run_ibi(recipe, folder / f"{name[:4]}-{seed}", seed=seed) for seed in SEEDS), strict=True)
+    seeds = SEEDS[:1] if "urea" in name else SEEDS  # it takes longer than all the others together
+    times, summaries = zip(*(run_ibi(recipe, folder / f"{name[:4]}-{seed}", seed=seed) for seed in seeds), strict=True)
     misses = span((summary["rmse_g"] for summary in summaries), ".4f")
     return [
         name,
@@ -43,7 +42,7 @@ def slow(folder: Path) -> None:
         "VOTCA's urea-water": folder / "recipe.yaml",
     }
     rows = (_row(name, str(recipe), folder) for name, recipe in recipes.items())
-    table("On three seeds | Iterations | Times (s) | Foreseen | RMSE(g)", rows)
+    table("Recipe | Iterations | Time (s) of each seed | Foreseen | RMSE(g)", rows)
 
 
 def foreseen(folder: Path) -> None:

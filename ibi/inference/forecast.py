@@ -15,7 +15,7 @@ _IBI_RATE = 0.1  # the logarithm of the misfit falls by about this in an iterati
 _OVERHEAD = 0.3  # in shortest iterations: equilibration, which does not grow with the sampling
 _LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter ones lead up to them
 _ITERATIONS, _IBI_ITERATIONS = 5, 30  # of a usual fit
-_LENGTH_FOR_MOLECULES, _LENGTH_FROM_A_REFERENCE = 8.0, 3.0  # in shortest iterations
+_LENGTH_FOR_MOLECULES, _LENGTH_FROM_A_REFERENCE = 18.0, 3.0  # in shortest iterations
 _START_AND_REPORT, _ASSESSMENT, _USUAL_SIZE = 2.5, 0.2, 35  # in seconds; the second for so many parameters
 
 

@@ -18,7 +18,7 @@ from ibi.workflows.final_model import FinalModel, final_model
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
 
-_SETTLING_STEPS = 500  # enough that another engine can start from the box
+_SETTLING_STEPS = 3000  # enough that another engine can start from the box
 _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, which the export does not have
 
 

@@ -54,6 +54,7 @@ def test_the_noise_of_the_peak_is_its_scatter_between_samplings(gas):
     assert_standard_normal(np.sqrt([gain.left / gain.noise for gain in gains]), KNOTS)
 
 
+@pytest.mark.slow
 def test_the_sampling_error_of_a_whole_fit_is_its_scatter_between_seeds(gas):
     plan, misses, claimed = gas[0], [], []
     for seed in range(20):

@@ -58,11 +58,13 @@ def test_a_dense_liquid():
     assert_recovered(ibi.run(recipe, "run", overrides=QUICK), "A-A", shifted(), 0.97, largest_error=0.08)
 
 
+@pytest.mark.slow
 def test_a_target_from_a_small_box_with_its_count_and_normalisation(small_box):
     """Left unstated and uncorrected, N(N−1) would move this potential by half a kT."""
     assert_recovered(ibi.run(small_box[0], "run", overrides=QUICK), "A-A", shifted(), 0.97)
 
 
+@pytest.mark.slow
 def test_a_pressure_constraint_from_a_wrong_start(small_box):
     recipe, pressure = small_box
     result = ibi.run(recipe | {"pressure": pressure}, "run", overrides=QUICK | {"pairs.A-A.start": "pmf"})

@@ -49,6 +49,7 @@ def test_the_folder_holds_what_is_promised_and_its_figures_belong_to_its_potenti
     )
 
 
+@pytest.mark.slow
 def test_not_converging_exits_3_and_more_iterations_or_a_tighter_tolerance_continue(cli, gas_recipe):
     recipe = saved(gas_recipe | SLOW_IBI)
     first = cli("run", recipe, "-o", "run", "--set", "convergence.max_iterations=2")

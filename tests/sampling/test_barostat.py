@@ -55,6 +55,7 @@ def test_the_kernels_follow_the_box_and_its_dispersion_correction():
     assert engine.motion.energy() == pytest.approx(theirs, abs=0.04 * molecules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charge", [0, 0.4])
 def test_beads_at_the_pressure_of_their_own_virial_keep_their_volume(tmp_path, charge):
     """The barostat knows only energies, and the pressure comes only from the histograms of every kind of term."""
@@ -62,13 +63,16 @@ def test_beads_at_the_pressure_of_their_own_virial_keep_their_volume(tmp_path, c
     recipe["beads"]["A"]["charge"], recipe["beads"]["B"]["charge"] = 5 * charge / 7, -charge
     plan = plan_fit(load_recipe(recipe), "cpu", 1).plan
     (state,), sampler = plan.states, OpenMMEngine(InThisProcess())
-    dynamics = replace(state.dynamics, equilibration=1500, steps=6000, stride=10)
+    dynamics = replace(state.dynamics, equilibration=6000, steps=14_000, stride=10)  # its pressure settles slowly
     request = Request(state.model, plan.functions(plan.parameters.start), dynamics, (1,), [None])
     (closed,) = sample_all(sampler, [request])
     pressure, short = closed.sums[..., PRESSURE], Grid(0.05, 4)
     coordinates = tuple(replace(c, grid=short) if c.name in state.model.pairs else c for c in state.model.coordinates)
     free = replace(state.model, coordinates=coordinates, barostat=pressure.mean())
-    (samples,) = sample_all(sampler, [replace(request, model=free, starts=closed.ends, pressure=False)])
+    briefly = replace(dynamics, equilibration=1500)
+    (samples,) = sample_all(
+        sampler, [replace(request, model=free, dynamics=briefly, starts=closed.ends, pressure=False)]
+    )
     volumes = samples.volumes / state.model.box.volume
     kappa = volumes.var() * state.model.box.volume / state.model.kt
     error = np.hypot(batch_error(volumes), kappa * batch_error(pressure))

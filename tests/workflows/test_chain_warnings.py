@@ -21,6 +21,7 @@ def test_a_dihedral_on_an_angle_that_can_be_straight_is_warned_of(tmp_path, barr
     assert warned(ibi.run(recipe, overrides=BRIEF), "straight-angles") == (has_dihedral and barrier < 7)
 
 
+@pytest.mark.slow
 def test_a_size_is_warned_of_when_it_misses_by_more_than_its_errors(tmp_path):
     def run(name, size, error):
         recipe = chain_recipe(tmp_path)

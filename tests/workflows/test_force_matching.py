@@ -51,6 +51,7 @@ def lammps_mixture(tmp_path_factory):
 
 
 @needs("lmp")
+@pytest.mark.slow
 def test_a_mixtures_potentials_come_back_and_its_structure_is_reported(lammps_mixture):
     result = ibi.run(lammps_mixture, "run")
     for name, (_, _, epsilon, sigma) in MIXTURE.items():

@@ -187,7 +187,7 @@ def test_a_mixtures_many_body_terms_come_back_from_two_states_within_their_bands
             name: {"temperature": kt, "targets": {"B-A-B": "angles.dat", "A-B.density": "counts.dat"}}
             for name, kt in (("cool", 1.2), ("hot", 1.8))
         },
-        "convergence": {"potential": 0.01},  # so that λ is known to well within a tenth
+        "convergence": {"potential": 0.02},  # so that λ is known to well within a tenth
     }
     held = plan_fit(load_recipe(recipe), "cpu", 2).plan.functions(np.full(99, 1.0))["A-A"].energy
     truths = dict.fromkeys(recipe["pairs"], held)

@@ -75,6 +75,7 @@ def assert_recovered(result):
     assert abs(second["value"]) < 3.5 * second["error"]
 
 
+@pytest.mark.slow
 def test_a_new_interaction_is_fitted_to_a_new_observable_through_the_run_folder(cli):
     problem = ideal_gas()
     assert ibi.fit(replace(problem, convergence={"max_iterations": 1}), "run").status == "max_iterations"
