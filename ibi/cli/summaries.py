@@ -93,9 +93,7 @@ def print_outline(outline: Outline) -> None:
         if outline.recipe["update"]["method"] != "force-matching":
             say(f"  Stop at    {', '.join(limits)}")
     if outline.estimated_seconds:
-        say(
-            f"  Time       about {duration(outline.estimated_seconds)} on this machine's cores; some fits need twice that, or more"
-        )
+        say(f"  Time       about {duration(outline.estimated_seconds)}; some fits need twice that, or more")
 
     for text in (*outline.notes, *(f"Warning: {warning}" for warning in outline.warnings)):
         say(f"\n{text}")
