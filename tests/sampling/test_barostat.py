@@ -83,7 +83,9 @@ def test_beads_at_the_pressure_of_their_own_virial_keep_their_volume(tmp_path, c
 @pytest.mark.slow
 def test_water_says_what_becomes_of_it_at_one_bar_and_validate_gives_its_density():
     result = ibi.run(
-        "water-three-body", "three", overrides={"convergence.potential": 0.2, "convergence.pressure": "100 bar"}
+        "water-three-body",
+        "three",
+        overrides={"convergence.potential": 0.2, "convergence.pressure": "100 bar", "simulation.seed": 2},
     )
     (found,) = result.summary["npt"]
     assert result.converged and result.summary["terms"]["W-W-W"]["overlap"] > 0.98 and result.rmse_g < 0.02
