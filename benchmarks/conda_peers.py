@@ -16,6 +16,8 @@ BUILDS = {
     "lammps-2025": "lammps=2025.07.22=cpu*",
     "hoomd": "hoomd=7.2.0=cpu*",
     "amber": "ambertools=26.0=cuda_None_nompi*",
+    "openff": "openff-toolkit-base=0.19 openff-nagl-base openff-nagl-models openff-forcefields openff-interchange-base "
+    "rdkit openmm pytorch=*=cpu* python=3.12",
     "opencl": "pocl-cpu",  # runs OpenCL on the processor
 }
 
@@ -28,8 +30,8 @@ def environment(name: str) -> Path:
     if not is_installed(name):
         if not shutil.which("micromamba"):
             sys.exit(f"{BUILDS[name]} comes from conda-forge. Install micromamba, and run this again.")
-        words = ["micromamba", "create", "--quiet", "--yes", "-p", FOLDER / name, "-c", "conda-forge", BUILDS[name]]
-        subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+        words = ["micromamba", "create", "--quiet", "--yes", "-p", FOLDER / name, "-c", "conda-forge"]
+        subprocess.run([*words, *BUILDS[name].split()], check=True, stdout=subprocess.DEVNULL)
     return FOLDER / name
 
 

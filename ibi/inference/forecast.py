@@ -16,7 +16,7 @@ _OVERHEAD = 0.3  # in shortest iterations: equilibration, which does not grow wi
 _LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter ones lead up to them
 _ITERATIONS, _IBI_ITERATIONS = 5, 30  # of a usual fit
 _LENGTH_FOR_MOLECULES, _LENGTH_FROM_A_REFERENCE = 18.0, 3.0  # in shortest iterations
-_START_AND_REPORT, _ASSESSMENT, _USUAL_SIZE = 2.5, 0.2, 35  # in seconds; the second for so many parameters
+_ASSESSMENT, _USUAL_SIZE = 0.2, 35  # seconds, for so many parameters
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,24 @@ def first_forecast(plan: Plan, cores: int) -> Forecast:
     iterations, (slowest, longest) = _usual_iterations(plan), _longest_sampling(plan)
     length = 1 + (longest - 1) * _LONG_ITERATIONS / _ITERATIONS if iterations > 1 else 1.0  # on average
     seconds = _ASSESSMENT * (plan.size / _USUAL_SIZE + 0.5) * len(plan.states)
-    share = max(cores // len(plan.states), 1)
+    requests = []
     for state in (state for state in plan.states if state.dynamics.is_simulated):
         settling = state.dynamics.equilibration * (1 + (NEW_BOX_EQUILIBRATION - 1) / iterations)
         usual = replace(state.dynamics, steps=round(length * state.dynamics.steps), equilibration=round(settling))
         functions = plan.functions_in(state.model, plan.parameters.start)
-        request = Request(state.model, functions, usual, (), [None] * replicas_of(state, length))
-        seconds += cost.seconds_on(request, share) * share / cores
+        requests.append(Request(state.model, functions, usual, (), [None] * replicas_of(state, length)))
+    seconds += cost.seconds_side_by_side(requests, cores)
     particles = max(len(state.model.masses) for state in plan.states)
     steps = sum(state.dynamics.steps for state in plan.states)
     reason = f"its shortest iteration is {steps:,} steps of {particles:,} particles"
     reason += f", and {slowest} may need {longest:.0f} times that" if longest >= 2 else ""
-    return Forecast(_START_AND_REPORT + iterations * seconds, reason)
+    return Forecast(cost.START_AND_REPORT + iterations * seconds, reason)
 
 
 def _usual_iterations(plan: Plan) -> int:
     if not method_of(plan).iterates:
         return 1
-    has_references = any(interaction.has_reference for interaction in plan.fitted.values())
-    usual = _IBI_ITERATIONS if plan.update.method == "ibi" else _ITERATIONS * (2 if has_references else 1)
+    usual = _IBI_ITERATIONS if plan.update.method == "ibi" else _ITERATIONS * (1 + plan.starts_from_a_reference)
     return min(usual, plan.stopping.max_iterations)
 
 
@@ -60,7 +59,7 @@ def _longest_sampling(plan: Plan) -> tuple[str, float]:
         for observable in state.observables:
             length = observable.expected_length(state.model, frames, plan.stopping.tolerances)
             lengths[state.labelled(observable.name)] = length
-        if any(interaction.has_reference for interaction in plan.fitted.values()):
+        if plan.starts_from_a_reference:
             lengths["the way from its reference"] = _LENGTH_FROM_A_REFERENCE
         if state.model.bonded and plan.stopping.potential:
             lengths[state.labelled("the molecules' shapes")] = _LENGTH_FOR_MOLECULES

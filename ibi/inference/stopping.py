@@ -101,8 +101,7 @@ def _has_stalled(plan: Plan, history: Sequence[Iteration]) -> bool:
     accepted = [iteration for iteration in history if iteration.accepted]
     if sum(not iteration.is_sound for iteration in accepted[-_ITERATIONS_NOT_FLUID:]) == _ITERATIONS_NOT_FLUID:
         return True
-    has_references = any(interaction.has_reference for interaction in plan.fitted.values())
-    if has_references and len(history) <= _PATIENCE_FROM_A_REFERENCE:
+    if plan.starts_from_a_reference and len(history) <= _PATIENCE_FROM_A_REFERENCE:
         return False
     if _senseless(plan, history):
         return True

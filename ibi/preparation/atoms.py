@@ -50,7 +50,7 @@ def _liquid(problem: Problem, state: State, cutoff: float) -> Liquid:
     source = system.model
     with problem.origin.at("model"):
         if source.trajectory or source.curve or source.curves or source.run:
-            raise InputError("only a force field can be refined: water, forcefield, topology or system.")
+            raise InputError("only a force field can be refined: water, smiles, forcefield, topology or system.")
         npt, for_totals = _barostat(state) is not None, bool(state.one_of(Scattering))
         return build_liquid(system, problem.simulation.cutoff, cutoff, npt, for_totals)
 

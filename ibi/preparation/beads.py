@@ -21,7 +21,7 @@ from ibi.physics.tables.stated import stated_energy
 from ibi.physics.thermodynamics.density import shrinkage
 from ibi.preparation.contents import Demands
 from ibi.preparation.terms import Terms, density_error
-from ibi.protocols.plan import Dynamics
+from ibi.protocols.plan import Dynamics, impulse_interval
 from ibi.protocols.problem import State
 from ibi.system.beads import Beads
 from ibi.system.composition import Composition
@@ -31,6 +31,7 @@ from ibi.system.particles import BeadModel
 # The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
 _PAIR_STEP = 0.15
 _BONDED_STEP = 0.25
+_IMPULSE_STEP = 1.05  # likewise between nonbonded impulses; at a quarter of a bond's period, or π/2, they resonate
 # An angle or dihedral is moved by three or four beads, each on an arm of about one bond: bonds over its own arm.
 _LEVERAGE = {"angle": 1.7, "dihedral": 3.0}
 _WALLS_IN_A_BOND = 10  # where there is no bond to measure
@@ -195,7 +196,10 @@ class BeadContents:
         wall_time = min((wall_times | self._wall_times_of_references(kt)).values(), default=spacing_time)
         bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
         timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
-        stride = given.stride or int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
+        longest_impulse = min(_PAIR_STEP * wall_time, _IMPULSE_STEP * bonded_time)  # walls are softer than bonds
+        interval = impulse_interval(longest_impulse, timestep) if demands.bonded and self.terms.pairs else 1
+        stride = int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
+        stride = given.stride or interval * math.ceil(stride / interval)
         if self.terms.small_angle:  # only long waves are seen, and those change as the particles move past each other
             smallest = min(bead.diameter or 0.0 for bead in beads.values())
             stride = given.stride or max(round(_COLLOID_STRIDE * spacing_time * smallest / spacing / timestep), stride)
@@ -209,6 +213,7 @@ class BeadContents:
             stride=stride,
             platform=platform,
             by_theory=self.terms.would_aggregate,
+            nonbonded_interval=interval,
         )
         return self._of_a_glass(dynamics) if self.state.phase == "glass" else dynamics
 

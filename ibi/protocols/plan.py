@@ -30,6 +30,8 @@ class Dynamics:
     melt_temperature: float = 0.0  # at which the search for its melt begins
     holds_network: bool = False  # whether a glass goes on from its configurations, without being melted
     by_theory: bool = False  # whether liquid-state theory stands in for any dynamics
+    nonbonded_interval: int = 1  # steps between impulses of the nonbonded forces, which only a CPU makes use of
+    annealing: float = 0.0  # in ps: a new box of atoms is first heated and cooled, since it was packed at random
 
     @property
     def is_of_a_glass(self) -> bool:
@@ -38,6 +40,11 @@ class Dynamics:
     @property
     def is_simulated(self) -> bool:
         return self.platform != "dilute" and not self.by_theory
+
+
+def impulse_interval(longest: float, timestep: float) -> int:
+    """The steps between nonbonded impulses that may be `longest` apart. Past four, the bonded terms' cost decides."""
+    return min(max(int(longest / timestep + 1e-9), 1), 4)
 
 
 @dataclass(frozen=True)
@@ -143,6 +150,11 @@ class Plan:
     notes: tuple[str, ...] = ()  # on what was chosen
     read: tuple[str, ...] = ()  # the account of each file
     prior_centre: Floats | None = None  # in place of the mean of each block's prior
+
+    @property
+    def starts_from_a_reference(self) -> bool:
+        """Which knows nothing of the data."""
+        return any(interaction.has_reference for interaction in self.fitted.values())
 
     @cached_property
     def parameters(self) -> ParameterVector:

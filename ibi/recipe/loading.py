@@ -41,6 +41,9 @@ def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) 
         raise InputError(f"{document.source} is not a recipe: it needs lines like 'temperature: 300 K'. See ibi init.")
     for dotted, value in (overrides or {}).items():
         _override(document, dotted, value)
+    if document.data.get("task") == "validate" and "model" in document.data and "models" not in document.data:
+        document.data["models"] = [document.data.pop("model")]
+        document.inherited["models", 0] = ("model",)
     loaded = Loaded(
         validated(Recipe, document, Context(folder, document.data.get("units") == "reduced")), name, document
     )

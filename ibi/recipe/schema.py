@@ -162,7 +162,8 @@ class Recipe(Conditions):
     models: list[ModelSource] = Field(default_factory=list)
     """For `validate`: the models to rank."""
     model: ModelSource | None = None
-    """For `refine`: the atomistic model to correct. Without one, `beads` are refined."""
+    """For `refine`: the atomistic model to correct. Without one, `beads` are refined. For `validate`: the only
+    one of `models`."""
     parameters: dict[Text, AtomParameters] = Field(default_factory=dict)
     """For `refine`: the model's own parameters to fit, in place of tables, like `O: [sigma, epsilon, charge]`. Atoms
     are named by element, atom type, atom name or selection."""

@@ -1,5 +1,7 @@
 """Running an atomistic System, with tabulated corrections on top of its own forces."""
 
+from dataclasses import replace
+
 import numpy as np
 import openmm
 
@@ -7,10 +9,11 @@ from ibi.core.arrays import Floats
 from ibi.core.box import Box
 from ibi.sampling import barostat, platforms
 from ibi.sampling.atom_forces.corrections import CorrectionForces, correction_force
+from ibi.sampling.atom_forces.nonbonded import NonbondedForces
 from ibi.sampling.atom_forces.terms import SystemTerms, terms_of
 from ibi.sampling.atom_forces.whole import forces_of, trusted_terms
 from ibi.sampling.engine import Request, check_runnable
-from ibi.sampling.kernel_motion import KernelMotion, Rigidity
+from ibi.sampling.kernel_motion import KernelMotion, Rigidity, SoftForces
 from ibi.sampling.motion import Motion, SumOfForces
 from ibi.sampling.openmm_motion import OpenMMMotion
 from ibi.sampling.stepper import Stepper
@@ -18,6 +21,9 @@ from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel, Configurat
 
 _HEAVY_HYDROGEN = 3.0  # in Da; heavier ones would leave a methyl carbon too light
 _LIGHTEST_DONOR = 7.5  # in Da: it must stay heavier than the hydrogen it gives mass to
+# In K, stage by stage: enough that ions pass each other, and too little to turn an amide or an ester.
+_HEATINGS = (200, 200, 200, 100, 0)
+_HOT_TIMESTEP, _ANNEALING_FRICTION = 0.003, 5.0
 
 
 def _masses(request: Request, terms: SystemTerms) -> Floats:
@@ -34,11 +40,16 @@ def _masses(request: Request, terms: SystemTerms) -> Floats:
 def _on_cpu(
     request: Request, model: AtomisticModel, terms: SystemTerms, box: Box, timestep: float, random: np.random.Generator
 ) -> Motion:
-    forces = forces_of(terms, box)
+    parts = list(forces_of(terms, box).parts)
     if request.tables:
-        forces = SumOfForces([*forces.parts, CorrectionForces(model, request.tables, box)])
+        parts.append(CorrectionForces(model, request.tables, box))
+    soft = None
+    if request.nonbonded_interval > 1:
+        nonbonded = [part for part in parts if isinstance(part, NonbondedForces | CorrectionForces)]
+        parts = [part for part in parts if part not in nonbonded]
+        soft = SoftForces(SumOfForces(nonbonded), request.nonbonded_interval)
     rigidity = Rigidity(terms.constraints, terms.lengths, terms.sites)
-    return KernelMotion(forces, _masses(request, terms), rigidity, box, timestep, random)
+    return KernelMotion(SumOfForces(parts), _masses(request, terms), rigidity, box, timestep, random, soft)
 
 
 def _on_gpu(
@@ -54,9 +65,15 @@ def _on_gpu(
 
 def _relaxed(request: Request, model: AtomisticModel, timestep: float, random: np.random.Generator) -> Configuration:
     assert model.positions is not None
+    annealing = request.dynamics.annealing
+    timestep = min(timestep, _HOT_TIMESTEP) if annealing else timestep
+    request = replace(request, model=replace(model, barostat=None))  # or a hot box would boil
     motion = _on_cpu(request, model, terms_of(model.system), model.box, timestep, random)
     stepper = Stepper(request, motion, Configuration(model.positions, model.box.vectors), random)
     stepper.relax()
+    for heating in _HEATINGS if annealing else ():
+        steps = round(annealing / len(_HEATINGS) / timestep)
+        stepper.advance(steps, friction=_ANNEALING_FRICTION, temperature=model.temperature + heating)
     return stepper.configuration()
 
 

@@ -9,7 +9,7 @@ from ibi.core.units import BOLTZMANN
 from ibi.sampling import platforms
 from ibi.sampling.engine import Request
 from ibi.sampling.kernel_forces import KernelForces
-from ibi.sampling.kernel_motion import KernelMotion, Rigidity
+from ibi.sampling.kernel_motion import KernelMotion, Rigidity, SoftForces
 from ibi.sampling.motion import Motion
 from ibi.sampling.packing import random_positions
 from ibi.sampling.stepper import Stepper
@@ -28,6 +28,22 @@ def _skin(request: Request, model: BeadModel, timestep: float) -> float:
     return float(np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
 
 
+def _on_cpu(
+    request: Request, model: BeadModel, timestep: float, random: np.random.Generator
+) -> tuple[KernelMotion, KernelForces]:
+    """With the part of the forces that holds the charges."""
+    interval = request.nonbonded_interval
+    skin = _skin(request, model, interval * timestep)
+    if interval == 1:
+        forces = KernelForces(model, request.functions, skin)
+        return KernelMotion(forces, model.masses, Rigidity(), model.box, timestep, random), forces
+    soft = {name: function for name, function in request.functions.items() if model.is_nonbonded(name)}
+    stiff = {name: function for name, function in request.functions.items() if name not in soft}
+    bonded, nonbonded = KernelForces(model, stiff, skin, with_charges=False), KernelForces(model, soft, skin)
+    impulses = SoftForces(nonbonded, interval)
+    return KernelMotion(bonded, model.masses, Rigidity(), model.box, timestep, random, impulses), nonbonded
+
+
 class BeadStepper(Stepper):
     def __init__(
         self,
@@ -43,8 +59,7 @@ class BeadStepper(Stepper):
             start = BeadStepper(first, model, None, timestep, random).configuration()
         motion: Motion
         if platform == "cpu":
-            forces = KernelForces(model, request.functions, _skin(request, model, timestep))
-            motion = KernelMotion(forces, model.masses, Rigidity(), model.box, timestep, random)
+            motion, forces = _on_cpu(request, model, timestep, random)
             self._coulomb_energy = forces.coulomb_energy
         else:
             from ibi.sampling.native_forces import COULOMB_GROUP, native_system  # a CPU does without OpenMM's import

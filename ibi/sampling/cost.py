@@ -1,6 +1,8 @@
 """What sampling costs on a CPU, from the model alone, and how best to share it among cores."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,6 +12,7 @@ from ibi.sampling.engine import Request
 from ibi.system.particles import AtomisticModel, Model
 
 # In seconds on one core of a laptop.
+START_AND_REPORT = 2.5
 _STEP, _PARTICLE, _PAIR = 1.5e-5, 3e-8, 1.8e-9
 _MESH, _CHARGE = 1e-4, 1.0e-7
 _BONDED_TERM, _ATOM = 5e-8, 1e-7  # the latter for an atom's bonded terms and constraints
@@ -17,6 +20,7 @@ _TRIPLET = 6e-9  # for each pair of a bead's neighbours
 _FRAME, _COUNTED_PAIR = 5e-4, 3e-9
 _WAKING = 2.5e-4  # the threads of a step
 _SHARED = 0.88  # of a step: what threads can share
+_WORTH_THREADS = 0.85  # of a step's time on one; a smaller gain is within this model's error
 _LISTED = 0.8  # in mean spacings: how far past the cutoff the listed pairs reach, with their clusters
 _COULOMB_PAIRS = 120  # listed for each charged bead
 _LEFT_TO_OPENMM = 6.0  # times slower than the kernels
@@ -54,12 +58,16 @@ def seconds_per_step(request: Request, threads: int = 1) -> float:
         (model.coordinate[name], function) for name, function in request.functions.items() if name in model.coordinate
     ]
     pairs = [(coordinate, function) for coordinate, function in acting if coordinate.name in model.pairs]
-    in_pairs = len({particle for pair, _ in pairs for members in pair.members for particle in members.tolist()})
+    is_paired = np.zeros(count, bool)
+    for pair, _ in pairs:
+        is_paired[np.concatenate(pair.members)] = True
+    in_pairs = int(is_paired.sum())
     shared = _PAIR * _pairs(in_pairs, model, max((float(function.x[-1]) for _, function in pairs), default=0.0))
     if isinstance(model, AtomisticModel):
         shared += _of_a_force_field(model)
     elif charges := np.count_nonzero(getattr(model, "charges", ())):
         shared += _MESH + (_CHARGE + _COULOMB_PAIRS * _PAIR) * charges
+    shared /= request.nonbonded_interval
     alone = _STEP + _PARTICLE * count + _BONDED_TERM * sum(len(bonded.rows) for bonded in model.bonded.values())
     for reach, ends in ((coordinate.neighbour_range, coordinate.members[-1:]) for coordinate, _ in acting):
         if reach:
@@ -91,7 +99,7 @@ def seconds_to_sample(request: Request, threads: int = 1) -> float:
 
 def best_threads(request: Request, cores: int) -> int:
     """For one replica that has so many cores to itself. A small box is quickest on one."""
-    return cores if cores > 1 and seconds_per_step(request, cores) < 0.85 * seconds_per_step(request) else 1
+    return cores if cores > 1 and seconds_per_step(request, cores) < _WORTH_THREADS * seconds_per_step(request) else 1
 
 
 def quickest_replicas(request: Request, cores: int) -> int:
@@ -105,4 +113,9 @@ def seconds_on(request: Request, cores: int) -> float:
     """For all its replicas."""
     replicas = len(request.starts)
     threads = best_threads(request, cores // replicas)
-    return (seconds_to_settle(request, threads) + seconds_to_sample(request, threads)) * max(replicas / cores, 1)
+    return (seconds_to_settle(request, threads) + seconds_to_sample(request, threads)) * math.ceil(replicas / cores)
+
+
+def seconds_side_by_side(requests: Sequence[Request], cores: int) -> float:
+    share = max(cores // max(len(requests), 1), 1)
+    return sum(seconds_on(request, share) for request in requests) * share / cores

@@ -33,6 +33,11 @@ class Request:
         return self.model.is_npt and self.dynamics.thermostat
 
     @property
+    def nonbonded_interval(self) -> int:
+        """Impulses heat a box slowly, which only a thermostat takes off."""
+        return self.dynamics.nonbonded_interval if self.dynamics.thermostat else 1
+
+    @property
     def tables(self) -> dict[str, Table]:
         return tables_among(self.functions)
 

@@ -17,14 +17,16 @@ _NARROWEST = 1.2  # in cutoffs: the width of a box below which the kernels would
 
 
 class KernelForces:
-    def __init__(self, model: BeadModel, functions: Mapping[str, EnergyFunction], skin: float) -> None:
+    def __init__(
+        self, model: BeadModel, functions: Mapping[str, EnergyFunction], skin: float, with_charges: bool = True
+    ) -> None:
         self._model, self._groups, self._skin = model, by_kind(functions), skin
         self._cutoff = max((function.x[-1] for name, function in functions.items() if name in model.pairs), default=0)
         self._kernels = self._kernels_for(model)
         self._by_box = {model.box: self._kernels}  # the one in use comes last
         self._unwanted = np.zeros((len(model.masses), 3))
         self._coulomb = None
-        if model.has_coulomb:
+        if model.has_coulomb and with_charges:
             from ibi.sampling.ewald import EwaldForces
 
             self._coulomb = EwaldForces.of_beads(model, tables_among(functions), _COULOMB_SKIN * skin)

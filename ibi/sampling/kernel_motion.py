@@ -2,6 +2,7 @@
 
 The thermostat acts on one step in n, with n times the friction, since its random numbers are slow to draw. The other
 steps are leapfrog steps. Each kind keeps the canonical distribution to the order of the step, so their mixture does.
+Soft forces may act as an impulse every few steps (Tuckerman, Berne and Martyna, J. Chem. Phys. 97, 1990, 1992).
 """
 
 import math
@@ -16,7 +17,7 @@ from ibi.core.units import BOLTZMANN
 from ibi.kernels.constraints import blocks_of, constrain
 from ibi.kernels.leapfrog import follow_constraints, kick_and_drift, thermalise
 from ibi.kernels.virtual_sites import Sites, pass_on_forces, place_sites
-from ibi.sampling.motion import BlowUp, BoxForces, thermal_speeds
+from ibi.sampling.motion import BlowUp, BoxForces, SumOfForces, thermal_speeds
 
 _LONGEST_INTERVAL = 10  # steps; the random numbers then cost next to nothing
 _MOST_DAMPING = 0.1  # γ·Δt of one kick: velocities must still decay smoothly
@@ -35,6 +36,14 @@ class Rigidity:
     sites: Sites | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class SoftForces:
+    """Forces that change slowly beside the others."""
+
+    forces: BoxForces
+    interval: int  # in steps
+
+
 def _share_within(vectors: Floats, longest: Floats) -> Floats:
     return np.minimum(longest / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300), 1.0)
 
@@ -48,9 +57,14 @@ class KernelMotion:
         box: Box,
         timestep: float,
         random: np.random.Generator,
+        soft: SoftForces | None = None,
     ) -> None:
         self.masses, self.constraint_count, self.box = masses, len(rigidity.lengths), box
-        self._field, self._sites, self._timestep, self._random = forces, rigidity.sites, timestep, random
+        self._sites, self._timestep, self._random = rigidity.sites, timestep, random
+        self._stiff, self._soft = forces, soft
+        self._field = SumOfForces([forces, soft.forces]) if soft else forces
+        self._soft_f: Floats | None = None  # at the present positions, once they are known
+        self._last_span = 0  # steps since the last impulse
         self._per_mass = thermal_speeds(masses, 1.0)[:, 0] ** 2
         self._x, self._v, self._f, self._before, self._unconstrained = np.zeros((5, len(masses), 3))
         self._flat = self._x.ravel(), self._v.ravel(), self._f.ravel(), np.repeat(self._per_mass, 3)
@@ -61,7 +75,7 @@ class KernelMotion:
         self.set_thermostat(0.0, 0.0)
 
     def place(self, positions: Floats, box: Box) -> None:
-        self._x[:], self._f[:], self._has_forces = positions, 0.0, False
+        self._x[:], self._f[:], self._has_forces, self._soft_f = positions, 0.0, False, None
         if box is not self.box:
             self.box = box
             self._field.set_box(box)
@@ -89,8 +103,13 @@ class KernelMotion:
         self._kicks = np.repeat(np.sqrt((1 - self._kept**2) * BOLTZMANN * temperature * self._per_mass), 3)
 
     def step(self, steps: int) -> None:
-        for _ in range(steps):
-            self._add_forces()
+        for step in range(steps):
+            self._add_stiff_forces()
+            if self._soft and step % self._soft.interval == 0:
+                # An impulse ends one span and begins the next. The last span is cut short, so every frame ends one.
+                span = min(self._soft.interval, steps - step)
+                self._f += (self._last_span + span) / 2 * self._soft_forces(self._soft)
+                self._last_span = span
             self._steps_since_kick = (self._steps_since_kick + 1) % self._interval
             self._move(is_kicked=self._steps_since_kick == 0 and self._kept < 1)
 
@@ -100,7 +119,7 @@ class KernelMotion:
             self._shake()
         speeds = thermal_speeds(self.masses, BOLTZMANN * temperature)
         for _ in range(_SETTLING_STEPS):
-            self._add_forces()
+            self._f[:] = self.forces()
             self._f *= _share_within(self._f, speeds * self.masses[:, None] / self._timestep)
             self._v *= _KEPT_SPEED * _share_within(self._v, _FASTEST * speeds)
             self._move(is_kicked=False)
@@ -113,25 +132,33 @@ class KernelMotion:
 
     def forces(self) -> Floats:
         """The next step uses them too."""
-        self._add_forces()
-        return self._f.copy()
+        self._add_stiff_forces()
+        return self._f + self._soft_forces(self._soft) if self._soft else self._f.copy()
 
-    def _add_forces(self) -> None:
-        if self._has_forces:
-            return
-        self._has_forces = True
+    def _add_stiff_forces(self) -> None:
+        if not self._has_forces:
+            self._has_forces = True
+            self._add(self._stiff, self._f)
+
+    def _soft_forces(self, soft: SoftForces) -> Floats:
+        if self._soft_f is None:
+            self._soft_f = np.zeros_like(self._f)
+            self._add(soft.forces, self._soft_f)
+        return self._soft_f
+
+    def _add(self, part: BoxForces, forces: Floats) -> None:
         try:
-            self._field.add_forces(self._x, self._f)
+            part.add_forces(self._x, forces)
         except FloatingPointError as error:
             raise BlowUp(str(error)) from None
         if self._sites:
-            pass_on_forces(self._x, self._sites, self._f)
+            pass_on_forces(self._x, self._sites, forces)
 
     def _move(self, is_kicked: bool) -> None:
         if self.constraint_count:
             self._before[:] = self._x
         kick_and_drift(*self._flat, self._timestep)
-        self._has_forces = False
+        self._has_forces, self._soft_f = False, None
         self._hold()
         if is_kicked:
             kicks = self._kicks * self._random.standard_normal(len(self._kicks), np.float32)

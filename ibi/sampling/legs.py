@@ -11,6 +11,7 @@ from ibi.sampling.engine import Request
 from ibi.sampling.tally import Settled, Tally, Workload, joined
 
 _FEWEST_STEPS = 300  # in a leg of a large box, whose start costs as much as some tens of steps
+_MOST_SAVED_POSITIONS = 10_000_000  # of a trajectory that is kept, since every save writes them all again
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class Checkpoint:
     replicas: dict[str, Reached] = field(default_factory=dict)  # by `Route.key`
 
 
+def _can_be_cut(request: Request) -> bool:
+    """Each leg draws new velocities, which would spoil a quench or a run at constant energy."""
+    dynamics = request.dynamics
+    kept = len(request.model.masses) * dynamics.steps // dynamics.stride if request.keep_frames else 0
+    return dynamics.thermostat and not dynamics.cooling_steps and kept <= _MOST_SAVED_POSITIONS
+
+
 @dataclass(frozen=True, eq=False)
 class Route:
     """The legs of a request's replicas. The first `settling` only equilibrate; with none, the first leg does both."""
@@ -50,8 +58,7 @@ class Route:
     def of(cls, request: Request, threads: int) -> "Route":
         dynamics, length = request.dynamics, journal.SECONDS_BETWEEN_SAVES
         settling, sampling = 0, 1
-        # A trajectory must go on unbroken, and so must a quench.
-        if not (request.keep_frames or dynamics.cooling_steps):
+        if _can_be_cut(request):
             most = min(Workload.of(request).blocks, dynamics.steps // len(request.starts) // _FEWEST_STEPS)
             sampling = max(min(round(cost.seconds_to_sample(request) / length), most), 1)
             settling = min(round(cost.seconds_to_settle(request) / length), dynamics.equilibration // _FEWEST_STEPS)

@@ -86,6 +86,7 @@ def joined(first: Tally, second: Tally) -> Tally:
     return replace(
         second,
         imbalances=np.concatenate(imbalances) if len(imbalances) == 2 else None,
+        trajectory=[*first.trajectory, *second.trajectory],
         counts=np.concatenate([first.counts, second.counts]),
         sums=np.concatenate([first.sums, second.sums]),
         long_waves=np.concatenate([first.long_waves, second.long_waves]),

@@ -83,6 +83,10 @@ class Model(Stored):
             coordinate.name: coordinate for coordinate in self.coordinates if isinstance(coordinate, BondedCoordinate)
         }
 
+    def is_nonbonded(self, name: str) -> bool:
+        """Whether that coordinate is among neighbours, whoever they are."""
+        return name in self.pairs or (name in self.coordinate and bool(self.coordinate[name].neighbour_range))
+
     @property
     def is_pairwise(self) -> bool:
         return not any(coordinate.neighbour_range for coordinate in self.coordinates)
@@ -151,7 +155,7 @@ class AtomisticModel(Model, tag="atoms"):
 
     system: str
     pdb: str
-    labels: dict[str, list[str]]  # names, elements and resnames
+    labels: dict[str, list[str]]  # names, elements, resnames and any types of the atoms; any SMILES of the molecules
     force_fields: tuple[str, ...] = ()  # the XML it was made from, if it was
     atom_types: tuple[str, ...] = ()
     known_types: tuple[str, ...] = ()

@@ -22,8 +22,6 @@ from ibi.workflows.journal import FileJournal
 from ibi.workflows.machine import machine
 from ibi.workflows.progress import Progress
 
-_START_AND_REPORT = 5.0  # seconds, of a validation
-
 
 @dataclass(frozen=True, eq=False)
 class TargetOutline:
@@ -100,13 +98,12 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
     from ibi.workflows.validate.references import read_references
 
     references = read_references(loaded)
-    candidates, simulations, notes, core_seconds = candidates_of(loaded, references), [], [], 0.0
+    candidates, simulations, notes, requests = candidates_of(loaded, references), [], [], []
     for index, candidate in enumerate(candidates):
         with loaded.at("models", index):
             if candidate.is_simulated:
                 request, remarks = candidate.request(platform, replicas_for(candidates, workers))
-                share = max(workers // sum(other.is_simulated for other in candidates), 1)
-                core_seconds += share * cost.seconds_on(request, share)
+                requests.append(request)
                 simulations.append(
                     _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
                 )
@@ -124,10 +121,11 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
         name: ReferenceOutline(reference.source, (reference.q[0], reference.q[-1]), "/nm")
         for name, reference in references.totals.items()
     }
+    seconds = cost.START_AND_REPORT + cost.seconds_side_by_side(requests, workers)
     return Outline(
         task="validate",
         simulations=simulations,
-        estimated_seconds=_rounded(_START_AND_REPORT + core_seconds / workers, platform) if simulations else None,
+        estimated_seconds=_rounded(seconds, platform) if simulations else None,
         references=outlines,
         notes=notes,
         recipe=dump(loaded.recipe),

@@ -9,7 +9,7 @@ from ibi.core.box import Box
 from ibi.core.exclusions import Exclusions
 from ibi.core.units import BOLTZMANN
 from ibi.kernels.constraints import blocks_of, constrain
-from ibi.sampling.kernel_motion import KernelMotion, Rigidity
+from ibi.sampling.kernel_motion import KernelMotion, Rigidity, SoftForces
 from ibi.sampling.motion import BlowUp
 
 COUNT, MASS, KT, STEP = 3000, 10.0, BOLTZMANN * 300, 0.005
@@ -37,6 +37,31 @@ def test_springs_have_their_boltzmann_width_at_a_long_step():
     motion = started(lambda x: -stiffness * x, 4.0)
     motion.step(503)
     assert motion.positions().var() == pytest.approx(KT / stiffness, rel=4 * np.sqrt(2 / (3 * COUNT)))
+
+
+@pytest.mark.parametrize("stride", [40, 37])
+def test_dumbbells_in_a_well_that_acts_by_impulses_keep_both_boltzmann_widths(stride):
+    bond, well = MASS / 2 * (0.25 / STEP) ** 2, MASS * (0.04 / STEP) ** 2
+    calls = []
+
+    def in_the_well(x):
+        calls.append(1)
+        return -well * x
+
+    def of_bonds(x):
+        return -bond * (x - x.reshape(-1, 2, 3)[:, ::-1].reshape(-1, 3))
+
+    box, soft = Box.of(10), SoftForces(Field(in_the_well), 4)
+    motion = KernelMotion(Field(of_bonds), np.full(COUNT, MASS), Rigidity(), box, STEP, np.random.default_rng(1), soft)
+    motion.place(np.zeros((COUNT, 3)), box)
+    motion.set_thermostat(300, 8.0)
+    for _ in range(15):
+        motion.step(stride)
+    assert len(calls) == 15 * 10
+    x, error = motion.positions(), 4 * np.sqrt(2 / (1.5 * COUNT))
+    assert (x[::2] - x[1::2]).var() == pytest.approx(KT / (bond + well / 2), rel=error)
+    assert (x[::2] + x[1::2]).var() == pytest.approx(2 * KT / well, rel=error)
+    assert motion.forces() == pytest.approx(of_bonds(x) - well * x)
 
 
 @pytest.mark.parametrize("friction", [2.0, 30.0])

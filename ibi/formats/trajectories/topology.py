@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
 from ibi.formats.account import listed
 from ibi.formats.text import require_file
+from ibi.formats.topologies import smarts
 from ibi.formats.topologies.atom_table import AtomTable
 from ibi.formats.topologies.elements import VIRTUAL, ElementsInDoubt, element_masses
 from ibi.formats.trajectories.detection import trajectory_format
@@ -35,6 +37,7 @@ class Topology:
     notes: list[str] = field(default_factory=list)
     numbers_molecules: bool = False  # whether its residues are molecules by the format's own meaning
     first_frame: list[tuple[Frame, Path]] = field(default_factory=list)  # with its file, once it is placed
+    smiles: Sequence[str] = ()  # of each molecule, with its atoms numbered, where they are known
 
     @classmethod
     def read(cls, path: Path, count: int) -> "Topology":
@@ -50,12 +53,22 @@ class Topology:
             ) from None
 
     @classmethod
-    def of(cls, source: str, molecule: Ints, names: Any, elements: Any, resnames: Any, types: Any = None) -> "Topology":
+    def of(
+        cls,
+        source: str,
+        molecule: Ints,
+        names: Any,
+        elements: Any,
+        resnames: Any,
+        types: Any = None,
+        smiles: Sequence[str] = (),
+    ) -> "Topology":
         """For particles that are already in memory. A residue is a run of one resname within a molecule."""
         resnames = np.asarray(resnames, dtype=object)
         starts = np.r_[True, (np.diff(molecule) != 0) | (resnames[1:] != resnames[:-1])]
         columns = {"names": names, "elements": elements, "resnames": resnames[starts], "types": types}
-        return cls(bare_universe(len(molecule), np.cumsum(starts), **columns), source, numbers_molecules=True)
+        universe = bare_universe(len(molecule), np.cumsum(starts), **columns)
+        return cls(universe, source, numbers_molecules=True, smiles=smiles)
 
     def place(self, frame: Frame, path: Path) -> None:
         """For selections by position, and to check the bonds."""
@@ -106,13 +119,30 @@ class Topology:
                 with warnings.catch_warnings(action="ignore"):
                     if re.search(r"\belement\b", trial) and (self.has("elements") or self.can_name_elements):
                         self.universe.add_TopologyAttr("elements", self.labels("element").astype(object))
-                    if len(found := self.universe.select_atoms(trial).indices):
+                    if len(found := self._selected(trial).indices):
                         return np.asarray(found)
             except ElementsInDoubt:
                 raise
             except Exception as error:  # MDAnalysis raises any kind
-                raise InputError(f"Cannot select '{text}' in {self.source}: {error}. {self._choices()}") from None
+                cause = str(error).rstrip(".")
+                raise InputError(f"Cannot select '{text}' in {self.source}: {cause}. {self._choices()}") from None
         raise InputError(f"'{text}' selects nothing in {self.source}. {self._choices()}")
+
+    def _selected(self, text: str) -> Any:
+        """MDAnalysis would guess the bond orders for a SMARTS pattern. Where the SMILES are known, they decide."""
+        groups = {}
+
+        def as_a_group(pattern: str) -> str:
+            name = f"pattern{len(groups)}"
+            groups[name] = self.universe.atoms[smarts.matching_atoms(pattern, self.smiles)]
+            return f"group {name}"
+
+        text = smarts.with_patterns_replaced(text, as_a_group) if self.smiles else text
+        return self.universe.select_atoms(text, **groups)
+
+    def exchanging_hydrogens(self) -> Ints:
+        """Those on O and N, where the SMILES are known."""
+        return smarts.matching_atoms(smarts.EXCHANGING_HYDROGENS, self.smiles) if self.smiles else np.zeros(0, int)
 
     def _choices(self) -> str:
         known = [

@@ -64,7 +64,9 @@ class _TypeRecorder:
         self.types = tuple(data.atomType[atom] for atom in data.atoms)
 
 
-def from_force_fields(texts: Sequence[str], atoms: Atoms, cutoff: float, source: object) -> Built:
+def from_force_fields(
+    texts: Sequence[str], atoms: Atoms, cutoff: float, source: object, switch_width: float = 0.0
+) -> Built:
     assert atoms.box is not None
     with blaming(source):
         field, recorder = app.ForceField(*map(io.StringIO, texts)), _TypeRecorder()
@@ -73,7 +75,8 @@ def from_force_fields(texts: Sequence[str], atoms: Atoms, cutoff: float, source:
         if field.getUnmatchedResidues(modeller.topology):
             modeller.addExtraParticles(field)
         field.registerGenerator(recorder)
-        system = field.createSystem(modeller.topology, nonbondedCutoff=cutoff * unit.nanometer, **PERIODIC)
+        ranges = {"nonbondedCutoff": cutoff, "switchDistance": cutoff - switch_width if switch_width else None}
+        system = field.createSystem(modeller.topology, **ranges, **PERIODIC)
         whole = Atoms(modeller.topology, in_nm(modeller.positions), atoms.box)
         return Built(system, whole, tuple(texts), recorder.types, tuple(field._atomTypes))
 
@@ -82,13 +85,13 @@ def rebuilt(model: AtomisticModel, field: EditableForceField) -> str:
     """The model's System as XML, with the parameters of `field`."""
     assert model.positions is not None
     atoms = Atoms(None, model.positions, model.box)
-    cutoff = Built(openmm.XmlSerializer.deserialize(model.system), atoms).cutoff
+    before = Built(openmm.XmlSerializer.deserialize(model.system), atoms)
     if not isinstance(field, GromacsForceField):
         atoms = replace(atoms, topology=app.PDBFile(io.StringIO(model.pdb)).topology)
-        return from_force_fields([field.text], atoms, cutoff, "the changed force field").xml
+        return from_force_fields([field.text], atoms, before.cutoff, "the changed force field", before.switch_width).xml
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "changed.top")).write_text(field.text)
-        return from_topology(path, atoms, cutoff).xml
+        return from_topology(path, atoms, before.cutoff).xml
 
 
 def from_system(path: Path, atoms: Atoms) -> Built:

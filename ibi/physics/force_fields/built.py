@@ -33,6 +33,7 @@ class Built:
     gromacs_text: str = ""
     table: AtomTable | None = None  # where its file says more of the atoms than OpenMM keeps
     remarks: tuple[str, ...] = ()  # on how its file was read
+    smiles: tuple[str, ...] = ()  # of each molecule, with its atoms numbered
 
     @property
     def xml(self) -> str:
@@ -102,7 +103,9 @@ class Built:
         table = self.atom_table("the model")
         assert table.resnames is not None
         resnames = [table.resnames[residue] for residue in table.residue]
-        return {"names": list(table.names), "elements": table.elements, "resnames": resnames}
+        labels = {"names": list(table.names), "elements": table.elements, "resnames": resnames}
+        optional = {"types": list(table.types or ()), "smiles": list(self.smiles)}
+        return labels | {key: values for key, values in optional.items() if values}
 
     def checked(self, path: Path) -> "Built":
         system = self.system
@@ -118,6 +121,14 @@ class Built:
     def in_box(self, positions: Floats, box: Box) -> "Built":
         self.system.setDefaultPeriodicBoxVectors(*box.vectors.tolist())
         return replace(self, atoms=Atoms(self.atoms.topology, positions, box))
+
+    @property
+    def switch_width(self) -> float:
+        """Over which Lennard-Jones fades before the cutoff."""
+        for force in self.system.getForces():
+            if isinstance(force, openmm.NonbondedForce) and force.getUseSwitchingFunction():
+                return self.cutoff - float(force.getSwitchingDistance().value_in_unit(unit.nanometer))
+        return 0.0
 
     @property
     def cutoff(self) -> float:

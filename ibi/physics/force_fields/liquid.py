@@ -25,7 +25,7 @@ from ibi.physics.force_fields.topologies import from_topology
 from ibi.physics.force_fields.water_models import water_key
 from ibi.physics.pairs.kinds import PairSettings
 from ibi.physics.scattering.scatterers import Sample
-from ibi.protocols.plan import Dynamics
+from ibi.protocols.plan import Dynamics, impulse_interval
 from ibi.sampling.atoms import Atoms, filled_box, read_structure, water_molecule
 from ibi.structure.unwrapping import BondTree
 from ibi.system.coordinates import Coordinate
@@ -33,11 +33,15 @@ from ibi.system.molecules import Molecules
 from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
+_SHORTEST_CUTOFF = 0.4  # in nm: the first shell
 _FEWEST_MOLECULES = 64
 _MOLECULES_FOR_A_TOTAL = 100  # g then reaches 2.3 spacings; what lies beyond adds under 10⁻⁴ to benzene's R
 NPT_RANGE = 0.93  # of the first box's limit, what g may reach in a box that can shrink
 _BOX_IN_RANGES = {False: 2.07, True: 2.2}  # under NPT the box needs room to shrink
 _FREE_HYDROGEN_TIMESTEP = 0.0005  # in ps, a twentieth of an O-H vibration
+_FREE_HYDROGEN_IMPULSE = 0.001  # in ps, between nonbonded impulses; at twice that they come near resonance
+_ANNEALING = 10.0  # in ps
+_ROOM_AROUND_A_MOLECULE = 0.5  # in nm, between it and its own image
 _FRICTION = 1.0  # in 1/ps: it holds the temperature and hardly slows diffusion
 _EQUILIBRATION = 5.0  # in ps, a few lifetimes of a hydrogen bond
 _FRAME_INTERVAL = 0.08  # in ps, about the time in which a first shell rattles
@@ -91,7 +95,8 @@ class Liquid:
 
     def dynamics(self, given: Simulation, platform: str, picoseconds: float, timestep: float) -> Dynamics:
         """`timestep` is for constrained hydrogens."""
-        timestep = given.timestep or (_FREE_HYDROGEN_TIMESTEP if self.built.has_free_hydrogens else timestep)
+        vibrates = self.built.has_free_hydrogens
+        timestep = given.timestep or (_FREE_HYDROGEN_TIMESTEP if vibrates else timestep)
         return Dynamics(
             timestep=timestep,
             friction=given.friction or _FRICTION,
@@ -99,12 +104,17 @@ class Liquid:
             steps=given.steps or round(picoseconds / timestep),
             stride=given.stride or max(round(_FRAME_INTERVAL / timestep), 1),
             platform=platform,
+            nonbonded_interval=impulse_interval(_FREE_HYDROGEN_IMPULSE, timestep) if vibrates else 1,
+            annealing=_ANNEALING * bool(self.built.smiles),
         )
 
 
 def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, npt: bool, for_totals: bool) -> Liquid:
     """`reach` is the distance that a box built here must hold beside the cutoff of the force field's own forces."""
     source = system.model
+    fewest = _MOLECULES_FOR_A_TOTAL if for_totals else _FEWEST_MOLECULES
+    if source.smiles:
+        return _from_smiles(system, stated_cutoff, reach, npt, fewest)
     for path in filter(None, (source.structure, source.topology, source.system)):
         require_file(path)
     atoms = read_any_structure(source.structure) if source.structure else water_molecule()
@@ -114,13 +124,15 @@ def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, 
         if atoms.topology is None:
             raise InputError(f"{source.structure} has no bonds or elements. With a force field, give a PDB file.")
         if atoms.box is None or source.count:
-            atoms = _filled(system, atoms, _BOX_IN_RANGES[npt] * max(cutoff, reach), for_totals)
+            atoms = _filled(system, atoms, _BOX_IN_RANGES[npt] * max(cutoff, reach), fewest)
     elif source.count:
-        raise InputError("count needs water or forcefield; a topology or System fixes its own number of molecules.")
+        raise InputError(
+            "count needs water, forcefield or smiles; a topology or System fixes its own number of molecules."
+        )
     if atoms.box is None and not source.system:
         raise InputError(f"{source.structure} has no periodic box. Give a structure of the whole box.")
     if atoms.box and not stated_cutoff:
-        cutoff = min(cutoff, math.floor(100 * atoms.box.widths.min() / _BOX_IN_RANGES[npt] + 1e-6) / 100)
+        cutoff = _cutoff_in(atoms.box, npt)
 
     if source.system:
         built = force_fields.from_system(source.system, atoms)
@@ -131,13 +143,46 @@ def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, 
         built = force_fields.from_force_fields(
             texts, atoms, cutoff, source.water or ", ".join(map(str, source.forcefield or []))
         )
-    notes = (
-        [f"its small box cuts the nonbonded forces at {cutoff:g} nm"]
-        if cutoff < _CUTOFF and not (source.system or stated_cutoff)
-        else []
-    )
-    notes += _read_and_checked(built, source)
-    return _at_density(system, built, source.label, notes)
+    notes = [] if source.system or stated_cutoff else _on_the_cutoff(cutoff)
+    return _at_density(system, built, source.label, notes + _read_and_checked(built, source))
+
+
+def _cutoff_in(box: Box, npt: bool) -> float:
+    return min(_CUTOFF, math.floor(100 * box.widths.min() / _BOX_IN_RANGES[npt] + 1e-6) / 100)
+
+
+def _on_the_cutoff(cutoff: float) -> list[str]:
+    return [f"its small box cuts the nonbonded forces at {cutoff:g} nm"] if cutoff < _CUTOFF else []
+
+
+def _from_smiles(system: ForceField, stated_cutoff: float | None, reach: float, npt: bool, fewest: int) -> Liquid:
+    try:
+        from ibi.physics.smiles.mixture import mixture_of, packed_box
+    except ModuleNotFoundError as error:
+        raise InputError(f'smiles needs {error.name}, and the rest of its extra: pip install ".[smiles]".') from None
+
+    source = system.model
+    assert source.smiles
+    shares = tuple(source.fractions[name] for name in source.smiles) if source.fractions else ()
+    mixture = mixture_of(tuple(source.smiles.items()), shares)
+    if system.density is None and not npt:
+        raise InputError(
+            "building a box needs the recipe's density. Add it, like '0.997 g/cm^3'; or to validate at the model's "
+            "own, add pressure: 1 bar."
+        )
+    density = system.density.per_volume(mixture.molecule_mass) if system.density else mixture.guessed_density
+    side = _BOX_IN_RANGES[npt] * max(stated_cutoff or _CUTOFF, reach)
+    side = max(side, mixture.longest_molecule + _ROOM_AROUND_A_MOLECULE)
+    counts = mixture.counts(_molecule_count(source, density, mixture.molecule_mass, side, fewest), bool(source.count))
+    molecules = mixture.contents(counts)
+    # Whole numbers of molecules have not quite the mean mass.
+    density = system.density.per_volume(np.mean([kind.mass for kind in molecules])) if system.density else density
+    box = Box.of((len(molecules) / density) ** (1 / 3))
+    cutoff = stated_cutoff or _cutoff_in(box, npt)
+    if cutoff < _SHORTEST_CUTOFF or box.widths.min() < mixture.longest_molecule:
+        raise InputError(f"{len(molecules)} molecules fill a box of only {box.widths.min():.2g} nm. Raise count.")
+    notes = mixture.notes(counts) + ([] if stated_cutoff else _on_the_cutoff(cutoff))
+    return _at_density(system, packed_box(mixture, counts, float(box.widths.min()), cutoff), source.label, notes)
 
 
 def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
@@ -163,7 +208,7 @@ def read_any_structure(path: Path) -> Atoms:
     return Atoms(None, frame.positions, frame.box)
 
 
-def _filled(system: ForceField, molecule: Atoms, side: float, for_totals: bool) -> Atoms:
+def _filled(system: ForceField, molecule: Atoms, side: float, fewest: int) -> Atoms:
     source = system.model
     if system.density is None:
         raise InputError("building a box needs the recipe's density. Add it, like '0.997 g/cm^3'.")
@@ -173,14 +218,18 @@ def _filled(system: ForceField, molecule: Atoms, side: float, for_totals: bool) 
         )
     mass = sum(atom.element.mass._value for atom in molecule.topology.atoms() if atom.element)
     density = system.density.per_volume(mass)
-    fewest = _MOLECULES_FOR_A_TOTAL if for_totals else _FEWEST_MOLECULES
+    count = _molecule_count(source, density, mass, side, fewest)
+    return filled_box(molecule, count, (count / density) ** (1 / 3))
+
+
+def _molecule_count(source: ModelSource, density: float, mass: float, side: float, fewest: int) -> int:
     count = source.count or max(math.ceil(density * side**3), fewest)
     if not _LIQUID_DENSITIES[0] < density * mass / _DALTONS_PER_NM3 < _LIQUID_DENSITIES[1] or count > limits.MOLECULES:
         raise InputError(
             f"a density of {density * mass / _DALTONS_PER_NM3:.3g} g/cm³ and {count:,} molecules make no liquid to "
             "simulate. Check the density's unit."
         )
-    return filled_box(molecule, count, (count / density) ** (1 / 3))
+    return count
 
 
 def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -> Liquid:
@@ -210,7 +259,7 @@ def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -
             f"its cutoff of {built.cutoff:g} nm is past half its box, {box.widths.min() / 2:.3g} nm. Use more "
             "molecules, or lower simulation.cutoff."
         )
-    topology = Topology.of(name, molecule, **labels, types=built.atom_table(name).types)
+    topology = Topology.of(name, molecule, **labels)
     return Liquid(built.in_box(positions, box), molecules, topology, notes)
 
 

@@ -4,6 +4,7 @@ It sets the pair's bins, knots and prior, and is never fitted.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -35,7 +36,7 @@ def pairs_from_pilot(
     model = liquid.model(temperature, tuple(PairDistance(name, grid, atoms) for name, atoms in members.items()))
     steps = liquid.dynamics(Simulation(), "cpu", _PICOSECONDS, _TIMESTEP).steps
     dynamics = liquid.dynamics(Simulation(equilibration=steps), "cpu", _PICOSECONDS, _TIMESTEP)
-    request = Request(model, {}, dynamics, (0,), [None], pressure=False)
+    request = Request(model, {}, replace(dynamics, annealing=0.0), (0,), [None], pressure=False)
     current_journal().begin("a first look at the force field's own structure")
     (samples,) = sample_all(OpenMMEngine(InThisProcess(usable_cores())), [request])
     curves, r = {}, grid.centres

@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ibi.core import limits
 from ibi.core.errors import InputError, suggestion
-from ibi.inputs.fields import Count, File, Name
+from ibi.inputs.fields import Count, File, Name, Positive
 from ibi.inputs.schema import Schema, context_of
 from ibi.inputs.sources import CurveSource, Selection
 from ibi.physics.force_fields.water_models import WATER_MODELS, openmm_data, openmms_own, water_key
+
+LONE_MOLECULE = "MOL"  # the name of a SMILES that was given none
 
 
 def _force_field_files(value: Any, info: Any) -> list[Any]:
@@ -24,8 +26,21 @@ def _force_field_files(value: Any, info: Any) -> list[Any]:
     return names
 
 
+def _named_smiles(value: Any) -> Any:
+    if isinstance(value, list) or (isinstance(value, dict) and any(isinstance(text, list) for text in value.values())):
+        raise InputError("is one SMILES, or a name for each like {water: O}. Put one that has brackets in quotes.")
+    return {LONE_MOLECULE: value} if isinstance(value, str) else value
+
+
+Smiles = Annotated[
+    dict[Name, Annotated[str, Field(min_length=1, max_length=limits.SMILES_LETTERS)]],
+    BeforeValidator(_named_smiles),
+    Field(min_length=1, max_length=limits.SMILES_SPECIES),
+]
+
+
 class ModelSource(Schema):
-    """A model: one of `water`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`.
+    """A model: one of `water`, `smiles`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`.
 
     A name is short for `{water: ...}`.
     """
@@ -34,6 +49,11 @@ class ModelSource(Schema):
     """What the report calls it. Default: from its file."""
     water: str | None = None
     """TIP3P, SPC/E, TIP4P-Ew, TIP4P/2005, OPC, OPC3, TIP3P-FB or TIP4P-FB."""
+    smiles: Smiles | None = None
+    """A molecule, like `CO`; or several by name, like `{dmso: "CS(C)=O", water: O}`. They get OpenFF Sage's parameters.
+    A name is also the residue's. Needs the extra `smiles`."""
+    fractions: dict[Name, Positive] | None = None
+    """With several `smiles`: how many of each name, in proportion. Default, for two ions: what makes them neutral."""
     forcefield: Annotated[list[File], BeforeValidator(_force_field_files)] | None = None
     """OpenMM force-field XML files, yours or OpenMM's own, with a PDB `structure`."""
     topology: File | None = None
@@ -71,6 +91,7 @@ class ModelSource(Schema):
     def _one_source(self) -> "ModelSource":
         sources = (
             self.water,
+            self.smiles,
             self.forcefield,
             self.system,
             self.trajectory or self.topology,
@@ -80,7 +101,7 @@ class ModelSource(Schema):
         )
         if sum(map(bool, sources)) != 1:
             raise InputError(
-                "give exactly one of water, forcefield, topology, system, trajectory, curve, curves and run."
+                "give exactly one of water, smiles, forcefield, topology, system, trajectory, curve, curves and run."
             )
         if self.water and water_key(self.water) not in WATER_MODELS:
             raise InputError(
@@ -89,12 +110,16 @@ class ModelSource(Schema):
             )
         if (self.forcefield or self.system or (self.topology and not self.trajectory)) and not self.structure:
             raise InputError("needs a structure: the file that holds its atoms' positions.")
+        if self.fractions and set(self.fractions) != set(self.smiles or ()):
+            raise InputError(f"fractions needs one number for each name under smiles: {', '.join(self.smiles or ())}.")
         return self
 
     @property
     def label(self) -> str:
         if self.name or self.water:
             return self.name or WATER_MODELS[water_key(self.water or "")][0]
+        if self.smiles:
+            return self.smiles[LONE_MOLECULE][:60] if list(self.smiles) == [LONE_MOLECULE] else "-".join(self.smiles)
         curves = [source.file for source in (self.curve, *self.curves.values()) if source]
         return next(
             path

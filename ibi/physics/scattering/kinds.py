@@ -54,7 +54,7 @@ class DiluteCurve(Schema):
 
 
 class ScatteringSet(Schema):
-    """One measured total. Atoms are named by element, atom name or MDAnalysis selection, and beads by type."""
+    """One measured total. Atoms are named by element, atom name or selection, and beads by type."""
 
     file: File
     """The file, relative to the recipe."""
@@ -78,7 +78,8 @@ class ScatteringSet(Schema):
     exchangeable: Annotated[list[Text], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = Field(
         default_factory=list
     )
-    """Atoms that move between molecules, so that isotopes mix within one too."""
+    """Atoms that move between molecules, so that their isotopes are pooled, and mix within a molecule too. Default, for
+    a model from `smiles`: the hydrogens on O and N; `none` turns that off."""
     lengths: dict[Text, str] = Field(default_factory=dict)
     """Scattering lengths in place of the tabulated ones, like `A: 5.8 fm`. A bare number is in the root of F's unit."""
     resolution: Annotated[float | str | None, BeforeValidator(_relative_or_constant)] = None

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ class Sample:
     are_atoms: bool = True
     is_pure: bool = False  # of one species
     positions: Floats | None = None  # with molecules whole, where they are known
+    exchanging: Ints = field(default_factory=lambda: np.zeros(0, int))  # the atoms that do unless a set says otherwise
 
     @classmethod
     def of_topology(cls, topology: Topology, exclusions: Exclusions) -> "Sample":
@@ -50,7 +51,7 @@ class Sample:
         def select(word: str) -> Ints:
             return np.flatnonzero(np.array(labels) == word) if word in labels else topology.select(word)
 
-        return cls(labels, select, exclusions, is_pure=len(formulas) == 1)
+        return cls(labels, select, exclusions, is_pure=len(formulas) == 1, exchanging=topology.exchanging_hydrogens())
 
     @classmethod
     def of_beads(cls, types: list[str], exclusions: Exclusions, are_atoms: bool = False) -> "Sample":
@@ -61,10 +62,24 @@ class Sample:
 
         return cls(types, select, exclusions, are_atoms)
 
-    def entries(self, words: list[str]) -> Ints:
-        """For each particle, which of `words` names it most narrowly."""
-        entry_of_atom, chosen = np.full(len(self.labels), _NOT_NAMED), [self.select(word) for word in words]
-        for k in sorted(range(len(words)), key=lambda k: -len(chosen[k])):
+    def entries_of(self, given: ScatteringSet) -> list[Ints]:
+        """For each particle, its entry under the set's isotopes, exchangeable and lengths."""
+        isotopes = [self._of_the_element(self.select(word), mixture) for word, mixture in given.isotopes.items()]
+        exchangeable = [self.select(word) for word in given.exchangeable if word != "none"]
+        if given.isotopes and not given.exchangeable:
+            exchangeable = [self.exchanging]
+        return [self._narrowest(chosen) for chosen in (isotopes, exchangeable, list(map(self.select, given.lengths)))]
+
+    def _of_the_element(self, atoms: Ints, isotopes: Mapping[str, float]) -> Ints:
+        """In 'resname dmso: D', only the hydrogens are meant."""
+        elements = {_element(name) for name in isotopes}
+        is_meant = np.array([self.labels[atom] in elements for atom in atoms.tolist()], dtype=bool)
+        return atoms[is_meant] if self.are_atoms and is_meant.any() else atoms
+
+    def _narrowest(self, chosen: list[Ints]) -> Ints:
+        """For each particle, the smallest of these selections that holds it."""
+        entry_of_atom = np.full(len(self.labels), _NOT_NAMED)
+        for k in sorted(range(len(chosen)), key=lambda k: -len(chosen[k])):
             entry_of_atom[chosen[k]] = k
         return entry_of_atom
 
@@ -81,10 +96,7 @@ class Scatterers:
             try:
                 if not given.beam:
                     raise InputError("needs its radiation: neutron or xray.")
-                columns += [
-                    sample.entries(list(selections))
-                    for selections in (given.isotopes, given.exchangeable, given.lengths)
-                ]
+                columns += sample.entries_of(given)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         _, first, kind = np.unique(np.transpose(columns), axis=0, return_index=True, return_inverse=True)
@@ -127,7 +139,7 @@ class Scatterers:
     ) -> tuple[TotalFormula, list[str]]:
         """With notes on what was assumed."""
         q, members = total.q, list(self.kinds.values())
-        named = [self.sample.entries(list(indices)) for indices in (given.isotopes, given.exchangeable, given.lengths)]
+        named = self.sample.entries_of(given)
         mixture, exchangeable, stated = ([int(values[indices[0]]) for indices in members] for values in named)
         lengths = [
             _lengths(given, self.sample.labels[indices[0]], mixture[k], stated[k], q)
@@ -139,6 +151,12 @@ class Scatterers:
             raise InputError(f"the bead type {guessed[0]} has no scattering length. Add it under lengths.")
         means, squares, masses = (np.array(values) for values in zip(*lengths, strict=True))
         shares = np.array([len(indices) for indices in members]) / self.particles
+        pooling = self._pooling(
+            [exchangeable[k] != _NOT_NAMED and stated[k] == _NOT_NAMED for k in range(len(members))]
+        )
+        is_changed = not np.allclose(pooling @ means, means)
+        means, squares = pooling @ means, pooling @ squares
+        masses = np.where(np.isfinite(masses), pooling @ np.nan_to_num(masses, posinf=0.0), masses)
         mean, square = (shares @ means) ** 2, shares @ squares
         if not square.all():
             raise InputError("all its scattering lengths are 0. Give some under lengths.")
@@ -159,11 +177,21 @@ class Scatterers:
             and any(len(indices[0]) for indices in self.within.values())
         ):
             notes.append("distances within a molecule are widened by their zero-point motion")
+        notes += ["the isotopes of the atoms that exchange were pooled"] * is_changed
         notes += [f"the bead type {name} scatters as {isotope(name).name}" for name in guessed]
         blur, resolution = _blur(given, total)
         self_term = square * weight * self.particles / 2
         formula = TotalFormula(q, np.array(between), np.array(within), self_term, blur, grid, inner_grid)
         return formula, notes + resolution
+
+    def _pooling(self, exchanges: list[bool]) -> Floats:
+        """The share (kinds, kinds) of each kind's isotopes that comes from each other, once they have exchanged."""
+        counts = np.array([len(indices) for indices in self.kinds.values()])
+        elements = np.array([self.sample.labels[indices[0]] for indices in self.kinds.values()])
+        in_one_pool = np.outer(exchanges, exchanges) & np.equal.outer(elements, elements) | np.eye(
+            len(counts), dtype=bool
+        )
+        return in_one_pool * counts / (in_one_pool @ counts)[:, None]
 
     def _added_variance(self, given: ScatteringSet, masses: Floats) -> float:
         if isinstance(given.broadening, float):
@@ -186,6 +214,12 @@ class Scatterers:
             kind = "square" if 0 < level < np.sqrt(over_mean) else "mean"
         text = f"taken as F over {'⟨b⟩²' if kind == 'mean' else '⟨b²⟩'}; if it is not, set normalisation"
         return kind, [text] if given.normalisation == "auto" and not np.allclose(mean, square) else []
+
+
+def _element(isotope_name: str) -> str:
+    """'H' for D, and 'Li' for Li-7."""
+    atom = isotope(isotope_name)
+    return str(getattr(atom, "element", atom).symbol) if atom else isotope_name
 
 
 def _pairs_of_molecules(molecule: Ints) -> Ints:

@@ -1,0 +1,41 @@
+"""Shapes for a molecule to start from."""
+
+import numpy as np
+from rdkit import Chem, rdBase
+from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors
+
+from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
+
+_FEWEST, _MOST, _FOR_A_ROTOR = 8, 32, 4
+# In kJ/mol over the lowest, and more for each rotor. An acid or an amide that starts the wrong way round stays so.
+_WINDOW, _WINDOW_OF_A_ROTOR = 8.0, 1.5
+_KILOJOULES = 4.184  # in a kcal
+
+
+def conformers_of(molecule: Chem.Mol) -> list[Floats]:
+    """Positions in nm, of low energy in MMFF. A stereocentre that the SMILES leaves open is drawn either way."""
+    if molecule.GetNumAtoms() == 1:
+        return [np.zeros((1, 3))]
+    shaped = Chem.Mol(molecule)
+    Chem.SanitizeMol(shaped)
+    rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveHs(shaped))
+    count, settings = min(_FEWEST + _FOR_A_ROTOR * rotors, _MOST), rdDistGeom.ETKDGv3()
+    settings.randomSeed = 1
+    with rdBase.BlockLogs():
+        for settings.useRandomCoords in (False, True):  # noqa: B020
+            if rdDistGeom.EmbedMultipleConfs(shaped, count, settings):
+                break
+        else:
+            raise InputError("no shape was found for it. Check its rings and stereocentres.")
+        energies = np.zeros(shaped.GetNumConformers())
+        if rdForceFieldHelpers.MMFFHasAllMoleculeParams(shaped):
+            relaxed = rdForceFieldHelpers.MMFFOptimizeMoleculeConfs(shaped)
+            energies = _KILOJOULES * np.array([energy for _, energy in relaxed])
+    is_low = energies <= energies.min() + _WINDOW + _WINDOW_OF_A_ROTOR * rotors
+    return [shape.GetPositions() / 10 for shape, low in zip(shaped.GetConformers(), is_low, strict=True) if low]
+
+
+def has_open_stereochemistry(molecule: Chem.Mol) -> bool:
+    sanitised = Chem.RemoveHs(molecule)
+    return any(place.specified == Chem.StereoSpecified.Unspecified for place in Chem.FindPotentialStereo(sanitised))
