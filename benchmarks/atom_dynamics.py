@@ -104,7 +104,7 @@ def prepared(folder: Path, liquid: str, field: str, atoms: int) -> tuple[Request
     write_liquid(folder, liquid, field, atoms, environment("gromacs-2026") / "share" / "gromacs" / "top")
     cutoff = CHARMM_CUTOFF if field == "CHARMM" else CUTOFF
     source = ForceField(model={"topology": folder / "topol.top", "structure": folder / "conf.gro"})
-    box = build_liquid(source, cutoff, 0.0, False, False)
+    box = build_liquid(source, cutoff, 0.0, False, "pairs")
     settings = f"{SETTINGS}rcoulomb = {cutoff}\nrvdw = {cutoff}\n"
     if field == "CHARMM":
         with_force_switch(box.built.system)

@@ -1,4 +1,4 @@
-"""The official OpenFF toolkit's System for each SMILES on standard input, as lines of JSON. It runs in its own Python."""
+"""The official OpenFF toolkit's System for each SMILES on standard input, as JSON. It runs in its own Python."""
 
 import json
 import logging

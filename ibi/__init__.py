@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ibi.measure.distributions import partial_rdfs, rdf, read_curve, structure_factor
     from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
     from ibi.physics.bonded.prior import BondedPrior
-    from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
+    from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters, ReferenceTrajectory
     from ibi.physics.forces.kinds import Forces
     from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
     from ibi.physics.many_body.prior import ManyBodyPrior
@@ -71,7 +71,7 @@ _MODULES = {
         "Pressure",
         "VaporisationEnthalpy",
     ),
-    "ibi.physics.force_fields.kinds": ("ForceField", "ForceFieldParameters"),
+    "ibi.physics.force_fields.kinds": ("ForceField", "ForceFieldParameters", "ReferenceTrajectory"),
     "ibi.physics.forces.kinds": ("Forces",),
 }
 
@@ -105,6 +105,7 @@ __all__ = [
     "Pressure",
     "Problem",
     "ReferencePrior",
+    "ReferenceTrajectory",
     "Result",
     "Scattering",
     "Score",

@@ -1,8 +1,8 @@
 """ibi map and ibi export."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,11 +12,20 @@ from ibi.cli.output import Json, note, print_json, say
 
 
 def map_trajectory(
-    trajectory: options.TrajectoryFile,
-    mapping: Annotated[Path, typer.Argument(help="The YAML mapping, or a GROMACS .ndx with a group for each bead.")],
+    trajectory: Annotated[
+        Path, typer.Argument(metavar="TRAJECTORY", help="As for ibi rdf; or a run folder that has saved one.")
+    ],
     reading: TrajectoryOptions,
+    mapping: Annotated[
+        Path | None,
+        typer.Argument(
+            help="The YAML mapping, or a GROMACS .ndx with a group for each bead. Default: a bead a molecule."
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option("-o", "--out", help="The folder to write.")] = Path("mapped"),
-    temperature: Annotated[str | None, typer.Option(help="Of the trajectory, in K. An .ndx needs it.")] = None,
+    temperature: Annotated[
+        str | None, typer.Option(help="Of the trajectory, in K, if no mapping or run gives it.")
+    ] = None,
     forms: Annotated[
         bool, typer.Option("--forms", help="Fit harmonic and periodic forms in place of bonded tables.")
     ] = False,
@@ -25,7 +34,16 @@ def map_trajectory(
     """From atoms to a bead trajectory, every target distribution, and a recipe."""
     from ibi.workflows.map import driver as workflow
 
-    given = {"temperature": options.quantity(temperature, "temperature", "--temperature"), "forms": forms}
+    given: dict[str, Any] = {
+        "temperature": options.quantity(temperature, "temperature", "--temperature"),
+        "forms": forms,
+    }
+    if trajectory.is_dir():
+        from ibi.workflows.map.from_a_run import saved_trajectory
+
+        saved = saved_trajectory(trajectory)
+        trajectory, reading = saved.frames, replace(reading, top=reading.top or saved.topology)
+        given["temperature"] = given["temperature"] or (saved.temperature and f"{saved.temperature} K")
     with reading.opened(trajectory) as source:
         found = workflow.map_trajectory(source, mapping, out, {key: value for key, value in given.items() if value})
     for text in source.all_notes():

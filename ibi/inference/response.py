@@ -130,14 +130,15 @@ def respond(
     # Only the part of the sums that a regression on ∂U/∂θ leaves makes J noisy.
     unpredicted = of_sums - shared @ solve_scaled(energy_covariance, shared.T)
     noise_per_frame = CORRELATED_FRAMES / pooled.frames
-    jacobian = joined.stacked("jacobian", plan.size) - shared / model.kt
+    slopes = -with_energy / model.kt + (0.0 if samples.direct_slopes is None else samples.direct_slopes)
+    jacobian = joined.stacked("jacobian", plan.size) + select @ slopes
     unseen, conditions = joined.unseen_errors(), [term for term in terms.values() if isinstance(term, Condition)]
     if state.density and not state.fits_density:  # the noise of this column would pass for knowledge
         unseen = np.column_stack([unseen, jacobian[:, index] * np.sqrt(state.density.prior_covariance[0, 0])])
         is_fitted = np.arange(plan.size) != index
         jacobian = jacobian * is_fitted
         conditions = [replace(condition, slope=condition.slope * is_fitted) for condition in conditions]
-    predicted = {name: -with_energy[rows] / model.kt for name, rows in layout.predicted.items()}
+    predicted = {name: slopes[rows].copy() for name, rows in layout.predicted.items()}
     for name in predicted if index is not None else ():
         predicted[name][:, index] += derivatives.prediction_compression(state.curves[name])
     return Response(

@@ -12,6 +12,8 @@ from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
 from ibi.physics.tables.spline import Spline, SplineInteraction
 from ibi.physics.tables.target import Target
+from ibi.physics.thermodynamics.evidence import ambient_pressure
+from ibi.physics.thermodynamics.kinds import Pressure
 from ibi.preparation.beads import BeadContents
 from ibi.preparation.cutoffs import Ranges
 from ibi.preparation.earlier_choices import EarlierChoices, as_used
@@ -138,6 +140,8 @@ class Assembly:
             diameters = [bead.diameter or 0.0 for bead in self.terms.bead_types.values() if self.terms.small_angle]
             totals = given.experiment.observables(model.coordinates, grid, diameter=max(diameters, default=None))
             observables += [replace(total, few_parameters=few_parameters, goes_past_the_box=True) for total in totals]
+            if self.terms.are_atoms and not (self.terms.force_field or state.one_of(Pressure)):
+                observables.append(ambient_pressure())
         asked_for = [pair.name for pair in state.all_of(PairStructure)]
         for name in given.present:
             has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)

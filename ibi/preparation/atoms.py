@@ -42,7 +42,7 @@ def _barostat(state: State) -> float | None:
     return pressure.value if pressure else _ATMOSPHERE
 
 
-def _liquid(problem: Problem, state: State, cutoff: float) -> Liquid:
+def liquid_of(problem: Problem, state: State, cutoff: float) -> Liquid:
     system, measured = state.system, state.one_of(Density)
     assert isinstance(system, ForceField)
     if measured and not system.density:  # the box begins at the density that is to be matched
@@ -51,14 +51,16 @@ def _liquid(problem: Problem, state: State, cutoff: float) -> Liquid:
     with problem.origin.at("model"):
         if source.trajectory or source.curve or source.curves or source.run:
             raise InputError("only a force field can be refined: water, smiles, forcefield, topology or system.")
-        npt, for_totals = _barostat(state) is not None, bool(state.one_of(Scattering))
-        return build_liquid(system, problem.simulation.cutoff, cutoff, npt, for_totals)
+        npt = _barostat(state) is not None
+        return build_liquid(
+            system, problem.simulation.cutoff, cutoff, npt, "totals" if state.one_of(Scattering) else "pairs"
+        )
 
 
 def with_pairs_of_elements(terms: Terms, state: State) -> Problem:
     """With a correction to every pair of elements; or beside a force field's own parameters, a prediction of each."""
     problem = terms.problem
-    elements = dict.fromkeys(_liquid(problem, state, 0.0).built.labels()["elements"])
+    elements = dict.fromkeys(liquid_of(problem, state, 0.0).built.labels()["elements"])
     real = [element for element in elements if element != VIRTUAL]
     names = ["-".join(pair) for pair in itertools.combinations_with_replacement(real, 2)]
     if not terms.force_field:
@@ -76,7 +78,7 @@ class AtomContents:
 
     @classmethod
     def of(cls, terms: Terms, state: State, cutoff: float) -> "AtomContents":
-        liquid = _liquid(terms.problem, state, cutoff)
+        liquid = liquid_of(terms.problem, state, cutoff)
         assert isinstance(state.system, ForceField)
         with terms.origin.at("model"):
             members = selected_pairs(terms.pairs, state.system.model, liquid.topology)
@@ -103,6 +105,10 @@ class AtomContents:
     @property
     def counts(self) -> Mapping[str, int]:
         return {}
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"The model: {'; '.join(self.liquid.notes)}."] if self.liquid.notes else []
 
     @property
     def molecule_count(self) -> int:

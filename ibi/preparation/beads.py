@@ -83,6 +83,10 @@ class BeadContents:
         return self.composition.counts
 
     @property
+    def notes(self) -> list[str]:
+        return []
+
+    @property
     def molecule_count(self) -> int:
         return sum(self.counts.values())
 

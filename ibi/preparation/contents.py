@@ -47,6 +47,11 @@ class Contents(Protocol):
         ...
 
     @property
+    def notes(self) -> list[str]:
+        """On how its box was made."""
+        ...
+
+    @property
     def molecule_count(self) -> int: ...
 
     @property

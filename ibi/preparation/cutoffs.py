@@ -17,7 +17,7 @@ from ibi.preparation.state_inputs import StateInput, contents_of, longest_cutoff
 from ibi.preparation.terms import Terms, density_error, needs_no_target, target_key, targets_of
 from ibi.protocols.problem import State
 
-_FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
+FOR_ATOMS = 0.8  # in nm: three shells of water, and within a force field's own
 _SPACINGS = 3  # the range to begin from, in mean spacings of the particles
 _MOST_NEIGHBOURS = 1500  # within a chosen cutoff; their box holds 3,600 beads
 _IN_DOUBT = 2.7  # first peaks, where a target shows no tail and rules none out; the band holds the rest
@@ -31,7 +31,7 @@ def first_cutoff(terms: Terms, pair: PairTable) -> float:
     if pair.cutoff:
         return pair.cutoff
     if terms.are_atoms and (terms.force_field or any(map(needs_no_target, problem.states))):
-        return _FOR_ATOMS
+        return FOR_ATOMS
     if pair.fixed and pair.fixed.form == "none":
         return min((other.cutoff for other in terms.pairs.values() if other.cutoff), default=1.0)
     if pair.fixed:

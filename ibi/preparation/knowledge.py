@@ -23,6 +23,16 @@ def with_evidence_in_order(terms: Terms, observables: Sequence[Observable]) -> t
     return tuple(ordered)
 
 
+def on_assumed_evidence(plan: Plan) -> list[str]:
+    return [
+        f"No {state.labelled(name)} is stated, so it is taken as {scalar.scale * scalar.target:g} ± "
+        f"{scalar.scale * scalar.error:g} {scalar.unit}. State it if the sample's was another."
+        for state in plan.states
+        for name, scalar in state.scalars.items()
+        if isinstance(scalar, Evidence) and scalar.is_assumed
+    ]
+
+
 def on_unweighed_evidence(plan: Plan) -> list[str]:
     reason = "a fit can seldom meet both it and an exact pressure"
     if plan.update.method in ("ibi", "force-matching"):

@@ -11,6 +11,7 @@ from ibi.core.formatting import UnitNames
 from ibi.formats import account
 from ibi.formats.curves.distributions import stated_neighbours
 from ibi.physics.force_fields.interaction import ForceFieldReadings
+from ibi.physics.force_fields.kinds import ReferenceTrajectory
 from ibi.physics.many_body.kinds import TripletTable
 from ibi.physics.many_body.terms import with_stated_neighbours
 from ibi.physics.pairs.kinds import PairStructure, PairTable
@@ -23,7 +24,7 @@ from ibi.preparation.contents import Demands
 from ibi.preparation.cutoffs import Ranges, first_cutoff
 from ibi.preparation.density import on_the_density, with_fluid
 from ibi.preparation.earlier_choices import EarlierChoices
-from ibi.preparation.knowledge import on_unweighed_evidence, with_evidence_in_order
+from ibi.preparation.knowledge import on_assumed_evidence, on_unweighed_evidence, with_evidence_in_order
 from ibi.preparation.labels import with_labels
 from ibi.preparation.references import with_references
 from ibi.preparation.resolution import Resolution
@@ -88,7 +89,13 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
         for text in given.warnings or on_the_density(given)
     ]
     warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
-    notes = (*terms.notes, *ranges.notes(units), *on_unweighed_evidence(plan))
+    notes = (
+        *terms.notes,
+        *dict.fromkeys(note for given in inputs for note in given.contents.notes),
+        *ranges.notes(units),
+        *on_unweighed_evidence(plan),
+        *on_assumed_evidence(plan),
+    )
     warnings = [*warnings, *dict.fromkeys(filter(None, (on_slow_forces(state.model, platform) for state in states)))]
     return Prepared(replace(plan, warnings=(*terms.warnings, *warnings), notes=notes), _with_choices(resolution))
 
@@ -117,6 +124,11 @@ def _read(
 
 def _completed(problem: Problem) -> Terms:
     """Checked, and with what its atoms, its references and its files of angles say."""
+    if any(state.one_of(ReferenceTrajectory) for state in problem.states):
+        from ibi.preparation.reference_targets import with_reference_targets  # brings in MDAnalysis
+
+        check_states(Terms(problem))
+        problem = with_reference_targets(problem)
     terms = Terms(problem)
     state = next(filter(needs_no_target, problem.states), None)
     if state and terms.are_atoms and not terms.pairs and problem.simulation.platform != "dilute":

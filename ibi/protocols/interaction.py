@@ -58,6 +58,13 @@ class EnergyFunction(Stored, ABC):
         """For a kind that changes the model's own forces, where others add to them."""
         return model
 
+    def displacements(self, model: Model) -> list[tuple[Callable[[Floats], Floats], float] | None]:
+        """For a kind that is fitted alone, and whose parameters move particles, as a rigid bond's length does.
+
+        For each parameter that does: a frame's positions after a small rise in it, and that rise.
+        """
+        return []
+
     def warnings(self, name: str, model: Model, functions: Mapping[str, "EnergyFunction"]) -> list[str]:
         """Reasons to distrust it under that `name`, beside the other `functions` that act in this box."""
         return []

@@ -77,7 +77,17 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
     if recipe.task == "validate":
         what, unused, in_pairs = (
             "task: validate",
-            (*bead_keys, "states", "model", "parameters", "properties", "compressibility", "update", "convergence"),
+            (
+                *bead_keys,
+                "states",
+                "model",
+                "parameters",
+                "properties",
+                "compressibility",
+                "update",
+                "convergence",
+                "reference_trajectory",
+            ),
             (
                 "cutoff",
                 "fixed",
@@ -173,6 +183,8 @@ def _override(document: Document, dotted: str, value: Any) -> None:
         inner = section.get(name)
         if isinstance(inner, str) and name in ("target", "fixed", "start", "forces", "reference", "dilute"):
             inner = {"trajectory" if name == "forces" else "file": inner}
+        if isinstance(inner, str) and name == "reference_trajectory":
+            inner = {"trajectory": inner}
         if not isinstance(inner, dict | None):
             raise InputError(f"--set {dotted}: '{name}' has no keys under it.")
         section[name] = section = dict(inner or {})

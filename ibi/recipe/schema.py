@@ -16,7 +16,7 @@ from ibi.inputs.fields import (
 from ibi.inputs.schema import Schema
 from ibi.inputs.settings import Convergence, Simulation, Thresholds, Update
 from ibi.inputs.sources import CurveSource
-from ibi.physics.force_fields.kinds import AtomParameters
+from ibi.physics.force_fields.kinds import Freed, TrajectorySource
 from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.forces.kinds import ForceSource
 from ibi.physics.many_body.kinds import CountShape, TripletShape
@@ -108,6 +108,8 @@ class Conditions(Schema):
     """Measured totals. With them a pair needs no target, and atoms need no `pairs`."""
     forces: ForceSource | None = None
     """A trajectory with forces, for force matching. Then it supplies any density, fractions and targets left out."""
+    reference_trajectory: TrajectorySource | None = None
+    """For refining a `model`: a trajectory that supplies any density and pairs' targets left out."""
     properties: Properties | None = None
     """With `parameters`: bulk properties to match."""
 
@@ -164,9 +166,10 @@ class Recipe(Conditions):
     model: ModelSource | None = None
     """For `refine`: the atomistic model to correct. Without one, `beads` are refined. For `validate`: the only
     one of `models`."""
-    parameters: dict[Text, AtomParameters] = Field(default_factory=dict)
+    parameters: dict[Text, Freed] = Field(default_factory=dict)
     """For `refine`: the model's own parameters to fit, in place of tables, like `O: [sigma, epsilon, charge]`. Atoms
-    are named by element, atom type, atom name or selection."""
+    are named by element, atom type, atom name or selection. Also a pair's form, `O-O: {form: exp-6}`; a virtual site,
+    `M: [position]`; and the geometry, `O-H: [length]` and `H-O-H: [angle]`."""
     thresholds: Thresholds = Thresholds()
     """For `validate`: pass or fail."""
     rank_by: Measure = "rmse_g"
@@ -175,7 +178,8 @@ class Recipe(Conditions):
     analyze: list[Analysis] = Field(default_factory=list)
     """Analyses of the final model, or of each validated one, for the report."""
     save_trajectory: bool = False
-    """Write a short trajectory of the final model."""
+    """Write a short trajectory of the final model. For `validate` without any target: sample a long one, for
+    `ibi map`."""
     update: Update = Update()
     """The update rule."""
     convergence: Convergence = Convergence()

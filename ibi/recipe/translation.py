@@ -7,7 +7,7 @@ from typing import Any
 from ibi.formats.yaml_file import Key
 from ibi.inputs.sources import CurveSource
 from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
-from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
+from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters, ReferenceTrajectory
 from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
 from ibi.physics.materials.kinds import Material
@@ -79,6 +79,7 @@ def _state_points(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[str, 
     points = {}
     for name, point in (recipe.states or {"": StatePoint()}).items():
         keys = ["temperature", "phase", "pressure", "compressibility", "scattering", "properties", "forces"]
+        keys.append("reference_trajectory")
         if not (point.density or point.structure):
             keys += ["density", "structure"]
         filled = {key: getattr(recipe, key) for key in keys if getattr(point, key) in (None, {})}
@@ -148,6 +149,8 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
         observables.append(Density.taken_from(point.properties.density))
     if point.properties and point.properties.vaporisation_enthalpy:
         observables.append(VaporisationEnthalpy.taken_from(point.properties.vaporisation_enthalpy))
+    if point.reference_trajectory:
+        observables.append(ReferenceTrajectory.taken_from(point.reference_trajectory))
     if point.forces:
         observables.append(Forces.taken_from(point.forces))
     return observables
@@ -167,7 +170,8 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
     if has_sizes and not (has_data or recipe.pairs):
         raise loaded.error(("scattering",), "is missing. Add a total, like {xray: {file: sq.dat, radiation: xray}}.")
     pairs_may_be_left_out = has_sizes or (
-        recipe.model and any(point.scattering or point.properties for point in points.values())
+        recipe.model
+        and any(point.scattering or point.properties or point.reference_trajectory for point in points.values())
     )
     if not (recipe.pairs or recipe.parameters or pairs_may_be_left_out):
         _check_lone_molecules(loaded, points)

@@ -15,6 +15,11 @@ from ibi.report.text import ranking_table
 from ibi.runs.validation_summary import MEASURE_LABELS, ModelRow, ReferenceRow, ValidationSummary
 from ibi.structure.landmarks import LANDMARK_LABELS
 
+_EQUILIBRATED = (
+    "A model counts as equilibrated if it flows, and its energy and volume agree between the two halves of its "
+    "sampling."
+)
+
 
 def validation_page(
     title: str,
@@ -24,17 +29,22 @@ def validation_page(
     totals: Mapping[str, Mapping[str, Comparison]],
 ) -> str:
     models = summary.models
-    paragraphs = [
+    ranking = (
         f"Ranked by {MEASURE_LABELS[summary.ranked_by]} over {', '.join(summary.ranked_on)}. ± is one standard error "
         "of the sampling; the reference's own error is not in it. Noise is the share of the squared RMSE that "
-        "sampling alone explains. A model counts as equilibrated if it flows, and its energy and volume agree "
-        "between the two halves of its sampling.",
+        "sampling alone explains. "
+    )
+    paragraphs = [
+        ranking * bool(summary.ranked_on) + _EQUILIBRATED,
         *(f"{row.name}: {'; '.join(row.notes)}." for row in models if row.notes),
         *(f"{each.name} failed: {each.error}" for each in summary.failed),
     ]
     ranked, label = [row for row in models if row.ranked], MEASURE_LABELS[summary.ranked_by]
     images = {f"{label} of each model": _bars(ranked, summary.ranked_by)} if ranked else {}
-    sections = [Section("Ranking", paragraphs, images, [ranking_table(models)]), *what_was_read(summary.read)]
+    sections = [
+        Section("Ranking" if summary.ranked_on else "Sampling", paragraphs, images, [ranking_table(models)]),
+        *what_was_read(summary.read),
+    ]
     for name, reference in summary.references.items():
         if shown := {model: seen[name] for model, seen in comparisons.items() if name in seen}:
             sections.append(_pair(name, reference, shown, [row for row in models if name in row.pairs]))

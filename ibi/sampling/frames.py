@@ -29,6 +29,8 @@ class Tallier:
         self._origin: Floats | None = None  # taken off before squaring, against round-off
         self._count = 0
         self._trajectory: list[Configuration] = []
+        moving = ((name, function.displacements(request.model)) for name, function in request.functions.items())
+        self._mover, self._displacements = next(((name, moves) for name, moves in moving if any(moves)), ("", []))
 
     def add(
         self,
@@ -50,12 +52,26 @@ class Tallier:
             if forces:
                 frames["imbalances"].append(model.molecules.wave_imbalance(positions, forces() / model.kt, box))
             frames["sizes"].append(self._observer.sizes(positions))
+        if self._displacements:
+            frames["direct_slopes"].append(self._direct_slopes(positions, box))
         frames["counts"].append(whole_bins(histogram))
         frames["sums"].append(sums)
         frames["volumes"].append(box.volume)
         self._end = Configuration(positions, box.vectors)
         if self._request.keep_frames:
             self._trajectory.append(Configuration(positions.astype(np.float32), box.vectors))
+
+    def _direct_slopes(self, positions: Floats, box: Box) -> Floats:
+        """∂(sums)/∂θ, shaped (sums, parameters), of a frame whose particles move with the parameters."""
+        before = self._observer.histogram(positions, box, left_empty=self._mover)
+        slopes = np.zeros((self._rows.shape[0], len(self._displacements)))
+        for k, displacement in enumerate(self._displacements):
+            if displacement:
+                move, rise = displacement
+                slopes[:, k] = (
+                    self._rows @ (self._observer.histogram(move(positions), box, self._mover) - before) / rise
+                )
+        return slopes
 
     def sums_of(self, positions: Floats, box: Box) -> Floats:
         """Of a frame that is not kept. Its pressure and energy are the interactions' parts alone."""
@@ -81,6 +97,7 @@ class Tallier:
             sums=np.array(blocks["sums"]),
             long_waves=np.array(blocks["long_waves"]),
             imbalances=np.array(blocks["imbalances"]) if blocks["imbalances"] else None,
+            direct_slopes=np.array(blocks["direct_slopes"]) if blocks["direct_slopes"] else None,
             volumes=np.array(blocks["volumes"]),
             covariance=self._products / self._count - np.outer(drift, drift),
             mobility=mobility,

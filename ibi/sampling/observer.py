@@ -19,6 +19,7 @@ class Observer:
 
     def __init__(self, model: Model) -> None:
         self._names, self._masses = list(model.coordinate), model.masses
+        self._sizes = {coordinate.name: coordinate.fine_grid.size for coordinate in model.coordinates}
         species = zip(model.species_names, model.molecules.layouts, strict=True) if isinstance(model, BeadModel) else ()
         self._sized = {name: beads for name, beads in species if beads.shape[1] >= FEWEST_BEADS}
         kinds: dict[type[Coordinate], list[Coordinate]] = {}
@@ -29,10 +30,11 @@ class Observer:
             for kind, group in kinds.items()
         ]
 
-    def histogram(self, positions: Floats, box: Box) -> Floats:
+    def histogram(self, positions: Floats, box: Box, left_empty: str = "") -> Floats:
         counts: dict[str, Floats] = {}
         for names, count in self._counters:
-            counts.update(zip(names, count(positions, box), strict=True))
+            found = [np.zeros(self._sizes[left_empty])] if names == [left_empty] else count(positions, box)
+            counts.update(zip(names, found, strict=True))
         return np.concatenate([counts[name] for name in self._names])
 
     def sizes(self, positions: Floats) -> dict[str, Floats]:

@@ -37,7 +37,8 @@ _FRUITLESS_SWEEPS = 300  # swaps that are taken less often than this do not repa
 def run_replica(request: Request, replica: int, work: Workload) -> Tally | Settled:
     """Sample from `request.starts[0]`. An unstable run is thrown away and repeated with half the step."""
     notes: list[str] = []
-    if replica % 2 and request.starts[0] is None:
+    measures_energies = any(function.changes_the_model for function in request.functions.values())
+    if replica % 2 and request.starts[0] is None and not measures_energies:  # those need a frame without overlaps
         _compile_measurements(request.model)
     for attempt in range(_RETRIES + 1):
         random = np.random.default_rng([*request.seed, replica, attempt])

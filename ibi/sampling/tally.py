@@ -76,6 +76,7 @@ class Tally:
     notes: list[str] = field(default_factory=list)
     melt: Melt | None = None
     imbalances: Floats | None = None  # of the long waves, where the engine gave forces
+    direct_slopes: Floats | None = None
 
 
 def joined(first: Tally, second: Tally) -> Tally:
@@ -83,8 +84,10 @@ def joined(first: Tally, second: Tally) -> Tally:
     share = len(second.sums) / (len(first.sums) + len(second.sums))
     drift = second.sums.mean(axis=0) - first.sums.mean(axis=0)
     imbalances = [tally.imbalances for tally in (first, second) if tally.imbalances is not None]
+    slopes = [tally.direct_slopes for tally in (first, second) if tally.direct_slopes is not None]
     return replace(
         second,
+        direct_slopes=np.concatenate(slopes) if slopes else None,
         imbalances=np.concatenate(imbalances) if len(imbalances) == 2 else None,
         trajectory=[*first.trajectory, *second.trajectory],
         counts=np.concatenate([first.counts, second.counts]),
@@ -106,7 +109,9 @@ def merge(request: Request, tallies: Sequence[Tally]) -> Samples:
     q = long_wavenumbers(model.box)
     known, charges = _long_ranged_part(request, np.r_[0.0, q]), _ionic_charges(request)
     frames = Workload.of(request).frames * len(tallies)
+    slopes = [tally.direct_slopes for tally in tallies if tally.direct_slopes is not None]
     samples = Samples(
+        direct_slopes=np.mean(slopes, axis=(0, 1)) if slopes else None,
         counts=split_by_coordinate(model.coordinates, np.array([tally.counts for tally in tallies])),
         sums=sums,
         covariance=(sum(tally.covariance for tally in tallies) + between.T @ between) / len(tallies),

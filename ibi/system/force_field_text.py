@@ -56,7 +56,7 @@ def xml_text(root: Element) -> str:
     return ElementTree.tostring(root, encoding="unicode") + "\n"
 
 
-def _number(value: float) -> str:
+def number_text(value: float) -> str:
     return f"{value:.10g}"
 
 
@@ -64,9 +64,14 @@ def _number(value: float) -> str:
 class XmlForceField(EditableForceField, tag="xml force field"):
     residues: tuple[tuple[str, ...], ...]  # the atom types of each kind of residue in the box
 
-    def _entry(self, root: Element, atom_type: str, forces: Sequence[str]) -> Element:
-        """The type's own line in the first of `forces` that has one. One that its class shares is copied for it."""
-        own_class = next((t.get("class") for t in root.iter("Type") if t.get("name") == atom_type), None)
+    @staticmethod
+    def _entry(root: Element, atom_type: str, forces: Sequence[str]) -> Element:
+        """The type's own line in the first of `forces` that has one. One that its class shares is copied for it.
+
+        A name that is no type's is a class's, and stands for all its types.
+        """
+        classes = {entry.get("name"): entry.get("class") for entry in root.iter("Type")}
+        own_class = classes.get(atom_type, atom_type)
         for tag in forces:
             lines = [
                 (force, atom)
@@ -76,21 +81,26 @@ class XmlForceField(EditableForceField, tag="xml force field"):
             ]
             if lines:
                 force, atom = lines[-1]  # the last one holds
-                if atom.get("type") != atom_type:
+                if atom_type in classes and atom.get("type") != atom_type:
                     force.append(atom := copy.deepcopy(atom))
                     atom.attrib = {"type": atom_type} | {k: v for k, v in atom.items() if k not in ("class", "type")}
                 return atom
         raise InputError(f"the type {atom_type} has no entry in a NonbondedForce, so its parameters cannot be fitted.")
 
-    def _lennard_jones_entry(self, root: Element, atom_type: str) -> Element:
-        entry = self._entry(root, atom_type, ("LennardJonesForce", "NonbondedForce"))
+    @classmethod
+    def _lennard_jones_entry(cls, root: Element, atom_type: str) -> Element:
+        entry = cls._entry(root, atom_type, ("LennardJonesForce", "NonbondedForce"))
         if not {"sigma", "epsilon"} <= set(entry.attrib):
             raise InputError(f"the type {atom_type} takes σ or ε from its residue. Move them to its NonbondedForce.")
         return entry
 
-    def lennard_jones(self, atom_type: str) -> tuple[float, float]:
-        entry = self._lennard_jones_entry(ElementTree.fromstring(self.text), atom_type)
+    @classmethod
+    def lennard_jones_in(cls, root: Element, atom_type: str) -> tuple[float, float]:
+        entry = cls._lennard_jones_entry(root, atom_type)
         return float(entry.attrib["sigma"]), float(entry.attrib["epsilon"])
+
+    def lennard_jones(self, atom_type: str) -> tuple[float, float]:
+        return self.lennard_jones_in(ElementTree.fromstring(self.text), atom_type)
 
     def _charge_entries(self, root: Element, atom_type: str) -> list[Element]:
         """Where charges are by residue, those of other residues stay, and so stay neutral."""
@@ -99,7 +109,9 @@ class XmlForceField(EditableForceField, tag="xml force field"):
         present = [Counter(types) for types in self.residues]
         templates = (residue.findall("Atom") for residue in root.findall("Residues/Residue"))
         used = (atoms for atoms in templates if Counter(atom.get("type", "") for atom in atoms) in present)
-        return [atom for atoms in used for atom in atoms if atom.get("type") == atom_type]
+        classes = {entry.get("name"): entry.get("class") for entry in root.iter("Type")}
+        names = [atom_type] if atom_type in classes else [name for name in classes if classes[name] == atom_type]
+        return [atom for atoms in used for atom in atoms if atom.get("type") in names]
 
     def changed(self, changes: Mapping[str, TypeChange]) -> Self:
         root = ElementTree.fromstring(self.text)
@@ -107,9 +119,9 @@ class XmlForceField(EditableForceField, tag="xml force field"):
             if change.of_lennard_jones:
                 entry = self._lennard_jones_entry(root, atom_type)
                 for key in ("sigma", "epsilon"):
-                    entry.set(key, _number(float(entry.attrib[key]) * getattr(change, key)))
+                    entry.set(key, number_text(float(entry.attrib[key]) * getattr(change, key)))
             for entry in self._charge_entries(root, atom_type) if change.charge else ():
-                entry.set("charge", _number(float(entry.attrib["charge"]) + change.charge))
+                entry.set("charge", number_text(float(entry.attrib["charge"]) + change.charge))
         return replace(self, text=xml_text(root))
 
 
@@ -148,13 +160,15 @@ class GromacsForceField(EditableForceField, tag="gromacs force field"):
                 factors = (
                     [change.epsilon * change.sigma**n for n in (6, 12)] if by_powers else [change.sigma, change.epsilon]
                 )
-                fields[-2:] = (_number(float(old) * factor) for old, factor in zip(fields[-2:], factors, strict=True))
+                fields[-2:] = (
+                    number_text(float(old) * factor) for old, factor in zip(fields[-2:], factors, strict=True)
+                )
             if section == "atoms" and molecule in present and (shift := changes.get(fields[1], TypeChange()).charge):
                 old = fields[_CHARGE_COLUMN] if len(fields) > _CHARGE_COLUMN else types[fields[1]][-4]
                 fields = [
                     *fields[: _CHARGE_COLUMN - 1],
                     *(fields[_CHARGE_COLUMN - 1 : _CHARGE_COLUMN] or fields[:1]),
-                    _number(float(old) + shift),
+                    number_text(float(old) + shift),
                     *fields[_CHARGE_COLUMN + 1 :],
                 ]
             lines.append(f"{' '.join(fields)} ; {file}")

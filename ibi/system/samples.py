@@ -35,6 +35,7 @@ class Samples:
     frozen_scatter: Floats | None = None  # of a glass: the covariance of the sums' mean, from its few configurations
     network_covariance: Floats | None = None  # of a glass: the part of `covariance` that is its melt's
     melt_temperature: float | None = None  # that a glass was cooled from
+    direct_slopes: Floats | None = None  # ∂(sums)/∂θ within a frame, where parameters move its particles
 
     def mean_counts(self, name: str) -> Floats:
         return self.counts[name].mean(axis=(0, 1))

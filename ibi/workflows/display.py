@@ -84,7 +84,7 @@ class Display(Progress):
         own = row.scores
         self._latest = "" if own.rmse_g is None else f"RMSE(g) {own.rmse_g:.4f}  RMSE(S) {own.rmse_sq or 0:.4f}"
         self._latest = f"{self._latest}  R {own.r_factor:.2e}".strip() if own.r_factor else self._latest
-        self.note(f"{row.name}: {self._latest}")
+        self.note(f"{row.name}: {self._latest or 'sampled'}")
 
     def concluded(self, summary: "FitSummary | ValidationSummary", folder: Path) -> None:
         self._live.close()

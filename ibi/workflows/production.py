@@ -1,8 +1,10 @@
 """A short run of a finished model, for the analyses and the trajectory that a recipe asks for."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -94,8 +96,8 @@ def produce(
     sections = []
     for subject in subjects:
         source = _Source(subject, *runs.get(subject.name, (None, None)))
-        if asked.save_trajectory and isinstance(source.samples, Samples):
-            source.save(folder)
+        if asked.save_trajectory and source.request and isinstance(source.samples, Samples):
+            save_trajectory(source.request, source.samples, folder.path / "trajectory" / subject.folder)
         for name in dict.fromkeys(asked.analyze):
             title = f"Analysis: {name}" + (f", {subject.name}" if subject.name else "")
             of_subject = figures.setdefault(subject.name, {}) if subject.name else figures
@@ -271,11 +273,7 @@ class _Source:
         if isinstance(self.samples, IbiError):
             raise self.samples
         assert self.request and self.samples
-        interval = self.request.dynamics.timestep * self.request.dynamics.stride
-        return (
-            Frame(frame.positions.astype(float), Box(frame.box), k * interval)
-            for k, frame in enumerate(self.samples.trajectories[0])
-        )
+        return _kept_frames(self.request, self.samples)
 
     def _particles(self) -> Particles:
         topology = self._topology()
@@ -306,18 +304,21 @@ class _Source:
             ],
         )
 
-    def save(self, folder: RunFolder) -> None:
-        topology, first, place = (
-            self._topology(),
-            next(self._frames()),
-            folder.path / "trajectory" / self.subject.folder,
-        )
-        assert self.request
-        labels = self.request.model.molecules.of_particle, topology.labels("name"), topology.labels("resname")
-        write_file(place / "start.gro", gro_text(first.positions, first.box, *labels))
-        with frame_writer(place / "frames.xtc") as write:
-            for frame in self._frames():
-                write(frame)
+
+def _kept_frames(request: Request, samples: Samples) -> Iterator[Frame]:
+    """Those of all replicas, one after the other."""
+    interval = request.dynamics.timestep * request.dynamics.stride
+    kept = itertools.chain.from_iterable(samples.trajectories)
+    return (Frame(frame.positions.astype(float), Box(frame.box), k * interval) for k, frame in enumerate(kept))
+
+
+def save_trajectory(request: Request, samples: Samples, place: Path) -> None:
+    topology, first = topology_of(request.model, place.name), next(_kept_frames(request, samples))
+    labels = request.model.molecules.of_particle, topology.labels("name"), topology.labels("resname")
+    write_file(place / "start.gro", gro_text(first.positions, first.box, *labels))
+    with frame_writer(place / "frames.xtc") as write:
+        for frame in _kept_frames(request, samples):
+            write(frame)
 
 
 def _with_uncertainties(findings: Findings, uncertainties: Mapping[str, float]) -> Findings:

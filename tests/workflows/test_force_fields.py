@@ -19,7 +19,7 @@ BRIEF = {"steps": 300, "equilibration": 200, "stride": 10, "cutoff": "0.6 nm", "
 
 def liquid(model):
     recipe = load_recipe({"task": "validate", **WATER, "models": [model], "simulation": BRIEF}).recipe
-    return build_liquid(ibi.ForceField(recipe.models[0], density=recipe.density), 0.6, 0.6, False, False)
+    return build_liquid(ibi.ForceField(recipe.models[0], density=recipe.density), 0.6, 0.6, False, "pairs")
 
 
 def evaluated(system, positions):

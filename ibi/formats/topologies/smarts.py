@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def matching_atoms(pattern: str, smiles: Sequence[str]) -> Ints:
     if query is None:
         raise InputError(f"'{pattern}' is no SMARTS pattern. Write one like [OX2H] or [H:1]O.")
     wanted = [atom.GetIdx() for atom in query.GetAtoms() if atom.GetAtomMapNum()] or range(query.GetNumAtoms())
-    settings = Chem.SmilesParserParams()
+    settings: Any = Chem.SmilesParserParams()
     settings.removeHs = False
     is_chosen = {}
     for text in set(smiles):

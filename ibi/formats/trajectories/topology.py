@@ -130,7 +130,7 @@ class Topology:
 
     def _selected(self, text: str) -> Any:
         """MDAnalysis would guess the bond orders for a SMARTS pattern. Where the SMILES are known, they decide."""
-        groups = {}
+        groups: dict[str, Any] = {}
 
         def as_a_group(pattern: str) -> str:
             name = f"pattern{len(groups)}"

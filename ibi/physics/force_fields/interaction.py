@@ -1,12 +1,14 @@
-"""A force field's own σ, ε and charges as an interaction.
+"""A force field's own numbers as an interaction.
 
 Each set of parameters is written into the force field's text and built by OpenMM, so any mixing rule holds and what
 is handed over is what was sampled. ∂U/∂θ is a finite difference between such Systems, on every frame.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -16,15 +18,14 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.formatting import Axis, with_error
 from ibi.core.grid import Grid
 from ibi.formats.topologies.gromacs_lines import with_short_lines
+from ibi.physics.force_fields.edits import XmlEdit
+from ibi.physics.force_fields.free_numbers import SCALES, Scales
 from ibi.physics.thermodynamics.properties import READINGS, FrameTotal
 from ibi.protocols.interaction import EnergyFunction, ForceKernel, Interaction
 from ibi.system.coordinates import Coordinate, Counter, in_first_sub_bins
-from ibi.system.force_field_text import EditableForceField, GromacsForceField, TypeChange
+from ibi.system.force_field_text import EditableForceField, GromacsForceField, TypeChange, xml_text
 from ibi.system.particles import AtomisticModel, BeadModel, Model
 
-# In ln σ, ln ε and charge: far above the round-off of a float32 energy, and linear to 2%.
-_DIFFERENCES = {"sigma": 0.003, "epsilon": 0.01, "charge": 0.005}
-_LARGEST_STEP = {"sigma": 0.05, "epsilon": 0.7, "charge": 0.1}  # within which the energy stays near linear
 _LEFT_FREE = 0.5  # an error over the prior's, from which the prior decides as much as the data
 _NAMED_SHARE = 0.05  # of a combination
 
@@ -96,6 +97,15 @@ class ChangedForceField(EnergyFunction, tag="changed force field"):
         texts = (self.versions[0].text,) if model.force_fields else ()
         return replace(model, system=systems[0], force_fields=texts, coordinates=coordinates)
 
+    def displacements(self, model: Model) -> list[tuple[Callable[[Floats], Floats], float] | None]:
+        from ibi.physics.force_fields.reshaping import Reshaping  # brings in numba
+
+        readings = model.coordinate[READINGS]
+        assert isinstance(readings, ForceFieldReadings)
+        sampled, *moved = readings.systems
+        reshapings = zip((Reshaping.between(sampled, other) for other in moved), self.differences, strict=True)
+        return [(reshaping, difference) if reshaping else None for reshaping, difference in reshapings]
+
     def own_files(self, format: str) -> dict[str, str]:
         fitted = self.versions[0]
         if (
@@ -112,25 +122,41 @@ class ChangedForceField(EnergyFunction, tag="changed force field"):
 
 @dataclass(frozen=True, eq=False)
 class ForceFieldInteraction(Interaction, tag="force field"):
-    """Each block is one parameter: ln σ, ln ε or a charge."""
+    """Each block is one number: first ln σ, ln ε and charges, then those of the `edits`."""
 
     original: EditableForceField
     types: tuple[str, ...]  # the atom types that change
     given: Floats  # (k,), θ of the original
     effects: Floats  # (types, 3, k): θ − given to the changes of ln σ, ln ε and the charge
     charges: Floats  # (types,), in the original
+    edits: tuple[XmlEdit, ...] = ()
+    scales: tuple[Scales, ...] = ()  # by default those of each block's label
+
+    @property
+    def _scales(self) -> tuple[Scales, ...]:
+        return self.scales or tuple(SCALES[block.label] for block in self.blocks)
+
+    def _values(self, theta: Floats) -> dict[str, float]:
+        numbers = zip(self.blocks, theta.tolist(), strict=True)
+        return {block.name: math.exp(value) if block.is_logarithm else value for block, value in numbers}
 
     def _changed(self, theta: Floats) -> EditableForceField:
         changes = zip(self.types, (self.effects @ (theta - self.given)).tolist(), strict=True)
-        return self.original.changed(
+        changed = self.original.changed(
             {
                 name: TypeChange(float(np.exp(size)), float(np.exp(depth)), shift)
                 for name, (size, depth, shift) in changes
             }
         )
+        if not self.edits:
+            return changed
+        root = ElementTree.fromstring(changed.text)
+        for edit in self.edits:
+            edit.apply(root, self._values(theta))
+        return replace(changed, text=xml_text(root))
 
     def at(self, theta: Floats) -> ChangedForceField:
-        differences = tuple(_DIFFERENCES[block.label] for block in self.blocks)
+        differences = tuple(scales.difference for scales in self._scales)
         versions = tuple(map(self._changed, [theta, *(theta + np.diag(differences))]))
         return ChangedForceField(np.arange(len(theta), dtype=float), self.original, versions, differences)
 
@@ -138,7 +164,7 @@ class ForceFieldInteraction(Interaction, tag="force field"):
         return np.equal.outer(np.floor(x), FrameTotal.slopes(len(theta))).astype(float)
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
-        largest = np.array([_LARGEST_STEP[block.label] for block in self.blocks])
+        largest = np.array([scales.largest_step for scales in self._scales])
         return float(min(1.0, 1 / max(np.abs(step / largest).max(), 1e-300)))
 
     def remarks(self, theta: Floats, covariance: Floats) -> list[str]:
@@ -149,6 +175,7 @@ class ForceFieldInteraction(Interaction, tag="force field"):
         sentences = [f"With every molecule's charge kept, those of the atom types are: {', '.join(charges)}."] * bool(
             charges
         )
+        sentences += filter(None, (edit.describe(self._values(theta)) for edit in self.edits))
         widths = np.sqrt([block.prior_covariance[0, 0] for block in self.blocks])
         variances, directions = np.linalg.eigh(covariance / np.outer(widths, widths))
         for k in np.flatnonzero(variances >= min(_LEFT_FREE**2, variances[-1]))[::-1]:

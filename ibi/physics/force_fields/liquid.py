@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
+from typing import Literal
 
 import numpy as np
 
@@ -34,8 +36,9 @@ from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
 _SHORTEST_CUTOFF = 0.4  # in nm: the first shell
-_FEWEST_MOLECULES = 64
-_MOLECULES_FOR_A_TOTAL = 100  # g then reaches 2.3 spacings; what lies beyond adds under 10⁻⁴ to benzene's R
+Purpose = Literal["pairs", "totals", "beads"]
+# With 100, g reaches 2.3 spacings, and what lies beyond adds under 10⁻⁴ to benzene's R. Beads need their third shell.
+_FEWEST_MOLECULES: dict[Purpose, int] = {"pairs": 64, "totals": 100, "beads": 250}
 NPT_RANGE = 0.93  # of the first box's limit, what g may reach in a box that can shrink
 _BOX_IN_RANGES = {False: 2.07, True: 2.2}  # under NPT the box needs room to shrink
 _FREE_HYDROGEN_TIMESTEP = 0.0005  # in ps, a twentieth of an O-H vibration
@@ -109,10 +112,10 @@ class Liquid:
         )
 
 
-def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, npt: bool, for_totals: bool) -> Liquid:
+def build_liquid(system: ForceField, stated_cutoff: float | None, reach: float, npt: bool, purpose: Purpose) -> Liquid:
     """`reach` is the distance that a box built here must hold beside the cutoff of the force field's own forces."""
     source = system.model
-    fewest = _MOLECULES_FOR_A_TOTAL if for_totals else _FEWEST_MOLECULES
+    fewest = _FEWEST_MOLECULES[purpose]
     if source.smiles:
         return _from_smiles(system, stated_cutoff, reach, npt, fewest)
     for path in filter(None, (source.structure, source.topology, source.system)):
@@ -176,7 +179,7 @@ def _from_smiles(system: ForceField, stated_cutoff: float | None, reach: float, 
     counts = mixture.counts(_molecule_count(source, density, mixture.molecule_mass, side, fewest), bool(source.count))
     molecules = mixture.contents(counts)
     # Whole numbers of molecules have not quite the mean mass.
-    density = system.density.per_volume(np.mean([kind.mass for kind in molecules])) if system.density else density
+    density = system.density.per_volume(fmean(kind.mass for kind in molecules)) if system.density else density
     box = Box.of((len(molecules) / density) ** (1 / 3))
     cutoff = stated_cutoff or _cutoff_in(box, npt)
     if cutoff < _SHORTEST_CUTOFF or box.widths.min() < mixture.longest_molecule:

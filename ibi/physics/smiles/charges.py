@@ -1,8 +1,8 @@
 """Partial charges from NAGL, OpenFF's graph network that was trained on AM1-BCC charges.
 
-Its file lists the charges of very small molecules, on which the network is poor. For any other, each atom's features are
-mixed with its neighbours' six times. They then give it a first charge, an electronegativity and a hardness, and the
-charges are equalised to the molecule's total.
+Its file lists the charges of very small molecules, on which the network is poor. For any other, each atom's features
+are mixed with its neighbours' six times. They then give it a first charge, an electronegativity and a hardness, and
+the charges are equalised to the molecule's total.
 """
 
 import numpy as np

@@ -20,11 +20,10 @@ def conformers_of(molecule: Chem.Mol) -> list[Floats]:
     shaped = Chem.Mol(molecule)
     Chem.SanitizeMol(shaped)
     rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveHs(shaped))
-    count, settings = min(_FEWEST + _FOR_A_ROTOR * rotors, _MOST), rdDistGeom.ETKDGv3()
-    settings.randomSeed = 1
+    count = min(_FEWEST + _FOR_A_ROTOR * rotors, _MOST)
     with rdBase.BlockLogs():
-        for settings.useRandomCoords in (False, True):  # noqa: B020
-            if rdDistGeom.EmbedMultipleConfs(shaped, count, settings):
+        for from_anywhere in (False, True):
+            if rdDistGeom.EmbedMultipleConfs(shaped, count, randomSeed=1, useRandomCoords=from_anywhere):
                 break
         else:
             raise InputError("no shape was found for it. Check its rings and stereocentres.")

@@ -27,7 +27,7 @@ def counts_for(fractions: Floats, charges: Ints, total: int, is_exact: bool) -> 
     """About `total` in all; or more, unless that `is_exact`, and then enough to hold one of the rarest."""
     if abs(fractions @ charges) > _NET_CHARGE * (fractions @ np.abs(charges)):
         raise InputError(
-            f"its charges add up to {fractions @ charges:+.2g} for a molecule. Add the counter-ion, or correct fractions."
+            f"its charges add up to {fractions @ charges:+.2g} a molecule. Add the counter-ion, or correct fractions."
         )
     fewest = total if is_exact else max(total, math.ceil(1 / fractions.min() - 1e-6))
     if fewest > limits.MOLECULES:

@@ -161,7 +161,7 @@ def with_sage(molecules: list[Species], atoms: Atoms, cutoff: float) -> Built:
     templates = list(dict.fromkeys(species.template for species in molecules))
     switch_width = sage.number(sage.section("vdW"), "switch_width")
     built = from_force_fields([force_field_xml(templates)], atoms, cutoff, sage.NAME, switch_width)
-    classes = {}
+    classes: dict[str, str] = {}
     for template in templates:
         classes |= dict(zip(template.atom_types, template.parameters.types, strict=True))
     table = replace(

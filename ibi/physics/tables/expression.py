@@ -33,6 +33,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.USub: "-", ast.UAdd: "+"}
 _LONGEST = 500
 _LAMBDA = "_lambda_"  # a usual name for a parameter, and a keyword to the parser
 
@@ -49,6 +50,26 @@ class Expression:
         nodes = list(ast.walk(self._tree()))
         called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
         return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called} - {"pi"}
+
+    def for_openmm(self, values: Mapping[str, float]) -> str:
+        """In OpenMM's syntax, with these numbers in place of their names. It must have been evaluated once."""
+
+        def written(node: ast.expr) -> str:
+            match node:
+                case ast.Name(id="r"):
+                    return "r"
+                case ast.BinOp(left, operator, right):
+                    return f"({written(left)}{_SIGNS[type(operator)]}{written(right)})"
+                case ast.UnaryOp(sign, operand):
+                    return f"(0{_SIGNS[type(sign)]}{written(operand)})"
+                case ast.Call(ast.Name(id=name), [argument]):
+                    if name == "wrap":
+                        raise InputError("wrap is for angles. Leave it out of a pair's formula.")
+                    return f"{name}({written(argument)})"
+            number = self._value(node, {"pi": np.pi, **values})
+            return f"{number:.10g}" if number >= 0 else f"({number:.10g})"
+
+        return written(self._tree())
 
     def _tree(self) -> ast.expr:
         if len(self.text) > _LONGEST:

@@ -26,6 +26,14 @@ FORMULAS: dict[Kind, dict[str, tuple[str, dict[str, str | None]]]] = {
             {"depth": "energy", "alpha": "wavenumber", "r0": "length"},
         ),
         "buckingham": ("a*exp(-r/rho) - c/r^6", {"a": "energy", "rho": "length", "c": "dispersion"}),
+        "exp-6": (
+            "a*exp(-b*(r-r0)) - c/(r^6 + d^6)",
+            {"a": "energy", "b": "wavenumber", "r0": "length", "c": "dispersion", "d": "length"},
+        ),
+        "double-exponential": (
+            "a*exp(-b*(r-r0)) - c*exp(-d*(r-r0))",
+            {"a": "energy", "b": "wavenumber", "r0": "length", "c": "energy", "d": "wavenumber"},
+        ),
         "none": ("0", {}),
     },
     "bond": {"harmonic": ("k/2*(r-r0)^2", {"k": "bond stiffness", "r0": "length"})},

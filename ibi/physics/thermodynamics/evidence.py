@@ -8,8 +8,9 @@ from ibi.core.estimate import Estimate
 from ibi.core.formatting import with_error
 from ibi.core.manual import see
 from ibi.core.statistics import standard_error
+from ibi.core.units import BAR_PER_INTERNAL
 from ibi.core.variance import VarianceComponent
-from ibi.physics.thermodynamics.constraints import Constraint
+from ibi.physics.thermodynamics.constraints import Constraint, PressureConstraint
 from ibi.protocols.checks import Check, Tolerances
 from ibi.protocols.observable import Derivatives, ErrorSource, Residual, ScalarObservable
 from ibi.system.particles import Model
@@ -18,6 +19,9 @@ from ibi.system.samples import Samples
 # A value that no model of this form can have is given up, and warned of. It must not ruin the structure.
 _SIZES, _ODDS = np.array([1.0, 1e3]), np.array([1 - 1e-6, 1e-6])
 _CONFLICT = 4.0  # in joint errors
+# A sample under pressure is rare, and its structure then says so.
+_ASSUMED_SIZES, _ASSUMED_ODDS = np.array([1.0, 100.0]), np.array([0.95, 0.05])
+_AMBIENT, _AMBIENT_ERROR = 1.0, 300.0  # in bar; the latter is about what force fields are off by
 _SLACK = 1.6  # over a constraint's tolerance
 
 
@@ -26,6 +30,7 @@ class Evidence(ScalarObservable, tag="evidence"):
     quantity: Constraint
     error: float
     is_weighed: bool = True  # or only shown
+    is_assumed: bool = False  # and then neither tested nor warned of
 
     @property
     def unit(self) -> str:  # type: ignore[override]
@@ -48,28 +53,33 @@ class Evidence(ScalarObservable, tag="evidence"):
             return None
         condition, error = self.quantity.linearise(model, samples, derivatives), self.quantity.as_a_miss(self.error)
         noise = condition.error if condition.blocks is None else standard_error(condition.blocks)
+        sizes = (_ASSUMED_SIZES, _ASSUMED_ODDS) if self.is_assumed else (_SIZES, _ODDS)
         return Residual(
             values=np.array([condition.miss / error]),
-            errors=[ErrorSource(self.name, VarianceComponent("as stated", np.ones((1, 1)), _SIZES, _ODDS))],
+            errors=[ErrorSource(self.name, VarianceComponent("as stated", np.ones((1, 1)), *sizes))],
             jacobian=condition.slope[None] / error,
             covariance=np.full((1, 1), (noise / error) ** 2),
         )
 
     def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
-        return self.quantity.expected_length(model, frames, tolerances) if self.is_weighed else 1.0
+        return self.quantity.expected_length(model, frames, tolerances) if self._is_tested else 1.0
+
+    @property
+    def _is_tested(self) -> bool:
+        return self.is_weighed and not self.is_assumed
 
     def _conflicts(self, measured: Estimate) -> bool:
         return bool(abs(measured.value - self.target) > _CONFLICT * np.hypot(self.error, measured.error))
 
     def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
         """The model that is delivered must be seen to have it, about as well as it would a constraint."""
-        if not self.is_weighed or self._conflicts(measured):
+        if not self._is_tested or self._conflicts(measured):
             return []
         limit = max(_CONFLICT * self.error, _SLACK * self.quantity.tolerance(model, tolerances))
         return [replace(self._miss(measured, limit), is_of_a_number=True)]
 
     def warnings(self, measured: Estimate) -> list[str]:
-        if not (self.is_weighed and self._conflicts(measured)):
+        if not (self._is_tested and self._conflicts(measured)):
             return []
         model = with_error(self.scale * measured.value, self.scale * measured.error)
         stated = with_error(self.scale * self.target, self.scale * self.error)
@@ -77,6 +87,12 @@ class Evidence(ScalarObservable, tag="evidence"):
             f"The model's {self.name} is {model} {self.unit}, and {stated} was stated: the structure conflicts with "
             f"it. Check its unit, the density and the temperature. {see('conflicting-evidence')}"
         ]
+
+
+def ambient_pressure() -> Evidence:
+    """Totals leave the pressure open by kilobars, and a liquid that is pulled that hard tears."""
+    constraint = PressureConstraint("pressure", _AMBIENT / BAR_PER_INTERNAL)
+    return Evidence(constraint.name, constraint.target, constraint, _AMBIENT_ERROR / BAR_PER_INTERNAL, is_assumed=True)
 
 
 def weighed(constraint: Constraint, error: float | None) -> ScalarObservable:

@@ -27,6 +27,7 @@ from ibi.physics.many_body.terms import many_body_terms
 from ibi.physics.mapping.bead_map import bead_map
 from ibi.physics.mapping.index_mapping import mapping_from_index
 from ibi.physics.mapping.schema import Mapping
+from ibi.physics.mapping.whole_molecules import one_bead_each
 from ibi.recipe.loading import load_recipe
 from ibi.recipe.resolved import plan_fit
 from ibi.report.charts import Line, Panel, draw
@@ -50,13 +51,13 @@ class Mapped:
 
 
 def map_trajectory(
-    trajectory: Trajectory, mapping_file: Path, out: Path, overrides: dict[str, Any] | None = None
+    trajectory: Trajectory, mapping_file: Path | None, out: Path, overrides: dict[str, Any] | None = None
 ) -> Mapped:
-    """`overrides` replace top-level keys of the mapping."""
+    """`overrides` replace top-level keys of the mapping. Without a mapping, each molecule is one bead."""
     in_vacuum = trajectory.allow_vacuum()
     trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
     document = _document(mapping_file, trajectory, overrides or {})
-    mapping = validated(Mapping, document, Context(mapping_file.parent))
+    mapping = validated(Mapping, document, Context(mapping_file.parent if mapping_file else Path()))
     mapping = _in_kelvin(mapping, document, trajectory)
     if mapping.units and not (trajectory.states_length_unit or trajectory.length_unit):
         trajectory.use_units(mapping.units)
@@ -184,11 +185,16 @@ def _write_recipe(text: str, found: MappedTargets, out: Path) -> None:
     draft.replace(out / "recipe.yaml")
 
 
-def _document(path: Path, trajectory: Trajectory, overrides: dict[str, Any]) -> Document:
-    if path.suffix.lower() != ".ndx":
+def _document(path: Path | None, trajectory: Trajectory, overrides: dict[str, Any]) -> Document:
+    if path and path.suffix.lower() != ".ndx":
         document = read_yaml(path)
     elif "temperature" not in overrides:
-        raise InputError(f"{path} does not give the trajectory's temperature. Add it, like --temperature 300.")
+        raise InputError(
+            f"{path or trajectory.path} does not give the trajectory's temperature. Add it, like --temperature 300."
+        )
+    elif path is None:
+        document = Document(one_bead_each(trajectory.topology), str(trajectory.path))
+        trajectory.notes.append("there is no mapping, so each molecule is one bead, at its centre of mass")
     else:
         document = Document(mapping_from_index(path, trajectory.topology), str(path))
         trajectory.notes.append(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ibi.core import limits
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.estimate import Estimate
@@ -22,7 +23,7 @@ from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.inputs.schema import Context
 from ibi.measure.totals import measure_totals, sample_of
 from ibi.physics.force_fields.kinds import ForceField
-from ibi.physics.force_fields.liquid import NPT_RANGE, build_liquid, selected_pairs
+from ibi.physics.force_fields.liquid import NPT_RANGE, Liquid, Purpose, build_liquid, selected_pairs
 from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.scattering.experiment import USUAL_STEP, Experiment
 from ibi.physics.scattering.scatterers import Sample
@@ -44,6 +45,7 @@ from ibi.workflows.final_model import final_model
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 200.0
+_TIMESTEP_FOR_FRAMES, _FRAMES = 0.004, 1000  # of a trajectory for beads, which see no hydrogen
 _SETTLING = 15.0  # in ps, for water to forget its lattice; under NPT, twice that
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
 _TRAJECTORY_RANGE = 0.97  # of the first box's limit, what g may reach in a box that may shrink
@@ -74,6 +76,11 @@ class Candidate:
     @property
     def is_simulated(self) -> bool:
         return not (self.source.trajectory or self.source.curve or self.source.curves)
+
+    @property
+    def is_only_sampled(self) -> bool:
+        """For its trajectory, with nothing to hold it against."""
+        return not (self.references or self.totals)
 
     @property
     def reach(self) -> float:
@@ -116,7 +123,10 @@ class Candidate:
         if self.source.run:
             return self._request_for_run(platform, replicas, seed)
         system = ForceField.model_construct(model=self.source, density=recipe.density)
-        liquid = build_liquid(system, given.cutoff, self.reach, npt, bool(recipe.scattering))
+        purpose: Purpose = "beads" if self.is_only_sampled else "totals" if recipe.scattering else "pairs"
+        liquid = build_liquid(system, given.cutoff, self.reach, npt, purpose)
+        if self.is_only_sampled:
+            return self._request_for_frames(liquid, platform, replicas, seed), liquid.notes
         grid = self.grid(liquid.box.max_radius * (NPT_RANGE if npt else 1.0))
         coordinates = tuple(
             PairDistance(name, grid, pair)
@@ -128,6 +138,21 @@ class Candidate:
         return Request(
             model, {}, replace(dynamics, equilibration=settling), seed, [None] * replicas, pressure=False
         ), liquid.notes
+
+    def _request_for_frames(self, liquid: Liquid, platform: str, replicas: int, seed: tuple[int, int]) -> Request:
+        given, npt = self.recipe.simulation, self.recipe.pressure is not None
+        dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP_FOR_FRAMES)
+        settling = given.equilibration or round(_SETTLING * (1 + npt) / dynamics.timestep)
+        dynamics = replace(dynamics, equilibration=settling, stride=given.stride or math.ceil(dynamics.steps / _FRAMES))
+        if (kept := dynamics.steps // dynamics.stride * len(liquid.built.masses)) > limits.KEPT_POSITIONS:
+            raise InputError(
+                f"its trajectory would hold {kept:,} positions; the limit is {limits.KEPT_POSITIONS:,}. Raise "
+                "simulation.stride."
+            )
+        anchors = np.unique(liquid.molecules.of_particle, return_index=True)[1]  # a frame must count something
+        counted = PairDistance(":molecules", Grid.up_to(liquid.box.max_radius / 2, USUAL_STEP), (anchors, anchors))
+        model = liquid.model(self.recipe.temperature or 0.0, (counted,), self._barostat)
+        return Request(model, {}, dynamics, seed, [None] * replicas, pressure=False, keep_frames=True)
 
     def _request_for_run(self, platform: str, replicas: int, seed: tuple[int, int]) -> tuple[Request, list[str]]:
         """The run's own terms keep their forces; the validation's pairs are measured beside them."""

@@ -23,7 +23,7 @@ from ibi.runs.validation_summary import MEASURE_LABELS, FailedModel, ModelRow, R
 from ibi.sampling.engine import Engine, Request
 from ibi.structure.landmarks import find_landmarks
 from ibi.system.samples import Samples
-from ibi.workflows.production import Subject, produce
+from ibi.workflows.production import Subject, produce, save_trajectory
 from ibi.workflows.progress import Progress
 from ibi.workflows.validate import ranking
 from ibi.workflows.validate.candidates import Candidate
@@ -49,6 +49,8 @@ def candidates_of(loaded: Loaded, references: References) -> list[Candidate]:
     candidates = [Candidate(recipe, source, references.by_pair, references.totals) for source in recipe.models]
     folders = [folder_name(candidate.name).lower() for candidate in candidates]
     for index, candidate in enumerate(candidates):
+        if candidate.is_only_sampled and (candidate.source.run or not candidate.is_simulated):
+            raise loaded.error(("models", index), "has nothing to be held against. Add pairs or scattering.")
         if folders.index(folders[index]) != index:
             raise loaded.error(
                 ("models", index),
@@ -148,6 +150,8 @@ def _measure_all(
         try:
             if not isinstance(outcome, Samples):
                 raise outcome
+            if candidate.is_only_sampled:
+                save_trajectory(request, outcome, folder.path / "trajectory" / folder_name(candidate.name))
             keep(candidate.from_samples(request, outcome, notes))
         except IbiError as error:
             give_up(candidate, error)
@@ -156,7 +160,7 @@ def _measure_all(
 
     summary, comparisons = _write_results(loaded, candidates, done, failed, folder, "done")
     sections: list[Section] = []
-    if loaded.recipe.analyze or loaded.recipe.save_trajectory:
+    if (loaded.recipe.analyze or loaded.recipe.save_trajectory) and not candidates[0].is_only_sampled:
         subjects = [_subject(c, done[c.name], comparisons[c.name], platform) for c in candidates if c.name in done]
         analyses, sections = produce(loaded.recipe, subjects, folder, engine, progress)
         folder.write_summary(summary := replace(summary, analyses=analyses))
@@ -228,11 +232,12 @@ def _write_results(
         described[name] = ReferenceRow(
             reference.raw.source, (reference.window[0], basis.get(name, reference.window[1])), landmarks, typical
         )
+    is_only_sampled = candidates[0].is_only_sampled
     verdicts = [row.passed for row in rows if row.passed is not None]
     summary = ValidationSummary(
         provenance=Provenance.of(recipe.task, recipe.units, recipe.simulation.seed),
         status=status,
-        message=_message(rows, failed, measure)
+        message=(_on_sampling(rows, failed, folder) if is_only_sampled else _message(rows, failed, measure))
         if status == "done"
         else "Interrupted. The same command goes on with the unfinished models.",
         passed=False if failed else all(verdicts) if verdicts else None,
@@ -241,7 +246,7 @@ def _write_results(
         models=rows,
         failed=[FailedModel(name, error) for name, error in failed.items()],
         indistinguishable=ranking.indistinguishable(rows, measure),
-        warnings=ranking.warnings(rows, measure),
+        warnings=[] if is_only_sampled else ranking.warnings(rows, measure),
         references=described,
         read=list(
             dict.fromkeys(line for source in (folder.references(), *done.values()) if source for line in source.read)
@@ -249,6 +254,13 @@ def _write_results(
     )
     folder.write_summary(summary)
     return summary, {row.name: comparisons[row.name] for row in rows}
+
+
+def _on_sampling(rows: Sequence[ModelRow], failed: Mapping[str, str], folder: RunFolder) -> str:
+    parts = [f"Sampled {row.frames:,} frames of {row.name}." for row in rows]
+    parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False]
+    parts += [f"{name} could not be sampled." for name in failed]
+    return " ".join(parts + [f"For one bead a molecule: ibi map {folder.path}"] * (len(rows) == 1))
 
 
 def _message(rows: Sequence[ModelRow], failed: Mapping[str, str], measure: str) -> str:

@@ -56,8 +56,9 @@ def _check_keys(loaded: Loaded) -> None:
     recipe = loaded.recipe
     if recipe.temperature is None:
         raise loaded.error(("temperature",), "is missing. Add it, like '300 K'.")
-    if not (recipe.pairs or recipe.scattering):
-        raise loaded.error(("pairs",), "is missing. Add it, like {O-O: {target: water-oo-skinner2013}}.")
+    if not (recipe.pairs or recipe.scattering or recipe.save_trajectory):
+        example = "{O-O: {target: water-oo-skinner2013}}"
+        raise loaded.error(("pairs",), f"is missing. Add it, like {example}; or to only sample, save_trajectory: true.")
     if recipe.simulation.platform == "dilute":
         raise loaded.error(("simulation", "platform"), "dilute is for beads only. Use auto.")
     for name, pair in recipe.pairs.items():
