@@ -41,7 +41,7 @@ numpy.save("oxygens.npy", frames[50:])
 PLAIN_NPT = """
 import sys, numpy, openmm
 from openmm import app
-seed, pdb = int(sys.argv[1]), app.PDBFile("topology.pdb")
+(seed, sites, frames), pdb = map(int, sys.argv[1:]), app.PDBFile("topology.pdb")
 system = app.ForceField("forcefield.xml").createSystem(pdb.topology, nonbondedMethod=app.PME, nonbondedCutoff=0.9)
 system.addForce(openmm.MonteCarloBarostat(1.01325, 295.15, 15))
 integrator = openmm.LangevinMiddleIntegrator(295.15, 1, 0.002)
@@ -51,10 +51,10 @@ run.context.applyConstraints(1e-6)
 run.context.setVelocitiesToTemperature(295.15, seed)
 run.step(2500)
 oxygens, sides = [], []
-for _ in range(1000):
+for _ in range(frames):
     run.step(60)
     state = run.context.getState(positions=True)
-    oxygens.append(state.getPositions(asNumpy=True)._value[::3])
+    oxygens.append(state.getPositions(asNumpy=True)._value[::sites])
     sides.append(state.getPeriodicBoxVectors()[0][0]._value)
 densities = len(oxygens[0]) * 18.0153 / 602.214 / numpy.array(sides) ** 3
 numpy.savez(f"{seed}.npz", oxygens=oxygens, sides=sides, densities=densities)
@@ -80,10 +80,10 @@ def _confirm_table(written: Path) -> list[str]:
     ]
 
 
-def _confirm_parameters(written: Path) -> list[str]:
+def confirmed_at_one_atmosphere(written: Path, sites: int = 3, frames: int = 1000) -> list[str]:
     """Two fresh runs of forcefield.xml side by side, at 2 fs with the true masses."""
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda seed: command([sys.executable, "-c", PLAIN_NPT, seed], written), (1, 2)))
+        list(pool.map(lambda seed: command([sys.executable, "-c", PLAIN_NPT, seed, sites, frames], written), (1, 2)))
     runs = [np.load(written / f"{seed}.npz") for seed in (1, 2)]
     densities = np.array([run["densities"] for run in runs])
     sides = np.concatenate([run["sides"] for run in runs])[:, None] * np.ones(3)
@@ -93,7 +93,7 @@ def _confirm_parameters(written: Path) -> list[str]:
 
 def water(folder: Path) -> None:
     rows = []
-    for name, confirm in (("refine-tip3p", _confirm_table), ("fit-water", _confirm_parameters)):
+    for name, confirm in (("refine-tip3p", _confirm_table), ("fit-water", confirmed_at_one_atmosphere)):
         seconds, found = run_ibi(name, folder / name)
         if density := found.get("properties", {}).get("density"):
             state = f"{with_error(density['value'], density['error'], '.4f')} g/cm³"

@@ -7,7 +7,7 @@ import numpy as np
 import openmm
 
 from ibi.core.box import Box
-from ibi.physics.smiles.mixture import mixture_of, topology_of, with_sage
+from ibi.physics.smiles.mixture import Species, mixture_of, topology_of, with_sage
 from ibi.sampling.atoms import Atoms
 
 CHARGE, RELATIVE, ENERGY = 1e-5, 1e-6, 0.02  # allowed: in e; of a parameter; in kJ/mol
@@ -47,15 +47,29 @@ def energy(system: Any, positions: np.ndarray) -> float:
     return context.getState(energy=True).getPotentialEnergy()._value
 
 
+def _species(smiles: str) -> Species:
+    ((species,),) = mixture_of((("MOL", smiles),), (1.0,)).units.values()
+    return species
+
+
+def shaken(smiles: str) -> np.ndarray:
+    """Positions that are off any plane, so that impropers count."""
+    species = _species(smiles)
+    positions = species.shapes[0].centres[: species.molecule.GetNumAtoms()]
+    return positions + np.random.default_rng(0).normal(0, 0.005, positions.shape)
+
+
+def system_of(smiles: str, positions: np.ndarray) -> Any:
+    species = _species(smiles)
+    return with_sage([species], Atoms(topology_of([species]), positions, Box.of(6.0)), 0.9).system
+
+
 def differences(smiles: str, official_xml: str | None) -> Counter[str]:
     """The largest of each kind, over what is allowed. Raises InputError if `ibi` refuses the molecule."""
-    ((species,),) = mixture_of((("MOL", smiles),), (1.0,)).units.values()
+    positions = shaken(smiles)
     if official_xml is None:
         return Counter({"the toolkit refuses it": np.inf})
-    positions = species.shapes[0].centres[: species.molecule.GetNumAtoms()]
-    positions = positions + np.random.default_rng(0).normal(0, 0.005, positions.shape)  # so that impropers count
-    ours = with_sage([species], Atoms(topology_of([species]), positions, Box.of(6.0)), 0.9).system
-    theirs = openmm.XmlSerializer.deserialize(official_xml)
+    ours, theirs = system_of(smiles, positions), openmm.XmlSerializer.deserialize(official_xml)
     (our_charges, our_rows), (their_charges, their_rows) = parameters(ours), parameters(theirs)
     found = Counter({"charge": np.abs(our_charges - their_charges).max() / CHARGE})
     for kind, rows in their_rows.items():

@@ -24,6 +24,8 @@ from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
 
 _UNFINISHED = Verdict("interrupted", "interrupted", "Interrupted. The same command goes on from the last iteration.")
+_UNDER_WAY = replace(_UNFINISHED, message="Not finished: this is the last iteration so far.")
+_WORTH_A_PAGE = 20.0  # seconds of an iteration, beside which drawing takes little
 _LONG_RUN, _WORTH_REPEATING = 120.0, 2.0  # in seconds; and times the last forecast that was given
 
 
@@ -52,6 +54,7 @@ class Fitting:
                 verdict = judge(self.plan, self.history)
                 if verdict is None:
                     self._write_results(_UNFINISHED)
+                    self._show_so_far(iteration)
                     self._announce()
         except KeyboardInterrupt:
             self._write_results(_UNFINISHED)
@@ -110,6 +113,22 @@ class Fitting:
         if self.folder:
             self.folder.write_summary(summarise(self.plan, self.history, verdict))
 
+    def _show_so_far(self, iteration: Iteration) -> None:
+        if not self.folder:
+            return
+        page = self.folder.path / "report.html"
+        if not page.exists() and iteration.seconds < _WORTH_A_PAGE:
+            return
+        if not page.exists():
+            self.progress.note(f"The pictures so far are in {page}, and are renewed after each iteration.")
+        self._write_page(self.folder, summarise(self.plan, self.history, _UNDER_WAY), [])
+
+    def _write_page(self, folder: RunFolder, summary: FitSummary, sections: list[Section]) -> None:
+        from ibi.report.fit_page import fit_page  # Matplotlib is slow to import
+
+        title = self.problem.title or folder.path.name
+        folder.write("report.html", fit_page(title, self.plan, self.history, summary, sections))
+
     def _finish(self, summary: FitSummary) -> FitSummary:
         """What is done once: a refinement's XML, the test under NPT, the analyses and the report."""
         problem, folder, last = self.problem, self.folder, last_accepted(self.history)
@@ -136,9 +155,5 @@ class Fitting:
             summary = replace(summary, analyses=analyses)
         folder.write_summary(summary)
         self.progress.concluded(summary, folder.path)
-        from ibi.report.fit_page import fit_page  # Matplotlib is slow to import
-
-        folder.write(
-            "report.html", fit_page(problem.title or folder.path.name, self.plan, self.history, summary, sections)
-        )
+        self._write_page(folder, summary, sections)
         return summary

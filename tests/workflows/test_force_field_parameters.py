@@ -12,7 +12,7 @@ from openmm import app
 
 import ibi
 from ibi.formats.trajectories.gro import gro_text
-from ibi.physics.force_fields.parameters import _neutral_shifts
+from ibi.physics.force_fields.atom_parameters import _neutral_shifts
 from ibi.physics.thermodynamics.properties import READINGS
 from ibi.protocols.interaction import with_functions
 from ibi.recipe.loading import load_recipe

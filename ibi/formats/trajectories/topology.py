@@ -129,15 +129,27 @@ class Topology:
         raise InputError(f"'{text}' selects nothing in {self.source}. {self._choices()}")
 
     def _selected(self, text: str) -> Any:
-        """MDAnalysis would guess the bond orders for a SMARTS pattern. Where the SMILES are known, they decide."""
+        """MDAnalysis would guess a SMARTS pattern's bond orders, and take a residue named water for its keyword."""
+        from MDAnalysis.core.selection import is_keyword
+
         groups: dict[str, Any] = {}
+        resnames = set(self.universe.residues.resnames) if self.has("resnames") else set()
 
-        def as_a_group(pattern: str) -> str:
-            name = f"pattern{len(groups)}"
-            groups[name] = self.universe.atoms[smarts.matching_atoms(pattern, self.smiles)]
-            return f"group {name}"
+        def as_a_group(atoms: Any) -> str:
+            groups[f"chosen{len(groups)}"] = self.universe.atoms[atoms]
+            return f"group chosen{len(groups) - 1}"
 
-        text = smarts.with_patterns_replaced(text, as_a_group) if self.smiles else text
+        def of_residues(match: re.Match[str]) -> str:
+            names = match[1].split()
+            return as_a_group(np.isin(self.labels("resname"), names)) if any(map(is_keyword, names)) else match[0]
+
+        if self.smiles:
+            text = smarts.with_patterns_replaced(
+                text, lambda rule: as_a_group(smarts.matching_atoms(rule, self.smiles))
+            )
+        if any(map(is_keyword, resnames)):
+            any_name = "|".join(map(re.escape, sorted(resnames, key=len, reverse=True)))
+            text = re.sub(rf"(?:\bresname\s+)?\b((?:{any_name})\b(?:\s+(?:{any_name})\b)*)", of_residues, text)
         return self.universe.select_atoms(text, **groups)
 
     def exchanging_hydrogens(self) -> Ints:

@@ -20,7 +20,7 @@ _CONTACT, _DAMPING = 0.9, 0.55  # in σ
 _HELD = {"exp-6": ("r0", "d"), "double-exponential": ("r0",), "mie": ("m",)}  # unless they are freed by name
 _SMALLEST_SIGMA = 0.2  # in nm: for a pair without Lennard-Jones, from where its formula is looked at
 _LEAST_WALL = 100.0  # in kT
-_FAR = 30.0  # in nm
+_FAR, _FARTHEST = 30.0, 1e5  # in nm; OpenMM integrates the tail that far
 # In lengths over which the formula's slope by a number changes by itself.
 _PRIOR, _BOUND, _DIFFERENCE, _LARGEST_STEP = 0.7, 6.0, 0.03, 0.4
 
@@ -82,11 +82,11 @@ def _check_plain_mixing(root: Element, ends: tuple[tuple[str, ...], ...]) -> Non
 
 def _check_shape(expression: Expression, values: Mapping[str, float], kt: float) -> None:
     """`kt` is 0 for a pair that had no wall before either."""
-    r = np.geomspace(0.02, _FAR, 500)
+    r = np.geomspace(0.02, _FARTHEST, 1000)
     u = expression({**values, "r": r}) + np.zeros_like(r)
     if not np.isfinite(u).all():
         raise InputError(f"its formula is not finite at {r[~np.isfinite(u)][-1]:.3g} nm. Check its numbers.")
-    if abs(u[-1]) * _FAR**4 > 1:
+    if np.abs(u * r**4)[r > _FAR].max() > 1:
         raise InputError("its formula must fall to 0 at least as fast as 1/r⁴. Charges have their own force.")
     if u.max() < _LEAST_WALL * kt:
         raise InputError(f"its wall is only {u.max() / kt:.2g} kT high, so the atoms would collapse. Add repulsion.")

@@ -1,7 +1,7 @@
 """A measured scattering total as an observable. It sums over the distances of every pair."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -132,6 +132,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
     scored_from: float = 0.0
     few_parameters: bool = False
     goes_past_the_box: bool = False  # whether g is continued there, in what is shown and scored
+    signal_from: float = 0.0  # the q from which the test of its signal looks
 
     folder: ClassVar[str] = "scattering"
     symbol: ClassVar[str] = "total"
@@ -188,7 +189,11 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
         blocks, unit = self._whole_blocks(model, samples), rms(self.formula.self_term)
-        return compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
+        measured = compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
+        if np.count_nonzero(self.total.q >= self.signal_from) * 2 < len(self.total.q) or not self.signal_from:
+            return measured
+        beyond = compare_total(self.total, blocks, self._reach(samples), unit, max(self.signal_from, self.scored_from))
+        return replace(measured, explained=beyond.explained)
 
     def _whole_blocks(self, model: Model, samples: Samples) -> Floats:
         return self._blocks(model, samples) + (self._past_the_box(model, samples) if self.goes_past_the_box else 0)
