@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from ibi.core.arrays import Floats
 from ibi.core.variance import VarianceComponent
@@ -19,17 +20,22 @@ class ComponentGroup:
 
     basis: Floats  # (m, q)
     components: Sequence[VarianceComponent]  # with modes (q, k)
+    rows: slice | None = None  # where the basis only picks these
 
     def covariance(self, sizes: Floats) -> Floats:
         """(m, m), for these sizes of its components."""
-        return self.basis @ summed_covariance(self.components, sizes, self.basis.shape[1]) @ self.basis.T
+        own = np.tensordot(sizes**2, self._squares, axes=1)
+        if self.rows is None:
+            return self.basis @ own @ self.basis.T
+        whole = np.zeros((len(self.basis),) * 2)
+        whole[self.rows, self.rows] = own
+        return whole
 
-
-def summed_covariance(components: Sequence[VarianceComponent], sizes: Floats, length: int) -> Floats:
-    """Σ τ²·B·Bᵀ, shaped (length, length)."""
-    modes = [size * component.modes for size, component in zip(sizes, components, strict=True) if size]
-    stacked = np.hstack([np.zeros((length, 0)), *modes])
-    return stacked @ stacked.T
+    @cached_property
+    def _squares(self) -> Floats:
+        """B·Bᵀ of each component."""
+        squares = [component.modes @ component.modes.T for component in self.components]
+        return np.reshape(squares, (len(squares), *[self.basis.shape[1]] * 2))
 
 
 def draw_sizes(observed: Floats, known: Floats, groups: Sequence[ComponentGroup], rough: bool = False) -> list[Floats]:
@@ -42,13 +48,15 @@ def draw_sizes(observed: Floats, known: Floats, groups: Sequence[ComponentGroup]
     random = np.random.default_rng(0)
     sizes = [np.array([part.sizes[len(part.sizes) // 2] for part in group.components]) for group in groups]
     free = [k for k, group in enumerate(groups) if any(len(part.sizes) > 1 for part in group.components)]
+    covariances = [group.covariance(drawn) for group, drawn in zip(groups, sizes, strict=True)]
     sweeps = []
     for _ in range(_BURN_IN if rough else _BURN_IN + DRAWS):
-        total = known + sum(group.covariance(drawn) for group, drawn in zip(groups, sizes, strict=True))
+        total = known + sum(covariances)
         for k in free:
-            rest = total - groups[k].covariance(sizes[k])
+            rest = total - covariances[k]
             sizes[k] = _redrawn(groups[k], sizes[k], observed, rest, random)
-            total = rest + groups[k].covariance(sizes[k])
+            covariances[k] = groups[k].covariance(sizes[k])
+            total = rest + covariances[k]
         sweeps.append(list(sizes))
     kept = sweeps[_BURN_IN // 2 if rough else _BURN_IN :]
     return [np.array([kept[draw % len(kept)][k] for draw in range(DRAWS)]) for k in range(len(groups))]
@@ -60,8 +68,8 @@ def _redrawn(
     """Each size in turn, given the others. `rest` is the covariance of all but this group."""
     whitened = _whitened(rest, np.column_stack([group.basis, observed]))
     # Only the part of the observation within the group's span depends on its sizes.
-    span, basis = np.linalg.qr(whitened[:, :-1])
-    projected = span.T @ whitened[:, -1]
+    triangle = np.linalg.qr(whitened, mode="r")[: group.basis.shape[1]]
+    basis, projected = triangle[:, :-1], triangle[:, -1]
     modes = [basis @ component.modes for component in group.components]
     squares = [mode @ mode.T for mode in modes]
     sizes = sizes.copy()
@@ -80,6 +88,8 @@ def _posterior(rest: Floats, observed: Floats, modes: Floats, component: Varianc
 
     λ are the eigenvalues of Bᵀ·rest⁻¹·B, and p is Bᵀ·rest⁻¹·v along their eigenvectors.
     """
+    if not modes.any():
+        return component.probabilities
     solved = _whitened(rest, np.column_stack([modes, observed]))
     strengths, directions = np.linalg.eigh(solved[:, :-1].T @ solved[:, :-1])
     projections, variances = directions.T @ (solved[:, :-1].T @ solved[:, -1]), component.sizes[:, None] ** 2
@@ -90,6 +100,10 @@ def _posterior(rest: Floats, observed: Floats, modes: Floats, component: Varianc
 
 def _whitened(covariance: Floats, columns: Floats) -> Floats:
     """L⁻¹·columns, where L·Lᵀ is the covariance with its diagonal raised by more than its round-off."""
-    diagonal = np.diag(covariance)
-    factor = np.linalg.cholesky(covariance + np.diag(1e-12 * diagonal + 1e-14 * diagonal.max()))
-    return linalg.solve_triangular(factor, columns, lower=True, check_finite=False)
+    raised, diagonal = covariance.copy(), np.diag(covariance)
+    raised.flat[:: len(raised) + 1] += 1e-12 * diagonal + 1e-14 * diagonal.max()
+    # LAPACK itself, since there are thousands of small ones.
+    factor, failure = lapack.dpotrf(raised.T, lower=True, clean=False, overwrite_a=True)
+    if failure:
+        raise np.linalg.LinAlgError("a covariance is not positive definite")
+    return np.asarray(lapack.dtrtrs(factor, columns, lower=True)[0])

@@ -60,7 +60,7 @@ class _Evidence:
             errors = [error for error in response.errors if error.observable == name]
             basis = np.eye(len(noise))[:, rows]
             components = [replace(error.component, modes=error.component.modes[rows]) for error in errors]
-            error_groups.append((errors, ComponentGroup(basis, components)))
+            error_groups.append((errors, ComponentGroup(basis, components, rows)))
         observed = response.residual + jacobian @ (prior.prior_mean - theta)
         known = noise + jacobian @ prior.prior_covariance @ jacobian.T
         return cls(response, noise, observed, error_groups, _prior_groups(plan, jacobian), known)

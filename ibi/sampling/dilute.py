@@ -39,7 +39,7 @@ def _exact_samples(request: Request) -> Samples:
 def samples_of_histogram(request: Request, parts: Sequence[Floats], s_zero: Floats) -> Samples:
     """`parts` are each coordinate's mean counts, on its fine grid."""
     model, histogram = request.model, np.concatenate(parts)
-    rows = frame_sums(request)
+    rows = frame_sums(request).written_out()
     sums = rows @ histogram
     sums[PRESSURE] += model.ideal_pressure
     # Pairs come and go independently; the members of a bonded term are fixed in number.

@@ -23,7 +23,7 @@ class Request:
     dynamics: Dynamics
     seed: tuple[int, ...]
     starts: Sequence[Configuration | None]  # one for each replica
-    sums: Any = None  # sparse (sums, sub-bins of all coordinates): what to take over each frame
+    sums: Any = None  # what to take over each frame, as from `Model.rows`
     pressure: bool = True
     keep_frames: bool = False
 

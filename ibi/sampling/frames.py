@@ -25,7 +25,7 @@ class Tallier:
         self._request, self._observer, self._rows = request, Observer(request.model), frame_sums(request)
         self._frames: dict[str, list[Any]] = defaultdict(list)  # of the block that is open
         self._blocks: dict[str, list[Any]] = defaultdict(list)
-        self._products = np.zeros((self._rows.shape[0],) * 2)
+        self._products = np.zeros((len(self._rows),) * 2)
         self._origin: Floats | None = None  # taken off before squaring, against round-off
         self._count = 0
         self._trajectory: list[Configuration] = []
@@ -64,7 +64,7 @@ class Tallier:
     def _direct_slopes(self, positions: Floats, box: Box) -> Floats:
         """∂(sums)/∂θ, shaped (sums, parameters), of a frame whose particles move with the parameters."""
         before = self._observer.histogram(positions, box, left_empty=self._mover)
-        slopes = np.zeros((self._rows.shape[0], len(self._displacements)))
+        slopes = np.zeros((len(self._rows), len(self._displacements)))
         for k, displacement in enumerate(self._displacements):
             if displacement:
                 move, rise = displacement

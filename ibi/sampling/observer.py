@@ -1,6 +1,7 @@
 """Measuring frames as they are sampled."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,26 @@ def _sheppard(values: Floats) -> Floats:
     return values - np.pad(np.diff(values, 2, axis=0), ((1, 1), (0, 0))) / 24
 
 
-def frame_sums(request: Request) -> Any:
+@dataclass(frozen=True, eq=False)
+class FrameSums:
+    """A matrix (sums, sub-bins of all coordinates). Weights that are even over a bin are held once, for speed."""
+
+    rows: Any  # as from `Model.rows`
+
+    def __len__(self) -> int:
+        return int(self.rows.shape[0])
+
+    def __matmul__(self, histogram: Floats) -> Floats:
+        bins = histogram.reshape(-1, SUB_BINS, *histogram.shape[1:]).sum(axis=1)
+        return np.asarray(self.rows @ np.concatenate([histogram, bins]))
+
+    def written_out(self) -> Any:
+        bins = self.rows.shape[1] // (SUB_BINS + 1)
+        repeated = sparse.kron(self.rows[:, -bins:], np.ones((1, SUB_BINS)), format="csr")
+        return sparse.csr_array(self.rows[:, :-bins] + repeated)
+
+
+def frame_sums(request: Request) -> FrameSums:
     """The request's sums, then rows for the interactions' virial pressure W/3V and their energy."""
     model, energy = request.model, {}
     virial = model.rows({}, 1)
@@ -67,4 +87,4 @@ def frame_sums(request: Request) -> Any:
         weights = function.virial_weights(coordinate) if request.pressure else {}
         virial += model.rows({key: _sheppard(weight) / (3 * model.box.volume) for key, weight in weights.items()}, 1)
     asked = [] if request.sums is None else [request.sums]
-    return sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr")
+    return FrameSums(sparse.vstack([*asked, virial, model.rows(energy, 1)], format="csr"))

@@ -24,7 +24,7 @@ from ibi.structure.totals import count_within
 SUB_BINS = 8
 
 Counter = Callable[[Floats, Box], Iterable[Floats]]
-# Sums over a frame: for each coordinate named, a matrix shaped (its sub-bins, sums).
+# Sums over a frame: for each coordinate named, a matrix shaped (its sub-bins, sums), or (its bins, sums).
 Weights = Mapping[str, Floats]
 
 

@@ -92,14 +92,16 @@ class Model(Stored):
         return not any(coordinate.neighbour_range for coordinate in self.coordinates)
 
     def rows(self, weights: Weights, sums: int) -> Any:
-        """The sparse matrix (sums, sub-bins of all coordinates) that takes these sums over a frame's histogram."""
-        parts = [
-            sparse.csr_array(
-                weights[coordinate.name].T if coordinate.name in weights else (sums, coordinate.fine_grid.size)
+        """The sparse matrix that takes these sums over a frame: from all coordinates' sub-bins, then their bins."""
+        of_sub_bins, of_bins = [], []
+        for coordinate in self.coordinates:
+            given = weights.get(coordinate.name)
+            is_fine = given is not None and len(given) != coordinate.grid.size
+            of_sub_bins.append(
+                sparse.csr_array(given.T if given is not None and is_fine else (sums, coordinate.fine_grid.size))
             )
-            for coordinate in self.coordinates
-        ]
-        return sparse.hstack(parts, format="csr")
+            of_bins.append(sparse.csr_array((sums, coordinate.grid.size) if given is None or is_fine else given.T))
+        return sparse.hstack([*of_sub_bins, *of_bins], format="csr")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

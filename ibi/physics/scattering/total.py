@@ -22,7 +22,7 @@ from ibi.structure.beyond_the_box import continued
 from ibi.structure.scatter import local_noise, noise_level
 from ibi.structure.totals import TotalFormula, background_reach, scale_and_background
 from ibi.system.bulk import bulk_counts, integral_of_h
-from ibi.system.coordinates import SUB_BINS, Weights, in_first_sub_bins
+from ibi.system.coordinates import Weights
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
@@ -160,14 +160,10 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def weights(self, model: Model) -> Weights:
         formula = self.formula
-        by_coordinate = {
-            name: np.repeat(kernel.T, SUB_BINS, axis=0)
-            for name, kernel in zip(self.between, self._per_pair, strict=True)
-        }
+        by_coordinate = {name: kernel.T for name, kernel in zip(self.between, self._per_pair, strict=True)}
         for name, weight in zip(self.within, formula.within, strict=True):
-            by_coordinate |= (
-                {name: in_first_sub_bins(((self._projection * weight) @ formula.inner_kernel).T)} if name else {}
-            )
+            if name:
+                by_coordinate[name] = ((self._projection * weight) @ formula.inner_kernel).T
         return by_coordinate
 
     def _counts(self, samples: Samples) -> tuple[Floats, Floats]:
