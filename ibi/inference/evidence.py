@@ -68,7 +68,7 @@ def _redrawn(
     """Each size in turn, given the others. `rest` is the covariance of all but this group."""
     whitened = _whitened(rest, np.column_stack([group.basis, observed]))
     # Only the part of the observation within the group's span depends on its sizes.
-    triangle = np.linalg.qr(whitened, mode="r")[: group.basis.shape[1]]
+    triangle = np.asarray(np.linalg.qr(whitened, mode="r"))[: group.basis.shape[1]]
     basis, projected = triangle[:, :-1], triangle[:, -1]
     modes = [basis @ component.modes for component in group.components]
     squares = [mode @ mode.T for mode in modes]

@@ -17,6 +17,7 @@ _LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter 
 _ITERATIONS, _IBI_ITERATIONS = 5, 30  # of a usual fit
 _LENGTH_FOR_MOLECULES, _LENGTH_FROM_A_REFERENCE = 18.0, 3.0  # in shortest iterations
 _ASSESSMENT, _USUAL_SIZE = 0.2, 35  # seconds, for so many parameters
+_PAIR_OF_SUMS, _WEIGHT = 4e-5, 1e-9  # seconds: in an assessment; and in a frame, for one sum and one bin
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ def first_forecast(plan: Plan, cores: int) -> Forecast:
     seconds = _ASSESSMENT * (plan.size / _USUAL_SIZE + 0.5) * len(plan.states)
     requests = []
     for state in (state for state in plan.states if state.dynamics.is_simulated):
+        dense = sum(observable.dense_sums for observable in state.observables)
+        bins = sum(coordinate.grid.size for coordinate in state.model.coordinates)
+        frames = length * state.dynamics.steps / state.dynamics.stride
+        seconds += _PAIR_OF_SUMS * dense**2 + _WEIGHT * dense * bins * frames / cores
         settling = state.dynamics.equilibration * (1 + (NEW_BOX_EQUILIBRATION - 1) / iterations)
         usual = replace(state.dynamics, steps=round(length * state.dynamics.steps), equilibration=round(settling))
         functions = plan.functions_in(state.model, plan.parameters.start)

@@ -28,6 +28,7 @@ from ibi.system.coordinates import Coordinate
 from ibi.system.particles import AtomisticModel
 
 _PICOSECONDS = 60.0  # in the shortest iteration: it brings water's noise in g to a third of the tolerance
+_PICOSECONDS_FOR_A_TOTAL = 20.0  # each has about a hundred sums, whose covariance needs over twice as many frames
 _TIMESTEP = 0.004  # its effect on g is within the tolerance of a refinement
 _PICOSECONDS_FOR_PARAMETERS = 240.0  # water's volume takes a few to relax, and its response needs fifty of those
 _COSTLY_FRAMES = 3  # times as far apart, where each takes an energy for every parameter
@@ -137,7 +138,8 @@ class AtomContents:
     def dynamics(self, platform: str, demands: Demands) -> Dynamics:
         given = self.terms.problem.simulation
         if not self.terms.force_field:
-            return self.liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP)
+            picoseconds = max(_PICOSECONDS, _PICOSECONDS_FOR_A_TOTAL * len(self.state.all_of(Scattering)))
+            return self.liquid.dynamics(given, platform, picoseconds, _TIMESTEP)
         settings = self.liquid.dynamics(given, platform, _PICOSECONDS_FOR_PARAMETERS, _TIMESTEP)
         return replace(settings, stride=given.stride or _COSTLY_FRAMES * settings.stride)
 

@@ -117,6 +117,11 @@ class Observable(Stored, ABC, Generic[Measured]):
         """Its figures against their tolerances. All must pass for a run to converge."""
         return []
 
+    @property
+    def dense_sums(self) -> int:
+        """How many of its sums take in every coordinate. Many of those slow a run, which its estimate allows for."""
+        return 0
+
     def expected_length(self, model: Model, frames: int, tolerances: Tolerances) -> float:
         """How many times `frames` its checks will take, as far as is known beforehand. It serves only forecasts."""
         return 1.0

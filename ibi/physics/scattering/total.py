@@ -153,6 +153,10 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         strongest = np.abs(formula.between).max(axis=0)
         return matrix / np.abs((matrix * strongest) @ formula.kernel[:, formula.grid.size // 2]).max()
 
+    @property
+    def dense_sums(self) -> int:
+        return len(self._projection)
+
     @cached_property
     def _per_pair(self) -> Floats:
         """(pairs, m, bins): what a pair between molecules adds to the sums."""

@@ -56,7 +56,7 @@ def _number(_: Any, raw: bytes) -> float:
     return float(np.frombuffer(raw, "<f8")[0])
 
 
-class _Reader(pickle.Unpickler):
+class _Unpickler(pickle.Unpickler):
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive, self._folder = archive, archive.namelist()[0].split("/")[0]
         super().__init__(io.BytesIO(archive.read(f"{self._folder}/data.pkl")))
@@ -85,7 +85,7 @@ def read_network(file_name: str, sha256: str) -> Network:
     content = paths[0].read_bytes() if paths and paths[0].is_file() else b""
     if hashlib.sha256(content).hexdigest() != sha256:
         raise InputError(f"The package {_PACKAGE} lacks Sage's own {file_name}. Install it again, as of 2025.9.0.")
-    saved = _Reader(zipfile.ZipFile(io.BytesIO(content))).load()
+    saved = _Unpickler(zipfile.ZipFile(io.BytesIO(content))).load()
     settings = saved["hyperparameters"]
     entries = settings["lookup_tables"][_READOUT]["properties"]
     return Network(
