@@ -35,6 +35,7 @@ from ibi.system.molecules import Molecules
 from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
+_MOST_CROWDING = 2.0  # over a guess of the density; that takes hundreds of kilobars
 _SHORTEST_CUTOFF = 0.4  # in nm: the first shell
 Purpose = Literal["pairs", "totals", "beads"]
 # With 100, g reaches 2.3 spacings, and what lies beyond adds under 10⁻⁴ to benzene's R. Beads need their third shell.
@@ -174,6 +175,8 @@ def _from_smiles(system: ForceField, stated_cutoff: float | None, reach: float, 
             "own, add pressure: 1 bar."
         )
     density = system.density.per_volume(mixture.molecule_mass) if system.density else mixture.guessed_density
+    if (crowding := density / mixture.guessed_density) > _MOST_CROWDING:
+        raise InputError(f"the density is {crowding:.2g} times that of such a liquid. Check it, and its unit.")
     side = _BOX_IN_RANGES[npt] * max(stated_cutoff or _CUTOFF, reach)
     side = max(side, mixture.longest_molecule + _ROOM_AROUND_A_MOLECULE)
     counts = mixture.counts(_molecule_count(source, density, mixture.molecule_mass, side, fewest), bool(source.count))

@@ -36,5 +36,10 @@ def conformers_of(molecule: Chem.Mol) -> list[Floats]:
 
 
 def has_open_stereochemistry(molecule: Chem.Mol) -> bool:
-    sanitised = Chem.RemoveHs(molecule)
-    return any(place.specified == Chem.StereoSpecified.Unspecified for place in Chem.FindPotentialStereo(sanitised))
+    """At a carbon or a double bond. RDKit would count the phosphorus of PF₆⁻ too."""
+    heavy = Chem.RemoveHs(molecule)
+    return any(
+        place.type == Chem.StereoType.Bond_Double or heavy.GetAtomWithIdx(place.centeredOn).GetSymbol() == "C"
+        for place in Chem.FindPotentialStereo(heavy)
+        if place.specified == Chem.StereoSpecified.Unspecified
+    )

@@ -26,7 +26,7 @@ from ibi.sampling.molecule_packing import Shape, packed
 _HYDROGEN_RADIUS, _HEAVY_RADIUS = 0.08, 0.125
 _RING_FILLED = 0.7  # of its radius, by a sphere that keeps other molecules from passing through it
 # In nm³, for a first guess of a liquid's density: hexane, benzene, methanol and water are then within a tenth.
-_VOLUMES, _OTHER_VOLUME = {"H": 0.0085, "C": 0.016, "N": 0.011, "O": 0.013, "F": 0.021}, 0.036
+_VOLUMES, _OTHER_VOLUME = {"H": 0.0085, "C": 0.016, "N": 0.011, "O": 0.013, "F": 0.018, "Li": 0.006, "Na": 0.018}, 0.036
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,8 @@ class Mixture:
         for name, unit in self.units.items():
             if any(has_open_stereochemistry(part.molecule) for part in unit):
                 notes.append(f"the SMILES of {name} leaves its stereochemistry open, so the box mixes its isomers")
+            if any(atom.GetDegree() > 4 for part in unit for atom in part.molecule.GetAtoms()):
+                notes.append(f"Sage has no angles of its own for over four bonds, so the shape of {name} is distorted")
         return notes
 
 
