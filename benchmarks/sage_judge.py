@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import openmm
+from rdkit import Chem
 
 from ibi.core.box import Box
 from ibi.physics.smiles.mixture import Species, mixture_of, topology_of, with_sage
@@ -71,6 +72,9 @@ def differences(smiles: str, official_xml: str | None) -> Counter[str]:
         return Counter({"the toolkit refuses it": np.inf})
     ours, theirs = system_of(smiles, positions), openmm.XmlSerializer.deserialize(official_xml)
     (our_charges, our_rows), (their_charges, their_rows) = parameters(ours), parameters(theirs)
+    # The model's list of small molecules gives equivalent atoms charges that differ by 2e-5, in no fixed order.
+    classes = list(Chem.CanonicalRankAtoms(_species(smiles).molecule, breakTies=False))
+    our_charges, their_charges = (charges[np.lexsort((charges, classes))] for charges in (our_charges, their_charges))
     found = Counter({"charge": np.abs(our_charges - their_charges).max() / CHARGE})
     for kind, rows in their_rows.items():
         if len(rows) != len(our_rows[kind]):

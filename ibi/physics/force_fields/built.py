@@ -1,5 +1,6 @@
 """An atomistic System with its atoms, whatever it was made from."""
 
+import itertools
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,26 @@ class Built:
         masses = self.masses
         light = set(np.flatnonzero((masses > 0) & (masses < HYDROGEN_MASS_LIMIT)).tolist())
         return bool(light - {i for pair in self._constraints() for i in pair})
+
+    def missing_angles(self) -> list[tuple[int, int, int]]:
+        """Between two bonds of an atom whose other angles have terms. Nothing keeps their ends apart."""
+        held = {frozenset(pair) for pair in self.bonds.tolist()}
+        stated = set()
+        for force in self.system.getForces():
+            if isinstance(force, openmm.HarmonicAngleForce | openmm.CustomAngleForce):
+                rows = (force.getAngleParameters(k)[:3] for k in range(force.getNumAngles()))
+                stated |= {(min(first, last), centre, max(first, last)) for first, centre, last in rows}
+        neighbours: dict[int, set[int]] = {centre: set() for _, centre, _ in stated}
+        for first, second in self.atoms.topology.bonds():
+            for centre, other in ((first.index, second.index), (second.index, first.index)):
+                if centre in neighbours and not self.system.isVirtualSite(other):
+                    neighbours[centre].add(other)
+        return [
+            (first, centre, last)
+            for centre in sorted(neighbours)
+            for first, last in itertools.combinations(sorted(neighbours[centre]), 2)
+            if (first, centre, last) not in stated and frozenset((first, last)) not in held
+        ]
 
     def atom_table(self, source: str) -> AtomTable:
         if self.table:

@@ -36,6 +36,7 @@ from ibi.system.particles import HYDROGEN_MASS_LIMIT, AtomisticModel
 
 _CUTOFF = 0.9  # in nm, as the common water models were fitted with
 _MOST_CROWDING = 2.0  # over a guess of the density; that takes hundreds of kilobars
+_DENSE_START = 1.15  # times the guess: under NPT a box may grow freely, and has little room to shrink
 _SHORTEST_CUTOFF = 0.4  # in nm: the first shell
 Purpose = Literal["pairs", "totals", "beads"]
 # With 100, g reaches 2.3 spacings, and what lies beyond adds under 10⁻⁴ to benzene's R. Beads need their third shell.
@@ -174,7 +175,9 @@ def _from_smiles(system: ForceField, stated_cutoff: float | None, reach: float, 
             "building a box needs the recipe's density. Add it, like '0.997 g/cm^3'; or to validate at the model's "
             "own, add pressure: 1 bar."
         )
-    density = system.density.per_volume(mixture.molecule_mass) if system.density else mixture.guessed_density
+    density = (
+        system.density.per_volume(mixture.molecule_mass) if system.density else _DENSE_START * mixture.guessed_density
+    )
     if (crowding := density / mixture.guessed_density) > _MOST_CROWDING:
         raise InputError(f"the density is {crowding:.2g} times that of such a liquid. Check it, and its unit.")
     side = _BOX_IN_RANGES[npt] * max(stated_cutoff or _CUTOFF, reach)
@@ -192,7 +195,7 @@ def _from_smiles(system: ForceField, stated_cutoff: float | None, reach: float, 
 
 
 def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
-    """File the model's account. Returns notes on bonds that do not suit their elements."""
+    """File the model's account. Returns notes on bonds that do not suit their elements, and on missing angles."""
     file = source.topology or source.system or source.structure
     if file is None:
         return []
@@ -204,6 +207,8 @@ def _read_and_checked(built: Built, source: ModelSource) -> list[str]:
     notes, share = table.odd_bonds(built.atoms.positions, built.atoms.box, source.structure or file)
     if share > _MOST_ODD_BONDS:
         raise InputError(f"Most {notes[0]}.")
+    if missing := dict.fromkeys("-".join(table.names[atom] for atom in angle) for angle in built.missing_angles()):
+        notes = [*notes, f"it has no term for the angles {account.listed(missing)}, so their ends can meet"]
     return notes
 
 

@@ -18,6 +18,7 @@ _OVER_SCATTER = (1.0, 2.0)
 UNEXPLAINED = "unexplained"
 _UNEXPLAINED_SIZES = np.geomspace(1e-4, 0.3, 12)  # from a long simulation's noise to a model that cannot fit
 _SCALES = (0.003, 0.01, 0.03, 0.1)  # a sample's thickness and absorption are known to a few percent
+_SCALES_WITH_HYDROGEN = (0.01, 0.03, 0.1, 0.4)  # its cross-section changes with the wavelength, and spoils that
 _BACKGROUNDS = np.geomspace(1e-4, 0.3, 8)
 # For neutrons, inelastic scattering by hydrogen; for X-rays, only what bonding does to the form factors.
 _LOW_Q_SIZES = {True: np.geomspace(1e-3, 0.3, 6), False: np.geomspace(3e-3, 0.03, 3)}
@@ -39,9 +40,12 @@ def noise_of(total: Total) -> Floats:
 
 
 def measurement_errors(
-    total: Total, formula: TotalFormula, projection: Floats, spacing: float, is_neutron: bool
+    total: Total, formula: TotalFormula, projection: Floats, spacing: float, is_neutron: bool, recoils: bool
 ) -> tuple[VarianceComponent, ...]:
-    """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total."""
+    """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total.
+
+    A sample `recoils` if neutrons meet hydrogen in it.
+    """
     q, unit, end = total.q, formula.self_term[:, None], formula.grid.stop
     noise = noise_of(total)
     # On the q that a box resolves, so that a size does not depend on how finely the file is spaced.
@@ -63,7 +67,9 @@ def measurement_errors(
         # A simulation's noise is even in r·g, and so is most of what a model cannot follow.
         VarianceComponent.of(UNEXPLAINED, independent(white / np.hypot(1, q * spacing)), _UNEXPLAINED_SIZES),
         VarianceComponent.of("correlated noise", spanning(unit * correlated), _BACKGROUNDS, _LIKELY),
-        VarianceComponent.of("scale", projection @ total.values, _SCALES, _LIKELY),
+        VarianceComponent.of(
+            "scale", projection @ total.values, _SCALES_WITH_HYDROGEN if recoils else _SCALES, _LIKELY
+        ),
         VarianceComponent.of("low q", spanning(unit * low_q), _LOW_Q_SIZES[is_neutron], _LIKELY),
         VarianceComponent.of("beyond the box", spanning(unit * tail), _TAIL_SIZES),
     )

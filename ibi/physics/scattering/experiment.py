@@ -23,7 +23,6 @@ from ibi.system.coordinates import Coordinate, IntramolecularDistance, PairDista
 USUAL_RANGE = (5.0, 300.0)  # in 1/nm, over which R is usually taken
 USUAL_STEP = 0.005  # in nm: bins that carry that range
 _LONGEST_WAVE = 1.5  # in π over the range of g: below it, a total depends on what lies beyond the box
-_INELASTIC = 10.0  # in 1/nm: below it, what is left of hydrogen's recoil can be as large as the signal
 _FINE_BINS = 5  # within a molecule, in one between molecules
 _ROOM_TO_UNFOLD = 2.0  # in a molecule's present extent
 
@@ -153,7 +152,7 @@ class Experiment:
                     self.scatterers.particles,
                     given.beam != "xray",
                     scored_from,
-                    signal_from=_INELASTIC if has_hydrogen and given.beam == "neutron" else 0.0,
+                    recoils=has_hydrogen and given.beam == "neutron",
                     source=total.source,
                     notes=(*total.notes, *notes, str(Limits.of(total, formula.self_term)), f"{len(total.q):,} points"),
                 )

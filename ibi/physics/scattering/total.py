@@ -28,6 +28,7 @@ from ibi.system.samples import Samples
 
 WAVENUMBER = Axis("q_per_nm", "q", "1/nm")
 _RESIDUAL = 0.1  # the usual limit on √R, in ⟨b²⟩: about what hand-tuned refinements of hydrogenous liquids reach
+_RECOIL_RANGE = 10.0  # in 1/nm: below it, what is left of hydrogen's recoil can be as large as the signal
 _SLACK_OF_FEW_PARAMETERS = 2
 _LARGE_SCALING = 0.3  # a sample's normalisation is seldom off by more
 _WRONG_SCALING = 0.5  # which fails a run; measured semi-heavy water needs 0.28
@@ -132,7 +133,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
     scored_from: float = 0.0
     few_parameters: bool = False
     goes_past_the_box: bool = False  # whether g is continued there, in what is shown and scored
-    signal_from: float = 0.0  # the q from which the test of its signal looks
+    recoils: bool = False  # whether neutrons meet hydrogen in it
 
     folder: ClassVar[str] = "scattering"
     symbol: ClassVar[str] = "total"
@@ -190,9 +191,9 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
     def compare(self, model: Model, samples: Samples) -> Comparison:
         blocks, unit = self._whole_blocks(model, samples), rms(self.formula.self_term)
         measured = compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
-        if np.count_nonzero(self.total.q >= self.signal_from) * 2 < len(self.total.q) or not self.signal_from:
+        if not self.recoils or np.median(self.total.q) < _RECOIL_RANGE:
             return measured
-        beyond = compare_total(self.total, blocks, self._reach(samples), unit, max(self.signal_from, self.scored_from))
+        beyond = compare_total(self.total, blocks, self._reach(samples), unit, _RECOIL_RANGE)
         return replace(measured, explained=beyond.explained)
 
     def _whole_blocks(self, model: Model, samples: Samples) -> Floats:
@@ -234,7 +235,7 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         counts, inner = (blocks.mean(axis=(1, 2)) for blocks in self._counts(samples))
         spacing = (model.box.volume / self.particles) ** (1 / 3)
         return [
-            *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron),
+            *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron, self.recoils),
             total_errors.background(formula, projection, self._reach(samples)),
             total_errors.short_distances(formula, projection, counts, self._ideal(model, samples)),
             *total_errors.molecular_geometry(formula, projection, inner),

@@ -19,8 +19,6 @@ from ibi.system.samples import Samples
 # A value that no model of this form can have is given up, and warned of. It must not ruin the structure.
 _SIZES, _ODDS = np.array([1.0, 1e3]), np.array([1 - 1e-6, 1e-6])
 _CONFLICT = 4.0  # in joint errors
-# A sample under pressure is rare, and its structure then says so.
-_ASSUMED_SIZES, _ASSUMED_ODDS = np.array([1.0, 100.0]), np.array([0.95, 0.05])
 _AMBIENT, _AMBIENT_ERROR = 1.0, 300.0  # in bar; the latter is about what force fields are off by
 _SLACK = 1.6  # over a constraint's tolerance
 
@@ -53,10 +51,9 @@ class Evidence(ScalarObservable, tag="evidence"):
             return None
         condition, error = self.quantity.linearise(model, samples, derivatives), self.quantity.as_a_miss(self.error)
         noise = condition.error if condition.blocks is None else standard_error(condition.blocks)
-        sizes = (_ASSUMED_SIZES, _ASSUMED_ODDS) if self.is_assumed else (_SIZES, _ODDS)
         return Residual(
             values=np.array([condition.miss / error]),
-            errors=[ErrorSource(self.name, VarianceComponent("as stated", np.ones((1, 1)), *sizes))],
+            errors=[ErrorSource(self.name, VarianceComponent("as stated", np.ones((1, 1)), _SIZES, _ODDS))],
             jacobian=condition.slope[None] / error,
             covariance=np.full((1, 1), (noise / error) ** 2),
         )

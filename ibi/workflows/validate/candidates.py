@@ -47,6 +47,7 @@ _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 200.0
 _TIMESTEP_FOR_FRAMES, _FRAMES = 0.004, 1000  # of a trajectory for beads, which see no hydrogen
 _SETTLING = 15.0  # in ps, for water to forget its lattice; under NPT, twice that
+_FROM_A_GUESS = 0.5  # the change of density that means another phase, where the first was only guessed
 _DRIFT_ALLOWED = 3.5  # standard errors between the two halves of the sampling
 _TRAJECTORY_RANGE = 0.97  # of the first box's limit, what g may reach in a box that may shrink
 _REACH_OF_A_TOTAL = 3.0  # in nm, where the box is that large
@@ -214,7 +215,8 @@ class Candidate:
                 count = len(model.masses if isinstance(model, BeadModel) else model.molecules.species)
                 built = count / stated.per_volume(model.masses.sum() / count) if self.source.run else model.box.volume
                 density_error = float(built / volume - 1)
-            if abs(model.box.volume / volume - 1) > ANOTHER_PHASE:
+            is_guessed = self.source.smiles and not self.recipe.density
+            if abs(model.box.volume / volume - 1) > (_FROM_A_GUESS if is_guessed else ANOTHER_PHASE):
                 how = "expanded" if volume > model.box.volume else "shrank"
                 notes = [*notes, f"at this pressure it {how} to {model.box.volume / volume:.0%} of its first density"]
         fluid = samples.mobility > FROZEN_MOBILITY
