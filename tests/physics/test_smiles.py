@@ -149,3 +149,23 @@ def test_hydrogens_on_oxygen_pool_their_isotopes_and_those_on_carbon_do_not(opti
 def test_what_cannot_be_built_is_refused_by_name(model, words):
     with pytest.raises(InputError, match=words):
         liquid_of(model)
+
+
+def test_an_angle_without_a_term_is_named():
+    built = liquid_of({"smiles": "CO", "count": 20}).built
+    assert not built.missing_angles()
+    (angles,) = (force for force in built.system.getForces() if isinstance(force, openmm.HarmonicAngleForce))
+    *lost, _, _ = angles.getAngleParameters(0)
+    angles.setAngleParameters(0, *angles.getAngleParameters(1))
+    assert built.missing_angles() == [tuple(lost)]
+
+
+def test_a_refinement_to_totals_assumes_ambient_pressure_unless_it_is_stated(outside_data, monkeypatch):
+    monkeypatch.setattr("ibi.physics.force_fields.pilot._PICOSECONDS", 0.4)
+    total = {"file": outside_data / "scattering" / "methanol" / "cd3od.mint01", "isotopes": {"H": "D"}}
+    recipe = {"task": "refine", "temperature": 298, "density": "0.787 g/cm^3", "model": {"smiles": "CO", "count": 36}}
+    recipe |= {"scattering": {"heavy": total}, "pairs": {"O-O": {"cutoff": "0.6 nm"}}}
+    assumed, stated = (ibi.prepare(ibi.load(recipe | more)) for more in ({}, {"pressure": "2000 bar"}))
+    pressures = [plan.states[0].scalars["pressure"] for plan in (assumed, stated)]
+    assert [pressure.scale * pressure.target for pressure in pressures] == pytest.approx([1, 2000])
+    assert [any("No pressure is stated" in note for note in plan.notes) for plan in (assumed, stated)] == [True, False]

@@ -90,3 +90,16 @@ def test_a_force_field_that_misses_the_kernels_is_said_to_with_its_cause():
     assert validation.estimated_seconds > 2 * check(loaded).estimated_seconds
     refinement = check(load_recipe("refine-tip3p", {"model": slow, "pairs.O-O.cutoff": "0.55 nm"}))
     assert "several times slower" in " ".join(refinement.warnings)
+
+
+def test_a_run_of_long_iterations_has_a_report_before_it_ends(gas_recipe, monkeypatch):
+    class Stopper(Progress):
+        def iteration_done(self, row):
+            if row.iteration == 2:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr("ibi.workflows.fitting._WORTH_A_PAGE", 0.0)
+    with pytest.raises(KeyboardInterrupt):
+        run_with_progress(load_recipe(gas_recipe), "cut", None, Stopper())
+    page = Path("cut/report.html").read_text()
+    assert "Not finished" in page and "<img" in page
