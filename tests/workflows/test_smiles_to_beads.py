@@ -30,7 +30,7 @@ def test_a_mixture_is_sampled_and_mapped_without_a_mapping(cli, monkeypatch):
     monkeypatch.setattr("ibi.sampling.journal.SECONDS_BETWEEN_SAVES", 1e-6)  # so that the frames come from several legs
     Path("mixture.yaml").write_text(RECIPE)
     sampled = cli("run", "mixture.yaml", "-o", "atoms")
-    assert sampled.code == 0 and "Sampled 150 frames" in sampled.out and "ibi map atoms" in sampled.out
+    assert sampled.code == 0 and "Sampled 150 frames" in sampled.out and "ibi map" in sampled.out
     assert cli("map", "atoms", "--json").json["frames"] > 100
     recipe = yaml.safe_load(Path("mapped/recipe.yaml").read_text())
     assert recipe["temperature"] == "298 K" and len(recipe["pairs"]) == 3

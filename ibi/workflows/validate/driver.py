@@ -237,7 +237,7 @@ def _write_results(
     summary = ValidationSummary(
         provenance=Provenance.of(recipe.task, recipe.units, recipe.simulation.seed),
         status=status,
-        message=(_on_sampling(rows, failed, folder) if is_only_sampled else _message(rows, failed, measure))
+        message=(_on_sampling(rows, failed) if is_only_sampled else _message(rows, failed, measure))
         if status == "done"
         else "Interrupted. The same command goes on with the unfinished models.",
         passed=False if failed else all(verdicts) if verdicts else None,
@@ -256,11 +256,11 @@ def _write_results(
     return summary, {row.name: comparisons[row.name] for row in rows}
 
 
-def _on_sampling(rows: Sequence[ModelRow], failed: Mapping[str, str], folder: RunFolder) -> str:
+def _on_sampling(rows: Sequence[ModelRow], failed: Mapping[str, str]) -> str:
     parts = [f"Sampled {row.frames:,} frames of {row.name}." for row in rows]
     parts += [f"{row.name} may not be equilibrated." for row in rows if row.equilibrated is False]
     parts += [f"{name} could not be sampled." for name in failed]
-    return " ".join(parts + [f"For one bead a molecule: ibi map {folder.path}"] * (len(rows) == 1))
+    return " ".join(parts + ["For one bead a molecule, give this run's folder to ibi map."] * (len(rows) == 1))
 
 
 def _message(rows: Sequence[ModelRow], failed: Mapping[str, str], measure: str) -> str:
