@@ -155,8 +155,8 @@ def test_an_angle_without_a_term_is_named():
     built = liquid_of({"smiles": "CO", "count": 20}).built
     assert not built.missing_angles()
     (angles,) = (force for force in built.system.getForces() if isinstance(force, openmm.HarmonicAngleForce))
-    *lost, _, _ = angles.getAngleParameters(0)
-    angles.setAngleParameters(0, *angles.getAngleParameters(1))
+    *lost, _, _ = angles.getAngleParameters(1)  # at the carbon, which keeps five others
+    angles.setAngleParameters(1, *angles.getAngleParameters(0))
     assert built.missing_angles() == [tuple(lost)]
 
 
