@@ -1,4 +1,4 @@
-"""Where a curve or a potential comes from."""
+"""Where a curve, a potential or frames come from."""
 
 import contextlib
 from pathlib import Path
@@ -152,3 +152,20 @@ class MeasuredLength(Measured):
     """The length."""
     error: Length | None = None
     """Its standard error."""
+
+
+class FrameSource(Schema):
+    """Some frames of a trajectory. A path is short for `{trajectory: ...}`."""
+
+    trajectory: File
+    topology: File | None = None
+    start: Annotated[int, Field(ge=0)] = 0
+    """The first frame to use."""
+    stop: Count | None = None
+    """The first frame not to use."""
+    step: Count = 1
+    """Use every n-th frame."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | list | cls) else {"trajectory": value}

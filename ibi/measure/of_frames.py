@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ibi.core.arrays import Ints
+from ibi.core.arrays import Ints, members_of
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
 from ibi.core.statistics import RunningBlocks
@@ -220,8 +220,7 @@ def sdf(
 
 def molecular_frames(origins: Ints, molecule: Ints, axes: tuple[Ints, Ints] | None) -> Ints:
     """Each origin with the two atoms of its molecule that `axes` select; by default the first two others."""
-    order = np.argsort(molecule, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(molecule))[:-1])
+    members = members_of(molecule)
     allowed = [np.isin(np.arange(len(molecule)), each) for each in axes] if axes else [np.ones(len(molecule), bool)] * 2
     triples = []
     for origin in origins:

@@ -51,6 +51,10 @@ def merged_xml(texts: Sequence[str]) -> Element:
     return root
 
 
+def class_of_each_type(root: Element) -> dict[str, str]:
+    return {entry.attrib["name"]: entry.attrib["class"] for entry in root.iterfind("AtomTypes/Type")}
+
+
 def xml_text(root: Element) -> str:
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode") + "\n"
@@ -70,7 +74,7 @@ class XmlForceField(EditableForceField, tag="xml force field"):
 
         A name that is no type's is a class's, and stands for all its types.
         """
-        classes = {entry.get("name"): entry.get("class") for entry in root.iter("Type")}
+        classes = class_of_each_type(root)
         own_class = classes.get(atom_type, atom_type)
         for tag in forces:
             lines = [
@@ -109,7 +113,7 @@ class XmlForceField(EditableForceField, tag="xml force field"):
         present = [Counter(types) for types in self.residues]
         templates = (residue.findall("Atom") for residue in root.findall("Residues/Residue"))
         used = (atoms for atoms in templates if Counter(atom.get("type", "") for atom in atoms) in present)
-        classes = {entry.get("name"): entry.get("class") for entry in root.iter("Type")}
+        classes = class_of_each_type(root)
         names = [atom_type] if atom_type in classes else [name for name in classes if classes[name] == atom_type]
         return [atom for atoms in used for atom in atoms if atom.get("type") in names]
 

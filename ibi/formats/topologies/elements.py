@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ibi.core.arrays import Floats, Ints
+from ibi.core.arrays import Floats, Ints, members_of
 from ibi.core.errors import InputError
 
 VIRTUAL, UNKNOWN = "Dummy", "?"  # the latter follows the name of an atom whose element is not known
@@ -61,8 +61,8 @@ def elements_of(
     told = np.array(stated if stated is not None else [""] * len(names), dtype=object)
     labels = np.array(names, dtype=object)
     natural = None if masses is None else _natural_masses(labels, masses, bonds)
-    order, elements = np.argsort(residue, kind="stable"), np.empty(len(names), object)
-    for atoms in np.split(order, np.cumsum(np.bincount(residue))[:-1]):
+    elements = np.empty(len(names), object)
+    for atoms in members_of(residue):
         weights = None if natural is None else tuple(natural[atoms].tolist())
         elements[atoms] = _of_a_residue(tuple(labels[atoms]), weights, tuple(told[atoms]))
     return list(elements)

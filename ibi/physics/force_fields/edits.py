@@ -10,7 +10,7 @@ import numpy as np
 
 from ibi.core.stored import Stored
 from ibi.physics.tables.expression import Expression
-from ibi.system.force_field_text import XmlForceField, number_text
+from ibi.system.force_field_text import XmlForceField, class_of_each_type, number_text
 
 Values = Mapping[str, float]  # of the free numbers, by the names of their blocks
 
@@ -73,7 +73,7 @@ class PairFormEdit(XmlEdit, tag="pair form"):
 
 def bonded_lines(root: Element, types: tuple[tuple[str, ...], ...]) -> Iterator[Element]:
     """The harmonic bonds or angles that hold for any of these rows of atom types."""
-    classes = {entry.attrib["name"]: entry.attrib["class"] for entry in root.iterfind("AtomTypes/Type")}
+    classes = class_of_each_type(root)
 
     def holds(line: Element, row: tuple[str, ...]) -> bool:
         places = enumerate(row, 1)

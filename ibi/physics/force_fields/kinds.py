@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from ibi.core.errors import InputError
-from ibi.inputs.fields import Count, File, GivenDensity, Name, Text
+from ibi.inputs.fields import File, GivenDensity, Name, Text
 from ibi.inputs.schema import Schema
-from ibi.inputs.sources import FreeParameter, Selection
+from ibi.inputs.sources import FrameSource, FreeParameter, Selection
 from ibi.physics.force_fields.source import ModelSource
 from ibi.protocols.problem import DeclaredInteraction, DeclaredObservable
 from ibi.system.beads import System
@@ -69,7 +69,7 @@ def _one_or_the_other(value: Any, _: ValidatorFunctionWrapHandler, info: Any) ->
 Freed = Annotated[AtomParameters | PairForm, WrapValidator(_one_or_the_other)]
 
 
-class TrajectorySource(Schema):
+class TrajectorySource(FrameSource):
     """Frames of the same liquid, whose g(r) between molecules are the targets. A path is short for
     `{trajectory: ...}`."""
 
@@ -81,18 +81,8 @@ class TrajectorySource(Schema):
     """The box of a trajectory that has none, as for `ibi rdf --box`."""
     unit: str | None = None
     """The unit of length of a trajectory that states none."""
-    start: Annotated[int, Field(ge=0)] = 0
-    """The first frame to use."""
-    stop: Count | None = None
-    """The first frame not to use."""
-    step: Count = 1
-    """Use every n-th frame."""
     select: dict[Name, Selection] = Field(default_factory=dict)
     """For each pair, selections that replace the pair's own."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | list | cls) else {"trajectory": value}
 
 
 class ReferenceTrajectory(TrajectorySource, DeclaredObservable):

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ibi.core import limits
-from ibi.core.arrays import Ints
+from ibi.core.arrays import Ints, members_of
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
@@ -247,10 +247,7 @@ def _at_density(system: ForceField, built: Built, name: str, notes: list[str]) -
     box, molecule, labels = built.atoms.box, built.molecule, built.labels()
     assert box is not None
     names = np.array(labels["names"], dtype=object)
-    formulas = [
-        "".join(part)
-        for part in np.split(names[np.argsort(molecule, kind="stable")], np.cumsum(np.bincount(molecule))[:-1])
-    ]
+    formulas = ["".join(names[atoms]) for atoms in members_of(molecule)]
     molecules = Molecules(molecule, np.unique(formulas, return_inverse=True)[1])
     positions = BondTree.of(len(molecule), built.bonds).make_whole(built.atoms.positions, box)
     if system.density:

@@ -14,7 +14,7 @@ from ibi.physics.force_fields.free_numbers import FreeNumber, Scales
 from ibi.physics.force_fields.kinds import AtomParameter, PairForm
 from ibi.physics.tables.expression import Expression
 from ibi.physics.tables.stated import formula
-from ibi.system.force_field_text import XmlForceField
+from ibi.system.force_field_text import XmlForceField, class_of_each_type
 
 _CONTACT, _DAMPING = 0.9, 0.55  # in σ
 _HELD = {"exp-6": ("r0", "d"), "double-exponential": ("r0",), "mie": ("m",)}  # unless they are freed by name
@@ -69,7 +69,7 @@ def replaced_pair(
 
 def _check_plain_mixing(root: Element, ends: tuple[tuple[str, ...], ...]) -> None:
     """Only what Lorentz and Berthelot's rule gives can be taken off."""
-    classes = {entry.attrib["name"]: entry.attrib["class"] for entry in root.iterfind("AtomTypes/Type")}
+    classes = class_of_each_type(root)
     first, second = ({*end, *(classes[name] for name in end)} for end in ends)
     listed = ([line.get(f"type{k}") or line.get(f"class{k}") for k in (1, 2)] for line in root.iter("NBFixPair"))
     is_listed = any((a in first and b in second) or (b in first and a in second) for a, b in listed)

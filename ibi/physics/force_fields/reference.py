@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ibi.core.arrays import Ints
+from ibi.core.arrays import Ints, members_of
 from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
@@ -100,6 +100,5 @@ class ReferenceLiquid:
 
 
 def _formulas(elements: np.ndarray, molecule: Ints) -> list[tuple[str, ...]]:
-    order, sizes = np.argsort(molecule, kind="stable"), np.bincount(molecule)
-    parts = np.split(elements[order], np.cumsum(sizes)[:-1])
+    parts = [elements[atoms] for atoms in members_of(molecule)]
     return [tuple(sorted(part[part != VIRTUAL].tolist())) for part in parts]

@@ -1,16 +1,14 @@
 """Where forces come from."""
 
-from typing import Annotated, Any
-
 from pydantic import Field
 
-from ibi.inputs.fields import Count, File, Name
-from ibi.inputs.schema import Schema
+from ibi.inputs.fields import File, Name
+from ibi.inputs.sources import FrameSource
 from ibi.physics.mapping.schema import MappedMolecule, UnitSystem
 from ibi.protocols.problem import DeclaredObservable
 
 
-class ForceSource(Schema):
+class ForceSource(FrameSource):
     """Frames with forces. A path is short for `{trajectory: ...}`."""
 
     trajectory: File
@@ -19,18 +17,8 @@ class ForceSource(Schema):
     """Names its particles, if it does not. Types numbered from 1 are the recipe's `beads` in order."""
     units: UnitSystem | None = None
     """LAMMPS's name for its units, where the file does not say. Default, for a reduced recipe: `lj`."""
-    start: Annotated[int, Field(ge=0)] = 0
-    """The first frame to use."""
-    stop: Count | None = None
-    """The first frame not to use."""
-    step: Count = 1
-    """Use every n-th frame."""
     molecules: dict[Name, MappedMolecule] = Field(default_factory=dict)
     """For a trajectory of atoms: how they make the beads, as in a mapping for `ibi map`."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | list | cls) else {"trajectory": value}
 
 
 class Forces(ForceSource, DeclaredObservable):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core import limits
+from ibi.core.arrays import members_of
 from ibi.core.errors import InputError
 from ibi.formats.trajectories.topology import Topology
 
@@ -19,7 +20,7 @@ def one_bead_each(topology: Topology) -> dict[str, Any]:
     names = topology.labels("name" if topology.has("names") else None)
     residues = topology.labels("resname") if topology.has("resnames") else np.full(topology.size, "M")
     kinds: dict[tuple[str, ...], list[Any]] = {}
-    for atoms in np.split(np.argsort(molecule, kind="stable"), np.cumsum(np.bincount(molecule))[:-1]):
+    for atoms in members_of(molecule):
         kinds.setdefault((residues[atoms[0]], *names[atoms]), []).append(atoms)
     if len(molecule) and molecule.max() == 0:
         raise InputError(f"{topology.source} holds one molecule, which as one bead has nothing to fit. Give a mapping.")

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ibi.core import limits, units
-from ibi.core.arrays import Floats, Ints
+from ibi.core.arrays import Floats, Ints, members_of
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.grid import Grid
@@ -43,10 +43,7 @@ class Sample:
     def of_topology(cls, topology: Topology, exclusions: Exclusions) -> "Sample":
         named = topology.has("elements") or topology.can_name_elements
         labels = topology.labels("element").tolist() if named else [f"{label}{UNKNOWN}" for label in topology.labels()]
-        order, sizes = np.argsort(exclusions.molecule, kind="stable"), np.bincount(exclusions.molecule)
-        formulas = {
-            tuple(molecule_labels) for molecule_labels in np.split(np.array(labels)[order], np.cumsum(sizes)[:-1])
-        }
+        formulas = {tuple(labels[atom] for atom in atoms) for atoms in members_of(exclusions.molecule)}
 
         def select(word: str) -> Ints:
             return np.flatnonzero(np.array(labels) == word) if word in labels else topology.select(word)

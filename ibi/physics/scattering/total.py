@@ -190,10 +190,11 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
 
     def compare(self, model: Model, samples: Samples) -> Comparison:
         blocks, unit = self._whole_blocks(model, samples), rms(self.formula.self_term)
-        measured = compare_total(self.total, blocks, self._reach(samples), unit, self.scored_from)
+        reach = self._reach(samples)
+        measured = compare_total(self.total, blocks, reach, unit, self.scored_from)
         if not self.recoils or np.median(self.total.q) < _RECOIL_RANGE:
             return measured
-        beyond = compare_total(self.total, blocks, self._reach(samples), unit, _RECOIL_RANGE)
+        beyond = compare_total(self.total, blocks, reach, unit, _RECOIL_RANGE)
         return replace(measured, explained=beyond.explained)
 
     def _whole_blocks(self, model: Model, samples: Samples) -> Floats:
