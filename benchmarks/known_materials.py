@@ -1,5 +1,6 @@
 """Metals, salts and glasses that LAMMPS samples once, each with a form that is not that of ibi's references."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -178,9 +179,9 @@ def _script(known: Known) -> str:
     return "\n".join(lines) + "\n"
 
 
-def true_partials(name: str) -> tuple[Floats, Floats]:
+def true_partials(name: str, materials: Mapping[str, Known] = KNOWN) -> tuple[Floats, Floats]:
     """r in nm, and each pair's g normalised by N²."""
-    known, folder = KNOWN[name], CACHE / f"material-{name}"
+    known, folder = materials[name], CACHE / f"material-{name}"
     if not (folder / "done").exists():
         folder.mkdir(parents=True, exist_ok=True)
         command(["lmp", "-log", "log"], folder, text=_script(known))
@@ -198,9 +199,9 @@ def _scattering_length(symbol: str, keys: dict[str, Any], q: Floats) -> Floats:
     return np.full(len(q), (atom[int(isotope.removeprefix(symbol))] if isotope else atom).neutron.b_c)
 
 
-def recipe_of(name: str, folder: Path, seed: int) -> dict[str, Any]:
+def recipe_of(name: str, folder: Path, seed: int, materials: Mapping[str, Known] = KNOWN) -> dict[str, Any]:
     """Writes its totals, which are noisy and end at 16 /Å, or 24 /Å for a glass."""
-    known, (r, partials) = KNOWN[name], true_partials(name)
+    known, (r, partials) = materials[name], true_partials(name, materials)
     q, random = np.arange(5.0, 240 if known.arrest else 160, 0.5), np.random.default_rng(seed)
     fading = np.sin(np.pi / 2 * np.clip((1 - r / r[-1]) / 0.2, 0, 1)) ** 2
     spectra = known.density * ((partials - 1) * fading) @ to_reciprocal(r, q).T

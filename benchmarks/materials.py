@@ -3,14 +3,14 @@
 python benchmarks/materials.py [liquids] [glasses] [measured]
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import periodictable
 from common import DATA, SEED, read_csv, run_ibi, run_parts
-from known_materials import KNOWN, recipe_of, true_partials
+from known_materials import KNOWN, Known, recipe_of, true_partials
 from tables import iterations, table
 
 from ibi.core.formatting import with_error
@@ -25,11 +25,11 @@ _KNOWN_HEADER = "Material | Iterations | Time (s) | RMS error of each g | Inside
 _SCORED_TO = 0.8  # in nm
 
 
-def misses(name: str, run: Path) -> list[tuple[float, float]]:
+def misses(name: str, run: Path, materials: Mapping[str, Known] = KNOWN) -> list[tuple[float, float]]:
     """Each partial's RMS error where the true g is above 0.05, and the share of that which the band covers."""
-    r, partials = true_partials(name)
+    r, partials = true_partials(name, materials)
     scores = []
-    for (a, b), truth in zip(KNOWN[name].pairs, partials, strict=True):
+    for (a, b), truth in zip(materials[name].pairs, partials, strict=True):
         x, g, error = read_csv(run / "rdf" / f"{a}-{b}.csv")[:3]
         truth = bin_average(r, truth, edges_around(x))
         scored = (truth > 0.05) & (x < _SCORED_TO)

@@ -57,7 +57,9 @@ def map_trajectory(
 
 def export(
     run: Annotated[Path, typer.Argument(help="A run folder.")],
-    format: Annotated[str, typer.Option(help="lammps, openmm, hoomd, gromacs, votca, or itp for the molecules alone.")],
+    format: Annotated[
+        str, typer.Option(help="lammps, openmm, hoomd, gromacs, votca; itp for molecules; ase for a correction.")
+    ],
     out: Annotated[
         Path | None, typer.Option("-o", "--out", help="The folder to write. Default: <run name>-<format>.")
     ] = None,
@@ -78,5 +80,6 @@ def export(
         print_json({"folder": out, "files": files, "notes": notes})
         return
     say(f"Wrote {', '.join(file.name for file in files)} in {out}")
-    if how := {"lammps": "lmp -in in.lammps", "openmm": "python run.py", "hoomd": "python run.py"}.get(format):
-        say(f"Run it there with: {how}")
+    for script, command in {"in.lammps": "lmp -in in.lammps", "run.py": "python run.py"}.items():
+        if out / script in files:
+            say(f"Run it there with: {command}")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ibi.cli import analyze_curves, analyze_frames, beads, curves, recipes, structure
+from ibi.cli import analyze_curves, analyze_frames, beads, curves, recipes, step, structure
 from ibi.cli.groups import flattened
 from ibi.cli.options import spread_values
 from ibi.cli.output import note, say
@@ -28,6 +28,7 @@ for each in (
     structure.sq,
 ):
     app.command()(flattened(each))
+app.command("step")(step.take_a_step)
 app.command("map")(flattened(beads.map_trajectory))
 app.command()(beads.export)
 

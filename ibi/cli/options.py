@@ -42,6 +42,9 @@ Com = Annotated[bool, typer.Option("--com", help="Use the centre of mass of the 
 RMax = Annotated[str | None, typer.Option(metavar="L", help="Range, like '1.2 nm' or '12 A'; a bare number is nm.")]
 Dr = Annotated[str | None, typer.Option(metavar="L", help="Bin width.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Import the recipe's ASE calculator, which runs that module's code.")
+]
 Threads = Annotated[int | None, typer.Option(help="Default: every core this process may use.")]
 
 _BARE = {

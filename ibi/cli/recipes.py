@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ibi.cli.options import Scheduler
+from ibi.cli.options import AllowCode, Scheduler
 from ibi.cli.output import Json, print_json, say
 from ibi.core.errors import InputError, suggestion
 
@@ -26,6 +26,7 @@ def run(
     ] = None,
     overrides: Overrides = None,
     scheduler: Scheduler = None,
+    allow_code: AllowCode = False,
     json: Json = False,
 ) -> None:
     """Run a recipe. The same command resumes it."""
@@ -40,7 +41,7 @@ def run(
         from ibi.workflows.run import run_with_progress
 
         loaded = load_recipe(recipe, parse_overrides(overrides or []))
-        result = run_with_progress(loaded, out, scheduler, display, workers)
+        result = run_with_progress(loaded, out, scheduler, display, workers, allow_code)
         if json and not result.converged:
             display.note(result.summary["message"])
     if json:
@@ -57,7 +58,9 @@ def _print_summary(summary: Any, folder: Path) -> None:
     print_summary(summary, folder)
 
 
-def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = False) -> None:
+def check(
+    recipe: RecipeArgument, overrides: Overrides = None, allow_code: AllowCode = False, json: Json = False
+) -> None:
     """Validate a recipe and show its plan, without simulating."""
     from ibi.cli.summaries import print_outline
     from ibi.recipe.loading import load_recipe, parse_overrides
@@ -65,7 +68,7 @@ def check(recipe: RecipeArgument, overrides: Overrides = None, json: Json = Fals
     from ibi.workflows.display import Display
 
     with Display(quiet_seconds=_QUICK_CHECK).shown() as display:
-        outline = workflow.check(load_recipe(recipe, parse_overrides(overrides or [])), display)
+        outline = workflow.check(load_recipe(recipe, parse_overrides(overrides or [])), display, allow_code)
     if json:
         print_json(outline)
     else:

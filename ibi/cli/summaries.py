@@ -18,10 +18,9 @@ def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None
         _print_fit(summary)
         for path in sorted(folder.glob("potentials/*.csv")):
             say(f"Potential: {path}")
-        if summary.provenance.task == "refine":
-            say(f"OpenMM:    {folder / 'openmm'}")
-        if (folder / "gromacs").is_dir():
-            say(f"GROMACS:   {folder / 'gromacs'}")
+        for program in ("OpenMM", "GROMACS", "LAMMPS", "ASE"):
+            if (folder / program.lower()).is_dir():
+                say(f"{program + ':':<11}{folder / program.lower()}")
         return
     table = ranking_table(summary.models)
     print_table(table.header, table.rows)

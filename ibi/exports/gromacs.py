@@ -6,8 +6,9 @@ import numpy as np
 
 from ibi.exports import itp
 from ibi.exports.scripts import script
+from ibi.formats.text import rows
 from ibi.formats.trajectories.gro import gro_text
-from ibi.protocols.bundle import Bundle, Files, rows
+from ibi.protocols.bundle import Bundle, Files
 from ibi.protocols.table import Table
 
 CAVEAT = "GROMACS reads non-bonded tables only up to release 2019. Bonded tables work in later releases too."

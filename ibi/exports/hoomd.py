@@ -10,7 +10,8 @@ from scipy.fft import next_fast_len
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
 from ibi.exports.scripts import script
-from ibi.protocols.bundle import SKIN, Bundle, Files, rows
+from ibi.formats.text import rows
+from ibi.protocols.bundle import SKIN, Bundle, Files
 
 _POINTS = 4000
 _MESH_IN_A_CUTOFF = 6  # points, for forces good to about 10⁻³

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ibi.exports.gromacs_forms import parameter_lines
-from ibi.protocols.bundle import Bundle, Files, rows
+from ibi.formats.text import rows
+from ibi.protocols.bundle import Bundle, Files
 from ibi.protocols.table import Table
 
 _LETTERS = {"bond": "b", "angle": "a", "dihedral": "d"}

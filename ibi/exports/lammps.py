@@ -5,8 +5,10 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
 from ibi.exports.scripts import script
+from ibi.formats.lammps_text import pair_section
+from ibi.formats.text import rows
 from ibi.physics.many_body.lammps import overlays
-from ibi.protocols.bundle import SKIN, Bundle, Files, rows
+from ibi.protocols.bundle import SKIN, Bundle, Files
 from ibi.protocols.table import Table
 from ibi.system.coulomb_range import mesh_range
 
@@ -20,15 +22,7 @@ def _scales(bundle: Bundle) -> tuple[float, float]:
 
 
 def _pair_section(name: str, table: Table, length: float, energy: float) -> str:
-    """Evenly spaced in r² with the same N as the command, so that LAMMPS takes the points as they are."""
-    inner, cutoff = float(f"{1e-4 * table.x[-1] * length:.10g}"), float(f"{table.x[-1] * length:.10g}")
-    r = np.sqrt(np.linspace(inner**2, cutoff**2, _PAIR_POINTS))
-    inside = np.minimum(r / length, table.x[-1])
-    force = table.force(inside) * energy / length
-    force[0] = force[1] * r[0] / r[1]  # LAMMPS interpolates f/r, which would be huge over the first interval
-    return f"\n{name}\nN {len(r)} RSQ {inner} {cutoff}\n\n" + rows(
-        np.arange(len(r)) + 1, r, table.energy(inside) * energy, force
-    )
+    return pair_section(name, table.energy, table.force, table.x[-1], _PAIR_POINTS, (length, energy))
 
 
 def _bonded_section(name: str, table: Table, length: float, energy: float) -> str:

@@ -6,6 +6,7 @@ import io
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 from ibi.core.errors import InputError, suggestion
 
@@ -21,6 +22,15 @@ _TYPOGRAPHY = str.maketrans(
 
 
 _FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+
+
+def rows(*columns: Any) -> str:
+    """Columns of numbers, as text."""
+    import numpy as np  # the command line starts without it
+
+    text = io.StringIO()
+    np.savetxt(text, np.column_stack(columns), "%.12g")
+    return text.getvalue()
 
 
 def require_file(path: Path) -> None:

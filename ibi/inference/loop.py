@@ -50,12 +50,29 @@ def upcoming(plan: Plan, history: Sequence[Iteration]) -> Proposal:
 
 
 def _iteration(plan: Plan, engine: Engine, history: Sequence[Iteration]) -> Iteration:
-    began, number = time.perf_counter(), len(history) + 1
+    began = time.perf_counter()
     previous = last_accepted(history) if history else None
-    proposal, asked, samples = _sampled(plan, engine, upcoming(plan, history), previous, number)
+    proposal, asked, samples = _sampled(plan, engine, upcoming(plan, history), previous, len(history) + 1)
+    return assessed(plan, history, proposal, asked, samples, began)
+
+
+def assessed(
+    plan: Plan,
+    history: Sequence[Iteration],
+    proposal: Proposal,
+    asked: Sequence[Request],
+    samples: Sequence[Samples],
+    began: float,
+) -> Iteration:
+    """The iteration that these samples of the proposal make, one for each state. `began` is on `perf_counter`."""
+    previous = last_accepted(history) if history else None
+    samples = [SumsLayout.of(plan, state).split(sample) for state, sample in zip(plan.states, samples, strict=True)]
+    if history:
+        firsts = zip(samples, history[0].states, strict=True)
+        samples = [replace(sample, first_pressure=first.pressure.value) for sample, first in firsts]
     assessment = method_of(plan).assess(plan.at(proposal.parameters), proposal, previous, samples)
     return Iteration(
-        number=number,
+        number=len(history) + 1,
         parameters=proposal.parameters,
         method=proposal.method,
         multiplier=proposal.multiplier,
@@ -76,16 +93,13 @@ def _sampled(
     while True:
         asked = requests(plan, proposal, number)
         try:
-            samples = sample_all(engine, asked)
+            return proposal, asked, sample_all(engine, asked)
         except SimulationError as error:
             if previous is None or retries == 0:
                 causes = plan.instabilities(proposal.parameters)
                 raise SimulationError(f"The simulation blew up. {causes[0]}") if causes else error from None
             retries -= 1
             proposal = replace(halved(proposal, previous.parameters), trust=proposal.trust / 2)
-        else:
-            layouts = [SumsLayout.of(plan, state) for state in plan.states]
-            return proposal, asked, [layout.split(sample) for layout, sample in zip(layouts, samples, strict=True)]
 
 
 def requests(plan: Plan, proposal: Proposal, number: int) -> list[Request]:

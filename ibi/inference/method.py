@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from ibi.core.arrays import Floats
@@ -28,6 +28,7 @@ class Assessment:
     unconstrained_rmse_g: float = 0.0
     gain: Gain | None = None
     agreement: float | None = None
+    expected: dict[str, float] = field(default_factory=dict)
 
 
 class Method(ABC):

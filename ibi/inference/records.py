@@ -104,7 +104,7 @@ class Proposal:
     """What to sample next."""
 
     parameters: Floats = field(metadata={"formerly": "coefficients"})
-    method: str  # how they came about: start, guess, newton, ibi, rollback or hold
+    method: str  # how they came about: start, guess, newton, cautious, ibi, rollback or hold
     multiplier: float = field(metadata={"formerly": "effort"})  # length of the sampling, in shortest iterations
     trust: float  # the trust radius, or the damping of IBI, over its first value
     timesteps: list[float]
@@ -180,6 +180,7 @@ class Iteration:
     gain: Gain | None = None
     agreement: float | None = None  # actual over predicted gain, of the step that led here
     held_networks: bool = False  # whether a glass went on from earlier quenches
+    expected: dict[str, float] = field(default_factory=dict)  # rmse_g and r_factor after the next step
 
     @property
     def is_sound(self) -> bool:

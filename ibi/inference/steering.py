@@ -9,6 +9,7 @@ import numpy as np
 from ibi.core.arrays import Floats
 from ibi.inference import glasses, sampling_length
 from ibi.inference.boltzmann import boltzmann_step
+from ibi.inference.caution import SHORT, cautious_share
 from ibi.inference.objective import NOISE_ALLOWED, Objective, gains_of
 from ibi.inference.records import Gain, Iteration, Proposal, StateResult
 from ibi.inference.reuse import carried_over
@@ -111,9 +112,12 @@ class Steering:
             return glasses.holding(following, self.previous, self.samples)
         has_covariance = sum(sample.frames for sample in self.samples) >= _FRAMES_PER_PARAMETER * self.plan.size
         method, step = self.plan.update.method, None
-        if method == "ibi" or (method == "auto" and not (is_sound and has_covariance)):
+        is_short = self.proposal.multiplier < SHORT
+        if method == "ibi" or (method == "auto" and not (is_sound and (has_covariance or is_short))):
             step = boltzmann_step(self.plan, self.results, self.objective.conditions)
         following = self._by_newton(following) if step is None else self._by_boltzmann(following, step, is_sound)
+        if is_short:
+            following = self._with_caution(following)
 
         step = following.parameters - self.proposal.parameters
         earlier = [
@@ -121,6 +125,12 @@ class Steering:
         ]
         can_predict = is_sound and has_covariance and following.method != "guess"
         return replace(following, earlier=earlier, prediction=self.objective.predict(step) if can_predict else None)
+
+    def _with_caution(self, following: Proposal) -> Proposal:
+        theta = self.proposal.parameters
+        step = following.parameters - theta
+        share = cautious_share(self.objective, step, min(sample.frames for sample in self.samples))
+        return replace(following, parameters=theta + share * step, method="cautious", inherited=None)
 
     def _trust(self, agreement: float | None) -> float:
         if self.previous is None or self.proposal.method == "hold":

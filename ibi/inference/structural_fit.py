@@ -48,15 +48,18 @@ class StructuralFit(Method):
         uncertainty = Uncertainty(objective, proposal.inherited, quenched)
         results = [_result(index, sample, uncertainty) for index, sample in enumerate(samples)]
         steering = Steering(proposal, previous, samples, results, uncertainty)
+        following = steering.next_proposal()
+        unconstrained = _scores_after(objective.peak_given([]).step, objective, results)
         return Assessment(
             states=results,
             accuracy=uncertainty.accuracy,
             covariance=uncertainty.covariance if plan.parameters.has_labels else None,
-            next=steering.next_proposal(),
+            next=following,
             accepted=steering.is_accepted,
-            unconstrained_rmse_g=_unconstrained_rmse_g(objective, results),
+            unconstrained_rmse_g=unconstrained.get("rmse_g", 0.0),
             gain=steering.gain,
             agreement=steering.agreement,
+            expected=_scores_after(following.parameters - theta, objective, results),
         )
 
     def verdict(self, plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
@@ -105,11 +108,15 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
     return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
 
 
-def _unconstrained_rmse_g(objective: Objective, results: Sequence[StateResult]) -> float:
-    """That of the worst curve after the step that would be taken without the constraints, by linear response."""
-    step, worst = objective.peak_given([]).step, 0.0
+def _scores_after(step: Floats, objective: Objective, results: Sequence[StateResult]) -> dict[str, float]:
+    """The worst RMSE(g) and the mean R after that step, by linear response. One that no curve has is left out."""
+    of_pairs, of_totals = [], []
     for state, response, result in zip(objective.plan.states, objective.responses, results, strict=True):
         for name, curve in state.curves.items():
+            measured = result.comparisons[name]
             change = response.jacobian[response.rows[name]] @ step if name in response.rows else None
-            worst = max(worst, curve.rmse_g_after(state.model, result.comparisons[name], change))
-    return worst
+            of_pairs.append(curve.rmse_g_after(state.model, measured, change))
+            if change is not None and (r_factor := curve.r_factor_after(measured, change)) is not None:
+                of_totals.append(r_factor)
+    scores = {"rmse_g": max(of_pairs, default=0.0), "r_factor": float(np.mean(of_totals or [0.0]))}
+    return {name: score for name, score in scores.items() if score}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ibi.inference.caution import SHORT
 from ibi.inference.records import Iteration, StateResult
 from ibi.protocols.checks import Check
 from ibi.protocols.observable import Observable
@@ -47,6 +48,8 @@ def size_checks(plan: Plan, multiplier: float, results: Sequence[StateResult]) -
 def precision_checks(plan: Plan, iteration: Iteration) -> list[Check]:
     """Whether the potentials are at the posterior's peak, and known as well as was asked."""
     rule, made = plan.stopping, []
+    if iteration.multiplier < SHORT:  # its noise would hide any misfit
+        made.append(Check("the frames that were asked for, over those given", 1 / iteration.multiplier, 0.0, 1 / SHORT))
     if iteration.gain and rule.follows_the_posterior:
         gain = iteration.gain
         check = Check("what is left to gain in the log-posterior", gain.left, gain.noise, gain.negligible)

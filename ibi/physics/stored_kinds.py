@@ -2,6 +2,9 @@
 
 import ibi.physics.bonded.distribution
 import ibi.physics.bonded.splines
+import ibi.physics.external.base
+import ibi.physics.external.correction
+import ibi.physics.external.pressure
 import ibi.physics.force_fields.interaction
 import ibi.physics.many_body.distribution
 import ibi.physics.many_body.splines

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from ibi.core import limits
 from ibi.inputs.schema import Known
+from ibi.physics.external.pressure import base_pressure
 from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure
 from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
@@ -142,12 +143,14 @@ class Assembly:
             observables += [replace(total, few_parameters=few_parameters, goes_past_the_box=True) for total in totals]
             if self.terms.are_atoms and not (self.terms.force_field or state.one_of(Pressure)):
                 observables.append(ambient_pressure())
+        if self.terms.base and not state.one_of(Pressure):
+            observables.append(base_pressure())
         asked_for = [pair.name for pair in state.all_of(PairStructure)]
         for name in given.present:
             has_curve = name in targets_of(state) or any(observable.name == name for observable in observables)
             if name in model.pairs and not has_curve and (given.experiment or given.estimated or name in asked_for):
                 closest = given.contents.closest_contact(name) if isinstance(given.contents, BeadContents) else 0.0
-                begins = self.splines[name].knots[0] if name in self.terms.references else 0.0
+                begins = self.splines[name].knots[0] if name in self.terms.references and name in self.splines else 0.0
                 observables.append(PredictedPair(name, closest, float(begins)))
         for declared in state.all_of(DeclaredObservable):
             key = ("pairs", declared.pair) if isinstance(declared, Coordination | ClosestApproach) else None

@@ -52,6 +52,8 @@ def liquid_of(problem: Problem, state: State, cutoff: float) -> Liquid:
     with problem.origin.at("model"):
         if source.trajectory or source.curve or source.curves or source.run:
             raise InputError("only a force field can be refined: water, smiles, forcefield, topology or system.")
+        if source.external:
+            raise InputError("lammps and ase are for a Material. Give them as its model.")
         npt = _barostat(state) is not None
         return build_liquid(
             system, problem.simulation.cutoff, cutoff, npt, "totals" if state.one_of(Scattering) else "pairs"

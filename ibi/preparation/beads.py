@@ -20,6 +20,7 @@ from ibi.physics.scattering.scatterers import Sample
 from ibi.physics.tables.stated import stated_energy
 from ibi.physics.thermodynamics.density import shrinkage
 from ibi.preparation.contents import Demands
+from ibi.preparation.external import on_its_base
 from ibi.preparation.terms import Terms, density_error
 from ibi.protocols.plan import Dynamics, impulse_interval
 from ibi.protocols.problem import State
@@ -31,6 +32,7 @@ from ibi.system.particles import BeadModel
 # The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
 _PAIR_STEP = 0.15
 _BONDED_STEP = 0.25
+_STEP_OF_A_BASE = 0.6  # of that: its walls are only guessed, and LAMMPS's integrator is less exact in g
 _IMPULSE_STEP = 1.05  # likewise between nonbonded impulses; at a quarter of a bond's period, or π/2, they resonate
 # An angle or dihedral is moved by three or four beads, each on an arm of about one bond: bonds over its own arm.
 _LEVERAGE = {"angle": 1.7, "dihedral": 3.0}
@@ -180,7 +182,7 @@ class BeadContents:
             raise self.terms.origin.error(
                 ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
             )
-        return model
+        return on_its_base(model, self.terms) if self.terms.base else model
 
     def dynamics(self, platform: str, demands: Demands) -> Dynamics:
         """From the times to cross the steepest wall and the mean spacing, or a lone molecule's bond.
@@ -199,7 +201,8 @@ class BeadContents:
         wall_times = {name: demands.wall_widths[name] / speed for name, speed in speeds.items()}
         wall_time = min((wall_times | self._wall_times_of_references(kt)).values(), default=spacing_time)
         bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
-        timestep = given.timestep or two_figures(min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time))
+        longest_step = min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time)
+        timestep = given.timestep or two_figures(longest_step * (_STEP_OF_A_BASE if self.terms.base else 1.0))
         longest_impulse = min(_PAIR_STEP * wall_time, _IMPULSE_STEP * bonded_time)  # walls are softer than bonds
         interval = impulse_interval(longest_impulse, timestep) if demands.bonded and self.terms.pairs else 1
         stride = int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))

@@ -207,6 +207,7 @@ def _check_uncertain_density(terms: Terms, state: State) -> None:
         return
     obstacles = {
         "a force field": not isinstance(system, Beads),
+        "another engine's potential": terms.has_a_base,
         "molecules": getattr(system, "molecules", None),
         "a structure file": getattr(system, "structure", None),
         "many-body terms": problem.all_of(ManyBodyTable),

@@ -19,7 +19,7 @@ def guesses_of(
     """θ of each spline by each method that applies, averaged over the states."""
     guesses: dict[str, dict[str, Floats]] = {name: {} for name in splines}
     terms = resolution.terms
-    if terms.are_atoms or terms.references.keys() == splines.keys():  # a correction is expected to be small
+    if terms.are_atoms or terms.references.keys() >= splines.keys():  # a correction is expected to be small
         return guesses
 
     def add(method: str, corrections: Sequence[Mapping[str, Floats] | None]) -> None:

@@ -27,7 +27,7 @@ def with_labels(plan: Plan, problem: Problem) -> Plan:
             sizes = {name: _reference_size(molecule) for name, molecule in state.system.molecules.items()}
             model = replace(model, excluded_bonds=state.system.exclusions)
             states[index] = replace(states[index], model=model, reference_sizes=sizes)
-    task = "refine" if Terms(problem).are_atoms else problem.task
+    task = "refine" if Terms(problem).are_atoms or Terms(problem).has_a_base else problem.task
     return replace(plan, states=tuple(states), interactions=tuple(interactions), units=problem.units, task=task)
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ibi.core.arrays import Floats
+from ibi.core.errors import InputError
 from ibi.core.formatting import two_figures
 from ibi.core.manual import see
 from ibi.physics.many_body.kinds import TripletTable
@@ -17,6 +18,7 @@ from ibi.physics.pairs.reference import PairReference
 from ibi.physics.scattering.experiment import read_totals
 from ibi.physics.scattering.kinds import Scattering
 from ibi.preparation.cutoffs import within_targets
+from ibi.preparation.external import base_in, check_base, with_counts
 from ibi.preparation.state_inputs import contents_of
 from ibi.preparation.terms import Terms, targets_of
 from ibi.protocols.problem import Problem
@@ -36,10 +38,15 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     assert isinstance(first, Material)
     if first.dielectric != 1:
         raise terms.origin.error(("dielectric",), "does not act on a composition. Remove it, or state the charges.")
+    base = None
+    if terms.has_a_base:
+        check_base(terms)
+        base = base_in(terms)
+        problem = with_counts(problem, base)
     liquid_kt = min((state.kt for state in problem.states if state.phase == "liquid"), default=None)
     first_peak = _first_peak(terms, first)
     with terms.origin.at("beads" if first.types else "composition"):
-        material, kept = completed(first, liquid_kt, first_peak)
+        material, kept = (_stand_in if base else completed)(first, liquid_kt, first_peak)
     terms = Terms(_with_material(problem, material)).with_every_pair()
     spacing = max(contents_of(terms, state, 0.0).density ** (-1 / 3) for state in terms.problem.states)
     terms = terms.with_cutoffs(within_targets(terms, two_figures(_CUTOFF * spacing)))
@@ -49,7 +56,7 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
     kt, made_for = (liquid_kt, liquid_kt) if liquid_kt else model.scales_of_a_glass(coldest)
     references = {}
     for name, (a, b) in terms.pair_types.items():
-        if terms.pairs[name].fixed or terms.pairs[name].fit:
+        if not base and (terms.pairs[name].fixed or terms.pairs[name].fit):
             if material.types[a].charge * material.types[b].charge:
                 message = "would lose its charges with fixed or fit. Give the formula as its reference."
                 raise terms.origin.error(("pairs", name), message)
@@ -65,6 +72,8 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
             is_scalable=not stated,
             is_of_a_glass=liquid_kt is None,
         )
+    if base:
+        return Terms(terms.problem, references, base=base)
     notes = [f"The reference is {model}. To change it, state bonding, or charges and diameters under beads."]
     warnings = []
     if kept < _FAR_TOO_COLD:
@@ -73,6 +82,14 @@ def with_chemistry(terms: Terms, stated: Mapping[str, PairReference]) -> Terms:
         )
     problem = _with_shells(terms.problem, model)
     return Terms(problem, references, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _stand_in(material: Material, liquid_kt: float | None, first_peak: float | None) -> tuple[Material, float]:
+    """Only its sizes matter, so a composition that no tabulated ions add up to is no fault."""
+    try:
+        return completed(material, liquid_kt, first_peak)
+    except InputError:
+        return completed(material.model_copy(update={"bonding": "covalent"}), liquid_kt, first_peak)
 
 
 def _sum(bond: Callable[[Floats], Floats], coulomb: Callable[[Floats], Floats], r: Floats) -> Floats:

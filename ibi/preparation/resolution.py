@@ -8,6 +8,7 @@ from functools import cached_property
 from ibi.core import limits
 from ibi.core.grid import Grid, round_down
 from ibi.physics.bonded.plan import BondedPlan
+from ibi.physics.external.correction import CorrectionPlan
 from ibi.physics.many_body.plan import ManyBodyPlan
 from ibi.physics.pairs.plan import PairPlan, held_shape
 from ibi.physics.pairs.referenced_plan import ReferencedPairPlan
@@ -71,7 +72,8 @@ class Resolution:
             )
             if reference := terms.references.get(name):
                 spacing = max(given.contents.density for given in self.inputs) ** (-1 / 3)
-                plans[name] = ReferencedPairPlan(**vars(plans[name]), reference=reference, spacing=spacing)
+                kind = CorrectionPlan if terms.base else ReferencedPairPlan
+                plans[name] = kind(**vars(plans[name]), reference=reference, spacing=spacing)
         return plans
 
     @cached_property

@@ -20,6 +20,7 @@ from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
 from ibi.physics.thermodynamics.kinds import Density, VaporisationEnthalpy
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.problem import Problem, State
+from ibi.sampling.external.model import BasePotential
 from ibi.system.beads import Bead, Beads, readings_of
 from ibi.system.filling import Filling
 
@@ -52,6 +53,7 @@ class Terms:
     would_aggregate: bool = False  # of colloids, were they simulated
     notes: tuple[str, ...] = ()  # on what was assumed
     warnings: tuple[str, ...] = ()
+    base: BasePotential | None = None  # another engine's, for which the references only stand in
 
     @property
     def origin(self) -> Document:
@@ -64,6 +66,11 @@ class Terms:
     @property
     def is_material(self) -> bool:
         return isinstance(self.problem.states[0].system, Material)
+
+    @property
+    def has_a_base(self) -> bool:
+        """Whether its tables are added to another engine's potential."""
+        return any(isinstance(state.system, Material) and state.system.model for state in self.problem.states)
 
     @property
     def energy_scale(self) -> float:

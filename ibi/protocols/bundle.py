@@ -1,9 +1,7 @@
 """All that an export is written from. Every name in it has passed the recipe's check of names."""
 
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -70,9 +68,3 @@ class Bundle:
         images = np.floor(positions @ self.box.inverse)
         first = np.unique(molecules.of_particle, return_index=True)[1]
         return positions - images @ self.box.vectors, (images - images[first][molecules.of_particle]).astype(int)
-
-
-def rows(*columns: Any) -> str:
-    text = io.StringIO()
-    np.savetxt(text, np.column_stack(columns), "%.12g")
-    return text.getvalue()

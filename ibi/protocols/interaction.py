@@ -106,6 +106,7 @@ class Interaction(Stored, ABC):
     is_linear: ClassVar[bool] = False  # whether u is Σ θ·gradient, wherever it is sampled
     # Whether it corrects a reference, whose charges are screened. Then a large or an uncertain u is no fault.
     has_reference: ClassVar[bool] = False
+    reference_is_a_model: ClassVar[bool] = False  # that was made for this material, and so begins near its data
 
     def coordinates(self, model: Model) -> Sequence[Coordinate]:
         """What must be counted for it in this box. A kind of your own gives the coordinate with its name here."""

@@ -200,6 +200,10 @@ class CurveObservable(Observable[Comparison]):
         """The RMSE(g) that it would have if its sums changed by `change` (m,); 0 if it is no g(r)."""
         return 0.0
 
+    def r_factor_after(self, measured: Comparison, change: Floats) -> float | None:
+        """Likewise its R, if it is a total."""
+        return None
+
     def scores(self, measured: Comparison) -> dict[str, float | None]:
         """What it adds to a run's headline figures: `rmse_g`, `rmse_g_raw`, `rmse_sq`, `overlap` or `r_factor`."""
         return {}

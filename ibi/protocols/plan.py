@@ -154,7 +154,7 @@ class Plan:
     @property
     def starts_from_a_reference(self) -> bool:
         """Which knows nothing of the data."""
-        return any(interaction.has_reference for interaction in self.fitted.values())
+        return any(term.has_reference and not term.reference_is_a_model for term in self.fitted.values())
 
     @cached_property
     def parameters(self) -> ParameterVector:

@@ -10,12 +10,14 @@ from ibi.formats.atomic import write_file
 from ibi.formats.yaml_file import yaml_text
 from ibi.preparation.format_1 import rebuilt_plan
 from ibi.preparation.labels import with_labels
+from ibi.preparation.settings import with_settings
 from ibi.protocols.plan import Plan
 from ibi.protocols.problem import Problem
-from ibi.recipe.identity import identity
+from ibi.recipe.identity import identity, with_free_keys
 from ibi.recipe.loading import Loaded, dump, load_recipe
+from ibi.recipe.resolved import Resolved, with_limits
 from ibi.recipe.schema import Recipe
-from ibi.recipe.translation import load
+from ibi.recipe.translation import load, problem_of
 from ibi.runs.folder import RunFolder
 from ibi.runs.identity import content_hash, inputs_of
 from ibi.runs.provenance import FORMAT
@@ -33,7 +35,7 @@ def _left_in_place(recipe: Recipe) -> set[Path]:
     """These may be huge, or include other files by relative paths."""
     paths: list[Path | None] = []
     for model in filter(None, (recipe.model, *recipe.models)):
-        paths += [model.trajectory, model.topology, *(model.forcefield or ())]
+        paths += [model.trajectory, model.topology, *(model.forcefield or ()), model.ase.file if model.ase else None]
     for conditions in (recipe, *recipe.states.values()):
         if conditions.forces:
             paths += [conditions.forces.trajectory, conditions.forces.topology]
@@ -59,6 +61,13 @@ def begin(folder: RunFolder, asked: Recipe, resolved: Recipe, prepared: Plan | R
     moved = identity(written, lambda path: path.name if path in in_place else content_hash(path))
     folder.begin([identity(asked), identity(written), moved], prepared, has_recipe=True)
     write_file(folder.recipe_file, yaml_text(dump(resolved, place_of)))
+
+
+def taken_up(loaded: Loaded, folder: RunFolder, platform: str, workers: int) -> Resolved:
+    """The folder's own fit, with what may change between runs taken from this recipe."""
+    recipe = with_free_keys(load_recipe(folder.recipe_file).recipe, loaded.recipe)
+    plan = with_settings(stored_plan(folder), problem_of(replace(loaded, recipe=recipe)), platform, workers)
+    return Resolved(with_limits(recipe, plan), plan)
 
 
 def _relative(path: Path, folder: Path) -> str:

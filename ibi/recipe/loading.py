@@ -17,6 +17,8 @@ from ibi.recipe.schema import Recipe
 
 RecipeLike = str | Path | Mapping[str, Any]
 
+_OF_A_MATERIAL = ("composition", "bonding", "phase", "beads", "structure")
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -55,7 +57,7 @@ def load_recipe(source: RecipeLike, overrides: Mapping[str, Any] | None = None) 
 def _refuse_unused_keys(loaded: Loaded) -> None:
     """A key that this task would ignore is more likely a mistake than a comment."""
     recipe = loaded.recipe
-    bead_keys = (
+    bead_keys: tuple[str, ...] = (
         "composition",
         "bonding",
         "phase",
@@ -72,6 +74,8 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
         "dielectric",
         "units",
     )
+    if recipe.has_external_model:  # it acts on a material's atoms
+        bead_keys = tuple(key for key in bead_keys if key not in _OF_A_MATERIAL)
     unused: tuple[str, ...]
     in_pairs: tuple[str, ...]
     if recipe.task == "validate":
@@ -100,6 +104,12 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
                 "coordination",
             ),
         )
+    elif recipe.task == "refine" and recipe.model and recipe.has_external_model:
+        what, unused, in_pairs = (
+            "a correction to another engine's potential",
+            (*bead_keys, "models", "thresholds", "rank_by", "parameters", "properties", "reference_trajectory"),
+            ("select", "window", "typical"),
+        )
     elif recipe.task == "refine" and recipe.model and recipe.parameters:
         what, unused, in_pairs = (
             "a fit of parameters",
@@ -118,10 +128,11 @@ def _refuse_unused_keys(loaded: Loaded) -> None:
             ("model", "models", "parameters", "thresholds", "rank_by"),
             ("select", "window", "typical"),
         )
+    is_of_molecules = bool(recipe.model) and not recipe.has_external_model
     for section, keys, place in [
         (recipe, unused, ()),
         *(
-            (state, {*unused, *["counts"] * bool(recipe.model)} & set(type(state).model_fields), ("states", name))
+            (state, {*unused, *["counts"] * is_of_molecules} & set(type(state).model_fields), ("states", name))
             for name, state in recipe.states.items()
         ),
         *((pair, in_pairs, ("pairs", name)) for name, pair in recipe.pairs.items()),
@@ -222,5 +233,6 @@ _OPTIONAL_MAPS = {
     "counts",
     "typical",
     "curves",
+    "files",
     "select",
 }

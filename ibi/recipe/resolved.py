@@ -56,7 +56,7 @@ def _with_choices(recipe: Recipe, prepared: Prepared) -> Recipe:
         },
     }
     if isinstance(material := prepared.problem.states[0].system, Material):
-        changes |= {"bonding": material.bonding, "beads": material.types}
+        changes |= {"composition": material.composition, "bonding": material.bonding, "beads": material.types}
     recipe = recipe.model_copy(update=changes)
     for state in prepared.problem.states:
         if isinstance(state.system, Beads):
@@ -101,7 +101,8 @@ def _plain_limits(recipe: Recipe, states: Sequence[PlannedState], tolerances: To
         state.model.bonded or not state.model.is_pairwise for state in states
     ):
         limits["overlap"] = "auto"
-    if not given.pressure and len(states) == 1 and not has_bead_molecules(states[0].model):
+    may_widen = has_bead_molecules(states[0].model) or recipe.has_external_model
+    if not given.pressure and len(states) == 1 and not may_widen:
         limits["pressure"] = usual_pressure_tolerance(states[0].model)
     return limits
 

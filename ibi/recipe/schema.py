@@ -135,7 +135,8 @@ class Recipe(Conditions):
     units: Literal["real", "reduced"] = "real"
     """With `reduced`, every number is bare and in units of σ, ε and m, in the recipe's files too."""
     composition: Proportions | None = None
-    """Atoms without a force field, like `SiO2` or `{Ni: 0.5, Ti: 0.5}`. Then `beads` and `pairs` may be left out."""
+    """Atoms without a force field, like `SiO2` or `{Ni: 0.5, Ti: 0.5}`. Then `beads` and `pairs` may be left out.
+    Also the atoms of a `model` from LAMMPS or ASE."""
     bonding: Bonding | None = None
     """With `composition`: the kind of reference potential. Default: from the elements."""
     beads: dict[Name, Bead] = Field(default_factory=dict)
@@ -189,9 +190,14 @@ class Recipe(Conditions):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        if isinstance(value, dict) and value.get("composition") and "beads" in value:
+        if isinstance(value, dict) and (value.get("composition") or value.get("model")) and "beads" in value:
             return value | {"beads": with_masses(value["beads"])}
         return value
+
+    @property
+    def has_external_model(self) -> bool:
+        """Whether any of its models is another engine's potential."""
+        return any(model.external for model in (self.model, *self.models) if model)
 
     @property
     def is_reduced(self) -> bool:

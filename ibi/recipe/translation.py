@@ -7,7 +7,9 @@ from typing import Any
 from ibi.formats.yaml_file import Key
 from ibi.inputs.sources import CurveSource
 from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
+from ibi.physics.external.box import composition_in
 from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters, ReferenceTrajectory
+from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.forces.kinds import Forces
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
 from ibi.physics.materials.kinds import Material
@@ -55,7 +57,7 @@ def problem_of(loaded: Loaded) -> Problem:
     elif recipe.model:
         interactions = [table.model_copy(update={"prior": CorrectionPrior()}) for table in tables]
     return Problem(
-        states=[_state(recipe, name, point) for name, point in points.items()],
+        states=[_state(loaded, name, point) for name, point in points.items()],
         interactions=interactions,
         update=recipe.update,
         convergence=recipe.convergence,
@@ -101,9 +103,28 @@ def _inherited_keys(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[Key
     return inherited
 
 
-def _state(recipe: Recipe, name: str, point: StatePoint) -> State:
+def material_on(model: ModelSource, loaded: Loaded, conditions: Conditions) -> Material:
+    """The atoms that another engine's potential is to act on. A structure can stand for their composition."""
+    recipe, structure = loaded.recipe, conditions.structure or model.structure
+    composition = recipe.composition
+    assert model.external
+    if not composition:
+        from ibi.formats.trajectories.trajectory import Trajectory  # brings in MDAnalysis
+
+        if not structure:
+            raise loaded.error(("composition",), "is missing. Add it, like CuZr; or give a structure file.")
+        with loaded.at("structure"):
+            composition = composition_in(Trajectory.open(structure), model.external)
+    shared = {"types": recipe.beads, "density": conditions.density, "counts": getattr(conditions, "counts", {})}
+    return Material.taken_from(recipe, **shared, structure=structure, composition=composition, model=model)
+
+
+def _state(loaded: Loaded, name: str, point: StatePoint) -> State:
+    recipe = loaded.recipe
     system: System
-    if recipe.model:
+    if recipe.model and recipe.model.external:
+        system = material_on(recipe.model, loaded, point)
+    elif recipe.model:
         system = ForceField.model_construct(model=recipe.model, density=point.density)
     else:
         shared = {"types": recipe.beads, "density": point.density, "structure": point.structure, "counts": point.counts}
@@ -115,7 +136,7 @@ def _state(recipe: Recipe, name: str, point: StatePoint) -> State:
 
 def _implies_pairs(recipe: Recipe) -> bool:
     """Whether its pairs need not be listed."""
-    return bool(recipe.composition) or any(bead.diameter for bead in recipe.beads.values())
+    return bool(recipe.composition or recipe.has_external_model) or any(bead.diameter for bead in recipe.beads.values())
 
 
 def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
@@ -161,7 +182,7 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
     recipe = loaded.recipe
     if not (recipe.beads or recipe.model or recipe.composition):
         raise loaded.error(("beads",), "is missing. Add it, like {W: {mass: 18.015}}; or for atoms, a composition.")
-    if recipe.bonding and not recipe.composition:
+    if recipe.bonding and not (recipe.composition or recipe.has_external_model):
         raise loaded.error(("bonding",), "is that of a composition. Add one, like SiO2, or remove it.")
     if recipe.composition and recipe.molecules:
         raise loaded.error(("molecules",), "cannot be in a composition, which has free atoms. Remove one of them.")

@@ -124,11 +124,21 @@ def virial_table(summary: "FitSummary") -> TextTable | None:
     return TextTable(["Pair", f"Second virial coefficient ({length}³)"], rows) if rows else None
 
 
-def result_tables(summary: "FitSummary") -> list[TextTable]:
-    return [
-        *curve_tables(summary),
-        *filter(None, [properties_table(summary), sizes_table(summary), virial_table(summary)]),
+def before_and_after_table(summary: "FitSummary") -> TextTable | None:
+    rows = [
+        [
+            f"{_in(row.quantity, row.state)} ({row.unit})",
+            with_error(row.before, row.before_error),
+            with_error(row.after, row.after_error),
+        ]
+        for row in summary.before_and_after or ()
     ]
+    return TextTable(["Beside the structure", "Base", "Corrected"], rows) if rows else None
+
+
+def result_tables(summary: "FitSummary") -> list[TextTable]:
+    others = properties_table, before_and_after_table, sizes_table, virial_table
+    return [*curve_tables(summary), *filter(None, (table(summary) for table in others))]
 
 
 def ranking_table(models: Sequence["ModelRow"]) -> TextTable:

@@ -220,6 +220,24 @@ class ConstantPressure:
 
 
 @dataclass(frozen=True)
+class BeforeAndAfter:
+    """A property of another engine's potential, without its correction and with it."""
+
+    state: str
+    quantity: str
+    unit: str
+    before: float
+    before_error: float
+    after: float
+    after_error: float
+
+    @classmethod
+    def of(cls, state: str, name: str, unit: str, scale: float, before: Estimate, after: Estimate) -> "BeforeAndAfter":
+        figures = before.value, before.error, after.value, after.error
+        return cls(state, name, unit, *(scale * figure for figure in figures))
+
+
+@dataclass(frozen=True)
 class ForceMatchingSummary:
     frames: int
     rms_force: float  # of a component, in kJ/mol/nm
@@ -250,6 +268,7 @@ class FitSummary:
     correlations: Correlations | None = optional()
     force_matching: ForceMatchingSummary | None = optional()
     npt: Sequence[ConstantPressure] | None = optional()
+    before_and_after: Sequence[BeforeAndAfter] | None = optional()
     checks: Sequence[CheckRow] = ()
     warnings: Sequence[str] = ()
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ibi.sampling.engine import Request
+from ibi.sampling.external.model import ExternalModel
 from ibi.system.particles import AtomisticModel, Model
 
 # In seconds on one core of a laptop.
@@ -23,7 +24,7 @@ _SHARED = 0.88  # of a step: what threads can share
 _WORTH_THREADS = 0.85  # of a step's time on one; a smaller gain is within this model's error
 _LISTED = 0.8  # in mean spacings: how far past the cutoff the listed pairs reach, with their clusters
 _COULOMB_PAIRS = 120  # listed for each charged bead
-_LEFT_TO_OPENMM = 6.0  # times slower than the kernels
+_LEFT_TO_OPENMM, _TABLES_ELSEWHERE = 6.0, 5.0  # times slower than the kernels; the latter in LAMMPS
 _STEPS_FOR_AN_ENERGY = 3.0  # under another System, which needs its own list
 
 
@@ -63,6 +64,8 @@ def seconds_per_step(request: Request, threads: int = 1) -> float:
         is_paired[np.concatenate(pair.members)] = True
     in_pairs = int(is_paired.sum())
     shared = _PAIR * _pairs(in_pairs, model, max((float(function.x[-1]) for _, function in pairs), default=0.0))
+    if isinstance(model, ExternalModel):  # threads do nothing for it
+        return _STEP + count * model.base.seconds_per_atom + _TABLES_ELSEWHERE * shared
     if isinstance(model, AtomisticModel):
         shared += _of_a_force_field(model)
     elif charges := np.count_nonzero(getattr(model, "charges", ())):

@@ -17,6 +17,8 @@ from ibi.sampling.tally import FEWEST_FRAMES, Tally, Workload, merge
 from ibi.system.particles import Configuration
 from ibi.system.samples import ENERGY, PRESSURE, Samples
 
+Complete = Callable[[float, float], tuple[float, float]]  # a frame's pressure and energy, from the interactions' parts
+
 
 class Tallier:
     """Gathers one replica's frames into blocks."""
@@ -32,21 +34,11 @@ class Tallier:
         moving = ((name, function.displacements(request.model)) for name, function in request.functions.items())
         self._mover, self._displacements = next(((name, moves) for name, moves in moving if any(moves)), ("", []))
 
-    def add(
-        self,
-        positions: Floats,
-        box: Box,
-        complete: Callable[[float, float], tuple[float, float]],
-        forces: Callable[[], Floats] | None = None,
-    ) -> None:
-        """`complete` gives the frame's pressure and energy, from the interactions' parts of them.
-
-        With the frame's `forces`, the long waves are measured with less noise.
-        """
+    def add(self, positions: Floats, box: Box, complete: Complete, forces: Callable[[], Floats] | None = None) -> None:
+        """With the frame's `forces`, the long waves are measured with less noise."""
         model = self._request.model
         frames, histogram = self._frames, self._observer.histogram(positions, box)
-        sums = self._rows @ histogram
-        sums[[PRESSURE, ENERGY]] = complete(sums[PRESSURE], sums[ENERGY])
+        sums = self._completed(histogram, complete)
         if len(frames["sums"]) % 2 == 0:  # long waves are slow
             frames["long_waves"].append(model.molecules.long_waves(positions, box))
             if forces:
@@ -73,9 +65,14 @@ class Tallier:
                 )
         return slopes
 
-    def sums_of(self, positions: Floats, box: Box) -> Floats:
-        """Of a frame that is not kept. Its pressure and energy are the interactions' parts alone."""
-        return self._rows @ self._observer.histogram(positions, box)
+    def sums_of(self, positions: Floats, box: Box, complete: Complete) -> Floats:
+        """Of a frame that is not kept."""
+        return self._completed(self._observer.histogram(positions, box), complete)
+
+    def _completed(self, histogram: Floats, complete: Complete) -> Floats:
+        sums = self._rows @ histogram
+        sums[[PRESSURE, ENERGY]] = complete(sums[PRESSURE], sums[ENERGY])
+        return sums
 
     def end_block(self) -> None:
         frames, self._frames = self._frames, defaultdict(list)

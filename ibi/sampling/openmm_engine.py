@@ -1,11 +1,13 @@
 """Molecular dynamics as a sampler: independent replicas, spread over workers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import fmean
 
 from ibi.core.errors import SimulationError
 from ibi.sampling import cost, journal, platforms
 from ibi.sampling.engine import Request
+from ibi.sampling.external.model import CodeFolders, permitted
 from ibi.sampling.legs import Checkpoint, Reached, Route
 from ibi.sampling.tally import Settled, Tally, Workload, merge
 from ibi.sampling.workers import Workers
@@ -26,8 +28,10 @@ class OpenMMEngine:
 
     workers: Workers
     note: Callable[[str], None] | None = None
+    code_folders: CodeFolders = None
 
     def sample(self, requests: Sequence[Request]) -> Iterator[tuple[int, Samples | SimulationError]]:
+        requests = [replace(request, model=permitted(request.model, self.code_folders)) for request in requests]
         if requests and all(request.dynamics.by_theory for request in requests):
             from ibi.sampling.theory import samples_by_theory  # brings in numba
 
@@ -58,9 +62,11 @@ class OpenMMEngine:
 
         def save() -> None:
             held = {routes[index].key(k): replica for index, own in enumerate(reached) for k, replica in enumerate(own)}
-            done = sum(leg * replica.legs for leg, own in zip(seconds, reached, strict=True) for replica in own)
-            whole = sum(leg * route.count * len(own) for leg, route, own in zip(seconds, routes, reached, strict=True))
-            book.save(Checkpoint(held), done / whole)
+            shares, weights = list[float](), list[float]()
+            for leg, route, own in zip(seconds, routes, reached, strict=True):
+                shares += map(route.share_done, own)
+                weights += [leg * (route.quenching + route.count)] * len(own)
+            book.save(Checkpoint(held), fmean(shares, weights))
 
         for index in filter(is_done, range(len(routes))):
             waiting.remove(index)

@@ -1,6 +1,7 @@
 """One replica, from its start to its statistics. This is what a worker process runs."""
 
 import time
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +12,9 @@ from ibi.core.errors import InputError, SimulationError
 from ibi.kernels.team import team_of
 from ibi.sampling.beads import BeadStepper
 from ibi.sampling.bond_swaps import BondSwaps
+from ibi.sampling.cooling import Cooling
 from ibi.sampling.engine import QUENCH_FRICTION, Request
+from ibi.sampling.external.model import ExternalModel
 from ibi.sampling.frames import Tallier
 from ibi.sampling.identity_swaps import IdentitySwaps
 from ibi.sampling.motion import BlowUp
@@ -44,10 +47,11 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally | Settl
         random = np.random.default_rng([*request.seed, replica, attempt])
         timestep = request.dynamics.timestep / 2**attempt
         try:
-            with team_of(work.threads):
-                outcome = _sample(request, work, timestep, 2**attempt, random)
+            with team_of(work.threads), closing(start_stepper(request, timestep, random)) as stepper:
+                outcome = _sample(stepper, request, work, timestep, random)
             return replace(outcome, notes=[*notes, *outcome.notes])
-        except BlowUp as cause:
+        except BlowUp as blow_up:
+            cause = str(blow_up)
             notes.append(
                 f"The simulation blew up with a step of {1e3 * timestep:.3g} fs ({cause}). Its frames were "
                 "discarded and the step was halved."
@@ -55,9 +59,9 @@ def run_replica(request: Request, replica: int, work: Workload) -> Tally | Settl
         except InputError as error:
             raise SimulationError(f"The simulation failed: {error}") from None
     raise SimulationError(
-        f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs, a sixteenth of the first. Most likely "
-        "the particles fall into each other: check the units and the core of any starting or fixed potential, the "
-        "charges and the density. If simulation.timestep is stated, leave it out."
+        f"The simulation blew up even with a step of {1e3 * timestep:.3g} fs, a sixteenth of the first ({cause}). "
+        "Most likely the particles fall into each other: check the units and the core of any starting or fixed "
+        "potential, the charges and the density. If simulation.timestep is stated, leave it out."
     )
 
 
@@ -74,6 +78,10 @@ def start_stepper(request: Request, timestep: float, random: np.random.Generator
         from ibi.sampling.atomistic import AtomisticStepper  # beads on a CPU do without OpenMM's import
 
         return AtomisticStepper(request, request.model, request.starts[0], timestep, random)
+    if isinstance(request.model, ExternalModel):
+        from ibi.sampling.external.stepper import ExternalStepper
+
+        return ExternalStepper(request, request.model, timestep, random)
     assert isinstance(request.model, BeadModel)
     return BeadStepper(request, request.model, request.starts[0], timestep, random)
 
@@ -133,6 +141,7 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
     model = request.model
     if (
         not isinstance(model, BeadModel)
+        or isinstance(model, ExternalModel)
         or not model.pairs
         or request.keep_frames
         or request.dynamics.is_of_a_glass
@@ -146,18 +155,26 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
 def _obeys_yvon(request: Request) -> bool:
     """Whether the forces balance each density wave on average, as in any free fluid at its own temperature."""
     dynamics = request.dynamics
-    return isinstance(request.model, BeadModel) and dynamics.thermostat and not dynamics.is_of_a_glass
+    has_forces = isinstance(request.model, BeadModel) and not isinstance(request.model, ExternalModel)
+    return has_forces and dynamics.thermostat and not dynamics.is_of_a_glass
 
 
 def _sample(
-    request: Request, work: Workload, timestep: float, slowdown: int, random: np.random.Generator
+    stepper: Stepper, request: Request, work: Workload, timestep: float, random: np.random.Generator
 ) -> Tally | Settled:
     model, dynamics = request.model, request.dynamics
-    stepper = start_stepper(request, timestep, random)
-    tallier, melt = Tallier(request), None
+    tallier, melt, slowdown = Tallier(request), None, round(dynamics.timestep / timestep)
+
+    def sums_of_the_frame() -> Floats:
+        positions = stepper.frame()
+        return tallier.sums_of(positions, stepper.box, partial(stepper.complete, positions))
+
     if dynamics.cooling_steps:
-        search_from, steps = dynamics.melt_temperature, dynamics.cooling_steps * slowdown
-        melt = quench(stepper, search_from, steps, timestep, lambda: tallier.sums_of(stepper.frame(), stepper.box))
+        cooling = work.cooling or Cooling.begun(dynamics, model.temperature)
+        cooling = quench(stepper, cooling, timestep, sums_of_the_frame, work.quench_steps or np.inf)
+        if work.quench_steps:
+            return Settled(stepper.configuration(), timestep, list(stepper.notes), cooling)
+        melt = cooling.melt()
     # A new potential releases heat: strong friction first takes it away.
     damped = dynamics.equilibration // _QUENCHED_PART
     stepper.advance(damped * slowdown, friction=max(dynamics.friction, QUENCH_FRICTION / dynamics.timestep))

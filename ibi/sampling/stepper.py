@@ -4,6 +4,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.box import Box
+from ibi.core.units import BOLTZMANN
 from ibi.sampling import barostat
 from ibi.sampling.engine import Request, Swapped
 from ibi.sampling.kernel_motion import KernelMotion
@@ -23,7 +24,7 @@ class Stepper:
         self.model, self.motion, self._random = request.model, motion, random
         self._temperature, self._friction = self.model.temperature, request.dynamics.friction
         self._volume_moves, self._steps_to_move = None, 0
-        if request.is_npt and isinstance(motion, KernelMotion):  # OpenMM has its own
+        if request.is_npt and isinstance(motion, KernelMotion):  # OpenMM and LAMMPS have their own
             self._volume_moves = barostat.VolumeMoves(self.model, self.model.barostat or 0.0, random)
         is_same_box = np.array_equal(start.box, motion.box.vectors)
         motion.place(start.positions, motion.box if is_same_box else Box(start.box))
@@ -48,8 +49,12 @@ class Stepper:
         if swapped.origins is not None:
             self.motion.set_velocities(self.motion.velocities()[swapped.origins])
 
+    def reheat(self, temperature: float) -> None:
+        self.advance(0, temperature=temperature)
+        self._draw_velocities()
+
     def _draw_velocities(self) -> None:
-        speeds = thermal_speeds(self.motion.masses, self.model.kt)
+        speeds = thermal_speeds(self.motion.masses, BOLTZMANN * self._temperature)
         self.motion.set_velocities(speeds * self._random.standard_normal((len(speeds), 3)))
 
     def advance(self, steps: int, friction: float | None = None, temperature: float | None = None) -> None:
@@ -98,3 +103,6 @@ class Stepper:
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         """The frame's pressure and energy, given the interactions' parts of them."""
         raise NotImplementedError
+
+    def close(self) -> None:
+        """End any program that it has started."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibi.core.arrays import Floats
 from ibi.core.statistics import leave_one_out
+from ibi.sampling.cooling import Cooling, Melt
 from ibi.sampling.engine import Request
 from ibi.sampling.observer import split_by_coordinate
 from ibi.structure.finite_size import extrapolate_to_zero, long_wavenumbers, with_less_noise
@@ -27,6 +28,8 @@ class Workload:
     blocks: int
     frames_per_block: int
     threads: int = 1
+    cooling: Cooling | None = None  # how far its quench has come
+    quench_steps: int = 0  # with these, it only goes on with the quench, for about so many
 
     @classmethod
     def of(cls, request: Request) -> "Workload":
@@ -41,21 +44,13 @@ class Workload:
 
 
 @dataclass(frozen=True, eq=False)
-class Melt:
-    """What a glass was cooled from."""
-
-    temperature: float  # at which its slow cooling began
-    sampled_at: float  # the mean temperature of its frames
-    covariance: Floats  # of the sums, from frame to frame
-
-
-@dataclass(frozen=True, eq=False)
 class Settled:
     """What is left of a workload without blocks."""
 
     end: Configuration
     timestep: float
     notes: list[str]
+    cooling: Cooling | None = None  # after a part of a quench
 
 
 @dataclass(frozen=True, eq=False)

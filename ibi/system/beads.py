@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,9 @@ from ibi.core.errors import InputError
 from ibi.inputs.fields import Count, File, Length, Mass, Name, Positive, RepeatedNames, UncertainDensity
 from ibi.inputs.schema import Schema
 from ibi.inputs.sources import MeasuredLength
+
+if TYPE_CHECKING:
+    from ibi.formats.trajectories.trajectory import Trajectory
 
 
 class System(Schema):
@@ -90,6 +93,10 @@ class Beads(System):
     def ewald_charges(self) -> list[float]:
         """Of each type."""
         return [bead.charge for bead in self.types.values()]
+
+    def labellings(self, structure: "Trajectory") -> list[Any]:
+        """The ways in which that file's atoms might be named as its types."""
+        return structure.labels()
 
 
 def readings_of(name: str, size: int, beads: Collection[str]) -> list[tuple[str, ...]]:

@@ -36,6 +36,7 @@ class Samples:
     network_covariance: Floats | None = None  # of a glass: the part of `covariance` that is its melt's
     melt_temperature: float | None = None  # that a glass was cooled from
     direct_slopes: Floats | None = None  # ∂(sums)/∂θ within a frame, where parameters move its particles
+    first_pressure: float | None = None  # that the state had in a fit's first iteration, once that is over
 
     def mean_counts(self, name: str) -> Floats:
         return self.counts[name].mean(axis=(0, 1))

@@ -23,7 +23,7 @@ def composition_from_file(
     trajectory.dimensions = 3  # a start may well be a sheet
     frame = next(trajectory.frames()).in_bulk("A simulation").upright()
     positions, total = frame.positions, len(frame.positions)
-    labels = next((labelling for labelling in trajectory.labels() if set(labelling) <= set(species)), None)
+    labels = next((labelling for labelling in system.labellings(trajectory) if set(labelling) <= set(species)), None)
     if not system.molecules and labels is not None:  # free beads may come in any order
         counts = {name: int((labels == name).sum()) for name in species}
         positions = np.vstack([positions[labels == name] for name in species])

@@ -16,8 +16,11 @@ from ibi.protocols.plan import Dynamics
 from ibi.recipe.loading import Loaded, dump
 from ibi.recipe.resolved import plan_fit
 from ibi.sampling import cost
+from ibi.sampling.external.model import CodeFolders, ExternalModel
 from ibi.sampling.journal import kept_in
 from ibi.system.particles import Model
+from ibi.workflows.external.permission import code_folders, folder_of, models_of
+from ibi.workflows.external.trial import tried_here
 from ibi.workflows.journal import FileJournal
 from ibi.workflows.machine import machine
 from ibi.workflows.progress import Progress
@@ -67,32 +70,39 @@ class Outline:
     recipe: dict[str, Any]  # as it would be written
 
 
-def check(loaded: Loaded, progress: Progress | None = None) -> Outline:
+def check(loaded: Loaded, progress: Progress | None = None, allow_code: bool = False) -> Outline:
     platform, workers = machine(loaded.recipe.simulation.platform, loaded.document)
+    code = code_folders(models_of(loaded), folder_of(loaded)) if allow_code else None
     if loaded.recipe.task == "validate":
         with account.ledger() as read:
-            outline = _validation(loaded, platform, workers.size)
+            outline = _validation(loaded, platform, workers.size, code)
         return replace(outline, read=list(read))
     with kept_in(FileJournal(None, progress or Progress())):
         resolved = plan_fit(loaded, platform, workers.size)
     plan = resolved.plan
+    model = plan.states[0].model
+    with loaded.at("model"):
+        untried = tried_here(model, plan.functions_in(model, plan.parameters.start), code)
+    seconds = first_forecast(plan, workers.size).seconds
     return Outline(
         task=loaded.recipe.task,
         simulations=[_simulation(s.name, s.model, s.dynamics, s.replicas, s.observables) for s in plan.states],
         coefficients={name: len(plan.indices[name]) for name in plan.fitted},
-        estimated_seconds=_rounded(first_forecast(plan, workers.size).seconds, platform),
+        estimated_seconds=_rounded(seconds, platform, [model]),
         read=plan.read,
-        notes=plan.notes,
+        notes=[*plan.notes, *untried],
         warnings=plan.warnings,
         recipe=dump(resolved.recipe),
     )
 
 
-def _rounded(seconds: float, platform: str) -> float | None:
-    return two_figures(seconds) if platform == "cpu" else None
+def _rounded(seconds: float, platform: str, models: Iterable[Model]) -> float | None:
+    """Nothing is known of a GPU's speed, or of the user's own code."""
+    has_code = any(isinstance(model, ExternalModel) and model.base.runs_code for model in models)
+    return two_figures(seconds) if platform == "cpu" and not has_code else None
 
 
-def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
+def _validation(loaded: Loaded, platform: str, workers: int, code: CodeFolders) -> Outline:
     from ibi.physics.force_fields.liquid import selected_pairs
     from ibi.workflows.validate.driver import candidates_of, replicas_for
     from ibi.workflows.validate.references import read_references
@@ -103,6 +113,7 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
         with loaded.at("models", index):
             if candidate.is_simulated:
                 request, remarks = candidate.request(platform, replicas_for(candidates, workers))
+                remarks = [*remarks, *(note.rstrip(".") for note in tried_here(request.model, {}, code))]
                 requests.append(request)
                 simulations.append(
                     _simulation(candidate.name, request.model, request.dynamics, len(request.starts), ())
@@ -125,7 +136,7 @@ def _validation(loaded: Loaded, platform: str, workers: int) -> Outline:
     return Outline(
         task="validate",
         simulations=simulations,
-        estimated_seconds=_rounded(seconds, platform) if simulations else None,
+        estimated_seconds=_rounded(seconds, platform, (asked.model for asked in requests)) if simulations else None,
         references=outlines,
         notes=notes,
         recipe=dump(loaded.recipe),

@@ -1,5 +1,6 @@
 """`ibi export`: a run's potentials, ready for another engine."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from ibi.exports.scripts import script
 from ibi.formats.atomic import write_file
 from ibi.protocols.bundle import Bundle, Files
 from ibi.protocols.plan import Dynamics
+from ibi.protocols.table import tables_among
 from ibi.runs.folder import RunFolder
 from ibi.sampling.engine import QUENCH_FRICTION, Request
+from ibi.sampling.external.model import ExternalModel
 from ibi.system.particles import BeadModel, Configuration
 from ibi.workflows.final_model import FinalModel, final_model
 
-FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp")
+FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp", "ase")
 
 _SETTLING_STEPS = 3000  # enough that another engine can start from the box
 _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, which the export does not have
@@ -25,7 +28,7 @@ _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, 
 def export(run: str | Path, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
     """Write the potentials of a run folder into the folder `out`. Returns the files written.
 
-    `format` is lammps, openmm, hoomd, gromacs, votca or itp. `state` picks the box of a multistate run.
+    `format` is lammps, openmm, hoomd, gromacs, votca, itp or ase. `state` picks the box of a multistate run.
     A file that exists with other content is never replaced. A run that did not converge is exported as it stands.
     """
     check_format(format)
@@ -67,7 +70,11 @@ def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
 
 
 def write_refined_model(final: FinalModel, folder: Path) -> None:
-    """For OpenMM; and for GROMACS, where a force field's own parameters came from there."""
+    """For OpenMM; and for GROMACS, where a force field's own parameters came from there. Or for LAMMPS and ASE."""
+    if isinstance(final.state.model, ExternalModel):
+        for format in ("lammps", "ase"):
+            _written(_files(final, format), folder / format)
+        return
     functions = final.all_functions.values()
     if all("openmm" in function.exports for function in functions):
         _written(_files(final, "openmm"), folder / "openmm")
@@ -83,6 +90,8 @@ def _written(files: Files, folder: Path) -> list[Path]:
 
 def _files(final: FinalModel, format: str) -> Files:
     model, friction = final.state.model, final.state.dynamics.friction
+    if isinstance(model, ExternalModel) and format != "votca":
+        return _of_a_correction(final, model, format)
     for name, function in final.all_functions.items():
         if format not in function.exports:
             others = " or ".join(function.exports) or "its file in potentials/"
@@ -118,6 +127,22 @@ def _files(final: FinalModel, format: str) -> Files:
     if not model.pairs and format in ("hoomd", "gromacs"):
         raise InputError(f"A lone molecule has no box of liquid to write for {format}. Use itp, lammps or openmm.")
     return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format](bundle)
+
+
+def _of_a_correction(final: FinalModel, model: ExternalModel, format: str) -> Files:
+    from ibi.exports import overlay  # brings in the force kernels
+    from ibi.sampling.external.stand_in import first_configuration
+
+    if format not in ("lammps", "ase"):
+        raise InputError(
+            f"A correction to another engine's potential cannot be written for {format}. Use lammps or ase, or votca "
+            "for the bare tables."
+        )
+    dynamics = replace(final.state.dynamics, timestep=final.timestep)
+    random = np.random.default_rng(final.plan.seed)
+    start = final.ends[0] if final.ends else first_configuration(model, dynamics, random)
+    write = overlay.lammps_files if format == "lammps" else overlay.ase_files
+    return write(model, tables_among(final.functions), start, dynamics)
 
 
 def _configuration(final: FinalModel) -> Configuration:

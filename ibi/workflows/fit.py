@@ -10,6 +10,7 @@ from ibi.core.curve import Curve
 from ibi.core.errors import InputError
 from ibi.formats import archive
 from ibi.inference.records import last_accepted
+from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.kinds import PairStructure, PairTable
 from ibi.preparation.planner import prepare_on
 from ibi.preparation.settings import with_settings
@@ -19,6 +20,7 @@ from ibi.runs.folder import RunFolder
 from ibi.runs.identity import inputs_of, problem_identity
 from ibi.sampling.engine import Engine
 from ibi.system.beads import Beads
+from ibi.workflows.external.permission import code_folders
 from ibi.workflows.fitting import Fitting
 from ibi.workflows.machine import Machine, machine, started_machine, with_progress
 from ibi.workflows.progress import Progress
@@ -32,10 +34,11 @@ def fit(
     engine: Engine | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
+    allow_code: bool = False,
 ) -> Result:
     """Fit a problem. Nothing is written, unless `out` names a run folder; the same call then resumes it.
 
-    `engine` samples in place of OpenMM. `scheduler` and `progress` are as for `run`.
+    `engine` samples in place of OpenMM. `scheduler`, `progress` and `allow_code` are as for `run`.
     A fit that does not converge still returns: look at `converged`.
     """
     _require_a_problem(problem)
@@ -48,9 +51,10 @@ def fit(
         if engine:
             with threadpool_limits(1, user_api="blas"):
                 return _fit_on(Machine(engine, asked, 1), problem, folder, display)
-        with started_machine(
-            asked, problem.origin, scheduler, display, folder.checkpoint if folder else None
-        ) as started:
+        checkpoint = folder.checkpoint if folder else None
+        models = [state.system.model for state in problem.states if isinstance(state.system, Material)]
+        code = code_folders(filter(None, models), Path()) if allow_code else None
+        with started_machine(asked, problem.origin, scheduler, display, checkpoint, None, code) as started:
             return _fit_on(started, problem, folder, display)
 
     return with_progress(progress, work)
@@ -59,6 +63,7 @@ def fit(
 def _fit_on(machine: Machine, problem: Problem, folder: RunFolder | None, progress: Progress) -> Result:
     if folder is None:
         plan = prepare_on(problem, machine.platform, machine.workers).plan
+        machine.try_out(plan, problem.origin)
         fitting = Fitting(problem, plan, None, machine.engine, progress, machine.workers)
         summary = fitting.carry_out()
         return result_in_memory(plan, last_accepted(fitting.history), summary)
@@ -66,6 +71,8 @@ def _fit_on(machine: Machine, problem: Problem, folder: RunFolder | None, progre
     # Bad input must leave no folder behind.
     new = None if folder.holds(identity) else prepare_on(problem, machine.platform, machine.workers).plan
     archive.pack(new)  # refuses a kind that cannot be stored
+    if new:
+        machine.try_out(new, problem.origin)
     with folder.locked():
         if new is None or folder.holds(identity):
             new = with_settings(folder.plan(), problem, machine.platform, machine.workers)

@@ -17,9 +17,11 @@ from ibi.runs.fit_summary import FitSummary, IterationRow
 from ibi.runs.folder import RunFolder
 from ibi.runs.summarising import summarise, with_constant_pressure
 from ibi.sampling.engine import Engine
+from ibi.sampling.external.model import ExternalModel
 from ibi.workflows.atoms.driver import describe_atoms
 from ibi.workflows.constant_pressure import at_constant_pressure
 from ibi.workflows.export import write_refined_model
+from ibi.workflows.external.before_and_after import before_and_after, sampled_diffusion
 from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
 
@@ -139,6 +141,10 @@ class Fitting:
             outcomes := at_constant_pressure(finals, self.engine, self.progress)
         ):
             summary = with_constant_pressure(summary, outcomes)
+        if isinstance(self.plan.states[0].model, ExternalModel):
+            self.progress.working("measuring diffusion", None)
+            before, after = sampled_diffusion(self.plan, self.history, self.engine)
+            summary = replace(summary, before_and_after=before_and_after(self.history, before, after, True))
         if folder is None:
             return summary
         sections: list[Section] = []

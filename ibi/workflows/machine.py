@@ -10,13 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from ibi.core.machine import usable_cores
 from ibi.formats.yaml_file import Document
+from ibi.protocols.plan import Plan
 from ibi.sampling import platforms
 from ibi.sampling.dilute import DiluteEngine
 from ibi.sampling.engine import Engine
+from ibi.sampling.external.model import CodeFolders
 from ibi.sampling.journal import kept_in
 from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import LocalWorkers, Workers
 from ibi.workflows.display import Display
+from ibi.workflows.external.trial import try_out_base
 from ibi.workflows.journal import FileJournal
 from ibi.workflows.progress import Progress
 from ibi.workflows.result import Result
@@ -48,6 +51,11 @@ class Machine:
     platform: str
     workers: int
 
+    def try_out(self, plan: Plan, origin: Document) -> None:
+        """Another engine's potential shows its faults only when it is run."""
+        if isinstance(self.engine, OpenMMEngine):
+            try_out_base(plan, origin, self.engine.workers, self.engine.code_folders)
+
 
 @contextmanager
 def started_machine(
@@ -57,6 +65,7 @@ def started_machine(
     progress: Progress,
     checkpoint: Path | None,
     started: LocalWorkers | None = None,
+    code_folders: CodeFolders = None,
 ) -> Iterator[Machine]:
     """With a `checkpoint`, any long stage is saved there as it goes."""
     platform, workers = machine(asked, origin, scheduler, started)
@@ -68,7 +77,7 @@ def started_machine(
             yield Machine(DiluteEngine(), platform, workers.size)
         else:
             workers.start()
-            yield Machine(OpenMMEngine(workers, progress.note), platform, workers.size)
+            yield Machine(OpenMMEngine(workers, progress.note, code_folders), platform, workers.size)
 
 
 def with_progress(shown: bool | None, work: Callable[[Progress], Result]) -> Result:

@@ -1,6 +1,7 @@
 """Freeing a pair's form, a virtual site and a rigid geometry; and a trajectory in place of targets."""
 
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -100,9 +101,10 @@ def test_slopes_move_the_molecules_and_so_do_the_sums():
     assert changes == pytest.approx(np.subtract(energies[1:], energies[0]), rel=0.02, abs=0.05)
 
     tallier = Tallier(requests(plan, upcoming(plan, []), 1)[0])
-    slopes, before = tallier._direct_slopes(positions, model.box), tallier.sums_of(positions, model.box)
+    sums_of = partial(tallier.sums_of, box=model.box, complete=lambda *parts: parts)
+    slopes, before = tallier._direct_slopes(positions, model.box), sums_of(positions)
     fitted = slice(0, len(before) - len(start) - 2)
-    wanted = np.transpose([(tallier.sums_of(x, model.box) - before)[fitted] for x in moved]) / np.diag(steps)
+    wanted = np.transpose([(sums_of(x) - before)[fitted] for x in moved]) / np.diag(steps)
     assert np.abs(wanted[:, 4]).max() > 100
     # A pair at a sub-bin's edge may fall on either side.
     assert slopes[fitted] == pytest.approx(wanted, abs=0.05 * np.abs(wanted).max())

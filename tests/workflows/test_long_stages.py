@@ -1,19 +1,30 @@
 """Any long stage shows its progress and goes on where it stopped, and `ibi check` says how long a run will be."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import ibi
+from ibi.formats import archive
+from ibi.inference.loop import requests, upcoming
 from ibi.preparation import force_pass
 from ibi.recipe.loading import load_recipe
+from ibi.sampling.engine import sample_all
+from ibi.sampling.journal import kept_in
+from ibi.sampling.legs import Checkpoint
+from ibi.sampling.openmm_engine import OpenMMEngine
 from ibi.sampling.workers import InThisProcess
 from ibi.workflows import display
 from ibi.workflows.check import check
+from ibi.workflows.journal import FileJournal
 from ibi.workflows.progress import Progress
 from ibi.workflows.run import run_with_progress
 from ibi.workflows.validate.driver import candidates_of
 from ibi.workflows.validate.references import read_references
+from tests.external_systems import aluminium
 from tests.workflows.test_force_matching import frames_of, freed, write_frames
 
 SMALL_WATER = {"models": ["spce"], "simulation.cutoff": "0.6 nm", "pairs.O-O.window": ["0.25 nm", "0.6 nm"]}
@@ -50,6 +61,30 @@ def test_a_validation_of_atoms_goes_on_from_within_its_equilibration(monkeypatch
     loaded = load_recipe("validate-water", SMALL_WATER | {"simulation.equilibration": 900, "simulation.steps": 700})
     whole, resumed = whole_and_resumed(loaded, 2)
     assert resumed["models"][0]["rmse_g"] == whole["models"][0]["rmse_g"]
+
+
+def test_a_glass_goes_on_from_within_its_quench(monkeypatch):
+    monkeypatch.setattr("ibi.sampling.journal.SECONDS_BETWEEN_SAVES", 1e-6)
+    plan = ibi.prepare(ibi.load(aluminium(model=None, phase="glass", temperature=200, beads={"Al": {"count": 100}})))
+    (request,) = requests(plan, upcoming(plan, []), 1)
+    request = replace(request, starts=[None], dynamics=replace(request.dynamics, cooling_steps=3000, steps=600))
+
+    def sampled(progress):
+        with kept_in(FileJournal(Path("unfinished.npz"), progress)):
+            return sample_all(OpenMMEngine(InThisProcess()), [request])[0]
+
+    whole = sampled(Interrupter())
+    Path("unfinished.npz").unlink()
+    with pytest.raises(KeyboardInterrupt):
+        sampled(Interrupter(after=9))
+    (reached,) = archive.unpack(Path("unfinished.npz"), Checkpoint).replicas.values()
+    assert 0 < reached.cooling.stages_done < reached.cooling.slow_stages
+    resumed = sampled(Interrupter())
+    assert np.array_equal(resumed.sums, whole.sums) and np.array_equal(resumed.covariance, whole.covariance)
+
+    monkeypatch.setattr("ibi.sampling.journal.SECONDS_BETWEEN_SAVES", 1e6)
+    uncut = sampled(Interrupter())
+    assert uncut.melt_temperature == pytest.approx(whole.melt_temperature, rel=0.3)  # two rungs
 
 
 def test_a_pass_over_forces_goes_on_from_the_frame_that_it_reached(gas_recipe, monkeypatch):

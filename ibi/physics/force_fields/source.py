@@ -10,6 +10,7 @@ from ibi.core.errors import InputError, suggestion
 from ibi.inputs.fields import Count, File, Name, Positive
 from ibi.inputs.schema import Schema, context_of
 from ibi.inputs.sources import CurveSource, Selection
+from ibi.physics.external.sources import AseSource, LammpsSource
 from ibi.physics.force_fields.water_models import WATER_MODELS, openmm_data, openmms_own, water_key
 
 LONE_MOLECULE = "MOL"  # the name of a SMILES that was given none
@@ -40,7 +41,8 @@ Smiles = Annotated[
 
 
 class ModelSource(Schema):
-    """A model: one of `water`, `smiles`, `forcefield`, `topology`, `system`, `trajectory`, `curve` and `run`.
+    """A model: one of `water`, `smiles`, `forcefield`, `topology`, `system`, `lammps`, `ase`, `trajectory`, `curve` and
+    `run`.
 
     A name is short for `{water: ...}`.
     """
@@ -60,10 +62,16 @@ class ModelSource(Schema):
     """A GROMACS or Amber topology with its `structure`; or the topology of a `trajectory`."""
     system: File | None = None
     """A serialised OpenMM System, with a PDB `structure`."""
+    lammps: LammpsSource | None = None
+    """A potential for your own LAMMPS, with the recipe's `composition` or a `structure`."""
+    ase: AseSource | None = None
+    """Likewise an ASE calculator, like `my_model:make`."""
     structure: File | None = None
-    """The box, which is scaled to the recipe's density. With `forcefield`, a lone molecule is copied to fill one."""
+    """The box, which is scaled to the recipe's density; with `lammps` or `ase` it must have that. With `forcefield`, a
+    lone molecule is copied to fill one."""
     count: Annotated[Count, Field(le=limits.MOLECULES)] | None = None
-    """Molecules in a box that is built. Default: the fewest that hold the cutoff."""
+    """Molecules in a box that is built. Default: the fewest that hold the cutoff. With `lammps` or `ase`, atoms: 500,
+    or 250 for a costly potential."""
     trajectory: File | None = None
     """A trajectory that already exists, from any engine."""
     start: Annotated[int, Field(ge=0)] = 0
@@ -94,6 +102,8 @@ class ModelSource(Schema):
             self.smiles,
             self.forcefield,
             self.system,
+            self.lammps,
+            self.ase,
             self.trajectory or self.topology,
             self.curve,
             self.curves,
@@ -101,7 +111,8 @@ class ModelSource(Schema):
         )
         if sum(map(bool, sources)) != 1:
             raise InputError(
-                "give exactly one of water, smiles, forcefield, topology, system, trajectory, curve, curves and run."
+                "give exactly one of water, smiles, forcefield, topology, system, lammps, ase, trajectory, curve, "
+                "curves and run."
             )
         if self.water and water_key(self.water) not in WATER_MODELS:
             raise InputError(
@@ -115,9 +126,16 @@ class ModelSource(Schema):
         return self
 
     @property
+    def external(self) -> LammpsSource | AseSource | None:
+        """Its potential, if that is another engine's."""
+        return self.lammps or self.ase
+
+    @property
     def label(self) -> str:
         if self.name or self.water:
             return self.name or WATER_MODELS[water_key(self.water or "")][0]
+        if self.external:
+            return self.external.label
         if self.smiles:
             return self.smiles[LONE_MOLECULE][:60] if list(self.smiles) == [LONE_MOLECULE] else "-".join(self.smiles)
         curves = [source.file for source in (self.curve, *self.curves.values()) if source]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ibi.formats.text import rows
 from ibi.physics.many_body.coordinates import NeighbourCount, TripletAngle
 from ibi.physics.many_body.functions import EmbeddingFunction
-from ibi.protocols.bundle import Bundle, Files, rows
+from ibi.protocols.bundle import Bundle, Files
 from ibi.protocols.table import Table
 
 _ANGLE_POINTS = 1801

@@ -1,14 +1,18 @@
 """A material, as its user states it."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ibi.core import limits
 from ibi.core.errors import InputError
 from ibi.inputs.fields import Name
+from ibi.physics.force_fields.source import ModelSource
 from ibi.system.beads import Bead, Beads
+
+if TYPE_CHECKING:
+    from ibi.formats.trajectories.trajectory import Trajectory
 
 Bonding = Literal["ionic", "metallic", "covalent"]
 
@@ -77,7 +81,8 @@ class Material(Beads):
     """Atoms without a force field: `Material("SiO2", density="2.2 g/cm^3")`.
 
     Each pair of its elements gets a reference potential from their chemistry, with a fitted table on top. A
-    `PairTable` is needed only to change one of them.
+    `PairTable` is needed only to change one of them. With a `model`, that takes the reference's place:
+    `Material("Cu", density=75, model={"ase": "my_model:make"})`.
     """
 
     positional = ("composition",)
@@ -88,12 +93,26 @@ class Material(Beads):
     """The kind of reference. Default: from the elements."""
     types: Annotated[dict[Name, Bead], BeforeValidator(with_masses)] = Field(default_factory=dict)
     """For any element: the `charge` or `diameter` of its reference, or its `mass` or `count`."""
+    model: ModelSource | None = None
+    """Another engine's potential, to which the tables are added: a dict with `lammps` or `ase`, as in a recipe."""
 
     @model_validator(mode="after")
     def _has_free_atoms(self) -> "Material":
         if self.molecules:
             raise InputError("a composition has free atoms only. Remove molecules, or use Beads.")
+        if self.model and not self.model.external:
+            raise InputError("its model must have lammps or ase. For a force field, use ForceField.")
         return self
+
+    def labellings(self, structure: "Trajectory") -> list[Any]:
+        if not (self.model and self.model.external):
+            return structure.labels()
+        from ibi.physics.external.box import elements_in
+
+        symbols = elements_in(structure, self.model.external, list(self.composition))
+        if others := sorted(set(symbols) - self.composition.keys()):
+            raise InputError(f"it has {', '.join(others)}, which the composition lacks. Correct one of them.")
+        return [symbols]
 
     @property
     def ewald_charges(self) -> list[float]:

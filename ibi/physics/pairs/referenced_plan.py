@@ -19,6 +19,7 @@ from ibi.physics.tables.spline import Spline
 from ibi.physics.tables.target import PairTarget, Target
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.table import Table
+from ibi.system.coordinates import SampledRange
 from ibi.system.particles import Model
 
 _KNOT_SPACING = 0.055  # of r: half the width of a liquid's first peak
@@ -51,18 +52,24 @@ class ReferencedPairPlan(PairPlan):
         reference, grid = self.reference, model.coordinate[self.name].grid
         with self.blame("reference"):
             held = reference.table(spline.nodes)
-        sampled = replace(sampled_range(target, grid), weight=self.kt / reference.kt)
-        if reference.is_a_core:
-            landmark = reference.contact or 0.0
-        else:
-            first_shell = sampled.x[sampled.bulk][0] / _INNERMOST
-            landmark = max(first_shell, self.spacing) if reference.contact else first_shell
+        sampled = self.sampled(model, target)
+        landmark = self.landmark(sampled)
         usual = ColloidPrior() if reference.is_a_core else ReferencePrior()
         prior = self.term.prior if "prior" in self.term.model_fields_set else usual
         expected = self._softening(spline, held, target, grid)
         start = self._start(spline, held.u, expected)
         block = prior.block(TableOutline(self.name, spline, start, expected, reference.kt, landmark, 0.0, held.energy))
         return CorrectedReference.of(reference, spline, block, sampled)
+
+    def sampled(self, model: Model, target: Target) -> SampledRange:
+        return replace(sampled_range(target, model.coordinate[self.name].grid), weight=self.kt / self.reference.kt)
+
+    def landmark(self, sampled: SampledRange) -> float:
+        """The distance past which the table is expected to fade."""
+        if self.reference.is_a_core:
+            return self.reference.contact or 0.0
+        first_shell = float(sampled.x[sampled.bulk][0]) / _INNERMOST
+        return max(first_shell, self.spacing) if self.reference.contact else first_shell
 
     def _softening(self, spline: Spline, held: Table, target: Target, grid: Grid) -> Floats:
         """θ that bends the reference's wall no more than a liquid's measured g(r) does, inside its first peak."""

@@ -40,12 +40,9 @@ def noise_of(total: Total) -> Floats:
 
 
 def measurement_errors(
-    total: Total, formula: TotalFormula, projection: Floats, spacing: float, is_neutron: bool, recoils: bool
+    total: Total, formula: TotalFormula, projection: Floats, spacing: float, is_neutron: bool
 ) -> tuple[VarianceComponent, ...]:
-    """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total.
-
-    A sample `recoils` if neutrons meet hydrogen in it.
-    """
+    """Those that are known before any sampling, as effects on `projection` (m, len(q)) times the total."""
     q, unit, end = total.q, formula.self_term[:, None], formula.grid.stop
     noise = noise_of(total)
     # On the q that a box resolves, so that a size does not depend on how finely the file is spaced.
@@ -67,12 +64,18 @@ def measurement_errors(
         # A simulation's noise is even in r·g, and so is most of what a model cannot follow.
         VarianceComponent.of(UNEXPLAINED, independent(white / np.hypot(1, q * spacing)), _UNEXPLAINED_SIZES),
         VarianceComponent.of("correlated noise", spanning(unit * correlated), _BACKGROUNDS, _LIKELY),
-        VarianceComponent.of(
-            "scale", projection @ total.values, _SCALES_WITH_HYDROGEN if recoils else _SCALES, _LIKELY
-        ),
         VarianceComponent.of("low q", spanning(unit * low_q), _LOW_Q_SIZES[is_neutron], _LIKELY),
         VarianceComponent.of("beyond the box", spanning(unit * tail), _TAIL_SIZES),
     )
+
+
+def scale(projection: Floats, modelled: Floats, recoils: bool) -> VarianceComponent:
+    """A factor on the `modelled` total. A sample `recoils` if neutrons meet hydrogen in it.
+
+    On the measured total it would also scale that one's errors, and so come out too small. The potentials would then
+    be bent to make up the rest.
+    """
+    return VarianceComponent.of("scale", projection @ modelled, _SCALES_WITH_HYDROGEN if recoils else _SCALES, _LIKELY)
 
 
 def background(formula: TotalFormula, projection: Floats, reach: float) -> VarianceComponent:

@@ -236,7 +236,8 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
         counts, inner = (blocks.mean(axis=(1, 2)) for blocks in self._counts(samples))
         spacing = (model.box.volume / self.particles) ** (1 / 3)
         return [
-            *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron, self.recoils),
+            *total_errors.measurement_errors(self.total, formula, projection, spacing, self.is_neutron),
+            total_errors.scale(projection, self._blocks(model, samples).mean(axis=(0, 1)), self.recoils),
             total_errors.background(formula, projection, self._reach(samples)),
             total_errors.short_distances(formula, projection, counts, self._ideal(model, samples)),
             *total_errors.molecular_geometry(formula, projection, inner),
@@ -273,6 +274,12 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
             f"No model of this form gives these totals{conflicts}. Check each set's isotopes, form and normalisation, "
             "the density and the molecule's geometry, or accept the fit by raising the tolerance."
         )
+
+    def r_factor_after(self, measured: Comparison, change: Floats) -> float | None:
+        q = self.total.q
+        waves = self.formula.waves(np.pi / q[-1] * np.arange(1, len(change) + 1))
+        added = measured.fitted_scale * waves @ np.linalg.lstsq(self._projection @ waves, change, rcond=1e-6)[0]
+        return rms((measured.values + added - measured.target)[q >= self.scored_from]) ** 2
 
     def scores(self, measured: Comparison) -> dict[str, float | None]:
         return {"r_factor": measured.rmse**2}

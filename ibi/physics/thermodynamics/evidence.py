@@ -20,6 +20,7 @@ from ibi.system.samples import Samples
 _SIZES, _ODDS = np.array([1.0, 1e3]), np.array([1 - 1e-6, 1e-6])
 _CONFLICT = 4.0  # in joint errors
 _AMBIENT, _AMBIENT_ERROR = 1.0, 300.0  # in bar; the latter is about what force fields are off by
+_AS_ASSUMED = 3.0  # in its errors
 _SLACK = 1.6  # over a constraint's tolerance
 
 
@@ -28,7 +29,7 @@ class Evidence(ScalarObservable, tag="evidence"):
     quantity: Constraint
     error: float
     is_weighed: bool = True  # or only shown
-    is_assumed: bool = False  # and then neither tested nor warned of
+    is_assumed: bool = False  # and then tested only loosely, and not warned of
 
     @property
     def unit(self) -> str:  # type: ignore[override]
@@ -70,6 +71,8 @@ class Evidence(ScalarObservable, tag="evidence"):
 
     def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
         """The model that is delivered must be seen to have it, about as well as it would a constraint."""
+        if self.is_assumed:  # a table can always meet it, and one miss would hide among a hundred parameters' gain
+            return [self._miss(measured, _AS_ASSUMED * self.error)]
         if not self._is_tested or self._conflicts(measured):
             return []
         limit = max(_CONFLICT * self.error, _SLACK * self.quantity.tolerance(model, tolerances))

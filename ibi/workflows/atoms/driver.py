@@ -8,12 +8,14 @@ from typing import Any
 from ibi.core.errors import SimulationError
 from ibi.report.page import Section
 from ibi.sampling.engine import Engine, Request
+from ibi.sampling.external.model import ExternalModel
 from ibi.workflows.atoms.files import write_atoms
 from ibi.workflows.atoms.sections import sections_of
 from ibi.workflows.atoms.structure import AtomicStructure
 from ibi.workflows.final_model import FinalModel
 
 _FRAMES, _STRIDES_APART = 96, 10
+_COSTLY_STRIDES_APART = 2  # in another engine
 
 
 def describe_atoms(finals: Sequence[FinalModel], folder: Path, engine: Engine) -> tuple[dict[str, Any], list[Section]]:
@@ -34,7 +36,9 @@ def describe_atoms(finals: Sequence[FinalModel], folder: Path, engine: Engine) -
 def _request(final: FinalModel) -> Request:
     """A glass goes on from its configurations as they are."""
     state = final.state
-    stride = _STRIDES_APART * state.dynamics.stride
+    stride = (
+        _COSTLY_STRIDES_APART if isinstance(state.model, ExternalModel) else _STRIDES_APART
+    ) * state.dynamics.stride
     dynamics = replace(state.dynamics, timestep=final.timestep, stride=stride, steps=_FRAMES * stride, cooling_steps=0)
     seed = final.plan.seed, 0, 2, final.index
     return Request(state.model, final.functions, dynamics, seed, final.ends, pressure=False, keep_frames=True)

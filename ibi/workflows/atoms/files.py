@@ -24,6 +24,6 @@ def write_atoms(atoms: AtomicStructure, folder: Path) -> None:
     place, ends = folder / "configurations" / atoms.state, atoms.final.ends
     for stale in place.glob("[0-9][0-9]*.data"):  # a resumed run may end with fewer
         stale.unlink()
-    write_file(place / "all.extxyz", "".join(extended_xyz(atoms.model, end) for end in ends))
+    write_file(place / "all.extxyz", "".join(extended_xyz(atoms.model.bead_labels()[1], end) for end in ends))
     for number, end in enumerate(ends, 1):
         write_file(place / f"{number:02d}.data", lammps_data(atoms.model, end))

@@ -29,12 +29,14 @@ from ibi.physics.scattering.experiment import USUAL_STEP, Experiment
 from ibi.physics.scattering.scatterers import Sample
 from ibi.physics.scattering.total import compare_total
 from ibi.protocols.plan import Dynamics
+from ibi.recipe.loading import Loaded
 from ibi.recipe.schema import Recipe
 from ibi.runs.identity import content_hash
 from ibi.runs.sampled_model import PairSample, Reference, SampledModel
 from ibi.sampling import cost
 from ibi.sampling.barostat import SETTLING_STEPS
 from ibi.sampling.engine import Request
+from ibi.sampling.external.model import ExternalModel
 from ibi.structure.rdf import FRAMES_FOR_BLOCKS, measure_rdfs
 from ibi.structure.resample import bin_average, bin_errors
 from ibi.system.bulk import bulk_counts
@@ -42,6 +44,7 @@ from ibi.system.coordinates import PairDistance
 from ibi.system.particles import AtomisticModel, BeadModel, Model
 from ibi.system.samples import ANOTHER_PHASE, ENERGY, FROZEN_MOBILITY, Samples
 from ibi.workflows.final_model import final_model
+from ibi.workflows.validate.external import QUENCHES, external_box
 
 _TIMESTEP = 0.002  # the step at which SPC/E was checked against GROMACS
 _PICOSECONDS = 200.0
@@ -60,10 +63,14 @@ _FRAMES_FOR_DRIFT = 16  # each half needs blocks enough for an error
 class Candidate:
     """A model, with what it is measured against."""
 
-    recipe: Recipe
+    loaded: Loaded
     source: ModelSource
     references: Mapping[str, Reference]
     totals: Mapping[str, Total]
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.loaded.recipe
 
     @property
     def name(self) -> str:
@@ -97,14 +104,15 @@ class Candidate:
 
     def _experiment_on(self, model: Model) -> Experiment:
         if isinstance(model, BeadModel):
-            return self._experiment(Sample.of_beads(model.bead_labels()[1], model.exclusions), model.box.volume)
+            sample = Sample.of_beads(model.bead_labels()[1], model.exclusions, isinstance(model, ExternalModel))
+            return self._experiment(sample, model.box.volume)
         sample = Sample.of_topology(topology_of(model, self.name), model.exclusions)
         return self._experiment(replace(sample, positions=model.positions), model.box.volume)
 
     def request(self, platform: str, replicas: int) -> tuple[Request, list[str]]:
         """`replicas` is the most that it may have, unless the recipe states how many."""
         request, notes = self._request_for_pairs(platform, replicas)
-        if platform == "cpu" and not self.recipe.simulation.replicas:
+        if platform == "cpu" and not (self.recipe.simulation.replicas or request.dynamics.is_of_a_glass):
             request = replace(request, starts=request.starts[: cost.quickest_replicas(request, replicas)])
         if slow := cost.on_slow_forces(request.model, platform):
             notes = [*notes, slow.rstrip(".")]
@@ -123,6 +131,8 @@ class Candidate:
         seed = (given.seed, int(hashlib.sha256(self.name.encode()).hexdigest()[:8], 16))
         if self.source.run:
             return self._request_for_run(platform, replicas, seed)
+        if self.source.external:
+            return self._request_for_engine(platform, replicas, seed), []
         system = ForceField.model_construct(model=self.source, density=recipe.density)
         purpose: Purpose = "beads" if self.is_only_sampled else "totals" if recipe.scattering else "pairs"
         liquid = build_liquid(system, given.cutoff, self.reach, npt, purpose)
@@ -140,6 +150,23 @@ class Candidate:
             model, {}, replace(dynamics, equilibration=settling), seed, [None] * replicas, pressure=False
         ), liquid.notes
 
+    def _request_for_engine(self, platform: str, replicas: int, seed: tuple[int, int]) -> Request:
+        model, dynamics = external_box(self.loaded, self.source, platform)
+        model = replace(model, barostat=self._barostat)
+        if model.is_npt and dynamics.is_of_a_glass:
+            raise InputError("a glass is quenched at its density. Remove pressure, or phase.")
+        if model.is_npt and not self.recipe.simulation.equilibration:
+            dynamics = replace(dynamics, equilibration=max(dynamics.equilibration, SETTLING_STEPS))
+        if dynamics.is_of_a_glass:
+            replicas = self.recipe.simulation.replicas or replicas * math.ceil(QUENCHES / replicas)
+        if self.is_only_sampled:
+            coordinates: tuple[PairDistance, ...] = (_between_molecules(model),)
+        else:
+            members = selected_pairs(self.recipe.pairs, self.source, topology_of(model, self.name))
+            coordinates = tuple(PairDistance(name, self._grid_in(model), pair) for name, pair in members.items())
+        model = replace(model, coordinates=coordinates)
+        return Request(model, {}, dynamics, seed, [None] * replicas, pressure=False, keep_frames=self.is_only_sampled)
+
     def _request_for_frames(self, liquid: Liquid, platform: str, replicas: int, seed: tuple[int, int]) -> Request:
         given, npt = self.recipe.simulation, self.recipe.pressure is not None
         dynamics = liquid.dynamics(given, platform, _PICOSECONDS, _TIMESTEP_FOR_FRAMES)
@@ -150,9 +177,7 @@ class Candidate:
                 f"its trajectory would hold {kept:,} positions; the limit is {limits.KEPT_POSITIONS:,}. Raise "
                 "simulation.stride."
             )
-        anchors = np.unique(liquid.molecules.of_particle, return_index=True)[1]  # a frame must count something
-        counted = PairDistance(":molecules", Grid.up_to(liquid.box.max_radius / 2, USUAL_STEP), (anchors, anchors))
-        model = liquid.model(self.recipe.temperature or 0.0, (counted,), self._barostat)
+        model = liquid.model(self.recipe.temperature or 0.0, (_between_molecules(liquid),), self._barostat)
         return Request(model, {}, dynamics, seed, [None] * replicas, pressure=False, keep_frames=True)
 
     def _request_for_run(self, platform: str, replicas: int, seed: tuple[int, int]) -> tuple[Request, list[str]]:
@@ -219,7 +244,7 @@ class Candidate:
             if abs(model.box.volume / volume - 1) > (_FROM_A_GUESS if is_guessed else ANOTHER_PHASE):
                 how = "expanded" if volume > model.box.volume else "shrank"
                 notes = [*notes, f"at this pressure it {how} to {model.box.volume / volume:.0%} of its first density"]
-        fluid = samples.mobility > FROZEN_MOBILITY
+        fluid = samples.mobility > FROZEN_MOBILITY or request.dynamics.is_of_a_glass
         notes = [*notes, *samples.notes, *([] if fluid else ["its molecules hardly moved"])]
         return SampledModel(
             self.name,
@@ -329,6 +354,12 @@ class Candidate:
             pairs[name] = PairSample(bin_average(curve.x, curve.y, grid.edges)[None, None], density, density, error)
             notes += curve.notes
         return SampledModel(self.name, self.fingerprint, grid.step, pairs, notes=notes)
+
+
+def _between_molecules(system: Liquid | Model) -> PairDistance:
+    """A frame must count something."""
+    anchors = np.unique(system.molecules.of_particle, return_index=True)[1]
+    return PairDistance(":molecules", Grid.up_to(system.box.max_radius / 2, USUAL_STEP), (anchors, anchors))
 
 
 def topology_of(model: Model, name: str) -> Topology:

@@ -46,7 +46,7 @@ def candidates_of(loaded: Loaded, references: References) -> list[Candidate]:
         raise loaded.error(("density",), "cannot be inferred, since validate fits nothing. Give its value alone.")
     if recipe.analyze and not recipe.pairs:
         raise loaded.error(("analyze",), "looks at the first of the pairs. Add one with its target, or remove this.")
-    candidates = [Candidate(recipe, source, references.by_pair, references.totals) for source in recipe.models]
+    candidates = [Candidate(loaded, source, references.by_pair, references.totals) for source in recipe.models]
     folders = [folder_name(candidate.name).lower() for candidate in candidates]
     for index, candidate in enumerate(candidates):
         if candidate.is_only_sampled and (candidate.source.run or not candidate.is_simulated):
