@@ -10,6 +10,7 @@ from ibi.core.arrays import Floats
 from ibi.core.estimate import Estimate
 from ibi.core.linear_algebra import variance_of
 from ibi.core.statistics import rms
+from ibi.inference.expected_scores import rmse_g_after, scores_after
 from ibi.inference.glasses import as_if_quenched
 from ibi.inference.lacking import lacking_energies
 from ibi.inference.method import Assessment, Method, observed
@@ -49,17 +50,16 @@ class StructuralFit(Method):
         results = [_result(index, sample, uncertainty) for index, sample in enumerate(samples)]
         steering = Steering(proposal, previous, samples, results, uncertainty)
         following = steering.next_proposal()
-        unconstrained = _scores_after(objective.peak_given([]).step, objective, results)
         return Assessment(
             states=results,
             accuracy=uncertainty.accuracy,
             covariance=uncertainty.covariance if plan.parameters.has_labels else None,
             next=following,
             accepted=steering.is_accepted,
-            unconstrained_rmse_g=unconstrained.get("rmse_g", 0.0),
+            unconstrained_rmse_g=rmse_g_after(objective.peak_given([]).step, objective, results),
             gain=steering.gain,
             agreement=steering.agreement,
-            expected=_scores_after(following.parameters - theta, objective, results),
+            expected=scores_after(following.parameters - theta, objective, samples, results),
         )
 
     def verdict(self, plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
@@ -106,17 +106,3 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
         error = float(np.hypot(error, _STOPS_SHORT * (objective.theta[k] - plan.parameters.start[k])))
         bulk = replace(bulk, density=error, density_step=float(objective.peak.step[k]), density_step_noise=noise)
     return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
-
-
-def _scores_after(step: Floats, objective: Objective, results: Sequence[StateResult]) -> dict[str, float]:
-    """The worst RMSE(g) and the mean R after that step, by linear response. One that no curve has is left out."""
-    of_pairs, of_totals = [], []
-    for state, response, result in zip(objective.plan.states, objective.responses, results, strict=True):
-        for name, curve in state.curves.items():
-            measured = result.comparisons[name]
-            change = response.jacobian[response.rows[name]] @ step if name in response.rows else None
-            of_pairs.append(curve.rmse_g_after(state.model, measured, change))
-            if change is not None and (r_factor := curve.r_factor_after(measured, change)) is not None:
-                of_totals.append(r_factor)
-    scores = {"rmse_g": max(of_pairs, default=0.0), "r_factor": float(np.mean(of_totals or [0.0]))}
-    return {name: score for name, score in scores.items() if score}

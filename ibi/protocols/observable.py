@@ -200,8 +200,8 @@ class CurveObservable(Observable[Comparison]):
         """The RMSE(g) that it would have if its sums changed by `change` (m,); 0 if it is no g(r)."""
         return 0.0
 
-    def r_factor_after(self, measured: Comparison, change: Floats) -> float | None:
-        """Likewise its R, if it is a total."""
+    def change_of_g(self, model: Model, measured: Comparison, change: Floats) -> Floats | None:
+        """In each bin, if its `predictions`, or else its sums, changed by `change`; None if it is no g(r)."""
         return None
 
     def scores(self, measured: Comparison) -> dict[str, float | None]:

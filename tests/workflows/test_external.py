@@ -144,7 +144,7 @@ def test_a_glass_and_its_melt_are_corrected_together_on_a_cluster():
 
     states = {"melt": {}, "glass": {"phase": "glass", "temperature": 100}}
     recipe = aluminium(states=states, **BRIEF)
-    recipe["simulation"] = recipe["simulation"] | {"cooling_steps": 1000}
+    recipe["simulation"] = {"steps": 1000, "equilibration": 400, "cooling_steps": 1000}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         summary = ibi.run(recipe, "run", scheduler=client, overrides={"convergence.max_iterations": 1}).summary

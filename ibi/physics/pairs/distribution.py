@@ -197,6 +197,9 @@ class PairDistribution(Distribution, tag="pair distribution"):
     def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
         return replace(measured, band=leading_modes(self._change_of_g(model, measured, factor_of(covariance))))
 
+    def change_of_g(self, model: Model, measured: Comparison, change: Floats) -> Floats | None:
+        return None if self.test_functions is None else self._change_of_g(model, measured, change[:, None])[:, 0]
+
     def rmse_g_after(self, model: Model, measured: Comparison, change: Floats | None) -> float:
         if change is None or self.test_functions is None:
             return measured.rmse

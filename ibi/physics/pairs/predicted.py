@@ -93,6 +93,13 @@ class PredictedPair(CurveObservable, tag="predicted pair"):
             columns={"coordination": neighbours.mean(axis=(0, 1)), "coordination_error": standard_error(neighbours)},
         )
 
+    def change_of_g(self, model: Model, measured: Comparison, change: Floats) -> Floats:
+        pair = model.pairs[self.name]
+        groups = self._groups(pair)
+        centres = measured.x @ groups / groups.sum(axis=0)
+        of_groups = change / (pair.unit_counts(model.box.volume) @ groups)
+        return np.interp(measured.x, centres, of_groups) * (measured.values > 0)
+
     def with_band(self, model: Model, measured: Comparison, covariance: Floats) -> Comparison:
         pair = model.pairs[self.name]
         groups, unit = self._groups(pair), pair.unit_counts(model.box.volume)

@@ -80,9 +80,6 @@ class SmallAngleTotal(ScatteringTotal, tag="small-angle total"):
             VarianceComponent.of(total_errors.UNEXPLAINED, np.diag(projection @ typical[:, 0]), _UNEXPLAINED_SIZES),
         ]
 
-    def r_factor_after(self, measured: Comparison, change: Floats) -> None:
-        """Its sums are no transform, and nothing asks for this."""
-
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         """Where in q it is missed most."""
         noise, misses = total_errors.noise_of(self.total), []

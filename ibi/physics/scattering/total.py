@@ -275,12 +275,6 @@ class ScatteringTotal(CurveObservable, tag="scattering total"):
             "the density and the molecule's geometry, or accept the fit by raising the tolerance."
         )
 
-    def r_factor_after(self, measured: Comparison, change: Floats) -> float | None:
-        q = self.total.q
-        waves = self.formula.waves(np.pi / q[-1] * np.arange(1, len(change) + 1))
-        added = measured.fitted_scale * waves @ np.linalg.lstsq(self._projection @ waves, change, rcond=1e-6)[0]
-        return rms((measured.values + added - measured.target)[q >= self.scored_from]) ** 2
-
     def scores(self, measured: Comparison) -> dict[str, float | None]:
         return {"r_factor": measured.rmse**2}
 
