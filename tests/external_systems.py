@@ -45,7 +45,7 @@ def make():
 
 
 def softer():
-    return Gupta(8.5)
+    return Gupta(10.0)
 """
 
 

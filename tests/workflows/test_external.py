@@ -123,7 +123,7 @@ def test_a_calculator_is_corrected_to_another_at_its_own_pressure(cli):
     assert cli("rdf", frames / "frames.xtc", "--top", frames / "start.gro", "--dr", "0.01", "-o", "g.csv").code == 0
 
     Path("recipe.yaml").write_text(
-        json.dumps(copper(pairs={"Cu-Cu": {"target": "g.csv"}}, convergence={"max_iterations": 3}))
+        json.dumps(copper(pairs={"Cu-Cu": {"target": "g.csv"}}, convergence={"max_iterations": 4}))
     )
     summary = cli("run", "recipe.yaml", "--allow-code", "--json").json
     noise = summary["terms"]["Cu-Cu"]["rmse_g_noise"]
@@ -143,11 +143,12 @@ def test_a_glass_and_its_melt_are_corrected_together_on_a_cluster():
     from distributed import Client, LocalCluster
 
     states = {"melt": {}, "glass": {"phase": "glass", "temperature": 100}}
-    recipe = aluminium(states=states, **BRIEF)
+    lines = {"units": "metal", "pair_style": "eam/fs", "pair_coeff": "* * AlFe_mm.eam.fs Al Fe"}
+    recipe = aluminium(composition="Al3Fe", temperature=1500, model={"lammps": lines, "count": 100}, states=states)
     recipe["simulation"] = {"steps": 1000, "equilibration": 400, "cooling_steps": 1000}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         summary = ibi.run(recipe, "run", scheduler=client, overrides={"convergence.max_iterations": 1}).summary
     assert [state["phase"] for state in summary["states"].values()] == ["fluid", "glass"]
     assert summary["states"]["glass"]["melt_temperature_k"] > 600
-    assert [row["state"] for row in summary["before_and_after"]] == ["melt", "melt", "glass"]
+    assert [row["state"] for row in summary["before_and_after"]] == ["melt", "melt", "melt", "glass"]

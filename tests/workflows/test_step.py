@@ -51,7 +51,7 @@ def test_steps_by_hand_mend_the_structure_hold_the_pressure_and_notice_a_stale_t
     begun = step("--json").json
     assert not Path("runs").exists()
     first = step(*as_told(begun, 1), "--json").json
-    assert first["predicted_r_factor"] < first["r_factor"] / 2
+    assert first["predicted_r_factor"] < first["r_factor"]
     assert step("--json").json["next"] == first["next"]
 
     held = files_in("runs")
@@ -62,7 +62,9 @@ def test_steps_by_hand_mend_the_structure_hold_the_pressure_and_notice_a_stale_t
 
     trajectory, *_ = as_told(first, 3)
     second = step(trajectory, "--json").json  # its pressures come from LAMMPS now
+    gain, predicted_gain = (first["r_factor"] - after for after in (second["r_factor"], first["predicted_r_factor"]))
     assert second["r_factor"] < first["r_factor"] / 2
+    assert gain / 3 < predicted_gain < 1.5 * gain  # the noise of so small a box adds to a predicted R
     pressure, diffusion = json.loads(Path("runs/al/summary.json").read_text())["before_and_after"]
     assert pressure["after"] == pytest.approx(pressure["before"], abs=0.1 * abs(pressure["before"]))
     assert pressure["after"] == pytest.approx(np.loadtxt("run_1.pressures")[:, 1].mean(), abs=pressure["after_error"])
