@@ -22,7 +22,7 @@ _LIQUIDS = {
     "Cu": Known("Cu at 1,450 K", {"Cu": 1500}, 75, 1450, "", 0.004, 3000, _XRAY),
     "Ni": Known("Ni at 1,900 K", {"Ni": 1500}, 79, 1900, "", 0.003, 4000, _XRAY),
     "CuNi": Known("CuNi at 1,700 K", {"Cu": 750, "Ni": 750}, 77, 1700, "", 0.004, 3500, _XRAY),
-    "AlCu": Known("Al₂Cu at 1,100 K", {"Al": 1000, "Cu": 500}, 61, 1100, "", 0.004, 2500, _XRAY),
+    "AlCu": Known("Al₂Cu at 1,700 K", {"Al": 1000, "Cu": 500}, 60, 1700, "", 0.003, 3000, _XRAY),
     "Ta": Known("Ta at 3,500 K", {"Ta": 1500}, 49, 3500, "", 0.004, 7000, _XRAY),
 }
 # Each one's liquid, pair_style and pair_coeff.

@@ -9,6 +9,7 @@ import typer
 from ibi.cli import options
 from ibi.cli.groups import TrajectoryOptions
 from ibi.cli.output import Json, note, print_json, say
+from ibi.core.errors import InputError
 
 
 def map_trajectory(
@@ -19,7 +20,7 @@ def map_trajectory(
     mapping: Annotated[
         Path | None,
         typer.Argument(
-            help="The YAML mapping, or a GROMACS .ndx with a group for each bead. Default: a bead a molecule."
+            help="A YAML mapping, a .map, or a GROMACS .ndx with a group for each bead. Default: a bead a molecule."
         ),
     ] = None,
     out: Annotated[Path, typer.Option("-o", "--out", help="The folder to write.")] = Path("mapped"),
@@ -29,6 +30,18 @@ def map_trajectory(
     forms: Annotated[
         bool, typer.Option("--forms", help="Fit harmonic and periodic forms in place of bonded tables.")
     ] = False,
+    timestep: Annotated[
+        str | None, typer.Option(help="The step that the model is for, like '20 fs'. Stiff terms are made rigid.")
+    ] = None,
+    solvent: Annotated[
+        str | None, typer.Option(help="The moleculetype to fit the bonded terms in. Default: W, with --solvent-file.")
+    ] = None,
+    solvent_file: Annotated[
+        list[Path] | None, typer.Option(help="The force field's .itp, and again for each other that the solvent needs.")
+    ] = None,
+    types: Annotated[
+        str | None, typer.Option(help="The beads' types in turn, like TC5,TC5,TN4a; or one for all.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """From atoms to a bead trajectory, every target distribution, and a recipe."""
@@ -37,7 +50,13 @@ def map_trajectory(
     given: dict[str, Any] = {
         "temperature": options.quantity(temperature, "temperature", "--temperature"),
         "forms": forms,
+        "timestep": timestep and f"{options.quantity(timestep, 'time', '--timestep')} ps",
+        "types": types,
     }
+    if solvent or solvent_file:
+        if not solvent_file:
+            raise InputError("--solvent needs the force field's files. Give each with --solvent-file.")
+        given["solvent"] = {"files": [str(file.absolute()) for file in solvent_file], "molecule": solvent or "W"}
     if trajectory.is_dir():
         from ibi.workflows.map.from_a_run import saved_trajectory
 
@@ -51,8 +70,10 @@ def map_trajectory(
     if json:
         print_json({**asdict(found), "notes": source.all_notes()})
     else:
-        say(f"Mapped {found.frames:,} frames to {found.beads:,} beads, with targets for {', '.join(found.targets)}.")
-        say(f"Look at {out / 'targets.png'}, then: ibi run {found.recipe}")
+        targets = f"with targets for {', '.join(found.targets)}" if found.targets else "which are all rigid"
+        say(f"Mapped {found.frames:,} frames to {found.beads:,} beads, {targets}.")
+        first = f"Look at {out / 'targets.png'}, then" if found.targets else "Next"
+        say(f"{first}: ibi run {found.recipe}")
 
 
 def export(
@@ -80,6 +101,10 @@ def export(
         print_json({"folder": out, "files": files, "notes": notes})
         return
     say(f"Wrote {', '.join(file.name for file in files)} in {out}")
-    for script, command in {"in.lammps": "lmp -in in.lammps", "run.py": "python run.py"}.items():
+    for script, command in {
+        "in.lammps": "lmp -in in.lammps",
+        "run.py": "python run.py",
+        "bead-types.itp": "gmx grompp && gmx mdrun",
+    }.items():
         if out / script in files:
             say(f"Run it there with: {command}")

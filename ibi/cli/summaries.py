@@ -51,7 +51,8 @@ def _print_fit(summary: FitSummary) -> None:
     if cost := summary.constraint_cost:
         say(f"The constraints cost {cost.rmse_g_added:.4f} in RMSE(g).")
     errors = (f"{name} {number(potential.error_kt, 2)} kT" for name, potential in (summary.potentials or {}).items())
-    say(f"Error of the potential: {', '.join(errors)}")
+    if summary.potentials:
+        say(f"Error of the potential: {', '.join(errors)}")
     for name, parameters in (summary.parameters or {}).items():
         values = (
             f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()

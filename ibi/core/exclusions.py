@@ -45,6 +45,13 @@ class Exclusions:
         molecule = sparse.csgraph.connected_components(graph, directed=False)[1]
         return cls(molecule.astype(np.int32), reach.indptr.astype(np.int32), reach.indices.astype(np.int32))
 
+    @classmethod
+    def of_pairs(cls, molecule: Ints, pairs: Ints) -> "Exclusions":
+        """These pairs, in either order."""
+        ordered = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
+        start = np.searchsorted(ordered[:, 0], np.arange(len(molecule) + 1))
+        return cls(molecule.astype(np.int32), start.astype(np.int32), ordered[:, 1].astype(np.int32))
+
     @property
     def any(self) -> bool:
         return self.whole or len(self.partners) > 0

@@ -46,9 +46,9 @@ def _topology(bundle: Bundle) -> str:
         "",
         "[ atomtypes ]",
     ]
-    lines += [f"{names[k]} {model.masses[model.kinds == k][0]:.8g} 0.0 A 0.0 1.0" for k in bundle.present_kinds]
+    lines += [f"{names[k]} {model.masses[model.kinds == k].max():.8g} 0.0 A 0.0 1.0" for k in bundle.present_kinds]
     for species in range(len(model.species_names)):
-        lines += ["", *itp.molecule_type(bundle, species)]
+        lines += ["", *itp.molecule_type(bundle, species, with_powers=True)]
     counts = (f"{name} {count}" for name, count in zip(model.species_names, molecules.counts, strict=True))
     return "\n".join([*lines, "", "[ system ]", "ibi", "", "[ molecules ]", *counts, ""])
 
@@ -63,10 +63,10 @@ def files(bundle: Bundle) -> Files:
         names[k]: np.flatnonzero(model.kinds == k) for k in bundle.present_kinds
     }
     molecule, _, residues = model.bead_labels()
-    beads = [names[kind] for kind in model.kinds]
+    beads = itp.bead_names(bundle)
     settings = script(
         "grompp.mdp",
-        timestep=bundle.timestep / 2,
+        timestep=model.timestep or bundle.timestep / 2,
         list_radius=f"{min(_LIST_RADIUS * bundle.cutoff, _HALF_BOX * bundle.box.widths.min()):.5g}",
         charged=bool(model.charges.any()),
         dielectric=f"{model.dielectric:.8g}",

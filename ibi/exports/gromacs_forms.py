@@ -10,11 +10,17 @@ from ibi.physics.tables.forms import FOURIER_ORDERS
 
 # For each kind and form: the function types, of which the first is written; and the parameters in their order.
 _FORMS: dict[tuple[Kind, str], tuple[tuple[int, ...], dict[str, str]]] = {
-    ("bond", "harmonic"): ((1,), {"r0": "nm", "k": "kJ/mol/nm^2"}),
+    ("bond", "harmonic"): ((1, 6), {"r0": "nm", "k": "kJ/mol/nm^2"}),
     ("angle", "harmonic"): ((1,), {"theta0": "deg", "k": "kJ/mol/rad^2"}),
     ("angle", "cosine"): ((2,), {"theta0": "deg", "k": "kJ/mol"}),
+    ("angle", "restricted"): ((10,), {"theta0": "deg", "k": "kJ/mol"}),
     ("dihedral", "harmonic"): ((2,), {"phi0": "deg", "k": "kJ/mol/rad^2"}),
     ("dihedral", "periodic"): ((9, 1, 4), {"phi0": "deg", "k": "kJ/mol", "n": ""}),
+}
+# Those that are only read, with their parameters in nm and kJ/mol.
+_EXPRESSIONS: dict[tuple[Kind, int], tuple[list[str], str]] = {
+    ("bond", 2): (["r0", "k"], "k/4*(r^2 - r0^2)^2"),
+    ("dihedral", 3): ([f"c{n}" for n in range(6)], "c0 + " + " + ".join(f"c{n}*(-cos(phi))^{n}" for n in range(1, 6))),
 }
 
 
@@ -26,6 +32,10 @@ def stated_form(entry: MoleculeEntry, reduced: bool = False) -> dict[str, Any] |
             given = zip(units.items(), values, strict=False)
             parameters = {k: f"{v} {unit}" if unit == "deg" or (unit and not reduced) else v for (k, unit), v in given}
             return {"form": form, "parameters": parameters}
+    if (entry.kind, entry.function) in _EXPRESSIONS:
+        names, expression = _EXPRESSIONS[entry.kind, entry.function]
+        if len(values) >= len(names):
+            return {"expression": expression, "parameters": dict(zip(names, values, strict=False))}
     return None
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ibi.core.errors import SimulationError
+from ibi.inference.as_stated import AsStated
 from ibi.inference.force_matching import ForceMatching
 from ibi.inference.method import Method
 from ibi.inference.records import Iteration, Proposal, last_accepted
@@ -26,6 +27,8 @@ _RELAXATION_TIMES, _MOST_SETTLING = 2.0, 0.25
 
 
 def method_of(plan: Plan) -> Method:
+    if not plan.size:
+        return AsStated()
     return ForceMatching() if plan.update.method == "force-matching" else StructuralFit()
 
 
@@ -44,7 +47,9 @@ def iterate(plan: Plan, engine: Engine, history: Sequence[Iteration] = ()) -> It
 
 def upcoming(plan: Plan, history: Sequence[Iteration]) -> Proposal:
     if not history:
-        return replace(first_proposal(plan), method="start" if method_of(plan).iterates else plan.update.method)
+        return replace(
+            first_proposal(plan), method="start" if plan.update.method != "force-matching" else "force-matching"
+        )
     proposal = proposal_after(history)
     return replace(proposal, multiplier=min(proposal.multiplier, plan.stopping.max_multiplier))
 

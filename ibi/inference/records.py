@@ -188,7 +188,7 @@ class Iteration:
 
     @property
     def largest_step(self) -> float:
-        return max(accuracy.step for accuracy in self.accuracy.values())
+        return max((accuracy.step for accuracy in self.accuracy.values()), default=0.0)
 
 
 def last_accepted(history: Sequence[Iteration]) -> Iteration:

@@ -109,9 +109,10 @@ class PotentialSource(Schema):
     """Pairs: `lennard-jones` (epsilon, sigma), `mie` (epsilon, sigma, n, m), `morse` (depth, alpha, r0),
     `buckingham` (a, rho, c), `exp-6` and `double-exponential` (a, b, r0, c, d), `none`. The exp-6 is
     a·exp(−b·(r − r0)) − c/(r⁶ + d⁶), and the double exponential has c·exp(−d·(r − r0)) as its second term.
-    Bonds: `harmonic` (k, r0). Angles: `harmonic` and `cosine` (k, theta0).
+    Bonds: `harmonic` (k, r0). Angles: `harmonic`, `cosine` and `restricted` (k, theta0).
     Dihedrals: `periodic` (k, n, phi0), `harmonic` (k, phi0), `fourier` (a1, b1 to a4, b4). Harmonic is k/2·(x − x0)²,
-    cosine is k/2·(cos θ − cos θ0)², periodic is k·(1 + cos(nφ − φ0)), and fourier is Σ a_n·cos nφ + b_n·sin nφ.
+    cosine is k/2·(cos θ − cos θ0)², and restricted is that over sin²θ. Periodic is k·(1 + cos(nφ − φ0)), and fourier is
+    Σ a_n·cos nφ + b_n·sin nφ.
     Triplets: `stillinger-weber` (lambda, theta0), λ·(cos θ − cos θ0)² with λ an energy. Local densities: `harmonic`
     (k, rho0)."""
     expression: str | None = None

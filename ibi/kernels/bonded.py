@@ -59,6 +59,16 @@ def bonded_coordinates(positions: Floats, members: Ints) -> Floats:
 
 
 @kernel
+def add_gradient(positions: Floats, members: Ints, gradients: Floats) -> None:
+    """Add that of the first row's coordinate, by every particle."""
+    gradient = np.empty((4, 3))
+    coordinate_of(positions, members, 0, gradient)
+    for member in range(members.shape[1]):
+        for axis in range(3):
+            gradients[members[0, member], axis] += gradient[member, axis]
+
+
+@kernel
 def add_bonded_forces(
     positions: Floats, members: Ints, nodes: Floats, cubics: Floats, least_sine: float, forces: Floats
 ) -> float:

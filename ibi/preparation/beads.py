@@ -10,6 +10,7 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.core.box import Box
 from ibi.core.formatting import two_figures
+from ibi.core.grid import Grid
 from ibi.core.units import BOLTZMANN
 from ibi.inputs.sources import PotentialSource
 from ibi.physics.pairs import sense
@@ -21,12 +22,13 @@ from ibi.physics.tables.stated import stated_energy
 from ibi.physics.thermodynamics.density import shrinkage
 from ibi.preparation.contents import Demands
 from ibi.preparation.external import on_its_base
+from ibi.preparation.solvent import in_its_solvent
 from ibi.preparation.terms import Terms, density_error
 from ibi.protocols.plan import Dynamics, impulse_interval
 from ibi.protocols.problem import State
 from ibi.system.beads import Beads
 from ibi.system.composition import Composition
-from ibi.system.coordinates import Coordinate
+from ibi.system.coordinates import Coordinate, IntramolecularDistance
 from ibi.system.particles import BeadModel
 
 # The share of a wall, or of a bonded distribution's width, crossed in one step at thermal speed.
@@ -41,6 +43,7 @@ _FRAME_INTERVAL = 1.5  # in times to cross a wall, after which the steep part of
 _STRIDES = (2, 30)  # counting a frame costs about two steps; past thirty, that saving is nothing
 _EQUILIBRATION = 4  # in times to cross the mean spacing
 _FEWEST_EQUILIBRATION_STEPS = 300
+_STEP_IN_A_SOLVENT, _SETTLING_IN_A_SOLVENT = 0.02, 800  # Martini's, in ps; and steps, for the barostat
 _FEWEST_FRAMES = 600
 _FRAMES_PER_PARAMETER = 12  # for a covariance good to about 30%
 _COLLOID_STRIDE = 0.2  # in times to cross a diameter
@@ -178,6 +181,13 @@ class BeadContents:
 
     def model(self, coordinates: tuple[Coordinate, ...]) -> BeadModel:
         model = self.composition.model(self.system, self.state.temperature, coordinates, self.terms.problem.is_reduced)
+        if not coordinates and len(model.constraints[0]):  # a frame must have something to count
+            pairs, lengths = model.constraints
+            held = IntramolecularDistance("constraints", Grid(lengths.max(), 2), tuple(pairs.T))
+            model = replace(model, coordinates=(held,))
+        if self.system.solvent:
+            with self.terms.origin.at("solvent"):
+                return in_its_solvent(model, self.system, self.composition.species)
         if self.terms.pairs and abs(model.charges.sum()) > 1e-6 * max(np.abs(model.charges).sum(), 1):
             raise self.terms.origin.error(
                 ("beads",), "the charges in the box do not add up to 0. Correct the charges or the counts."
@@ -191,20 +201,22 @@ class BeadContents:
         """
         beads, given, kt = self.terms.bead_types, self.terms.problem.simulation, demands.hottest_kt
         types, masses = self.terms.pair_types, [bead.mass for bead in beads.values()]
-        spacing = (
-            demands.lowest_density ** (-1 / 3)
-            if self.system.density or self.system.structure
-            else _bond_length(demands)
-        )
+        masses += [mass for molecule in self.system.molecules.values() for mass in molecule.masses if mass]
+        held = [length for molecule in self.system.molecules.values() for *_, length in molecule.constraints]
+        bond = _bond_length(demands, held)
+        spacing = demands.lowest_density ** (-1 / 3) if self.system.density or self.system.structure else bond
         spacing_time = spacing / math.sqrt(kt / max(masses))
         speeds = {name: math.sqrt(kt * sum(1 / beads[t].mass for t in types[name])) for name in demands.wall_widths}
         wall_times = {name: demands.wall_widths[name] / speed for name, speed in speeds.items()}
         wall_time = min((wall_times | self._wall_times_of_references(kt)).values(), default=spacing_time)
-        bonded_time = _shortest_bonded_length(demands) / math.sqrt(2 * kt / min(masses))
+        bonded_time = _shortest_bonded_length(demands, bond) / math.sqrt(2 * kt / min(masses))
         longest_step = min(_PAIR_STEP * wall_time, _BONDED_STEP * bonded_time)
-        timestep = given.timestep or two_figures(longest_step * (_STEP_OF_A_BASE if self.terms.base else 1.0))
+        longest_step = min(longest_step, _STEP_IN_A_SOLVENT) if self.system.solvent else longest_step
+        usual_step = two_figures(longest_step * (_STEP_OF_A_BASE if self.terms.base else 1.0))
+        timestep = given.timestep or self.system.timestep or usual_step
         longest_impulse = min(_PAIR_STEP * wall_time, _IMPULSE_STEP * bonded_time)  # walls are softer than bonds
-        interval = impulse_interval(longest_impulse, timestep) if demands.bonded and self.terms.pairs else 1
+        has_impulses = demands.bonded and self.terms.pairs and not self.system.timestep
+        interval = impulse_interval(longest_impulse, timestep) if has_impulses else 1
         stride = int(np.clip(round(_FRAME_INTERVAL * wall_time / timestep), *_STRIDES))
         stride = given.stride or interval * math.ceil(stride / interval)
         if self.terms.small_angle:  # only long waves are seen, and those change as the particles move past each other
@@ -212,6 +224,7 @@ class BeadContents:
             stride = given.stride or max(round(_COLLOID_STRIDE * spacing_time * smallest / spacing / timestep), stride)
         frames = max(_FEWEST_FRAMES, _FRAMES_PER_PARAMETER * demands.parameters, _FRAMES_PER_REPLICA * demands.replicas)
         settling = max(_EQUILIBRATION * spacing_time / timestep, _FEWEST_EQUILIBRATION_STEPS)
+        settling = max(settling, _SETTLING_IN_A_SOLVENT) if self.system.solvent else settling
         dynamics = Dynamics(
             timestep=timestep,
             friction=given.friction or two_figures(1 / spacing_time),
@@ -245,13 +258,12 @@ class BeadContents:
         )
 
 
-def _bond_length(demands: Demands) -> float:
-    bonds = (curve.typical for curve in demands.bonded if curve.geometry.is_length)
-    return min(bonds, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values(), default=0.0))
+def _bond_length(demands: Demands, constraints: list[float]) -> float:
+    bonds = [curve.typical for curve in demands.bonded if curve.geometry.is_length]
+    return min(bonds + constraints, default=_WALLS_IN_A_BOND * min(demands.wall_widths.values(), default=0.0))
 
 
-def _shortest_bonded_length(demands: Demands) -> float:
-    """How far a bead moves in crossing the narrowest bonded distribution."""
-    arm = _bond_length(demands)
+def _shortest_bonded_length(demands: Demands, arm: float) -> float:
+    """How far a bead moves in crossing the narrowest bonded distribution. `arm` is the length of a bond."""
     lengths = (c.width * (1.0 if c.geometry.is_length else arm / _LEVERAGE[c.kind]) for c in demands.bonded)
     return min(lengths, default=math.inf)

@@ -40,9 +40,41 @@ def check_problem(terms: Terms) -> None:
         _check_table(terms, table)
     declared = [table for table in terms.problem.all_of(DeclaredTable) if not table.fixed]
     with_parameters = [interaction for interaction in terms.problem.all_of(Interaction) if interaction.blocks]
-    if not (declared or with_parameters or terms.force_field):
+    if not (declared or with_parameters or terms.force_field or _is_worth_sampling(terms)):
         message = "every interaction is fixed, so there is nothing to fit. Remove fixed from one."
         raise terms.origin.error(("pairs",), message)
+
+
+def _is_worth_sampling(terms: Terms) -> bool:
+    """Though it has nothing to fit. A rigid ring is still tested and exported."""
+    system = terms.problem.states[0].system
+    if not isinstance(system, Beads):
+        return False
+    return bool(
+        system.timestep or system.solvent or any(molecule.constraints for molecule in system.molecules.values())
+    )
+
+
+def check_molecules(terms: Terms) -> None:
+    """What a solvent, a constraint or a virtual site cannot be combined with."""
+    problem, error = terms.problem, terms.origin.error
+    is_dilute = problem.simulation.platform == "dilute"
+    for system in (state.system for state in problem.states if isinstance(state.system, Beads)):
+        obstacles = {"forces": terms.uses_forces, "the platform dilute": is_dilute}
+        for name, molecule in system.molecules.items():
+            if molecule.charges and terms.pairs:
+                raise error(("molecules", name, "charges"), "beside pairs, a type has one charge. Add a type for each.")
+            if molecule.constraints or molecule.virtual_sites or molecule.listed_pairs:
+                for obstacle in (obstacle for obstacle, holds in obstacles.items() if holds):
+                    message = f"its constraints, virtual sites or listed pairs cannot be fitted with {obstacle}."
+                    raise error(("molecules", name), f"{message} Remove one of them.")
+        obstacles |= {
+            "pairs": bool(terms.pairs),
+            "a density or a structure": bool(system.density or system.structure),
+            "reduced units": problem.is_reduced,
+        }
+        for obstacle in (obstacle for obstacle, holds in obstacles.items() if holds and system.solvent):
+            raise error(("solvent",), f"cannot be used with {obstacle}. Remove one of them.")
 
 
 def check_states(terms: Terms) -> None:

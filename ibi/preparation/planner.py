@@ -19,7 +19,7 @@ from ibi.physics.pairs.plan import expected_long_wave
 from ibi.physics.thermodynamics.kinds import VaporisationEnthalpy
 from ibi.preparation import settings
 from ibi.preparation.assembly import Assembly
-from ibi.preparation.checks import check_problem, check_states
+from ibi.preparation.checks import check_molecules, check_problem, check_states
 from ibi.preparation.contents import Demands
 from ibi.preparation.cutoffs import Ranges, first_cutoff
 from ibi.preparation.density import on_the_density, with_fluid
@@ -28,6 +28,7 @@ from ibi.preparation.knowledge import on_assumed_evidence, on_unweighed_evidence
 from ibi.preparation.labels import with_labels
 from ibi.preparation.references import with_references
 from ibi.preparation.resolution import Resolution
+from ibi.preparation.solvent import with_solvent_counts
 from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
@@ -136,7 +137,8 @@ def _completed(problem: Problem) -> Terms:
 
         problem = with_pairs_of_elements(terms, state)
     check_states(Terms(problem))
-    terms = with_references(Terms(problem))
+    check_molecules(Terms(problem))
+    terms = with_references(Terms(with_solvent_counts(Terms(problem))))
     problem = terms.problem
     check_problem(terms)
     interactions = list(problem.interactions)

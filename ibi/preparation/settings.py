@@ -10,6 +10,7 @@ from ibi.preparation.terms import Terms
 from ibi.protocols.checks import Tolerance, Tolerances
 from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan, PlannedState, StoppingRule, UpdateRule
 from ibi.protocols.problem import Problem
+from ibi.system.particles import BeadModel
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
@@ -17,6 +18,8 @@ _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are
 _SHARE_FOR_TRIPLETS = 0.25
 _SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
 _MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 2
+# Standard forms miss their targets by far more than this, in kT; and a solvent makes each frame dear.
+_POTENTIAL_OF_STANDARD_FORMS, _MOST_FOR_STANDARD_FORMS = 0.04, 16
 
 
 def replicas(problem: Problem, workers: int) -> int:
@@ -78,6 +81,8 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         given.signal if problem.update.fits_structure else None,
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
+    is_designed = any(isinstance(state.model, BeadModel) and state.model.is_for_standard_forms for state in states)
+    usual = _POTENTIAL_OF_STANDARD_FORMS if is_designed and not terms.pairs else usual
     potential = usual if problem.update.method in ("auto", "newton") else None
     # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
@@ -85,6 +90,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     has_glass = any(state.is_glass for state in states)
     share = _SHARE_FOR_SALTS if is_salt else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
+    most = _MOST_FOR_STANDARD_FORMS if is_designed and not terms.pairs else most
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,

@@ -44,12 +44,12 @@ class ParameterVector:
                 self.size += len(block.start)
         kept = self.blocks.values()
         self.has_labels = any(block.label for block in kept)
-        self.start = np.concatenate([block.start for block in kept])
-        self.prior_mean = np.concatenate([block.prior_mean for block in kept]) if centre is None else centre
-        self.prior_covariance = linalg.block_diag(*(block.prior_covariance for block in kept))
+        self.start = np.concatenate([[], *(block.start for block in kept)])
+        self.prior_mean = np.concatenate([[], *(block.prior_mean for block in kept)]) if centre is None else centre
+        self.prior_covariance = linalg.block_diag(np.zeros((0, 0)), *(block.prior_covariance for block in kept))
         placed = np.eye(self.size)
         self.components = [component.through(placed[:, self.indices([b])]) for b in kept for component in b.components]
-        self.lowest, self.highest = np.array([block.bounds for block in kept for _ in block.start]).T
+        self.lowest, self.highest = np.reshape([block.bounds for block in kept for _ in block.start], (-1, 2)).T
 
     def indices(self, blocks: Iterable[ParameterBlock]) -> Ints:
         """Where these blocks lie in the vector."""

@@ -33,7 +33,7 @@ def folder_for(loaded: Loaded, out: str | Path | None) -> RunFolder:
 
 def _left_in_place(recipe: Recipe) -> set[Path]:
     """These may be huge, or include other files by relative paths."""
-    paths: list[Path | None] = []
+    paths: list[Path | None] = [*recipe.solvent.files] if recipe.solvent else []
     for model in filter(None, (recipe.model, *recipe.models)):
         paths += [model.trajectory, model.topology, *(model.forcefield or ()), model.ase.file if model.ase else None]
     for conditions in (recipe, *recipe.states.values()):
@@ -50,7 +50,7 @@ def begin(folder: RunFolder, asked: Recipe, resolved: Recipe, prepared: Plan | R
         if not path.exists():  # one of OpenMM's own force fields, like amber14/tip3p.xml
             return path.name if path.parent.is_dir() else Path(*path.parts[-2:]).as_posix()
         if path in in_place or path.is_dir():
-            return _relative(path, folder.path)
+            return relative_path(path, folder.path)
         copy = folder.path / "inputs" / content_hash(path)[:8] / path.name
         if not copy.exists():
             write_file(copy, path.read_bytes())
@@ -70,7 +70,7 @@ def taken_up(loaded: Loaded, folder: RunFolder, platform: str, workers: int) -> 
     return Resolved(with_limits(recipe, plan), plan)
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative_path(path: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive

@@ -13,7 +13,8 @@ from ibi.core.geometry import Kind
 from ibi.exports.gromacs_forms import stated_form
 from ibi.formats import account
 from ibi.formats.text import require_file
-from ibi.formats.topologies.gromacs import BEAD_SECTIONS, Atom, read_gromacs_topology
+from ibi.formats.topologies.gromacs import BEAD_SECTIONS, Atom, MoleculeEntry, read_force_field, read_gromacs_topology
+from ibi.recipe.gromacs_molecule import constraint_of, listed_pair_of, stated_site
 from ibi.recipe.schema import Recipe
 
 _LAMMPS_SECTIONS: dict[str, Kind] = {
@@ -22,9 +23,11 @@ _LAMMPS_SECTIONS: dict[str, Kind] = {
     "Dihedrals": "dihedral",
     "Impropers": "dihedral",
 }
-# A restraint is no part of a model. Without pair potentials, it does not matter which beads would feel them.
-_BESIDE_PAIRS = account.Parts(BEAD_SECTIONS.used + r"|\[ exclusions \]", harmless=r"\[ position_restraints \]")
-_WITHOUT_PAIRS = account.Parts(_BESIDE_PAIRS.used, harmless=r"\[ (?:position_restraints|pairs) \]")
+# A restraint is no part of a model.
+_OF_A_MOLECULE = account.Parts(
+    BEAD_SECTIONS.used + r"|\[ (?:exclusions|pairs|virtual_sites[1234n]) \]", harmless=r"\[ position_restraints \]"
+)
+_CONNECTION = 5  # the function type of a bond that only makes exclusions
 
 
 @dataclass
@@ -32,23 +35,17 @@ class MoleculeTemplate:
     atoms: list[Atom]
     rows: dict[Kind, dict[str, list[list[int]]]] = field(default_factory=dict)
     forms: dict[str, dict[str, Any] | None] = field(default_factory=dict)  # that the file gives each term
-    exclusions: int | None = None
-    listed_exclusions: set[tuple[int, int]] = field(default_factory=set)
+    parts: dict[str, list[Any]] = field(default_factory=dict)  # its names, constraints and so on, by a molecule's keys
+    exclusions: int | None = None  # its nrexcl
+    excluded_pairs: set[tuple[int, int]] = field(default_factory=set)  # counted from 0
     unread: list[str] = field(default_factory=list)
-
-    def within(self, reach: int) -> set[tuple[int, int]]:
-        """Its pairs that are so many bonds apart or fewer."""
-        bonds = np.array([row for rows in self.rows.get("bond", {}).values() for row in rows], np.int64).reshape(-1, 2)
-        if reach < 1:
-            return set()
-        pairs = Exclusions.within_bonds(len(self.atoms), bonds - 1, reach).unordered_pairs().tolist()
-        return {(min(pair), max(pair)) for pair in pairs}
 
 
 @dataclass
 class NamesInUse:
     """What the molecules so far call their bead types and terms. Another charge or other parameters get a new name."""
 
+    stated: set[str]  # the types that the recipe itself gives
     types: dict[str, dict[float, str]] = field(default_factory=dict)  # by the file's type, and then by charge
     terms: dict[str, list[Any]] = field(default_factory=dict)  # the variants of each kind and its bead types
 
@@ -78,7 +75,7 @@ def read_template(path: Path, wanted: str | None, own_name: str, recipe: Recipe,
 
 def _from_gromacs(path: Path, wanted: str | None, own_name: str, recipe: Recipe, names: NamesInUse) -> MoleculeTemplate:
     """Terms are named by their kind and bead types; those that differ only in their parameters get .2, .3 and so on."""
-    topology = read_gromacs_topology(path)
+    topology = read_force_field(recipe.solvent.files, path) if recipe.solvent else read_gromacs_topology(path)
     types = topology.types
     if not any(molecule_type.atoms for molecule_type in types.values()):
         raise InputError(f"{path} holds no molecule. Give a GROMACS .itp or .top, or a LAMMPS data file.")
@@ -86,22 +83,36 @@ def _from_gromacs(path: Path, wanted: str | None, own_name: str, recipe: Recipe,
     if wanted not in types or not types[wanted].atoms:
         raise InputError(f"{path} has no moleculetype '{wanted}'. Choose one with name. {suggestion(wanted, types)}")
     molecule = types[wanted]
-    known = _BESIDE_PAIRS if recipe.pairs else _WITHOUT_PAIRS
-    known.refuse_others(molecule.sections, f"{wanted} in {path}", "Remove it, or write it with bonds.")
-    unread = [*account.Parts(known.used).others(molecule.sections), *topology.missing]
+    _OF_A_MOLECULE.refuse_others(molecule.sections, f"{wanted} in {path}", "Remove it, or write it with bonds.")
+    unread = [*account.Parts(_OF_A_MOLECULE.used).others(molecule.sections), *topology.missing]
     template = MoleculeTemplate(molecule.atoms, exclusions=molecule.exclusions, unread=unread)
-    for first, *others in (entry.atoms for entry in molecule.entries if entry.section == "exclusions"):
-        template.listed_exclusions |= {
-            (min(first, other) - 1, max(first, other) - 1) for other in others if other != first
-        }
+    template.excluded_pairs, constraints = molecule.excluded_pairs(), []
     for term in molecule.bonded:
         along = [plain_name(molecule.atoms[number - 1].type) for number in term.atoms]
         name = names.of_term(
             "-".join([term.kind, *min(along, along[::-1])]), (term.section, term.function, term.parameters)
         )
-        template.rows.setdefault(term.kind, {}).setdefault(name, []).append(term.atoms)
-        template.forms[name] = stated_form(term, recipe.is_reduced)
+        if term.section == "constraints" and name not in recipe.bonds:
+            constraints.append(constraint_of(term))
+        elif name in recipe.bonds or not _has_no_force(term):
+            template.rows.setdefault(term.kind, {}).setdefault(name, []).append(term.atoms)
+            template.forms[name] = stated_form(term, recipe.is_reduced)
+    masses = [atom.mass or 0.0 for atom in molecule.atoms]
+    template.parts = {
+        "names": [plain_name(atom.name) for atom in molecule.atoms],
+        "constraints": constraints,
+        "virtual_sites": [stated_site(entry, masses) for entry in molecule.virtual_sites],
+    }
+    pairs = [entry for entry in molecule.entries if entry.section == "pairs"]
+    if recipe.pairs or recipe.solvent:
+        template.parts["listed_pairs"] = [listed_pair_of(entry, molecule, topology.tables) for entry in pairs]
+    elif pairs:  # a lone molecule feels no pair forces
+        template.unread.append("[ pairs ]")
     return template
+
+
+def _has_no_force(term: MoleculeEntry) -> bool:
+    return term.section == "bonds" and (term.function == _CONNECTION or term.parameters[1:2] == (0.0,))
 
 
 def _from_lammps(path: Path, wanted: str | None) -> MoleculeTemplate:

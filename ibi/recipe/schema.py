@@ -11,6 +11,7 @@ from ibi.inputs.fields import (
     Positive,
     Temperature,
     Text,
+    Time,
     UncertainDensity,
 )
 from ibi.inputs.schema import Schema
@@ -32,7 +33,7 @@ from ibi.physics.thermodynamics.kinds import (
     MeasuredEnergy,
 )
 from ibi.protocols.problem import Analysis, Phase
-from ibi.system.beads import Bead, Molecule
+from ibi.system.beads import Bead, Molecule, Solvent
 
 Landmark = Literal[
     "first_peak_r_nm",
@@ -160,6 +161,10 @@ class Recipe(Conditions):
     neighbours in a many-body term."""
     dielectric: Positive = 1.0
     """Relative permittivity between charges."""
+    timestep: Time | None = None
+    """The step that a bead model is for. It is sampled at that, and is tested there before it is delivered."""
+    solvent: Solvent | None = None
+    """For molecules without `pairs`: the force field's solvent that they are fitted in, at 1 bar."""
     states: dict[Name, StatePoint] = Field(default_factory=dict)
     """Several states to fit at once."""
     models: list[ModelSource] = Field(default_factory=list)

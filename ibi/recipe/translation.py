@@ -186,6 +186,10 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
         raise loaded.error(("bonding",), "is that of a composition. Add one, like SiO2, or remove it.")
     if recipe.composition and recipe.molecules:
         raise loaded.error(("molecules",), "cannot be in a composition, which has free atoms. Remove one of them.")
+    for key in ("timestep", "solvent"):
+        if getattr(recipe, key) and (recipe.model or recipe.composition):
+            cure = "Use simulation.timestep." if key == "timestep" else "Remove it."
+            raise loaded.error((key,), f"is for a model of beads. {cure}")
     has_data = any(point.scattering or point.properties or point.targets for point in points.values())
     has_sizes = _implies_pairs(recipe)
     if has_sizes and not (has_data or recipe.pairs):
@@ -210,7 +214,9 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
 def _check_lone_molecules(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
     """Without pairs there is no liquid, so a key that describes one means that the pairs were forgotten."""
     recipe = loaded.recipe
-    if not recipe.molecules or not recipe.bonds:
+    if not recipe.molecules or not (
+        recipe.bonds or any(molecule.constraints for molecule in recipe.molecules.values())
+    ):
         raise loaded.error(("pairs",), _MISSING_PAIRS)
     for point in points.values():
         for key in ("density", "structure", "pressure", "compressibility", "scattering"):

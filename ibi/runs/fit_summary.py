@@ -238,6 +238,25 @@ class BeforeAndAfter:
 
 
 @dataclass(frozen=True)
+class TimestepTrial:
+    """A run of the delivered model at the step that it is for."""
+
+    timestep_fs: float
+    steps: int
+    stable: bool
+    shortest_period_fs: float | None  # of its bonded vibrations
+
+
+@dataclass(frozen=True)
+class DistanceOverlap:
+    """Of the distances between all beads of a molecule, with those of its mapped conformations."""
+
+    mean: float
+    least: float
+    least_of: str
+
+
+@dataclass(frozen=True)
 class ForceMatchingSummary:
     frames: int
     rms_force: float  # of a component, in kJ/mol/nm
@@ -269,6 +288,8 @@ class FitSummary:
     force_matching: ForceMatchingSummary | None = optional()
     npt: Sequence[ConstantPressure] | None = optional()
     before_and_after: Sequence[BeforeAndAfter] | None = optional()
+    timestep_trial: TimestepTrial | None = optional()
+    distance_overlap: Mapping[str, DistanceOverlap] | None = optional()
     checks: Sequence[CheckRow] = ()
     warnings: Sequence[str] = ()
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band

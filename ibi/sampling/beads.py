@@ -8,12 +8,15 @@ from ibi.core.arrays import Floats
 from ibi.core.units import BOLTZMANN
 from ibi.sampling import platforms
 from ibi.sampling.engine import Request
-from ibi.sampling.kernel_forces import KernelForces
+from ibi.sampling.kernel_forces import KernelForces, pair_range
 from ibi.sampling.kernel_motion import KernelMotion, Rigidity, SoftForces
+from ibi.sampling.model_forces import ListedPairForces
 from ibi.sampling.motion import Motion
 from ibi.sampling.packing import random_positions
+from ibi.sampling.rigid_groups import RigidGroups
 from ibi.sampling.stepper import Stepper
 from ibi.system.particles import BeadModel, Configuration
+from ibi.system.virtual_sites import for_the_kernels
 
 # A skin s adds 3·s/cutoff to every step, and lasts s/move steps. A new list costs about three steps, so the sum is
 # least near s² = move·cutoff.
@@ -23,9 +26,8 @@ _APPROACH = 3.5  # of a pair that the list must allow for, in thermal speeds
 
 def _skin(request: Request, model: BeadModel, timestep: float) -> float:
     hottest = max(model.temperature, request.dynamics.melt_temperature)
-    move = _APPROACH * np.sqrt(BOLTZMANN * hottest / model.masses.min()) * timestep
-    cutoff = max((function.x[-1] for name, function in request.functions.items() if name in model.pairs), default=0.0)
-    return float(np.sqrt(_SKIN_BALANCE * move * max(cutoff, move)))
+    move = _APPROACH * np.sqrt(BOLTZMANN * hottest / model.masses[model.masses > 0].min()) * timestep
+    return float(np.sqrt(_SKIN_BALANCE * move * max(pair_range(model, request.functions), move)))
 
 
 def _on_cpu(
@@ -34,14 +36,15 @@ def _on_cpu(
     """With the part of the forces that holds the charges."""
     interval = request.nonbonded_interval
     skin = _skin(request, model, interval * timestep)
+    rigidity = Rigidity(*model.constraints, for_the_kernels(model.sites))
     if interval == 1:
         forces = KernelForces(model, request.functions, skin)
-        return KernelMotion(forces, model.masses, Rigidity(), model.box, timestep, random), forces
+        return KernelMotion(forces, model.masses, rigidity, model.box, timestep, random), forces
     soft = {name: function for name, function in request.functions.items() if model.is_nonbonded(name)}
     stiff = {name: function for name, function in request.functions.items() if name not in soft}
     bonded, nonbonded = KernelForces(model, stiff, skin, with_charges=False), KernelForces(model, soft, skin)
     impulses = SoftForces(nonbonded, interval)
-    return KernelMotion(bonded, model.masses, Rigidity(), model.box, timestep, random, impulses), nonbonded
+    return KernelMotion(bonded, model.masses, rigidity, model.box, timestep, random, impulses), nonbonded
 
 
 class BeadStepper(Stepper):
@@ -68,6 +71,9 @@ class BeadStepper(Stepper):
             system = native_system(model, request.functions)
             motion = on_gpu = OpenMMMotion(system, model, platform, timestep, request.is_npt, random)
             self._coulomb_energy = lambda positions: on_gpu.energy({COULOMB_GROUP}) if model.has_coulomb else 0.0
+        self._listed = ListedPairForces(model) if "listed pairs" in model.peculiarities else None
+        has_groups = model.is_rigid and bool(model.pairs) and request.pressure and not model.is_npt
+        self._rigid_groups = RigidGroups(model, request.functions) if has_groups else None
         positions = model.positions
         if start is None and positions is None:
             positions = random_positions(model, request.tables, random)
@@ -78,5 +84,9 @@ class BeadStepper(Stepper):
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         if self.model.is_npt:  # pair counts are scaled to one volume, and so do not sum to the energy
             return 0.0, self.motion.energy()
-        coulomb = self._coulomb_energy(positions)  # its virial equals its energy
-        return self.model.ideal_pressure + pressure + coulomb / (3 * self.box.volume), energy + coulomb
+        virial = added = self._coulomb_energy(positions)
+        if self._listed:
+            virial, added = virial + self._listed.virial(positions), added + self._listed.energy(positions)
+        if self._rigid_groups:
+            virial -= self._rigid_groups.inner_virial(positions)
+        return self.model.ideal_pressure + pressure + virial / (3 * self.box.volume), energy + added

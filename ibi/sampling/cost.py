@@ -17,6 +17,7 @@ START_AND_REPORT = 2.5
 _STEP, _PARTICLE, _PAIR = 1.5e-5, 3e-8, 1.8e-9
 _MESH, _CHARGE = 1e-4, 1.0e-7
 _BONDED_TERM, _ATOM = 5e-8, 1e-7  # the latter for an atom's bonded terms and constraints
+_SOLVENT = 6e-5  # its barostat, its tethers, and a call for each bonded term
 _TRIPLET = 6e-9  # for each pair of a bead's neighbours
 _FRAME, _COUNTED_PAIR = 5e-4, 3e-9
 _WAKING = 2.5e-4  # the threads of a step
@@ -64,6 +65,8 @@ def seconds_per_step(request: Request, threads: int = 1) -> float:
         is_paired[np.concatenate(pair.members)] = True
     in_pairs = int(is_paired.sum())
     shared = _PAIR * _pairs(in_pairs, model, max((float(function.x[-1]) for _, function in pairs), default=0.0))
+    if solvation := getattr(model, "solvation", None):
+        shared += _SOLVENT + _PAIR * _pairs(count, model, solvation.cutoff)
     if isinstance(model, ExternalModel):  # threads do nothing for it
         return _STEP + count * model.base.seconds_per_atom + _TABLES_ELSEWHERE * shared
     if isinstance(model, AtomisticModel):

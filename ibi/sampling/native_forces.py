@@ -6,8 +6,10 @@ from typing import Any
 import openmm
 
 from ibi.protocols.interaction import EnergyFunction, by_kind
+from ibi.sampling.model_forces import openmm_forces
 from ibi.system.coulomb_range import mesh_range
 from ibi.system.particles import BeadModel
+from ibi.system.virtual_sites import Site
 
 COULOMB_GROUP = 1
 _SPARE_GROUPS = 30  # of the 32 that OpenMM has
@@ -32,7 +34,24 @@ def bare_system(model: BeadModel) -> Any:
     system.setDefaultPeriodicBoxVectors(*model.box.vectors.tolist())
     for mass in model.masses.tolist():
         system.addParticle(mass)
+    for pair, length in zip(*(part.tolist() for part in model.constraints), strict=True):
+        system.addConstraint(*pair, length)
+    for site in model.sites:
+        system.setVirtualSite(site.particle, openmm_site(site))
     return system
+
+
+def openmm_site(site: Site) -> Any:
+    builders, (weights, place) = list(site.builders), site.geometry()
+    origin, first, second = weights.T.tolist()
+    if site.construction == "3out":
+        return openmm.OutOfPlaneSite(*builders, *site.parameters)
+    if site.is_in_a_frame or len(builders) > 3:
+        return openmm.LocalCoordinatesSite(builders, origin, first, second, openmm.Vec3(*place.tolist()))
+    if len(builders) == 1:
+        return openmm.TwoParticleAverageSite(builders[0], builders[0], 0.5, 0.5)
+    average = openmm.TwoParticleAverageSite if len(builders) == 2 else openmm.ThreeParticleAverageSite
+    return average(*builders, *origin)
 
 
 def native_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> Any:
@@ -44,6 +63,8 @@ def native_system(model: BeadModel, functions: Mapping[str, EnergyFunction]) -> 
     for kind, group in by_kind(functions).items():
         for force in kind.openmm_forces(group, model):
             system.addForce(force)
+    for force in openmm_forces(model):
+        system.addForce(force)
     # On a GPU, the forces of a group must share their cutoff. A generalised Born force does not allow a longer one.
     with_own_range = [force for force in system.getForces() if isinstance(force, openmm.CustomGBForce)]
     for number, force in enumerate(with_own_range):

@@ -69,7 +69,7 @@ def _bead_topology(model: BeadModel) -> Any:
         topology.addAtom(name[:4], None, topology.addResidue(molecule_name[:3], chain))
         for name, molecule_name in zip(names, species, strict=True)
     ]
-    for i, j in model.bonded_rows("bond")[0]:
+    for i, j in np.vstack([model.bonded_rows("bond")[0], model.constraints[0]]):
         topology.addBond(atoms[i], atoms[j])
     return topology
 

@@ -1,16 +1,23 @@
 """A first configuration: molecules placed at random, each grown from its own bonded potentials."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from ibi.core.arrays import Floats, Ints
 from ibi.protocols.table import Table
+from ibi.system.blueprint import Blueprint
 from ibi.system.particles import BeadModel
+from ibi.system.solvation import Solvation
+from ibi.system.virtual_sites import with_sites_placed
 
 _SHARPEST_COSINE = 0.5  # of an angle without a potential: at under 60° its end beads would overlap
 _TRIALS = 64  # for a bead that other terms bear on: enough that a ring's last bead lands near its place
 _MOST_AT_ONCE = 2000  # molecules; each needs its trials in memory
+_SLACK, _SWEEPS = 0.05, 50  # of a constraint's length while it is grown; and of pulling each to that afterwards
+_TO_A_SITE = 0.2  # in nm
+_CLEARANCE, _REDRAWS = 0.35, 20  # the former in nm, between a solute and the solvent
 
 Row = tuple[int, ...]
 
@@ -21,6 +28,21 @@ def random_positions(model: BeadModel, tables: Mapping[str, Table], random: np.r
     for layout in model.molecules.layouts:
         for beads in np.array_split(layout, -(-len(layout) // _MOST_AT_ONCE)):
             positions[beads] = grown(model, tables, layout[0], positions[beads], random)
+    return _around_solutes(positions, model, model.solvation, random) if model.solvation else positions
+
+
+def _around_solutes(positions: Floats, model: BeadModel, solvation: Solvation, random: np.random.Generator) -> Floats:
+    """Each solute at its place, and no solvent within it, where that might be trapped."""
+    from scipy.spatial import KDTree
+
+    molecule, side = model.molecules.of_particle, model.box.lengths[0]
+    for anchor, place in zip(solvation.anchors, solvation.places @ model.box.vectors, strict=True):
+        positions[molecule == molecule[anchor]] += place - positions[anchor]
+    solutes = KDTree(positions[model.molecules.species[molecule] != solvation.solvent] % side % side, boxsize=side)
+    solvent = model.molecules.layouts[solvation.solvent]
+    for _ in range(_REDRAWS):
+        too_near = solvent[(solutes.query(positions[solvent])[0] < _CLEARANCE).any(axis=1)]
+        positions[too_near] += side * random.random((len(too_near), 1, 3)) - positions[too_near[:, :1]]
     return positions
 
 
@@ -31,16 +53,48 @@ def grown(
 
     Each bead's bond, angle and dihedral are drawn from their Boltzmann distributions. Where more terms bear on it,
     at a branch or in a ring, one of many trials is picked by their Boltzmann factor. Excluded volume is left out, as
-    a melt screens it.
+    a melt screens it. A molecule that brings conformations takes those.
     """
+    blueprint = model.blueprint(model.molecules.species[model.molecules.of_particle[beads[0]]])
+    if blueprint.conformations is None:
+        positions = _grown_bead_by_bead(model, tables, beads, blueprint, seeds, random)
+    else:
+        turns = np.linalg.qr(random.standard_normal((len(seeds), 3, 3)))[0]
+        turns *= np.linalg.det(turns)[:, None, None]  # no mirror images
+        positions = seeds[:, :1] + random.choice(blueprint.conformations, len(seeds)) @ turns
+    for _ in range(_SWEEPS if len(blueprint.lengths) else 0):
+        for (i, j), length in zip(blueprint.constraints, blueprint.lengths, strict=True):
+            apart = positions[:, j] - positions[:, i]
+            excess = apart * (1 - length / np.linalg.norm(apart, axis=1, keepdims=True)) / 2
+            positions[:, i] += excess
+            positions[:, j] -= excess
+    return with_sites_placed(positions, blueprint.sites)
+
+
+def _grown_bead_by_bead(
+    model: BeadModel,
+    tables: Mapping[str, Table],
+    beads: Ints,
+    blueprint: Blueprint,
+    seeds: Floats,
+    random: np.random.Generator,
+) -> Floats:
     positions, terms = seeds.copy(), model.terms_of(beads)
+    quantiles = {name: _quantiles(model, tables, name) for name in dict.fromkeys(name for _, name in terms)}
+    energies: dict[str, Callable[[Floats], Floats]] = {name: tables[name].energy for name in quantiles}
+    for (i, j), length in zip(blueprint.constraints.tolist(), blueprint.lengths.tolist(), strict=True):
+        terms.append(((i, j), name := f"constraint {i} {j}"))
+        quantiles[name] = np.array([0.0, 1.0]), np.full(2, length)
+        energies[name] = partial(_as_a_spring, length, model.kt)
+    for site in blueprint.sites:  # only so that what hangs on it is grown nearby
+        terms.append(((site.builders[0], site.particle), name := f"site {site.particle}"))
+        quantiles[name], energies[name] = (np.array([0.0, 1.0]), np.full(2, _TO_A_SITE)), np.zeros_like
     name_of = {key: name for row, name in terms for key in (row, row[::-1])}
     paths = list(_paths([row for row, _ in terms if len(row) == 2], len(beads)))
     turn = {path[-1]: number for number, path in enumerate(paths)}
     completed: dict[int, list[tuple[Row, str]]] = {}
     for row, name in terms:
         completed.setdefault(max(row, key=turn.__getitem__), []).append((row, name))
-    quantiles = {name: _quantiles(model, tables, name) for name in dict.fromkeys(name_of.values())}
     for path in (path for path in paths if len(path) > 1):
         endings = [path[-size:] for size in range(2, len(path) + 1)]
         others = [(row, name) for row, name in completed[path[-1]] if row not in endings and row[::-1] not in endings]
@@ -55,10 +109,14 @@ def grown(
             from ibi.kernels.bonded import bonded_coordinates  # planning mostly does without numba
 
             values = bonded_coordinates(group.reshape(-1, 3), np.arange(group.size // 3).reshape(-1, len(row)))
-            energy += tables[name].energy(values).reshape(shape) / model.kt
+            energy += energies[name](values).reshape(shape) / model.kt
         picked = np.argmin(energy - random.gumbel(size=shape), axis=1)
         positions[:, path[-1]] = trials[np.arange(len(trials)), picked]
     return positions
+
+
+def _as_a_spring(length: float, kt: float, r: Floats) -> Floats:
+    return kt / 2 * ((r / length - 1) / _SLACK) ** 2
 
 
 def _paths(bonds: list[Row], size: int) -> Iterator[Row]:

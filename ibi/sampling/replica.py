@@ -143,6 +143,7 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
         not isinstance(model, BeadModel)
         or isinstance(model, ExternalModel)
         or not model.pairs
+        or model.peculiarities
         or request.keep_frames
         or request.dynamics.is_of_a_glass
         or model.is_npt
@@ -155,7 +156,10 @@ def _swaps(request: Request, random: np.random.Generator) -> list[BondSwaps | Id
 def _obeys_yvon(request: Request) -> bool:
     """Whether the forces balance each density wave on average, as in any free fluid at its own temperature."""
     dynamics = request.dynamics
-    has_forces = isinstance(request.model, BeadModel) and not isinstance(request.model, ExternalModel)
+    model = request.model
+    has_forces = isinstance(model, BeadModel) and not (
+        isinstance(model, ExternalModel) or model.is_rigid or model.solvation
+    )
     return has_forces and dynamics.thermostat and not dynamics.is_of_a_glass
 
 

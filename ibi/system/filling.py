@@ -15,6 +15,7 @@ from ibi.formats.yaml_file import Document, Key
 from ibi.inputs.fields import Amount
 from ibi.system.beads import Beads, Molecule
 from ibi.system.composition import Composition
+from ibi.system.molecule_checks import check_parts
 from ibi.system.structure_file import composition_from_file
 
 _FEWEST_BEADS = 500  # in a smaller box a liquid feels its own images
@@ -53,6 +54,7 @@ def _check_molecule(system: Beads, name: str, molecule: Molecule, origin: Docume
                 if max(row) > len(molecule.beads) or len(set(row)) < len(row):
                     message = f"{list(row)} must be different beads, numbered 1 to {len(molecule.beads)}."
                     raise origin.error(("molecules", name, f"{kind}s", term), message)
+    check_parts(molecule, system.types, origin, ("molecules", name))
 
 
 def _fewest(molecule: Molecule, species: Mapping[str, Molecule], noises: Mapping[str, float]) -> int:
@@ -118,9 +120,7 @@ class Filling:
         noises: Mapping[str, float],
     ) -> Composition:
         lengths = np.array([len(molecule.beads) for molecule in species.values()])
-        masses = np.array(
-            [sum(self.system.types[bead].mass for bead in molecule.beads) for molecule in species.values()]
-        )
+        masses = np.array([sum(molecule.bead_masses(self.system.types)) for molecule in species.values()])
         numbers = self._proportions(species, given)
         if None in given.values():
             density = amount.per_volume(numbers @ masses / (numbers @ lengths))

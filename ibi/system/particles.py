@@ -13,8 +13,11 @@ from ibi.core.exclusions import Exclusions
 from ibi.core.geometry import BONDED, Kind
 from ibi.core.stored import Stored
 from ibi.core.units import BOLTZMANN
+from ibi.system.blueprint import Blueprint
 from ibi.system.coordinates import BondedCoordinate, Coordinate, PairDistance, Weights
 from ibi.system.molecules import Molecules
+from ibi.system.solvation import Solvation
+from ibi.system.virtual_sites import Site
 
 HYDROGEN_MASS_LIMIT = 2.5  # in Da, so that deuterium counts
 
@@ -114,6 +117,59 @@ class BeadModel(Model, tag="beads"):
     charges: Floats  # already divided by √(dielectric constant)
     excluded_bonds: int = 3  # beads this many bonds apart or fewer make no pair
     dielectric: float = 1.0  # with Coulomb's constant in it, in reduced units
+    blueprints: tuple[Blueprint, ...] = ()  # of each species; earlier run folders have none
+    solvation: Solvation | None = None
+    timestep: float | None = None  # that it is meant for
+
+    def blueprint(self, species: int) -> Blueprint:
+        return self.blueprints[species] if self.blueprints else Blueprint()
+
+    @property
+    def peculiarities(self) -> list[str]:
+        """What an engine needs for it, beside tables and one range of exclusions."""
+        of_molecules = dict.fromkeys(name for blueprint in self.blueprints for name in blueprint.peculiarities)
+        return [*of_molecules, *["a solvent"] * bool(self.solvation)]
+
+    @property
+    def is_rigid(self) -> bool:
+        """In any part."""
+        return any(blueprint.is_rigid for blueprint in self.blueprints)
+
+    @property
+    def is_for_standard_forms(self) -> bool:
+        """Whether it must run beside a force field's own molecules, so that the best such form has to do."""
+        return bool(self.timestep or self.solvation)
+
+    def of_all_molecules(self, pairs: str, values: str) -> tuple[Ints, Floats]:
+        """Those two fields of the blueprints, for the whole box."""
+        rows, numbers = [getattr(Blueprint(), pairs)], [getattr(Blueprint(), values)]
+        for blueprint, beads in zip(self.blueprints, self.molecules.layouts, strict=False):
+            rows.append(beads[:, getattr(blueprint, pairs)].reshape(-1, 2))
+            numbers += [getattr(blueprint, values)] * len(beads)
+        return np.vstack(rows), np.concatenate(numbers)
+
+    @cached_property
+    def constraints(self) -> tuple[Ints, Floats]:
+        """Their beads and their lengths."""
+        return self.of_all_molecules("constraints", "lengths")
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        species = zip(self.blueprints, self.molecules.layouts, strict=False)
+        return [site.shifted(first) for one, beads in species for site in one.sites for first in beads[:, 0].tolist()]
+
+    @cached_property
+    def rigid_groups(self) -> Ints:
+        """A number for each bead, which it shares with those that constraints or virtual sites tie it to."""
+        built = [(site.particle, builder) for site in self.sites for builder in site.builders]
+        ties = np.vstack([self.constraints[0], np.array(built, np.int64).reshape(-1, 2)])
+        return Exclusions.within_bonds(len(self.masses), ties, 1).molecule
+
+    @property
+    def ideal_pressure(self) -> float:
+        """A rigid group moves as one particle."""
+        particles = int(self.rigid_groups.max()) + 1 if self.is_rigid else len(self.masses)
+        return particles * self.kt / self.box.volume
 
     @property
     def has_coulomb(self) -> bool:

@@ -38,15 +38,15 @@ def composition_from_file(
     composition = Composition(species, {name: count for name, count in counts.items() if count}, frame.box, None)
     if len(composition.bead_names) != total or any(given[name] not in (None, count) for name, count in counts.items()):
         raise InputError(f"its {total} particles do not match the recipe's molecules and counts. Correct the counts.")
-    mean_mass = np.mean([system.types[name].mass for name in composition.bead_names])
+    total_mass = sum(count * sum(species[name].bead_masses(system.types)) for name, count in counts.items())
     if (
         system.density
-        and abs(system.density.per_volume(float(mean_mass)) / composition.density - 1) > _DENSITY_TOLERANCE
+        and abs(system.density.per_volume(total_mass / total) / composition.density - 1) > _DENSITY_TOLERANCE
     ):
         raise InputError(
             f"its density is {composition.density:.5g} /nm³, which is not the recipe's. Remove one of the two."
         )
-    bonds = composition.bonds()
+    bonds = composition.links()
     positions = BondTree.of(total, bonds).make_whole(positions, frame.box)
     lengths = np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
     if len(bonds) and lengths.max() > _LONGEST_BOND * frame.box.max_radius:

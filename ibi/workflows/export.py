@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibi.core.errors import InputError, suggestion
-from ibi.exports import gromacs, hoomd, itp, lammps, votca
+from ibi.exports import gromacs, hoomd, itp, lammps, lone_molecules, votca
 from ibi.exports.scripts import script
 from ibi.formats.atomic import write_file
 from ibi.protocols.bundle import Bundle, Files
@@ -62,8 +62,12 @@ def openmm_object(final: FinalModel, file_name: str) -> Any:
 
 
 def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
-    status, has_tables = RunFolder(run).summary()["status"], (run / "potentials").is_dir()
-    found = [gromacs.CAVEAT] * (format == "gromacs" and has_tables)
+    status = RunFolder(run).summary()["status"]
+    found = [gromacs.CAVEAT] * any(path.name == "table.xvg" for path in written)
+    if format in ("itp", "gromacs"):
+        final = final_model(run)
+        if isinstance(final.state.model, BeadModel) and final.state.model.bonded:
+            found += filter(None, [itp.stiffness_caveat(_bundle(final, with_forms=False))])
     if format == "lammps" and any(path.match("triplets*.table") for path in written):
         found.append("sw/angle/table needs LAMMPS of June 2022 or later, with its MANYBODY package.")
     return found + [f"This run did not converge: its status is {status}."] * (status != "converged")
@@ -114,19 +118,32 @@ def _files(final: FinalModel, format: str) -> Files:
         raise InputError(
             f"An atomistic refinement cannot be written for {format}. Use openmm, or votca for the bare tables."
         )
-    bundle = Bundle(
+    if format in ("lammps", "hoomd") and model.peculiarities:
+        raise InputError(
+            f"A model with {' and '.join(model.peculiarities)} cannot be written for {format}. "
+            "Use gromacs, itp or openmm."
+        )
+    if not model.pairs and format == "hoomd":
+        raise InputError(f"A lone molecule has no box of liquid to write for {format}. Use itp, lammps or openmm.")
+    if not model.pairs and format in ("itp", "gromacs"):
+        return lone_molecules.files(_bundle(final, with_forms=True))
+    write = {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format]
+    return write(_bundle(final, with_forms=format == "itp" or bool(model.timestep)))
+
+
+def _bundle(final: FinalModel, with_forms: bool) -> Bundle:
+    model = final.state.model
+    assert isinstance(model, BeadModel)
+    return Bundle(
         model,
         final.tables,
         _configuration(final),
         final.timestep,
-        friction,
+        final.state.dynamics.friction,
         model.excluded_bonds,
         final.plan.units == "reduced",
-        final.forms if format == "itp" else {},
+        final.forms if with_forms else {},
     )
-    if not model.pairs and format in ("hoomd", "gromacs"):
-        raise InputError(f"A lone molecule has no box of liquid to write for {format}. Use itp, lammps or openmm.")
-    return {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format](bundle)
 
 
 def _of_a_correction(final: FinalModel, model: ExternalModel, format: str) -> Files:

@@ -24,6 +24,7 @@ from ibi.workflows.export import write_refined_model
 from ibi.workflows.external.before_and_after import before_and_after, sampled_diffusion
 from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
+from ibi.workflows.trial_run import with_trial_run
 
 _UNFINISHED = Verdict("interrupted", "interrupted", "Interrupted. The same command goes on from the last iteration.")
 _UNDER_WAY = replace(_UNFINISHED, message="Not finished: this is the last iteration so far.")
@@ -145,9 +146,9 @@ class Fitting:
             self.progress.working("measuring diffusion", None)
             before, after = sampled_diffusion(self.plan, self.history, self.engine)
             summary = replace(summary, before_and_after=before_and_after(self.history, before, after, True))
+        summary, sections = with_trial_run(summary, finals[0], self.engine, self.progress)
         if folder is None:
             return summary
-        sections: list[Section] = []
         if isinstance(problem.states[0].system, Material) and self.plan.states[0].dynamics.is_simulated:
             self.progress.working("measuring the atoms' shells", None)
             structure, sections = describe_atoms(finals, folder.path, self.engine)

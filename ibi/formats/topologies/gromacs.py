@@ -3,11 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from ibi.core.errors import InputError, suggestion
+from ibi.core.exclusions import Exclusions
 from ibi.core.geometry import Kind
 from ibi.formats.account import Parts
+from ibi.formats.text import require_file
 from ibi.formats.topologies.gromacs_lines import Preprocessor, TopologyLine
 from ibi.formats.topologies.gromacs_types import TYPE_SECTIONS, AtomType, Defaults, Numbers, TypeTables, numbers_of
 
@@ -80,6 +85,15 @@ class MoleculeType:
     def virtual_sites(self) -> list[MoleculeEntry]:
         return [entry for entry in self.entries if entry.section.startswith("virtual_sites")]
 
+    def excluded_pairs(self) -> set[tuple[int, int]]:
+        """Those within nrexcl bonds, and those that are listed. Atoms count from 0. A rigid water's are not implied."""
+        bonds = np.array([entry.atoms for entry in self.entries if entry.is_chemical_bond], np.int64).reshape(-1, 2)
+        near = Exclusions.within_bonds(len(self.atoms), bonds - 1, max(self.exclusions, 0))
+        pairs = {(i, j) for i, j in near.unordered_pairs().tolist()}
+        for i, *others in (entry.atoms for entry in self.entries if entry.section == "exclusions"):
+            pairs |= {(min(i, j) - 1, max(i, j) - 1) for j in others if j != i}
+        return pairs
+
     def chemical_bonds(self) -> list[tuple[int, int]]:
         """With the two of a rigid water. Atoms count from 0."""
         bonds = [(entry.atoms[0] - 1, entry.atoms[1] - 1) for entry in self.entries if entry.is_chemical_bond]
@@ -121,6 +135,36 @@ def read_gromacs_topology(path: Path, defines: tuple[str, ...] = ()) -> GromacsT
         parser.read(line)
     text = "\n".join(parser.kept)
     return replace(parser.topology, macros=list(preprocessor.macros), undefined=preprocessor.skipped, text=text)
+
+
+def read_force_field(files: Sequence[Path], then: Path | None = None) -> GromacsTopology:
+    """Files that a topology would include in turn. With `then`, that file's molecules under their force field."""
+    for file in files:
+        require_file(file)
+    topology, macros = _included_in_turn(tuple((file, file.stat().st_mtime_ns) for file in files))
+    if then is None or then in files:
+        return topology
+    preprocessor = Preprocessor(then, dict(macros))
+    parser = _Parser(GromacsTopology(tables=topology.tables, missing=preprocessor.missing))
+    for line in preprocessor.lines():
+        parser.read(line)
+    return parser.topology
+
+
+@lru_cache(maxsize=1)  # Martini 3 has 350,000 lines
+def _included_in_turn(versions: tuple[tuple[Path, int], ...]) -> tuple[GromacsTopology, dict[str, str]]:
+    parser, macros = _Parser(GromacsTopology()), dict[str, str]()
+    for file, _ in versions:
+        for line in Preprocessor(file, macros, parser.topology.missing).lines():
+            parser.read(line)
+    names, defaults = ", ".join(file.name for file, _ in versions), parser.topology.tables.defaults
+    if parser.topology.missing:
+        raise InputError(f"{names}: {missing_includes(parser.topology)}")
+    if defaults is None or defaults.function != 1 or defaults.repulsion_power != 12:
+        raise InputError(
+            f"{names}: there is no [ defaults ] for Lennard-Jones's 12-6. Add the force field's main file."
+        )
+    return parser.topology, macros
 
 
 def missing_includes(topology: GromacsTopology) -> str:

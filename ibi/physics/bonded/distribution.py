@@ -12,22 +12,28 @@ from ibi.core.geometry import GEOMETRIES, Kind
 from ibi.core.manual import see
 from ibi.core.statistics import standard_error
 from ibi.core.variance import VarianceComponent, factor_of
+from ibi.physics.bonded.peaks import peaks_of
 from ibi.physics.tables.distribution import Distribution, poor_formula
 from ibi.physics.tables.scoring import score_curve
 from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
-from ibi.system.particles import Model
+from ibi.system.particles import BeadModel, Model
 from ibi.system.samples import Samples
 
 MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
 # Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
 _POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
+_WRONG_STANDARD_FORM = 0.6  # a spring that is four times too wide misses that
 # Independent samples. A smoothed target hides its noise, and so does a slow trajectory. Taken as exact, it would pull
 # on the pair potentials ever harder as sampling grows.
 _COUNTS_BEHIND_A_TARGET = np.array([1e6, 1e5, 2e4])
 _SCATTER_ERROR = 3.7  # over √bins: two standard errors of a noise level that their median gives
+
+
+def _is_for_standard_forms(model: Model) -> bool:
+    return isinstance(model, BeadModel) and model.is_for_standard_forms
 
 
 @dataclass(frozen=True)
@@ -78,10 +84,25 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         if not self.is_formula or 1 - (measured.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(measured)):
             return []
-        return [
-            f"The formula of {self.name} is a poor fit: it overlaps its target by {measured.overlap:.0%}. "
-            "Remove fit to have a table. " + see("poor-formula")
-        ]
+        overlap, cure = f"overlaps its target by {measured.overlap:.0%}", "Remove fit to have a table. "
+        cure = "" if _is_for_standard_forms(model) else cure
+        if peaks := self._lost_peaks(measured):
+            unit = " nm" if GEOMETRIES[self.kind].is_length else "°"
+            places = " and ".join(f"{peak * self.axis.scale:.3g}{unit}" for peak in peaks)
+            return [
+                f"The target of {self.name} has peaks at {places}, which its form cannot keep apart. The model is "
+                f"often between them, where the molecule seldom is, and {overlap}. {cure}{see('poor-formula')}"
+            ]
+        if not cure and 1 - (measured.overlap or 0.0) <= _WRONG_FORMULA:
+            return []
+        cause = "" if cure else "It is too narrow for the time step, or of another shape than any standard form. "
+        return [f"The formula of {self.name} is a poor fit: it {overlap}. {cause}{cure}{see('poor-formula')}"]
+
+    def _lost_peaks(self, measured: Comparison) -> list[float]:
+        """The target's, if the model has fewer."""
+        periodic = GEOMETRIES[self.kind].periodic
+        wanted, modelled = (peaks_of(measured.x, p, periodic) for p in (measured.target, measured.values))
+        return wanted if len(wanted) > max(len(modelled), 1) else []
 
     def _missed_by_noise(self, measured: Comparison) -> float:
         """At most. The noise is judged from the scatter of few bins, and a molecule has many terms."""
@@ -100,6 +121,8 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
             return []
         per_error = MISSED_PER_ERROR * (measured.x[1] - measured.x[0])
         label, wider = f"the missed overlap of {self.name}", self._wider_limits(measured)
+        if self.is_formula and _is_for_standard_forms(model):
+            wider["a standard form"] = 1.0 if self._lost_peaks(measured) else _WRONG_STANDARD_FORM
         return tolerances.missed_overlap.checks(
             self.name, label, 1 - measured.overlap, per_error * measured.error.sum(), MISSED_OVERLAP, wider
         )

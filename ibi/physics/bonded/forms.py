@@ -44,6 +44,8 @@ def bonded_formula(
     for label in (*free, *left_out):
         start, given = values.setdefault(label, estimates.get(label, 0.0)), source.parameters.get(label)
         bounds, scale = _range(label, start, width, kt) if source.form else (free[label], None)
+        if source.form and label == "k":  # a start far below the target's own must not narrow the prior
+            scale = max(abs(start), estimates["k"])
         if isinstance(given, FreeParameter):
             bounds = free[label][0] if given.min else bounds[0], free[label][1] if given.max else bounds[1]
         block = free_parameter(f"{coordinate.name}.{label}", label, float(np.clip(start, *bounds)), bounds, scale)
@@ -81,7 +83,7 @@ def _from_moments(form: str, coordinate: BondedCoordinate, p: Floats, n: float, 
         return {"k": kt * max(2 * abs(wave), 0.1), "phi0": float(np.angle(-wave))}
     centre = float(np.angle(p @ np.exp(1j * x))) if coordinate.geometry.periodic else float(p @ x)
     away = np.angle(np.exp(1j * (x - centre))) if coordinate.geometry.periodic else x - centre
-    away = np.cos(x) - np.cos(centre) if form == "cosine" else away
+    away = np.cos(x) - np.cos(centre) if form == "cosine" else away  # a restricted angle is harmonic near its well
     return {"k": kt / float(p @ away**2), f"{coordinate.geometry.variable}0": centre}
 
 

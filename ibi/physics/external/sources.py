@@ -45,7 +45,7 @@ def _library_folders() -> list[Path]:
 def _with_files_named(
     line: str, command: str, folders: list[Path], stated: Collection[str], files: dict[str, Any]
 ) -> str:
-    """Each word that is a file becomes that file's plain name, and is added to `files`, unless it was `stated` there."""
+    """Each word that is a file becomes its plain name, and is added to `files` unless it was `stated` there."""
     try:
         words = words_of(line.strip())
     except InputError:

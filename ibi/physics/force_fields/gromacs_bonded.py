@@ -11,6 +11,8 @@ import openmm
 from ibi.core.errors import InputError
 from ibi.formats.topologies.gromacs import MoleculeEntry
 from ibi.formats.topologies.gromacs_types import Numbers
+from ibi.sampling.native_forces import openmm_site
+from ibi.system.virtual_sites import site_of
 
 _IN_DEGREES = ("theta0", "phi0")
 _ARMS = "; a = distance(p1, p2); b = distance(p3, p2)"
@@ -168,39 +170,5 @@ class BondedForces:
 
 def virtual_site(entry: MoleculeEntry, first: int, masses: Sequence[float]) -> Any:
     """`first` is the molecule's first atom, and `masses` are those of its atoms."""
-    values, kind = parameters_of(entry), (entry.section.removeprefix("virtual_sites"), entry.function)
-    builders = [first + atom - 1 for atom in entry.atoms[1:]]
-
-    def along(x_axis: Numbers, y_axis: Numbers, place: Numbers) -> Any:
-        """At `place` from the first builder, along axes that are weighted sums of the builders' positions."""
-        origin = [1.0] + [0.0] * (len(builders) - 1)
-        return openmm.LocalCoordinatesSite(builders, origin, x_axis, y_axis, openmm.Vec3(*place))
-
-    if kind == ("2", 1):
-        return openmm.TwoParticleAverageSite(*builders, 1 - values[0], values[0])
-    if kind == ("2", 2):
-        return along((-1, 1), (0, 0), (values[0], 0, 0))
-    if kind == ("3", 1):
-        return openmm.ThreeParticleAverageSite(*builders, 1 - sum(values), *values)
-    if kind == ("3", 2):
-        return along((-1, 1 - values[0], values[0]), (0, 0, 0), (values[1], 0, 0))
-    if kind == ("3", 3):
-        angle, distance = values
-        return along((-1, 1, 0), (0, -1, 1), (distance * math.cos(angle), distance * math.sin(angle), 0))
-    if kind == ("3", 4):
-        return openmm.OutOfPlaneSite(*builders, *values)
-    if kind == ("4", 2):
-        a, b, distance = values
-        return along((1 - a, -1, a, 0), (1 - b, -1, 0, b), (0, 0, distance))
-    weights = {2: [masses[atom - 1] for atom in entry.atoms[1:]], 3: entry.parameters}.get(entry.function)
-    return _centre(builders, list(weights or [1.0] * len(builders)), entry.place)
-
-
-def _centre(builders: list[int], weights: list[float], place: str) -> Any:
-    if len(weights) != len(builders) or not sum(weights):
-        raise InputError(f"{place}: each atom of this virtual site needs a weight, and they cannot add up to 0.")
-    shares = [weight / sum(weights) for weight in weights]
-    if len(builders) == 1:
-        return openmm.TwoParticleAverageSite(builders[0], builders[0], 0.5, 0.5)
-    no_axis = [0.0] * len(builders)
-    return openmm.LocalCoordinatesSite(builders, shares, no_axis, no_axis, openmm.Vec3(0, 0, 0))
+    parameters_of(entry)  # refuses what is unknown or incomplete
+    return openmm_site(site_of(entry, masses).shifted(first))

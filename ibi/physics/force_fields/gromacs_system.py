@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import openmm
 
-from ibi.core.arrays import Floats, Ints
+from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, suggestion
-from ibi.core.exclusions import Exclusions
 from ibi.core.units import COULOMB
 from ibi.formats.account import Parts
 from ibi.formats.topologies.gromacs import GromacsTopology, MoleculeEntry, MoleculeType, missing_includes
@@ -153,18 +152,6 @@ def _pair_parameters(entry: MoleculeEntry, molecule: MoleculeType, tables: TypeT
     )
 
 
-def _excluded_pairs(molecule: MoleculeType) -> Ints:
-    """Those within nrexcl bonds, and those that are listed. A rigid water's own are never implied."""
-    bonds = np.array([entry.atoms for entry in molecule.entries if entry.is_chemical_bond], np.int64).reshape(-1, 2)
-    pairs = set()
-    if molecule.exclusions > 0:
-        near = Exclusions.within_bonds(len(molecule.atoms), bonds - 1, molecule.exclusions)
-        pairs = {(min(i, j), max(i, j)) for i, j in near.unordered_pairs().tolist()}
-    for i, *others in (entry.atoms for entry in molecule.entries if entry.section == "exclusions"):
-        pairs |= {(min(i, j) - 1, max(i, j) - 1) for j in others if j != i}
-    return np.array(sorted(pairs), np.int64).reshape(-1, 2)
-
-
 @dataclass(frozen=True, eq=False)
 class _LennardJonesTable:
     """C6 and C12 between the types in the box."""
@@ -216,7 +203,8 @@ def _add_nonbonded(system: Any, tables: TypeTables, runs: Sequence[_Run], cutoff
     is_usual = table.is_lorentz_berthelot
     excluded = []
     for run in runs:
-        excluded += (np.array(run.firsts)[:, None, None] + _excluded_pairs(run.molecule)).reshape(-1, 2).tolist()
+        within = np.array(sorted(run.molecule.excluded_pairs()), np.int64).reshape(-1, 2)
+        excluded += (np.array(run.firsts)[:, None, None] + within).reshape(-1, 2).tolist()
 
     usual = openmm.NonbondedForce()
     usual.setNonbondedMethod(usual.PME)

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,17 @@ import numpy as np
 from ibi.core.arrays import Floats, Ints
 from ibi.core.errors import InputError, suggestion
 from ibi.core.frames import Frame
+from ibi.core.geometry import Kind
 from ibi.formats.trajectories.topology import Topology
 from ibi.formats.yaml_file import Document, Key
 from ibi.physics.mapping.bonded_terms import numbered_terms
 from ibi.physics.mapping.forces import force_matrix
-from ibi.physics.mapping.index_mapping import beads_from_index
+from ibi.physics.mapping.other_tools import with_files_read
 from ibi.physics.mapping.schema import MappedBead, MappedMolecule
 from ibi.structure.unwrapping import BondTree, centre_matrix
 from ibi.system.beads import Molecule
+
+_CHOSEN: tuple[Kind, ...] = ("angle", "dihedral")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class BeadMap:
     tree: BondTree
     layouts: list[tuple[Ints, list[list[int]]]]  # each species' atoms, and its beads' places among them
     topology: Topology
+    left_open: dict[str, set[Kind]]  # the kinds of term that each species does not list itself
 
     @cached_property
     def force_matrix(self) -> Any:
@@ -51,9 +54,18 @@ class BeadMap:
 
 
 def bead_map(
-    molecules: dict[str, MappedMolecule], centre: str, document: Document, topology: Topology, under: Key = ()
+    molecules: dict[str, MappedMolecule],
+    centre: str,
+    document: Document,
+    topology: Topology,
+    under: Key = (),
+    masses: dict[str, float] | None = None,
 ) -> BeadMap:
-    """`under` is the key that holds `molecules` in the document."""
+    """`under` is the key that holds `molecules` in the document.
+
+    With `masses`, which may lack any type, each bead keeps a mass of its own, and may keep a charge.
+    """
+    left_open: dict[str, set[Kind]] = {}
     owner = -1 - np.arange(topology.size)
     species, types = {}, dict[str, list[tuple[float, float]]]()
     groups, atoms, weights, layouts, total = [], [], [], [], 0
@@ -62,7 +74,9 @@ def bead_map(
             table = _molecule_table(name, molecule, topology, len(molecules) == 1)
             if (owner[table] >= 0).any():
                 raise InputError("selects atoms that an earlier molecule has taken. Narrow its select.")
-            definitions = beads_from_index(molecule.beads) if isinstance(molecule.beads, Path) else molecule.beads
+            molecule = with_files_read(name, molecule)
+        definitions = molecule.beads
+        assert isinstance(definitions, dict)
         owner[table], columns, labels = table[:, :1], dict[str, list[int]](), list[str]()
         for label, bead in definitions.items():
             with document.at(*under, "molecules", name, "beads", label):
@@ -70,35 +84,50 @@ def bead_map(
                 for taken in copies.keys() & columns.keys():
                     raise InputError(f"makes a second bead named {taken}. Rename one.")
             columns, labels = columns | copies, labels + [label] * bead.repeat
+        own: dict[str, list[Any]] = {"masses": [], "charges": []}
         sharing = np.bincount(np.concatenate(list(columns.values())))
         for place, (label, places) in enumerate(zip(labels, columns.values(), strict=True)):
             bead, members = definitions[label], table[:, places]
+            bead = bead.model_copy(update={"mass": bead.mass or (masses or {}).get(bead.type or label)})
             with document.at(*under, "molecules", name, "beads", label):
                 shares, mass = _weights_and_mass(bead, centre, topology, members[0], sharing[places])
             groups.append(np.repeat(total + place + len(labels) * np.arange(len(table)), members.shape[1]))
             atoms.append(members.ravel())
             weights.append(np.tile(shares, len(table)))
             types.setdefault(bead.type or label, []).append((mass, bead.charge))
+            own["masses"].append(round(mass, 4))
+            own["charges"].append(bead.charge)
         with document.at(*under, "molecules", name):
-            terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]))
+            prefix = name[:8] if masses is not None and len(molecules) > 1 else ""
+            terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]), prefix)
         kinds = [definitions[label].type or label for label in labels]
-        species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms})
+        own = {key: values for key, values in own.items() if masses is not None and any(values)}
+        own["names"] = labels if len(set(labels)) == len(labels) > 1 and labels != kinds else []
+        species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms, **own})
+        left_open[name] = {kind for kind in _CHOSEN if _is_open(molecule, f"{kind}s")}
         total += len(table) * len(labels)
         layouts.append((table, list(columns.values())))
     beads = {}
+    has_mixed_type = any(len({charge for _, charge in instances}) > 1 for instances in types.values())
+    if not has_mixed_type:
+        species = {name: molecule.model_copy(update={"charges": []}) for name, molecule in species.items()}
     for name, instances in types.items():
-        if len({charge for _, charge in instances}) > 1:
+        if len({charge for _, charge in instances}) > 1 and masses is None:
             raise document.error(
                 (*under, "molecules"),
                 f"beads of the type {name} differ in charge. Give each charge a type of its own.",
             )
         beads[name] = {
             "mass": round(float(np.mean([mass for mass, _ in instances])), 4),
-            **({"charge": instances[0][1]} if instances[0][1] else {}),
+            **({"charge": instances[0][1]} if instances[0][1] and not has_mixed_type else {}),
         }
     matrix = centre_matrix(np.concatenate(groups), np.concatenate(atoms), np.concatenate(weights), topology.size)
     tree = topology.tree() if len(topology.bonds()) else BondTree.in_order(owner)
-    return BeadMap(species, beads, matrix, tree, layouts, topology)
+    return BeadMap(species, beads, matrix, tree, layouts, topology, left_open)
+
+
+def _is_open(molecule: MappedMolecule, key: str) -> bool:
+    return getattr(molecule, key) == "auto" or key not in molecule.model_fields_set
 
 
 def _repeated(label: str, columns: list[int], times: int, size: int) -> dict[str, list[int]]:

@@ -10,9 +10,12 @@ from ibi.physics.mapping.schema import MappedMolecule
 
 
 def numbered_terms(
-    molecule: MappedMolecule, atoms: dict[str, list[int]], atom_bonds: Callable[[], list[list[int]]]
+    molecule: MappedMolecule, atoms: dict[str, list[int]], atom_bonds: Callable[[], list[list[int]]], prefix: str
 ) -> dict[str, Any]:
-    """As a recipe has them. `atoms` are each bead's, and `atom_bonds` gives the bonds between such numbers."""
+    """As a recipe has them. `atoms` are each bead's, and `atom_bonds` gives the bonds between such numbers.
+
+    A term that is named here has the `prefix` in its name, if there is one.
+    """
     labels, terms = list(atoms), dict[str, Any]()
 
     def numbered(row: tuple[str, ...]) -> list[int]:
@@ -31,7 +34,12 @@ def numbered_terms(
         rows = (
             _touching(atoms, atom_bonds()) if kind == "bond" else _paths(_bonds(terms, len(labels)), geometry.particles)
         )
-        terms[f"{kind}s"] = {"-".join([kind, *(labels[bead - 1][:12] for bead in row)]): [row] for row in rows}
+        terms[f"{kind}s"] = {
+            "-".join([kind, *filter(None, [prefix]), *(labels[bead - 1][: 11 if prefix else 12] for bead in row)]): [
+                row
+            ]
+            for row in rows
+        }
         if len(terms[f"{kind}s"]) < len(rows):
             raise InputError(f"its beads' names are too alike to name the {kind}s. Shorten them to 12 characters.")
     return terms

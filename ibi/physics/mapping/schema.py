@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticKnownError
 
-from ibi.inputs.fields import Count, File, Length, Mass, Name, Temperature
+from ibi.inputs.fields import Count, File, Length, Mass, Name, RepeatedNames, Temperature, Time
 from ibi.inputs.schema import Schema
 from ibi.physics.many_body.kinds import CountShape, TripletShape
+from ibi.system.beads import Solvent
 
 
 def _only_a_path(value: Any) -> Any:
@@ -16,8 +17,17 @@ def _only_a_path(value: Any) -> Any:
     return value
 
 
+def _only_a_bnd(value: Any) -> Any:
+    return _only_a_path(value if str(value).lower().endswith(".bnd") else None)
+
+
+def _as_a_list(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) and "[" not in value else value
+
+
 UnitSystem = Literal["real", "metal", "lj", "nano", "micro", "cgs", "si", "electron"]
-IndexFile = Annotated[File, BeforeValidator(_only_a_path)]
+BeadFile = Annotated[File, BeforeValidator(_only_a_path)]
+BondFile = Annotated[File, BeforeValidator(_only_a_bnd)]
 
 
 class MappedBead(Schema):
@@ -34,7 +44,7 @@ class MappedBead(Schema):
     weights: list[Annotated[float, Field(ge=0)]] | None = None
     """One for each atom, in place of `centre`."""
     mass: Mass | None = None
-    """Default: that of its atoms, with a shared atom's split between its beads."""
+    """Default: that of its atoms, with a shared atom's split between its beads. With a `solvent`, its type's."""
     charge: float = 0.0
     """Passed on to the recipe."""
     repeat: Count = 1
@@ -54,11 +64,18 @@ class MappedMolecule(Schema):
     it is the only one."""
     atoms_per_molecule: Count | None = None
     """For a topology that does not mark molecules: cut the selection into runs of this many atoms."""
-    beads: Annotated[dict[Name, MappedBead], Field(min_length=1)] | IndexFile
-    """The beads, by name; or a GROMACS `.ndx` with a group for each, whose atoms are numbered within the molecule."""
-    bonds: dict[Name, list[tuple[Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(default_factory=dict)
+    beads: Annotated[dict[Name, MappedBead], Field(min_length=1)] | BeadFile
+    """The beads, by name. Or a `.map` of Backward or PyCGTOOL; or a GROMACS `.ndx` with a group for each, whose atoms
+    are numbered within the molecule."""
+    types: Annotated[dict[Name, Name] | RepeatedNames, BeforeValidator(_as_a_list)] = Field(default_factory=dict)
+    """The beads' types, in place of their own: by bead, one for each in turn, or one for all."""
+    charges: dict[Name, float] = Field(default_factory=dict)
+    """Likewise their charges, by bead."""
+    bonds: dict[Name, list[tuple[Name, Name]] | Literal["chain"]] | Literal["auto"] | BondFile = Field(
+        default_factory=dict
+    )
     """For each bond type, its pairs of bead names; `chain` joins each bead to the next. Or `auto`: a type of its own
-    for every two beads whose atoms are bonded."""
+    for every two beads whose atoms are bonded. Or PyCGTOOL's `.bnd`, which also gives angles and dihedrals."""
     angles: dict[Name, list[tuple[Name, Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(default_factory=dict)
     """For each angle type, its triples, or `chain`. Or `auto`: one for every two bonds that meet, but for triangles."""
     dihedrals: dict[Name, list[tuple[Name, Name, Name, Name]] | Literal["chain"]] | Literal["auto"] = Field(
@@ -75,9 +92,15 @@ class Mapping(Schema):
     molecules: Annotated[dict[Name, MappedMolecule], Field(min_length=1)]
     """The kinds of molecule. Atoms in none of them are left out."""
     pairs: bool | None = None
-    """Whether to measure g(r). Without it the recipe fits bonded terms alone. Default: yes, but for a lone molecule."""
+    """Whether to measure g(r). Without it the recipe fits bonded terms alone. Default: yes, but for a lone molecule
+    or with a `solvent`."""
     forms: bool = False
     """Have the recipe fit harmonic and periodic forms in place of bonded tables."""
+    timestep: Time | None = None
+    """The step that the model is for, like `20 fs`. Its constraints, virtual sites and forms are chosen to run at that,
+    and so are the angles and dihedrals that a molecule does not list."""
+    solvent: Solvent | None = None
+    """The force field's solvent that the model is for. The bonded terms are fitted in it."""
     centre: Literal["mass", "geometry"] = "mass"
     """Where a bead lies among its atoms."""
     triplets: dict[Name, TripletShape] = Field(default_factory=dict)
@@ -85,7 +108,8 @@ class Mapping(Schema):
     local_densities: dict[Name, CountShape] = Field(default_factory=dict)
     """Likewise local densities, like `W-W: {inner: 0.3 nm, outer: 0.4 nm}`."""
     exclusions: Annotated[int, Field(ge=0)] = 3
-    """Beads this many bonds apart or fewer are left out of g(r)."""
+    """Beads this many bonds apart or fewer are left out of g(r). With a `solvent` the default is 1, and beads that the
+    molecule holds nearer than their σ are left out too."""
     units: UnitSystem | None = None
     """LAMMPS's name for the units of a trajectory that does not state them. Default: `real`; `lj` with
     `--unit nm`; `metal` for extended XYZ."""

@@ -40,6 +40,8 @@ FORMULAS: dict[Kind, dict[str, tuple[str, dict[str, str | None]]]] = {
     "angle": {
         "harmonic": ("k/2*(theta-theta0)^2", {"k": "angle stiffness", "theta0": "angle"}),
         "cosine": ("k/2*(cos(theta)-cos(theta0))^2", {"k": "energy", "theta0": "angle"}),
+        # Within a degree of straight, its sin²θ is kept from zero.
+        "restricted": ("k/2*(cos(theta)-cos(theta0))^2/sqrt(sin(theta)^4 + 1e-8)", {"k": "energy", "theta0": "angle"}),
     },
     "dihedral": {
         "periodic": ("k*(1 + cos(n*phi - phi0))", {"k": "energy", "n": None, "phi0": "angle"}),

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ibi.core.arrays import Floats
+from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
@@ -18,14 +20,16 @@ from ibi.core.units import BOLTZMANN
 from ibi.formats.atomic import write_file
 from ibi.formats.curves.distributions import neighbours_comment
 from ibi.formats.curves.tables import csv_text
+from ibi.formats.topologies.gromacs import read_force_field
 from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.formats.yaml_file import Document, read_yaml
 from ibi.inputs.schema import Context, validated
 from ibi.measure.of_distributions import of_rdfs
 from ibi.physics.many_body.terms import many_body_terms
-from ibi.physics.mapping.bead_map import bead_map
+from ibi.physics.mapping.bead_map import BeadMap, bead_map
 from ibi.physics.mapping.index_mapping import mapping_from_index
+from ibi.physics.mapping.other_tools import mapping_from_files
 from ibi.physics.mapping.schema import Mapping
 from ibi.physics.mapping.whole_molecules import one_bead_each
 from ibi.recipe.loading import load_recipe
@@ -33,12 +37,14 @@ from ibi.recipe.resolved import plan_fit
 from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
 from ibi.system.composition import Composition
+from ibi.workflows.map.for_use import ForUse, for_use
 from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
 from ibi.workflows.map.settling import unsettled_frames
 from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, neighbour_histogram, sizes_of
 
 _FEWEST_PAIRS = 300  # over all frames: with fewer, most bins of the first shell are empty
 _HOTTEST_REDUCED = 20  # a bare temperature above this is in kelvin
+_OF_A_MOLECULE = ("types", "charges")
 _LARGEST_FLAT_MOLECULE = 100  # atoms; a drawing of a ring may start in a plane
 
 
@@ -53,7 +59,7 @@ class Mapped:
 def map_trajectory(
     trajectory: Trajectory, mapping_file: Path | None, out: Path, overrides: dict[str, Any] | None = None
 ) -> Mapped:
-    """`overrides` replace top-level keys of the mapping. Without a mapping, each molecule is one bead."""
+    """`overrides` replace keys of the mapping, or of its one molecule. Without a mapping, each molecule is one bead."""
     in_vacuum = trajectory.allow_vacuum()
     trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
     document = _document(mapping_file, trajectory, overrides or {})
@@ -65,14 +71,14 @@ def map_trajectory(
         raise InputError(
             f"{out} holds a recipe or a bead trajectory, which are left as they are. Choose another folder with -o."
         )
-    if trajectory.has_forces:
+    if trajectory.has_forces and not (mapping.timestep or mapping.solvent):
         trajectory.read_forces(mapping.units or _assumed_units(trajectory))
-    to_beads = bead_map(mapping.molecules, mapping.centre, document, trajectory.topology)
-    if trajectory.has_forces and to_beads.force_matrix is None:
+    to_beads = _bead_map(mapping, document, trajectory)
+    if trajectory.force_scale and to_beads.force_matrix is None:
         trajectory.force_scale = None
         trajectory.notes.append("a bead is the mean of others, so the beads' forces are not defined and were left out")
     counts = {name: molecule.count or 0 for name, molecule in to_beads.species.items()}
-    with_pairs = sum(counts.values()) > 1 if mapping.pairs is None else mapping.pairs
+    with_pairs = sum(counts.values()) > 1 and not mapping.solvent if mapping.pairs is None else mapping.pairs
     if with_pairs and in_vacuum:
         raise InputError(
             f"{trajectory.path} has no periodic box. Give one, like --box '3.1 3.1 3.1 nm'; or for the bonded terms "
@@ -83,6 +89,11 @@ def map_trajectory(
         return (_for_export(to_beads(frame), with_pairs) for frame in trajectory.frames())
 
     _skip_the_start(trajectory, mapped_frames, Composition(to_beads.species, counts, next(mapped_frames()).box, None))
+    usable = ForUse(to_beads, {}, {}, [])
+    if mapping.timestep or mapping.solvent:
+        usable = for_use(mapping, document, to_beads, mapped_frames())
+        to_beads = usable.to_beads
+        trajectory.notes.extend(usable.notes)
     frames = mapped_frames()
     first = next(frames)
     layout = Composition(to_beads.species, counts, first.box, None)
@@ -90,7 +101,7 @@ def map_trajectory(
     if not with_pairs and not len(layout.bonds()):
         raise document.error(("molecules",), "a lone molecule has no pairs, so it needs bonds. Add 'bonds: auto'.")
     sizes, seen = sizes_of(layout, {name: bead["mass"] for name, bead in to_beads.beads.items()}), itertools.count()
-    exclusions = Exclusions.within_bonds(len(names), layout.bonds(), mapping.exclusions)
+    exclusions = layout.exclusions(mapping.exclusions)
     terms = many_body_terms(mapping.triplets, mapping.local_densities, to_beads.beads, document)
     if terms and not with_pairs:
         raise document.error(next(iter(terms.values())).key, "needs a liquid. Remove it, or measure the pairs too.")
@@ -119,10 +130,40 @@ def map_trajectory(
     molecule = np.repeat(np.arange(len(lengths)), lengths)
     resnames = [name for name, each in to_beads.species.items() for _ in each.beads * (each.count or 0)]
     write_file(out / "beads.gro", gro_text(first.positions, first.box, molecule, names, resnames))
+    for name, conformations in usable.conformations.items():
+        _write_conformations(conformations, out / "targets" / f"{name}.xtc")
     found = MappedTargets(next(seen), rdfs, histograms, sizes, terms, has_forces=len(files) > 1)
     _write_targets(found, out)
-    _write_recipe(recipe_text(mapping, to_beads, found), found, out)
+    _write_recipe(recipe_text(mapping, usable, found, out), found, out)
     return Mapped(found.frames, len(names), [*rdfs, *histograms], out / "recipe.yaml")
+
+
+def _bead_map(mapping: Mapping, document: Document, trajectory: Trajectory) -> BeadMap:
+    """In a solvent, the force field gives the beads their masses."""
+    if mapping.timestep and "forms" in mapping.model_fields_set and not mapping.forms:
+        raise document.error(("forms",), "cannot be false with a timestep, since a table may be of any stiffness.")
+    if mapping.solvent and mapping.pairs:
+        raise document.error(("pairs",), "with a solvent, the force field gives the pair forces. Remove one of them.")
+    masses: dict[str, float] | None = {} if mapping.timestep else None
+    if mapping.solvent:
+        with document.at("solvent"):
+            types = read_force_field(mapping.solvent.files).tables.atoms
+        masses = {name: kind.mass for name, kind in types.items() if kind.mass > 0}
+    to_beads = bead_map(mapping.molecules, mapping.centre, document, trajectory.topology, masses=masses)
+    for name in (name for name in to_beads.beads if mapping.solvent and name not in types):
+        message = f"its files have no bead type {name}. Give each bead one of theirs, with types or --types."
+        raise document.error(("solvent",), message)
+    if mapping.solvent and mapping.solvent.molecule in to_beads.species:
+        raise document.error(("molecules", mapping.solvent.molecule), "is the solvent, which is not fitted. Remove it.")
+    return to_beads
+
+
+def _write_conformations(conformations: Floats, path: Path) -> None:
+    centred = conformations - conformations.mean(axis=1, keepdims=True)
+    box = Box.of(float(4 * np.abs(centred).max() + 1))
+    with frame_writer(path) as write:
+        for positions in centred:
+            write(Frame(positions + box.lengths / 2, box))
 
 
 def _skip_the_start(trajectory: Trajectory, frames: Callable[[], Iterator[Frame]], layout: Composition) -> None:
@@ -186,7 +227,7 @@ def _write_recipe(text: str, found: MappedTargets, out: Path) -> None:
 
 
 def _document(path: Path | None, trajectory: Trajectory, overrides: dict[str, Any]) -> Document:
-    if path and path.suffix.lower() != ".ndx":
+    if path and path.suffix.lower() not in (".ndx", ".map", ".bnd"):
         document = read_yaml(path)
     elif "temperature" not in overrides:
         raise InputError(
@@ -195,15 +236,27 @@ def _document(path: Path | None, trajectory: Trajectory, overrides: dict[str, An
     elif path is None:
         document = Document(one_bead_each(trajectory.topology), str(trajectory.path))
         trajectory.notes.append("there is no mapping, so each molecule is one bead, at its centre of mass")
+    elif path.suffix.lower() != ".ndx":
+        document = Document(mapping_from_files(path, trajectory.topology), str(path))
     else:
         document = Document(mapping_from_index(path, trajectory.topology), str(path))
         trajectory.notes.append(
-            "each bead is at its atoms' centre of geometry, with bonds and angles from theirs; for dihedrals or "
-            f"centres of mass, write a mapping with 'beads: {path.name}'"
+            "each bead is at its atoms' centre of geometry, with its bonds from theirs; for other centres or "
+            f"terms, write a mapping with 'beads: {path.name}'"
         )
     if isinstance(document.data, dict):
-        document.data.update(overrides)
+        document.data.update({key: value for key, value in overrides.items() if key not in _OF_A_MOLECULE})
+        _add_to_the_molecule(document, {key: overrides[key] for key in _OF_A_MOLECULE if key in overrides})
     return document
+
+
+def _add_to_the_molecule(document: Document, keys: dict[str, Any]) -> None:
+    molecules = document.data.get("molecules")
+    if keys and isinstance(molecules, dict):
+        if len(molecules) != 1:
+            raise InputError(f"--{next(iter(keys))} is for one molecule. Give each its own, in a YAML mapping.")
+        for molecule in filter(lambda molecule: isinstance(molecule, dict), molecules.values()):
+            molecule.update(keys)
 
 
 def _pair_distributions(
@@ -232,4 +285,5 @@ def _write_targets(found: MappedTargets, out: Path) -> None:
             write_file(out / "targets" / f"{name}.csv", csv_text({axis.column: x, "p": p}, comments))
         lines = [Line(x, p, label=name) for name, (x, p, _) in own.items()]
         panels.append(Panel(f"{kind.replace('_', ' ')} ({axis.unit})", "probability density", lines))
-    write_file(out / "targets.png", draw(panels))
+    if panels:  # a rigid molecule has none
+        write_file(out / "targets.png", draw(panels))

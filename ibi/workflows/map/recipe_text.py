@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,19 +11,22 @@ import numpy as np
 from ibi.core.formatting import two_figures
 from ibi.core.statistics import rms
 from ibi.formats.yaml_file import yaml_text
+from ibi.inputs.schema import Context
 from ibi.physics.bonded.distribution import MISSED_OVERLAP, MISSED_PER_ERROR
+from ibi.physics.design.dihedrals import ONE_WELL
 from ibi.physics.many_body.terms import ManyBodyTerm
 from ibi.physics.mapping.bead_map import BeadMap
 from ibi.physics.mapping.schema import Mapping
 from ibi.physics.pairs.distribution import RMSE_G
 from ibi.physics.tables.scoring import WINDOW_STARTS_AT
 from ibi.protocols.checks import OVER_NOISE
+from ibi.recipe.in_folder import relative_path
 from ibi.structure.cleaning import clean
 from ibi.structure.rdf import RDF
+from ibi.workflows.map.for_use import ForUse
 from ibi.workflows.map.tallies import Histogram, Sizes
 
 _CUTOFF_IN_PEAKS, _CUTOFF_IN_RANGES = 3, 0.9  # three shells, if some g is left beyond them
-_ONE_WELL = 0.45  # in radians: four cosines cannot make a narrower well than this, and a parabola can
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +39,13 @@ class MappedTargets:
     has_forces: bool
 
 
-def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> str:
+def recipe_text(mapping: Mapping, usable: ForUse, found: MappedTargets, folder: Path) -> str:
     recipe: dict[str, Any] = {"temperature": f"{mapping.temperature:g} K"}
+    if mapping.timestep:
+        recipe["timestep"] = f"{1e3 * mapping.timestep:g} fs"
+    if mapping.solvent:
+        from_there = Context(file_name=partial(relative_path, folder=folder))
+        recipe["solvent"] = mapping.solvent.model_dump(mode="json", exclude_unset=True, context=from_there)
     cutoff = 0.0
     if first := next(iter(found.rdfs.values()), None):
         peak = max(clean(rdf.r, rdf.g).first_peak for rdf in found.rdfs.values())
@@ -43,7 +53,9 @@ def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> st
             two_figures(_CUTOFF_IN_PEAKS * peak), two_figures(_CUTOFF_IN_RANGES * first.edges[-1])
         )
         recipe["density"] = f"{first.total_density:.7g} /nm^3"
-    recipe["beads"], molecules = _species(to_beads, found)
+    recipe["beads"], molecules = _species(usable.to_beads, found)
+    for name in usable.conformations:
+        molecules[name]["conformations"] = f"targets/{name}.xtc"
     recipe |= {"molecules": molecules} if molecules else {}
     if found.rdfs:
         recipe |= {"exclusions": mapping.exclusions} if molecules else {}
@@ -52,11 +64,16 @@ def recipe_text(mapping: Mapping, to_beads: BeadMap, found: MappedTargets) -> st
         shape = {key: f"{value:g} nm" for key, value in term.shape if value}
         recipe.setdefault(term.key[0], {})[term.key[1]] = {"target": f"targets/{name}.csv", **shape}
     for name, histogram in (entry for entry in found.histograms.items() if entry[0] not in found.many_body):
-        form = "fourier" if histogram.kind == "dihedral" and histogram.spread > _ONE_WELL else "harmonic"
+        form = "fourier" if histogram.kind == "dihedral" and histogram.spread > ONE_WELL else "harmonic"
         entry = {"target": f"targets/{name}.csv", **({"fit": form} if mapping.forms else {})}
+        entry |= {"fit": usable.fits[name]} if name in usable.fits else {}
         recipe.setdefault(f"{histogram.kind}s", {})[name] = entry
     comments = f"# Written by ibi map from {found.frames} frames.\n{_noise_comment(found, cutoff)}"
-    comments += "" if found.rdfs else "# It has no pairs, so the bonded terms are fitted on the molecule alone.\n"
+    comments += (
+        ""
+        if found.rdfs or mapping.solvent
+        else "# It has no pairs, so the bonded terms are fitted on the molecule alone.\n"
+    )
     if found.has_forces:
         recipe["forces"] = {"trajectory": "beads.trr", "topology": "beads.gro"}
         comments += "# To fit the forces in place of the structure, add: update: {method: force-matching}\n"
@@ -78,6 +95,8 @@ def _species(to_beads: BeadMap, found: MappedTargets) -> tuple[dict[str, Any], d
             beads[molecule.beads[0]] |= share
             continue
         own = molecules[name] = molecule.model_dump(mode="json", exclude_defaults=True, exclude={"count"}) | share
+        if molecule.masses == [beads[kind]["mass"] for kind in molecule.beads]:
+            del own["masses"]
         if len(molecule.beads) > 3 and len(set(molecule.beads)) == 1:
             own["beads"] = f"{len(molecule.beads)}*[{molecule.beads[0]}]"
         roots = found.sizes[name].roots() if name in found.sizes else []

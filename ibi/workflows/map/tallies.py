@@ -123,6 +123,6 @@ def sizes_of(layout: Composition, masses: dict[str, float]) -> dict[str, Sizes]:
         types = layout.species[name].beads
         if len(types) >= FEWEST_BEADS:
             beads = first + np.arange(count * len(types)).reshape(count, -1)
-            found[name] = Sizes(beads, np.array([masses[each] for each in types]))
+            found[name] = Sizes(beads, np.array(layout.species[name].masses or [masses[each] for each in types]))
         first += count * len(types)
     return found
