@@ -21,7 +21,7 @@ from tables import iterations, table, with_error
 from ibi.runs.folder import RunFolder
 
 _HEADER = "Liquid | Base | Truth | Iterations | Time (s) | Error of g | Corrected | Pressure (kbar) | Corrected | D | Corrected"
-_PAIRS = [("Al_jnp", "Al_mm"), ("Cu_u3", "Cu_zhou"), ("CuNi_u3", "CuNi"), ("AlCu.adp", "AlCu.eam")]
+_PAIRS = [("Al_jnp", "Al_mm"), ("Cu_u3", "Cu_zhou"), ("CuNi_u3", "CuNi")]
 _MOST_STEPS = 8
 
 

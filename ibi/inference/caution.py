@@ -19,4 +19,5 @@ def cautious_share(objective: Objective, step: Floats, frames: int) -> float:
     covariance = sum(response.energy_covariance for response in objective.responses)
     size, noise = float(step @ covariance @ step), float(np.sum(covariance * objective.noise))
     independent = frames / CORRELATED_FRAMES
+    noise *= 1 + 2 * np.sqrt(2 / independent)  # it is itself measured on these few frames
     return max(1 - NOISE_ALLOWED * noise / max(size, 1e-300), 0.0) * independent / (independent + len(step))

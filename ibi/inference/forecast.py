@@ -15,7 +15,7 @@ _IBI_RATE = 0.1  # the logarithm of the misfit falls by about this in an iterati
 _OVERHEAD = 0.3  # in shortest iterations: equilibration, which does not grow with the sampling
 _LONG_ITERATIONS = 2.3  # one makes the potential, one confirms it, and shorter ones lead up to them
 _ITERATIONS, _IBI_ITERATIONS = 5, 30  # of a usual fit
-_LENGTH_FOR_MOLECULES, _LENGTH_FROM_A_REFERENCE = 18.0, 3.0  # in shortest iterations
+_LENGTH_FOR_MOLECULES, _LENGTH_FOR_FORMS, _LENGTH_FROM_A_REFERENCE = 18.0, 5.0, 3.0  # in shortest iterations
 _ASSESSMENT, _USUAL_SIZE = 0.2, 35  # seconds, for so many parameters
 _PAIR_OF_SUMS, _WEIGHT = 4e-5, 1e-9  # seconds: in an assessment; and in a frame, for one sum and one bin
 
@@ -67,7 +67,8 @@ def _longest_sampling(plan: Plan) -> tuple[str, float]:
         if plan.starts_from_a_reference:
             lengths["the way from its reference"] = _LENGTH_FROM_A_REFERENCE
         if state.model.bonded and plan.stopping.potential:
-            lengths[state.labelled("the molecules' shapes")] = _LENGTH_FOR_MOLECULES
+            is_rough = not state.model.pairs and state.model.is_for_standard_forms
+            lengths[state.labelled("the molecules' shapes")] = _LENGTH_FOR_FORMS if is_rough else _LENGTH_FOR_MOLECULES
     slowest = max(lengths, key=lengths.__getitem__)
     return slowest, min(lengths[slowest], plan.stopping.max_multiplier)
 

@@ -208,6 +208,8 @@ class Steering:
     def _guess(self) -> Floats | None:
         """At the start, the values that formulas' priors expect. From far off, linear steps on a formula crawl."""
         parameters = self.plan.parameters
+        if self.plan.states[0].model.is_for_standard_forms:  # its terms start from their shares of the stiffness
+            return None
         named = parameters.indices(block for block in parameters.blocks.values() if block.label)
         guess = parameters.start.copy()
         guess[named] = parameters.prior_mean[named]

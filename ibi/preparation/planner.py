@@ -175,12 +175,15 @@ def _of_force_field(
 def _states(assembly: Assembly, models: Mapping[str, Model], platform: str, replicas: int) -> tuple[PlannedState, ...]:
     resolution = assembly.resolution
     others = [interaction for name, interaction in assembly.interactions.items() if name not in resolution.plain]
+    splines = list(assembly.splines.values())
+    if not resolution.pairs and any(model.is_for_standard_forms for model in models.values()):
+        others, splines = list(assembly.interactions.values()), []  # a form needs far fewer frames than its spline
     demands = Demands(
         wall_widths={name: plan.width for name, plan in resolution.pairs.items()},
         bonded=[curve for plan in resolution.bonded.values() for curve in plan.curves],
         hottest_kt=max(given.state.kt for given in resolution.inputs),
         lowest_density=min(given.contents.density for given in resolution.inputs),
-        parameters=sum(spline.size for spline in assembly.splines.values())
+        parameters=sum(spline.size for spline in splines)
         + sum(len(block.start) for interaction in others for block in interaction.blocks),
         replicas=replicas,
     )

@@ -10,7 +10,6 @@ from ibi.preparation.terms import Terms
 from ibi.protocols.checks import Tolerance, Tolerances
 from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan, PlannedState, StoppingRule, UpdateRule
 from ibi.protocols.problem import Problem
-from ibi.system.particles import BeadModel
 
 _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them cause, and would overshoot
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
@@ -81,7 +80,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         given.signal if problem.update.fits_structure else None,
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
-    is_designed = any(isinstance(state.model, BeadModel) and state.model.is_for_standard_forms for state in states)
+    is_designed = any(state.model.is_for_standard_forms for state in states)
     usual = _POTENTIAL_OF_STANDARD_FORMS if is_designed and not terms.pairs else usual
     potential = usual if problem.update.method in ("auto", "newton") else None
     # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.

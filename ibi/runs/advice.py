@@ -39,7 +39,9 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
     for name, accuracy in last.accuracy.items():
-        if accuracy.rms_error > _HARDLY_DETERMINED and name in free:
+        # Standard terms overlap by design, and are judged by the molecule's shape.
+        is_standard = plan.states[0].model.is_for_standard_forms and name not in plan.states[0].model.pairs
+        if accuracy.rms_error > _HARDLY_DETERMINED and name in free and not is_standard:
             subject = name if plan.fitted[name].sampled else f"of {name}"
             reasons = dict.fromkeys(interaction.why_undetermined(name) for interaction in plan.fitted.values())
             fact = f"The potential {subject} is hardly determined: its error is {accuracy.rms_error:.2g} kT."

@@ -69,6 +69,11 @@ class Model(Stored):
         return len(self.exclusions.partners) == int(sizes @ (sizes - 1))
 
     @property
+    def is_for_standard_forms(self) -> bool:
+        """Whether it must run beside a force field's own molecules, so that the best such form has to do."""
+        return False
+
+    @property
     def is_npt(self) -> bool:
         return self.barostat is not None
 
@@ -137,7 +142,6 @@ class BeadModel(Model, tag="beads"):
 
     @property
     def is_for_standard_forms(self) -> bool:
-        """Whether it must run beside a force field's own molecules, so that the best such form has to do."""
         return bool(self.timestep or self.solvation)
 
     def of_all_molecules(self, pairs: str, values: str) -> tuple[Ints, Floats]:

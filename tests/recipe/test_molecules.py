@@ -96,8 +96,11 @@ def test_a_molecule_from_an_itp_keeps_the_terms_that_the_recipe_leaves_out():
     assert list(resolved.plan.fitted) == ["bond-Q1-Q1"]
     assert tables["bond-P4-Q1"].energy(np.array([0.32])) == pytest.approx(2500 * 0.02**2)
     assert tables["angle-P4-Q1-Q1"].energy(np.array([np.pi / 2])) == pytest.approx(12.5 * 0.25)
-    with pytest.raises(ibi.InputError, match=r"bond-Q1-Q1 \(beads 2 3\) need a target"):
-        planned(lone({"file": "tri.itp"}, "other"))
+    held = planned(lone({"file": "tri.itp"}, "bond-P4-Q1")).recipe.molecules["m"]
+    assert held.constraints == [(2, 3, 0.25)] and list(held.bonds) == ["bond-P4-Q1"]
+    Path("tri.itp").write_text(ITP.replace("1 2 1 STIFF", "1 2 8 0 1.0"))
+    with pytest.raises(ibi.InputError, match=r"bond-P4-Q1 \(beads 1 2\) need a target"):
+        planned(lone({"file": "tri.itp"}, "bond-Q1-Q1"))
 
 
 def test_a_molecule_from_a_lammps_data_file():
@@ -113,7 +116,7 @@ def test_a_molecule_from_a_lammps_data_file():
     ("old", "new", "cause"),
     [
         ("1 2 3 2", "1 2 4 2", "line 17"),
-        ("[ angles ]", "[ virtual_sites2 ]", "virtual_sites2"),
+        ("[ angles ]", "[ distance_restraints ]", "distance_restraints"),
         (" 0 72", "", "no mass for the type P4"),
         ("#ifdef FLEXIBLE", "", "line 12.*follows no #ifdef"),
     ],

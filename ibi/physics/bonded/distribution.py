@@ -18,7 +18,7 @@ from ibi.physics.tables.scoring import score_curve
 from ibi.protocols.checks import OVER_NOISE, Check, Tolerances
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.observable import CurveFigures, Derivatives, Description, ErrorSource, Residual
-from ibi.system.particles import BeadModel, Model
+from ibi.system.particles import Model
 from ibi.system.samples import Samples
 
 MISSED_OVERLAP = 0.01  # the usual limit
@@ -29,11 +29,9 @@ _WRONG_STANDARD_FORM = 0.6  # a spring that is four times too wide misses that
 # Independent samples. A smoothed target hides its noise, and so does a slow trajectory. Taken as exact, it would pull
 # on the pair potentials ever harder as sampling grows.
 _COUNTS_BEHIND_A_TARGET = np.array([1e6, 1e5, 2e4])
+# Standard forms miss a target by as much as the noise of these. Past that, a ring's terms would only strain each other.
+_COUNTS_WORTH_A_FORM = np.array([2e3, 3e2])
 _SCATTER_ERROR = 3.7  # over √bins: two standard errors of a noise level that their median gives
-
-
-def _is_for_standard_forms(model: Model) -> bool:
-    return isinstance(model, BeadModel) and model.is_for_standard_forms
 
 
 @dataclass(frozen=True)
@@ -77,15 +75,17 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
 
     def _errors(self, model: Model, samples: Samples, residual: Residual) -> list[ErrorSource]:
         assert residual.ideal_covariance is not None
-        counting_noise = np.sqrt(samples.mean_counts(self.counted).sum() / _COUNTS_BEHIND_A_TARGET)
+        is_rough = self.is_formula and model.is_for_standard_forms
+        behind = _COUNTS_WORTH_A_FORM if is_rough else _COUNTS_BEHIND_A_TARGET
+        counting_noise = np.sqrt(samples.mean_counts(self.counted).sum() / behind)
         hidden = VarianceComponent.of("hidden noise", factor_of(residual.ideal_covariance), counting_noise)
-        return [ErrorSource(self.name, hidden)] * samples.closed_box
+        return [ErrorSource(self.name, hidden)] * (samples.closed_box or model.is_npt)
 
     def warnings(self, model: Model, measured: Comparison, energy: Callable[[Floats], Floats] | None) -> list[str]:
         if not self.is_formula or 1 - (measured.overlap or 0.0) <= max(_POOR_FORMULA, self._missed_by_noise(measured)):
             return []
         overlap, cure = f"overlaps its target by {measured.overlap:.0%}", "Remove fit to have a table. "
-        cure = "" if _is_for_standard_forms(model) else cure
+        cure = "" if model.is_for_standard_forms else cure
         if peaks := self._lost_peaks(measured):
             unit = " nm" if GEOMETRIES[self.kind].is_length else "°"
             places = " and ".join(f"{peak * self.axis.scale:.3g}{unit}" for peak in peaks)
@@ -121,7 +121,7 @@ class BondedDistribution(Distribution, tag="bonded distribution"):
             return []
         per_error = MISSED_PER_ERROR * (measured.x[1] - measured.x[0])
         label, wider = f"the missed overlap of {self.name}", self._wider_limits(measured)
-        if self.is_formula and _is_for_standard_forms(model):
+        if self.is_formula and model.is_for_standard_forms:
             wider["a standard form"] = 1.0 if self._lost_peaks(measured) else _WRONG_STANDARD_FORM
         return tolerances.missed_overlap.checks(
             self.name, label, 1 - measured.overlap, per_error * measured.error.sum(), MISSED_OVERLAP, wider

@@ -41,12 +41,22 @@ def around_rings(shapes: Shapes) -> list[Row]:
     return [(ring * 2)[first : first + 4] for ring in rings for first in range(len(ring))]
 
 
-def at_branches(shapes: Shapes) -> list[Row]:
+def on_rigid_rings(shapes: Shapes, rigid: list[frozenset[int]]) -> list[Row]:
+    """One for each bead that hangs on such a ring. Any two of the ring's beads can tell where it points."""
+    dihedrals = []
+    for ring, centre in ((ring, bead) for ring in rigid for bead in sorted(ring)):
+        for outside in sorted(shapes.neighbours[centre] - ring):
+            orders = [(*pair, centre, outside) for pair in itertools.permutations(sorted(ring - {centre}), 2)]
+            dihedrals.append(max(orders, key=lambda order: steadiness(shapes, order)))
+    return dihedrals
+
+
+def at_branches(shapes: Shapes, rigid: list[frozenset[int]]) -> list[Row]:
     """Angles alone would let a third neighbour pass through the plane of the others, to the mirror image."""
     impropers = []
     for centre, neighbours in enumerate(shapes.neighbours):
         in_rings_first = sorted(neighbours, key=lambda bead: (-_shared_rings(shapes, centre, bead), bead))
-        for third in in_rings_first[2:]:
+        for third in in_rings_first[2:] if not any(centre in ring for ring in rigid) else ():
             orders = [(a, centre, b, c) for a, b, c in itertools.permutations([*in_rings_first[:2], third])]
             best = max(orders, key=lambda order: steadiness(shapes, order))
             if about_their_mean(shapes.values(best)).std() < ONE_WELL:
@@ -59,13 +69,15 @@ def _shared_rings(shapes: Shapes, first: int, second: int) -> int:
 
 
 def about_bonds(shapes: Shapes, rigid: list[frozenset[int]], taken: list[Row]) -> list[Row]:
-    """One about each bond that has none yet. More would only say the same."""
+    """One about each bond that can turn and has none yet. More would only say the same."""
+
+    def beyond(bead: int, other: int) -> list[int]:
+        return sorted(shapes.neighbours[bead].union(*(ring for ring in rigid if bead in ring)) - {bead, other})
+
     dihedrals, done = [], {frozenset(row[1:3]) for row in taken}
-    for second, third in (bond for bond in shapes.bonds if frozenset(bond) not in done):
-        ends = itertools.product(
-            sorted(shapes.neighbours[second] - {third}), sorted(shapes.neighbours[third] - {second})
-        )
-        paths = [(first, second, third, last) for first, last in ends if first != last]
-        if free := [path for path in paths if not any(group.issuperset(path) for group in rigid)]:
-            dihedrals.append(max(free, key=lambda path: steadiness(shapes, path)))
+    for second, third in shapes.bonds:
+        if frozenset((second, third)) not in done and not any({second, third} <= ring for ring in rigid):
+            ends = itertools.product(beyond(second, third), beyond(third, second))
+            if paths := [(first, second, third, last) for first, last in ends if first != last]:
+                dihedrals.append(max(paths, key=lambda path: steadiness(shapes, path)))
     return dihedrals

@@ -114,8 +114,18 @@ class Design:
         """A ring gets its own, whatever the mapping lists."""
         listed = [row for term in self.terms.values() if term.kind == "dihedral" for row in term.rows.get(name, ())]
         in_rings, around = {bead for ring in shapes.rings for bead in ring}, dihedrals.around_rings(shapes)
-        chosen = around + [row for row in dihedrals.at_branches(shapes) if is_open or row[1] in in_rings]
-        about_bonds = dihedrals.about_bonds(shapes, [ring.beads for ring in self.rings[name]], listed + around)
+        rigid = [ring.beads for ring in self.rings[name]]
+        chosen = list(around)
+        for row in dihedrals.on_rigid_rings(shapes, rigid):
+            if dihedrals.can_be_guarded(shapes, row):
+                chosen.append(row)
+                continue
+            # Angles from all of the ring must then tell where that bead points.
+            for bead in sorted(next(ring for ring in rigid if row[2] in ring) - {row[2]}):
+                if not self._term_on(name, (bead, *row[2:])):
+                    self._add("angle", name, (bead, *row[2:]))
+        chosen += [row for row in dihedrals.at_branches(shapes, rigid) if is_open or row[1] in in_rings]
+        about_bonds = dihedrals.about_bonds(shapes, rigid, listed + around)
         chosen += [row for row in about_bonds if is_open or any(set(row[1:3]) <= set(ring) for ring in shapes.rings)]
         for row in chosen:
             if not self._term_on(name, row):

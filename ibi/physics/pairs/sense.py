@@ -8,6 +8,7 @@ from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
 from ibi.core.estimate import Estimate
 from ibi.core.manual import see
+from ibi.physics.materials.elements import elements
 from ibi.structure.analysis.phase import read_phase
 from ibi.structure.cleaning import CleanCurve
 from ibi.structure.landmarks import running_coordination
@@ -99,7 +100,9 @@ def closest_contact(beads: Sequence[tuple[str, float]]) -> float:
         atom = isotope(name)
         if atom is None or abs(mass / atom.mass - 1) > _SAME_MASS or not getattr(atom, "covalent_radius", None):
             return 0.0
-        radii.append(atom.covalent_radius / 10)
+        # Among themselves, the early transition metals come far nearer than their covalent radii.
+        known = elements().get(getattr(atom, "element", atom).symbol)
+        radii.append(min(atom.covalent_radius / 10, known.packed_radius if known else np.inf))
     return _CLOSEST * sum(radii)
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from ibi.core.arrays import Floats
 from ibi.core.errors import InputError
-from ibi.core.geometry import GEOMETRIES, Kind
+from ibi.core.geometry import BONDED, GEOMETRIES, Kind
 from ibi.physics.tables.expression import Expression
 from ibi.physics.tables.forms import tabulate
 from ibi.protocols.interaction import Interaction
@@ -20,6 +20,7 @@ _PRIOR_WIDTH = 3.0  # in scales: wide enough to decide only what the data leave 
 # A formula is far from linear in its parameters, so none changes by more than this share at a time.
 _LARGEST_CHANGE = 0.4
 _SMALLEST_SIZE = 0.1  # in scales, so that a parameter can pass through zero
+_SIZE_OF_A_PLACE = 10.0  # in scales: a bonded term's rest value may move by its distribution's width
 
 
 def _scale(start: float, bounds: tuple[float, float]) -> float:
@@ -67,6 +68,8 @@ class FormulaInteraction(Interaction, tag="formula"):
 
     def allowed_share(self, theta: Floats, step: Floats) -> float:
         sizes = np.maximum(np.abs(theta), _SMALLEST_SIZE * self.scales)
+        if self.form and self.kind in BONDED:  # a rest value or a cosine's height is no nearer linear for being large
+            sizes = np.where([block.label == "k" for block in self.blocks], sizes, _SIZE_OF_A_PLACE * self.scales)
         return float(min(1.0, _LARGEST_CHANGE / max(np.abs(step / sizes).max(), 1e-300)))
 
     def expecting(self, guess: Table, x: Floats, weights: Floats) -> "FormulaInteraction":
