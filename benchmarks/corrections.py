@@ -20,7 +20,10 @@ from tables import iterations, table, with_error
 
 from ibi.runs.folder import RunFolder
 
-_HEADER = "Liquid | Base | Truth | Iterations | Time (s) | Error of g | Corrected | Pressure (kbar) | Corrected | D | Corrected"
+_HEADER = (
+    "Liquid | Base | Truth | Iterations | Time (s) | Error of g | Corrected | Pressure (kbar) | Corrected | D | "
+    "Corrected"
+)
 _PAIRS = [("Al_jnp", "Al_mm"), ("Cu_u3", "Cu_zhou"), ("CuNi_u3", "CuNi")]
 _MOST_STEPS = 8
 

@@ -60,7 +60,7 @@ def model_of(name: str) -> dict[str, Any]:
 
 
 def run_by_hand(name: str, folder: Path, atoms: int, seed: int, lines: list[str], overlay: str = "") -> str:
-    """Melt a box under that potential, with any overlay in its place, and go on with these lines. Returns the output."""
+    """Melt a box under that potential, or any overlay in its place, and go on with these lines. Returns the output."""
     known = LIBRARY[name]
     side, total = 10 * (atoms / known.density) ** (1 / 3), sum(known.counts.values())
     script = ["units metal", f"region box block 0 {side} 0 {side} 0 {side}", f"create_box {len(known.counts)} box"]

@@ -1,4 +1,7 @@
-"""Martini models for 20 fs, fitted in water and judged by GROMACS: python martini.py [published] [unseen] [development]"""
+"""Martini models for 20 fs, fitted in water and judged by GROMACS.
+
+python martini.py [published] [unseen] [development]
+"""
 
 import itertools
 import re
@@ -22,6 +25,7 @@ from ibi.core.arrays import Floats
 MARTINI = DATA / "martini"
 WATER = MARTINI / "water"
 _FOR_USE = ["--timestep", "20 fs", "--solvent-file", WATER / "m3.itp", "--solvent-file", WATER / "w.itp"]
+_FIGURES = "Iterations | Time (s) | GROMACS runs | Overlap | The least | On plain bins"
 _BLUR, _BIN = 0.01, 0.01  # in nm
 
 
@@ -111,7 +115,7 @@ def _judged(folder: Path, label: str, itp: str, temperature: float, nanoseconds:
 
 
 def _published_allose() -> str:
-    """PyCGTOOL's is for Martini 2. It gets our types, its own masses, and no pair forces within it, as it was fitted."""
+    """PyCGTOOL's is for Martini 2. It gets our types, its own masses, and no pair forces within, as it was fitted."""
     text = (MARTINI / "allose" / "reference_sugar_out.itp").read_text().replace("ALLA    1\n", "ALLA 3\n")
     for old, new in (("P3", "TP1"), ("P2", "SP1"), ("P4", "TN4a")):
         text = text.replace(f" {old} ", f" {new} ")
@@ -139,7 +143,7 @@ def published(scratch: Path) -> None:
         rows += [[name, "`ibi`", iterations(summary), f"{seconds:.0f}"], ["", "Published", "", ""]]
     with ThreadPoolExecutor(2) as pool:
         judged = list(pool.map(lambda job: _judged(*job), jobs))
-    header = "Molecule | Model | Iterations | Time (s) | GROMACS runs | Overlap | The least | On plain bins"
+    header = f"Molecule | Model | {_FIGURES}"
     table(header, ([*row, *verdict] for row, verdict in zip(rows, judged, strict=True)))
 
 
@@ -164,7 +168,7 @@ def _of_our_own(molecules: dict[str, SmallMolecule], nanoseconds: float, scratch
         jobs.append((folder, "ours", (folder / "itp" / "MOL.itp").read_text(), 300, nanoseconds))
     with ThreadPoolExecutor(2) as pool:
         judged = list(pool.map(lambda job: _judged(*job), jobs))
-    header = "Molecule | Beads, constraints, sites | Iterations | Time (s) | GROMACS runs | Overlap | The least | On plain bins"
+    header = f"Molecule | Beads, constraints, sites | {_FIGURES}"
     table(header, ([*row, *verdict] for row, verdict in zip(rows, judged, strict=True)))
 
 

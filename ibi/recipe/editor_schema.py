@@ -42,7 +42,10 @@ class _AsWritten(GenerateJsonSchema):
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         full = super().function_before_schema(schema)
-        if schema["schema"]["type"] == "model-fields":
+        inner = schema["schema"]
+        while inner["type"] == "function-before":
+            inner = inner["schema"]
+        if inner["type"] == "model-fields":
             return full
         return {"anyOf": [full, _WORD, *([{"type": "array", "items": _WORD}] * (full.get("type") == "object"))]}
 

@@ -186,10 +186,9 @@ def _check_keys(loaded: Loaded, points: Mapping[str, StatePoint]) -> None:
         raise loaded.error(("bonding",), "is that of a composition. Add one, like SiO2, or remove it.")
     if recipe.composition and recipe.molecules:
         raise loaded.error(("molecules",), "cannot be in a composition, which has free atoms. Remove one of them.")
-    for key in ("timestep", "solvent"):
-        if getattr(recipe, key) and (recipe.model or recipe.composition):
-            cure = "Use simulation.timestep." if key == "timestep" else "Remove it."
-            raise loaded.error((key,), f"is for a model of beads. {cure}")
+    for of_beads, cure in {"timestep": "Use simulation.timestep.", "solvent": "Remove it."}.items():
+        if getattr(recipe, of_beads) and (recipe.model or recipe.composition):
+            raise loaded.error((of_beads,), f"is for a model of beads. {cure}")
     has_data = any(point.scattering or point.properties or point.targets for point in points.values())
     has_sizes = _implies_pairs(recipe)
     if has_sizes and not (has_data or recipe.pairs):

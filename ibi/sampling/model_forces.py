@@ -1,5 +1,6 @@
 """The forces that a bead model has of itself, and that are never fitted: listed pairs, and those of a solvent."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,7 +95,7 @@ class SolventForces:
 
         classes, of_bead = np.unique(np.column_stack([model.kinds, model.charges]), axis=0, return_inverse=True)
         tables = {}
-        for a, b in zip(*np.triu_indices(len(classes)), strict=True):
+        for a, b in itertools.combinations_with_replacement(range(len(classes)), 2):
             types, charges = tuple(classes[[a, b], 0].astype(int)), COULOMB * classes[a, 1] * classes[b, 1]
             tables[a, b] = _SolventPair(solvation.c6[types], solvation.c12[types], charges, solvation.cutoff)
         self._pairs = PairForces(tables, of_bead.ravel(), model.box, model.exclusions, skin)

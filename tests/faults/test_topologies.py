@@ -88,7 +88,7 @@ def test_a_second_molecule_keeps_its_own_charges(fault, cli):
     assert charges == {"DIM": [0, 0], "CAT": [1], "ANI": [-1]}
 
 
-def test_one_range_of_exclusions_must_suit_every_molecule(fault, cli):
+def test_each_molecule_keeps_its_exclusions_where_no_one_range_suits_all(fault, cli):
     fault("itp-two-ranges")
     assert cli("check", "recipe.yaml", "--json").json["recipe"]["exclusions"] == 3  # a dimer has no pair beyond 1
     edit(
@@ -96,8 +96,9 @@ def test_one_range_of_exclusions_must_suit_every_molecule(fault, cli):
         "2 C1 1 DIM B2 2 0.0 72",
         "2 C1 1 DIM B2 2 0.0 72\n3 C1 1 DIM B3 3 0.0 72\n[ bonds ]\n2 3 1 0.47 1250",
     )
-    refusal = cli("check", "recipe.yaml")
-    assert refusal.code == 2 and "nrexcl is 1 for DIM, nrexcl is 3 for TET" in refusal.err
+    checked = cli("check", "recipe.yaml", "--json").json
+    assert checked["recipe"]["molecules"]["DIM"]["excluded_pairs"] == [[1, 2], [2, 3]]
+    assert checked["recipe"]["exclusions"] == 3 and "DIM keeps its own exclusions" in " ".join(checked["read"])
 
 
 @pytest.mark.parametrize(

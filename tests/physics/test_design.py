@@ -7,6 +7,7 @@ import pytest
 
 from ibi.physics.bonded.peaks import peaks_of
 from ibi.physics.bonded.vibrations import Skeleton
+from ibi.physics.design.guards import guard_of
 from ibi.physics.design.model import Design
 from ibi.physics.design.shapes import BondedTerm, Shapes
 from ibi.system.virtual_sites import with_sites_placed
@@ -57,9 +58,16 @@ def test_a_puckered_ring_gets_its_dihedrals_and_their_angles_are_guarded():
     chair = np.column_stack([0.25 * np.cos(turns), 0.25 * np.sin(turns), 0.04 * (-1) ** np.arange(6)])
     design = designed(shaken(chair, 0.01), [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (0, 5)])
     assert len(rows_of(design, "dihedral")) == 6
-    assert [design.fits[name]["form"] for name, term in design.terms.items() if term.kind == "angle"] == 6 * [
-        "restricted"
-    ]
+    for name in (name for name, term in design.terms.items() if term.kind == "angle"):
+        least = float(design.fits[name]["parameters"]["k"]["min"].split()[0])
+        assert least / 2 * (np.pi - design.terms[name].values(design.molecules).mean()) ** 2 > 9.5 * KT
+
+
+def test_a_wide_angle_is_guarded_by_a_wall_only_if_its_beads_are_heavy_enough():
+    angles = np.radians(125 + 14 * np.random.default_rng(0).standard_normal(5000))
+    guard = guard_of(angles, KT, 2e-4)
+    assert guard.name == "restricted" and guard.least_k < guard.k
+    assert guard_of(angles, KT, 1e-2) is None
 
 
 def test_no_dihedral_rests_on_an_angle_that_is_often_straight():

@@ -12,6 +12,7 @@ from ibi.core.grid import Grid
 from ibi.core.total import Total
 from ibi.formats.curves.totals import read_total
 from ibi.inference.stopping import verdict_on
+from ibi.physics.pairs.sense import closest_contact
 from ibi.physics.scattering.total import compare_total
 from ibi.structure.beyond_the_box import continued
 from ibi.structure.bragg import has_bragg_peaks
@@ -177,3 +178,9 @@ def test_the_core_that_a_tracer_skips_stays_empty():
     y = np.interp(x, R, G)
     cleaned = clean(x, y)
     assert 0.05 < y[1] < 0.3 and cleaned.g[cleaned.r < 0.235].max() < 0.005
+
+
+def test_no_atom_is_kept_from_its_neighbours_in_its_own_crystal():
+    """By a margin of a fifth, which a hot melt needs. The distances are those of the bcc metals and of diamond."""
+    for symbol, mass, nearest in (("Ta", 180.9, 0.286), ("W", 183.8, 0.274), ("Fe", 55.8, 0.248), ("C", 12.0, 0.154)):
+        assert 0.6 * nearest < closest_contact([(symbol, mass)] * 2) < 0.8 * nearest

@@ -63,7 +63,7 @@ def test_an_alloys_correction_resumes_and_is_the_same_in_lammps_and_in_ase():
     assert atoms.get_potential_energy() == pytest.approx(energy, abs=1e-3)
     assert -atoms.get_stress()[:3].mean() / ase.units.bar == pytest.approx(pressure, abs=5)
     assert "Loop time" in lammps("variable steps index 20\ninclude in.lammps\n", "run/lammps")
-    with pytest.raises(ibi.InputError, match="cannot be written for openmm. Use lammps or ase"):
+    with pytest.raises(ibi.InputError, match=r"cannot be written for openmm\. Use lammps or ase"):
         ibi.export("run", "openmm", "other")
 
 
@@ -144,8 +144,8 @@ def test_a_glass_and_its_melt_are_corrected_together_on_a_cluster():
 
     states = {"melt": {}, "glass": {"phase": "glass", "temperature": 100}}
     lines = {"units": "metal", "pair_style": "eam/fs", "pair_coeff": "* * AlFe_mm.eam.fs Al Fe"}
-    recipe = aluminium(composition="Al3Fe", temperature=1500, model={"lammps": lines, "count": 100}, states=states)
-    recipe["simulation"] = {"steps": 1000, "equilibration": 400, "cooling_steps": 1000}
+    recipe = aluminium(composition="Al3Fe", temperature=1500, model={"lammps": lines, "count": 80}, states=states)
+    recipe["simulation"] = {"steps": 600, "stride": 3, "equilibration": 400, "cooling_steps": 1000}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         summary = ibi.run(recipe, "run", scheduler=client, overrides={"convergence.max_iterations": 1}).summary

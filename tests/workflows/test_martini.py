@@ -84,7 +84,9 @@ def test_the_tutorial(cli, outside_data):
             assert cli(*shlex.split(line, comments=True)[1:]).code == 0
     assert json.loads(Path("runs/allose/summary.json").read_text())["distance_overlap"]["ALLA"]["mean"] > 0.9
     assert re.findall(r"ALLA (\w+) \d", Path("allose/ALLA.itp").read_text()) == ["C1", "C2", "C3", "C4", "C5", "O5"]
-    assert "WARNING" not in gmx("grompp", "allose") + gmx("mdrun -nt 1 -nsteps 20000", "allose")
+    with Path("allose/grompp.mdp").open("a") as settings:
+        settings.write("ld-seed = 1\ngen-seed = 1\n")
+    assert "WARNING" not in gmx("grompp", "allose") + gmx("mdrun -nt 1", "allose")
 
 
 def dimer(k, **keys):

@@ -43,9 +43,11 @@ def around_rings(shapes: Shapes) -> list[Row]:
 
 def on_rigid_rings(shapes: Shapes, rigid: list[frozenset[int]]) -> list[Row]:
     """One for each bead that hangs on such a ring. Any two of the ring's beads can tell where it points."""
-    dihedrals = []
-    for ring, centre in ((ring, bead) for ring in rigid for bead in sorted(ring)):
-        for outside in sorted(shapes.neighbours[centre] - ring):
+    dihedrals: list[Row] = []
+    for ring in rigid:
+        for centre, outside in (
+            (bead, other) for bead in sorted(ring) for other in sorted(shapes.neighbours[bead] - ring)
+        ):
             orders = [(*pair, centre, outside) for pair in itertools.permutations(sorted(ring - {centre}), 2)]
             dihedrals.append(max(orders, key=lambda order: steadiness(shapes, order)))
     return dihedrals
@@ -53,7 +55,7 @@ def on_rigid_rings(shapes: Shapes, rigid: list[frozenset[int]]) -> list[Row]:
 
 def at_branches(shapes: Shapes, rigid: list[frozenset[int]]) -> list[Row]:
     """Angles alone would let a third neighbour pass through the plane of the others, to the mirror image."""
-    impropers = []
+    impropers: list[Row] = []
     for centre, neighbours in enumerate(shapes.neighbours):
         in_rings_first = sorted(neighbours, key=lambda bead: (-_shared_rings(shapes, centre, bead), bead))
         for third in in_rings_first[2:] if not any(centre in ring for ring in rigid) else ():
@@ -74,7 +76,7 @@ def about_bonds(shapes: Shapes, rigid: list[frozenset[int]], taken: list[Row]) -
     def beyond(bead: int, other: int) -> list[int]:
         return sorted(shapes.neighbours[bead].union(*(ring for ring in rigid if bead in ring)) - {bead, other})
 
-    dihedrals, done = [], {frozenset(row[1:3]) for row in taken}
+    dihedrals, done = list[Row](), {frozenset(row[1:3]) for row in taken}
     for second, third in shapes.bonds:
         if frozenset((second, third)) not in done and not any({second, third} <= ring for ring in rigid):
             ends = itertools.product(beyond(second, third), beyond(third, second))

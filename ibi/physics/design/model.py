@@ -11,6 +11,7 @@ from ibi.core.arrays import Floats
 from ibi.core.geometry import Kind
 from ibi.physics.bonded.vibrations import FEWEST_STEPS_IN_A_PERIOD, Skeleton
 from ibi.physics.design import dihedrals
+from ibi.physics.design.guards import guard_of
 from ibi.physics.design.rigid_rings import MOST_COUPLING, RigidRing, rigid_rings
 from ibi.physics.design.shapes import BondedTerm, Row, Shapes
 from ibi.physics.design.standard_forms import StandardForm, standard_form
@@ -21,7 +22,7 @@ from ibi.system.virtual_sites import Site, with_sites_placed
 _STEPS_IN_A_RIGID_PERIOD = 7.5
 _STEPS_IN_A_SPRING = 1.04 * FEWEST_STEPS_IN_A_PERIOD
 _UNITS = {"bond": "kJ/mol/nm^2", "harmonic": "kJ/mol/rad^2"}
-_LEAST_GUARD = 2.0  # in kT: with a smaller k, restricted bending is a wall too thin for a long step
+_ROOM_FOR_A_GUARD = 1.1  # its largest k over its least
 _OPERATIONS = 2e7  # for the frames of one molecule, in each trial of its stiffnesses
 
 
@@ -48,7 +49,7 @@ class Design:
         self._constrain_stiff_bonds()
         guards = self._guard_dihedrals()
         forms = {
-            name: standard_form(term.kind, term.values(self.molecules), self.kt, name in guards)
+            name: guards.get(name) or standard_form(term.kind, term.values(self.molecules), self.kt)
             for name, term in self.terms.items()
         }
         limits = stiffnesses(self.terms, forms, {name: self._skeleton(name) for name in self.molecules}, self.timestep)
@@ -174,18 +175,34 @@ class Design:
                 del self.terms[name]
         self.notes += [f"too stiff for the step, and so constrained: {', '.join(held)}"] * bool(held)
 
-    def _guard_dihedrals(self) -> set[str]:
-        """The angles that must be kept from straight. A triangle of bonds needs no guard."""
-        guards = set()
-        for term in [term for term in self.terms.values() if term.kind == "dihedral"]:
-            for owner, rows in term.rows.items():
-                neighbours = self.molecules[owner].neighbours
-                for angle in (angle for row in rows for angle in dihedrals.angles_under(row)):
-                    links = sum(b in neighbours[a] for a, b in itertools.combinations(angle, 2))
-                    if links < len(angle) and not self._is_rigid(owner, angle):
-                        centre = max(angle, key=lambda bead: (len(neighbours[bead] & set(angle)), bead == angle[1]))
-                        first, last = (bead for bead in angle if bead != centre)
-                        guards.add(self._term_on(owner, angle) or self._add("angle", owner, (first, centre, last)))
+    def _angles_under(self, dihedral: BondedTerm) -> list[str]:
+        """Those that could become straight, each added if it lacks. In a triangle of bonds none can."""
+        names = []
+        for owner, rows in dihedral.rows.items():
+            neighbours = self.molecules[owner].neighbours
+            for angle in (angle for row in rows for angle in dihedrals.angles_under(row)):
+                links = sum(b in neighbours[a] for a, b in itertools.combinations(angle, 2))
+                if links < len(angle) and not self._is_rigid(owner, angle):
+                    centre = max(angle, key=lambda bead: (len(neighbours[bead] & set(angle)), bead == angle[1]))
+                    first, last = (bead for bead in angle if bead != centre)
+                    names.append(self._term_on(owner, angle) or self._add("angle", owner, (first, centre, last)))
+        return names
+
+    def _guard_dihedrals(self) -> dict[str, StandardForm]:
+        """The form of each angle under one. A dihedral with an angle that nothing can guard is dropped."""
+        under = {name: self._angles_under(term) for name, term in list(self.terms.items()) if term.kind == "dihedral"}
+        skeletons, possible = {name: self._skeleton(name) for name in self.molecules}, {}
+        for name in dict.fromkeys(angle for angles in under.values() for angle in angles):
+            gradients = (skeletons[owner].gradients(rows) for owner, rows in self.terms[name].rows.items())
+            mobility = max(float((gradient**2).sum(axis=2).mean(axis=0).max()) for gradient in gradients)
+            possible[name] = guard_of(self.terms[name].values(self.molecules), self.kt, mobility * self.timestep**2)
+        guards = {}
+        for name, angles in under.items():
+            if all(possible[angle] for angle in angles):
+                guards |= {angle: form for angle in angles if (form := possible[angle])}
+            else:
+                del self.terms[name]
+                self.notes.append(f"{name} is left out: at this step, an angle under it cannot be kept from straight")
         return guards
 
     def _fit(self, term: BondedTerm, form: StandardForm, stiffness: Stiffness) -> Any:
@@ -198,6 +215,6 @@ class Design:
         if term.kind == "bond" and (reduced_mass := self._reduced_mass(term)):  # grompp judges each bond alone
             most = min(most, reduced_mass * (2 * np.pi / (_STEPS_IN_A_SPRING * self.timestep)) ** 2)
         sizes = {"start": min(stiffness.start, most), "max": most}
-        if form.name == "restricted":
-            sizes["min"] = min(_LEAST_GUARD * self.kt, stiffness.start / 2)
+        if least := form.least_k:
+            sizes = {"start": max(sizes["start"], least), "min": least, "max": max(most, _ROOM_FOR_A_GUARD * least)}
         return {"form": form.name, "parameters": {"k": {key: f"{size:.4g} {unit}" for key, size in sizes.items()}}}

@@ -25,6 +25,7 @@ class StandardForm:
     k: float
     rest: float = 0.0
     multiplicity: int | None = None
+    least_k: float = 0.0  # of an angle that guards a dihedral
 
     @property
     def has_one_stiffness(self) -> bool:
@@ -37,15 +38,12 @@ class StandardForm:
         return np.sin(x) if self.name == "cosine" else np.ones_like(x)
 
 
-def standard_form(kind: Kind, values: Floats, kt: float, is_guard: bool) -> StandardForm:
-    """An angle `is_guard` of a dihedral that rests on it."""
+def standard_form(kind: Kind, values: Floats, kt: float) -> StandardForm:
     if kind == "bond":
         return StandardForm("harmonic", kt / float(values.var()))
     if kind == "dihedral":
         return _of_a_dihedral(values, kt)
-    if is_guard:
-        return _of_an_angle("restricted", values, kt)[0]
-    (usual, usual_miss), (other, other_miss) = (_of_an_angle(name, values, kt) for name in ("cosine", "harmonic"))
+    (usual, usual_miss), (other, other_miss) = (of_an_angle(name, values, kt) for name in ("cosine", "harmonic"))
     return other if other_miss < usual_miss - _WORTH_IT else usual
 
 
@@ -64,7 +62,8 @@ def _likeliest(
     return best.x, float(best.fun)
 
 
-def _of_an_angle(name: str, values: Floats, kt: float) -> tuple[StandardForm, float]:
+def of_an_angle(name: str, values: Floats, kt: float) -> tuple[StandardForm, float]:
+    """With its negative log-likelihood."""
     expression = Expression(FORMULAS["angle"][name][0])
 
     def energy(parameters: Floats, x: Floats) -> Floats:

@@ -102,7 +102,7 @@ def bead_map(
             terms = numbered_terms(molecule, columns, partial(topology.bonds_within, table[0]), prefix)
         kinds = [definitions[label].type or label for label in labels]
         own = {key: values for key, values in own.items() if masses is not None and any(values)}
-        own["names"] = labels if len(set(labels)) == len(labels) > 1 and labels != kinds else []
+        own["names"] = labels if len(set(labels)) == len(labels) > 1 and (labels != kinds or masses is not None) else []
         species[name] = Molecule.model_validate({"beads": kinds, "count": len(table), **terms, **own})
         left_open[name] = {kind for kind in _CHOSEN if _is_open(molecule, f"{kind}s")}
         total += len(table) * len(labels)

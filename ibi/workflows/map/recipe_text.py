@@ -95,6 +95,8 @@ def _species(to_beads: BeadMap, found: MappedTargets) -> tuple[dict[str, Any], d
             beads[molecule.beads[0]] |= share
             continue
         own = molecules[name] = molecule.model_dump(mode="json", exclude_defaults=True, exclude={"count"}) | share
+        if found.rdfs and not molecule.masses:  # a plain liquid's export goes by types
+            own.pop("names", None)
         if molecule.masses == [beads[kind]["mass"] for kind in molecule.beads]:
             del own["masses"]
         if len(molecule.beads) > 3 and len(set(molecule.beads)) == 1:
