@@ -18,7 +18,7 @@ _SHARE_FOR_TRIPLETS = 0.25
 _SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
 _MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 2
 # Standard forms miss their targets by far more than this, in kT; and a solvent makes each frame dear.
-_POTENTIAL_OF_STANDARD_FORMS, _MOST_FOR_STANDARD_FORMS = 0.04, 16
+_POTENTIAL_OF_STANDARD_FORMS, _MOST_FOR_STANDARD_FORMS = 0.1, 8
 
 
 def replicas(problem: Problem, workers: int) -> int:
@@ -87,7 +87,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
     has_glass = any(state.is_glass for state in states)
-    share = _SHARE_FOR_SALTS if is_salt else NEGLIGIBLE_SHARE
+    share = _SHARE_FOR_SALTS if is_salt or (is_designed and not terms.pairs) else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
     most = _MOST_FOR_STANDARD_FORMS if is_designed and not terms.pairs else most
     return StoppingRule(

@@ -70,6 +70,13 @@ def test_a_wide_angle_is_guarded_by_a_wall_only_if_its_beads_are_heavy_enough():
     assert guard_of(angles, KT, 1e-2) is None
 
 
+def test_an_angle_whose_ends_keep_their_distance_is_braced():
+    frames = shaken([[0, 0, 0], [0.2, 0.2, 0], [0.4, 0, 0]], np.array([0.006, 0.03, 0.006])[:, None])
+    assert (0, 2) in rows_of(designed(frames, [(0, 1), (1, 2)]), "bond")
+    frames = shaken([[0, 0, 0], [0.2, 0.2, 0], [0.4, 0, 0]], np.array([0.03, 0.006, 0.03])[:, None])
+    assert (0, 2) not in rows_of(designed(frames, [(0, 1), (1, 2)]), "bond")
+
+
 def test_no_dihedral_rests_on_an_angle_that_is_often_straight():
     design = designed(shaken([[0, 0.3, 0], [0, 0, 0], [0.3, 0, 0], [0.6, 0.04, 0]], 0.015), [(0, 1), (1, 2), (2, 3)])
     assert not rows_of(design, "dihedral") and "nearly straight" in " ".join(design.notes)

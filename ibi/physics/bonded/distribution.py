@@ -25,7 +25,7 @@ MISSED_OVERLAP = 0.01  # the usual limit
 MISSED_PER_ERROR = 0.4  # 1/√(2π): the mean shortfall of a bin, in its standard errors
 # Of the overlap that a formula misses: a skewed bond misses a few percent, and a form that lacks a peak far more.
 _POOR_FORMULA, _WRONG_FORMULA = 0.08, 0.2
-_WRONG_STANDARD_FORM = 0.6  # a spring that is four times too wide misses that
+_WRONG_STANDARD_FORM = 0.9  # a term that the time step keeps five times too wide misses two thirds
 # Independent samples. A smoothed target hides its noise, and so does a slow trajectory. Taken as exact, it would pull
 # on the pair potentials ever harder as sampling grows.
 _COUNTS_BEHIND_A_TARGET = np.array([1e6, 1e5, 2e4])

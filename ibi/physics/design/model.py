@@ -21,6 +21,7 @@ from ibi.system.virtual_sites import Site, with_sites_placed
 # A ring's springs add up, so none of them could be nearly as stiff as a lone bond.
 _STEPS_IN_A_RIGID_PERIOD = 7.5
 _STEPS_IN_A_SPRING = 1.04 * FEWEST_STEPS_IN_A_PERIOD
+_NARROWER = 0.75  # a distance's spread, over that which its angle and its two bonds would give it
 _UNITS = {"bond": "kJ/mol/nm^2", "harmonic": "kJ/mol/rad^2"}
 _ROOM_FOR_A_GUARD = 1.1  # its largest k over its least
 _OPERATIONS = 2e7  # for the frames of one molecule, in each trial of its stiffnesses
@@ -47,6 +48,8 @@ class Design:
             self._add_dihedrals(name, shapes, "dihedral" in left_open[name])
         self._drop_idle_terms()
         self._constrain_stiff_bonds()
+        for name, shapes in self.molecules.items():
+            self._brace_angles(name, shapes)
         guards = self._guard_dihedrals()
         forms = {
             name: guards.get(name) or standard_form(term.kind, term.values(self.molecules), self.kt)
@@ -174,6 +177,16 @@ class Design:
                 held.append(name)
                 del self.terms[name]
         self.notes += [f"too stiff for the step, and so constrained: {', '.join(held)}"] * bool(held)
+
+    def _brace_angles(self, name: str, shapes: Shapes) -> None:
+        """Where an angle closes as its bonds stretch, only a spring between its ends can keep their distance."""
+        for row in [row for term in self.terms.values() if term.kind == "angle" for row in term.rows.get(name, ())]:
+            ends = row[0], row[2]
+            is_free = not (
+                self._term_on(name, ends) or self._is_rigid(name, ends) or ends[0] in shapes.neighbours[ends[1]]
+            )
+            if is_free and shapes.values(ends).std() < _NARROWER * shapes.spread_without_correlation(row):
+                self._add("bond", name, ends)
 
     def _angles_under(self, dihedral: BondedTerm) -> list[str]:
         """Those that could become straight, each added if it lacks. In a triangle of bonds none can."""

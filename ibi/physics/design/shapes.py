@@ -40,6 +40,12 @@ class Shapes:
         reduced_mass = 1 / (1 / self.masses[list(pair)]).sum()
         return float(2 * np.pi * self.values(pair).std() * np.sqrt(reduced_mass / kt))
 
+    def spread_without_correlation(self, angle: Row) -> float:
+        """Of the distance between an angle's ends, if it and its two arms each went their own way."""
+        random = np.random.default_rng(0)
+        first, second = (random.permutation(self.values(arm)) for arm in (angle[:2], angle[1:]))
+        return float(np.sqrt(first**2 + second**2 - 2 * first * second * np.cos(self.values(angle))).std())
+
     @cached_property
     def rings(self) -> list[Row]:
         """The smallest ring through each bond that is in one, with its beads in turn."""
