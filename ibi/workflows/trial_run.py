@@ -99,6 +99,8 @@ def _with_the_step(
         f"{fastest} Map it with that timestep, so that its stiff terms are replaced; or lower timestep. "
         + see("unstable-timestep")
     )
+    if summary.verdict.status != "converged":  # its own cause comes first
+        return replace(summary, timestep_trial=trial, warnings=[*summary.warnings, message])
     return replace(summary, timestep_trial=trial, verdict=Verdict("stalled", "unstable_timestep", message))
 
 

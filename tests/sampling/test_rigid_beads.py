@@ -20,7 +20,7 @@ from ibi.sampling.native_forces import native_system
 from ibi.sampling.replica import start_stepper
 from ibi.system.samples import ENERGY, PRESSURE
 from tests.martini_systems import SOLVENT, WHOLE, gmx, write_force_field
-from tests.systems import KT, fixed, needs
+from tests.systems import KT, fixed, needs, write_curve
 
 
 def moving(recipe, steps=300):
@@ -149,3 +149,16 @@ def test_mistakes_in_a_molecule(parts, cause):
     recipe = {"temperature": 300, "timestep": "20 fs", "beads": {"A": {"mass": 50}}, "molecules": {"m": molecule}}
     with pytest.raises(ibi.InputError, match=cause):
         ibi.prepare(ibi.load(recipe | {"bonds": {"b": fixed("harmonic", k="800 kJ/mol/nm^2", r0="0.3 nm")}}))
+
+
+def test_a_rigid_molecule_gets_the_first_guess_of_one_with_stiff_bonds():
+    r = np.arange(0.005, 1.3, 0.01)
+    write_curve("g.dat", r, np.exp(-((0.36 / r) ** 14)) * (1 + 0.5 * np.exp(-(((r - 0.4) / 0.05) ** 2))))
+    recipe = {"temperature": 300, "density": "6 /nm^3", "beads": {"T": {"mass": 36}}}
+    recipe["pairs"] = {"T-T": {"target": "g.dat", "cutoff": "0.9 nm"}}
+    rigid = {"molecules": {"m": {"beads": "2*[T]", "constraints": [[1, 2, "0.29 nm"]]}}}
+    stiff = {"molecules": {"m": {"beads": "2*[T]", "bonds": {"b": "chain"}}}}
+    stiff["bonds"] = {"b": fixed("harmonic", k="50000 kJ/mol/nm^2", r0="0.29 nm")}
+    plans = (ibi.prepare(ibi.load(recipe | kind)) for kind in (rigid, stiff))
+    first, second = (plan.function("T-T", plan.parameters.start).energy(r[35:90]) for plan in plans)
+    assert first == pytest.approx(second, abs=0.05 * KT)

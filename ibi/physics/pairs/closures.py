@@ -38,7 +38,8 @@ def hnc_corrections(
         return None
     _, first, types, counts = np.unique(model.kinds, return_index=True, return_inverse=True, return_counts=True)
     grid, densities = model.coordinates[0].grid, counts / model.box.volume
-    within, counted = _intramolecular(model, bonded, types, grid) if model.bonded else (None, None)
+    has_molecules = model.bonded or model.is_rigid
+    within, counted = _intramolecular(model, bonded, types, grid) if has_molecules else (None, None)
     places, h, alone, inexact = {}, {}, {}, list[tuple[int, int]]()
     for name, pair in model.pairs.items():
         target, (a, b) = targets[name], (int(types[members[0]]) for members in pair.members)
