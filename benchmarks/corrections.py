@@ -154,6 +154,9 @@ def too_short(scratch: Path) -> None:
             moved,
         ]
 
+    recipe_for(
+        *cases[0][:2], scratch / "0"
+    )  # periodictable loads its form factors on first use, which threads race for
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(of_the_base, truths))
         rows = list(pool.map(row, range(len(cases))))

@@ -107,9 +107,11 @@ def _judged(folder: Path, label: str, itp: str, temperature: float, nanoseconds:
         lines = shape.read_text().splitlines()
         lines[2:-1] = [f"{line[:10]}{name:>5}{line[15:]}" for line, name in zip(lines[2:-1], names, strict=True)]
         (folder / f"{label}.gro").write_text("\n".join([*lines, ""]))
-        if fault := in_gromacs(itp, folder / f"{label}.gro", temperature, nanoseconds, folder / label):
+        fault = in_gromacs(itp, folder / f"{label}.gro", temperature, nanoseconds, folder / label)
+        if not (frames := folder / label / "md.xtc").exists():
             return [fault]
-        return [f"{nanoseconds:g} ns", *overlaps(folder / label / "md.xtc", folder / "mapped" / "beads.xtc")]
+        ran = f"{(_distances(frames).shape[1] - 1) / 1000:.3g} ns"  # a frame to the picosecond
+        return [f"{ran}, and then {fault}" if fault else ran, *overlaps(frames, folder / "mapped" / "beads.xtc")]
 
     return list(once(folder, (label, itp, nanoseconds), judge))
 

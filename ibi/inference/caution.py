@@ -14,10 +14,10 @@ def cautious_share(objective: Objective, step: Floats, frames: int) -> float:
 
     So the share of the step's own sᵀ·C·s that its noise explains is taken off, as James and Stein do, and twice over.
     And C from n independent frames of p parameters is too small along just the directions that a step seeks out, by
-    about n/(n + p).
+    about n/(n + p) on average. Since it scatters as widely, that is also taken twice.
     """
     covariance = sum(response.energy_covariance for response in objective.responses)
     size, noise = float(step @ covariance @ step), float(np.sum(covariance * objective.noise))
     independent = frames / CORRELATED_FRAMES
     noise *= 1 + 2 * np.sqrt(2 / independent)  # it is itself measured on these few frames
-    return max(1 - NOISE_ALLOWED * noise / max(size, 1e-300), 0.0) * independent / (independent + len(step))
+    return max(1 - NOISE_ALLOWED * noise / max(size, 1e-300), 0.0) * (independent / (independent + len(step))) ** 2
