@@ -209,7 +209,7 @@ class Design:
             gradients = (skeletons[owner].gradients(rows) for owner, rows in self.terms[name].rows.items())
             mobility = max(float((gradient**2).sum(axis=2).mean(axis=0).max()) for gradient in gradients)
             possible[name] = guard_of(self.terms[name].values(self.molecules), self.kt, mobility * self.timestep**2)
-        guards = {}
+        guards: dict[str, StandardForm] = {}
         for name, angles in under.items():
             if all(possible[angle] for angle in angles):
                 guards |= {angle: form for angle in angles if (form := possible[angle])}
