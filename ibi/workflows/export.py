@@ -125,7 +125,7 @@ def _files(final: FinalModel, format: str) -> Files:
         )
     if not model.pairs and format == "hoomd":
         raise InputError(f"A lone molecule has no box of liquid to write for {format}. Use itp, lammps or openmm.")
-    if not model.pairs and format in ("itp", "gromacs"):
+    if not model.pairs and (format == "gromacs" or (format == "itp" and model.is_for_standard_forms)):
         return lone_molecules.files(_bundle(final, with_forms=True))
     write = {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format]
     return write(_bundle(final, with_forms=format == "itp" or bool(model.timestep)))

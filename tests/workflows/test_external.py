@@ -143,7 +143,8 @@ def test_a_glass_and_its_melt_are_corrected_together_on_a_cluster():
     from distributed import Client, LocalCluster
 
     states = {"melt": {}, "glass": {"phase": "glass", "temperature": 100}}
-    lines = {"units": "metal", "pair_style": "eam/fs", "pair_coeff": "* * AlFe_mm.eam.fs Al Fe"}
+    sizes = ["1 1 0.05 2.8", "1 2 0.05 2.45", "2 2 0.05 2.2"]  # unlike enough not to crystallise
+    lines = {"units": "metal", "pair_style": "lj/cut 3.2", "pair_coeff": sizes}
     recipe = aluminium(composition="Al3Fe", temperature=1500, model={"lammps": lines, "count": 80}, states=states)
     recipe["simulation"] = {"steps": 600, "stride": 3, "equilibration": 400, "cooling_steps": 1000}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)

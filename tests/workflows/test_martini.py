@@ -109,7 +109,7 @@ def test_without_a_timestep_an_export_says_if_it_is_too_stiff(cli, k, is_too_sti
     ibi.run(
         dimer(k) | {"bonds": {"b": {"target": "b.dat", "fit": "harmonic"}}, "convergence": {"potential": 0.05}}, "run"
     )
-    said = cli("export", "run", "--format", "itp", "-o", "out").err
+    said = cli("export", "run", "--format", "gromacs", "-o", "out").err
     assert ("needs 12 fs or less" in said) == ("too stiff" in Path("out/m.itp").read_text()) == is_too_stiff
     gmx("grompp", "out")
 

@@ -70,7 +70,7 @@ def test_steps_by_hand_mend_the_structure_hold_the_pressure_and_notice_a_stale_t
     assert pressure["after"] == pytest.approx(np.loadtxt("run_1.pressures")[:, 1].mean(), abs=pressure["after_error"])
     assert 0.5 < diffusion["after"] / diffusion["before"] < 2
 
-    resumed = cli("run", "al.yaml", "--set", "convergence.max_iterations=3", "--json").json
+    resumed = cli("run", "al.yaml", "--set", "convergence={max_iterations: 3, potential: 1.0e-6}", "--json").json
     assert [row["r_factor"] for row in resumed["history"][:2]] == [first["r_factor"], second["r_factor"]]
     assert resumed["iterations"] == 3
 
