@@ -5,7 +5,7 @@ import numpy as np
 from ibi.core.errors import InputError
 from ibi.core.units import COULOMB
 from ibi.exports.scripts import script
-from ibi.formats.lammps_text import pair_section
+from ibi.formats.lammps_text import ANGSTROMS, ATOMIC_UNITS, pair_section
 from ibi.formats.text import rows
 from ibi.physics.many_body.lammps import overlays
 from ibi.protocols.bundle import SKIN, Bundle, Files
@@ -18,7 +18,7 @@ _BONDED_POINTS = 3601
 
 def _scales(bundle: Bundle) -> tuple[float, float]:
     """LAMMPS's lengths in a nanometre, and its energies in a kJ/mol."""
-    return (1.0, 1.0) if bundle.reduced else (10.0, 1 / 4.184)
+    return (1.0, 1.0) if bundle.reduced else (ANGSTROMS, ATOMIC_UNITS["real"].energy)
 
 
 def _pair_section(name: str, table: Table, length: float, energy: float) -> str:

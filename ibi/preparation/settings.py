@@ -80,16 +80,16 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
         given.signal if problem.update.fits_structure else None,
     )
     usual = _POTENTIAL_OF_A_FORMULA if formulas and all(formulas) else _POTENTIAL
-    is_designed = any(state.model.is_for_standard_forms for state in states)
-    usual = _POTENTIAL_OF_STANDARD_FORMS if is_designed and not terms.pairs else usual
+    has_only_standard_forms = not terms.pairs and any(state.model.is_for_standard_forms for state in states)
+    usual = _POTENTIAL_OF_STANDARD_FORMS if has_only_standard_forms else usual
     potential = usual if problem.update.method in ("auto", "newton") else None
     # Not a free table: the noise of J keeps its sampling error near a third of its band, however long the run.
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
     has_glass = any(state.is_glass for state in states)
-    share = _SHARE_FOR_SALTS if is_salt or (is_designed and not terms.pairs) else NEGLIGIBLE_SHARE
+    share = _SHARE_FOR_SALTS if is_salt or has_only_standard_forms else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
-    most = _MOST_FOR_STANDARD_FORMS if is_designed and not terms.pairs else most
+    most = _MOST_FOR_STANDARD_FORMS if has_only_standard_forms else most
     return StoppingRule(
         tolerances,
         potential=potential if given.potential == "auto" else given.potential,

@@ -51,7 +51,7 @@ def _reaches(molecule: Molecule) -> Floats:
     if (frames := conformations_of(molecule)) is not None:
         frames = frames[:: max(len(frames) // 50, 1)]
         return np.quantile(np.linalg.norm(frames[:, :, None] - frames[:, None], axis=3).max(axis=2), _LARGE, axis=0)
-    size, links = len(molecule.beads), Composition({"": molecule}, {"": 1}, Box.of(1.0), None).links()
+    size, links = len(molecule.beads), Composition.of_one(molecule).links()
     apart = csgraph.shortest_path(csr_array((np.ones(len(links)), links.T), (size, size)), directed=False)
     return _USUAL_BOND * np.where(np.isfinite(apart), apart, 0).max(axis=1)
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ibi.core.box import Box
 from ibi.core.errors import InputError, suggestion
 from ibi.core.geometry import BONDED, Kind
 from ibi.formats import account
@@ -15,7 +14,7 @@ from ibi.recipe.loading import Loaded
 from ibi.recipe.molecule_templates import MoleculeTemplate, NamesInUse, plain_name, read_template
 from ibi.recipe.schema import Recipe, Term
 from ibi.system.beads import Bead, Molecule
-from ibi.system.composition import Composition
+from ibi.system.composition import excluded_in
 
 _FURTHEST_EXCLUSION = 10  # in bonds
 _COUNTED = ("constraints", "virtual_sites", "listed_pairs")
@@ -93,8 +92,7 @@ def _with_exclusions(recipe: Recipe, templates: dict[str, MoleculeTemplate], sta
     }
 
     def is_right(name: str, reach: int) -> bool:
-        alone = Composition(recipe.molecules, {name: 1}, Box.of(1.0), None)
-        return set(map(tuple, alone.exclusions(reach).unordered_pairs().tolist())) == templates[name].excluded_pairs
+        return excluded_in(recipe.molecules[name], reach) == templates[name].excluded_pairs
 
     has_typed = any(molecule.file is None for molecule in stated.molecules.values())
     ranges = sorted({template.exclusions or 0 for template in templates.values()}, reverse=True)

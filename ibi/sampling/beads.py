@@ -84,7 +84,7 @@ class BeadStepper(Stepper):
     def complete(self, positions: Floats, pressure: float, energy: float) -> tuple[float, float]:
         if self.model.is_npt:  # pair counts are scaled to one volume, and so do not sum to the energy
             return 0.0, self.motion.energy()
-        virial = added = self._coulomb_energy(positions)
+        virial = added = self._coulomb_energy(positions)  # its virial equals its energy
         if self._listed:
             virial, added = virial + self._listed.virial(positions), added + self._listed.energy(positions)
         if self._rigid_groups:

@@ -27,6 +27,11 @@ class Composition:
     box: Box
     positions: Floats | None
 
+    @classmethod
+    def of_one(cls, molecule: Molecule) -> "Composition":
+        """For questions of its topology, to which the box is nothing."""
+        return cls({"": molecule}, {"": 1}, Box.of(1.0), None)
+
     @property
     def bead_names(self) -> list[str]:
         return [bead for name, count in self.counts.items() for bead in self.species[name].beads * count]
@@ -124,3 +129,9 @@ class Composition:
             blueprints=tuple(Blueprint.of(self.species[name]) for name in self.counts),
             timestep=system.timestep,
         )
+
+
+def excluded_in(molecule: Molecule, reach: int) -> set[tuple[int, int]]:
+    """Its pairs that are so many bonds apart or fewer, unless it lists its own. Beads are counted from 0."""
+    pairs = Composition.of_one(molecule).exclusions(reach).unordered_pairs()
+    return {(first, second) for first, second in pairs.tolist()}

@@ -77,7 +77,8 @@ def mapping_from_files(path: Path, topology: Topology) -> dict[str, Any]:
     """The whole mapping of a `.map`, with the `.bnd` of the same name if there is one. Either may be given."""
     beads, terms = path if path.suffix.lower() == ".map" else path.with_suffix(".map"), path.with_suffix(".bnd")
     terms = path if path.suffix.lower() == ".bnd" else terms
-    sizes = {name: len(own) for name, own in read_map(beads).items()}
+    read = read_map(beads)
+    sizes = {name: len(own) for name, own in read.items()}
     residues = list(dict.fromkeys(topology.labels("resname").tolist())) if topology.has("resnames") else []
     wanted = [name for name in sizes if name in residues and (sizes[name] > 1 or max(sizes.values()) == 1)]
     if left_out := [name for name in sizes if name not in wanted] if wanted else []:
@@ -94,7 +95,7 @@ def mapping_from_files(path: Path, topology: Topology) -> dict[str, Any]:
                 f"{beads} is for {account.listed(sizes)}, and {topology.source} has {account.listed(residues)}. "
                 "Name each molecule as its residue."
             )
-        molecules = _by_its_atoms(molecules[""], read_map(beads), topology, beads)
+        molecules = _by_its_atoms(molecules[""], read, topology, beads)
     source = terms.name if with_terms else "their bonds"
     topology.notes.append(f"each bead is at its atoms' centre of geometry, with its terms from {source}")
     return {"centre": "geometry", "molecules": molecules, "pairs": None if max(sizes.values()) == 1 else False}

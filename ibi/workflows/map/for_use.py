@@ -22,7 +22,7 @@ from ibi.physics.mapping.bead_map import BeadMap
 from ibi.physics.mapping.schema import Mapping
 from ibi.preparation.solvent import lennard_jones_tables
 from ibi.system.beads import Molecule, VirtualSite
-from ibi.system.composition import Composition
+from ibi.system.composition import Composition, excluded_in
 
 _MOST_CONFORMATIONS, _FEWEST_CONFORMATIONS = 10_000, 50  # of each kind of molecule
 _WITHIN_THE_WALL = 0.1  # the share of frames in which a pair may be nearer than its σ, and still feel it
@@ -50,13 +50,13 @@ def for_use(mapping: Mapping, document: Document, to_beads: BeadMap, frames: Ite
     reach = 1 if mapping.solvent and "exclusions" not in mapping.model_fields_set else mapping.exclusions
     for name, shapes in molecules.items():
         mapped = to_beads.species[name]
-        excluded = _within(mapped, reach) | _within(species[name], 1)
+        excluded = excluded_in(mapped, reach) | excluded_in(species[name], 1)
         if mapping.timestep:
             excluded |= {pair for ring in design.rings[name] for pair in itertools.combinations(sorted(ring.beads), 2)}
         if mapping.solvent:
             with document.at("solvent"):
                 excluded |= _within_their_walls(shapes, *lennard_jones_tables(mapped.beads, mapping.solvent))
-        if mapping.solvent or excluded != _within(species[name], reach):
+        if mapping.solvent or excluded != excluded_in(species[name], reach):
             listed = [(first + 1, second + 1) for first, second in sorted(excluded)]
             species[name] = species[name].model_copy(update={"excluded_pairs": listed})
     kept = {name: shapes.few_frames(limits.CONFORMATIONS) for name, shapes in molecules.items()}
@@ -86,26 +86,20 @@ def _shapes(to_beads: BeadMap, frames: Iterator[Frame]) -> dict[str, Shapes]:
                 "Give a longer trajectory."
             )
         conformations = np.random.default_rng(0).permutation(conformations)[: 2 * _MOST_CONFORMATIONS]
-        bonds = sorted(_within(molecule, 1))
+        bonds = sorted(excluded_in(molecule, 1))
         masses = np.array(molecule.masses or [to_beads.beads[kind]["mass"] for kind in molecule.beads])
         shapes[name] = Shapes(molecule.names or molecule.beads, masses, conformations, list(bonds))
-        if not Composition({name: molecule}, {name: 1}, Box.of(1.0), None).is_connected:
+        if not Composition.of_one(molecule).is_connected:
             raise InputError(
                 f"the bonds of {name} do not join all of its beads. Add those that lack, or 'bonds: auto'."
             )
     return shapes
 
 
-def _within(molecule: Molecule, reach: int) -> set[tuple[int, int]]:
-    """Its pairs that are so many bonds apart or fewer, counted from 0."""
-    alone = Composition({"": molecule}, {"": 1}, Box.of(1.0), None)
-    return {(first, second) for first, second in alone.exclusions(reach).unordered_pairs().tolist()}
-
-
 def _terms(species: dict[str, Molecule], left_open: dict[str, set[Kind]]) -> dict[str, BondedTerm]:
     terms: dict[str, BondedTerm] = {}
     for name, kind in itertools.product(left_open, BONDED):
-        alone = Composition(species, {name: 1}, Box.of(1.0), None)
+        alone = Composition.of_one(species[name])
         for term in getattr(species[name], f"{kind}s") if kind not in left_open[name] else ():
             if terms.setdefault(term, BondedTerm(kind)).kind != kind or not len(rows := alone.members(kind, term)):
                 raise InputError(
