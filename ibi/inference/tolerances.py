@@ -1,6 +1,7 @@
 """The tests that an iteration must pass for its run to have converged."""
 
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from ibi.protocols.observable import Observable
 from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan
 
 _SIZE_ERROR = 0.02  # of ⟨Rg²⟩: 1% of the radius
+_WORTH_A_STEP = 0.1  # of R
 
 
 def checks_by_observable(plan: Plan, results: Sequence[StateResult]) -> Iterator[tuple[Observable, Any, Check]]:
@@ -45,6 +47,18 @@ def size_checks(plan: Plan, multiplier: float, results: Sequence[StateResult]) -
     return made
 
 
+def _checks_of_the_start(plan: Plan, iteration: Iteration) -> list[Check]:
+    """The start has seen no data, and a wide band would excuse it. So it must also be about as good as a step."""
+    if iteration.method != "start" or "r_factor" not in iteration.expected:
+        return []
+    r_factors = []
+    for state, result in zip(plan.states, iteration.states, strict=True):
+        r_factors += [curve.scores(result.comparisons[name]).get("r_factor") for name, curve in state.curves.items()]
+    r_factor = statistics.fmean(value for value in r_factors if value is not None)
+    removed = max(1 - iteration.expected["r_factor"] / r_factor, 0.0)
+    return [Check("the share of R that a first step would remove", removed, 0.0, _WORTH_A_STEP)]
+
+
 def precision_checks(plan: Plan, iteration: Iteration) -> list[Check]:
     """Whether the potentials are at the posterior's peak, and known as well as was asked."""
     rule, made = plan.stopping, []
@@ -55,7 +69,7 @@ def precision_checks(plan: Plan, iteration: Iteration) -> list[Check]:
         check = Check("what is left to gain in the log-posterior", gain.left, gain.noise, gain.negligible)
         if gain.is_negligible and not check.passed:
             check = replace(check, limit=gain.left, widened=f"from {gain.negligible:.2g}, as steps no longer reduce it")
-        made.append(check)
+        made += [check, *_checks_of_the_start(plan, iteration)]
     for name, accuracy in iteration.accuracy.items():
         limit = rule.potential_limit(accuracy.systematic_error)
         if limit is not None:
