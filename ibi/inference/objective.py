@@ -90,25 +90,25 @@ class Objective:
         return self.peak_given(self.conditions)
 
     def peak_given(self, conditions: Sequence[Condition]) -> Peak:
-        """A parameter that would cross a bound is held there, as one more condition."""
+        """A bound that would be crossed is held, as one more condition."""
         parameters, covariance = self.plan.parameters, self.posterior.covariance
+        bounded, least = self.plan.floors
         identity = np.eye(parameters.size)
         slopes = [condition.slope for condition in conditions]
         missed = [condition.miss for condition in conditions]
-        held = np.zeros(parameters.size, bool)
+        held = np.zeros(len(least), bool)
         while True:
             matrix = np.reshape(slopes, (len(slopes), parameters.size))
             gain = solve_scaled(matrix @ covariance @ matrix.T, matrix @ covariance).T
             projector = identity - gain @ matrix
             step = projector @ self.posterior.step - gain @ np.array(missed)
-            excess = self.theta + step - parameters.within_bounds(self.theta + step)
-            crossing = np.flatnonzero((excess != 0) & ~held)
-            if len(crossing) == 0:
+            shortfall = np.where(held, 0.0, least - bounded @ (self.theta + step))
+            if not (shortfall > 0).any():
                 return Peak(step, projector, gain[:, : len(conditions)])
-            k = crossing[0]
+            k = np.argmax(shortfall / np.sqrt(variance_of(bounded, covariance)))
             held[k] = True
-            slopes.append(identity[k])
-            missed.append(excess[k] - step[k])
+            slopes.append(bounded[k])
+            missed.append(bounded[k] @ self.theta - least[k])
 
     @cached_property
     def noise(self) -> Floats:

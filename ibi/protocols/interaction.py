@@ -134,6 +134,10 @@ class Interaction(Stored, ABC):
         """The share of a step over which u stays near enough to linear in θ."""
         return 1.0
 
+    def floors(self) -> tuple[Floats, Floats] | None:
+        """A matrix (rows, k) and the least that its product with θ may be (rows,), beside the blocks' own bounds."""
+        return None
+
     def walls(self, x: Floats) -> Floats:
         """The part of u(x) that no data decide. It counts as error."""
         return np.zeros_like(x)

@@ -182,6 +182,17 @@ class Plan:
         """Where each interaction's parameters lie in the one vector."""
         return {interaction.name: self.parameters.indices(interaction.blocks) for interaction in self.interactions}
 
+    @cached_property
+    def floors(self) -> tuple[Floats, Floats]:
+        """All bounds on the parameters, as a matrix (rows, n) and the least that its product with θ may be."""
+        identity = np.eye(self.size)
+        matrices, least = [identity, -identity], [self.parameters.lowest, -self.parameters.highest]
+        for name, interaction in self.fitted.items():
+            if floors := interaction.floors():
+                matrices.append(floors[0] @ identity[self.indices[name]])
+                least.append(floors[1])
+        return np.vstack(matrices), np.concatenate(least)
+
     @property
     def size(self) -> int:
         return self.parameters.size

@@ -18,6 +18,8 @@ _MULTIPLICITIES = range(1, 7)
 _REST_SCALE, _WAVE_SCALE = 0.25, 5.0  # in widths and in kT; the prior is three scales wide
 _STRAIGHTEST = np.radians(179.0)  # at 180° a cosine form no longer depends on its θ₀
 _POSITIVE = 1e-3  # of its start
+_FLOORS, _NEAR, _EMPTY = 18, 0.35, 1e-3  # places around the circle; radians; and the target's share that near to one
+_BARRIER = 7.0  # in kT over the mean energy: it keeps a place that empty
 
 
 def bonded_formula(
@@ -60,7 +62,24 @@ def bonded_formula(
         replace(block, prior_mean=best[k : k + 1], start=best[k : k + 1] if block.label in left_out else block.start)
         for k, block in enumerate(blocks)
     ]
-    return replace(interaction, blocks=tuple(moved))
+    barriers = _where_it_is_empty(interaction, best, x, p) if source.form == "fourier" else None
+    return replace(interaction, blocks=tuple(moved), barriers=barriers)
+
+
+def _where_it_is_empty(series: FormulaInteraction, best: Floats, x: Floats, p: Floats) -> tuple[Floats, Floats] | None:
+    """Floors under a Fourier series, wherever its target is empty.
+
+    No frame is there to see a step open a false well, which a long run would find and never leave.
+    """
+    places = np.linspace(-np.pi, np.pi, _FLOORS, endpoint=False)
+    is_near = np.cos(np.subtract.outer(places, x)) > np.cos(_NEAR)
+    empty = places[is_near @ p < _EMPTY]
+    if not len(empty):
+        return None
+    slopes = series.gradient(best, empty) - p @ series.gradient(best, x)
+    table = series.at(best)
+    heights = table.energy(empty) - p @ table.energy(x)
+    return slopes, slopes @ best - np.maximum(heights - _BARRIER * series.kt, 0)
 
 
 def _range(label: str, start: float, width: float, kt: float) -> tuple[tuple[float, float], float | None]:

@@ -47,6 +47,10 @@ class FormulaInteraction(Interaction, tag="formula"):
     kt: float
     kind: Kind = "pair"
     form: str | None = None  # its name, if it is a built-in one
+    barriers: tuple[Floats, Floats] | None = None  # as `floors` gives them
+
+    def floors(self) -> tuple[Floats, Floats] | None:
+        return self.barriers
 
     @property
     def scales(self) -> Floats:
