@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from ibi.measure.distributions import partial_rdfs, rdf, read_curve, structure_factor
     from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
     from ibi.physics.bonded.prior import BondedPrior
+    from ibi.physics.diffusion.kinds import SelfDiffusion
     from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters, ReferenceTrajectory
     from ibi.physics.forces.kinds import Forces
+    from ibi.physics.interfaces.kinds import Interface
     from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
     from ibi.physics.many_body.prior import ManyBodyPrior
     from ibi.physics.materials.kinds import Material
@@ -73,6 +75,8 @@ _MODULES = {
     ),
     "ibi.physics.force_fields.kinds": ("ForceField", "ForceFieldParameters", "ReferenceTrajectory"),
     "ibi.physics.forces.kinds": ("Forces",),
+    "ibi.physics.diffusion.kinds": ("SelfDiffusion",),
+    "ibi.physics.interfaces.kinds": ("Interface",),
 }
 
 __all__ = [
@@ -95,6 +99,7 @@ __all__ = [
     "Forces",
     "IbiError",
     "InputError",
+    "Interface",
     "KirkwoodBuffIntegral",
     "LocalDensityTable",
     "ManyBodyPrior",
@@ -109,6 +114,7 @@ __all__ = [
     "Result",
     "Scattering",
     "Score",
+    "SelfDiffusion",
     "SimulationError",
     "State",
     "StructureFactor",

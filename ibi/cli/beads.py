@@ -42,6 +42,9 @@ def map_trajectory(
     types: Annotated[
         str | None, typer.Option(help="The beads' types in turn, like TC5,TC5,TN4a; or one for all.")
     ] = None,
+    energies: Annotated[
+        Path | None, typer.Option(help="A table of each frame's potential energy, for the dependence on temperature.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """From atoms to a bead trajectory, every target distribution, and a recipe."""
@@ -52,6 +55,7 @@ def map_trajectory(
         "forms": forms,
         "timestep": timestep and f"{options.quantity(timestep, 'time', '--timestep')} ps",
         "types": types,
+        "energies": energies and str(energies.absolute()),
     }
     if solvent or solvent_file:
         if not solvent_file:
@@ -87,14 +91,21 @@ def export(
     state: Annotated[
         str | None, typer.Option(help="Whose box to write, in a multistate run. Default: the first.")
     ] = None,
+    temperature: Annotated[
+        str | None, typer.Option(help="Write it for this, in K, in the box of the nearest state. Default: the state's.")
+    ] = None,
+    density: Annotated[str | None, typer.Option(help="Scale the box to this, like '0.98 g/cm^3'.")] = None,
     json: Json = False,
 ) -> None:
     """Write a run's potentials, ready to run in another engine."""
     from ibi.workflows import export as workflow
+    from ibi.workflows.final_model import final_model
 
     out = out or Path(f"{run.absolute().name}-{format}")
-    files = workflow.export(run, format, out, state=state)
-    notes = workflow.caveats(run, format, files)
+    workflow.check_format(format)
+    final = final_model(run, state).at(temperature, density, keeps_state=state is not None)
+    files = workflow.export_model(final, format, out)
+    notes = workflow.caveats(run, final, format, files)
     for text in notes:
         note(f"Note: {text}")
     if json:

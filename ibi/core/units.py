@@ -29,6 +29,7 @@ _DIMENSIONS = {
     "mass density": ("Da/nm**3", "0.997 g/cm^3"),
     "diffusion": ("nm**2/ps", "2.3e-9 m^2/s"),
     "viscosity": ("Da/nm/ps", "0.9 mPa*s"),
+    "tension": ("kJ/mol/nm**2", "72 mN/m"),
     "dispersion": ("kJ/mol*nm**6", "0.006 kJ/mol*nm^6"),
     "bond stiffness": ("kJ/mol/nm**2", "5000 kJ/mol/nm^2"),
     "force": ("kJ/mol/nm", "40 kJ/mol/nm"),

@@ -54,13 +54,13 @@ def _gsd(bundle: Bundle) -> bytes:
 
 
 def files(bundle: Bundle) -> Files:
-    model = bundle.model
+    model, pairwise = bundle.model, bundle.pair_friction
     if bundle.excluded_bonds > 3 and bundle.bonded_kinds:
         raise InputError(
             f"HOOMD excludes pairs up to 3 bonds apart; this run excludes {bundle.excluded_bonds}. Export to openmm."
         )
     written: Files = {"start.gsd": _gsd(bundle)}
-    for term in model.coordinates:
+    for term in (*model.pairs.values(), *model.bonded.values()):
         table = bundle.tables[term.name]
         x = np.linspace(table.x[0], table.x[-1], _POINTS, endpoint=term.name in model.bonded)
         written[f"{term.name}.txt"] = "# x U F\n" + rows(x, table.energy(x), table.force(x))
@@ -83,6 +83,7 @@ def files(bundle: Bundle) -> Files:
         width=_POINTS,
         kt=bundle.kt,
         friction=bundle.friction,
-        timestep=bundle.timestep / 2,
+        pairwise=pairwise and {"gamma": pairwise.rate * float(model.masses.mean()), "reach": pairwise.reach},
+        timestep=(pairwise.timestep if pairwise else bundle.timestep) / 2,
     )
     return written

@@ -7,7 +7,7 @@ from ibi.core.units import COULOMB
 from ibi.exports.scripts import script
 from ibi.formats.lammps_text import ANGSTROMS, ATOMIC_UNITS, pair_section
 from ibi.formats.text import rows
-from ibi.physics.many_body.lammps import overlays
+from ibi.physics.many_body.lammps import Overlay, overlays
 from ibi.protocols.bundle import SKIN, Bundle, Files
 from ibi.protocols.table import Table
 from ibi.system.coulomb_range import mesh_range
@@ -79,6 +79,11 @@ def files(bundle: Bundle) -> Files:
         raise InputError(
             "With charges, LAMMPS would count a molecule's excluded pairs in the many-body terms. Export to openmm."
         )
+    time = 1.0 if bundle.reduced else 1000.0
+    temperature = f"{bundle.kt if bundle.reduced else model.temperature:.10g}"
+    if pairwise := bundle.pair_friction:
+        gamma = pairwise.rate * model.masses.mean() * time * energy / length**2
+        beside.append(Overlay(f"dpd/tstat {temperature} {temperature} {pairwise.reach * length:.6g} 1", f"{gamma:.6g}"))
     for name in (name for name in model.coordinate if name in model.pairs or name in model.bonded):
         table, section = bundle.tables[name], _pair_section if name in model.pairs else _bonded_section
         file = f"{table.kind}.table"
@@ -86,7 +91,7 @@ def files(bundle: Bundle) -> Files:
     written: Files = {"system.data": _data(bundle, length), **sections}
     written |= {name: text for overlay in beside for name, text in overlay.files.items()}
     reach = mesh_range(model, bundle.cutoff) if charged else bundle.cutoff
-    time = 1.0 if bundle.reduced else 1000.0
+    ghosts = 1.01 * max(reach, pairwise.reach if pairwise else 0.0) + SKIN * bundle.cutoff
     bond_reach = max((float(table.x[-1]) for table in bundle.tables.values() if table.kind == "bond"), default=0.0)
     written["in.lammps"] = script(
         "in.lammps",
@@ -104,10 +109,11 @@ def files(bundle: Bundle) -> Files:
         bonded_points=_BONDED_POINTS,
         cutoff=f"{reach * length:.10g}",
         skin=f"{SKIN * bundle.cutoff * length:.4g}",
-        ghosts=f"{max(1.01 * reach + SKIN * bundle.cutoff, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
-        temperature=f"{bundle.kt if bundle.reduced else model.temperature:.10g}",
+        ghosts=f"{max(ghosts, len(bundle.bonded_kinds) * bond_reach) * length:.4g}",
+        temperature=temperature,
+        is_pairwise=bool(pairwise),
         # LAMMPS's Langevin integrator wants a shorter step than OpenMM's for the same structure.
-        timestep=f"{bundle.timestep * time / 2:.4g}",
+        timestep=f"{(pairwise.timestep if pairwise else bundle.timestep) * time / 2:.4g}",
         damping=f"{time / bundle.friction:.4g}",
     )
     return written

@@ -101,6 +101,6 @@ def length_name(size: float) -> str:
 
 
 def energy_unit(text: str) -> str | None:
-    plain = text.lower().replace("_per_", "/")
+    plain = text.lower().replace("_per_", "/").replace("/mole", "/mol")
     found = [unit for unit in ("kJ/mol", "kcal/mol", "eV", "kT") if re.search(_EDGE.format(unit.lower()), plain)]
     return found[0] if len(found) == 1 else None

@@ -12,6 +12,9 @@ _SEPARATED = 5.0  # times the S that the targets allow on the longest waves; one
 def phase_of(state: PlannedState, samples: Samples) -> str:
     if not state.model.pairs:  # lone molecules
         return "fluid"
+    for observable in state.observables:
+        if lost := observable.lost_phase(state.model, samples):
+            return lost
     pressure = pressure_of(samples)
     # A pure liquid under tension is nearly incompressible until it tears, so there a small bubble shows too.
     is_stretched = (

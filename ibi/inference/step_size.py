@@ -21,7 +21,7 @@ class StepNorm:
     """Matrices (points, n) from a change of the parameters to the change of one potential."""
 
     nodes: Floats  # at its table's nodes, in kJ/mol
-    bulk: Floats  # over its well-sampled range, in kT
+    bulk: Floats  # over its well-sampled range, in kT; in every state, if it depends on that
     fringe: Floats  # wherever it is sampled, in kT
 
     @classmethod
@@ -34,12 +34,18 @@ class StepNorm:
             columns = np.eye(plan.size)[plan.indices[name]]
             spread = factor_of(columns @ per_molecule @ columns.T, 0.0).T @ columns
             return cls(nodes, spread * np.sqrt(len(spread)), spread)
-        on_grid = plan.energy_gradient(interaction, theta, sampled.x)
-        if sampled.level is not None:
-            level = sampled.level @ on_grid / sampled.level.sum()
-            on_grid, nodes = on_grid - level, nodes - level
-        in_kt = on_grid * sampled.weight / plan.kt
-        return cls(nodes, in_kt[sampled.bulk], in_kt[sampled.fringe])
+
+        def level_of(on_grid: Floats) -> Floats | float:
+            return 0.0 if sampled.level is None else sampled.level @ on_grid / sampled.level.sum()
+
+        nodes = nodes - level_of(plan.energy_gradient(interaction, theta, sampled.x))
+        bulk, fringe = [], []
+        for state in plan.states if interaction.depends_on_state else plan.states[:1]:
+            on_grid = plan.energy_gradient(interaction.in_state(state.model), theta, sampled.x)
+            in_kt = (on_grid - level_of(on_grid)) * sampled.weight / plan.kt
+            bulk.append(in_kt[sampled.bulk])
+            fringe.append(in_kt[sampled.fringe])
+        return cls(nodes, np.vstack(bulk), np.vstack(fringe))
 
     def rms_error(self, covariance: Floats) -> float:
         """In kT, of parameters that have this covariance (n, n)."""

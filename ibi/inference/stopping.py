@@ -26,6 +26,10 @@ NO_FLUID = {
         "The box separated into phases, so its g(r) is not that of one fluid. Check the density and temperature, the "
         "target's normalisation, and any constraint."
     ),
+    "layer_lost": (
+        "The slab or bilayer dissolved or broke up. Lengthen the cutoffs, so that they hold what binds it; or give the "
+        "pairs a start that does."
+    ),
     "frozen": (
         "The box froze, into a crystal or a glass, so its samples are not those of a fluid. Check the density, and "
         "that the target is a fluid's. For a glass, or a melt too viscous to flow in picoseconds, add phase: glass."

@@ -53,7 +53,7 @@ class StructuralFit(Method):
         return Assessment(
             states=results,
             accuracy=uncertainty.accuracy,
-            covariance=uncertainty.covariance if plan.parameters.has_labels else None,
+            covariance=uncertainty.covariance if plan.keeps_covariance else None,
             next=following,
             accepted=steering.is_accepted,
             unconstrained_rmse_g=rmse_g_after(objective.peak_given([]).step, objective, results),

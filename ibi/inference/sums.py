@@ -32,7 +32,7 @@ class SumsLayout:
     fitted: dict[str, slice]  # by observable
     predicted: dict[str, slice]
     energy: slice  # ∂U/∂θ
-    weights: list[Weights]  # of the first two parts
+    predictions: list[Weights]
 
     @classmethod
     def of(cls, plan: Plan, state: PlannedState) -> "SumsLayout":
@@ -43,10 +43,8 @@ class SumsLayout:
         predicted_widths = {name: _width(weights) for name, weights in predicted.items() if weights}
         middle = sum(fitted_widths.values())
         end = middle + sum(predicted_widths.values())
-        weights = [weights for weights in (*fitted.values(), *predicted.values()) if weights]
-        return cls(
-            consecutive(fitted_widths), consecutive(predicted_widths, middle), slice(end, end + plan.size), weights
-        )
+        energy, predictions = slice(end, end + plan.size), list(filter(None, predicted.values()))
+        return cls(consecutive(fitted_widths), consecutive(predicted_widths, middle), energy, predictions)
 
     @property
     def size(self) -> int:
@@ -59,8 +57,9 @@ class SumsLayout:
 
 def sums_to_take(plan: Plan, state: PlannedState, theta: Floats) -> Any:
     """The sparse matrix from a frame's histogram to its sums."""
-    model = state.model
-    parts = [model.rows(weights, _width(weights)) for weights in SumsLayout.of(plan, state).weights]
+    model, layout, functions = state.model, SumsLayout.of(plan, state), plan.functions_in(state.model, theta)
+    own = [seen.weights_under(model, functions) for seen in state.observables if seen.name in layout.fitted]
+    parts = [model.rows(weights, _width(weights)) for weights in (*own, *layout.predictions)]
     gradients = {
         interaction.name: plan.energy_gradient(interaction, theta, model.coordinate[interaction.name].fine_grid.centres)
         for interaction in plan.acting_in(model)

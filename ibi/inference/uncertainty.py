@@ -87,7 +87,7 @@ class Uncertainty:
         objective, plan = self.objective, self.objective.plan
         from_prior = self._constrained(objective.posterior.from_prior)
         given_modulus = self._given(np.array([response.bulk.modulus for response in objective.responses]))
-        accuracies = {}
+        is_bulk, accuracies = all(state.model.is_homogeneous for state in plan.states), {}
         for name, norm in objective.size.norms.items():
             # No data reach the walls, so they are uncertain by their whole height.
             walls = plan.fitted[name].walls(plan.function(name, objective.theta).x)
@@ -99,7 +99,7 @@ class Uncertainty:
                 step=rms(norm.bulk @ objective.peak.step),
                 step_noise=norm.rms_error(objective.noise + self._earlier),
                 prior_error=norm.rms_error(from_prior),
-                error_given_compressibility=norm.rms_error(given_modulus),
+                error_given_compressibility=norm.rms_error(given_modulus) if is_bulk else None,
                 second_virial=self._second_virial(name),
             )
         return accuracies

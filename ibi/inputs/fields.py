@@ -31,7 +31,7 @@ def read_quantity(value: Any, dimension: str, reduced: bool, bare: str | None = 
 
 
 # What a bare number is in Python, where that is not the internal unit. A temperature is never reduced there.
-_IN_PYTHON = {"pressure": "bar", "compressibility": "1/bar", "temperature": "K"}
+_IN_PYTHON = {"pressure": "bar", "tension": "mN/m", "compressibility": "1/bar", "temperature": "K"}
 
 
 def _reader(dimension: str, bare: str | None = None, signed: bool = False) -> BeforeValidator:
@@ -71,7 +71,10 @@ GivenPressure = Annotated[
 GivenCompressibility = Annotated[
     float, _reader("compressibility"), _writer("/bar", 1 / units.BAR_PER_INTERNAL), _shown("1/pressure")
 ]
-Diffusivity = Annotated[float, _reader("diffusion"), _shown("length²/time")]
+Diffusivity = Annotated[float, _reader("diffusion"), _writer("nm^2/ps"), _shown("length²/time")]
+Tension = Annotated[
+    float, _reader("tension", signed=True), _writer("mN/m", units.BAR_PER_INTERNAL / 10), _shown("force/length")
+]
 Viscosity = Annotated[float, _reader("viscosity"), _shown("pressure·time")]
 Volume = Annotated[float, _reader("volume", signed=True), _writer("nm^3"), _shown("volume")]
 

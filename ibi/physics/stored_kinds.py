@@ -6,6 +6,8 @@ import ibi.physics.external.base
 import ibi.physics.external.correction
 import ibi.physics.external.pressure
 import ibi.physics.force_fields.interaction
+import ibi.physics.interfaces.profile
+import ibi.physics.interfaces.tension
 import ibi.physics.many_body.distribution
 import ibi.physics.many_body.splines
 import ibi.physics.pairs.distribution
@@ -16,4 +18,5 @@ import ibi.physics.pairs.spline
 import ibi.physics.scattering.small_angle
 import ibi.physics.scattering.total
 import ibi.physics.tables.formula
+import ibi.physics.temperature.linear
 import ibi.physics.thermodynamics.evidence  # noqa: F401

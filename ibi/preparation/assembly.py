@@ -8,6 +8,7 @@ from functools import cached_property
 from ibi.core import limits
 from ibi.inputs.schema import Known
 from ibi.physics.external.pressure import base_pressure
+from ibi.physics.interfaces.kinds import Interface
 from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure
 from ibi.physics.pairs.predicted import PredictedPair
 from ibi.physics.pairs.target import on_grid
@@ -19,6 +20,7 @@ from ibi.preparation.beads import BeadContents
 from ibi.preparation.cutoffs import Ranges
 from ibi.preparation.earlier_choices import EarlierChoices, as_used
 from ibi.preparation.first_guess import guesses_of
+from ibi.preparation.layers import observables_of, with_layer
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.state_inputs import StateInput
 from ibi.preparation.terms import Terms, targets_of
@@ -61,6 +63,8 @@ class Assembly:
         for many_body in resolution.many_body.values():
             coordinates += many_body.coordinates(state.name)
         model = replace(given.contents.model(tuple(coordinates)), is_homogeneous=state.homogeneous)
+        if layer := self.terms.layers.get(state.name):
+            model = with_layer(model, layer, self.terms)
         own_kinds: list[Interaction | Observable] = [*self.terms.problem.all_of(Interaction), *state.all_of(Observable)]
         for kind in own_kinds:
             missing = [coordinate for coordinate in kind.coordinates(model) if coordinate.name not in model.coordinate]
@@ -158,4 +162,6 @@ class Assembly:
                 observables += filter(None, [declared.planned(model)])
         for many_body in self.resolution.many_body.values():
             observables += many_body.observables(state.name)
+        if interface := state.one_of(Interface):
+            observables += observables_of(self.terms.layers[state.name], interface, model)
         return (*observables, *state.all_of(Observable))

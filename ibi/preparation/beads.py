@@ -138,6 +138,8 @@ class BeadContents:
         return sense.closest_contact([(name, self.system.types[name].mass) for name in self.terms.pair_types[pair]])
 
     def check_target(self, pair: str, curve: PairCurve) -> list[str]:
+        if self.state.name in self.terms.layers:  # these tests are of a bulk fluid
+            return []
         first, second = self.members[pair]
         density, is_pure = len(second) / self.box.volume, len(self.system.types) == 1
         doubts = sense.on_contact(curve.clean, self.closest_contact(pair), density)

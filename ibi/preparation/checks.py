@@ -7,8 +7,10 @@ from ibi.core.errors import InputError, suggestion
 from ibi.core.geometry import BONDED
 from ibi.inputs.fields import checked_name
 from ibi.inputs.schema import Known
+from ibi.physics.diffusion.kinds import SelfDiffusion
 from ibi.physics.force_fields.kinds import ForceField
 from ibi.physics.forces.kinds import Forces
+from ibi.physics.interfaces.kinds import Interface
 from ibi.physics.many_body.kinds import ManyBodyTable
 from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure
 from ibi.physics.scattering.kinds import Scattering
@@ -25,6 +27,7 @@ from ibi.protocols.interaction import Interaction
 from ibi.protocols.observable import CurveObservable, Observable, ScalarObservable
 from ibi.protocols.problem import DeclaredObservable, State
 from ibi.system.beads import Beads
+from ibi.system.filling import species_of
 
 
 def check_problem(terms: Terms) -> None:
@@ -36,6 +39,7 @@ def check_problem(terms: Terms) -> None:
         _check_properties(terms, state)
         _check_uncertain_density(terms, state)
         _check_bonded_terms(terms, state)
+        check_diffusion(terms, state)
     for table in terms.tables.values():
         _check_table(terms, table)
     declared = [table for table in terms.problem.all_of(DeclaredTable) if not table.fixed]
@@ -250,6 +254,25 @@ def _check_uncertain_density(terms: Terms, state: State) -> None:
     }
     for obstacle in (name for name, holds in obstacles.items() if holds):
         raise terms.origin.error(state.key("density"), f"cannot be inferred with {obstacle}. Give its value alone.")
+
+
+def check_diffusion(terms: Terms, state: State) -> None:
+    system, key = state.system, state.key("diffusion")
+    if not (diffusion := state.one_of(SelfDiffusion)):
+        return
+    obstacles = {
+        "atoms": terms.are_atoms or terms.has_a_base,
+        "lone molecules": not terms.pairs,
+        "a glass": state.phase == "glass",
+        "an interface": state.one_of(Interface) or not state.homogeneous,
+        "the platform dilute": terms.problem.simulation.platform == "dilute",
+    }
+    for obstacle in (name for name, holds in obstacles.items() if holds):
+        raise terms.origin.error(key, f"is for a bulk liquid of beads, and not for {obstacle}. Remove it.")
+    assert isinstance(system, Beads)
+    species = [name for name in species_of(system, terms.origin) if system.counts.get(name) != 0]
+    if diffusion.of and diffusion.of not in species:
+        raise terms.origin.error((*key, "of"), f"is no free bead or molecule. {suggestion(diffusion.of, species)}")
 
 
 def _check_bonded_terms(terms: Terms, state: State) -> None:

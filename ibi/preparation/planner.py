@@ -12,6 +12,7 @@ from ibi.formats import account
 from ibi.formats.curves.distributions import stated_neighbours
 from ibi.physics.force_fields.interaction import ForceFieldReadings
 from ibi.physics.force_fields.kinds import ReferenceTrajectory
+from ibi.physics.interfaces.kinds import Interface
 from ibi.physics.many_body.kinds import TripletTable
 from ibi.physics.many_body.terms import with_stated_neighbours
 from ibi.physics.pairs.kinds import PairStructure, PairTable
@@ -19,6 +20,8 @@ from ibi.physics.pairs.plan import expected_long_wave
 from ibi.physics.thermodynamics.kinds import VaporisationEnthalpy
 from ibi.preparation import settings
 from ibi.preparation.assembly import Assembly
+from ibi.preparation.balanced_start import with_balanced_start
+from ibi.preparation.beads import BeadContents
 from ibi.preparation.checks import check_molecules, check_problem, check_states
 from ibi.preparation.contents import Demands
 from ibi.preparation.cutoffs import Ranges, first_cutoff
@@ -26,10 +29,12 @@ from ibi.preparation.density import on_the_density, with_fluid
 from ibi.preparation.earlier_choices import EarlierChoices
 from ibi.preparation.knowledge import on_assumed_evidence, on_unweighed_evidence, with_evidence_in_order
 from ibi.preparation.labels import with_labels
+from ibi.preparation.layers import frames_of, on_an_unstated_layer, with_layers
 from ibi.preparation.references import with_references
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.solvent import with_solvent_counts
 from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
+from ibi.preparation.temperature import with_temperature_dependence
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.plan import Plan, PlannedState
@@ -37,7 +42,7 @@ from ibi.protocols.problem import Problem
 from ibi.sampling.cost import on_slow_forces
 from ibi.sampling.engine import check_runnable
 from ibi.system.beads import Beads
-from ibi.system.particles import Model
+from ibi.system.particles import BeadModel, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ def prepare_on(problem: Problem, platform: str, workers: int, earlier: EarlierCh
 
 
 def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierChoices | None) -> Prepared:
-    terms = _completed(problem)
+    terms = with_layers(_completed(problem))
     cutoffs = {name: first_cutoff(terms, pair) for name, pair in terms.pairs.items()}
     forces = None
     if terms.uses_forces:
@@ -77,6 +82,8 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
 
         matcher = Matcher(terms, forces, resolution.many_body, min(state.kt for state in problem.states))
         interactions, matched = matcher.matched(interactions)
+    interactions = _started_from_layers(terms, inputs, models, interactions)
+    interactions = with_temperature_dependence(terms, interactions)
     update, stopping = settings.update_rule(terms), settings.stopping_rule(terms, states)
     plan = with_labels(Plan(states, interactions, update, stopping, problem.simulation.seed, matched), problem)
     _check_own_kinds(plan, problem, platform)
@@ -90,6 +97,7 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
         for text in given.warnings or on_the_density(given)
     ]
     warnings = warnings or ranges.warnings(terms, units)  # a target that makes no sense says nothing of the range
+    warnings += [text for state in problem.states for text in on_an_unstated_layer(state, models[state.name])]
     notes = (
         *terms.notes,
         *dict.fromkeys(note for given in inputs for note in given.contents.notes),
@@ -150,6 +158,20 @@ def _completed(problem: Problem) -> Terms:
             with problem.origin.at(*table.key("neighbours")):
                 interactions[index] = with_stated_neighbours(cast(TripletTable, interactions[index]), radius, file)
     return replace(terms, problem=replace(problem, interactions=interactions))
+
+
+def _started_from_layers(
+    terms: Terms, inputs: Sequence[StateInput], models: Mapping[str, Model], interactions: tuple[Interaction, ...]
+) -> tuple[Interaction, ...]:
+    """From the frames of the first state that has an interface."""
+    for given in inputs:
+        if interface := given.state.one_of(Interface):
+            model = models[given.state.name]
+            assert isinstance(model, BeadModel) and isinstance(given.contents, BeadContents)
+            free = [name for name, table in terms.plain.items() if table.start == "auto"]
+            frames = frames_of(interface, given.contents, terms.problem.is_reduced)
+            return with_balanced_start(interactions, free, model, frames)
+    return interactions
 
 
 def _of_force_field(

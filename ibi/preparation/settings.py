@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ibi.inference.forecast import first_forecast
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
+from ibi.preparation.checks import check_diffusion
 from ibi.preparation.terms import Terms
 from ibi.protocols.checks import Tolerance, Tolerances
 from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan, PlannedState, StoppingRule, UpdateRule
@@ -28,6 +29,8 @@ def replicas(problem: Problem, workers: int) -> int:
 
 def with_settings(plan: Plan, problem: Problem, platform: str, workers: int) -> Plan:
     """With what may change between runs on one folder: when to stop, and where to run."""
+    for state in problem.states:
+        check_diffusion(Terms(problem), state)
     count = replicas(problem, workers)
     states = tuple(
         replace(state, replicas=count, dynamics=replace(state.dynamics, platform=platform)) for state in plan.states

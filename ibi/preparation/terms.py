@@ -10,6 +10,7 @@ from ibi.core.total import Total
 from ibi.formats.yaml_file import Document, Key
 from ibi.physics.bonded.kinds import BondedTable
 from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters
+from ibi.physics.interfaces.layer import Layer
 from ibi.physics.many_body.kinds import LocalDensityTable, ManyBodyTable, TripletTable
 from ibi.physics.many_body.terms import ManyBodyTerm, many_body_terms, types_of
 from ibi.physics.materials.kinds import Material
@@ -54,6 +55,7 @@ class Terms:
     notes: tuple[str, ...] = ()  # on what was assumed
     warnings: tuple[str, ...] = ()
     base: BasePotential | None = None  # another engine's, for which the references only stand in
+    layers: Mapping[str, Layer] = field(default_factory=dict)  # of the states that have an interface
 
     @property
     def origin(self) -> Document:

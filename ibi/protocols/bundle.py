@@ -17,6 +17,15 @@ SKIN = 0.15  # of an exported neighbour list, in cutoffs: near the fastest for a
 Files = dict[str, str | bytes]
 
 
+@dataclass(frozen=True)
+class PairFriction:
+    """The thermostat of dissipative particle dynamics: a pair's approach is damped by the force γ·(1 − r/reach)²·v."""
+
+    rate: float  # γ over the mean mass of a bead
+    reach: float
+    timestep: float
+
+
 @dataclass(frozen=True, eq=False)
 class Bundle:
     model: BeadModel
@@ -27,6 +36,7 @@ class Bundle:
     excluded_bonds: int
     reduced: bool
     forms: Mapping[str, tuple[str, Mapping[str, float]]]  # the name and parameters of each built-in bonded form
+    pair_friction: PairFriction | None = None  # in place of Langevin's, where an engine has it
 
     @property
     def kt(self) -> float:

@@ -104,6 +104,7 @@ class Interaction(Stored, ABC):
     sampled: SampledRange | None  # without one, its steps and errors are those of the energy per molecule
 
     is_linear: ClassVar[bool] = False  # whether u is Σ θ·gradient, wherever it is sampled
+    depends_on_state: ClassVar[bool] = False  # then a run keeps the covariance, for a band at other state points
     # Whether it corrects a reference, whose charges are screened. Then a large or an uncertain u is no fault.
     has_reference: ClassVar[bool] = False
     reference_is_a_model: ClassVar[bool] = False  # that was made for this material, and so begins near its data

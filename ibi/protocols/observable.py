@@ -1,7 +1,7 @@
 """What the loop, the run folder and the report ask of an observable."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, TypeVar
 
@@ -12,6 +12,7 @@ from ibi.core.stored import Stored
 from ibi.core.variance import VarianceComponent
 from ibi.protocols.checks import Check, Tolerances
 from ibi.protocols.comparison import Comparison, Correction
+from ibi.protocols.interaction import EnergyFunction
 from ibi.system.coordinates import Coordinate, Weights
 from ibi.system.particles import Model
 from ibi.system.samples import Samples
@@ -101,6 +102,10 @@ class Observable(Stored, ABC, Generic[Measured]):
         """The m sums that it needs over each frame. Their block means come back as `samples.sums_of[name]`."""
         return {}
 
+    def weights_under(self, model: Model, functions: Mapping[str, EnergyFunction]) -> Weights:
+        """For sums that depend on the potentials, as a stress does. `weights` must then give their shapes."""
+        return self.weights(model)
+
     def predictions(self, model: Model) -> Weights:
         """Sums that are not fitted, and whose uncertainty it wants to be told."""
         return {}
@@ -116,6 +121,10 @@ class Observable(Stored, ABC, Generic[Measured]):
     def checks(self, model: Model, measured: Measured, tolerances: Tolerances) -> list[Check]:
         """Its figures against their tolerances. All must pass for a run to converge."""
         return []
+
+    def lost_phase(self, model: Model, samples: Samples) -> str:
+        """What became of the box, if it is no longer in the state that this was measured in."""
+        return ""
 
     @property
     def dense_sums(self) -> int:

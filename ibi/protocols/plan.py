@@ -31,6 +31,7 @@ class Dynamics:
     holds_network: bool = False  # whether a glass goes on from its configurations, without being melted
     by_theory: bool = False  # whether liquid-state theory stands in for any dynamics
     nonbonded_interval: int = 1  # steps between impulses of the nonbonded forces, which only a CPU makes use of
+    pair_friction_reach: float = 0.0  # on a CPU: the friction acts between pairs within it, as γ over the mean mass
     annealing: float = 0.0  # in ps: a new box of atoms is first heated and cooled, since it was packed at random
 
     @property
@@ -155,6 +156,11 @@ class Plan:
     def starts_from_a_reference(self) -> bool:
         """Which knows nothing of the data."""
         return any(term.has_reference and not term.reference_is_a_model for term in self.fitted.values())
+
+    @property
+    def keeps_covariance(self) -> bool:
+        """Whether each iteration stores that of all parameters, which is large."""
+        return self.parameters.has_labels or any(term.depends_on_state for term in self.interactions)
 
     @cached_property
     def parameters(self) -> ParameterVector:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 from ibi.core import limits
 from ibi.core.errors import InputError
@@ -45,6 +45,8 @@ class DeclaredInteraction(Declared):
 
 
 class DeclaredObservable(Declared):
+    shapes_the_fit: ClassVar[bool] = True  # or else it is met afterwards, and may change between runs on one folder
+
     def planned(self, model: Model) -> Observable | None:
         """For a kind that needs nothing but its box."""
         return None

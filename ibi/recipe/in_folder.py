@@ -39,6 +39,7 @@ def _left_in_place(recipe: Recipe) -> set[Path]:
     for conditions in (recipe, *recipe.states.values()):
         if conditions.forces:
             paths += [conditions.forces.trajectory, conditions.forces.topology]
+        paths.append(conditions.interface.trajectory if conditions.interface else None)
     return set(filter(None, paths))
 
 

@@ -98,7 +98,7 @@ def _plain_limits(recipe: Recipe, states: Sequence[PlannedState], tolerances: To
         widened = (Tolerance().limit(pair.name, usual, pair.reasons_to_widen(tolerances)[index])[1] for pair in pairs)
         limits |= {key: usual} if getattr(given, key) == "auto" and is_tested and not any(widened) else {}
     if "overlap" not in given.model_fields_set and any(
-        state.model.bonded or not state.model.is_pairwise for state in states
+        state.model.bonded or not (state.model.is_pairwise and state.model.is_homogeneous) for state in states
     ):
         limits["overlap"] = "auto"
     may_widen = has_bead_molecules(states[0].model) or recipe.has_external_model

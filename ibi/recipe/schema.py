@@ -17,9 +17,11 @@ from ibi.inputs.fields import (
 from ibi.inputs.schema import Schema
 from ibi.inputs.settings import Convergence, Simulation, Thresholds, Update
 from ibi.inputs.sources import CurveSource
+from ibi.physics.diffusion.kinds import KnownDiffusion
 from ibi.physics.force_fields.kinds import Freed, TrajectorySource
 from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.forces.kinds import ForceSource
+from ibi.physics.interfaces.kinds import InterfaceSource
 from ibi.physics.many_body.kinds import CountShape, TripletShape
 from ibi.physics.materials.kinds import Bonding, Proportions, with_masses
 from ibi.physics.pairs.kinds import KnownCoordination, PairSettings
@@ -113,6 +115,11 @@ class Conditions(Schema):
     """For refining a `model`: a trajectory that supplies any density and pairs' targets left out."""
     properties: Properties | None = None
     """With `parameters`: bulk properties to match."""
+    interface: InterfaceSource | None = None
+    """With a `structure`: the state is a slab or a bilayer, and is fitted in that box."""
+    diffusion: KnownDiffusion | None = None
+    """For beads: once the structure has converged, fit a friction to this self-diffusion. It may be added to a recipe
+    whose run is over."""
 
 
 class StatePoint(Conditions):

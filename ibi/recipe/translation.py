@@ -7,10 +7,12 @@ from typing import Any
 from ibi.formats.yaml_file import Key
 from ibi.inputs.sources import CurveSource
 from ibi.physics.bonded.kinds import AngleTable, BondTable, DihedralTable
+from ibi.physics.diffusion.kinds import SelfDiffusion
 from ibi.physics.external.box import composition_in
 from ibi.physics.force_fields.kinds import ForceField, ForceFieldParameters, ReferenceTrajectory
 from ibi.physics.force_fields.source import ModelSource
 from ibi.physics.forces.kinds import Forces
+from ibi.physics.interfaces.kinds import Interface
 from ibi.physics.many_body.kinds import LocalDensityTable, TripletTable
 from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.kinds import ClosestApproach, Coordination, PairStructure, PairTable
@@ -81,9 +83,9 @@ def _state_points(recipe: Recipe, tables: Sequence[DeclaredTable]) -> dict[str, 
     points = {}
     for name, point in (recipe.states or {"": StatePoint()}).items():
         keys = ["temperature", "phase", "pressure", "compressibility", "scattering", "properties", "forces"]
-        keys.append("reference_trajectory")
+        keys += ["reference_trajectory", "diffusion"]
         if not (point.density or point.structure):
-            keys += ["density", "structure"]
+            keys += ["density", "structure", "interface"]
         filled = {key: getattr(recipe, key) for key in keys if getattr(point, key) in (None, {})}
         if point.properties and point.properties.density and not point.density:
             filled["density"] = None  # its box begins at its own measured density
@@ -172,6 +174,10 @@ def _observables(recipe: Recipe, point: StatePoint) -> list[DeclaredObservable]:
         observables.append(VaporisationEnthalpy.taken_from(point.properties.vaporisation_enthalpy))
     if point.reference_trajectory:
         observables.append(ReferenceTrajectory.taken_from(point.reference_trajectory))
+    if point.interface:
+        observables.append(Interface.taken_from(point.interface))
+    if point.diffusion:
+        observables.append(SelfDiffusion.taken_from(point.diffusion))
     if point.forces:
         observables.append(Forces.taken_from(point.forces))
     return observables

@@ -45,7 +45,8 @@ def bulk_figures(state: "StateSummary") -> dict[str, tuple[str, str]]:
         "pressure": (with_error(pressure / scale, pressure_error / scale), units[0]),
         "compressibility": (with_error(kappa * scale, kappa_error * scale), units[1]),
     }
-    if state.phase == "glass":  # its long waves are frozen in, and its pressure is that of a quench
+    # A glass's long waves are frozen in, and its pressure is that of a quench. A layer's box is no bulk fluid.
+    if state.phase == "glass" or "thickness" in (state.properties or {}):
         figures = {}
     if state.density:
         density = with_error(state.density.density_per_nm3, state.density.density_uncertainty_per_nm3)

@@ -257,6 +257,46 @@ class DistanceOverlap:
 
 
 @dataclass(frozen=True)
+class TemperatureRange:
+    """Of a potential that depends on the temperature."""
+
+    given_at_k: float  # in its file under potentials
+    lowest_k: float  # that it was fitted at
+    highest_k: float
+
+
+@dataclass(frozen=True)
+class FittedFriction:
+    """A thermostat's, with the self-diffusion that it gives in a large box. Diffusion is in nm²/ps."""
+
+    state: str
+    kind: str  # langevin or pairwise
+    of: str  # the species that it was fitted to
+    target_nm2_per_ps: float
+    friction_per_ps: float  # between a pair, γ over the mean mass of a bead
+    timestep_ps: float
+    diffusion_nm2_per_ps: dict[str, float]  # of every species
+    diffusion_error_nm2_per_ps: dict[str, float]
+    box_correction_nm2_per_ps: float  # by which this run's box, and so its exports', is slower than that
+    range_nm: float | None = optional()  # of a pairwise one
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerSummary:
+    """A slab or a bilayer. Its thickness and tension are among its state's properties."""
+
+    state: str
+    kind: str
+    normal: str
+    area_nm2: float  # of the box that it was fitted in
+    area_per_molecule_nm2: float | None = optional()  # of a bilayer
+    # Once a bilayer has been let go at its stated tension.
+    free_area_nm2: float | None = optional()
+    free_area_error_nm2: float | None = optional()
+    free_thickness_nm: float | None = optional()
+
+
+@dataclass(frozen=True)
 class ForceMatchingSummary:
     frames: int
     rms_force: float  # of a component, in kJ/mol/nm
@@ -290,6 +330,9 @@ class FitSummary:
     before_and_after: Sequence[BeforeAndAfter] | None = optional()
     timestep_trial: TimestepTrial | None = optional()
     distance_overlap: Mapping[str, DistanceOverlap] | None = optional()
+    temperature_dependence: Mapping[str, TemperatureRange] | None = optional()
+    interfaces: Sequence[LayerSummary] | None = optional()
+    frictions: Sequence[FittedFriction] | None = optional()
     checks: Sequence[CheckRow] = ()
     warnings: Sequence[str] = ()
     findings: Sequence[str] = ()  # what was inferred about the targets, and what would narrow the band

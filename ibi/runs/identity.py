@@ -52,6 +52,11 @@ def without_free_settings(simulation: Mapping[str, Any]) -> dict[str, Any]:
 
 def problem_identity(problem: Problem) -> dict[str, Any]:
     """What decides the result, with files and arrays standing as their content."""
+    states = [
+        replace(state, observables=[known for known in state.observables if getattr(known, "shapes_the_fit", True)])
+        for state in problem.states
+    ]
+    problem = replace(problem, states=states)
     described = {key: _described(value) for key, value in vars(problem).items() if key not in (*FREE_KEYS, "origin")}
     return described | {"simulation": without_free_settings(described["simulation"])}
 

@@ -172,7 +172,7 @@ def _molecule(size: MoleculeSize, entry: ReferenceSize) -> MoleculeSummary:
 
 def _with_parameters(summary: FitSummary, plan: Plan, last: Iteration) -> FitSummary:
     """The parameters that have labels, with their standard errors and correlations."""
-    if last.covariance is None:
+    if last.covariance is None or not plan.parameters.has_labels:
         return summary
     errors = np.sqrt(np.maximum(np.diag(last.covariance), 0))
     by_interaction: dict[str, dict[str, ParameterSummary]] = {}

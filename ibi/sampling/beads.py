@@ -64,6 +64,10 @@ class BeadStepper(Stepper):
         if platform == "cpu":
             motion, forces = _on_cpu(request, model, timestep, random)
             self._coulomb_energy = forces.coulomb_energy
+            if reach := request.dynamics.pair_friction_reach:
+                from ibi.sampling.pair_thermostat import PairThermostat  # few runs need its kernels
+
+                motion.pair_thermostat = PairThermostat(model, reach, random)
         else:
             from ibi.sampling.native_forces import COULOMB_GROUP, native_system  # a CPU does without OpenMM's import
             from ibi.sampling.openmm_motion import OpenMMMotion

@@ -16,6 +16,14 @@ NEW_BOX_EQUILIBRATION = 4  # times the usual: a random box has further to go tha
 QUENCH_FRICTION = 0.03  # per step: it takes off the heat of a new potential within a hundred steps
 
 
+@dataclass(frozen=True)
+class HeldTension:
+    """Of a layer whose area may change, at constant volume."""
+
+    normal: int  # the axis
+    tension: float
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     model: Model
@@ -26,6 +34,7 @@ class Request:
     sums: Any = None  # what to take over each frame, as from `Model.rows`
     pressure: bool = True
     keep_frames: bool = False
+    held_tension: HeldTension | None = None  # on a CPU
 
     @property
     def is_npt(self) -> bool:

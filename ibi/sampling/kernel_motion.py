@@ -7,6 +7,7 @@ Soft forces may act as an impulse every few steps (Tuckerman, Berne and Martyna,
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from ibi.kernels.constraints import blocks_of, constrain
 from ibi.kernels.leapfrog import follow_constraints, kick_and_drift, thermalise
 from ibi.kernels.virtual_sites import Sites, pass_on_forces, place_sites
 from ibi.sampling.motion import BlowUp, BoxForces, SumOfForces, thermal_speeds
+
+if TYPE_CHECKING:
+    from ibi.sampling.pair_thermostat import PairThermostat
 
 _LONGEST_INTERVAL = 10  # steps; the random numbers then cost next to nothing
 _MOST_DAMPING = 0.1  # γ·Δt of one kick: velocities must still decay smoothly
@@ -69,6 +73,7 @@ class KernelMotion:
         self._x, self._v, self._f, self._before, self._unconstrained = np.zeros((5, len(masses), 3))
         self._flat = self._x.ravel(), self._v.ravel(), self._f.ravel(), np.repeat(self._per_mass, 3)
         self._steps_since_kick, self._has_forces = 0, False
+        self.pair_thermostat: PairThermostat | None = None  # in place of Langevin's
         if self.constraint_count:
             groups = Exclusions.within_bonds(len(masses), rigidity.constraints, 1).molecule
             self._blocks = blocks_of(rigidity.constraints, rigidity.lengths, self._per_mass, groups)
@@ -99,8 +104,9 @@ class KernelMotion:
     def set_thermostat(self, temperature: float, friction: float) -> None:
         steps = _MOST_DAMPING / (friction * self._timestep) if friction else _LONGEST_INTERVAL
         self._interval = max(int(min(steps, _LONGEST_INTERVAL)), 1)
-        self._kept = math.exp(-friction * self._interval * self._timestep)
-        self._kicks = np.repeat(np.sqrt((1 - self._kept**2) * BOLTZMANN * temperature * self._per_mass), 3)
+        self._damping, self._kt = friction * self._interval * self._timestep, BOLTZMANN * temperature
+        self._kept = math.exp(-self._damping)
+        self._kicks = np.repeat(np.sqrt((1 - self._kept**2) * self._kt * self._per_mass), 3)
 
     def step(self, steps: int) -> None:
         for step in range(steps):
@@ -160,7 +166,11 @@ class KernelMotion:
         kick_and_drift(*self._flat, self._timestep)
         self._has_forces, self._soft_f = False, None
         self._hold()
-        if is_kicked:
+        if is_kicked and self.pair_thermostat:
+            kicks = self.pair_thermostat.kicks(self._x, self._v, self._damping, self._kt)
+            thermalise(*self._flat[:2], kicks.ravel(), 1.0, self._timestep)
+            self._hold(self._timestep / 2)
+        elif is_kicked:
             kicks = self._kicks * self._random.standard_normal(len(self._kicks), np.float32)
             thermalise(*self._flat[:2], kicks, self._kept, self._timestep)
             self._hold(self._timestep / 2)

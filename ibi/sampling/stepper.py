@@ -23,9 +23,12 @@ class Stepper:
     def __init__(self, request: Request, motion: Motion, start: Configuration, random: np.random.Generator) -> None:
         self.model, self.motion, self._random = request.model, motion, random
         self._temperature, self._friction = self.model.temperature, request.dynamics.friction
-        self._volume_moves, self._steps_to_move = None, 0
+        self._box_moves: barostat.BoxMoves | None = None
+        self._steps_to_move = 0
         if request.is_npt and isinstance(motion, KernelMotion):  # OpenMM and LAMMPS have their own
-            self._volume_moves = barostat.VolumeMoves(self.model, self.model.barostat or 0.0, random)
+            self._box_moves = barostat.VolumeMoves(self.model, self.model.barostat or 0.0, random)
+        if request.held_tension:
+            self._box_moves = barostat.AreaMoves(self.model, request.held_tension, random)
         is_same_box = np.array_equal(start.box, motion.box.vectors)
         motion.place(start.positions, motion.box if is_same_box else Box(start.box))
         motion.set_thermostat(self._temperature, self._friction)
@@ -62,10 +65,10 @@ class Stepper:
             self._friction = self._friction if friction is None else friction
             self._temperature = self._temperature if temperature is None else temperature
             self.motion.set_thermostat(self._temperature, self._friction)
-        while self._volume_moves and steps > self._steps_to_move:
+        while self._box_moves and steps > self._steps_to_move:
             self.motion.step(self._steps_to_move)
             steps, self._steps_to_move = steps - self._steps_to_move, barostat.INTERVAL
-            self._volume_moves.attempt(self.motion)
+            self._box_moves.attempt(self.motion)
         self.motion.step(steps)
         self._steps_to_move = max(self._steps_to_move - steps, 0)
 

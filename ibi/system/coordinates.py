@@ -88,6 +88,8 @@ class Coordinate(Stored, ABC):
 class PairDistance(Coordinate, tag="pair distance"):
     """Between the two sets of particles in `members`. Its distribution is g, normalised by N_a·N_b."""
 
+    envelope: Floats | None = None  # in a layer: the g on its bins that the density profiles alone give, and its unit
+
     @cached_property
     def same_type(self) -> bool:
         return bool(np.array_equal(self.members[0], self.members[1]))
@@ -99,7 +101,13 @@ class PairDistance(Coordinate, tag="pair distance"):
 
     def unit_counts(self, volume: float, grid: Grid | None = None) -> Floats:
         pairs = len(self.members[0]) * len(self.members[1]) / (2 if self.same_type else 1)
-        return pairs * (grid or self.grid).shell_volumes / volume
+        grid = grid or self.grid
+        crowding = 1.0 if self.envelope is None else np.interp(grid.centres, self.grid.centres, self.envelope)
+        return pairs * grid.shell_volumes * crowding / volume
+
+    def crowding_at(self, r: float) -> float:
+        """The density of the neighbours at that distance, over the box's mean."""
+        return 1.0 if self.envelope is None else float(np.interp(r, self.grid.centres, self.envelope))
 
     def density_curvatures(self, energy: Callable[[Floats], Floats], counts: Floats) -> Floats:
         return (1 - np.eye(2))[:, :, None] * (counts @ energy(self.grid.centres))

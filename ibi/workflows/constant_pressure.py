@@ -12,7 +12,7 @@ from ibi.runs.fit_summary import ConstantPressure
 from ibi.sampling.barostat import SETTLING_STEPS
 from ibi.sampling.engine import Engine, Request
 from ibi.system.coordinates import PairDistance
-from ibi.system.particles import BeadModel
+from ibi.system.particles import BeadModel, Model
 from ibi.system.samples import ANOTHER_PHASE, FROZEN_MOBILITY, Samples
 from ibi.workflows.final_model import FinalModel
 from ibi.workflows.progress import Progress
@@ -30,21 +30,24 @@ def at_constant_pressure(finals: Sequence[FinalModel], engine: Engine, progress:
     return [_finding(final, request, outcomes[index]) for index, (final, request) in enumerate(asked)]
 
 
+def for_a_changing_box(final: FinalModel, also_counted: Sequence[str] = ()) -> Model:
+    """With no more coordinates than its forces need, and a short range of g, which fits any box."""
+    kept = []
+    for name in (*final.functions, *also_counted):
+        coordinate = final.state.model.coordinate[name]
+        if isinstance(coordinate, PairDistance):
+            coordinate = replace(coordinate, grid=Grid(coordinate.grid.step, _BINS), envelope=None)
+        kept.append(coordinate)
+    return replace(final.state.model, coordinates=tuple(kept))
+
+
 def _request(final: FinalModel) -> Request | None:
     state, pressure = final.state, final.state.scalars.get("pressure")
     if state.is_glass or not (
         isinstance(state.model, BeadModel) and isinstance(pressure, PressureConstraint) and final.ends
     ):
         return None
-    # Only the volume is wanted, and a short range of g fits any box.
-    kept = (coordinate for coordinate in state.model.coordinates if coordinate.name in final.functions)
-    short = (
-        replace(coordinate, grid=Grid(coordinate.grid.step, _BINS))
-        if isinstance(coordinate, PairDistance)
-        else coordinate
-        for coordinate in kept
-    )
-    model = replace(state.model, coordinates=tuple(short), barostat=pressure.target)
+    model = replace(for_a_changing_box(final), barostat=pressure.target)
     dynamics = replace(
         state.dynamics, timestep=final.timestep, equilibration=SETTLING_STEPS, steps=_STEPS * len(final.ends)
     )

@@ -10,7 +10,7 @@ from ibi.core.errors import InputError, suggestion
 from ibi.exports import gromacs, hoomd, itp, lammps, lone_molecules, votca
 from ibi.exports.scripts import script
 from ibi.formats.atomic import write_file
-from ibi.protocols.bundle import Bundle, Files
+from ibi.protocols.bundle import Bundle, Files, PairFriction
 from ibi.protocols.plan import Dynamics
 from ibi.protocols.table import tables_among
 from ibi.runs.folder import RunFolder
@@ -18,6 +18,7 @@ from ibi.sampling.engine import QUENCH_FRICTION, Request
 from ibi.sampling.external.model import ExternalModel
 from ibi.system.particles import BeadModel, Configuration
 from ibi.workflows.final_model import FinalModel, final_model
+from ibi.workflows.temperature import on_the_temperature
 
 FORMATS = ("lammps", "openmm", "hoomd", "gromacs", "votca", "itp", "ase")
 
@@ -25,14 +26,24 @@ _SETTLING_STEPS = 3000  # enough that another engine can start from the box
 _ATOMISTIC_TIMESTEP = 0.002  # in ps; a run's 4 fs relied on heavier hydrogens, which the export does not have
 
 
-def export(run: str | Path, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
+def export(
+    run: str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    state: str | None = None,
+    temperature: float | str | None = None,
+    density: float | str | None = None,
+) -> list[Path]:
     """Write the potentials of a run folder into the folder `out`. Returns the files written.
 
     `format` is lammps, openmm, hoomd, gromacs, votca, itp or ase. `state` picks the box of a multistate run.
+    `temperature` and `density` are as for `Result.at`.
     A file that exists with other content is never replaced. A run that did not converge is exported as it stands.
     """
     check_format(format)
-    return export_model(final_model(Path(run), state), format, Path(out))
+    final = final_model(Path(run), state).at(temperature, density, keeps_state=state is not None)
+    return export_model(final, format, Path(out))
 
 
 def export_model(final: FinalModel, format: str, folder: Path) -> list[Path]:
@@ -61,13 +72,15 @@ def openmm_object(final: FinalModel, file_name: str) -> Any:
     return from_xml(str(_files(final, "openmm")[file_name]))
 
 
-def caveats(run: Path, format: str, written: list[Path]) -> list[str]:
-    status = RunFolder(run).summary()["status"]
-    found = [gromacs.CAVEAT] * any(path.name == "table.xvg" for path in written)
-    if format in ("itp", "gromacs"):
-        final = final_model(run)
-        if isinstance(final.state.model, BeadModel) and final.state.model.bonded:
-            found += filter(None, [itp.stiffness_caveat(_bundle(final, with_forms=False))])
+def caveats(run: Path, final: FinalModel, format: str, written: list[Path]) -> list[str]:
+    status, model = RunFolder(run).summary()["status"], final.state.model
+    found = on_the_temperature(final) + [gromacs.CAVEAT] * any(path.name == "table.xvg" for path in written)
+    if format in ("itp", "gromacs") and isinstance(model, BeadModel) and model.bonded:
+        found += filter(None, [itp.stiffness_caveat(_bundle(final, with_forms=False))])
+    if final.frictions and final.temperature not in (None, final.plan.states[final.index].model.temperature):
+        found.append("Its friction was fitted at the state's own temperature, and gives another diffusion here.")
+    if final.friction("pairwise") and format in ("openmm", "gromacs"):
+        found.append("Only lammps and hoomd get the pairwise friction. This has Langevin's, for the same diffusion.")
     if format == "lammps" and any(path.match("triplets*.table") for path in written):
         found.append("sw/angle/table needs LAMMPS of June 2022 or later, with its MANYBODY package.")
     return found + [f"This run did not converge: its status is {status}."] * (status != "converged")
@@ -93,7 +106,7 @@ def _written(files: Files, folder: Path) -> list[Path]:
 
 
 def _files(final: FinalModel, format: str) -> Files:
-    model, friction = final.state.model, final.state.dynamics.friction
+    model, friction = final.state.model, final.langevin_friction
     if isinstance(model, ExternalModel) and format != "votca":
         return _of_a_correction(final, model, format)
     for name, function in final.all_functions.items():
@@ -134,15 +147,17 @@ def _files(final: FinalModel, format: str) -> Files:
 def _bundle(final: FinalModel, with_forms: bool) -> Bundle:
     model = final.state.model
     assert isinstance(model, BeadModel)
+    langevin, pairwise = final.friction("langevin"), final.friction("pairwise")
     return Bundle(
         model,
         final.tables,
         _configuration(final),
-        final.timestep,
-        final.state.dynamics.friction,
+        min(final.timestep, langevin.timestep_ps) if langevin else final.timestep,
+        final.langevin_friction,
         model.excluded_bonds,
         final.plan.units == "reduced",
         final.forms if with_forms else {},
+        PairFriction(pairwise.friction_per_ps, pairwise.range_nm or 0.0, pairwise.timestep_ps) if pairwise else None,
     )
 
 

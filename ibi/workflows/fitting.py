@@ -23,7 +23,10 @@ from ibi.workflows.constant_pressure import at_constant_pressure
 from ibi.workflows.export import write_refined_model
 from ibi.workflows.external.before_and_after import before_and_after, sampled_diffusion
 from ibi.workflows.final_model import FinalModel
+from ibi.workflows.friction import with_frictions
+from ibi.workflows.layers import with_layers
 from ibi.workflows.progress import Progress
+from ibi.workflows.temperature import with_energy_and_entropy
 from ibi.workflows.trial_run import with_trial_run
 
 _UNFINISHED = Verdict("interrupted", "interrupted", "Interrupted. The same command goes on from the last iteration.")
@@ -147,12 +150,16 @@ class Fitting:
             before, after = sampled_diffusion(self.plan, self.history, self.engine)
             summary = replace(summary, before_and_after=before_and_after(self.history, before, after, True))
         summary, sections = with_trial_run(summary, finals[0], self.engine, self.progress)
+        summary = with_layers(summary, finals, self.engine, self.progress)
+        summary = with_frictions(summary, problem, finals, self.engine, self.progress)
+        summary, of_the_entropy = with_energy_and_entropy(summary, self.plan, last, folder.path if folder else None)
         if folder is None:
             return summary
         if isinstance(problem.states[0].system, Material) and self.plan.states[0].dynamics.is_simulated:
             self.progress.working("measuring the atoms' shells", None)
             structure, sections = describe_atoms(finals, folder.path, self.engine)
             summary = replace(summary, structure=structure)
+        sections += of_the_entropy
         if problem.analyze or problem.save_trajectory:
             from ibi.workflows.production import Subject, produce
 

@@ -49,11 +49,31 @@ class Result:
     potentials: dict[str, Potential]
     summary: dict[str, Any]
     _held: tuple[Plan, Iteration] | None = field(default=None, repr=False)  # in place of a folder
+    _state_point: tuple[float | str | None, float | str | None] = field(default=(None, None), repr=False)
 
     def _final(self, state: str | None) -> "FinalModel":
         from ibi.workflows.final_model import FinalModel, final_model
 
-        return FinalModel.of(*self._held, state) if self._held else final_model(self.folder or Path(), state)
+        if self._held:
+            final = FinalModel.of(*self._held, state, self.summary)
+        else:
+            final = final_model(self.folder or Path(), state)
+        return final.at(*self._state_point, keeps_state=state is not None)
+
+    def at(self, temperature: float | str, density: float | str | None = None) -> "Result":
+        """The same run, with its `potentials`, their errors and its exports at another temperature.
+
+        A bare temperature is in kelvin, or reduced if the run is. The box is that of the nearest state, scaled to any
+        `density`. Only tables with a `temperature_dependence` change, and `summary` stays that of the fit.
+        """
+        from ibi.workflows.temperature import errors_at
+
+        moved = replace(self, _state_point=(temperature, density))
+        final, potentials = moved._final(None), dict(self.potentials)
+        for name, error in errors_at(final).items():
+            function = final.all_functions[name]
+            potentials[name] = Potential(function.x, function.at_nodes, function.force(function.x), error)
+        return replace(moved, potentials=potentials)
 
     def export(self, format: str, out: str | Path, *, state: str | None = None) -> list[Path]:
         """Write its potentials for another program, as `ibi.export` does from a run folder."""
@@ -69,6 +89,9 @@ class Result:
         from ibi.report.notebook import PLOTTED, figure
 
         tables = fit_tables(*self._held) if self._held else read_tables(self.folder or Path(), PLOTTED)
+        for name, potential in self.potentials.items():  # which may be those of another temperature
+            path = Path("potentials", f"{name}.csv")
+            tables[path] = dict(zip(tables[path], vars(potential).values(), strict=False))
         return figure(tables, self.summary["units"], [names] if isinstance(names, str) else names)
 
     def openmm_system(self, state: str | None = None) -> Any:

@@ -7,7 +7,10 @@ from pydantic_core import PydanticKnownError
 
 from ibi.inputs.fields import Count, File, Length, Mass, Name, RepeatedNames, Temperature, Time
 from ibi.inputs.schema import Schema
+from ibi.physics.diffusion.kinds import FrictionKind
+from ibi.physics.interfaces.kinds import KnownTension
 from ibi.physics.many_body.kinds import CountShape, TripletShape
+from ibi.physics.temperature.fluctuations import EnergySource
 from ibi.system.beads import Solvent
 
 
@@ -113,6 +116,16 @@ class Mapping(Schema):
     units: UnitSystem | None = None
     """LAMMPS's name for the units of a trajectory that does not state them. Default: `real`; `lj` with
     `--unit nm`; `metal` for extended XYZ."""
+    energies: EnergySource | None = None
+    """Each frame's energy. Its fluctuations give the targets at a tenth more temperature too, and the recipe then fits
+    the potentials' dependence on that."""
+    diffusion: FrictionKind | Literal[False] = "langevin"
+    """The friction that the recipe fits to a bulk liquid's self-diffusion, where the frames show one. `false` asks for
+    none."""
+    frame_interval: Time | None = None
+    """For the diffusion: the time between the file's frames, if it does not give that."""
+    tension: KnownTension | None = None
+    """Of a slab or a bilayer, for the recipe. Default: 0 for a bilayer whose area changes, and else none."""
     cutoff: Length | None = None
     """For the recipe. Default: three times the largest first-peak distance, within the targets' range."""
     r_max: Length | None = None

@@ -34,6 +34,8 @@ def hnc_corrections(
         return _as_simple_fluid(model, targets, cutoffs)
     if not isinstance(model, BeadModel) or not model.pairs or any(name not in targets for name in model.pairs):
         return None
+    if any(pair.envelope is not None for pair in model.pairs.values()):
+        return None
     if max(layout.shape[1] for layout in model.molecules.layouts) > _LARGEST_MOLECULE:
         return None
     _, first, types, counts = np.unique(model.kinds, return_index=True, return_inverse=True, return_counts=True)

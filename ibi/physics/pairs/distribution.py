@@ -110,6 +110,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
     def _compared(self, model: Model, samples: Samples, correction: Correction | None) -> Comparison:
         pair, target = model.pairs[self.name], self.target
         r, window, known = pair.grid.centres, target.window, target.known
+        volume = model.box.volume / pair.crowding_at(target.first_peak)
         blocks, wanted = samples.counts[self.name] / self.unit_counts(model, samples), self.wanted(model, samples)
         wanted = np.maximum(wanted - correction.shift, 0) if correction else wanted
         g, error, scored = blocks.mean(axis=(0, 1)), standard_error(blocks), [wanted, target.raw]
@@ -118,9 +119,7 @@ class PairDistribution(Distribution, tag="pair distribution"):
             scored = [g - _long_waves_of(curve, r, r[window][-1], target.file.q[-1]) for curve in residuals]
             wanted, spectrum = scored[0], self._against_measured(model, samples, blocks)
         else:
-            spectrum = score_spectrum(
-                r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / model.box.volume
-            )
+            spectrum = score_spectrum(r[known], blocks[..., known], wanted[known], target.q, pair.mean_count / volume)
         joint = None if target.stated_noise is None else np.hypot(target.stated_noise, error)[window]
         score, raw = (score_curve(blocks[..., window], curve[window], joint_error=joint) for curve in scored)
         return Comparison(
@@ -134,8 +133,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
             score.noise,
             score.chi,
             spectrum=spectrum,
-            density=len(pair.members[1]) / model.box.volume,
-            kirkwood_buff=kirkwood_buff_of(model, pair, samples),
+            density=len(pair.members[1]) / volume,
+            kirkwood_buff=kirkwood_buff_of(model, pair, samples) if pair.envelope is None else None,
             rmse_error=score.rmse_error,
             raw=np.where(known, target.raw, np.nan),
             rmse_raw=raw.rmse,
@@ -322,9 +321,10 @@ class PairDistribution(Distribution, tag="pair distribution"):
         text = (
             f"RMSE(g) is {number(measured.rmse, 2)} from {low:.3g} to {high:.3g} {units.length} (grey), where noise "
             f"alone gives {number(measured.noise, 2)}. Against the file as it was given, it is "
-            f"{number(measured.rmse_raw, 2)}. Kirkwood-Buff integral: "
-            f"{with_error(figures.kirkwood_buff_nm3, integral_error)} {units.length}³."
+            f"{number(measured.rmse_raw, 2)}."
         )
+        if figures.kirkwood_buff_nm3 is not None:
+            text += f" Kirkwood-Buff integral: {with_error(figures.kirkwood_buff_nm3, integral_error)} {units.length}³."
         rows = [
             [
                 label,

@@ -33,6 +33,8 @@ class SplineSettings(TableSettings):
     knot_spacing: Length | None = None
     """Finest spacing of the spline, for pairs and bonds. Default: half the width of the target's wall, or up to
     twice that for a noisy target."""
+    temperature_dependence: Literal["none", "linear"] = "none"
+    """With `linear`, the table is u₀ + (T − T₀)·u₁, and both are fitted across the `states`."""
 
 
 class DeclaredTable(TableSettings, Named, DeclaredInteraction):

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,37 +14,32 @@ from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.exclusions import Exclusions
 from ibi.core.frames import Frame
-from ibi.core.geometry import GEOMETRIES
 from ibi.core.machine import usable_cores
-from ibi.core.units import BOLTZMANN
 from ibi.formats.atomic import write_file
-from ibi.formats.curves.distributions import neighbours_comment
-from ibi.formats.curves.tables import csv_text
 from ibi.formats.topologies.gromacs import read_force_field
 from ibi.formats.trajectories.gro import frame_writer, gro_text
 from ibi.formats.trajectories.trajectory import Trajectory
-from ibi.formats.yaml_file import Document, read_yaml
-from ibi.inputs.schema import Context, validated
-from ibi.measure.of_distributions import of_rdfs
+from ibi.formats.yaml_file import Document
 from ibi.physics.many_body.terms import many_body_terms
 from ibi.physics.mapping.bead_map import BeadMap, bead_map
-from ibi.physics.mapping.index_mapping import mapping_from_index
-from ibi.physics.mapping.other_tools import mapping_from_files
 from ibi.physics.mapping.schema import Mapping
-from ibi.physics.mapping.whole_molecules import one_bead_each
 from ibi.recipe.loading import load_recipe
 from ibi.recipe.resolved import plan_fit
-from ibi.report.charts import Line, Panel, draw
 from ibi.structure.rdf import NPT_MARGIN, RDF, TOTAL, default_grid, measure_rdfs, partial_selections
+from ibi.system.beads import Bead, Beads
 from ibi.system.composition import Composition
+from ibi.workflows.map.bead_frames import BeadFrames, FrameRecord
+from ibi.workflows.map.diffusion import mapped_diffusion
 from ibi.workflows.map.for_use import ForUse, for_use
-from ibi.workflows.map.recipe_text import MappedTargets, recipe_text
+from ibi.workflows.map.hotter import when_hotter
+from ibi.workflows.map.layer import START, mapped_layer
+from ibi.workflows.map.mapping_file import read_mapping
+from ibi.workflows.map.recipe_text import recipe_text
 from ibi.workflows.map.settling import unsettled_frames
 from ibi.workflows.map.tallies import Histogram, Sizes, histograms_of, neighbour_histogram, sizes_of
+from ibi.workflows.map.targets import MappedTargets, write_targets
 
 _FEWEST_PAIRS = 300  # over all frames: with fewer, most bins of the first shell are empty
-_HOTTEST_REDUCED = 20  # a bare temperature above this is in kelvin
-_OF_A_MOLECULE = ("types", "charges")
 _LARGEST_FLAT_MOLECULE = 100  # atoms; a drawing of a ring may start in a plane
 
 
@@ -62,9 +57,7 @@ def map_trajectory(
     """`overrides` replace keys of the mapping, or of its one molecule. Without a mapping, each molecule is one bead."""
     in_vacuum = trajectory.allow_vacuum()
     trajectory.dimensions = trajectory.dimensions or (3 if trajectory.size < _LARGEST_FLAT_MOLECULE else None)
-    document = _document(mapping_file, trajectory, overrides or {})
-    mapping = validated(Mapping, document, Context(mapping_file.parent if mapping_file else Path()))
-    mapping = _in_kelvin(mapping, document, trajectory)
+    mapping, document = read_mapping(mapping_file, trajectory, overrides or {})
     if mapping.units and not (trajectory.states_length_unit or trajectory.length_unit):
         trajectory.use_units(mapping.units)
     if any((out / name).exists() for name in ("recipe.yaml", "beads.xtc", "beads.trr")):
@@ -100,7 +93,7 @@ def map_trajectory(
     names, histograms = layout.bead_names, histograms_of(layout, first)
     if not with_pairs and not len(layout.bonds()):
         raise document.error(("molecules",), "a lone molecule has no pairs, so it needs bonds. Add 'bonds: auto'.")
-    sizes, seen = sizes_of(layout, {name: bead["mass"] for name, bead in to_beads.beads.items()}), itertools.count()
+    sizes, record = sizes_of(layout, {name: bead["mass"] for name, bead in to_beads.beads.items()}), FrameRecord()
     exclusions = layout.exclusions(mapping.exclusions)
     terms = many_body_terms(mapping.triplets, mapping.local_densities, to_beads.beads, document)
     if terms and not with_pairs:
@@ -108,14 +101,14 @@ def map_trajectory(
     for term in terms.values():
         with document.at(*term.key):
             histograms[term.name] = neighbour_histogram(term, names, exclusions, first)
-    tallies: list[Histogram | Sizes] = [*histograms.values(), *sizes.values()]
+    tallies: list[Histogram | Sizes | FrameRecord] = [*histograms.values(), *sizes.values(), record]
     files = [out / "beads.xtc", *[out / "beads.trr"] * bool(trajectory.force_scale)]
 
     with ExitStack() as stack:
         writers = [stack.enter_context(frame_writer(file)) for file in files]
 
         def recorded() -> Iterator[Frame]:
-            for frame, _ in zip(itertools.chain([first], frames), seen, strict=False):
+            for frame in itertools.chain([first], frames):
                 for write in writers:
                     write(frame)
                 for tally in tallies:
@@ -132,10 +125,45 @@ def map_trajectory(
     write_file(out / "beads.gro", gro_text(first.positions, first.box, molecule, names, resnames))
     for name, conformations in usable.conformations.items():
         _write_conformations(conformations, out / "targets" / f"{name}.xtc")
-    found = MappedTargets(next(seen), rdfs, histograms, sizes, terms, has_forces=len(files) > 1)
-    _write_targets(found, out)
-    _write_recipe(recipe_text(mapping, usable, found, out), found, out)
+    found = MappedTargets(len(record.times), rdfs, histograms, sizes, terms, has_forces=len(files) > 1)
+    with _nothing_left_on_failure(out):
+        types = {name: Bead.model_construct(mass=bead["mass"]) for name, bead in to_beads.beads.items()}
+        system = Beads.model_construct(types=types, exclusions=mapping.exclusions)
+        beads = BeadFrames(files[0], layout.model(system, mapping.temperature, (), False), record)
+        found = _with_what_else_they_show(found, beads, mapping, document, trajectory)
+        write_targets(found, out)
+        _write_recipe(recipe_text(mapping, usable, found, out), found, out)
     return Mapped(found.frames, len(names), [*rdfs, *histograms], out / "recipe.yaml")
+
+
+def _with_what_else_they_show(
+    found: MappedTargets, beads: BeadFrames, mapping: Mapping, document: Document, trajectory: Trajectory
+) -> MappedTargets:
+    """A layer, or else a liquid's diffusion; and with energies, the targets at another temperature."""
+    is_bulk = bool(found.rdfs)
+    if found.rdfs and (layering := beads.layering()):
+        found, is_bulk = replace(found, layer=mapped_layer(layering, beads, mapping, trajectory.notes)), False
+    if mapping.tension and not found.layer:
+        raise document.error(("tension",), "is for a flat slab or bilayer, and the trajectory holds none. Remove it.")
+    if is_bulk and mapping.diffusion:
+        found = replace(found, diffusion=mapped_diffusion(beads, mapping, trajectory))
+    if mapping.energies:
+        with document.at("energies"):
+            if found.layer or mapping.forms or mapping.timestep or mapping.solvent:
+                raise InputError("are for free tables in a bulk liquid or a lone molecule. Remove them.")
+            found = replace(found, hotter=when_hotter(found, beads, mapping, trajectory))
+    return found
+
+
+@contextmanager
+def _nothing_left_on_failure(out: Path) -> Iterator[None]:
+    """But for the targets, which may show why."""
+    try:
+        yield
+    except InputError:
+        for name in ("beads.xtc", "beads.gro", "beads.trr", START):
+            (out / name).unlink(missing_ok=True)
+        raise
 
 
 def _bead_map(mapping: Mapping, document: Document, trajectory: Trajectory) -> BeadMap:
@@ -176,22 +204,6 @@ def _skip_the_start(trajectory: Trajectory, frames: Callable[[], Iterator[Frame]
         )
 
 
-def _in_kelvin(mapping: Mapping, document: Document, trajectory: Trajectory) -> Mapping:
-    """A bare temperature is in the trajectory's own units, which may be reduced."""
-    is_bare = isinstance(document.data["temperature"], int | float) and mapping.temperature < _HOTTEST_REDUCED
-    if is_bare and (mapping.units == "lj" or trajectory.is_reduced):
-        kelvin = mapping.temperature / BOLTZMANN
-        trajectory.notes.append(
-            f"a reduced temperature of {mapping.temperature:g} is {kelvin:.5g} K, with ε as 1 kJ/mol"
-        )
-        return mapping.model_copy(update={"temperature": kelvin})
-    if is_bare and mapping.units is None and not trajectory.states_length_unit:
-        raise document.error(
-            ("temperature",), f"may be reduced. If it is, add 'units: lj'; if not, write '{mapping.temperature:g} K'."
-        )
-    return mapping
-
-
 def _assumed_units(trajectory: Trajectory) -> str | None:
     if trajectory.states_force_unit or trajectory.source.kind == "XYZ":
         return None
@@ -218,45 +230,10 @@ def _write_recipe(text: str, found: MappedTargets, out: Path) -> None:
         write_file(draft := out / "draft.yaml", text)
         plan_fit(load_recipe(draft), "cpu", 1)
     except InputError as error:
-        for name in ("beads.xtc", "beads.gro", *["beads.trr"] * found.has_forces):
-            (out / name).unlink()
         raise InputError(
             f"No recipe.yaml was written, since it would not run; see {out / 'targets.png'}. {error}"
         ) from None
     draft.replace(out / "recipe.yaml")
-
-
-def _document(path: Path | None, trajectory: Trajectory, overrides: dict[str, Any]) -> Document:
-    if path and path.suffix.lower() not in (".ndx", ".map", ".bnd"):
-        document = read_yaml(path)
-    elif "temperature" not in overrides:
-        raise InputError(
-            f"{path or trajectory.path} does not give the trajectory's temperature. Add it, like --temperature 300."
-        )
-    elif path is None:
-        document = Document(one_bead_each(trajectory.topology), str(trajectory.path))
-        trajectory.notes.append("there is no mapping, so each molecule is one bead, at its centre of mass")
-    elif path.suffix.lower() != ".ndx":
-        document = Document(mapping_from_files(path, trajectory.topology), str(path))
-    else:
-        document = Document(mapping_from_index(path, trajectory.topology), str(path))
-        trajectory.notes.append(
-            "each bead is at its atoms' centre of geometry, with its bonds from theirs; for other centres or "
-            f"terms, write a mapping with 'beads: {path.name}'"
-        )
-    if isinstance(document.data, dict):
-        document.data.update({key: value for key, value in overrides.items() if key not in _OF_A_MOLECULE})
-        _add_to_the_molecule(document, {key: overrides[key] for key in _OF_A_MOLECULE if key in overrides})
-    return document
-
-
-def _add_to_the_molecule(document: Document, keys: dict[str, Any]) -> None:
-    molecules = document.data.get("molecules")
-    if keys and isinstance(molecules, dict):
-        if len(molecules) != 1:
-            raise InputError(f"--{next(iter(keys))} is for one molecule. Give each its own, in a YAML mapping.")
-        for molecule in filter(lambda molecule: isinstance(molecule, dict), molecules.values()):
-            molecule.update(keys)
 
 
 def _pair_distributions(
@@ -269,21 +246,3 @@ def _pair_distributions(
     return measure_rdfs(
         frames, selections, exclusions, grid, "density", usable_cores(), may_shrink=mapping.r_max is None
     )
-
-
-def _write_targets(found: MappedTargets, out: Path) -> None:
-    lines = [Line(rdf.r, rdf.g, rdf.error, name) for name, rdf in found.rdfs.items()]
-    panels = [Panel("r (nm)", "g(r)", lines, level=1)] if lines else []
-    for name, rdf in found.rdfs.items():
-        measured = of_rdfs({name: rdf})
-        write_file(out / "targets" / f"{name}.csv", csv_text(measured.columns, measured.comments))
-    for kind in dict.fromkeys(histogram.kind for histogram in found.histograms.values()):
-        own = {name: histogram.density() for name, histogram in found.histograms.items() if histogram.kind == kind}
-        axis = GEOMETRIES[kind].axis
-        for name, (x, p, _) in own.items():
-            comments = [neighbours_comment(found.many_body[name].radius)] if kind == "triplet" else []
-            write_file(out / "targets" / f"{name}.csv", csv_text({axis.column: x, "p": p}, comments))
-        lines = [Line(x, p, label=name) for name, (x, p, _) in own.items()]
-        panels.append(Panel(f"{kind.replace('_', ' ')} ({axis.unit})", "probability density", lines))
-    if panels:  # a rigid molecule has none
-        write_file(out / "targets.png", draw(panels))

@@ -37,6 +37,7 @@ class Histogram:
     grid: Grid
     count: Callable[[Frame], Floats]
     counts: Floats = field(default_factory=lambda: np.zeros(_FINE_BINS))
+    reweighted: Floats | None = None  # which stand in for the counts, on their bins
 
     def add(self, frame: Frame) -> None:
         self.counts += self.count(frame)
@@ -65,6 +66,8 @@ class Histogram:
             if self.kind in ("bond", "local_density")
             else slice(None)
         )
+        if self.reweighted is not None:
+            counts = np.maximum(self.reweighted.reshape(-1, merge).sum(axis=1), 0)
         return x[kept], counts[kept] / total / (merge * self.grid.step), counts[kept]
 
 

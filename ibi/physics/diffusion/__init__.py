@@ -1,0 +1,1 @@
+"""Self-diffusion, and the friction that gives it."""

@@ -1,0 +1,1 @@
+"""Slabs and bilayers: states that are layered along one axis."""

@@ -1,0 +1,1 @@
+"""Potentials that depend on the temperature."""
