@@ -42,7 +42,8 @@ def water_recipe(dependence: str) -> dict[str, Any]:
         for temperature, kappa in FITTED.items()
     }
     pairs = {"W-W": {"cutoff": f"{_CUTOFF} nm", "temperature_dependence": dependence}}
-    return {"beads": {"W": {"mass": 18.015}}, "pairs": pairs, "states": states}
+    limit = {"simulation": {"max_steps": 60_000}} if dependence == "none" else {}  # no sampling mends its misfit
+    return {"beads": {"W": {"mass": 18.015}}, "pairs": pairs, "states": states, **limit}
 
 
 def _rmse_at(run: Path, temperature: float) -> float:
@@ -121,9 +122,9 @@ dump 1 all custom 25 atoms.dump id type x y z
 run 100000
 pair_coeff 1 1 energy.table U
 undump 1
+thermo_style custom step pe
 thermo_modify norm no
-variable energy equal pe
-fix 3 all ave/time 25 1 25 v_energy file energy.txt
+thermo 25
 rerun atoms.dump dump x y z
 """
 
@@ -136,7 +137,8 @@ def _from_one_state(folder: Path) -> None:
         rows = np.column_stack([np.arange(2000) + 1, r, softening(r, temperature), force])
         np.savetxt(folder / f"{name}.table", rows, "%.12g", header=f"U\nN 2000 RSQ 0.2 {_CUTOFF}\n", comments="")
     script = _ONE_STATE.format(side=(512 / 19) ** (1 / 3), kt=BOLTZMANN * 150, seed=SEED)
-    command(["lmp", "-log", "none"], folder, text=script)
+    log = command(["lmp", "-log", "none"], folder, text=script)[1]
+    (folder / "energy.txt").write_text(log[log.rindex("Step") : log.rindex("Loop time")])
     molecules = {"Ar": {"atoms_per_molecule": 1, "beads": {"A": {"atoms": 1, "mass": 39.95}}}}
     mapping = {"temperature": "150 K", "units": "lj", "cutoff": f"{_CUTOFF} nm", "molecules": molecules}
     (folder / "mapping.yaml").write_text(yaml.safe_dump(mapping))

@@ -26,7 +26,6 @@ from ibi.system.particles import BeadModel, Configuration
 
 _BEAD_FRAMES, _FEWEST_FRAMES = 4e5, 20  # they give a liquid's potential to some hundredths of a kT
 _PAST_THE_CUTOFF = 4  # intervals, so that the basis holds the kink there
-_NOISE = 4.0  # times the mean square force: rare contacts make a divergence noisier than a force
 _NUDGE = 1e-6  # of the beads' spacing, for a divergence
 
 
@@ -41,24 +40,28 @@ def with_balanced_start(
     basis = ForceBasis({name: _even_knots(table, name in model.pairs) for name, table in tables.items()})
     if not tables or model.is_rigid or len(model.masses) * basis.size > limits.FORCE_DESIGN:
         return tuple(interactions)
-    functions = {term.name: term.in_state(model).at(ParameterVector(term.blocks).start) for term in acting}
+    held = [term for term in acting if term.name not in tables]
+    functions = {term.name: term.in_state(model).at(ParameterVector(term.blocks).start) for term in held}
     forces, random = KernelForces(model, functions, 0.0), np.random.default_rng(0)
+    blocks = [table.blocks[0] for table in tables.values()]
+    theta = ParameterVector(blocks).start
     to_basis = linalg.block_diag(*(_to_basis(basis, table) for table in tables.values()))
     overlap, imbalance, squares = np.zeros((to_basis.shape[1],) * 2), np.zeros(to_basis.shape[1]), []
     for frame in itertools.islice(frames, max(round(_BEAD_FRAMES / len(model.masses)), _FEWEST_FRAMES)):
-        box, acting_now = Box(frame.box), np.zeros_like(frame.positions)
+        box, of_the_held = Box(frame.box), np.zeros_like(frame.positions)
         if not np.array_equal(frame.box, model.box.vectors):
             forces.set_box(box)
-        forces.add_forces(frame.positions, acting_now)
+        forces.add_forces(frame.positions, of_the_held)
         # Hutchinson's estimate of a divergence: the change of a field along one random direction.
         direction, nudge = random.choice([-1.0, 1.0], frame.positions.shape), _NUDGE * model.density ** (-1 / 3)
         fields, nudged = _fields(basis, model, box, [frame.positions, frame.positions + nudge * direction])
         divergence = direction.ravel() @ (nudged - fields) / nudge
-        imbalance += (acting_now.ravel() @ fields + model.kt * divergence) @ to_basis
         fields = fields @ to_basis
+        total = of_the_held.ravel() + fields @ theta
+        imbalance += total @ fields + model.kt * divergence @ to_basis
         overlap += fields.T @ fields
-        squares.append(np.mean(acting_now**2))
-    starts = _likeliest([table.blocks[0] for table in tables.values()], overlap, imbalance, _NOISE * np.median(squares))
+        squares.append(np.mean(total**2))
+    starts = _likeliest(blocks, overlap, imbalance, float(np.median(squares)))
     started = {name: replace(table, blocks=(starts[name],)) for name, table in tables.items()}
     return tuple(started.get(term.name, term) for term in interactions)
 
@@ -71,7 +74,10 @@ def _even_knots(table: SplineInteraction, is_a_pair: bool) -> Grid:
 
 def _to_basis(basis: ForceBasis, table: SplineInteraction) -> Floats:
     x, projection = basis.projection(table.name, basis.knots[table.name].edges)
-    return projection @ table.spline.basis(x)
+    coefficients = projection @ table.spline.basis(x)
+    if table.spline.kind == "pair":  # a field that ended with a jump would have a divergence there that no frame shows
+        coefficients[-3:] = 0.0
+    return coefficients
 
 
 def _fields(basis: ForceBasis, model: BeadModel, box: Box, configurations: Sequence[Floats]) -> list[Floats]:

@@ -121,10 +121,14 @@ def _relative(terms: Terms, state: State, layer: Layer, stated: Any) -> Any:
         curve = read_source(source, layer.spacing**-3, terms.problem.is_reduced).as_g()
     if not set(terms.pair_types[stated.name]) <= set(layer.profiles):
         return stated
-    envelope = layer.envelope(*terms.pair_types[stated.name], curve.x)
+    first, second = terms.pair_types[stated.name]
+    envelope = layer.envelope(first, second, curve.x)
+    if curve.box:  # it is compared in that same box
+        envelope, curve = envelope / curve.box.to_density_normalisation(first == second), replace(curve, box=None)
     notes = (*curve.notes, "divided by the g(r) that the density profiles alone would give")
     error = None if curve.error is None else curve.error / envelope
-    return stated.model_copy(update={"target": replace(curve, y=curve.y / envelope, error=error, notes=notes)})
+    relative = replace(curve, y=curve.y / envelope, error=error, notes=notes)
+    return stated.model_copy(update={"target": relative, "count": None, "normalisation": None})
 
 
 def with_layer(model: Model, layer: Layer, terms: Terms) -> Model:

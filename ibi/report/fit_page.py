@@ -89,6 +89,8 @@ def _overview(summary: FitSummary) -> Section:
     kappa = f"Compressibility ({'σ³/ε' if reduced else '1/bar'})"
     header = ["", "RMSE(g)", "Against the file", "RMSE(S)", f"Pressure ({unit})", kappa, "Frames"]
     header, *rows = (row if summary.rmse_g is not None else [row[0], *row[-3:]] for row in (header, *rows))
+    filled = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    header, *rows = ([row[k] for k in filled] for row in (header, *rows))
     tables = [] if summary.is_of_lone_molecules else [TextTable(header, rows)]
     tables += result_tables(summary)
     return Section(

@@ -34,7 +34,8 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
             of_curve = curve.warnings(model, result.comparisons[name], energy)
             texts += [f"{state.name}: {text}" if state.name else text for text in of_curve]
         for name, scalar in state.scalars.items():
-            texts += scalar.warnings(result.properties[name])
+            of_scalar = scalar.warnings(result.properties[name])
+            texts += [f"{state.name}: {text}" if state.name else text for text in of_scalar]
         texts += _on_slow_modes(result) + _on_stability(state, result) + _on_the_pressure(plan, state, result)
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
