@@ -128,7 +128,11 @@ def _relative(terms: Terms, state: State, layer: Layer, stated: Any) -> Any:
     notes = (*curve.notes, "divided by the g(r) that the density profiles alone would give")
     error = None if curve.error is None else curve.error / envelope
     relative = replace(curve, y=curve.y / envelope, error=error, notes=notes)
-    return stated.model_copy(update={"target": relative, "count": None, "normalisation": None})
+    # It was counted in those same frames. Errors that a measured curve may have would only excuse the model.
+    trusted = "exact" if stated.systematic_error == "auto" else stated.systematic_error
+    return stated.model_copy(
+        update={"target": relative, "count": None, "normalisation": None, "systematic_error": trusted}
+    )
 
 
 def with_layer(model: Model, layer: Layer, terms: Terms) -> Model:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ibi.core.arrays import Floats
 from ibi.core.errors import InputError, suggestion
 from ibi.exports import gromacs, hoomd, itp, lammps, lone_molecules, votca
 from ibi.exports.scripts import script
@@ -114,10 +115,7 @@ def _files(final: FinalModel, format: str) -> Files:
             others = " or ".join(function.exports) or "its file in potentials/"
             raise InputError(f"{name} cannot be written for {format}. Use {others}.")
     if format == "votca":
-        seen = final.result.comparisons
-        return votca.files(
-            final.tables, {n: (c.x, c.target) for n, c in seen.items() if n in model.coordinate and c.has_target}
-        )
+        return votca.files(final.tables, _targets(final))
     for function in final.all_functions.values():
         if files := function.own_files(format):
             return dict(files)
@@ -142,6 +140,16 @@ def _files(final: FinalModel, format: str) -> Files:
         return lone_molecules.files(_bundle(final, with_forms=True))
     write = {"lammps": lammps.files, "hoomd": hoomd.files, "gromacs": gromacs.files, "itp": itp.files}[format]
     return write(_bundle(final, with_forms=format == "itp" or bool(model.timestep)))
+
+
+def _targets(final: FinalModel) -> dict[str, tuple[Floats, Floats]]:
+    """Of its tables. A layer's g(r) is given as it is counted."""
+    model, targets = final.state.model, {}
+    for name, measured in final.result.comparisons.items():
+        if measured.has_target and (name in model.pairs or name in final.tables):
+            envelope = model.pairs[name].envelope if name in model.pairs else None
+            targets[name] = measured.x, measured.target if envelope is None else measured.target * envelope
+    return targets
 
 
 def _bundle(final: FinalModel, with_forms: bool) -> Bundle:

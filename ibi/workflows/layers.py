@@ -74,7 +74,7 @@ def _let_go(
         layer,
         free_area_nm2=float(areas.mean()),
         free_area_error_nm2=batch_error(areas),
-        free_thickness_nm=thickness.compare(model, samples).value,
+        free_thickness_nm=thickness.compare(model, samples).value * float(np.mean(layer.area_nm2 / areas)),
     )
 
 

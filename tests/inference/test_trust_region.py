@@ -102,3 +102,13 @@ def test_the_covariance_of_a_mean_counts_the_correlation_of_its_blocks():
     true = np.array([[4.0, 1.2], [1.2, 1.0]])
     values = np.random.default_rng(1).multivariate_normal([5, -3], true, (2, 2000))
     assert covariance_of_mean(np.repeat(values, 4, axis=1)) == pytest.approx(true / 4000, rel=6 * np.sqrt(2 / 4000))
+
+
+def test_the_peak_keeps_above_an_interactions_floors(far_off):
+    free, matrix = far_off.peak.step, np.eye(2, far_off.plan.size, 3) + 0.1
+    least = matrix @ (far_off.theta + free) + [0.3, -5.0]
+    plan = replace(far_off.plan)
+    vars(plan)["floors"] = matrix, least
+    step, covariance = replace(far_off, plan=plan).peak.step, far_off.posterior.covariance
+    # The nearest in the posterior that meets the one floor which the free peak would cross.
+    assert step == pytest.approx(free + 0.3 * covariance @ matrix[0] / (matrix[0] @ covariance @ matrix[0]), rel=1e-5)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+import ibi
 from ibi.physics.bonded.peaks import peaks_of
 from ibi.physics.bonded.vibrations import Skeleton
 from ibi.physics.design.guards import guard_of
@@ -129,3 +130,22 @@ def test_peaks_are_told_from_noise(centres, periodic):
     peaks = peaks_of(edges[1:] - np.pi / 120, counts.astype(float), periodic)
     assert len(peaks) == len(centres)
     assert all(np.cos(np.subtract(peaks, centre)).max() > np.cos(0.15) for centre in centres)
+
+
+def test_a_fourier_series_may_open_no_well_where_its_target_is_empty():
+    phi = np.linspace(-np.pi, np.pi, 73)[1:] - np.pi / 72
+    one_arc = ibi.Curve(phi, np.exp(4 * np.cos(phi - 2) + np.cos(3 * phi)) * (np.cos(phi - 2) > 0))
+    lengths = np.linspace(0.2, 0.4, 60)
+    chain = {"beads": "4*[A]", "bonds": {"b": "chain"}, "dihedrals": {"d": "chain"}}
+    known = [ibi.TermDistribution("b", ibi.Curve(lengths, np.exp(-(((lengths - 0.3) / 0.02) ** 2))))]
+    state = ibi.State(
+        ibi.Beads({"A": {"mass": 50}}, molecules={"M": chain}), 300, [*known, ibi.TermDistribution("d", one_arc)]
+    )
+    plan = ibi.prepare(ibi.Problem([state], [ibi.BondTable("b"), ibi.DihedralTable("d", fit="fourier")]))
+    series, start = plan.fitted["d"], plan.parameters.start[plan.indices["d"]]
+    matrix, least = series.floors()
+    assert (matrix @ start >= least - 1e-6).all()
+    for place, is_allowed in ((2.0, True), (2.0 - np.pi, False)):
+        depth = series.at(start).energy(np.array([2.0 - np.pi]))[0] - series.at(start).energy(np.array([2.0]))[0]
+        well = -depth / 4 * series.gradient(start, np.array([place]))[0] * (0.05 if is_allowed else 1.0)
+        assert (matrix @ (start + well) >= least - 0.5 * plan.kt).all() == is_allowed

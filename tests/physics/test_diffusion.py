@@ -5,6 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import gsd.hoomd
 import numpy as np
 import pytest
 from hypothesis import given
@@ -21,7 +22,7 @@ from ibi.physics.diffusion.search import Trial, next_friction
 from ibi.sampling.pair_thermostat import PairThermostat
 from ibi.system.particles import Configuration
 from tests.noisy_gas import gas_problem, gas_state
-from tests.systems import KT, SKEWED, gas_recipe, lammps_with
+from tests.systems import KT, SKEWED, conda_peer, gas_recipe, lammps_with
 
 
 def test_a_cube_lacks_what_yeh_and_hummer_found_and_friction_screens_that():
@@ -106,19 +107,30 @@ def test_a_diffusion_faster_than_the_model_is_warned_of(tmp_path):
     assert "a friction can only slow it" in warning
 
 
+def diffusion_of(paths, interval):
+    early, late = (((paths[lag:] - paths[:-lag]) ** 2).sum(axis=2).mean(axis=0) for lag in (10, 30))
+    slopes = (late - early) / (6 * 20 * interval)
+    return slopes.mean(), slopes.std() / np.sqrt(len(slopes))
+
+
 @pytest.mark.slow
-def test_a_pairwise_friction_gives_its_diffusion_in_lammps(tmp_path):
+def test_a_pairwise_friction_gives_its_diffusion_in_lammps_and_hoomd(tmp_path):
     result = ibi.run(thin_gas(tmp_path, diffusion={"value": "1e-7 m^2/s", "friction": "pairwise"}), "run")
     result.export("lammps", "out")
     words = [lammps_with("dpd/tstat"), "-in", "in.lammps", "-var", "steps", "60000"]
     subprocess.run(words, cwd="out", check=True, capture_output=True)
     fitted = result.summary["frictions"][1]
     paths = np.array([frame.positions for frame in Trajectory.open(Path("out/trajectory.dump")).frames()])
-    early, late = (((paths[lag:] - paths[:-lag]) ** 2).sum(axis=2).mean(axis=0) for lag in (10, 30))
-    slopes = (late - early) / (6 * 20 * 50 * fitted["timestep_ps"])
-    value, error = slopes.mean(), slopes.std() / np.sqrt(len(slopes))
+    value, error = diffusion_of(paths, 50 * fitted["timestep_ps"])
     foreseen = fitted["diffusion_nm2_per_ps"]["A"] - fitted["box_correction_nm2_per_ps"]
     assert fitted["diffusion_nm2_per_ps"]["A"] == pytest.approx(0.1, rel=0.04)
+    assert value == pytest.approx(foreseen, abs=4 * np.hypot(error, fitted["diffusion_error_nm2_per_ps"]["A"]))
+
+    result.export("hoomd", "hoomd")
+    subprocess.run([conda_peer("hoomd") / "bin" / "python", "run.py", "30000"], cwd="hoomd", check=True)
+    with gsd.hoomd.open("hoomd/trajectory.gsd") as frames:
+        side, wrapped = frames[0].configuration.box[0], np.array([frame.particles.position for frame in frames])
+    value, error = diffusion_of(np.unwrap(wrapped, period=side, axis=0), 50 * fitted["timestep_ps"])
     assert value == pytest.approx(foreseen, abs=4 * np.hypot(error, fitted["diffusion_error_nm2_per_ps"]["A"]))
 
 

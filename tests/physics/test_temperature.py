@@ -132,5 +132,8 @@ def test_energies_that_cannot_be_the_trajectorys_are_refused():
         read_energies(EnergySource(file="e.txt"), [np.arange(6.0)], slice(None), None)
     with pytest.raises(InputError, match="6 for 9"):
         read_energies(EnergySource(file="e.txt"), [np.arange(9.0)], slice(None), "real")
+    Path("e.csv").write_text("t,Potential (kJ/mol),T\n" + "".join(f"{t},({5 + t}),300\n" for t in range(6)))
+    with pytest.raises(InputError, match="plain numbers"):
+        read_energies(EnergySource(file="e.csv"), [np.arange(6.0)], slice(None), "real")
     with pytest.raises(InputError, match="heat capacity"):
         weights_when_hotter(np.random.default_rng(0).normal(0, 4.184 * KT * 10, 500), KT, 100)

@@ -1,12 +1,16 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ibi
+from ibi import extend
 from ibi.core.statistics import rms
+from ibi.inference.loop import requests, upcoming
 from ibi.recipe.loading import dump, load_recipe
 from ibi.structure.transform import to_reciprocal
+from tests.external_systems import jittered_lattice
 from tests.inference.test_recovery import assert_recovered, shifted
 from tests.systems import saved
 
@@ -34,6 +38,22 @@ def mixture_recipe(*lengths):
         "scattering": sets,
         "simulation": {"replicas": 2},
     }
+
+
+def test_an_unknown_scale_is_a_factor_on_the_model_and_not_on_the_measurement():
+    """On a noisy measurement it would come out too small, since shrinking that also shrinks its noise."""
+    plan = ibi.prepare(ibi.load(mixture_recipe((5.8, 6.7))))
+    (request,) = requests(plan, upcoming(plan, []), 1)
+    box, count, total = request.model.box.vectors, len(request.model.masses), plan.states[0].curves["set0"]
+    frames = [extend.Configuration(jittered_lattice(box, count, seed), box) for seed in range(8)]
+    samples, nothing = extend.samples_from_frames(request, frames), 0 * total.total.values
+
+    def linearised(measured):
+        return replace(total, total=replace(total.total, values=measured)).linearise(request.model, samples, None)
+
+    noisy = linearised(total.total.values + np.random.default_rng(0).normal(0, 0.05, len(nothing)))
+    (scale,) = (error.component for error in noisy.errors if error.component.name == "scale")
+    assert scale.modes[:, 0] == pytest.approx(linearised(nothing).values)
 
 
 def neutron_sets(folder):

@@ -16,16 +16,6 @@ from ibi.system.coordinates import Coordinate, Counter
 STRAIN = 0.005  # it moves a pair by some sub-bins, so that their edges add little noise
 
 
-def heights(positions: Floats, box: Box, normal: int, middle: float) -> Floats:
-    """The distance from the plane at `middle`, which is a share of the box."""
-    shares = positions @ box.inverse[:, normal] - middle
-    return np.asarray(np.abs(shares - np.round(shares)) * box.widths[normal])
-
-
-def middle_of(anchors: Floats, box: Box, normal: int) -> float:
-    return float(np.angle(longest_wave(anchors, box, normal)) / (2 * np.pi))
-
-
 @dataclass(frozen=True, eq=False)
 class Height(Coordinate, tag="height"):
     """Of the first of `members`, over the middle that the second mark. Its distribution is their density."""
@@ -37,9 +27,12 @@ class Height(Coordinate, tag="height"):
         return np.full(grid.size, volume / grid.size)
 
     def count(self, positions: Floats, box: Box, grid: Grid) -> Floats:
+        """The bins span half of any box, and so stretch with one that changes."""
         beads, anchors = self.members
-        above = heights(positions[beads], box, self.normal, middle_of(positions[anchors], box, self.normal))
-        return np.bincount(np.minimum(above // grid.step, grid.size - 1).astype(int), minlength=grid.size).astype(float)
+        middle = np.angle(longest_wave(positions[anchors], box, self.normal)) / (2 * np.pi)
+        shares = positions[beads] @ box.inverse[:, self.normal] - middle
+        bins = (2 * grid.size * np.abs(shares - np.round(shares))).astype(int)
+        return np.bincount(np.minimum(bins, grid.size - 1), minlength=grid.size).astype(float)
 
     @classmethod
     def counter(cls, coordinates: Sequence[Self], exclusions: Exclusions, volume: float) -> Counter:

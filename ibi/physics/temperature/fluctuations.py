@@ -15,8 +15,8 @@ from ibi.inputs.fields import File
 from ibi.inputs.schema import Schema
 
 HOTTER = 1.1  # times the temperature: far enough for a fit to resolve, and near enough to be linear
-# The variance of the energy in (kT)², for each atom. A liquid's is about 1, and another unit is 17 times off or more.
-_HEAT_CAPACITIES = (0.05, 6.0)
+# The variance of the energy in (kT)², for each atom. A liquid's is 1 to 4, and another unit is 17 times off or more.
+_HEAT_CAPACITIES = (0.05, 10.0)
 _USUAL_NAMES = (r"enthalpy", r"potential|poteng|\bpe\b|_pe\b|\bepot|e_pot")
 _OF_LAMMPS = {"real": "kcal/mol", "metal": "eV", "lj": "kJ/mol"}
 _SAME_CLOCK = 1e-6  # relative, as float32 rounds a time
@@ -54,8 +54,11 @@ def _column(found: list[Series], source: EnergySource) -> Series:
         named = [series for series in found if re.search(pattern, series.name, re.I)]
         if len(named) == 1:
             return named[0]
-    if len(found) > 1:
-        raise InputError(f"{source.file} has several columns: {listing(found)}. Name the energy's, with column.")
+    if len(found) > 1 or len(found[0].sheet.names) > 2:
+        raise InputError(
+            f"{source.file} has several columns, and those with plain numbers are {listing(found)}. Name the "
+            "energy's, with column; or write it as plain numbers."
+        )
     return found[0]
 
 
@@ -79,7 +82,7 @@ def weights_when_hotter(energies: Floats, kt: float, atoms: int) -> Floats:
     capacity = float(fluctuations.var()) / atoms
     if not _HEAT_CAPACITIES[0] < capacity < _HEAT_CAPACITIES[1]:
         raise InputError(
-            f"their fluctuations give a heat capacity of {capacity:.2g} k for each atom, where a liquid has about 1. "
+            f"their fluctuations give a heat capacity of {capacity:.2g} k for each atom, where a liquid has 1 to 4. "
             "Check the unit and the column, and that they are the whole system's, under a thermostat."
         )
     return 1 + (1 - 1 / HOTTER) * fluctuations
