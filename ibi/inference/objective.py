@@ -96,10 +96,11 @@ class Objective:
         identity = np.eye(parameters.size)
         slopes = [condition.slope for condition in conditions]
         missed = [condition.miss for condition in conditions]
+        slacks = [condition.slack for condition in conditions]
         held = np.zeros(len(least), bool)
         while True:
             matrix = np.reshape(slopes, (len(slopes), parameters.size))
-            gain = solve_scaled(matrix @ covariance @ matrix.T, matrix @ covariance).T
+            gain = solve_scaled(matrix @ covariance @ matrix.T + np.diag(np.square(slacks)), matrix @ covariance).T
             projector = identity - gain @ matrix
             step = projector @ self.posterior.step - gain @ np.array(missed)
             shortfall = np.where(held, 0.0, least - bounded @ (self.theta + step))
@@ -109,6 +110,7 @@ class Objective:
             held[k] = True
             slopes.append(bounded[k])
             missed.append(bounded[k] @ self.theta - least[k])
+            slacks.append(0.0)
 
     @cached_property
     def noise(self) -> Floats:

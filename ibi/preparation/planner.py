@@ -34,7 +34,7 @@ from ibi.preparation.references import with_references
 from ibi.preparation.resolution import Resolution
 from ibi.preparation.solvent import with_solvent_counts
 from ibi.preparation.state_inputs import MeasuredCurves, StateInput, StateReader
-from ibi.preparation.temperature import with_temperature_dependence
+from ibi.preparation.temperature import with_slack, with_temperature_dependence
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.plan import Plan, PlannedState
@@ -84,6 +84,7 @@ def _prepared(problem: Problem, platform: str, workers: int, earlier: EarlierCho
         interactions, matched = matcher.matched(interactions)
     interactions = _started_from_layers(terms, inputs, models, interactions)
     interactions = with_temperature_dependence(terms, interactions)
+    states = with_slack(states, interactions)
     update, stopping = settings.update_rule(terms), settings.stopping_rule(terms, states)
     plan = with_labels(Plan(states, interactions, update, stopping, problem.simulation.seed, matched), problem)
     _check_own_kinds(plan, problem, platform)

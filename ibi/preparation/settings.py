@@ -16,7 +16,8 @@ _DAMPING_FOR_MIXTURES = 0.5  # plain IBI corrects each pair for what all of them
 _POTENTIAL, _POTENTIAL_OF_A_FORMULA = 0.01, 0.004  # in kT; a few parameters are cheap to know better
 # Short sampling leaves the split between triplets and pairs to the prior, which then counts as a systematic error.
 _SHARE_FOR_TRIPLETS = 0.25
-_SHARE_FOR_SALTS = 1.0  # most of their error is in the strength of screened charges, which moves no partial
+# Where most of the error hardly moves any g(r): a salt's screened charges, or a ramp that grows with the temperature.
+_SHARE_FOR_RAMPS = 1.0
 _MOST_MULTIPLIER, _MOST_FOR_A_GLASS = 100, 2
 # Standard forms miss their targets by far more than this, in kT; and a solvent makes each frame dear.
 _POTENTIAL_OF_STANDARD_FORMS, _MOST_FOR_STANDARD_FORMS = 0.1, 8
@@ -90,7 +91,8 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
     has_glass = any(state.is_glass for state in states)
-    share = _SHARE_FOR_SALTS if is_salt or has_only_standard_forms else NEGLIGIBLE_SHARE
+    has_entropy = any(getattr(table, "temperature_dependence", "none") != "none" for table in terms.plain.values())
+    share = _SHARE_FOR_RAMPS if is_salt or has_only_standard_forms or has_entropy else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
     most = _MOST_FOR_STANDARD_FORMS if has_only_standard_forms else most
     return StoppingRule(

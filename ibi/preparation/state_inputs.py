@@ -136,7 +136,8 @@ class StateReader:
             stated_error = targets[name].stated_error if name in targets else 0.0
             volume, has_totals = given.contents.box.volume, given.experiment is not None
             if layer := self.terms.layers.get(self.state.name):  # its neighbours are as dense as in so small a box
-                volume /= float(layer.envelope(*term.legs[-1], np.array([term.cutoff]))[0])
+                centre, neighbour = term.legs[-1]
+                volume /= float(layer.envelope(centre, neighbour, np.array([term.cutoff]))[0])
             inputs[name] = ManyBodyInput(coordinate, volume, given.pairs, curve, stated_error, has_totals)
         return inputs
 

@@ -1,12 +1,17 @@
 """The tables that a problem asks to depend on the temperature."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ibi.physics.tables.spline import SplineInteraction
 from ibi.physics.temperature.linear import LinearInTemperature
+from ibi.physics.thermodynamics.constraints import Constraint
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
+from ibi.protocols.checks import Tolerances
 from ibi.protocols.interaction import Interaction
+from ibi.protocols.plan import PlannedState
 
+_SLACK = 0.4  # of a constraint's tolerance
 _NARROWEST = 1.01  # the hottest state's temperature over the coldest's
 
 
@@ -18,6 +23,21 @@ def with_temperature_dependence(terms: Terms, interactions: Sequence[Interaction
             interaction = _linear(terms, interaction)
         changed.append(interaction)
     return tuple(changed)
+
+
+def with_slack(states: Sequence[PlannedState], interactions: Sequence[Interaction]) -> tuple[PlannedState, ...]:
+    """A line in T has two ramps to meet constraints with. To meet a third exactly, it would be bent out of shape."""
+    is_linear = any(isinstance(interaction, LinearInTemperature) for interaction in interactions)
+    if not is_linear or sum(state.is_constrained for state in states) <= 2:
+        return tuple(states)
+    eased = []
+    for state in states:
+        observables = list(state.observables)
+        for k, known in enumerate(observables):
+            if isinstance(known, Constraint):
+                observables[k] = replace(known, slack=_SLACK * known.tolerance(state.model, Tolerances()))
+        eased.append(replace(state, observables=tuple(observables)))
+    return tuple(eased)
 
 
 def _linear(terms: Terms, table: Interaction) -> LinearInTemperature:

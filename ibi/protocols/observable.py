@@ -84,6 +84,7 @@ class Condition:
     slope: Floats  # (n,)
     blocks: Floats | None  # block means (replicas, blocks) of the quantity, where it has them
     error: float = 0.0  # its error where it has not
+    slack: float = 0.0  # a miss that is allowed, where it stands against other conditions
 
 
 @dataclass(frozen=True, eq=False)

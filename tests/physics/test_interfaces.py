@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ import ibi
 from ibi.core.box import Box
 from ibi.core.errors import InputError
 from ibi.core.grid import Grid
+from ibi.formats.trajectories.trajectory import Trajectory
 from ibi.physics.interfaces.coordinates import Stretched
 from ibi.physics.interfaces.layer import Layer, thickness
 from ibi.physics.interfaces.recognition import layering_of
@@ -22,6 +22,7 @@ from ibi.system.beads import Beads, Molecule
 from ibi.system.composition import Composition
 from ibi.system.coordinates import BondedCoordinate, PairDistance
 from ibi.system.particles import Configuration
+from ibi.workflows.map.driver import map_trajectory
 from tests.systems import needs
 from tests.workflows.test_external import lammps
 
@@ -159,15 +160,16 @@ def slab_folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def mapped(slab_folder, cli):
+@pytest.fixture(scope="module")
+def mapped(slab_folder):
     molecules = {"Ar": {"atoms_per_molecule": 1, "beads": {"A": {"atoms": 1, "mass": 1}}}}
-    Path("m.yaml").write_text(
+    (slab_folder / "m.yaml").write_text(
         json.dumps({"temperature": 0.6, "units": "lj", "cutoff": "2.2 nm", "molecules": molecules})
     )
-    done = cli("map", slab_folder / "slab.dump", "m.yaml")
-    assert "form a slab across z" in done.err
-    return "mapped/recipe.yaml"
+    trajectory = Trajectory.open(slab_folder / "slab.dump")
+    recipe = map_trajectory(trajectory, slab_folder / "m.yaml", slab_folder / "mapped").recipe
+    assert any("form a slab across z" in note for note in trajectory.notes)
+    return recipe
 
 
 def miss_in_kt(r, u):

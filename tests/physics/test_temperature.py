@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,15 @@ def test_an_export_has_the_potential_the_thermostat_and_the_box_that_were_asked_
 def test_what_cannot_tell_a_dependence_is_refused(temperatures, keys, message):
     with pytest.raises(InputError, match=message):
         ibi.prepare(gas_problem(states(*temperatures), table=LINEAR, **keys))
+
+
+def test_constraints_that_no_line_can_meet_are_shared_out_and_leave_the_structure():
+    free = ibi.fit(gas_problem(states(250, 300, 350), table=LINEAR)).summary["states"]
+    wanted = {name: state["pressure_bar"] * (1.01 if name == "T300" else 1) for name, state in free.items()}
+    held = [replace(s, observables=[*s.observables, ibi.Pressure(wanted[s.name])]) for s in states(250, 300, 350)]
+    result = ibi.fit(gas_problem(held, table=LINEAR))
+    assert result.converged and result.rmse_g < 0.005
+    assert sum("one line through" in (check["widened"] or "") for check in result.summary["checks"]) == 3
 
 
 def test_the_energies_of_springs_give_their_lengths_at_a_higher_temperature(cli):

@@ -1,7 +1,8 @@
 """Pressure, compressibility and Kirkwood-Buff integrals: observables whose targets are met exactly."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from ibi.core.estimate import Estimate
@@ -33,6 +34,8 @@ def has_bead_molecules(model: Model) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Constraint(ScalarObservable):
+    slack: float = field(default=0.0, kw_only=True)  # of its target, where several states' cannot all be met exactly
+
     is_constraint = True
 
     @abstractmethod
@@ -48,8 +51,16 @@ class Constraint(ScalarObservable):
         """An error of its target, in the unit of its condition's miss."""
         return error
 
+    def _slack_with(self, noise: float) -> float:
+        """Of its condition, whose miss has that noise."""
+        return math.hypot(self.as_a_miss(self.slack), noise) if self.slack else 0.0
+
     def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
-        return [replace(self._miss(measured, self.tolerance(model, tolerances)), is_constraint=True)]
+        check = self._miss(measured, self.tolerance(model, tolerances))
+        if not self.slack:
+            return [replace(check, is_constraint=True)]
+        why = f"from {check.limit:.3g}, for one line through several states"
+        return [replace(check, limit=2 * check.limit, widened=why, is_of_a_number=True)]
 
 
 class PressureConstraint(Constraint, tag="pressure"):
@@ -70,7 +81,9 @@ class PressureConstraint(Constraint, tag="pressure"):
         return pressure_of(samples)
 
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
-        return Condition(pressure_of(samples).value - self.target, derivatives.pressure(), samples.sums[..., PRESSURE])
+        pressure, blocks = pressure_of(samples), samples.sums[..., PRESSURE]
+        slack = self._slack_with(pressure.error)
+        return Condition(pressure.value - self.target, derivatives.pressure(), blocks, slack=slack)
 
 
 class CompressibilityConstraint(Constraint, tag="compressibility"):
@@ -88,7 +101,8 @@ class CompressibilityConstraint(Constraint, tag="compressibility"):
     def linearise(self, model: Model, samples: Samples, derivatives: Derivatives) -> Condition:
         """On the bulk modulus, which is near linear in u."""
         kappa, slope = self.compare(model, samples), modulus_slope(model, derivatives.inverse_structure())
-        return Condition(1 / kappa.value - 1 / self.target, slope, None, kappa.error / kappa.value**2)
+        noise = kappa.error / kappa.value**2
+        return Condition(1 / kappa.value - 1 / self.target, slope, None, noise, self._slack_with(noise))
 
 
 @dataclass(frozen=True, eq=False)
