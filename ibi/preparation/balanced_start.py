@@ -1,4 +1,4 @@
-"""First potentials from positions alone, by the balance of Yvon, Born and Green (Mullinax and Noid, PRL 103, 198104).
+"""First potentials from positions alone, by the balance of Yvon, Born and Green.
 
 At equilibrium, the forces F obey ⟨B·F + kT·div B⟩ = 0 for any field B. With each basis function's own forces as B, that
 is force matching without the forces. It holds in a layer too, where the closures of a bulk liquid do not, and where a

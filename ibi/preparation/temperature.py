@@ -1,15 +1,19 @@
 """The tables that a problem asks to depend on the temperature."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ibi.physics.tables.spline import SplineInteraction
 from ibi.physics.temperature.linear import LinearInTemperature
 from ibi.physics.thermodynamics.constraints import Constraint
+from ibi.physics.thermodynamics.evidence import Evidence
 from ibi.preparation.terms import Terms, needs_no_target, targets_of
 from ibi.protocols.checks import Tolerances
 from ibi.protocols.interaction import Interaction
+from ibi.protocols.observable import Observable
 from ibi.protocols.plan import PlannedState
+from ibi.system.particles import Model
 
 _SLACK = 0.4  # of a constraint's tolerance
 _NARROWEST = 1.01  # the hottest state's temperature over the coldest's
@@ -26,18 +30,21 @@ def with_temperature_dependence(terms: Terms, interactions: Sequence[Interaction
 
 
 def with_slack(states: Sequence[PlannedState], interactions: Sequence[Interaction]) -> tuple[PlannedState, ...]:
-    """A line in T has two ramps to meet constraints with. To meet a third exactly, it would be bent out of shape."""
-    is_linear = any(isinstance(interaction, LinearInTemperature) for interaction in interactions)
-    if not is_linear or sum(state.is_constrained for state in states) <= 2:
+    """A line in T can give a pressure or a compressibility at two temperatures. For a third it would be bent."""
+    if not any(isinstance(interaction, LinearInTemperature) for interaction in interactions):
         return tuple(states)
-    eased = []
-    for state in states:
-        observables = list(state.observables)
-        for k, known in enumerate(observables):
-            if isinstance(known, Constraint):
-                observables[k] = replace(known, slack=_SLACK * known.tolerance(state.model, Tolerances()))
-        eased.append(replace(state, observables=tuple(observables)))
-    return tuple(eased)
+    stated = Counter(name for state in states for name in state.scalars)
+
+    def eased(known: Observable, model: Model) -> Observable:
+        quantity = known.quantity if isinstance(known, Evidence) else known
+        if not isinstance(quantity, Constraint) or stated[known.name] <= 2:
+            return known
+        quantity = replace(quantity, slack=_SLACK * quantity.tolerance(model, Tolerances()))
+        return replace(known, quantity=quantity) if isinstance(known, Evidence) else quantity
+
+    return tuple(
+        replace(state, observables=tuple(eased(known, state.model) for known in state.observables)) for state in states
+    )
 
 
 def _linear(terms: Terms, table: Interaction) -> LinearInTemperature:

@@ -43,6 +43,11 @@ class Evidence(ScalarObservable, tag="evidence"):
     def target_error(self) -> float:
         return self.error
 
+    @property
+    def _allowed(self) -> float:
+        """Its error, with any by which the model's form must miss it."""
+        return float(np.hypot(self.error, self.quantity.slack))
+
     def compare(self, model: Model, samples: Samples) -> Estimate:
         return self.quantity.compare(model, samples)
 
@@ -50,7 +55,7 @@ class Evidence(ScalarObservable, tag="evidence"):
         """In units of its error."""
         if not self.is_weighed:
             return None
-        condition, error = self.quantity.linearise(model, samples, derivatives), self.quantity.as_a_miss(self.error)
+        condition, error = self.quantity.linearise(model, samples, derivatives), self.quantity.as_a_miss(self._allowed)
         noise = condition.error if condition.blocks is None else standard_error(condition.blocks)
         return Residual(
             values=np.array([condition.miss / error]),
@@ -67,7 +72,7 @@ class Evidence(ScalarObservable, tag="evidence"):
         return self.is_weighed and not self.is_assumed
 
     def _conflicts(self, measured: Estimate) -> bool:
-        return bool(abs(measured.value - self.target) > _CONFLICT * np.hypot(self.error, measured.error))
+        return bool(abs(measured.value - self.target) > _CONFLICT * np.hypot(self._allowed, measured.error))
 
     def checks(self, model: Model, measured: Estimate, tolerances: Tolerances) -> list[Check]:
         """The model that is delivered must be seen to have it, about as well as it would a constraint."""
@@ -75,6 +80,8 @@ class Evidence(ScalarObservable, tag="evidence"):
             return [self._miss(measured, _AS_ASSUMED * self.error)]
         if not self._is_tested or self._conflicts(measured):
             return []
+        if self.quantity.slack and _CONFLICT * self.error < 2 * self.quantity.tolerance(model, tolerances):
+            return self.quantity.checks(model, measured, tolerances)
         limit = max(_CONFLICT * self.error, _SLACK * self.quantity.tolerance(model, tolerances))
         return [replace(self._miss(measured, limit), is_of_a_number=True)]
 
