@@ -1,5 +1,6 @@
 """A run's result and a recipe's plan, on the terminal."""
 
+import shlex
 import textwrap
 from pathlib import Path
 
@@ -15,7 +16,7 @@ _WIDEST_LINE = 100
 
 def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None:
     if isinstance(summary, FitSummary):
-        _print_fit(summary)
+        _print_fit(summary, folder)
         for path in sorted(folder.glob("potentials/*.csv")):
             say(f"Potential: {path}")
         for program in ("OpenMM", "GROMACS", "LAMMPS", "ASE"):
@@ -29,12 +30,14 @@ def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None
     say(summary.message)
 
 
-def _print_fit(summary: FitSummary) -> None:
+def _print_fit(summary: FitSummary, folder: Path) -> None:
+    """The verdict, any reason to doubt it, and what to do. Then the figures."""
     say(summary.verdict.message)
-    if summary.checks:
-        table = checks_table(summary.checks)
-        print_table(table.header, table.rows)
-    for table in result_tables(summary):
+    for warning in summary.warnings:
+        say(f"Warning: {warning}")
+    say(f"Next: {_what_to_do(summary, folder)}\n")
+    failed = [check for check in summary.checks if not check.passed]
+    for table in [checks_table(failed)] * bool(failed) + result_tables(summary):
         print_table(table.header, table.rows)
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
@@ -58,8 +61,18 @@ def _print_fit(summary: FitSummary) -> None:
             f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()
         )
         say(f"{name}: {', '.join(values)}")
-    for text in (*summary.findings, *(f"Warning: {warning}" for warning in summary.warnings)):
+    for text in summary.findings:
         say(text)
+
+
+def _what_to_do(summary: FitSummary, folder: Path) -> str:
+    look = f"look at the plots in {folder / 'report.html'}"
+    if summary.verdict.status != "converged" or summary.warnings:
+        return f"{look}, and see to the above before you use this model."
+    if summary.provenance.task == "refine":
+        return f"{look}. The refined model is in that folder."
+    format = "itp" if summary.is_of_lone_molecules or summary.timestep_trial else "lammps"
+    return f"{look}. To run the model elsewhere: ibi export {shlex.quote(str(folder))} --format {format}"
 
 
 def print_outline(outline: Outline) -> None:
