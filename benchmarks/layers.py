@@ -60,7 +60,7 @@ def slab(scratch: Path) -> None:
 
 
 _SIDE, _LIPIDS = 12, 288
-# Cooke, Kremer and Deserno, Phys. Rev. E 72, 011506 (2005), with w = 1.6 σ at kT = 1.1 ε, and without tension.
+# Cooke and Deserno's lipids, with w = 1.6 σ at kT = 1.1 ε, and without tension.
 _COOKE = """
 units lj
 atom_style bond

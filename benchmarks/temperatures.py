@@ -23,7 +23,7 @@ from ibi.workflows.final_model import final_model
 SKINNER = DATA / "water" / "skinner2014_13_temperatures.txt"
 TEMPERATURES = (254.1, 263.1, 268.1, 277.1, 284.5, 295.1, 307.0, 312.0, 323.7, 334.1, 342.7, 354.8, 365.9)
 DENSITIES = (0.994, 0.998, 0.999, 1.0, 0.9996, 0.9978, 0.9944, 0.9926, 0.9878, 0.9827, 0.978, 0.9708, 0.9635)
-FITTED = {268.1: 5.31e-5, 307.0: 4.45e-5, 342.7: 4.51e-5}  # with the compressibility in 1/bar, after Kell (1975)
+FITTED = {268.1: 5.31e-5, 307.0: 4.45e-5, 342.7: 4.51e-5}  # with the compressibility in 1/bar, as recalled from tables
 _CUTOFF = 0.9
 
 
