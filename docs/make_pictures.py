@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,8 @@ def polymer(picture: Path) -> None:
     ibi.run("mapped/recipe.yaml", "melt").plot(["M-M", "bond", "angle"]).savefig(picture, dpi=100)
 
 
-def scattering(picture: Path) -> None:
+def _neutrons() -> tuple[Path, Panel]:
+    """The run of water's three sets, and a picture of those."""
     write_files_of("tutorial-scattering.md")
     shutil.copytree(Path(os.environ["IBI_DATA"], "scattering", "water"), ".", dirs_exist_ok=True)
     folder, totals = ibi.run("neutrons.yaml", "neutrons").folder, list[Line]()
@@ -87,21 +89,33 @@ def scattering(picture: Path) -> None:
         model, measured = (found[column][q < 200] + 0.2 * place for column in ("total", "total_target"))
         totals += [Line(q[q < 200], model, None, name + f" + {0.2 * place:g}" * bool(place))]
         totals += [Line(q[q < 200], measured, None, "measured" if name == "D2O" else None, "reference")]
-    partials = [structure(path, path.stem, 0.8) for path in sorted((folder / "rdf").glob("*.csv"))]
-    picture.write_bytes(draw([Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals), Panel("r (nm)", "g(r)", partials)]))
+    return folder, Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals)
+
+
+def _partials(folder: Path, reach: float) -> Panel:
+    lines = [structure(path, path.stem, reach) for path in sorted((folder / "rdf").glob("*.csv"))]
+    return Panel("r (nm)", "g(r)", lines)
+
+
+def scattering(picture: Path) -> None:
+    folder, totals = _neutrons()
+    picture.write_bytes(draw([totals, _partials(folder, 0.8)]))
+
+
+def _silica() -> Path:
+    write_files_of("materials.md")
+    shutil.copytree(Path(os.environ["IBI_DATA"], "materials", "silica"), ".", dirs_exist_ok=True)
+    return ibi.run("silica.yaml", "silica").folder
 
 
 def silica(picture: Path) -> None:
-    write_files_of("materials.md")
-    shutil.copytree(Path(os.environ["IBI_DATA"], "materials", "silica"), ".", dirs_exist_ok=True)
-    folder = ibi.run("silica.yaml", "silica").folder
+    folder = _silica()
     q, model, _, measured, *_ = np.loadtxt(
         folder / "scattering" / "neutron.csv", delimiter=",", skiprows=1, unpack=True
     )
     total = [Line(q, model, None, "model"), Line(q, measured, None, "measured", "reference")]
-    partials = [structure(path, path.stem, 0.6) for path in sorted((folder / "rdf").glob("*.csv"))]
     angles = [structure(path, path.stem) for path in sorted((folder / "angles").glob("*.csv"))]
-    panels = [Panel("q (1/nm)", "F(q) (barn/sr/atom)", total), Panel("r (nm)", "g(r)", partials)]
+    panels = [Panel("q (1/nm)", "F(q) (barn/sr/atom)", total), _partials(folder, 0.6)]
     picture.write_bytes(draw([*panels, Panel("angle (°)", "probability per degree", angles)]))
 
 
@@ -117,8 +131,20 @@ def force_field(picture: Path) -> None:
     side_by_side(picture, [*curves, x_ray(0.8)], [energy(refined.potentials["O-O"], "the table, with its 95% band")])
 
 
+def overview(picture: Path) -> None:
+    result = ibi.run("water", "water")
+    model, potential = structure(result.folder / "rdf" / "W-W.csv", "model", 0.9), result.potentials["W-W"]
+    panels = [
+        Panel("r (nm)", "g(r)", [model, x_ray(0.9)], title="Water, from X-rays"),
+        Panel("r (nm)", "u (kJ/mol)", [energy(potential, "with its 95% band")], title="Its potential", level=0),
+        replace(_neutrons()[1], title="Water, refined to neutrons"),
+        replace(_partials(_silica(), 0.6), title="Silica glass, from one total"),
+    ]
+    picture.write_bytes(draw(panels))
+
+
 if __name__ == "__main__":
-    every = (water, weakly_fixed, three_body, polymer, scattering, silica, force_field)
+    every = (overview, water, weakly_fixed, three_body, polymer, scattering, silica, force_field)
     pictures = {each.__name__.replace("_", "-"): each for each in every}
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(sys.argv[1]):
