@@ -59,11 +59,12 @@ def test_the_kernels_follow_the_box_and_its_dispersion_correction():
 @pytest.mark.parametrize("charge", [0, 0.4])
 def test_beads_at_the_pressure_of_their_own_virial_keep_their_volume(tmp_path, charge):
     """The barostat knows only energies, and the pressure comes only from the histograms of every kind of term."""
-    recipe = mixture_recipe(tmp_path) | {"density": "30 /nm^3"}
+    # Hot: at 300 K its pressure wanders for longer than the run, and the errors from batches are a third of the truth.
+    recipe = mixture_recipe(tmp_path) | {"density": "30 /nm^3", "temperature": "700 K"}
     recipe["beads"]["A"]["charge"], recipe["beads"]["B"]["charge"] = 5 * charge / 7, -charge
     plan = plan_fit(load_recipe(recipe), "cpu", 1).plan
     (state,), sampler = plan.states, OpenMMEngine(InThisProcess())
-    dynamics = replace(state.dynamics, equilibration=6000, steps=14_000, stride=10)  # its pressure settles slowly
+    dynamics = replace(state.dynamics, equilibration=6000, steps=14_000, stride=10)
     request = Request(state.model, plan.functions(plan.parameters.start), dynamics, (1,), [None])
     (closed,) = sample_all(sampler, [request])
     pressure, short = closed.sums[..., PRESSURE], Grid(0.05, 4)
