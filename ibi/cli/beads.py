@@ -47,7 +47,7 @@ def map_trajectory(
     ] = None,
     json: Json = False,
 ) -> None:
-    """From atoms to a bead trajectory, every target distribution, and a recipe."""
+    """Map atoms to beads, and write their targets and a recipe."""
     from ibi.workflows.map import driver as workflow
 
     given: dict[str, Any] = {

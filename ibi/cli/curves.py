@@ -67,7 +67,10 @@ def score(
     *,
     output: OutputOptions,
 ) -> None:
-    """RMSE and landmark errors of one curve against another, or R of one scattering total against another."""
+    """Compare one curve with another.
+
+    It gives the RMSE and the differences of the peaks, or R for two scattering totals.
+    """
     from dataclasses import replace
 
     from ibi.formats.curves.reader import read_pair

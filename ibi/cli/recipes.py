@@ -85,7 +85,7 @@ def init(
     ] = None,
     json: Json = False,
 ) -> None:
-    """List the shipped recipes, or write one out as a commented starting point."""
+    """List the shipped recipes, or write one out to edit."""
     from ibi.formats import shipped
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in shipped.recipes().items()}

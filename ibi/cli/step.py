@@ -42,7 +42,10 @@ def take_a_step(
     allow_code: options.AllowCode = False,
     json: Json = False,
 ) -> None:
-    """Correct a potential of LAMMPS or ASE by one step, from a trajectory that you ran yourself."""
+    """Correct a potential of LAMMPS or ASE, one run at a time.
+
+    Each correction is made from a trajectory that you ran yourself.
+    """
     from threadpoolctl import threadpool_limits
 
     from ibi.formats.trajectories.trajectory import Trajectory

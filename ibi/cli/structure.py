@@ -36,7 +36,10 @@ def rdf(
     reading: TrajectoryOptions,
     output: OutputOptions,
 ) -> None:
-    """g(r) of a trajectory, with errors, coordination numbers and the potential of mean force."""
+    """Measure the g(r) of a trajectory.
+
+    It comes with errors, coordination numbers and the potential of mean force.
+    """
     from ibi.measure.distributions import rdfs_of
     from ibi.measure.of_distributions import of_rdfs
     from ibi.measure.particles import from_file
@@ -88,7 +91,10 @@ def sq(
     reading: TrajectoryOptions,
     output: OutputOptions,
 ) -> None:
-    """S(q) from g(r), g(r) from S(q), or a trajectory's S(q) or scattering total."""
+    """Turn g(r) into S(q) or back, or measure a trajectory's S(q).
+
+    A trajectory can also give a scattering total, as a diffractometer measures it.
+    """
     from ibi.formats.trajectories.detection import trajectory_format
 
     q_grid = quantity(q_max, "wavenumber", "--q-max"), quantity(dq, "wavenumber", "--dq")

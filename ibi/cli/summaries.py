@@ -36,8 +36,10 @@ def _print_fit(summary: FitSummary, folder: Path) -> None:
     for warning in summary.warnings:
         say(f"Warning: {warning}")
     say(f"Next: {_what_to_do(summary, folder)}\n")
-    failed = [check for check in summary.checks if not check.passed]
-    for table in [checks_table(failed)] * bool(failed) + result_tables(summary):
+    tables = result_tables(summary)
+    if failed := [check for check in summary.checks if not check.passed]:
+        tables.insert(0, checks_table(failed))
+    for table in tables:
         print_table(table.header, table.rows)
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
@@ -46,6 +48,8 @@ def _print_fit(summary: FitSummary, folder: Path) -> None:
         if line := ", ".join(parts):
             say(f"{name}{': ' if name else ''}{line[0].upper()}{line[1:]}")
     if summary.by_state and not summary.is_of_lone_molecules:
+        if summary.rmse_g:
+            say("RMSE is the typical miss of a curve; raw is against your file as it is.")
         say(what_errors_cover(summary))
     reduced = summary.provenance.units == "reduced"
     if summary.rmse_g_before is not None:

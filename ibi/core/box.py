@@ -56,6 +56,10 @@ class Box:
         """Distances between opposite faces."""
         return 1 / np.sqrt((self.inverse**2).sum(axis=0))
 
+    def area(self, normal: int) -> float:
+        """Of the face that this axis crosses."""
+        return float(self.volume / self.widths[normal])
+
     @cached_property
     def reduced(self) -> "Box":
         """The same lattice on its shortest basis (greedy Minkowski reduction)."""

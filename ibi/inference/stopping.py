@@ -60,13 +60,13 @@ def verdict_on(plan: Plan, history: Sequence[Iteration]) -> Verdict | None:
 
 
 def _passed(made: Sequence[Check], of_observables: Sequence[Check]) -> str:
-    message = f"Converged: {len(made)} test{'s' * (len(made) != 1)} passed on fresh samples of this potential"
-    widened = sum(bool(check.widened) for check in made)
-    if widened:
-        message += f", {widened} with a widened limit"
+    tests = "its one test" if len(made) == 1 else f"all {len(made)} tests"
+    message = f"Converged: a new simulation of the model passed {tests} against your data."
     if all(check.is_constraint for check in of_observables):
-        message += ". None was of the structure"
-    return f"{message}."
+        message += " None was of the structure."
+    if widened := sum(bool(check.widened) for check in made):
+        message += f" For {widened} of them the limit was widened."
+    return message
 
 
 def _is_at_the_peak(iteration: Iteration) -> bool:

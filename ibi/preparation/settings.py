@@ -91,7 +91,7 @@ def stopping_rule(terms: Terms, states: Sequence[PlannedState]) -> StoppingRule:
     has_triplet_formula = any(table.fit for table in problem.all_of(TripletTable))
     is_salt = terms.is_material and any(bead.charge for bead in terms.bead_types.values())
     has_glass = any(state.is_glass for state in states)
-    has_entropy = any(getattr(table, "temperature_dependence", "none") != "none" for table in terms.plain.values())
+    has_entropy = bool(terms.linear_in_temperature)
     share = _SHARE_FOR_RAMPS if is_salt or has_only_standard_forms or has_entropy else NEGLIGIBLE_SHARE
     most = _MOST_FOR_A_GLASS if has_glass else _MOST_MULTIPLIER
     most = _MOST_FOR_STANDARD_FORMS if has_only_standard_forms else most

@@ -22,8 +22,7 @@ _NARROWEST = 1.01  # the hottest state's temperature over the coldest's
 def with_temperature_dependence(terms: Terms, interactions: Sequence[Interaction]) -> tuple[Interaction, ...]:
     changed = []
     for interaction in interactions:
-        stated = terms.plain.get(interaction.name)
-        if stated and getattr(stated, "temperature_dependence", "none") == "linear":
+        if interaction.name in terms.linear_in_temperature:
             interaction = _linear(terms, interaction)
         changed.append(interaction)
     return tuple(changed)

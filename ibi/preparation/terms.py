@@ -17,7 +17,7 @@ from ibi.physics.materials.kinds import Material
 from ibi.physics.pairs.kinds import PairStructure, PairTable
 from ibi.physics.pairs.reference import PairReference
 from ibi.physics.scattering.kinds import Scattering
-from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget
+from ibi.physics.tables.kinds import DeclaredTable, DeclaredTarget, SplineSettings
 from ibi.physics.thermodynamics.kinds import Density, VaporisationEnthalpy
 from ibi.protocols.interaction import Interaction
 from ibi.protocols.problem import Problem, State
@@ -105,6 +105,11 @@ class Terms:
     def plain(self) -> dict[str, DeclaredTable]:
         """The pairs and the bonded terms."""
         return {**self.pairs, **self.bonded}
+
+    @cached_property
+    def linear_in_temperature(self) -> set[str]:
+        splines = {name: table for name, table in self.plain.items() if isinstance(table, SplineSettings)}
+        return {name for name, table in splines.items() if table.temperature_dependence == "linear"}
 
     @cached_property
     def tables(self) -> dict[str, DeclaredTable]:

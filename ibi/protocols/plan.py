@@ -197,7 +197,8 @@ class Plan:
             if floors := interaction.floors():
                 matrices.append(floors[0] @ identity[self.indices[name]])
                 least.append(floors[1])
-        return np.vstack(matrices), np.concatenate(least)
+        matrix, bounds = np.vstack(matrices), np.concatenate(least)
+        return matrix[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
 
     @property
     def size(self) -> int:

@@ -173,10 +173,10 @@ def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool, has_reference: 
     if accuracy.rms_error < _WORTH_ADVICE or accuracy.error_given_compressibility is None:
         return ""
     share = (accuracy.prior_error / accuracy.rms_error) ** 2
-    prior = "nearness to the reference" if has_reference else "the prior that a potential decays"
-    text = f"Of the variance of {name}, {share:.0%} is bounded only by {prior}."
+    assumed = "it is near its reference" if has_reference else "it fades with distance"
+    text = f"Of the uncertainty of {name}, {share:.0%} rests on the assumption that {assumed}."
     if of_totals:
-        return f"{text} A set with another contrast would narrow its band."
+        return f"{text} Data from other isotopes or another radiation would narrow its band."
     if accuracy.sampling_error > accuracy.systematic_error:
         return f"{text} More iterations or longer sampling would narrow its band."
     if accuracy.error_given_compressibility < _WORTH_MEASURING * accuracy.systematic_error:

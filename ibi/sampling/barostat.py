@@ -84,5 +84,5 @@ class AreaMoves(BoxMoves):
         self._held, self.strain = held, np.where(np.arange(3) == held.normal, -1.0, 0.5)
 
     def _work(self, box: Box, change: float) -> float:
-        area = box.volume / box.widths[self._held.normal]
+        area = box.area(self._held.normal)
         return float(-self._held.tension * area * np.expm1(change) - self._kt * change)

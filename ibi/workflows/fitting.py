@@ -24,7 +24,7 @@ from ibi.workflows.export import write_refined_model
 from ibi.workflows.external.before_and_after import before_and_after, sampled_diffusion
 from ibi.workflows.final_model import FinalModel
 from ibi.workflows.friction import with_frictions
-from ibi.workflows.layers import with_layers
+from ibi.workflows.layers import with_layer_figures
 from ibi.workflows.progress import Progress
 from ibi.workflows.temperature import with_energy_and_entropy
 from ibi.workflows.trial_run import with_trial_run
@@ -150,7 +150,7 @@ class Fitting:
             before, after = sampled_diffusion(self.plan, self.history, self.engine)
             summary = replace(summary, before_and_after=before_and_after(self.history, before, after, True))
         summary, sections = with_trial_run(summary, finals[0], self.engine, self.progress)
-        summary = with_layers(summary, finals, self.engine, self.progress)
+        summary = with_layer_figures(summary, finals, self.engine, self.progress)
         summary = with_frictions(summary, problem, finals, self.engine, self.progress)
         summary, of_the_entropy = with_energy_and_entropy(summary, self.plan, last, folder.path if folder else None)
         if folder is None:

@@ -23,7 +23,9 @@ _SETTLING_STEPS, _STEPS, _FRAMES = 10_000, 40_000, 128  # of each replica
 _OTHER_AREA = 0.05  # a change that is worth a warning
 
 
-def with_layers(summary: FitSummary, finals: Sequence[FinalModel], engine: Engine, progress: Progress) -> FitSummary:
+def with_layer_figures(
+    summary: FitSummary, finals: Sequence[FinalModel], engine: Engine, progress: Progress
+) -> FitSummary:
     layers, findings, warnings = [], [], []
     for final in finals:
         thickness = final.state.scalars.get("thickness")
@@ -31,7 +33,7 @@ def with_layers(summary: FitSummary, finals: Sequence[FinalModel], engine: Engin
             continue
         height, box = final.state.model.coordinate[thickness.profile], final.state.model.box
         assert isinstance(height, Height)
-        area = float(box.volume / box.widths[height.normal])
+        area = box.area(height.normal)
         layer = LayerSummary(state=final.state.name, kind=thickness.kind, normal="xyz"[height.normal], area_nm2=area)
         tension = final.state.scalars.get("tension")
         if thickness.kind == "bilayer":
@@ -69,7 +71,7 @@ def _let_go(
     if isinstance(samples, SimulationError):
         return layer
     boxes = [[Box(frame.box) for frame in frames] for frames in samples.trajectories]
-    areas = np.array([[box.volume / box.widths[held.normal] for box in replica] for replica in boxes])
+    areas = np.array([[box.area(held.normal) for box in replica] for replica in boxes])
     return replace(
         layer,
         free_area_nm2=float(areas.mean()),

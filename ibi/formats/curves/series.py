@@ -48,7 +48,9 @@ class Series:
         unread += [f"column {series}" for series in beside if series.sheet is not sheet]
         span = f"{len(self.x):,} rows from {self.x[0]:.4g} to {self.x[-1]:.4g} {unit}".strip()
         errors = (
-            "no errors" if self.error is None or error_column is None else f"errors in column {named(error_column)}"
+            "no error column"
+            if self.error is None or error_column is None
+            else f"errors in column {named(error_column)}"
         )
         left_out = [note for note in self.notes if note.startswith("left out")]
         account.record(

@@ -39,7 +39,7 @@ class SurfaceTension(ScalarObservable, tag="surface tension"):
 
     @classmethod
     def of(cls, known: KnownTension | None, layer: Layer, model: Model) -> "SurfaceTension":
-        area = float(model.box.volume / model.box.widths[layer.normal])
+        area = model.box.area(layer.normal)
         surfaces = 1 if layer.kind == "bilayer" else 2
         if known is None:
             return cls("tension", math.nan, 0.0, surfaces * area)

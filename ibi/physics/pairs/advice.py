@@ -83,5 +83,5 @@ def on_inferred_errors(name: str, target: PairTarget, measured: Comparison) -> s
     size = rms(measured.correction.shift[target.window])
     if size < _FAINT:
         return f"The target of {name} shows no systematic error above {_FAINT:g}."
-    sources = f"Most likely: {', '.join(likely)}." if likely else "No single kind stands out."
-    return f"A systematic error of {size:.2g} in g was inferred, and taken off the target of {name}. {sources}"
+    sources = f"The likeliest faults, with their sizes: {', '.join(likely)}." if likely else "No one fault stands out."
+    return f"The target of {name} seems to be off by {size:.2g} in g, and the fit allowed for that. {sources}"
