@@ -90,9 +90,10 @@ def forecast(plan: Plan, history: Sequence[Iteration]) -> Forecast:
         running if last.number == 1 and running else last.seconds * last.multiplier / (last.multiplier + _OVERHEAD)
     )
     cause = max(needed, key=needed.__getitem__, default="")
-    reason = (
-        f"{cause} needs about {needed[cause]:.0f} times the shortest sampling"
-        if needed.get(cause, 0.0) > _ITERATIONS
-        else f"each iteration takes {last.steps:,} steps or more"
-    )
+    if needed.get(cause, 0.0) > max(rule.max_multiplier, _ITERATIONS):
+        reason = f"{cause} needs the longest sampling that is allowed"
+    elif needed.get(cause, 0.0) > _ITERATIONS:
+        reason = f"{cause} needs about {needed[cause]:.0f} times the shortest sampling"
+    else:
+        reason = f"each iteration takes {last.steps:,} steps or more"
     return Forecast(seconds / last.multiplier * (work + _OVERHEAD), reason)

@@ -110,7 +110,9 @@ def _density(value: Any, info: Any) -> Amount:
 def _write_density(amount: Amount, info: Any) -> str | float:
     if context_of(info).reduced:
         return amount.value
-    return f"{amount.value * 1e21 / units.AVOGADRO:.12g} g/cm^3" if amount.by_mass else f"{amount.value:.12g} /nm^3"
+    if amount.by_mass:  # by the factor that it is read with, so that it comes back as it was
+        return f"{amount.value / units.parse('1 g/cm^3', 'mass density'):.12g} g/cm^3"
+    return f"{amount.value:.12g} /nm^3"
 
 
 GivenDensity = Annotated[

@@ -10,7 +10,7 @@ from ibi.core.arrays import Floats
 from ibi.core.formatting import Axis, UnitNames
 from ibi.protocols.comparison import Comparison
 from ibi.protocols.interaction import EnergyFunction
-from ibi.report.canvas import COLOURS, TARGET, canvas, label_log_axis, line_with_band
+from ibi.report.canvas import COLOURS, TARGET, Z95, canvas, label_log_axis, line_with_band
 from ibi.runs.fit_summary import IterationRow
 from ibi.structure.landmarks import find_landmarks
 from ibi.system.coordinates import SampledRange
@@ -49,6 +49,7 @@ def _against_target(
         top.set(ylabel=labels[1], title=title)
         top.legend()
         bottom.set(xlabel=labels[0], ylabel="− target", xlim=span)
+        bottom.ticklabel_format(axis="y", scilimits=(-3, 4))  # longer numbers would push the label out
     return drawing.image
 
 
@@ -162,6 +163,7 @@ def potential(
             final.at_nodes[inside].max(),
             tables[0].at_nodes[inside].max() if sampled.level is not None else low,
             low + 0.1 * kt,
+            float(np.quantile((final.at_nodes + Z95 * error)[inside], 0.85)),  # the band, but for the core
         )
         margin = 0.08 * (window[1] - window[0])
         reach = max(5 * float(np.median(error[inside])), 2 * float(np.quantile(error[inside], 0.85)), 5e-4 * kt)

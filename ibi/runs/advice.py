@@ -176,7 +176,7 @@ def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool, has_reference: 
     assumed = "it is near its reference" if has_reference else "it fades with distance"
     text = f"Of the uncertainty of {name}, {share:.0%} rests on the assumption that {assumed}."
     if of_totals:
-        return f"{text} Data from other isotopes or another radiation would narrow its band."
+        return f"{text} More data, with less noise or another contrast, would narrow its band."
     if accuracy.sampling_error > accuracy.systematic_error:
         return f"{text} More iterations or longer sampling would narrow its band."
     if accuracy.error_given_compressibility < _WORTH_MEASURING * accuracy.systematic_error:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -16,6 +18,8 @@ from ibi.inputs.schema import Schema
 from ibi.protocols.problem import Problem, State
 
 _END = 2**20  # bytes
+_QUANTITY = re.compile(r"(?P<number>-?\d+\.?\d*(?:e[-+]\d+)?) (?P<unit>\S+)")
+_CONSTANTS_AGREE = 1e-8  # the dalton and one gram per mole differ by 1e-9
 
 
 def content_hash(path: Path) -> str:
@@ -38,7 +42,15 @@ def first_difference(old: Any, new: Any, path: str = "") -> str | None:
         old, new = old or {}, new or {}
         differences = (first_difference(old.get(key), new.get(key), f"{path}.{key}") for key in {**old, **new})
         return next(filter(None, differences), None)
-    return None if old == new else path[1:]
+    return None if old == new or _is_one_quantity(old, new) else path[1:]
+
+
+def _is_one_quantity(old: Any, new: Any) -> bool:
+    """Whether two texts like '0.97 g/cm^3' differ only as one table of physical constants does from the next."""
+    first, second = (_QUANTITY.fullmatch(str(text)) for text in (old, new))
+    if not first or not second or first["unit"] != second["unit"]:
+        return False
+    return math.isclose(float(first["number"]), float(second["number"]), rel_tol=_CONSTANTS_AGREE)
 
 
 # They say when to stop and where to run, not what.

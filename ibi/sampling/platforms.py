@@ -40,7 +40,9 @@ def choose(platform: str) -> Choice:
     """'auto' becomes CUDA or HIP if a trial there agrees with the CPU, and else 'cpu'."""
     if platform in GPU_PLATFORMS and not devices(platform):
         commands = " or ".join(f'pip install ".[{name}]"' for name in _EXTRAS.get(platform, ()))
-        extra = f" PyPI's OpenMM needs an extra for it: {commands}." if commands else " Check its driver."
+        extra = " Check its driver."
+        if commands:
+            extra += f" PyPI's OpenMM also needs an extra for it: {commands}."
         raise InputError(f"OpenMM finds no {GPU_PLATFORMS[platform]} device here.{extra} Or use the platform 'cpu'.")
     if platform != "auto":
         return Choice(platform)

@@ -188,3 +188,12 @@ def test_a_damaged_problem_is_named(cli, gas_recipe):
     Path("run/iterations/problem.npz").write_bytes(b"PK")
     refused = cli("run", saved(gas_recipe), "-o", "run")
     assert refused.code == 2 and "problem.npz is damaged" in refused.err
+
+
+@pytest.mark.parametrize("grams", ["0.13", "0.129999999863"], ids=["as typed", "as an earlier release stored it"])
+def test_a_density_by_mass_names_the_same_run_however_often_it_is_written_and_read(gas_recipe, grams):
+    ibi.run(gas_recipe | {"density": "0.13 g/cm^3"}, "run")
+    assert "density: 0.13 g/cm^3" in Path("run/recipe.yaml").read_text()
+    assert ibi.run(gas_recipe | {"density": f"{grams} g/cm^3"}, "run").converged
+    with pytest.raises(ibi.InputError, match="density differs"):
+        ibi.run(gas_recipe | {"density": "0.130001 g/cm^3"}, "run")

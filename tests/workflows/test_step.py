@@ -51,7 +51,7 @@ def test_steps_by_hand_mend_the_structure_hold_the_pressure_and_notice_a_stale_t
     begun = step("--json").json
     assert not Path("runs").exists()
     first = step(*as_told(begun, 1), "--json").json
-    assert first["predicted_r_factor"] < first["r_factor"]
+    assert first["predicted_r_factor"] < first["r_factor"] and "Not yet passed" in first["message"]
     assert step("--json").json["next"] == first["next"]
 
     held = files_in("runs")

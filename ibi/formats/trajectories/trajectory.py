@@ -135,8 +135,14 @@ class Trajectory:
         topology.place(first.upright() if np.triu(first.box.vectors, 1).any() else first, self.path)
         if account.is_wanted():
             account.record(self.top or self.path, f"{topology.size:,} particles: {topology.species()}".rstrip(": "))
-            self._record(f"about {1 / self._first.done:,.0f} frames" if 0 < self._first.done <= 1 else "", first)
+            self._record(self._foreseen_frames(), first)
         return topology
+
+    def _foreseen_frames(self) -> str:
+        if not 0 < self._first.done <= 1:
+            return ""
+        frames = round(1 / self._first.done)
+        return "1 frame" if frames == 1 else f"about {frames:,} frames"
 
     def allow_vacuum(self) -> bool:
         """If the file has no box, give it one that nothing in it reaches across, and say so."""

@@ -325,6 +325,8 @@ class PairDistribution(Distribution, tag="pair distribution"):
         )
         if figures.kirkwood_buff_nm3 is not None:
             text += f" Kirkwood-Buff integral: {with_error(figures.kirkwood_buff_nm3, integral_error)} {units.length}³."
+        if measured.spectrum and measured.spectrum.s.min() < 0:
+            text += " This S(q) is of these pairs alone, and so may be negative."
         rows = [
             [
                 label,

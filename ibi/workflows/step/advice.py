@@ -8,6 +8,7 @@ from pathlib import Path
 from ibi.inference.loop import requests, upcoming
 from ibi.inference.records import Iteration
 from ibi.inference.stopping import Verdict
+from ibi.inference.tolerances import all_checks
 from ibi.protocols.plan import Plan
 from ibi.runs.headline import Headline
 from ibi.workflows.step.instructions import NextRun
@@ -58,7 +59,7 @@ def next_runs(plan: Plan, history: Sequence[Iteration]) -> list[NextRun]:
 def advice_on(
     plan: Plan, history: Sequence[Iteration], verdict: Verdict | None, folder: Path, notes: Sequence[str] = ()
 ) -> StepAdvice:
-    advice = StepAdvice(status="go_on", message=_message(history), steps=len(history), notes=notes, folder=folder)
+    advice = StepAdvice(status="go_on", message=_message(plan, history), steps=len(history), notes=notes, folder=folder)
     if history:
         last = history[-1]
         headline, frames = Headline.of(plan.states, last.states), min(state.frames for state in last.states)
@@ -77,7 +78,7 @@ def advice_on(
     return replace(advice, correction=folder / runs[0].stem, next=instructions)
 
 
-def _message(history: Sequence[Iteration]) -> str:
+def _message(plan: Plan, history: Sequence[Iteration]) -> str:
     if not history:
         return "Begin with a trajectory of the base alone. One that you have already will do."
     last, number = history[-1], len(history)
@@ -86,4 +87,7 @@ def _message(history: Sequence[Iteration]) -> str:
         return f"Go on. Correction {number - 1} {fault}, so correction {number} goes half as far."
     if last.next.method == "cautious":
         return f"Go on. So few frames tell little, and correction {number} goes only as far as they vouch for."
-    return f"Go on, with correction {number}."
+    message = f"Go on, with correction {number}."
+    if failed := [check for check in all_checks(plan, last) if not check.passed]:
+        message += f" Not yet passed: {max(failed, key=lambda check: check.excess)}."
+    return message
