@@ -29,7 +29,7 @@ lint: .venv/installed-dev
 docs: .venv/installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
-# Rewrites the tables of docs/benchmarks.md, which says what it needs.
+# Rewrites the tables of the benchmarks and the gallery; docs/benchmarks.md says what it needs.
 benchmarks: .venv/installed-dev
 	$(BIN)/pip install --quiet -e ".[peers]" parmed "MDAnalysisTests==$$($(BIN)/python -c 'import MDAnalysis; print(MDAnalysis.__version__)')"
 	$(BIN)/python benchmarks/regenerate.py $(ONLY)

@@ -1,17 +1,12 @@
-"""Colloids from small-angle curves and a stated diameter, with default recipes.
-
-python benchmarks/colloids.py [known] [measured]
-"""
+"""Colloids from small-angle curves and a stated diameter, with default recipes."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from common import CACHE, DATA, SEED, command, read_csv, run_ibi, run_parts
+from common import CACHE, SEED, command, read_csv, run_ibi, workspace
 from tables import iterations, table
 
 from ibi.core.arrays import Floats
-from ibi.core.formatting import with_error
 from ibi.core.statistics import rms
 from ibi.structure.transform import to_reciprocal
 
@@ -88,39 +83,6 @@ def known(scratch: Path) -> None:
     table(header, (_known_row(*case, scratch / str(k)) for k, case in enumerate(REPULSIONS)))
 
 
-def _antibody(*concentrations: int) -> dict[str, Any]:
-    states = {}
-    for concentration in concentrations:
-        saxs = {"file": str(DATA / "small-angle" / "antibody" / f"I7mM_{concentration}mgml.dat"), "unit": "1/nm"}
-        states[str(concentration)] = {"density": f"{concentration} mg/mL", "scattering": {"saxs": saxs}}
-    return {"temperature": 298, "beads": {"P": {"mass": 148000, "diameter": "9.64 nm"}}, "states": states}
-
-
-def _lipase() -> dict[str, Any]:
-    folder = DATA / "small-angle" / "lipase"
-    dilute = {"file": str(folder / "I_0.67gL.dat"), "concentration": "0.67 mg/mL"}
-    saxs = {"file": str(folder / "I_6.06gL.dat"), "unit": "1/A", "dilute": dilute}
-    beads = {"P": {"mass": 30000, "diameter": "4.4 nm"}}
-    return {"temperature": 298, "density": "6.06 mg/mL", "beads": beads, "scattering": {"saxs": saxs}}
-
-
-def _measured_row(title: str, recipe: dict[str, Any], folder: Path) -> list[str]:
-    seconds, summary = run_ibi(recipe, folder)
-    states, potential = summary.get("states", {"": summary}).values(), summary["potentials"]["P-P"]
-    misses = ", ".join(f"{state['scattering']['saxs']['r_factor'] ** 0.5:.2f}" for state in states)
-    virial = with_error(potential["second_virial_nm3"], potential["second_virial_uncertainty_nm3"])
-    return [title, iterations(summary), f"{seconds:.0f}", misses, virial]
-
-
-def measured(scratch: Path) -> None:
-    recipes = {
-        "An antibody at 20, 40, 50, 100, 150 and 200 mg/mL": _antibody(20, 40, 50, 100, 150, 200),
-        "At the first three": _antibody(20, 40, 50),
-        "A lipase at 6 mg/mL, from two intensities": _lipase(),
-    }
-    rows = (_measured_row(title, recipe, scratch / str(k)) for k, (title, recipe) in enumerate(recipes.items()))
-    table("Protein | Iterations | Time (s) | RMS miss of each S(q) | B₂ (nm³)", rows)
-
-
 if __name__ == "__main__":
-    run_parts(known, measured)
+    with workspace() as scratch:
+        known(scratch)

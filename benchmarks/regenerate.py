@@ -1,4 +1,4 @@
-"""Measure the tables of docs/benchmarks.md again, and write them into it: python regenerate.py [WORD ...]
+"""Measure the tables of the benchmarks and the gallery again, and write them in: python regenerate.py [WORD ...]
 
 Each stands between `<!-- measured: COMMAND -->` and `<!-- end -->`.
 With words, only the commands that hold one are run.
@@ -10,7 +10,8 @@ import sys
 import time
 from pathlib import Path
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+PAGES = [DOCS / "gallery.md", *sorted((DOCS / "benchmarks").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- measured: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -40,7 +41,8 @@ def regenerate(page: Path, scripts: Path, words: list[str]) -> list[str]:
 
 
 if __name__ == "__main__":
-    if unknown := [word for word in sys.argv[1:] if not any(word in each for each in commands(PAGE.read_text()))]:
-        sys.exit(f"No command holds '{unknown[0]}'. They are:\n" + "\n".join(commands(PAGE.read_text())))
-    if failures := regenerate(PAGE, Path(__file__).parent, sys.argv[1:]):
+    known, words = [command for page in PAGES for command in commands(page.read_text())], sys.argv[1:]
+    if unknown := [word for word in words if not any(word in command for command in known)]:
+        sys.exit(f"No command holds '{unknown[0]}'. They are:\n" + "\n".join(known))
+    if failures := [command for page in PAGES for command in regenerate(page, Path(__file__).parent, words)]:
         sys.exit(f"These failed, and their tables are as they were: {', '.join(failures)}")

@@ -1,23 +1,15 @@
-"""Fits to scattering totals.
+"""A known mixture, from its scattering totals alone."""
 
-python benchmarks/scattering.py [mixture] [refinements]
-"""
-
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from common import DATA, ROOT, run_ibi, run_parts
+from common import run_ibi, workspace
 from known_systems import SYSTEMS, recovery, target_files
 from tables import iterations, span, table
 
-import ibi
-from ibi.core.formatting import with_error
 from ibi.structure.transform import to_reciprocal
 
 LENGTHS = ((5.8, -3.7), (5.8, 6.7), (1.0, 6.7))  # of A and B in each sample, in fm
-HALF_AND_HALF = {"H": {"H": 0.5, "D": 0.5}}
 
 
 def _mixture(folder: Path, samples: tuple[int, ...]) -> list[str]:
@@ -53,54 +45,6 @@ def mixture(folder: Path) -> None:
     )
 
 
-def _refine(title: str, recipe: dict[str, Any], folder: Path) -> list[str]:
-    seconds, summary = run_ibi({"task": "refine", **recipe}, folder)
-
-    def change(key: str, is_x_ray: bool) -> str:
-        sets = [found for name, found in summary["scattering"].items() if (name == "xray") == is_x_ray]
-        means = (1e4 * np.mean([found[key + when] for found in sets]) for when in ("_before", ""))
-        return "{:.2f} → {:.2f}".format(*means) if sets else ""
-
-    changes = change("r_factor", False), change("r_factor_raw", False), change("r_factor", True)
-    pressure = with_error(summary["pressure_bar"], summary["pressure_uncertainty_bar"])
-    explained = span((found["signal_explained"] for found in summary["scattering"].values()), ".0%")
-    return [title, iterations(summary), f"{seconds:.0f}", *changes, explained, pressure]
-
-
-def _water(folder: Path) -> Iterator[list[str]]:
-    files = DATA / "scattering" / "water"
-    sets = {
-        "D2O": {"file": str(files / "D2O.mint01"), "isotopes": {"H": "D"}},
-        "H2O": {"file": str(files / "H2O.mint01")},
-        "HDO": {"file": str(files / "HDO.mint01"), "isotopes": HALF_AND_HALF, "exchangeable": ["H"]},
-    }
-    x_ray = {"xray": {"file": str(files / "xray.txt"), "radiation": "xray", "unit": "1/A", "form": "sq-1"}}
-    for title, name, more in (("SPC/E", "neutron", {}), ("SPC/E, with an X-ray set too", "x-ray", x_ray)):
-        recipe = {"temperature": 298, "density": "33.33 /nm^3", "model": "spce", "scattering": sets | more}
-        row = _refine(title, recipe, folder / name)
-        refined = ibi.read_curve(folder / name / "run" / "rdf" / "O-O.csv", column="g")
-        yield [*row, f"{ibi.score(refined, ibi.read_curve('water-oo-skinner2013'), (0.25, 0.9)).rmse:.3f}"]
-
-
-def _benzene(folder: Path) -> list[str]:
-    files, own = DATA / "scattering" / "benzene", ROOT / "benchmarks" / "benzene"
-    sets = {
-        "C6D6": {"file": str(files / "C6D6.mint01"), "isotopes": {"H": "D"}},
-        "C6H6": {"file": str(files / "C6H6.mint01")},
-        "half": {"file": str(files / "5050.mint01"), "isotopes": HALF_AND_HALF},
-    }
-    model = {"forcefield": str(own / "benzene.xml"), "structure": str(own / "benzene.pdb")}
-    return _refine(
-        "Benzene", {"temperature": 300, "density": "0.876 g/cm^3", "model": model, "scattering": sets}, folder
-    )
-
-
-def refinements(folder: Path) -> None:
-    table(
-        "Model | Iterations | Time (s) | R | Raw R | R of X-rays | Signal explained | Pressure (bar) | RMSE from g_OO",
-        [*_water(folder), _benzene(folder / "benzene")],
-    )
-
-
 if __name__ == "__main__":
-    run_parts(mixture, refinements)
+    with workspace() as scratch:
+        mixture(scratch)

@@ -1,6 +1,7 @@
 """Draw the manual's pictures from its own examples: python docs/make_pictures.py RUNS_FOLDER [PICTURE ...]
 
 Finished runs in that folder are used again. The neutron data are found through IBI_DATA.
+The gallery's pictures are drawn by benchmarks/gallery.py.
 """
 
 import contextlib
@@ -45,14 +46,6 @@ def write_files_of(page: str) -> None:
         Path(name).write_text(text)
 
 
-def water(picture: Path) -> None:
-    result = ibi.run("water", "water")
-    model = structure(result.folder / "rdf" / "W-W.csv", "one-bead model")
-    side_by_side(
-        picture, [model, x_ray(model.x[-1])], [energy(result.potentials["W-W"], "potential, with its 95% band")]
-    )
-
-
 def weakly_fixed(picture: Path) -> None:
     free = ibi.run("water", "water-alone", overrides={"compressibility": None})
     held = ibi.run("water", "water-1-bar", overrides={"pressure": "1 bar"})
@@ -62,10 +55,6 @@ def weakly_fixed(picture: Path) -> None:
         [structure(run.folder / "rdf" / "W-W.csv", name) for name, run in both.items()],
         [energy(run.potentials["W-W"], name) for name, run in both.items()],
     )
-
-
-def three_body(picture: Path) -> None:
-    ibi.run("water-three-body", "water-three-body").plot().savefig(picture, dpi=110)
 
 
 def polymer(picture: Path) -> None:
@@ -78,8 +67,7 @@ def polymer(picture: Path) -> None:
     ibi.run("mapped/recipe.yaml", "melt").plot(["M-M", "bond", "angle"]).savefig(picture, dpi=100)
 
 
-def _neutrons() -> tuple[Path, Panel]:
-    """The run of water's three sets, and a picture of those."""
+def _neutrons() -> Panel:
     write_files_of("tutorial-scattering.md")
     shutil.copytree(Path(os.environ["IBI_DATA"], "scattering", "water"), ".", dirs_exist_ok=True)
     folder, totals = ibi.run("neutrons.yaml", "neutrons").folder, list[Line]()
@@ -89,7 +77,7 @@ def _neutrons() -> tuple[Path, Panel]:
         model, measured = (found[column][q < 200] + 0.2 * place for column in ("total", "total_target"))
         totals += [Line(q[q < 200], model, None, name + f" + {0.2 * place:g}" * bool(place))]
         totals += [Line(q[q < 200], measured, None, "measured" if name == "D2O" else None, "reference")]
-    return folder, Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals)
+    return Panel("q (1/nm)", "F(q) (barn/sr/atom)", totals)
 
 
 def _partials(folder: Path, reach: float) -> Panel:
@@ -97,26 +85,10 @@ def _partials(folder: Path, reach: float) -> Panel:
     return Panel("r (nm)", "g(r)", lines)
 
 
-def scattering(picture: Path) -> None:
-    folder, totals = _neutrons()
-    picture.write_bytes(draw([totals, _partials(folder, 0.8)]))
-
-
 def _silica() -> Path:
     write_files_of("materials.md")
     shutil.copytree(Path(os.environ["IBI_DATA"], "materials", "silica"), ".", dirs_exist_ok=True)
     return ibi.run("silica.yaml", "silica").folder
-
-
-def silica(picture: Path) -> None:
-    folder = _silica()
-    q, model, _, measured, *_ = np.loadtxt(
-        folder / "scattering" / "neutron.csv", delimiter=",", skiprows=1, unpack=True
-    )
-    total = [Line(q, model, None, "model"), Line(q, measured, None, "measured", "reference")]
-    angles = [structure(path, path.stem) for path in sorted((folder / "angles").glob("*.csv"))]
-    panels = [Panel("q (1/nm)", "F(q) (barn/sr/atom)", total), _partials(folder, 0.6)]
-    picture.write_bytes(draw([*panels, Panel("angle (°)", "probability per degree", angles)]))
 
 
 def force_field(picture: Path) -> None:
@@ -137,14 +109,14 @@ def overview(picture: Path) -> None:
     panels = [
         Panel("r (nm)", "g(r)", [model, x_ray(0.9)], title="Water, from X-rays"),
         Panel("r (nm)", "u (kJ/mol)", [energy(potential, "with its 95% band")], title="Its potential", level=0),
-        replace(_neutrons()[1], title="Water, refined to neutrons"),
+        replace(_neutrons(), title="Water, refined to neutrons"),
         replace(_partials(_silica(), 0.6), title="Silica glass, from one total"),
     ]
     picture.write_bytes(draw(panels))
 
 
 if __name__ == "__main__":
-    every = (overview, water, weakly_fixed, three_body, polymer, scattering, silica, force_field)
+    every = (overview, weakly_fixed, polymer, force_field)
     pictures = {each.__name__.replace("_", "-"): each for each in every}
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(sys.argv[1]):

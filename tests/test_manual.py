@@ -13,24 +13,26 @@ from docs.make_reference import reference
 from ibi.inference import stopping
 from tests.systems import OUTSIDE_DATA, ROOT, require, triatomic_gas, write_trajectory
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"<!-- (?:run|run, adding: ([^>]+)|file: (\S+)) -->\n```(\w+)\n(.*?)```", re.DOTALL)
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
 
 
+def copy_outside_data(page):
+    for folder in re.findall(r"<!-- copy: (\S+) -->", page):
+        require((OUTSIDE_DATA / folder).is_dir(), "the outside data")
+        for file in (OUTSIDE_DATA / folder).iterdir():
+            shutil.copyfile(file, file.name)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if "<!-- run" in page.read_text()], ids=lambda page: page.name)
 def test_the_examples_run(page):
     for name in ("md.xtc", "md.gro"):
         write_trajectory(name, triatomic_gas(frames=12)[0])
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     Path("docs").symlink_to(ROOT / "docs")
-    for folder in re.findall(r"<!-- copy: (\S+) -->", page.read_text()):
-        require((OUTSIDE_DATA / folder).is_dir(), "the outside data")
-        for file in (OUTSIDE_DATA / folder).iterdir():
-            shutil.copyfile(file, file.name)
+    copy_outside_data(page.read_text())
     for added, file, language, text in EXAMPLE.findall(page.read_text()):
         if file:
             Path(file).write_text(text)
@@ -45,13 +47,29 @@ def test_the_recipe_reference_is_current():
     assert (ROOT / "docs" / "recipe.md").read_text() == reference()
 
 
+def section(link):
+    path, _, wanted = link.partition("#")
+    page = (ROOT / path).read_text()
+    texts = re.split(r"^#+ (.+)", page, flags=re.MULTILINE)[1:]
+    return dict(zip(map(anchor, texts[::2]), texts[1::2], strict=True))[wanted] if wanted else page
+
+
 def test_each_figure_of_the_readme_stands_in_the_section_that_it_links_to():
-    sections = re.split(r"^#+ (.+)", (ROOT / "docs" / "benchmarks.md").read_text(), flags=re.MULTILINE)[1:]
-    numbers = {anchor(title): re.findall(NUMBER, text) for title, text in zip(*[iter(sections)] * 2, strict=True)}
-    rows = re.findall(r"^\|.*benchmarks.md#([\w-]+)\)(.*)", PAGES[0].read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| \[.*?\]\((.*?)\)(.*)", PAGES[0].read_text(), re.MULTILINE)
     figures = [(link, bold) for link, text in rows for bold in text.split("**")[1::2]]
     assert len(figures) >= 5
-    assert [(link, bold) for link, bold in figures if not set(re.findall(NUMBER, bold)) <= set(numbers[link])] == []
+    for link, bold in figures:
+        assert set(re.findall(NUMBER, bold)) <= set(re.findall(NUMBER, section(link))), (link, bold)
+
+
+def test_the_recipes_of_the_gallery_load():
+    page = (ROOT / "docs" / "gallery.md").read_text()
+    copy_outside_data(page)
+    recipes = {file: text for _, file, _, text in EXAMPLE.findall(page)}
+    assert len(recipes) >= 10
+    for file, text in recipes.items():
+        Path(file).write_text(text)
+        assert ibi.load(file).states
 
 
 def test_regenerating_replaces_only_the_tables_of_scripts_that_work():
@@ -66,7 +84,7 @@ def test_regenerating_replaces_only_the_tables_of_scripts_that_work():
 
 
 def test_every_table_of_the_benchmarks_has_its_script():
-    page = (ROOT / "docs" / "benchmarks.md").read_text()
+    page = "".join(page.read_text() for page in PAGES)
     assert [each for each in commands(page) if not (ROOT / "benchmarks" / each.split()[0]).exists()] == []
     assert all("|---|" in block[0] for block in BLOCK.finditer(page))
 

@@ -78,7 +78,7 @@ def test_the_tutorial(cli, outside_data):
         shutil.copy(source, ".")
     shutil.copy(outside_data / "martini" / "water" / "m3.itp", "martini_v3.0.0.itp")
     shutil.copy(outside_data / "martini" / "water" / "w.itp", "martini_v3.0.0_solvents_v1.itp")
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial-martini.md").read_text(), re.S)
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "martini.md").read_text(), re.S)
     for line in "".join(blocks).replace("\\\n", " ").splitlines():
         if line.startswith("ibi "):
             assert cli(*shlex.split(line, comments=True)[1:]).code == 0
