@@ -1,7 +1,6 @@
 """Record what the installed ibi promises, once, as it is released: python -m tests.release.record FOLDER"""
 
 import contextlib
-import io
 import shutil
 import signal
 import subprocess
@@ -13,7 +12,8 @@ import numpy as np
 
 import ibi
 from ibi.formats import shipped
-from tests import many_body_systems, systems
+from ibi.structure.hard_spheres import hard_sphere_partials
+from tests import external_systems, many_body_systems, martini_systems, systems
 from tests.release.surface import PARTS
 
 WATER = {"temperature": 295.15, "density": "33.36 /nm^3"}
@@ -125,22 +125,86 @@ def matched_forces():
     ibi.run(recipe, "forces")
 
 
-def without_paths(content, replacements):
-    for path, stand_in in replacements.items():
-        content = content.replace(str(path).encode(), stand_in.encode())
-    return content
+def glass():
+    q = np.arange(8.0, 160, 0.5)
+    s = 1 + hard_sphere_partials(q, np.array([0.245]), np.array([65.0]))[:, 0, 0] * np.exp(-((0.012 * q) ** 2))
+    systems.write_curve("xray.dat", q, s, "q (1/nm)  S(q)")
+    recipe = {
+        "composition": "CuZr",
+        "phase": "glass",
+        "temperature": 300,
+        "density": "65 /nm^3",
+        "beads": {"Cu": {"count": 100}, "Zr": {"count": 100}},
+        "scattering": {"xray": {"file": "xray.dat", "radiation": "xray"}},
+        "simulation": {"cooling_steps": 1000, "steps": 3000, "replicas": 1},
+    }
+    ibi.run(recipe | UNFINISHED, "glass")
 
 
-def remove_machine_paths(folder, replacements):
-    """Release 0.2.0 stored where its inputs lay. Nothing but those texts is changed."""
-    for path in (*folder.rglob("*.json"), *folder.rglob("*.yaml")):
-        path.write_bytes(without_paths(path.read_bytes(), replacements))
-    for path in folder.rglob("*.npz"):
-        with np.load(path) as stored:
-            arrays = dict(stored)
-        arrays["index"] = np.frombuffer(without_paths(arrays["index"].tobytes(), replacements), np.uint8)
-        np.savez_compressed(content := io.BytesIO(), **arrays)
-        path.write_bytes(content.getvalue())
+def colloid():
+    q, density = np.linspace(0.05, 0.9, 60), 2e-4
+    s = 1 + hard_sphere_partials(q, np.array([10.0]), np.array([density]))[:, 0, 0]
+    systems.write_curve("saxs.dat", q, s, "q (1/nm)  S(q)")
+    recipe = {
+        "temperature": 298,
+        "density": f"{density} /nm^3",
+        "beads": {"P": {"mass": 100_000, "diameter": "8 nm"}},
+        "scattering": {"saxs": {"file": "saxs.dat"}},
+        "simulation": {"steps": 2000, "replicas": 1},
+    }
+    ibi.run(recipe | UNFINISHED, "colloid")
+
+
+def temperatures():
+    recipe = systems.gas_recipe(Path())
+    recipe["pairs"]["A-A"]["temperature_dependence"] = "linear"
+    recipe["states"] = {"cool": {"temperature": 280}, "warm": {"temperature": 320}}
+    ibi.run(recipe | UNFINISHED | {"simulation": {"steps": 1500, "replicas": 1}}, "temperatures")
+
+
+def slab():
+    """Its trajectory stays outside the folder."""
+    script = (
+        "units lj\nlattice fcc 0.8\nregion box block 0 3 0 3 0 11\ncreate_box 1 box\n"
+        "region liquid block 0 3 0 3 3 7.9\ncreate_atoms 1 region liquid\nmass * 1\n"
+        "pair_style lj/smooth/linear 2.2\npair_coeff * * 1 1\nvelocity all create 0.6 1\n"
+        "fix 1 all nve\nfix 2 all langevin 0.6 0.6 1 1 zero yes\nrun 3000\n"
+        "dump 1 all custom 200 slab.dump id type x y z\nrun 8000\n"
+    )
+    subprocess.run(["lmp", "-log", "none"], input=script, text=True, check=True, capture_output=True)
+    molecules = {"Ar": {"atoms_per_molecule": 1, "beads": {"A": {"atoms": 1, "mass": 1}}}}
+    mapping = {"temperature": 0.6, "units": "lj", "cutoff": "2.2 nm", "molecules": molecules}
+    subprocess.run([sys.executable, "-m", "ibi", "map", "slab.dump", systems.saved(mapping, "m.yaml")], check=True)
+    ibi.run("mapped/recipe.yaml", "slab", overrides=UNFINISHED | {"simulation": {"steps": 2000, "replicas": 1}})
+
+
+def martini():
+    """Constraints, virtual sites and listed pairs in a solvent, with one bond to fit."""
+    martini_systems.write_force_field()
+    Path("whole.itp").write_text(martini_systems.WHOLE)
+    r = np.arange(0.25, 0.5, 0.004)
+    systems.write_curve("bond.dat", r, np.exp(-(((r - 0.37) / 0.035) ** 2)), "r (nm)  p")
+    recipe = {
+        "temperature": 300,
+        "timestep": "10 fs",
+        "solvent": martini_systems.SOLVENT,
+        "molecules": {"ALL": {"file": "whole.itp"}},
+        "bonds": {"bond-S-S": {"target": "bond.dat", "fit": "harmonic"}},
+        "simulation": {"steps": 1000, "replicas": 1},
+    }
+    ibi.run(recipe | UNFINISHED, "martini")
+
+
+def other_engine():
+    ibi.run(external_systems.aluminium(simulation={"steps": 1500, "replicas": 1}) | UNFINISHED, "other-engine")
+
+
+def smiles():
+    """Water's curve stands in for a target."""
+    pairs = {"O-O": {"target": "water-oo-skinner2013", "cutoff": "0.55 nm"}}
+    model = {"smiles": {"methanol": "CO", "water": "O"}, "fractions": {"methanol": 1, "water": 9}, "count": 80}
+    recipe = {"task": "refine", "temperature": 298, "density": "0.97 g/cm^3", "model": model, "pairs": pairs}
+    ibi.run(recipe | UNFINISHED | {"simulation": BRIEF}, "smiles")
 
 
 def record(folder):
@@ -154,10 +218,12 @@ def record(folder):
         for write_run in RUNS:
             write_run()
         shutil.copy("beads.dump", folder)
-        rewritten = shutil.ignore_patterns("report.html", "openmm", ".lock")  # large, and written again on resuming
+        (folder / "mapped").mkdir()
+        shutil.copy("mapped/beads.xtc", folder / "mapped")
+        # These are large, and written again on resuming.
+        rewritten = shutil.ignore_patterns("report.html", "openmm", "configurations", ".lock")
         for run in Path().glob("*/iterations"):
             shutil.copytree(run.parent, folder / run.parent, ignore=rewritten)
-        remove_machine_paths(folder, {Path.cwd(): "..", shipped.ROOT: "shipped"})
 
 
 RUNS = (
@@ -169,6 +235,13 @@ RUNS = (
     scattering,
     force_field_parameters,
     matched_forces,
+    glass,
+    colloid,
+    temperatures,
+    slab,
+    martini,
+    other_engine,
+    smiles,
 )
 
 if __name__ == "__main__":

@@ -6,17 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import ibi
 from ibi.runs.folder import RunFolder
 from ibi.workflows.final_model import final_model
 from tests.release.surface import PARTS, key_paths
-from tests.systems import ROOT, absolute_paths_in
+from tests.systems import ROOT, absolute_paths_in, require
 
 FIXTURES = ROOT / "tests" / "fixtures"
 RELEASES = sorted(FIXTURES.glob("release-*"))
 RUNS = [FIXTURES / "format-1", *sorted(store.parent for store in FIXTURES.glob("release-*/*/iterations"))]
 FITS = [folder for folder in RUNS if folder.name not in ("validation", "forces")]
+FORMATS = {"format-1": 1, "release-0.1.0": 1, "release-0.2.0": 2, "release-0.3.0": 3}
 
 
 def short(path):
@@ -57,8 +59,12 @@ def columns(path):
 
 
 def assert_exports_its_potentials(result):
-    assert Path("openmm/system.xml") in ibi.export("old", "openmm", "openmm")
-    if result.summary["task"] == "derive":
+    of_lammps = Path("old/lammps").exists()
+    if not of_lammps:
+        assert Path("openmm/system.xml") in ibi.export("old", "openmm", "openmm")
+    if "solvent" in yaml.safe_load(Path("old/recipe.yaml").read_text()):
+        assert Path("itp/topol.top") in ibi.export("old", "itp", "itp")
+    elif of_lammps or result.summary["task"] == "derive":
         assert Path("lammps/in.lammps") in ibi.export("old", "lammps", "lammps")
     functions = final_model(Path("old")).all_functions
     for name, potential in result.potentials.items():
@@ -69,17 +75,21 @@ def assert_exports_its_potentials(result):
 @pytest.mark.parametrize("folder", FITS, ids=short)
 def test_an_old_fit_opens_exports_and_resumes_against_its_own_targets(folder):
     shutil.copytree(folder, "old")
+    if folder.name == "slab":
+        shutil.copytree(folder.parent / "mapped", "mapped")
+    require(folder.name != "other-engine" or shutil.which("lmp"), "lmp")
     before = ibi.open_run("old")
     assert (before.iterations, before.converged) == (2, False)
-    assert before.summary["format"] == (2 if "0.2.0" in short(folder) else 1)
+    assert before.summary["format"] == FORMATS[short(folder).split("/")[0]]
     assert_exports_its_potentials(before)
 
     after = ibi.run("old/recipe.yaml", "old", overrides={"convergence.max_iterations": 3})
     assert after.iterations == 3 and Path("old/report.html").exists()
     for old, new in zip(before.summary["history"], after.summary["history"], strict=False):
         assert old.items() <= new.items()
-    only_where_slow = ".slowest_relaxation_ps"
-    assert lost(key_paths("", before.summary), [*key_paths("", after.summary), only_where_slow]) == []
+    only_where_found = ("slowest_relaxation_ps", "second_peak_r_nm", "second_peak_g")
+    missing = lost(key_paths("", before.summary), key_paths("", after.summary))
+    assert [key for key in missing if not key.endswith(only_where_found)] == []
     for path in (path for kind in ("rdf", "distributions", "scattering") for path in (folder / kind).rglob("*.csv")):
         old, new = columns(path), columns("old" / path.relative_to(folder))
         abscissa, *others = old.dtype.names
