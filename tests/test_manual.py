@@ -96,7 +96,8 @@ def test_the_public_api_is_what_the_manual_lists():
 
 
 def test_links_between_pages_hold():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)[)#]", page.read_text())]
+    prose = {page: re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL) for page in PAGES}
+    links = [(page, link) for page, text in prose.items() for link in re.findall(r"\]\((?!https:)([^)#]+)[)#]", text)]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 

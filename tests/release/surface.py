@@ -53,6 +53,8 @@ def python_names():
             if inspect.isclass(value) and issubclass(value, Exception):
                 yield from (f"{label} is a {base.__name__}" for base in value.__mro__[1:])
                 continue
+            if inspect.isclass(value) and issubclass(value, BaseModel):
+                value.model_rebuild()  # until its first use it does not know its arguments
             yield from _arguments(label, value)
             parameters = inspect.signature(value).parameters.values()
             yield _required(label, [each.name for each in parameters if each.default is each.empty])
