@@ -13,7 +13,7 @@ from typing import Any
 import gallery_pictures as pictures
 import numpy as np
 from common import DATA, IBI, ROOT, SEED, command, once, workspace
-from tables import table
+from tables import span, table
 
 import ibi
 from ibi.core.formatting import with_error
@@ -102,9 +102,9 @@ def refined(summary: dict[str, Any]) -> dict[str, str]:
         before, after = (1e4 * np.mean([total[key + when] for total in sets]) for when in ("_before", ""))
         return f"{before:.2f} → {after:.2f}"
 
-    scales = [total["scale"] for total in sets]
+    scales = span((total["scale"] for total in sets), ".2f")
     figures = {"R of neutrons (10⁻⁴)": change("r_factor"), "Raw R": change("r_factor_raw")}
-    return figures | {"Scales": f"{min(scales):.2f} to {max(scales):.2f}"} | _pressure(summary)
+    return figures | {"Scales": scales} | _pressure(summary)
 
 
 def methanol(summary: dict[str, Any]) -> dict[str, str]:

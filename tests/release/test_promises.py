@@ -87,9 +87,10 @@ def test_an_old_fit_opens_exports_and_resumes_against_its_own_targets(folder):
     assert after.iterations == 3 and Path("old/report.html").exists()
     for old, new in zip(before.summary["history"], after.summary["history"], strict=False):
         assert old.items() <= new.items()
-    only_where_found = ("slowest_relaxation_ps", "second_peak_r_nm", "second_peak_g")
-    missing = lost(key_paths("", before.summary), key_paths("", after.summary))
-    assert [key for key in missing if not key.endswith(only_where_found)] == []
+    only_where_found = [".slowest_relaxation_ps"]
+    if folder.name == "temperatures":  # a thin gas, whose second peak is noise
+        only_where_found += [key for key in key_paths("", before.summary) if ".second_peak_" in key]
+    assert lost(key_paths("", before.summary), [*key_paths("", after.summary), *only_where_found]) == []
     for path in (path for kind in ("rdf", "distributions", "scattering") for path in (folder / kind).rglob("*.csv")):
         old, new = columns(path), columns("old" / path.relative_to(folder))
         abscissa, *others = old.dtype.names
