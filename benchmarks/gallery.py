@@ -33,14 +33,14 @@ def _section(entry: str) -> str:
     return next(text for text in PAGE.read_text().split("\n## ") if f"gallery.py {entry} -->" in text)
 
 
-def _timed(words: list[str], folder: Path, out: Path | None = None) -> float:
+def _timed(words: list[str], recipes: list[Any], folder: Path, out: Path | None = None) -> float:
     def run() -> float:
         if out:
             shutil.rmtree(out, ignore_errors=True)  # a resumed run would look fast
         own = ["-o", out, "--set", f"simulation.seed={SEED}"] if out else []
         return command([*IBI, *words, *own], folder, (0, 3))[0]
 
-    return once(folder, words, run)
+    return once(folder, (words, recipes), run)
 
 
 def _runs(entry: str, folder: Path) -> Iterator[Run]:
@@ -49,7 +49,8 @@ def _runs(entry: str, folder: Path) -> Iterator[Run]:
     for data in re.findall(r"<!-- copy: (\S+) -->", section):
         for file in (DATA / data).iterdir():
             shutil.copyfile(file, folder / file.name)
-    for name, text in re.findall(r"<!-- file: (\S+) -->\n```yaml\n(.*?)```", section, re.DOTALL):
+    recipes = re.findall(r"<!-- file: (\S+) -->\n```yaml\n(.*?)```", section, re.DOTALL)
+    for name, text in recipes:
         (folder / name).write_text(text)
     (script,) = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
     preparing = 0.0
@@ -57,10 +58,10 @@ def _runs(entry: str, folder: Path) -> Iterator[Run]:
         line, _, label = line.partition(" # ")
         words = shlex.split(line)[1:]
         if words[0] != "run":
-            preparing += _timed(words, folder)
+            preparing += _timed(words, recipes, folder)
             continue
         out = folder / f"run-{place}"
-        seconds = preparing + _timed(words, folder, out)
+        seconds = preparing + _timed(words, recipes, folder, out)
         yield Run(label, seconds, out, json.loads((out / "summary.json").read_text()))
 
 

@@ -4,8 +4,8 @@ The samples give the posterior's peak Î´ and its covariance V. After a step s, Â
 Along the posterior's principal axes that is a plain sum of squares, and so is the length of s in kT.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from ibi.inference.posterior import Posterior, infer
 from ibi.inference.records import Gain, Inheritance, Prediction
 from ibi.inference.response import Response
 from ibi.inference.step_size import StepSize
+from ibi.inference.tearing import held_together
 from ibi.protocols.observable import Condition
 from ibi.protocols.plan import NEGLIGIBLE_SHARE, Plan
 
@@ -68,6 +69,9 @@ class Objective:
     plan: Plan
     theta: Floats
     responses: Sequence[Response]
+    above_tearing: Mapping[int, float] = field(
+        default_factory=dict
+    )  # margins in pressure, of states that have torn
 
     @cached_property
     def size(self) -> StepSize:
@@ -79,7 +83,7 @@ class Objective:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return infer(self.plan, self.theta, self.responses)
+        return held_together(infer(self.plan, self.theta, self.responses), self.responses, self.above_tearing)
 
     @cached_property
     def axes(self) -> Axes:

@@ -39,6 +39,7 @@ class Posterior:
     between_draws: Floats  # the part from not knowing the sizes
     jitter: Floats  # of the step, from the noise of J and from the few draws
     corrections: list[dict[str, Correction]]  # for each state, by observable
+    held_states: tuple[int, ...] = ()  # whose pressure was raised, so that they would not tear
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,7 @@ class StateResult:
     uncertainty: BulkUncertainty | None = None  # None where only the sampling errors are known
     melt_temperature: float | None = None  # that a glass was cooled from
     configurations: int | None = None  # of a glass
+    is_held_together: bool = False  # whether the fit was kept from potentials that would tear the liquid
 
     @property
     def is_sound(self) -> bool:
@@ -116,6 +117,7 @@ class Proposal:
     earlier: list[EarlierFrames | None] = field(default_factory=list)  # of each state
     needed: dict[str, float] = field(default_factory=dict)  # the multiplier that each test asks for in the end
     networks: Networks | None = None  # once a glass is no longer melted
+    tore_at: dict[str, float] = field(default_factory=dict)  # the highest pressure at which each state has torn
 
 
 @dataclass(frozen=True)

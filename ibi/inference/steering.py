@@ -39,6 +39,7 @@ def from_the_last_frames(proposal: Proposal, samples: Sequence[Samples], results
         starts=[sample.ends if result.is_sound else [] for sample, result in zip(samples, results, strict=True)],
         relaxation_times=[result.slowest_time for result in results],
         networks=proposal.networks and replace(proposal.networks, iterations=proposal.networks.iterations + 1),
+        tore_at=proposal.tore_at,
     )
 
 

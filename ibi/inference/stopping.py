@@ -142,7 +142,9 @@ def _cause(
     last = last_accepted(history)
     if failed and failed[0][2].is_of_sense and stalled:
         return failed[0][0].diagnose(*failed[0][1:], "")
-    phases = {state.phase for state in (*last.states, *(history[-1].states if stalled else ()))}
+    # A fit that stalls short of its peak may have been turned back by a box that did not stay a fluid.
+    turned_back = history[-1:] if _is_at_the_peak(last) else history[-_ITERATIONS_NOT_FLUID:]
+    phases = {state.phase for iteration in (last, *(turned_back if stalled else ())) for state in iteration.states}
     for phase, advice in NO_FLUID.items():
         if phase in phases:
             return phase, advice

@@ -1,6 +1,6 @@
 """A fit to structure and properties, by Newton's method or iterative Boltzmann inversion."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
@@ -20,6 +20,7 @@ from ibi.inference.response import respond
 from ibi.inference.slow_modes import relaxation_of
 from ibi.inference.steering import Steering
 from ibi.inference.stopping import Verdict, verdict_on
+from ibi.inference.tearing import margins_of, tearing_pressures
 from ibi.inference.uncertainty import Uncertainty
 from ibi.protocols.plan import Plan
 from ibi.system.samples import Samples
@@ -43,9 +44,11 @@ class StructuralFit(Method):
         if networks:
             melts = zip(samples, networks.melt_temperatures, strict=True)
             samples = [replace(sample, melt_temperature=temperature) for sample, temperature in melts]
-            quenched = _objective(plan, theta, as_if_quenched(samples, networks), [])
+            quenched = _objective(plan, theta, as_if_quenched(samples, networks), [], {})
             plan = replace(plan, prior_centre=networks.parameters)  # or the prior would undo what the quenches showed
-        objective = _objective(plan, theta, samples, proposal.earlier)
+        if _has_slopes(plan, theta):
+            proposal = replace(proposal, tore_at=tearing_pressures(plan, proposal, previous, samples))
+        objective = _objective(plan, theta, samples, proposal.earlier, proposal.tore_at)
         uncertainty = Uncertainty(objective, proposal.inherited, quenched)
         results = [_result(index, sample, uncertainty) for index, sample in enumerate(samples)]
         steering = Steering(proposal, previous, samples, results, uncertainty)
@@ -66,11 +69,21 @@ class StructuralFit(Method):
         return verdict_on(plan, history)
 
 
+def _has_slopes(plan: Plan, theta: Floats) -> bool:
+    """A force field's own parameters act through the engine, which does not say how they move the virial or S(0)."""
+    return not any(function.changes_the_model for function in plan.functions(theta).values())
+
+
 def _objective(
-    plan: Plan, theta: Floats, samples: Sequence[Samples], earlier: Sequence[EarlierFrames | None]
+    plan: Plan,
+    theta: Floats,
+    samples: Sequence[Samples],
+    earlier: Sequence[EarlierFrames | None],
+    tore_at: Mapping[str, float],
 ) -> Objective:
     of_states = zip_longest(plan.states, samples, earlier)
-    return Objective(plan, theta, [respond(plan, state, theta, sample, frames) for state, sample, frames in of_states])
+    responses = [respond(plan, state, theta, sample, frames) for state, sample, frames in of_states]
+    return Objective(plan, theta, responses, margins_of(plan, samples, tore_at))
 
 
 def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResult:
@@ -83,8 +96,7 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
     def whole_error(estimate: Estimate, slope: Floats) -> float:
         return float(np.sqrt(estimate.error**2 + variance_of(slope[None], covariance)[0]))
 
-    # A force field's own parameters act through the engine, which does not say how they move the virial or S(0).
-    has_slopes = not any(function.changes_the_model for function in plan.functions(objective.theta).values())
+    has_slopes = _has_slopes(plan, objective.theta)
     lacking = lacking_energies(plan, objective.theta, response) if uncertainty.gain.is_small else {}
     for name, curve in state.curves.items():
         measured = replace(result.comparisons[name], lacking=lacking.get(name))
@@ -105,4 +117,9 @@ def _result(index: int, samples: Samples, uncertainty: Uncertainty) -> StateResu
         error, noise = np.sqrt([covariance[k, k], objective.noise[k, k]]).tolist()
         error = float(np.hypot(error, _STOPS_SHORT * (objective.theta[k] - plan.parameters.start[k])))
         bulk = replace(bulk, density=error, density_step=float(objective.peak.step[k]), density_step_noise=noise)
-    return replace(result, relaxation=relaxation_of(response.slow, samples), uncertainty=bulk if has_slopes else None)
+    return replace(
+        result,
+        relaxation=relaxation_of(response.slow, samples),
+        uncertainty=bulk if has_slopes else None,
+        is_held_together=index in objective.posterior.held_states,
+    )

@@ -19,9 +19,12 @@ _WORTH_A_STEP = 0.1  # of R
 def checks_by_observable(plan: Plan, results: Sequence[StateResult]) -> Iterator[tuple[Observable, Any, Check]]:
     """The observables' own tests, each with its observable and what was seen of that."""
     for state, result in zip(plan.states, results, strict=True):
+        tolerances = plan.stopping.tolerances
+        if result.is_held_together:
+            tolerances = replace(tolerances, lost_freedom="holding the liquid together")
         for observable in state.observables:
             measured = result.seen[observable.name]
-            for check in observable.checks(state.model, measured, plan.stopping.tolerances):
+            for check in observable.checks(state.model, measured, tolerances):
                 yield (
                     observable,
                     measured,

@@ -85,7 +85,7 @@ class Uncertainty:
     @cached_property
     def accuracy(self) -> dict[str, Accuracy]:
         objective, plan = self.objective, self.objective.plan
-        from_prior = self._constrained(objective.posterior.from_prior)
+        from_prior = self._constrained((self.quenched or objective).posterior.from_prior)
         given_modulus = self._given(np.array([response.bulk.modulus for response in objective.responses]))
         is_bulk, accuracies = all(state.model.is_homogeneous for state in plan.states), {}
         for name, norm in objective.size.norms.items():

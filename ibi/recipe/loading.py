@@ -26,6 +26,11 @@ class Loaded:
     name: str
     document: Document
 
+    @property
+    def title(self) -> str:
+        """Empty if neither it nor its file's name says what it is. The run folder then names it."""
+        return self.recipe.title or ("" if self.name == "recipe" else self.name)
+
     def error(self, key: Key, message: str) -> InputError:
         return self.document.error(key, message)
 

@@ -66,7 +66,7 @@ def problem_of(loaded: Loaded) -> Problem:
         simulation=recipe.simulation,
         units=recipe.units,
         task=recipe.task,
-        title=recipe.title or ("" if loaded.name == "recipe" else loaded.name),  # else the run folder names it
+        title=loaded.title,
         analyze=recipe.analyze,
         save_trajectory=recipe.save_trajectory,
         origin=replace(loaded.document, inherited=_inherited_keys(recipe, tables)),

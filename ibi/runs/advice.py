@@ -37,6 +37,7 @@ def warnings(plan: Plan, last: Iteration) -> list[str]:
             of_scalar = scalar.warnings(result.properties[name])
             texts += [f"{state.name}: {text}" if state.name else text for text in of_scalar]
         texts += _on_slow_modes(result) + _on_stability(state, result) + _on_the_pressure(plan, state, result)
+        texts += _on_tearing(state, result)
         for name, function in functions.items():
             texts += function.warnings(name, model, functions)
     for name, accuracy in last.accuracy.items():
@@ -91,6 +92,15 @@ def _on_stability(state: PlannedState, result: StateResult) -> list[str]:
         "negative, and a larger box would tear. Check the density, and that the target is of one phase. "
         + see("no-homogeneous-fluid")
     ]
+
+
+def _on_tearing(state: PlannedState, result: StateResult) -> list[str]:
+    text = (
+        f"The best fit to the target{f' of {state.name}' * bool(state.name)} alone pulls the liquid apart, so only "
+        "potentials that hold it together were allowed. Check the density, and state the pressure or the "
+        f"compressibility if you know it. {see('near-tearing')}"
+    )
+    return [text] * result.is_held_together
 
 
 def on_constant_pressure(outcome: ConstantPressure, units: str) -> str:
@@ -174,7 +184,7 @@ def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool, has_reference: 
         return ""
     share = (accuracy.prior_error / accuracy.rms_error) ** 2
     assumed = "it is near its reference" if has_reference else "it fades with distance"
-    text = f"Of the uncertainty of {name}, {share:.0%} rests on the assumption that {assumed}."
+    text = f"Of the squared error of {name}, {share:.0%} rests on the assumption that {assumed}."
     if of_totals:
         return f"{text} More data, with less noise or another contrast, would narrow its band."
     if accuracy.sampling_error > accuracy.systematic_error:

@@ -14,7 +14,9 @@ import ibi
 from ibi.formats import shipped
 from ibi.structure.hard_spheres import hard_sphere_partials
 from tests import external_systems, many_body_systems, martini_systems, systems
+from tests.physics.test_diffusion import thin_gas
 from tests.release.surface import PARTS
+from tests.workflows.test_step import DUMP, run_by_hand
 
 WATER = {"temperature": 295.15, "density": "33.36 /nm^3"}
 BRIEF = {"steps": 300, "equilibration": 200, "stride": 10, "cutoff": "0.55 nm", "replicas": 1}
@@ -207,6 +209,17 @@ def smiles():
     ibi.run(recipe | UNFINISHED | {"simulation": BRIEF}, "smiles")
 
 
+def friction():
+    ibi.run(thin_gas(Path(), diffusion={"value": "1e-7 m^2/s", "friction": "pairwise"}), "friction")
+
+
+def by_hand():
+    """After one step. Its trajectory stays outside the folder."""
+    run_by_hand(DUMP.format(2, "short.dump", 400))
+    recipe = systems.saved(external_systems.aluminium(simulation={"steps": 5000}), "al.yaml")
+    subprocess.run([sys.executable, "-m", "ibi", "step", recipe, "short.dump", "-o", "by-hand"], check=True)
+
+
 def record(folder):
     (folder / "recipes").mkdir(parents=True)
     for path in shipped.recipes().values():
@@ -242,6 +255,8 @@ RUNS = (
     martini,
     other_engine,
     smiles,
+    friction,
+    by_hand,
 )
 
 if __name__ == "__main__":

@@ -12,12 +12,13 @@ import ibi
 from ibi.runs.folder import RunFolder
 from ibi.workflows.final_model import final_model
 from tests.release.surface import PARTS, key_paths
-from tests.systems import ROOT, absolute_paths_in, require
+from tests.systems import ROOT, absolute_paths_in, needs, require
+from tests.workflows.test_step import as_told
 
 FIXTURES = ROOT / "tests" / "fixtures"
 RELEASES = sorted(FIXTURES.glob("release-*"))
 RUNS = [FIXTURES / "format-1", *sorted(store.parent for store in FIXTURES.glob("release-*/*/iterations"))]
-FITS = [folder for folder in RUNS if folder.name not in ("validation", "forces")]
+FITS = [folder for folder in RUNS if folder.name not in ("validation", "forces", "friction", "by-hand")]
 FORMATS = {"format-1": 1, "release-0.1.0": 1, "release-0.2.0": 2, "release-0.3.0": 3}
 
 
@@ -116,6 +117,29 @@ def test_old_matched_forces_are_reported_again_as_they_were(folder):
     assert lost(key_paths("", before.summary), key_paths("", after.summary)) == []
     for key in ("force_matching", "potentials", "rmse_g"):
         assert after.summary[key] == before.summary[key]
+
+
+@pytest.mark.parametrize("folder", [folder for folder in RUNS if folder.name == "friction"], ids=short)
+def test_an_old_friction_is_still_exported(folder):
+    shutil.copytree(folder, "old")
+    before = ibi.open_run("old")
+    before.export("lammps", "out")
+    assert "dpd/tstat" in Path("out/in.lammps").read_text()
+    after = ibi.run("old/recipe.yaml", "old")
+    assert after.converged and after.iterations == before.iterations
+    assert lost(key_paths("", before.summary), key_paths("", after.summary)) == []
+
+
+@needs("lmp")
+@pytest.mark.parametrize("folder", [folder for folder in RUNS if folder.name == "by-hand"], ids=short)
+def test_an_old_correction_by_hand_takes_its_next_step(cli, folder):
+    shutil.copytree(folder, "old")
+    before = ibi.open_run("old").summary
+    told = cli("step", "old/recipe.yaml", "-o", "old", "--json").json
+    assert cli("step", "old/recipe.yaml", *as_told(told, 2), "-o", "old", "--json").json["frames"] > 0
+    after = ibi.open_run("old").summary
+    assert (before["iterations"], after["iterations"]) == (1, 2)
+    assert before["history"][0].items() <= after["history"][0].items()
 
 
 @pytest.mark.parametrize("folder", RUNS, ids=short)

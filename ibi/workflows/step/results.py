@@ -66,4 +66,4 @@ def write_results(loaded: Loaded, folder: RunFolder, plan: Plan, history: Sequen
         summary = replace(summary, warnings=[*summary.warnings, warning])
     write_tables(folder.path, fit_tables(plan, last))
     folder.write_summary(summary)
-    folder.write("report.html", fit_page(loaded.recipe.title or loaded.name, plan, history, summary))
+    folder.write("report.html", fit_page(loaded.title or folder.path.name, plan, history, summary))

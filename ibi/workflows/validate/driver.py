@@ -170,7 +170,7 @@ def _measure_all(
     folder.write(
         "report.html",
         validation_page(
-            loaded.recipe.title or loaded.name, summary, comparisons, sections, {n: m.totals for n, m in done.items()}
+            loaded.title or folder.path.name, summary, comparisons, sections, {n: m.totals for n, m in done.items()}
         ),
     )
     return summary
