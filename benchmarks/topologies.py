@@ -76,6 +76,8 @@ def _cause(message: str) -> str:
 
 
 def _by_library(name: str, case: Path, library: Path) -> Evaluation:
+    import parmed  # here, so that its absence is not counted as a refusal
+
     atoms = read_any_structure(case / "conf.gro")
     vectors = [openmm.Vec3(*row) for row in atoms.box.vectors] * unit.nanometer
     try:
@@ -83,8 +85,6 @@ def _by_library(name: str, case: Path, library: Path) -> Evaluation:
             if name == "OpenMM":
                 file = app.GromacsTopFile(str(case / "topol.top"), vectors, includeDir=str(library))
             else:
-                import parmed
-
                 parmed.gromacs.GROMACS_TOPDIR = str(library)
                 file = parmed.gromacs.GromacsTopologyFile(str(case / "topol.top"))
                 file.box_vectors = vectors
