@@ -69,9 +69,7 @@ class Objective:
     plan: Plan
     theta: Floats
     responses: Sequence[Response]
-    above_tearing: Mapping[int, float] = field(
-        default_factory=dict
-    )  # margins in pressure, of states that have torn
+    above_tearing: Mapping[int, float] = field(default_factory=dict)  # margins in pressure, of states that have torn
 
     @cached_property
     def size(self) -> StepSize:

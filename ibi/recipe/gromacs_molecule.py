@@ -29,6 +29,7 @@ def stated_site(entry: MoleculeEntry, masses: list[float]) -> dict[str, Any]:
 
 def listed_pair_of(entry: MoleculeEntry, molecule: MoleculeType, tables: TypeTables) -> list[float]:
     """Without the force field's [ defaults ], the sizes of its two numbers tell C6 and C12 from σ and ε."""
+    entry.refuse_a_macro()
     first, second = (molecule.atoms[number - 1] for number in entry.atoms)
     defaults, given = tables.defaults, entry.parameters
     if entry.function != 1 or (defaults and defaults.fudge_qq != 1 and first.charge * second.charge):

@@ -193,3 +193,33 @@ def test_a_structure_in_another_order_than_its_topology_is_refused(fault, cli):
     shuffled = np.random.default_rng(1).permutation(atoms)
     Path("but.gro").write_text("\n".join([title, count, *shuffled, box, ""]))
     assert "do not suit their elements" in cli("check", "recipe.yaml").err
+
+
+LONE_ITP = """[ moleculetype ]
+M 1
+[ atoms ]
+1 A 1 M C1 1 0 14
+2 A 1 M C2 2 0 14
+[ bonds ]
+1 2 2 gb_27
+"""
+
+
+def test_a_lone_itp_needs_its_macros_neither_for_its_atoms_nor_for_terms_that_are_stated(cli):
+    Path("m.itp").write_text(LONE_ITP)
+    Path("two.xyz").write_text('2\nLattice="20 0 0 0 20 0 0 0 20"\nC 1 1 1\nC 2.5 1 1\n')
+    assert Trajectory.open(Path("two.xyz"), Path("m.itp")).topology.size == 2
+
+    recipe = {"temperature": 300, "density": "3 /nm^3", "molecules": {"M": {"file": "m.itp"}}}
+    recipe["pairs"] = {"A-A": {"target": "water-oo-skinner2013", "cutoff": "0.9 nm"}}
+    assert "need a target or fixed" in cli("check", saved(recipe)).err
+    bond = {"form": "harmonic", "parameters": {"k": "1000 kJ/mol/nm^2", "r0": "0.4 nm"}}
+    assert cli("check", saved(recipe | {"bonds": {"bond-A-A": {"fixed": bond}}})).code == 0
+
+
+@pytest.mark.parametrize(("word", "words"), [("gp_1", "gp_1 is not defined"), ("0,35", "cannot read this line")])
+def test_a_model_takes_no_unknown_word_for_its_force_fields_own_parameters(fault, word, words):
+    fault("gromacs-1-4")
+    edit("topol.top", "[ bonds ]", f"[ pairs ]\n1 2 1 {word}\n[ bonds ]")
+    with pytest.raises(ibi.InputError, match=rf"topol.top, line \d+: {words}"):
+        energy_of("topol.top", "conf.gro")

@@ -59,6 +59,12 @@ class MoleculeEntry:
     function: int
     parameters: Numbers  # none if they are in a file that was not found
     place: str = field(default="", compare=False, repr=False)
+    macro: str = ""  # that stands for its parameters, and is defined in some file that was not read
+
+    def refuse_a_macro(self) -> None:
+        """For whoever would take a line without parameters to mean the force field's own."""
+        if self.macro:
+            raise InputError(f"{self.place}: {self.macro} is not defined. Include its force field, or write it out.")
 
     @property
     def kind(self) -> Kind:
@@ -175,6 +181,10 @@ def missing_includes(topology: GromacsTopology) -> str:
     )
 
 
+def _is_a_name(word: str) -> bool:
+    return word[0].isidentifier() and word.lower() not in ("nan", "inf", "infinity")
+
+
 def _section_named(text: str) -> str:
     """Case, dashes and underscores do not count, and virtual sites were once dummies."""
     written = text.strip("[] \t").lower()
@@ -286,9 +296,9 @@ class _Parser:
         try:
             lines = [numbers_of(words[size + 1 :])]
         except ValueError:
-            if not self.topology.missing:
+            if not (macros := [word for word in words[size + 1 :] if _is_a_name(word)]):
                 raise
-            return [MoleculeEntry(section, members, function, (), place)]  # a macro of a file that was not found
+            return [MoleculeEntry(section, members, function, (), place, macros[0][:60])]
         if not lines[0] and all(1 <= member <= len(atoms) for member in members):
             types = [atoms[member - 1].type for member in members]
             lines = self.topology.tables.lines_for(section, function, types) or lines

@@ -64,6 +64,8 @@ def check_simulable(topology: GromacsTopology, path: Path) -> None:
         molecule, owner = topology.types[name], f"{name} in {path}"
         _SIMULATED.refuse_others(molecule.sections, owner, _ELSEWHERE)
         _check_atoms(molecule, tables, owner)
+        for entry in molecule.entries:
+            entry.refuse_a_macro()
         impropers = (entry for entry in molecule.entries if entry.section == "dihedrals")
         if _REORDERED in topology.macros and any(entry.function == _PERIODIC_IMPROPER for entry in impropers):
             raise InputError(
