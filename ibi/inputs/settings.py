@@ -102,7 +102,7 @@ class Simulation(Schema):
     steps: Count | None = None
     """Sampled steps in the shortest iteration, over all replicas."""
     max_steps: Count | None = None
-    """The most that sampling may grow to. Default: 100 times `steps`."""
+    """The most that sampling may grow to. Default: 100 times `steps`. A halved time step takes twice as many."""
     equilibration: Count | None = None
     """Steps that each replica takes before it samples; four times as many in a new box."""
     stride: Count | None = None

@@ -124,7 +124,7 @@ class AtomicStructure:
             "within_nm": float(self.shell_distances[1, centre, neighbour]),
             "mean": float(means.mean()),
             "uncertainty": max(from_band, float(standard_error(means))),
-            "shares": {str(count): share for count, share in enumerate(shares.mean(axis=(0, 1)).tolist()) if share},
+            "shares": {str(count): share for count, share in enumerate(shares.mean(axis=(0, 1)).tolist())},
         }
 
     @cached_property
