@@ -145,10 +145,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"ibi.{name}")
     for module, names in _MODULES.items():
         if name in names:
-            value = getattr(import_module(module), name)
-            if hasattr(value, "model_rebuild"):  # or help() would show none of its arguments
-                value.model_rebuild()
-            return value
+            return getattr(import_module(module), name)
     raise AttributeError(f"module 'ibi' has no attribute '{name}'")
 
 

@@ -133,7 +133,7 @@ def angle_distribution(positions: Any, box: Any = None, *, cutoff: float, bins: 
 def spatial_distribution(
     positions: Any, box: Any = None, *, triples: Any, others: Any, extent: float, bins: int = 41
 ) -> SpatialDistribution:
-    """The density of the particles `others` within ±`extent` of a molecule.
+    """The density of the particles `others` within `extent` of a molecule on each axis.
 
     Each row of `triples` indexes a molecule's origin and two more atoms. z bisects those two, and x
     points toward the first, in their plane. The result is over the bulk's density, shaped (bins, bins, bins). Halving

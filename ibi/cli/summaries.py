@@ -60,11 +60,13 @@ def _print_fit(summary: FitSummary, folder: Path) -> None:
     errors = (f"{name} {number(potential.error_kt, 2)} kT" for name, potential in (summary.potentials or {}).items())
     if summary.potentials:
         say(f"Error of the potential: {', '.join(errors)}")
+    if summary.parameters:
+        say(f"Parameters, in {'reduced units' if reduced else 'nm, radians, kJ/mol and elementary charges'}:")
     for name, parameters in (summary.parameters or {}).items():
         values = (
             f"{k} = {with_error(p.value, p.error)}" + " (at its bound)" * p.at_bound for k, p in parameters.items()
         )
-        say(f"{name}: {', '.join(values)}")
+        say(f"  {name}: {', '.join(values)}")
     for text in summary.findings:
         say(text)
 

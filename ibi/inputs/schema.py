@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -47,6 +48,21 @@ class _CheckedWhenCalled(ModelMetaclass):
             raise InputError(f"{cls.__name__} takes {allowed} by position. Give its other arguments by name.")
         data = dict(zip(cls.positional, values, strict=False)) | keys
         return validated(cls, Document(data, cls.__name__), Context(in_python=True))
+
+    @property
+    def __signature__(cls: Any) -> Signature:
+        """The arguments as help() and the manual show them."""
+        parameters = []
+        for name in dict.fromkeys([*cls.positional, *cls.model_fields]):
+            field = cls.model_fields[name]
+            kind = Parameter.POSITIONAL_OR_KEYWORD if name in cls.positional else Parameter.KEYWORD_ONLY
+            default = Parameter.empty if field.is_required() else field.get_default(call_default_factory=True)
+            parameters.append(Parameter(name, kind, default=default))
+        return Signature(parameters)
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Pydantic's own would allow no argument by position."""
 
 
 class Schema(BaseModel, metaclass=_CheckedWhenCalled):

@@ -96,7 +96,7 @@ class Display(Progress):
         if self._is_quiet():
             return Text()
         now = time.monotonic()
-        left = "" if self._ends is None else f", about {duration(max(self._ends - now, 1))} left"
+        left = "" if self._ends is None else f", about {duration(self._ends - now)} left"
         self._spinner.update(
             text=Text(f"{self._what}{self._share}  {self._latest}  ({duration(now - self._began)} so far{left})")
         )

@@ -53,8 +53,6 @@ def python_names():
             if inspect.isclass(value) and issubclass(value, Exception):
                 yield from (f"{label} is a {base.__name__}" for base in value.__mro__[1:])
                 continue
-            if inspect.isclass(value) and issubclass(value, BaseModel):
-                value.model_rebuild()  # one that is not in ibi itself does not know its arguments until its first use
             yield from _arguments(label, value)
             parameters = inspect.signature(value).parameters.values()
             yield _required(label, [each.name for each in parameters if each.default is each.empty])

@@ -97,6 +97,8 @@ def test_a_glass_is_several_quenches_and_leaves_its_atoms_in_files_that_ase_read
     counts = [(box.get_all_distances(mic=True)[100:, :100] < 10 * shell["within_nm"]).sum() / 100 for box in boxes]
     assert np.mean(counts) == pytest.approx(shell["mean"], abs=0.1)  # only vibrations tell the two apart
     assert len(set(counts)) > 1
+    assert list(shell["shares"]) == [str(count) for count in range(41)]  # also those that never occurred
+    assert sum(int(count) * share for count, share in shell["shares"].items()) == pytest.approx(shell["mean"])
     for path in ("partials/Cu-Zr.csv", "coordination/Zr-Cu.csv", "angles/Cu-Zr-Cu.csv"):
         assert np.isfinite(np.loadtxt(tmp_path / "run" / path, delimiter=",", skiprows=1)).all()
     assert "One configuration" in (tmp_path / "run" / "report.html").read_text()

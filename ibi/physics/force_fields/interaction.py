@@ -186,8 +186,10 @@ class ForceFieldInteraction(Interaction, tag="force field"):
                 for block, move, part in zip(self.blocks, moves, direction, strict=True)
                 if abs(part) > _NAMED_SHARE
             ]
-            verdict = (
-                "The data leave this free" if share >= _LEFT_FREE else "The data fix every combination, least well"
-            )
-            sentences.append(f"{verdict}: {' with '.join(parts)} is one standard error, {share:.0%} of the prior's.")
+            if share >= _LEFT_FREE:
+                lead = "The data hardly notice this change"
+            else:
+                lead = "The data fix the parameters. They are least sure of this change"
+            size = f"That is one standard error, and {share:.0%} of the one assumed before the fit."
+            sentences.append(f"{lead}: {' with '.join(parts)}. {size}")
         return sentences
