@@ -17,8 +17,9 @@ _WIDEST_LINE = 100
 def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None:
     if isinstance(summary, FitSummary):
         _print_fit(summary, folder)
-        for path in sorted(folder.glob("potentials/*.csv")):
-            say(f"Potential: {path}")
+        paths = sorted(folder.glob("potentials/*.csv"))
+        if paths:
+            say(f"Potential: {paths[0]}" + (f", and {len(paths) - 1} more beside it" if paths[1:] else ""))
         for program in ("OpenMM", "GROMACS", "LAMMPS", "ASE"):
             if (folder / program.lower()).is_dir():
                 say(f"{program + ':':<11}{folder / program.lower()}")
@@ -41,6 +42,7 @@ def _print_fit(summary: FitSummary, folder: Path) -> None:
         tables.insert(0, checks_table(failed))
     for table in tables:
         print_table(table.header, table.rows)
+        say()
     for name, state in () if summary.is_of_lone_molecules else summary.by_state.items():
         raw = "" if state.rmse_g_raw is None else f" (raw {state.rmse_g_raw:.4f})"
         parts = [f"RMSE(g) {state.rmse_g:.4f}{raw}", f"RMSE(S) {state.rmse_sq:.4f}"] if state.rmse_g else []

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+_ROUND_OFF = 1e-7  # a smaller relative error is that of the arithmetic, as a constrained length has
+
 
 @dataclass(frozen=True)
 class UnitNames:
@@ -46,7 +48,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     """'1.234 ± 0.012': two figures of the error, and the value to match."""
-    if value is None or not error or not math.isfinite(error):
+    if value is None or not error or not math.isfinite(error) or error < _ROUND_OFF * abs(value):
         return number(value, 4)
     places = 1 - math.floor(math.log10(error))
     if abs(value) < 1e-3 and value:

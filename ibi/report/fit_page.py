@@ -26,7 +26,7 @@ def fit_page(
     title: str, plan: Plan, history: Sequence[Iteration], summary: FitSummary, extra: Sequence[Section] = ()
 ) -> str:
     units, last = UnitNames.of(summary.provenance.units), last_accepted(history)
-    sections = [_overview(summary), *what_was_read(summary.read), *_parameters(summary)]
+    sections = [_overview(summary), *_parameters(summary)]
     for index, state in enumerate(plan.states):
         for name, curve in state.curves.items():
             shown = {"model": last.states[index].comparisons[name]}
@@ -34,7 +34,12 @@ def fit_page(
                 shown = {"refined": shown["model"], "before": history[0].states[index].comparisons[name]}
             sections.append(_curve(curve, f"{name} in {state.name}" if state.name else name, shown, units))
     sections += _potentials(plan, history, summary, units)
-    sections += [_convergence(summary), *extra] if method_of(plan).iterates else extra
+    sections += extra
+    if summary.checks:
+        sections.append(Section("Tests", tables=[checks_table(summary.checks)]))
+    if method_of(plan).iterates:
+        sections.append(_convergence(summary))
+    sections += what_was_read(summary.read)
     return render(
         title,
         summary.verdict.message,
@@ -93,11 +98,9 @@ def _overview(summary: FitSummary) -> Section:
     header, *rows = ([row[k] for k in filled] for row in (header, *rows))
     tables = [] if summary.is_of_lone_molecules else [TextTable(header, rows)]
     tables += result_tables(summary)
-    return Section(
-        "Result",
-        [*paragraphs, *summary.findings, *summary.notes],
-        tables=tables + [checks_table(summary.checks)] * bool(summary.checks),
-    )
+    if failed := [check for check in summary.checks if not check.passed]:
+        tables.append(checks_table(failed))
+    return Section("Result", [*paragraphs, *summary.findings, *summary.notes], tables=tables)
 
 
 def _parameters(summary: FitSummary) -> list[Section]:

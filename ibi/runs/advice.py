@@ -1,5 +1,7 @@
 """What a reader of a fit should be told, in words: reasons to distrust it, and what its band is made of."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ibi.core.formatting import two_figures, with_error
@@ -159,15 +161,12 @@ def findings(plan: Plan, last: Iteration) -> list[str]:
             "variance."
         )
         sentences += [f"Note: {note}." for note in matched.notes]
-    pairs = [name for name in last.accuracy if any(name in state.model.pairs for state in plan.states)]
     for name, interaction in plan.fitted.items() if last.covariance is not None else ():
         indices = plan.indices[name]
         sentences += interaction.remarks(
             last.parameters[indices], np.asarray(last.covariance)[np.ix_(indices, indices)]
         )
-    of_totals = Headline.of(plan.states, last.states).r_factor is not None
-    on_bands = (_on_the_band(name, last.accuracy[name], of_totals, plan.fitted[name].has_reference) for name in pairs)
-    return sentences + list(filter(None, on_bands))
+    return sentences + _on_the_bands(plan, last)
 
 
 def _on_a_glass(result: StateResult) -> str:
@@ -179,19 +178,33 @@ def _on_a_glass(result: StateResult) -> str:
     )
 
 
-def _on_the_band(name: str, accuracy: Accuracy, of_totals: bool, has_reference: bool) -> str:
-    if accuracy.rms_error < _WORTH_ADVICE or accuracy.error_given_compressibility is None:
-        return ""
-    share = (accuracy.prior_error / accuracy.rms_error) ** 2
-    assumed = "it is near its reference" if has_reference else "it fades with distance"
-    text = f"Of the squared error of {name}, {share:.0%} rests on the assumption that {assumed}."
-    if of_totals:
-        return f"{text} More data, with less noise or another contrast, would narrow its band."
-    if accuracy.sampling_error > accuracy.systematic_error:
-        return f"{text} More iterations or longer sampling would narrow its band."
-    if accuracy.error_given_compressibility < _WORTH_MEASURING * accuracy.systematic_error:
-        return (
-            f"{text} A known compressibility would narrow its systematic error from {accuracy.systematic_error:.2g} to "
-            f"about {accuracy.error_given_compressibility:.2g} kT."
+def _on_the_bands(plan: Plan, last: Iteration) -> list[str]:
+    """Pairs that get the same advice share a sentence."""
+    of_totals = Headline.of(plan.states, last.states).r_factor is not None
+    groups: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for name, accuracy in last.accuracy.items():
+        is_pair = any(name in state.model.pairs for state in plan.states)
+        if is_pair and accuracy.rms_error >= _WORTH_ADVICE and accuracy.error_given_compressibility is not None:
+            assumed = "is near its reference" if plan.fitted[name].has_reference else "fades with distance"
+            groups[assumed, _how_to_narrow(accuracy, of_totals)][name] = (
+                accuracy.prior_error / accuracy.rms_error
+            ) ** 2
+    sentences = []
+    for (assumed, advice), shares in groups.items():
+        span = " to ".join(dict.fromkeys(f"{end(shares.values()):.0%}" for end in (min, max)))
+        fact = (
+            f"Of the squared error of {', '.join(shares)}, {span} rests on the assumption that a potential {assumed}."
         )
-    return f"{text} A target that runs further past the cutoff, or a stated systematic_error, would narrow its band."
+        sentences.append(f"{fact} {advice}")
+    return sentences
+
+
+def _how_to_narrow(accuracy: Accuracy, of_totals: bool) -> str:
+    if of_totals:
+        return "More data, with less noise or another contrast, would narrow the band."
+    if accuracy.sampling_error > accuracy.systematic_error:
+        return "More iterations or longer sampling would narrow the band."
+    now, then = accuracy.systematic_error, accuracy.error_given_compressibility
+    if then is not None and then < _WORTH_MEASURING * now:
+        return f"A known compressibility would narrow the systematic error from {now:.2g} to about {then:.2g} kT."
+    return "A target that runs further past the cutoff, or a stated systematic_error, would narrow the band."

@@ -73,10 +73,13 @@ class Fitting:
         return self._finish(summarise(self.plan, self.history, verdict))
 
     def _note_targets(self) -> None:
+        treated_alike: dict[str, list[str]] = {}
         for state in self.plan.states:
             for name, curve in state.curves.items():
                 if curve.notes:
-                    self.progress.note(f"Target {state.labelled(name)}: {'; '.join(curve.notes)}.")
+                    treated_alike.setdefault("; ".join(curve.notes), []).append(state.labelled(name))
+        for notes, names in treated_alike.items():
+            self.progress.note(f"Target{'s' if len(names) > 1 else ''} {', '.join(names)}: {notes}.")
         for warning in self.plan.warnings:
             self.progress.note(f"Warning: {warning}")
 

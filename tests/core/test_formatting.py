@@ -14,3 +14,7 @@ from ibi.core.formatting import with_error
 )
 def test_a_value_keeps_its_sign_unless_it_rounds_to_zero(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_round_off_is_not_shown_as_an_error():
+    assert with_error(0.18056001, 4e-10) == "0.1806"

@@ -31,6 +31,12 @@ def test_a_title_stays_text(report):
     assert "Not done: it needs frames" in report
 
 
+def test_the_plots_come_before_the_tests_and_the_files(report):
+    headings = re.findall(r"<h2>(.*?)</h2>", report)
+    assert headings[:3] == ["Result", "Structure of A-A", "Potentials"]
+    assert headings[-3:] == ["Tests", "Convergence", "What was read"]
+
+
 def test_text_in_a_csv_is_no_formula_and_breaks_no_line():
     assert csv_text({'=cmd,"x"\ny': [1.5]}) == '"\'=cmd,""x"" y"\n1.5\n'
 

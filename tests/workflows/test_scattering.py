@@ -156,6 +156,8 @@ def test_water_is_refined_toward_its_neutron_data_and_resumes(cli, outside_data)
     assert found["r_factor"] < 0.8 * found["r_factor_before"] and summary["rmse_g"] is None
     bonds = summary["terms"]["O-H"]
     assert 1.5 < bonds["landmarks"]["coordination"] < 2.1 and 0 < bonds["coordination_error"] < 0.2
+    (on_the_bands,) = [text for text in summary["findings"] if "rests on the assumption" in text]
+    assert "O-O, O-H" in on_the_bands
     assert Path("run/openmm/forcefield.xml").exists() and "Structure of O-H" in Path("run/report.html").read_text()
 
 
