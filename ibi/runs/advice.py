@@ -186,16 +186,13 @@ def _on_the_bands(plan: Plan, last: Iteration) -> list[str]:
         is_pair = any(name in state.model.pairs for state in plan.states)
         if is_pair and accuracy.rms_error >= _WORTH_ADVICE and accuracy.error_given_compressibility is not None:
             assumed = "is near its reference" if plan.fitted[name].has_reference else "fades with distance"
-            groups[assumed, _how_to_narrow(accuracy, of_totals)][name] = (
-                accuracy.prior_error / accuracy.rms_error
-            ) ** 2
+            advice = _how_to_narrow(accuracy, of_totals)
+            groups[assumed, advice][name] = (accuracy.prior_error / accuracy.rms_error) ** 2
     sentences = []
     for (assumed, advice), shares in groups.items():
         span = " to ".join(dict.fromkeys(f"{end(shares.values()):.0%}" for end in (min, max)))
-        fact = (
-            f"Of the squared error of {', '.join(shares)}, {span} rests on the assumption that a potential {assumed}."
-        )
-        sentences.append(f"{fact} {advice}")
+        fact = f"Of the squared error of {', '.join(shares)}, {span} rests on the assumption"
+        sentences.append(f"{fact} that a potential {assumed}. {advice}")
     return sentences
 
 
