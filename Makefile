@@ -16,7 +16,7 @@ test-slow: .venv/installed-dev
 test-lowest: .venv/installed-dev
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e ".[cluster]"
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e ".[cluster,smiles]"
 	$(BIN)/uv pip install --quiet --python .venv-lowest pytest pytest-xdist hypothesis jsonschema psutil grimp
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow" $(TESTS)
 

@@ -52,7 +52,8 @@ def _reaches(molecule: Molecule) -> Floats:
         frames = frames[:: max(len(frames) // 50, 1)]
         return np.quantile(np.linalg.norm(frames[:, :, None] - frames[:, None], axis=3).max(axis=2), _LARGE, axis=0)
     size, links = len(molecule.beads), Composition.of_one(molecule).links()
-    apart = csgraph.shortest_path(csr_array((np.ones(len(links)), links.T), (size, size)), directed=False)
+    graph = csr_array((np.ones(len(links)), links.T.astype(np.int32)), (size, size))  # SciPy 1.13 takes no wider index
+    apart = csgraph.shortest_path(graph, directed=False)
     return _USUAL_BOND * np.where(np.isfinite(apart), apart, 0).max(axis=1)
 
 
