@@ -16,8 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import ibi
-from ibi.report.canvas import canvas
-from ibi.report.charts import Line, Panel, draw, fill
+from ibi.report.charts import Line, Panel, draw
 
 DOCS = Path(__file__).resolve().parent
 
@@ -113,11 +112,7 @@ def overview(picture: Path) -> None:
         replace(_neutrons(), title="Water, refined to neutrons"),
         replace(_partials(_silica(), 0.6), title="Silica glass, from one total"),
     ]
-    with canvas(len(panels), size=(12.0, 3.3)) as drawing:  # small, so that its labels can be read at a page's width
-        for panel, axes in zip(panels, drawing.axes, strict=True):
-            fill(axes, panel)
-            axes.set_xlabel(panel.x_label)
-    picture.write_bytes(drawing.image)
+    picture.write_bytes(draw(panels, size=(12.0, 3.3)))  # small, so that its labels can be read at a page's width
 
 
 if __name__ == "__main__":

@@ -38,8 +38,8 @@ def _print_fit(summary: FitSummary, folder: Path) -> None:
         say(f"Warning: {warning}")
     say(f"Next: {_what_to_do(summary, folder)}\n")
     tables = result_tables(summary)
-    if failed := [check for check in summary.checks if not check.passed]:
-        tables.insert(0, checks_table(failed))
+    if summary.failed_checks:
+        tables.insert(0, checks_table(summary.failed_checks))
     for table in tables:
         print_table(table.header, table.rows)
         say()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibi.core.arrays import Ints
+from ibi.core.bond_graph import bond_graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,7 @@ class Exclusions:
             return cls.none(count)
         from scipy import sparse
 
-        first, second = np.asarray(bonds).T
-        graph = sparse.csr_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+        graph = bond_graph(count, bonds).astype(bool)
         step = graph + graph.T + sparse.eye_array(count, dtype=bool, format="csr")
         reach = step.copy()
         for _ in range(distance - 1):

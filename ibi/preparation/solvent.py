@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csgraph
 
 from ibi.core import limits
 from ibi.core.arrays import Floats, Ints
+from ibi.core.bond_graph import bond_graph
 from ibi.core.box import Box
 from ibi.core.errors import InputError, suggestion
 from ibi.core.units import BAR_PER_INTERNAL
@@ -51,8 +52,7 @@ def _reaches(molecule: Molecule) -> Floats:
     if (frames := conformations_of(molecule)) is not None:
         frames = frames[:: max(len(frames) // 50, 1)]
         return np.quantile(np.linalg.norm(frames[:, :, None] - frames[:, None], axis=3).max(axis=2), _LARGE, axis=0)
-    size, links = len(molecule.beads), Composition.of_one(molecule).links()
-    graph = csr_array((np.ones(len(links)), links.T.astype(np.int32)), (size, size))  # SciPy 1.13 takes no wider index
+    graph = bond_graph(len(molecule.beads), Composition.of_one(molecule).links())
     apart = csgraph.shortest_path(graph, directed=False)
     return _USUAL_BOND * np.where(np.isfinite(apart), apart, 0).max(axis=1)
 

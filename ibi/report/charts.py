@@ -43,13 +43,14 @@ class Panel:
     height: float = 1.0
 
 
-def draw(panels: Sequence[Panel], kind: str = "png") -> bytes:
-    """Panels with one abscissa are stacked; others stand side by side."""
+def draw(panels: Sequence[Panel], kind: str = "png", size: tuple[float, float] | None = None) -> bytes:
+    """Panels with one abscissa are stacked; others stand side by side. `size` is the whole picture's, in inches."""
     from ibi.report.canvas import canvas
 
     stacked = len({panel.x_label for panel in panels}) == 1 and not any(p.image and p.image.square for p in panels)
     heights = tuple(panel.height for panel in panels) if stacked else (1,)
-    size = (6.4, 2.0 + 2.0 * sum(heights)) if stacked else (4.6 * len(panels), 4.0)
+    if size is None:
+        size = (6.4, 2.0 + 2.0 * sum(heights)) if stacked else (4.6 * len(panels), 4.0)
     with canvas(1 if stacked else len(panels), heights, size, kind) as drawing:
         for panel, axes in zip(panels, drawing.axes, strict=True):
             fill(axes, panel)

@@ -98,8 +98,8 @@ def _overview(summary: FitSummary) -> Section:
     header, *rows = ([row[k] for k in filled] for row in (header, *rows))
     tables = [] if summary.is_of_lone_molecules else [TextTable(header, rows)]
     tables += result_tables(summary)
-    if failed := [check for check in summary.checks if not check.passed]:
-        tables.append(checks_table(failed))
+    if summary.failed_checks:
+        tables.append(checks_table(summary.failed_checks))
     return Section("Result", [*paragraphs, *summary.findings, *summary.notes], tables=tables)
 
 

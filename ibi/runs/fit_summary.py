@@ -343,6 +343,10 @@ class FitSummary:
     analyses: Mapping[str, object] | None = optional()
 
     @property
+    def failed_checks(self) -> list[CheckRow]:
+        return [check for check in self.checks if not check.passed]
+
+    @property
     def is_of_lone_molecules(self) -> bool:
         """Then there is no g(r), and the pressure and compressibility mean nothing."""
         return bool(self.history) and self.pressure_bar is None

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ibi.core.arrays import Floats, Ints
+from ibi.core.bond_graph import bond_graph
 from ibi.core.box import Box
 
 
@@ -18,8 +19,7 @@ class BondTree:
 
     @classmethod
     def of(cls, count: int, bonds: Ints) -> "BondTree":
-        graph = sparse.csr_array((np.ones(len(bonds)), (bonds[:, 0], bonds[:, 1])), shape=(count, count))
-        graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)  # for SciPy 1.13
+        graph = bond_graph(count, bonds)
         roots = np.unique(sparse.csgraph.connected_components(graph, directed=False)[1], return_index=True)[1]
         parent = sparse.csgraph.dijkstra(graph, directed=False, indices=roots, min_only=True, return_predecessors=True)[
             1
