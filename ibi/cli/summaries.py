@@ -24,11 +24,12 @@ def print_summary(summary: FitSummary | ValidationSummary, folder: Path) -> None
             if (folder / program.lower()).is_dir():
                 say(f"{program + ':':<11}{folder / program.lower()}")
         return
+    say(summary.message)
+    say(f"Next: look at the report, {folder / 'report.html'}.\n")
     table = ranking_table(summary.models)
     print_table(table.header, table.rows)
     for name, reference in summary.references.items():
         say("RMSE(g) of {} is from {:.3g} to {:.3g} nm.".format(name, *reference.window_nm))
-    say(summary.message)
 
 
 def _print_fit(summary: FitSummary, folder: Path) -> None:
